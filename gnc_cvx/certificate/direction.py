@@ -1,0 +1,53 @@
+"""The proof that a stage has no solution: V ⪰ 0 with <C, V> + Σ L_ij |V_ij| ≤ 0."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..matrices import Array
+
+# A singular C is singular only up to rounding. A direction counts if lowering C's diagonal
+# by this fraction would make it exact.
+SLOPE_ROUNDING = 1e-12
+
+
+class Unbounded(Exception):
+    """Carries a proved direction from a solver to the code that knows the stage and names."""
+
+    def __init__(self, direction: Array) -> None:
+        self.direction = direction
+
+
+def proof_from(C: Array, L: Array, guess: Array) -> Array | None:
+    """`guess` as a proof on few variables with trace 1, or None if it proves nothing."""
+    V = np.where(np.isinf(L), 0.0, (guess + guess.T) / 2)
+    if not np.isfinite(V).all() or not V.trace() > 0:
+        return None
+    V /= V.trace()
+    if _terms(C, L, V).sum() > 0:
+        return None
+    used = np.flatnonzero(np.abs(V).sum(axis=0))
+    V[used, used] += max(0.0, -np.linalg.eigvalsh(V[np.ix_(used, used)])[0])
+    terms = _terms(C, L, V)
+    slope = terms.sum()
+    if slope > 0:
+        return None
+
+    # A principal submatrix of V is semidefinite too, so a variable can go if the slope stays
+    # negative. Faint ones go first, and together: what is left is what the message names.
+    order = np.argsort(-V.diagonal())
+    slopes = terms[np.ix_(order, order)].cumsum(axis=0).cumsum(axis=1).diagonal()
+    keep = np.zeros(len(V), bool)
+    keep[order[: np.argmax(slopes <= 0) + 1]] = True
+    for i in order[::-1]:
+        if keep[i] and keep.sum() > 1:
+            keep[i] = False
+            keep[i] = terms[np.ix_(keep, keep)].sum() > 0
+    V *= np.outer(keep, keep)
+    return V / V.trace() if V.trace() > 0 and _terms(C, L, V).sum() <= 0 else None
+
+
+def _terms(C: Array, L: Array, V: Array) -> Array:
+    terms = C * V + np.where(V != 0, L, 0.0) * np.abs(V)
+    terms.flat[:: len(V) + 1] -= SLOPE_ROUNDING * C.diagonal() * V.diagonal()
+    return terms

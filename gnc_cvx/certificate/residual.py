@@ -1,0 +1,156 @@
+"""The KKT residual R and its size δ, without forming another d × d matrix."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compiled import kernel
+from ..matrices import Array, Indices, SparseSymmetric
+from .inverse import Inverse
+
+
+class LoosePairs(NamedTuple):
+    """The pairs i < j that are in the support, or whose |G_ij| comes close to L_ij."""
+
+    residual: SparseSymmetric  # R, which is zero at every other pair
+    strength: Array  # |Ψ_ij| / √(Ψ_ii Ψ_jj)
+    slack: Array  # (L_ij − |G_ij|) / √(W_ii W_jj)
+    kkt: float
+    linear_terms: float  # <C, Ψ> + Σ L_ij |Ψ_ij|
+    conditioning: float  # Σ Ψ_ii W_ii
+    norm: float  # the largest absolute row sum, a bound on ‖Ψ‖₂
+
+
+def loose_pairs(
+    C: Array, L: Array, psi: SparseSymmetric, inverse: Inverse, margin: float
+) -> LoosePairs:
+    """Scan G = C − W once, keeping the support and each pair with slack under `margin`."""
+    d = len(C)
+    room = 2 * len(psi.values) + 8 * d
+    adjacency = _compress(psi.diagonal, psi.rows, psi.cols, psi.values)
+    while True:
+        pairs, found, diagonal = np.empty((2, room), np.int64), np.empty((3, room)), np.empty(d)
+        n, *totals = _scan(
+            C, L, inverse.permuted, inverse.order, psi.diagonal, *adjacency, margin,
+            pairs, found, diagonal,
+        )  # fmt: skip
+        if n <= room:
+            residual = SparseSymmetric(diagonal, pairs[0, :n], pairs[1, :n], found[0, :n])
+            return LoosePairs(residual, found[1, :n], found[2, :n], *totals)
+        room = n
+
+
+def local_norm(psi: SparseSymmetric, R: SparseSymmetric) -> float:
+    """δ = √tr(ΨRΨR)."""
+    d = len(psi.diagonal)
+    if len(psi.values) * len(R.values) > d**4 / 100:
+        product = psi.dense() @ R.dense()
+        square = float(np.vdot(product, product.T))
+    else:
+        square = _trace(
+            *_compress(psi.diagonal, psi.rows, psi.cols, psi.values),
+            *_compress(R.diagonal, R.rows, R.cols, R.values),
+        )
+    return math.sqrt(abs(square)) if math.isfinite(square) else math.inf
+
+
+@kernel
+def _compress(
+    diagonal: Array, rows: Indices, cols: Indices, values: Array
+) -> tuple[np.ndarray, np.ndarray, Array]:
+    """Both triangles as compressed rows."""
+    d = len(diagonal)
+    start = np.empty(d + 1, np.uint32)
+    for i in range(d + 1):
+        start[i] = 1 if i < d else 0
+    for e in range(len(rows)):
+        if values[e] != 0.0:
+            start[rows[e]] += 1
+            start[cols[e]] += 1
+    for i in range(d):
+        start[i + 1] += start[i]
+    total = np.int64(start[d])
+    index, data = np.empty(total, np.uint32), np.empty(total)
+    for i in range(d):
+        start[i] -= 1
+        index[start[i]], data[start[i]] = i, diagonal[i]
+    for e in range(len(rows)):
+        if values[e] != 0.0:
+            i, j = rows[e], cols[e]
+            start[i] -= 1
+            start[j] -= 1
+            index[start[i]], data[start[i]] = j, values[e]
+            index[start[j]], data[start[j]] = i, values[e]
+    return start, index, data
+
+
+@kernel
+def _scan(
+    C: Array, L: Array, W: Array, order: Indices, psi_diagonal: Array,
+    start: np.ndarray, index: np.ndarray, psi: Array, margin: float,
+    pairs: Indices, found: Array, diagonal: Array,
+) -> tuple[int, float, float, float, float]:  # fmt: skip
+    d = len(C)
+    row, deviation = np.empty(d), np.empty(d)
+    for a in range(d):
+        row[a], deviation[a] = 0.0, math.sqrt(W[a, a])
+    n, kkt, linear, conditioning, norm = 0, 0.0, 0.0, 0.0, 0.0
+    for a in range(d):
+        i = order[a]
+        total = 0.0
+        for e in range(start[i], start[i + 1]):
+            row[index[e]] = psi[e]
+            linear += C[i, index[e]] * psi[e] + L[i, index[e]] * abs(psi[e])
+            total += abs(psi[e])
+        norm = max(norm, total)
+        conditioning += psi_diagonal[i] * W[a, a]
+        diagonal[i] = C[i, i] - W[a, a] + L[i, i]
+        kkt = max(kkt, abs(diagonal[i]))
+        near = margin * deviation[a]
+        for b in range(a):
+            j = np.uint64(order[b])
+            g = C[i, j] - W[a, b]
+            slack = L[i, j] - abs(g)
+            if slack > near * deviation[b] and row[j] == 0.0:
+                continue
+            if row[j] != 0.0:
+                r = g + math.copysign(L[i, j], row[j])
+            else:
+                r = math.copysign(max(-slack, 0.0), g)
+            kkt = max(kkt, abs(r))
+            if n < found.shape[1]:
+                pairs[0, n], pairs[1, n] = min(i, order[b]), max(i, order[b])
+                found[0, n] = r
+                found[1, n] = abs(row[j]) / math.sqrt(psi_diagonal[i]) / math.sqrt(psi_diagonal[j])
+                found[2, n] = slack / (deviation[a] * deviation[b])
+            n += 1
+        for e in range(start[i], start[i + 1]):
+            row[index[e]] = 0.0
+    return n, kkt, linear, conditioning, norm
+
+
+@kernel
+def _trace(
+    p_start: np.ndarray, p_index: np.ndarray, psi: Array,
+    r_start: np.ndarray, r_index: np.ndarray, R: Array,
+) -> float:  # fmt: skip
+    """Σ_i (RΨe_i)·(ΨRe_i)."""
+    d = len(p_start) - 1
+    column = np.empty(d)
+    total = 0.0
+    for i in range(d):
+        for k in range(d):
+            column[k] = 0.0
+        for e in range(r_start[i], r_start[i + 1]):
+            m, r = r_index[e], R[e]
+            for f in range(p_start[m], p_start[m + 1]):
+                column[p_index[f]] += r * psi[f]
+        for e in range(p_start[i], p_start[i + 1]):
+            m, inner = p_index[e], 0.0
+            for f in range(r_start[m], r_start[m + 1]):
+                inner += R[f] * column[r_index[f]]
+            total += psi[e] * inner
+    return total

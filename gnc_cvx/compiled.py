@@ -1,0 +1,62 @@
+"""How hot loops are compiled.
+
+numba's cache misses edits to a function called from another file, so kernels that call
+each other share a file.
+"""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+from numba.extending import intrinsic
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Sums may be reordered so that they vectorise. Infinite weights rule out full fastmath.
+_FLAGS: dict[str, Any] = {
+    "nogil": True,
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "error_model": "numpy",
+}
+
+
+def kernel(function: F) -> F:
+    """Compile on first use, and keep the machine code if any cache folder is writable."""
+    try:
+        return cast(F, numba.njit(cache=True, **_FLAGS)(function))
+    except RuntimeError:
+        return cast(F, numba.njit(**_FLAGS)(function))
+
+
+def _popcount(context: Any, word: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctpop(arguments[0])
+
+    return numba.int64(numba.uint64), emit
+
+
+popcount: Callable[[Any], int] = cast(Any, intrinsic(_popcount))
+
+
+class _CompileNotice(event.Listener):
+    """Explains the pause, once. numba sends the event only when its cache misses."""
+
+    said = False
+
+    def on_start(self, event: Any) -> None:
+        module = event.data["dispatcher"].py_func.__module__ or ""
+        if not self.said and module.startswith("gnc_cvx."):
+            self.said = True
+            logging.getLogger("gnc_cvx").warning(
+                "gnc_cvx is compiling its inner loops; later runs load them from a cache."
+            )
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

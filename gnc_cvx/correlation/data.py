@@ -1,0 +1,101 @@
+"""The caller's table as checked numbers with names."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .. import checks
+from ..errors import InputError, listing
+from ..matrices import Array
+
+
+class Data(NamedTuple):
+    values: Array  # (n, d), NaN where missing; it may be the caller's memory
+    names: tuple[str, ...]
+    notes: tuple[str, ...]
+
+
+def names_of(table: Any, d: int) -> tuple[str, ...]:
+    if not hasattr(table, "columns"):
+        return tuple(f"x{i}" for i in range(d))
+    names = tuple(str(name) for name in table.columns)
+    if twice := [name for name, times in Counter(names).items() if times > 1]:
+        raise InputError(f"More than one column is named {listing(twice)}. Give each its own name.")
+    return names
+
+
+def checked_data(X: Any, missing: str) -> Data:
+    if isinstance(X, pd.Series):
+        X = X.to_frame()
+    values = _frame_values(X) if isinstance(X, pd.DataFrame) else checks.floats("X", X)
+    if values.ndim != 2 or values.shape[1] == 0:
+        raise InputError(
+            f"X must have a row for each observation and a column for each variable; its shape "
+            f"is {values.shape}. For one variable, pass X.reshape(-1, 1)."
+        )
+    names = names_of(X, values.shape[1])
+    notes: tuple[str, ...] = ()
+    if not np.isfinite(values).all():
+        if np.isinf(values).any():
+            raise InputError(
+                f"X has an infinite value {_first(np.isinf(values), names)}. Replace it with a "
+                "finite number, or with NaN to mark it missing."
+            )
+        values, notes = _apply_missing(values, names, missing)
+    if len(values) < 2:
+        rows = "one row (1 sample)" if len(values) else "no rows"
+        dropped = " after dropping those with missing values" if notes else ""
+        raise InputError(f"X has {rows}{dropped}. A correlation needs at least two rows.")
+    constant = np.flatnonzero(np.fmax.reduce(values) == np.fmin.reduce(values))
+    if len(constant):
+        raise InputError(
+            f"Constant column {listing(names[j] for j in constant)}: a constant has no "
+            "correlation with anything. Leave it out."
+        )
+    return Data(values, names, notes)
+
+
+def _frame_values(frame: pd.DataFrame) -> Array:
+    if all(dtype.kind in "biuf" for dtype in frame.dtypes):
+        return frame.to_numpy(dtype=np.float64, na_value=np.nan)
+    values = np.empty(frame.shape)
+    for j, (name, column) in enumerate(frame.items()):
+        try:
+            if column.dtype.kind in "cMm":
+                raise TypeError(f"its type is {column.dtype}")
+            values[:, j] = column.astype(object).where(column.notna(), np.nan)
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"Column {name!r} is not numeric ({error}). Leave it out or convert it."
+            ) from None
+    return values
+
+
+def _apply_missing(
+    values: Array, names: tuple[str, ...], missing: str
+) -> tuple[Array, tuple[str, ...]]:
+    absent = np.isnan(values)
+    if (empty := np.flatnonzero(absent.all(axis=0))).size:
+        raise InputError(f"Column {listing(names[j] for j in empty)} has no values. Leave it out.")
+    incomplete = absent.any(axis=1)
+    counted = (
+        f"{absent.sum()} missing value{'s' * int(absent.sum() > 1)} in {incomplete.sum()} of "
+        f"{len(values)} rows"
+    )
+    if missing == "error":
+        raise InputError(
+            f"X has {counted}, the first (NaN) {_first(absent, names)}. Use missing='pairwise' "
+            "or missing='drop'."
+        )
+    if missing == "drop":
+        return values[~incomplete], (f"{counted}: those rows were dropped.",)
+    return values, (f"{counted}: each correlation uses the rows that have both its variables.",)
+
+
+def _first(cells: np.ndarray, names: tuple[str, ...]) -> str:
+    i, j = np.argwhere(cells)[0]
+    return f"in column {names[j]!r}, row {i} (counting from 0)"

@@ -1,0 +1,66 @@
+"""A fit as text for a terminal, and as HTML for a notebook."""
+
+from __future__ import annotations
+
+from html import escape
+
+import pandas as pd
+
+from .result import Fit
+
+EDGES_SHOWN = 10
+
+
+def stage_table(fit: Fit) -> pd.DataFrame:
+    """A row for each stage, formatted for reading."""
+    return pd.DataFrame(
+        {
+            "stage": "refit" if stage is fit.refit else str(number),
+            "status": str(stage.status),
+            "edges": stage.n_edges,
+            "objective": f"{stage.certificate.objective:.6f}",
+            "gap": f"{stage.certificate.gap:.1e}",
+            "kkt": f"{stage.certificate.kkt:.1e}",
+            "error bound": f"{stage.certificate.error_bound:.1e}",
+            "undecided": stage.certificate.n_undecided,
+        }
+        for number, stage in enumerate(fit._all_stages, 1)
+    )
+
+
+def as_text(table: pd.DataFrame) -> str:
+    """Aligned columns. Control characters in users' names are shown, not sent to the terminal."""
+    shown = table.map(lambda cell: printable(cell) if isinstance(cell, str) else cell)
+    with pd.option_context("display.unicode.east_asian_width", True):
+        return shown.to_string(index=False, float_format="{:.3f}".format)
+
+
+def printable(text: str) -> str:
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def fit_as_text(fit: Fit, edges: int = EDGES_SHOWN) -> str:
+    parts = ["\n".join([fit._headline(), *_remarks(fit)]), as_text(stage_table(fit))]
+    if fit.n_edges and edges:
+        parts.append(f"{_edge_title(fit, edges)}\n{as_text(fit.edges.head(edges))}")
+    return "\n\n".join(parts)
+
+
+def fit_as_html(fit: Fit) -> str:
+    parts = [f"<p><b>{escape(fit._headline())}</b></p>"]
+    parts += [f"<p>{escape(remark)}</p>" for remark in _remarks(fit)]
+    parts.append(stage_table(fit).to_html(index=False, border=0))
+    if fit.n_edges:
+        strongest = fit.edges.head(EDGES_SHOWN)
+        parts.append(f"<p>{_edge_title(fit, EDGES_SHOWN)}</p>")
+        parts.append(strongest.to_html(index=False, border=0, float_format="{:.3f}".format))
+    # The classes keep MathJax from reading a name such as $x_$ as a formula.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _remarks(fit: Fit) -> list[str]:
+    return [*([fit.selection.explanation] if fit.selection else []), *fit.notes]
+
+
+def _edge_title(fit: Fit, shown: int) -> str:
+    return "Edges" if fit.n_edges <= shown else f"The strongest {shown} of {fit.n_edges:,} edges"

@@ -1,0 +1,82 @@
+"""The errors and warnings that the package raises."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class InputError(ValueError):
+    """An argument, column, row or cell cannot be used; the message gives the remedy."""
+
+
+class NoSolutionError(ArithmeticError):
+    """A stage is unbounded below, so no matrix minimises it.
+
+    Attributes
+    ----------
+    stage : int
+        The stage without a solution, counted from 1.
+    direction : ndarray of shape (d, d)
+        The proof: a nonzero V ⪰ 0 with <C, V> + Σ L_ij |V_ij| ≤ 0, up to rounding.
+    variables : tuple of str
+        The variables on which V is nonzero.
+    stages : tuple of Stage
+        The stages solved before it.
+    weights : ndarray of shape (d, d)
+        The weights L of the stage, to check the proof against.
+    """
+
+    def __init__(
+        self,
+        message: str,
+        stage: int,
+        direction: NDArray[np.float64],
+        variables: tuple[str, ...],
+        stages: tuple[Any, ...],
+        weights: NDArray[np.float64],
+    ) -> None:
+        super().__init__(message)
+        self.stage = stage
+        self.direction = direction
+        self.variables = variables
+        self.stages = stages
+        self.weights = weights
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The default passes the message alone, which would break in worker processes.
+        proof = (self.stage, self.direction, self.variables, self.stages, self.weights)
+        return type(self), (str(self), *proof)
+
+
+class ConvergenceWarning(UserWarning):
+    """A stage ended without a certificate of optimality."""
+
+
+class DataWarning(UserWarning):
+    """Something about the data changes how the result should be read."""
+
+
+def listing(names: Iterable[object], most: int = 12) -> str:
+    """Quote names for a message, cutting a long list short."""
+    quoted = [repr(name) for name in names]
+    rest = f" and {len(quoted) - most} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + rest
+
+
+def warn(message: str, category: type[Warning] = DataWarning) -> None:
+    """Warn at the first line outside this package, however deep the call."""
+    frame: Any = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("gnc_cvx."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def counted(n: int, noun: str) -> str:
+    return f"{n:,} {noun}{'' if n == 1 else 's'}"

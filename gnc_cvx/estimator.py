@@ -1,0 +1,115 @@
+"""Algorithm 1 as a scikit-learn covariance estimator."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.covariance import EmpiricalCovariance
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from . import checks
+from .correlation.moments import standardise
+from .fitting import fit, fit_covariance
+from .options import EBIC_GAMMA
+from .penalties import WeightFunction
+from .solvers import SolverFunction
+
+
+class GraphicalNonconvex(EmpiricalCovariance):
+    """Stands where `GraphicalLasso` stood, or with `alpha=None` where `GraphicalLassoCV` did.
+
+    `alpha` is on the correlation scale, so it does not depend on the columns' units. The
+    parameters are those of `gnc_cvx.fit`; with `covariance="precomputed"`, `fit` takes a
+    covariance matrix, and `alpha` must be given.
+
+    Attributes
+    ----------
+    precision_, covariance_ : ndarray of shape (d, d)
+        In the data's units. With a rank correlation they are scaled by the columns' standard
+        deviations, so that `score` and `mahalanobis` apply to the data.
+    location_ : ndarray of shape (d,)
+    alpha_ : float
+    n_iter_ : int
+        Over all the stages.
+    result_ : Fit
+        The edges, stages, certificates and scores.
+
+    Examples
+    --------
+    >>> from gnc_cvx import simulate
+    >>> X = simulate.graph("band", 4).sample(500, random_state=0)
+    >>> GraphicalNonconvex(alpha=0.2).fit(X).result_.n_edges
+    3
+    """
+
+    def __init__(
+        self,
+        alpha: float | None = None,
+        *,
+        penalty: str | WeightFunction = "scad",
+        gamma: float | None = None,
+        n_stages: int = 4,
+        correlation: str = "pearson",
+        covariance: str | None = None,
+        solver: str | SolverFunction = "fast",
+        tol: float = 1e-6,
+        assume_centered: bool = False,
+        penalty_factor: ArrayLike | None = None,
+        missing: str = "pairwise",
+        min_eigenvalue: float | None = None,
+        refit: bool = False,
+        criterion: str = "ebic",
+        ebic_gamma: float = EBIC_GAMMA,
+        cv: Any = 5,
+        n_resamples: int = 0,
+        random_state: int | None = 0,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+        max_iter: int | None = None,
+        max_seconds: float | None = None,
+        max_oracle_size: float | None = None,
+    ) -> None:
+        parameters = dict(locals())
+        for name in parameters.keys() - {"self"}:
+            setattr(self, name, parameters[name])
+
+    @property
+    def store_precision(self) -> bool:
+        """The base class asks; the sparse precision is the point, so it is always kept."""
+        return True
+
+    def fit(self, X: ArrayLike, y: None = None) -> Self:
+        """Fit to X of shape (n, d); `y` is ignored."""
+        options = self.get_params(deep=False)
+        alpha, covariance = options.pop("alpha"), options.pop("covariance")
+        if covariance is not None:
+            checks.choice("covariance", covariance, ["precomputed"], ", or None")
+        values = validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan")
+        table = pd.DataFrame(values, columns=X.columns) if hasattr(X, "columns") else values
+        units = np.ones(values.shape[1])
+        if covariance is None:
+            self.result_ = fit(table, alpha, **options)
+            if options["missing"] == "drop":
+                values = values[~np.isnan(values).any(axis=1)]
+            _, self.location_, deviations = standardise(values, options["assume_centered"])
+            units = units if options["correlation"] == "pearson" else deviations
+        else:
+            self.result_ = fit_covariance(table, alpha, **options)
+            self.location_ = np.zeros(len(units))
+        self.precision_ = self.result_.precision / np.outer(units, units)
+        self.covariance_ = self.result_.covariance * np.outer(units, units)
+        self.alpha_ = self.result_.alpha
+        self.n_iter_ = max(1, sum(stage.n_iter for stage in self.result_.stages))
+        return self
+
+    def get_precision(self) -> np.ndarray:
+        check_is_fitted(self)
+        return self.precision_
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self.get_params(deep=False)["missing"] != "error"
+        return tags

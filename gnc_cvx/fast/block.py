@@ -1,0 +1,67 @@
+"""One group of variables, scaled to a unit diagonal and solved by whichever method suits it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .. import checks
+from ..certificate import Unbounded
+from ..matrices import Array, Indices, SparseSymmetric
+from ..stage import Budget
+from .ascent import DualAscent
+from .newton import ProximalNewton, rule_out_free_directions
+
+
+class Block:
+    def __init__(self, C: Array, variables: Indices, scale: Array) -> None:
+        self.variables, self.d = variables, len(C)
+        self.whole = len(variables) == len(C) and bool((variables[1:] > variables[:-1]).all())
+        self.scale = None if (scale[variables] == 1).all() else scale[variables]
+        self.C = self._restrict(C)
+        self.ascent = DualAscent(self.C)
+        self.newton: ProximalNewton | None = None
+        self.previous: SparseSymmetric | None = None
+
+    def begin(self, L: Array, change: float) -> None:
+        """Take the next stage's weights."""
+        if self.newton is not None:
+            self.ascent.adopt(self.newton.psi, self.newton.W)
+        self.L, self.newton = self._restrict(L), None
+        self.ascent.begin(change)
+
+    def converge(self, change: float, residual: float, budget: Budget) -> None:
+        """Sweep down to `change`; where that fails or is 0, take Newton steps to `residual`."""
+        if self.newton is None and change > 0 and self.ascent.converge(self.L, change, budget):
+            return
+        try:
+            if self.newton is None:
+                checks.memory(len(self.C), 14)
+                self.newton = self._newton()
+                rule_out_free_directions(self.C, self.L, budget)
+            self.newton.converge(residual, budget)
+        except Unbounded as found:
+            V, scale = np.zeros((self.d, self.d)), 1.0 if self.scale is None else self.scale
+            V[np.ix_(self.variables, self.variables)] = found.direction * np.outer(scale, scale)
+            raise Unbounded(V / V.trace()) from None
+
+    def solution(self) -> SparseSymmetric:
+        """The present iterate, in the caller's units and this block's numbering."""
+        if self.newton is None:
+            psi = self.ascent.precision()
+        else:
+            psi = SparseSymmetric.from_dense(self.newton.psi)
+        self.previous = psi
+        return psi if self.scale is None else psi.scaled(self.scale)
+
+    def _newton(self) -> ProximalNewton:
+        starts = [self.ascent.precision(), *([self.previous] if self.previous else [])]
+        return ProximalNewton(self.C, self.L, *(start.dense() for start in starts))
+
+    def _restrict(self, matrix: Array) -> Array:
+        if not self.whole:
+            part = np.empty((len(self.variables),) * 2)
+            for top in range(0, len(part), 64):  # by slabs, to stay in the cache
+                slab = matrix[self.variables[top : top + 64]]
+                slab.take(self.variables, axis=1, out=part[top : top + 64], mode="clip")
+            matrix = part
+        return matrix if self.scale is None else matrix * np.outer(self.scale, self.scale)

@@ -1,0 +1,146 @@
+"""The step of proximal Newton: minimise the quadratic model of f over a face.
+
+A face lists the entries i ≤ j that may move, and the sign that each penalised one keeps.
+On it the ℓ1 term is linear, and the model is <R, D> + ½ tr(WDWD).
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import blas, lapack, qr
+
+from ..matrices import Array, Indices, Mask
+from ..stage import Budget
+
+
+@dataclass(frozen=True)
+class Face:
+    rows: Indices
+    cols: Indices
+    x: Array  # Ψ at these entries
+    sign: Array  # 0 where the entry is not penalised
+    gradient: Array  # R at these entries
+
+    @property
+    def multiplicity(self) -> Array:
+        return np.where(self.rows == self.cols, 1.0, 2.0)
+
+    def matrix(self, values: Array, d: int) -> Array:
+        D = np.zeros((d, d))
+        D[self.rows, self.cols] = D[self.cols, self.rows] = values
+        return D
+
+
+def exact_step(face: Face, W: Array, budget: Budget) -> Array:
+    """Follow the model downhill, pinning each entry that reaches zero; one factorisation."""
+    factor = _hessian_factor(face, W)
+
+    def solve(b: Array) -> Array:
+        return blas.dtrsv(factor, blas.dtrsv(factor, b, trans=1))
+
+    m = len(face.x)
+    ahead = solve(-face.multiplicity * face.gradient)
+    step = np.zeros(m)
+    pinned = np.zeros(m, bool)
+    # Pinning entry k takes u uᵀ off the inverse Hessian; the rows of `taken` are those u.
+    taken = np.empty((min(m, 400), m))
+    for n in range(len(taken)):
+        budget.check_time()
+        inward = np.flatnonzero(face.sign * (face.x + step + ahead) < 0)
+        if not len(inward):
+            return step + ahead
+        reach = -(face.x + step)[inward] / ahead[inward]
+        k, length = inward[reach.argmin()], max(float(reach.min()), 0.0)
+        step += length * ahead
+        step[k], pinned[k] = -face.x[k], True
+        u = solve(np.eye(1, m, k)[0]) - taken[:n, k] @ taken[:n]
+        if not u[k] > 0:
+            break
+        taken[n] = u / math.sqrt(u[k])
+        ahead = (1 - length) * (ahead - u * (ahead[k] / u[k]))
+        ahead[pinned] = 0.0
+    return step
+
+
+def _hessian_factor(face: Face, W: Array) -> Array:
+    """Upper triangular U with UᵀU the Hessian on the face."""
+    i, j, half = face.rows, face.cols, face.multiplicity / math.sqrt(2)
+    Wi, Wj = W[i], W[j]
+    H = Wi.take(i, axis=1) * Wj.take(j, axis=1)
+    cross = Wi.take(j, axis=1)
+    H += cross * cross.T
+    H *= half
+    H *= half[:, None]
+    factor, failed = lapack.dpotrf(H.T)
+    if not failed and (factor.diagonal() ** 2 / H.diagonal()).min() > 1e-11:
+        return factor
+    if W.size * len(i) ** 2 < 2e10:
+        # The Hessian squares W's condition number; a QR of its square root does not.
+        values, vectors = np.linalg.eigh(W)
+        root = vectors * np.sqrt(np.maximum(values, 1e-16))
+        a, b = np.triu_indices(len(W))
+        J = root[i][:, a] * root[j][:, b] + root[i][:, b] * root[j][:, a]
+        J *= half[:, None] * np.where(a == b, math.sqrt(0.5), 1.0)
+        return np.asfortranarray(qr(J.T, mode="r", check_finite=False)[0][: len(i)])
+    for ridge in 10.0 ** np.arange(-14, 1):
+        if not failed:
+            break
+        H.flat[:: len(H) + 1] *= 1 + ridge
+        factor, failed = lapack.dpotrf(H.T)
+    return factor
+
+
+def iterative_step(
+    face: Face, psi: Array, W: Array, accuracy: float, budget: Budget
+) -> tuple[Array, bool]:
+    """The same step without forming the Hessian, and whether conjugate gradients converged."""
+    weight = face.multiplicity
+
+    def sandwich(M: Array, v: Array) -> Array:
+        return (M @ face.matrix(v, len(M)) @ M)[face.rows, face.cols]
+
+    def descend(step: Array, free: Mask) -> bool:
+        # Ψ ⊗ Ψ inverts the Hessian of the whole matrix, so it preconditions any face well.
+        residual = -(face.gradient + sandwich(W, step)) * free
+        direction = sandwich(psi, residual) * free
+        size = residual @ (weight * direction)
+        goal = accuracy**2 * size
+        for _ in range(300):
+            if size <= goal:
+                return True
+            budget.check_time()
+            image = sandwich(W, direction) * free
+            length = size / (direction @ (weight * image))
+            step += length * direction
+            residual -= length * image
+            smoothed = sandwich(psi, residual) * free
+            size, before = residual @ (weight * smoothed), size
+            direction = smoothed + size / before * direction
+        return False
+
+    def model(step: Array) -> float:
+        return float(weight * step @ (face.gradient + sandwich(W, step) / 2))
+
+    def projected(step: Array) -> Array:
+        return np.where(face.sign * (face.x + step) < 0, -face.x, step)
+
+    step, free = np.zeros(len(face.x)), np.ones(len(face.x), bool)
+    best, value, converged = step, 0.0, True
+    for _ in range(8):
+        target = best.copy()
+        converged &= descend(target, free)
+        # Backtrack along the projected path, so that the model falls in every round.
+        for length in 0.5 ** np.arange(20):
+            step = projected(best + length * (target - best))
+            if (trial := model(step)) < value:
+                best, value = step, trial
+                break
+        crossed = face.sign * (face.x + target) < 0
+        stopped = crossed & (face.x + best == 0)
+        if not stopped.any():
+            break
+        free &= ~stopped
+    return best, converged

@@ -1,0 +1,132 @@
+"""Proximal Newton on the primal: for an indefinite C, ill-conditioning, and unbounded stages.
+
+Every iterate is positive definite and lowers f, so the last one is the best.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.sparse.csgraph import connected_components
+
+from ..certificate import Unbounded, proof_from
+from ..matrices import Array
+from ..stage import Budget, LimitReached, Status
+from .model import Face, exact_step, iterative_step
+
+_MAX_STEPS = 300
+
+# Faces up to the first size are factorised; up to the second, once conjugate gradients fail.
+_SMALL_FACE, _LARGE_FACE = 1000, 4000
+
+
+class ProximalNewton:
+    def __init__(self, C: Array, L: Array, *starts: Array) -> None:
+        """Begin at the best of the identity and `starts`."""
+        self.C, self.L = C, L
+        self.objective = math.inf
+        for start in (np.eye(len(C)), *starts):
+            self._accept(start, self.objective)
+
+    def converge(self, target: float, budget: Budget) -> None:
+        """Step until δ ≤ `target` or rounding stops progress. May raise `Unbounded`."""
+        largest_exact, best, idle = _SMALL_FACE, math.inf, 0
+        for _ in range(_MAX_STEPS):
+            face, kkt, delta = self._face()
+            idle = idle + 1 if best / 2 < delta < 1e-2 else 0
+            best = min(best, delta)
+            if max(kkt, delta) <= target or (idle >= 4 and delta < 1e-9) or idle >= 12:
+                return
+            budget.spend()
+            if len(face.x) <= largest_exact:
+                step = exact_step(face, self.W, budget)
+            else:
+                accuracy = min(0.05, max(delta, 1e-4))
+                step, converged = iterative_step(face, self.psi, self.W, accuracy, budget)
+                largest_exact = largest_exact if converged else _LARGE_FACE
+            D = face.matrix(step, len(self.C))
+            moved = self._line_search(D, float(face.multiplicity * face.gradient @ step))
+            if delta >= 0.5:
+                self._look_for_direction(D)
+            if not moved:
+                if not _SMALL_FACE == largest_exact < len(face.x) <= _LARGE_FACE:
+                    return
+                largest_exact = _LARGE_FACE
+        raise LimitReached(Status.ITERATION_LIMIT)
+
+    def _face(self) -> tuple[Face, float, float]:
+        """The support with the worst violators, and the present `kkt` and δ."""
+        psi, L, G = self.psi, self.L, self.C - self.W
+        support = psi != 0
+        sign = np.where(support, np.sign(psi), -np.sign(G))
+        free = support | (np.abs(G) > L)
+        R = np.where(free, G + np.where(free, L, 0.0) * sign, 0.0)
+        entering = np.abs(R[free & ~support])
+        most = 2 * max(len(psi), int(support.sum()) // 8)
+        if len(entering) > most:
+            free &= support | (np.abs(R) >= np.partition(entering, -most)[-most])
+        i, j = np.nonzero(np.triu(free))
+        face = Face(i, j, psi[i, j], sign[i, j] * ((L[i, j] > 0) & (i != j)), R[i, j])
+        product = psi @ R
+        return face, float(np.abs(R).max()), math.sqrt(abs(np.vdot(product, product.T)))
+
+    def _line_search(self, D: Array, slope: float) -> bool:
+        if not slope < 0:
+            return False
+        product = self.W @ D
+        # Self-concordance vouches for a short step, whose gain rounding may hide.
+        short = np.vdot(product, product.T) < min(1e-2, -1.5 * slope)
+        return any(
+            self._accept(self.psi + t * D, math.inf if short else self.objective + 0.1 * t * slope)
+            for t in 0.5 ** np.arange(40)
+        )
+
+    def _accept(self, psi: Array, ceiling: float) -> bool:
+        factor, failed = lapack.dpotrf(psi)
+        if failed:
+            return False
+        support = psi != 0
+        penalty = self.L[support] @ np.abs(psi[support])
+        objective = np.vdot(self.C, psi) + penalty - 2 * np.log(factor.diagonal()).sum()
+        if not objective < ceiling:
+            return False
+        upper = lapack.dpotri(factor)[0]
+        self.psi, self.W, self.objective = psi, upper + np.triu(upper, 1).T, float(objective)
+        return True
+
+    def _look_for_direction(self, D: Array) -> None:
+        # Where f falls linearly, Ψ itself becomes a proof. Where it falls only as −log t along
+        # Ψ = tV + B, each step doubles t, and the step is far closer to V than Ψ is.
+        for guess in (np.where(self.L == 0, D, 0.0), D, self.psi):
+            if (V := proof_from(self.C, self.L, guess)) is not None:
+                raise Unbounded(V)
+
+
+def rule_out_free_directions(C: Array, L: Array, budget: Budget) -> None:
+    """Raise `Unbounded` if a pair, or the unpenalised entries alone, leave f unbounded.
+
+    For a semidefinite C nothing else can, and these problems are small and smooth.
+    """
+    d = len(C)
+    excess = np.abs(C) - L
+    excess.flat[:: d + 1] = 0.0
+    i, j = divmod(int(excess.argmax()), d)
+    v = np.zeros(d)
+    v[i], v[j] = 1.0, -np.sign(C[i, j])
+    if (V := proof_from(C, L, np.outer(v, v))) is not None:
+        raise Unbounded(V)
+    n_groups, labels = connected_components(L == 0, directed=False)
+    for group in np.flatnonzero(np.bincount(labels, minlength=n_groups) > 2):
+        block = np.ix_(labels == group, labels == group)
+        if np.linalg.eigvalsh(C[block])[0] > 1e-9:
+            continue
+        free_only = np.where(L[block] == 0, 0.0, np.inf)
+        np.fill_diagonal(free_only, L[block].diagonal())
+        try:
+            ProximalNewton(C[block], free_only).converge(0.3, budget)
+        except Unbounded as found:
+            V = np.zeros((d, d))
+            V[block] = found.direction
+            raise Unbounded(V) from None

@@ -1,0 +1,93 @@
+"""Compact storage for symmetric matrices, so that four stages do not cost eight d × d arrays."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+A = TypeVar("A", bound=NDArray[Any])
+
+
+def read_only(array: A) -> A:
+    array.flags.writeable = False
+    return array
+
+
+@dataclass(frozen=True, eq=False)
+class SparseSymmetric:
+    """A diagonal, and the nonzero entries above it."""
+
+    diagonal: Array
+    rows: Indices
+    cols: Indices
+    values: Array
+
+    @classmethod
+    def from_dense(cls, matrix: Array) -> SparseSymmetric:
+        rows, cols = np.nonzero(np.triu(matrix != 0, 1))
+        return cls(matrix.diagonal().copy(), rows.copy(), cols.copy(), matrix[rows, cols])
+
+    def dense(self) -> Array:
+        matrix = np.diag(self.diagonal)
+        matrix[self.rows, self.cols] = matrix[self.cols, self.rows] = self.values
+        return matrix
+
+    def codes(self) -> Indices:
+        """One whole number for each entry's position."""
+        return self.rows * len(self.diagonal) + self.cols
+
+    def scaled(self, factor: Array) -> SparseSymmetric:
+        """diag(factor) · self · diag(factor)."""
+        values = self.values * (factor[self.rows] * factor[self.cols])
+        return SparseSymmetric(self.diagonal * factor**2, self.rows, self.cols, values)
+
+
+@dataclass(frozen=True, eq=False)
+class Weights:
+    """A stage's weights: those of stage 1 (`base`), and the pairs that differ from them.
+
+    A number as `base` stands for that weight off the diagonal and zero on it.
+    """
+
+    size: int
+    base: float | Array
+    rows: Indices
+    cols: Indices
+    values: Array
+
+    @classmethod
+    def of(cls, size: int, base: float | Array) -> Weights:
+        nowhere = np.empty(0, np.int64)
+        return cls(size, base, nowhere, nowhere, np.empty(0))
+
+    def base_at(self, rows: Indices, cols: Indices) -> float | Array:
+        return self.base[rows, cols] if isinstance(self.base, np.ndarray) else self.base
+
+    def dense(self) -> Array:
+        if isinstance(self.base, np.ndarray):
+            matrix = self.base.copy()
+        else:
+            matrix = np.full((self.size, self.size), self.base, dtype=np.float64)
+            matrix.flat[:: self.size + 1] = 0.0
+        matrix[self.rows, self.cols] = matrix[self.cols, self.rows] = self.values
+        return matrix
+
+    def overwrite(self, matrix: Array, previous: Weights) -> None:
+        """Turn `previous.dense()` into `self.dense()` in place, touching only what differs."""
+        rows, cols = previous.rows, previous.cols
+        matrix[rows, cols] = matrix[cols, rows] = self.base_at(rows, cols)
+        matrix[self.rows, self.cols] = matrix[self.cols, self.rows] = self.values
+
+    def same_pairs(self, other: Weights) -> bool:
+        """Whether two stages with one base have equal weights."""
+        return (
+            np.array_equal(self.values, other.values)
+            and np.array_equal(self.rows, other.rows)
+            and np.array_equal(self.cols, other.cols)
+        )

@@ -1,0 +1,104 @@
+"""The options of a fit, checked once and passed around as one object."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from . import checks
+from .correlation import CORRELATIONS
+from .errors import InputError
+from .matrices import read_only
+from .penalties import WeightFunction, checked_gamma
+from .solvers import SolverOptions
+
+CRITERIA = ("ebic", "bic", "cv", "stars")
+MISSING = ("pairwise", "drop", "error")
+
+# docs/choosing-alpha.md has the experiment behind this value.
+EBIC_GAMMA = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Options(SolverOptions):
+    """`fit` describes the fields."""
+
+    penalty: str | WeightFunction = "scad"
+    gamma: float | None = None
+    n_stages: int = 4
+    correlation: str = "pearson"
+    assume_centered: bool = False
+    penalty_factor: Any = None
+    missing: str = "pairwise"
+    min_eigenvalue: float | None = None
+    refit: bool = False
+    criterion: str = "ebic"
+    ebic_gamma: float = EBIC_GAMMA
+    cv: Any = 5
+    n_resamples: int = 0
+    random_state: int | None = 0
+    n_jobs: int | None = None
+    progress: bool | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "gamma", checked_gamma(self.penalty, self.gamma))
+        checks.count("n_stages", self.n_stages)
+        checks.choice("correlation", self.correlation, CORRELATIONS)
+        checks.choice("missing", self.missing, MISSING)
+        checks.choice("criterion", self.criterion, CRITERIA)
+        checks.number("ebic_gamma", self.ebic_gamma, closed=True)
+        checks.count("n_resamples", self.n_resamples, 0)
+        for name in ("assume_centered", "refit"):
+            if not isinstance(getattr(self, name), bool | np.bool_):
+                raise InputError(f"{name} must be True or False; got {getattr(self, name)!r}.")
+        if self.min_eigenvalue is not None:
+            checks.number("min_eigenvalue", self.min_eigenvalue, 0, 1)
+        if not hasattr(self.cv, "split"):
+            checks.count("cv", self.cv, 2)
+        if self.random_state is not None:
+            checks.count("random_state", self.random_state, 0)
+        if self.n_jobs is not None and not (isinstance(self.n_jobs, int) and self.n_jobs < 0):
+            checks.count("n_jobs (or -1 for every core)", self.n_jobs)
+
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any]) -> Options:
+        valid = [field.name for field in fields(cls)]
+        for name in keywords:
+            checks.choice("option", name, valid)
+        return cls(**keywords)
+
+    def for_variables(self, names: tuple[str, ...]) -> Options:
+        """With `penalty_factor` as a checked matrix in the order of `names`."""
+        factor = self.penalty_factor
+        if factor is None:
+            return self
+        if isinstance(factor, pd.DataFrame):
+            labelled = factor.rename(index=str, columns=str)
+            if set(labelled.columns) == set(labelled.index) == set(names):
+                factor = labelled.loc[list(names), list(names)]
+            elif not isinstance(factor.columns, pd.RangeIndex) and list(labelled) != list(names):
+                raise InputError(
+                    "penalty_factor's labels are not the names of the variables. Label its rows "
+                    "and columns with them, or pass an array in the order of the columns."
+                )
+        matrix = checks.nonnegative("penalty_factor", factor, len(names))
+        np.fill_diagonal(matrix, 0.0)
+        return replace(self, penalty_factor=read_only(matrix))
+
+    def record(self) -> tuple[tuple[str, Any], ...]:
+        """What shaped the result, as plain values; a function or splitter goes by its name."""
+
+        def plain(value: Any) -> Any:
+            if value is None or isinstance(value, str | int | float | np.ndarray):
+                return value
+            if isinstance(value, np.generic):
+                return value.item()
+            return f"<{getattr(value, '__name__', type(value).__name__)}>"
+
+        names = (field.name for field in fields(self))
+        return tuple((n, plain(getattr(self, n))) for n in names if n not in ("n_jobs", "progress"))

@@ -1,0 +1,119 @@
+"""The weight functions λ·w(t) that turn one stage's answer into the next stage's weights."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import checks
+from .errors import InputError
+from .matrices import Array
+
+# A user's w, as w(t) or w(t, alpha). It takes the magnitudes t = |Ψ_ij|.
+WeightFunction = Callable[..., Any]
+
+
+class _Penalty(NamedTuple):
+    derivative: Callable[[Array, float, float], Array]  # (t, λ, γ) -> λ·w(t)
+    gamma: float | None
+    least_gamma: float = 0.0
+
+
+PENALTIES = {
+    "scad": _Penalty(lambda t, a, g: np.minimum(np.maximum((g * a - t) / (g - 1), 0), a), 2.1, 2),
+    "mcp": _Penalty(lambda t, a, g: np.maximum(a - t / g, 0), 3.0, 1),
+    "capped_l1": _Penalty(lambda t, a, g: np.where(t < g * a, a, 0.0), 2.0),
+    "l1": _Penalty(lambda t, a, g: np.full(t.shape, a), None),
+    "log": _Penalty(lambda t, a, g: a / (1 + t / (g * a)), 1.0),
+    "arctan": _Penalty(lambda t, a, g: a / (1 + (t / (g * a)) ** 2), 1.0),
+}
+
+
+def checked_gamma(penalty: str | WeightFunction, gamma: float | None) -> float | None:
+    """γ for this penalty, or None if it has none."""
+    if not callable(penalty):
+        checks.choice("penalty", penalty, PENALTIES, ", or a function w(t)")
+        known = PENALTIES[penalty]
+        if gamma is None:
+            return known.gamma
+        if known.gamma is not None:
+            return checks.number(f"gamma for {penalty!r}", gamma, known.least_gamma)
+    if gamma is not None:
+        raise InputError("gamma has no meaning for 'l1' or for your own function. Leave it out.")
+    return None
+
+
+def penalty_weights(
+    t: ArrayLike,
+    alpha: float,
+    *,
+    penalty: str | WeightFunction = "scad",
+    gamma: float | None = None,
+) -> Array:
+    """λ·w(|t|), entry by entry: the weight that an entry of size t gets at the next stage.
+
+    >>> penalty_weights([0.0, 0.31, 0.5], 0.2).round(3)
+    array([0.2, 0.1, 0. ])
+    """
+    alpha = checks.number("alpha", alpha, closed=True)
+    return reweighting(penalty, alpha, checked_gamma(penalty, gamma))(np.abs(checks.floats("t", t)))
+
+
+def reweighting(
+    penalty: str | WeightFunction, alpha: float, gamma: float | None
+) -> Callable[[Array], Array]:
+    """t ↦ λ·w(t), for arguments that are already checked."""
+    if alpha == 0:
+        return np.zeros_like
+    if not callable(penalty):
+        derivative = PENALTIES[penalty].derivative
+        return lambda t: derivative(t, alpha, gamma or 0.0)
+    grid = np.concatenate((alpha * np.linspace(0, 10, 201), np.geomspace(1e-9, 1e6, 151)))
+    _in_class(penalty, grid, alpha)
+    return lambda t: alpha * _in_class(penalty, np.append(t, 0.0), alpha)[:-1].reshape(t.shape)
+
+
+def _in_class(function: WeightFunction, t: Array, alpha: float) -> Array:
+    """w at the points t, which include 0, if there it belongs to the paper's class (3.1)."""
+    w = _evaluate(function, t, alpha)
+    order = np.argsort(t, kind="stable")
+    points, values = t[order], w[order]
+    outside = ~((values >= -1e-12) & (values <= 1 + 1e-12))
+    rising = np.diff(values) > 1e-12
+    if outside.any():
+        fault = f"w({points[outside][0]:g}) is {values[outside][0]:g}"
+    elif values[0] < 1 - 1e-12:
+        fault = f"w(0) is {values[0]:g}"
+    elif rising.any():
+        fault = f"it increases after t = {points[:-1][rising][0]:g}"
+    else:
+        return np.clip(w, 0.0, 1.0)
+    raise InputError(
+        f"The penalty function is outside the paper's class (3.1): {fault}. It must return w(t), "
+        "not alpha·w(t): nonincreasing, between 0 and 1, with w(0) = 1."
+    )
+
+
+def _evaluate(function: WeightFunction, t: Array, alpha: float) -> Array:
+    try:
+        parameters = inspect.signature(function).parameters.values()
+        required = sum(
+            p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD for p in parameters
+        )
+    except ValueError:  # a built-in without a signature
+        required = 1
+    extra = (alpha,) if required > 1 else ()
+    try:
+        return np.broadcast_to(np.asarray(function(t.copy(), *extra), dtype=float), t.shape)
+    except (TypeError, ValueError):  # it may take one number at a time
+        try:
+            return np.array([float(function(float(x), *extra)) for x in t])
+        except (TypeError, ValueError, ArithmeticError) as error:
+            raise InputError(
+                f"The penalty function failed: {error}. Write it as w(t) or w(t, alpha), "
+                "returning a number for each t."
+            ) from error

@@ -1,0 +1,6 @@
+"""Choosing alpha along a path, and the stability of the edges under resampling."""
+
+from .path import Path, walk_path
+from .stability import bootstrap
+
+__all__ = ["Path", "bootstrap", "walk_path"]

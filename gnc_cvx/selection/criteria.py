@@ -1,0 +1,180 @@
+"""The scores by which alpha is chosen."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .. import checks
+from ..algorithm import unpenalised_fit
+from ..correlation import Data, Moments
+from ..correlation.moments import normal_scores, standardise
+from ..errors import InputError, NoSolutionError
+from ..matrices import Array, Indices
+from ..options import Options
+from ..result import Fit
+from ..stage import Status
+from .workers import NO_SOLUTION, OPTIMAL, UNCERTIFIED, attempt, moments_of_rows, run_all
+
+STARS_THRESHOLD = 0.05
+_STARS_SUBSAMPLES = 20
+
+# Points past the best, all worse, after which the score has clearly turned.
+_PATIENCE = 6
+
+
+class Criterion:
+    """Scores the points of a path; this base takes the least score."""
+
+    description: str
+    margin = 0.0  # how much worse than the best counts as clearly worse
+
+    def score(self, fit: Fit) -> tuple[float, str]:
+        """The score of a certified fit, and the point's status."""
+        raise NotImplementedError
+
+    def best(self, scores: Sequence[float]) -> int | None:
+        """The first of the least: alphas that give one graph tie, up to the solver's accuracy."""
+        if np.isnan(scores).all():
+            return None
+        least = np.nanmin(scores)
+        return int(np.argmax(np.asarray(scores) <= least + 1e-9 * abs(least)))
+
+    def has_turned(self, scores: Sequence[float]) -> bool:
+        best = self.best(scores)
+        if best is None:
+            return False
+        worse = [not score <= scores[best] + self.margin for score in scores[-_PATIENCE:]]
+        return len(scores) > _PATIENCE and all(worse)
+
+
+class ExtendedBic(Criterion):
+    """n·(−2 log-likelihood per row) + edges·(log n + 4γ log d), on the unpenalised refit.
+
+    The penalised fit would blame a graph for the shrinkage of its weak edges, and so choose
+    almost no edges where all of them are weak.
+    """
+
+    margin = 6.0
+
+    def __init__(self, moments: Moments, options: Options) -> None:
+        if moments.n_effective is None:
+            raise InputError("Choosing alpha needs the number of rows. Give n_samples, or alpha.")
+        gamma = options.ebic_gamma if options.criterion == "ebic" else 0.0
+        self.n, self.options = moments.n_effective, options
+        self.price = math.log(self.n) + 4 * gamma * math.log(len(moments.C))
+        name = f"extended BIC (γ = {gamma:g})" if options.criterion == "ebic" else "BIC"
+        self.description = f"has the least {name}, scored on the unpenalised refit of each graph"
+
+    def score(self, fit: Fit) -> tuple[float, str]:
+        try:
+            refit = fit.refit or unpenalised_fit(fit._moments, fit.stages, self.options)
+        except NoSolutionError:
+            return math.nan, NO_SOLUTION
+        if refit.status is not Status.OPTIMAL:
+            return math.nan, UNCERTIFIED
+        return self.n * refit.certificate.objective + self.price * fit.n_edges, OPTIMAL
+
+
+class CrossValidation(Criterion):
+    """The mean over folds of <S_test, Ψ> − log det Ψ, on the training fold's own scale."""
+
+    def __init__(self, data: Data, options: Options) -> None:
+        self.options = options
+        splits = _folds(data.values, options)
+        checks.memory(len(data.names), 2 * len(splits) + 7)
+        self.folds = run_all(_prepare_fold, [(data, *split) for split in splits], options)
+        self.description = f"has the least held-out loss in {len(splits)}-fold cross-validation"
+
+    def score(self, fit: Fit) -> tuple[float, str]:
+        tasks = [(*fold, fit.alpha) for fold in self.folds]
+        losses, statuses = zip(*run_all(_held_out_loss, tasks, self.options), strict=True)
+        return float(np.mean(losses)), next((s for s in statuses if s != OPTIMAL), OPTIMAL)
+
+
+class Stars(Criterion):
+    """The mean over pairs of 2θ(1 − θ), θ being the share of subsamples that have the edge."""
+
+    description = (
+        f"is the smallest whose graph is stable (StARS instability within {STARS_THRESHOLD} on "
+        f"{_STARS_SUBSAMPLES} subsamples)"
+    )
+
+    def __init__(self, data: Data, options: Options) -> None:
+        n, d = data.values.shape
+        size = max(2, int(min(10 * math.sqrt(n), 0.8 * n)))
+        random = np.random.default_rng(options.random_state)
+        tasks = [(data, random.choice(n, size, replace=False)) for _ in range(_STARS_SUBSAMPLES)]
+        checks.memory(d, _STARS_SUBSAMPLES + 7)
+        self.subsamples = run_all(moments_of_rows, tasks, options)
+        self.options = replace(options, refit=False)
+
+    def score(self, fit: Fit) -> tuple[float, str]:
+        tasks = [(moments, fit.alpha) for moments in self.subsamples]
+        graphs, statuses = zip(*run_all(_edge_codes, tasks, self.options), strict=True)
+        if failures := [status for status in statuses if status != OPTIMAL]:
+            return math.nan, failures[0]
+        share = np.unique(np.concatenate(graphs), return_counts=True)[1] / len(graphs)
+        return float(2 * share @ (1 - share)) / max(math.comb(len(fit.names), 2), 1), OPTIMAL
+
+    def best(self, scores: Sequence[float]) -> int | None:
+        scored = [k for k, score in enumerate(scores) if not math.isnan(score)]
+        unstable = next((k for k in scored if scores[k] > STARS_THRESHOLD), len(scores))
+        return max((k for k in scored if k < unstable), default=min(scored, default=None))
+
+    def has_turned(self, scores: Sequence[float]) -> bool:
+        return scores[-1] > STARS_THRESHOLD
+
+
+def make_criterion(data: Data | None, moments: Moments, options: Options) -> Criterion:
+    if options.criterion in ("ebic", "bic"):
+        return ExtendedBic(moments, options)
+    if data is None:
+        raise InputError(
+            f"criterion={options.criterion!r} resamples the rows, which a covariance matrix does "
+            "not have. Use 'ebic' or 'bic', or fit the data."
+        )
+    return CrossValidation(data, options) if options.criterion == "cv" else Stars(data, options)
+
+
+def _folds(X: Array, options: Options) -> list[tuple[Indices, Indices]]:
+    if hasattr(options.cv, "split"):
+        return list(options.cv.split(X))
+    if len(X) < max(options.cv, 4):
+        raise InputError(
+            f"{len(X)} rows are too few for {options.cv}-fold cross-validation. Lower cv, or use "
+            "criterion='ebic'."
+        )
+    rows = np.random.default_rng(options.random_state).permutation(len(X))
+    return [(np.setdiff1d(rows, test), test) for test in np.array_split(rows, options.cv)]
+
+
+def _prepare_fold(
+    data: Data, train: Indices, test: Indices, options: Options
+) -> tuple[Moments, Array]:
+    """The training fold's C, and the test rows' second moments on the training fold's scale."""
+    known, held_out = data.values[train], data.values[test]
+    if options.correlation == "pearson":
+        _, mean, scale = standardise(known, options.assume_centered)
+        Z = (held_out - mean) / np.where(scale > 0, scale, np.inf)
+    else:
+        Z = normal_scores(held_out, known)
+    present = 1.0 - np.isnan(Z)
+    Z = np.nan_to_num(Z)
+    return moments_of_rows(data, train, options), Z.T @ Z / np.maximum(present.T @ present, 1)
+
+
+def _held_out_loss(moments: Moments, S: Array, alpha: float, options: Options) -> tuple[float, str]:
+    fit, status = attempt(moments, alpha, options)
+    if fit is None or status != OPTIMAL:
+        return math.nan, status
+    psi = fit.inverse_correlation
+    return float(np.vdot(S, psi) - np.linalg.slogdet(psi)[1]), status
+
+
+def _edge_codes(moments: Moments, alpha: float, options: Options) -> tuple[Indices | None, str]:
+    fit, status = attempt(moments, alpha, options)
+    return None if fit is None else fit._final._psi.codes(), status

@@ -1,0 +1,145 @@
+"""Algorithm 1 along a falling grid of alphas, until the score has turned."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ..correlation import Data, Moments
+from ..errors import counted
+from ..matrices import Array, read_only
+from ..options import Options
+from ..result import Fit, Selection
+from .criteria import Criterion, make_criterion
+from .workers import OPTIMAL, attempt, progress_bar
+
+_RATIO = 0.94  # between neighbouring alphas
+_LOWEST = 1e-4  # of the largest useful alpha
+_FAILURES = 4  # in a row, after which smaller alphas are not worth trying
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Path:
+    """Fits at a grid of alphas, largest first.
+
+    Attributes
+    ----------
+    alphas, scores : ndarray
+    fits : tuple of Fit or None
+        None where a stage has no solution.
+    statuses : tuple of str
+    table : DataFrame
+        `alpha`, `score`, `n_edges`, `status` and `chosen`.
+    best : Fit or None
+        The chosen point; None if no point is certified.
+    selection : Selection
+    """
+
+    fits: tuple[Fit | None, ...]
+    selection: Selection
+
+    @property
+    def alphas(self) -> Array:
+        return read_only(np.array(self.selection.alphas))
+
+    @property
+    def scores(self) -> Array:
+        return read_only(np.array(self.selection.scores))
+
+    @property
+    def statuses(self) -> tuple[str, ...]:
+        return self.selection.statuses
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return self.selection.table
+
+    @property
+    def best(self) -> Fit | None:
+        fit = None if self.selection.index is None else self.fits[self.selection.index]
+        return None if fit is None else replace(fit, selection=self.selection)
+
+    def __len__(self) -> int:
+        return len(self.fits)
+
+    def __repr__(self) -> str:
+        return f"{self.selection.explanation}\n{self.table.to_string(index=False)}"
+
+
+def walk_path(
+    data: Data | None, moments: Moments, alphas: Sequence[float] | None, options: Options
+) -> Path:
+    """Every one of `alphas`; or, given none, the default grid for as long as it is of use.
+
+    Each point is solved from a cold start, so it is exactly what `fit` gives at that alpha.
+    """
+    criterion = make_criterion(data, moments, options)
+    grid = _default_grid(moments, options) if alphas is None else sorted(alphas, reverse=True)
+    factor = options.penalty_factor
+    forbidden = 0 if factor is None else int(np.isinf(factor).sum()) // 2
+    possible = math.comb(len(moments.C), 2) - forbidden
+    fits: list[Fit | None] = []
+    scores: list[float] = []
+    statuses: list[str] = []
+    with progress_bar(options, "Choosing alpha", "alpha", len(grid) if alphas else None) as bar:
+        for alpha in grid:
+            fit, status = attempt(moments, alpha, options)
+            score = math.nan
+            if fit is not None and status == OPTIMAL:
+                score, status = criterion.score(fit)
+            fits.append(fit)
+            scores.append(score)
+            statuses.append(status)
+            bar.update()
+            failing = len(fits) >= _FAILURES and OPTIMAL not in statuses[-_FAILURES:]
+            saturated = fit is not None and _is_saturated(fit, possible)
+            if alphas is None and (failing or saturated or criterion.has_turned(scores)):
+                break
+    tried, index = tuple(grid[: len(fits)]), criterion.best(scores)
+    n_edges = tuple(None if fit is None else fit.n_edges for fit in fits)
+    explanation = _explain(criterion, tried, statuses, index)
+    selection = Selection(
+        options.criterion, tried, tuple(scores), n_edges, tuple(statuses), index, explanation
+    )
+    return Path(tuple(fits), selection)
+
+
+def largest_useful_alpha(moments: Moments, options: Options) -> float:
+    """The smallest alpha at which no penalised pair is an edge."""
+    C, factor = moments.C, options.penalty_factor
+    if factor is None:
+        return float(np.abs(np.triu(C, 1)).max())
+    penalised = factor > 0
+    known = replace(options, n_stages=1, refit=False, penalty_factor=np.where(penalised, np.inf, 0))
+    fit, _ = attempt(replace(moments, scale=np.ones(len(C))), 1.0, known)
+    gradient = np.abs(C if fit is None else C - fit.covariance)
+    allowance = options.tol * bool(fit and fit.n_edges)  # that fit is exact only to tol
+    return float(((gradient[penalised] + allowance) / factor[penalised]).max(initial=0.0))
+
+
+def _default_grid(moments: Moments, options: Options) -> list[float]:
+    top = largest_useful_alpha(moments, options)
+    steps = int(math.log(_LOWEST) / math.log(_RATIO))
+    return [top * _RATIO**k for k in range(steps)] if top > 0 else [0.0]
+
+
+def _is_saturated(fit: Fit, possible: int) -> bool:
+    """Every possible edge is in and none is shrunk, so smaller alphas give the same fit."""
+    last = fit.stages[-1]
+    return fit.n_edges == possible and not last.weights[last._psi.rows, last._psi.cols].any()
+
+
+def _explain(
+    criterion: Criterion, alphas: Sequence[float], statuses: Sequence[str], index: int | None
+) -> str:
+    tried = f"{counted(len(alphas), 'value')} from {alphas[0]:.3g} down to {alphas[-1]:.3g}"
+    if index is None:
+        return f"None of {tried} gave a certified fit."
+    sentence = f"Of {tried}, alpha {alphas[index]:.4g} {criterion.description}."
+    if unusable := sum(status != OPTIMAL for status in statuses):
+        sentence += f" {unusable} had no solution or no certificate, and could not be chosen."
+    return sentence

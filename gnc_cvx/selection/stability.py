@@ -1,0 +1,57 @@
+"""How often each edge survives the bootstrap, and how its partial correlation varies."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..correlation import Data
+from ..errors import warn
+from ..matrices import Array, SparseSymmetric
+from ..options import Options
+from ..result import Fit, Stability
+from .workers import (
+    NO_SOLUTION,
+    OPTIMAL,
+    UNCERTIFIED,
+    attempt,
+    moments_of_rows,
+    progress_bar,
+    run_all,
+)
+
+
+def bootstrap(data: Data, fit: Fit, options: Options) -> Stability:
+    """Refit at the same alpha on rows drawn with replacement."""
+    total, d = options.n_resamples, len(data.names)
+    seeds = np.random.SeedSequence(options.random_state).spawn(total)
+    with progress_bar(options, "Resampling", "resample", total) as bar:
+        results = run_all(_resample, [(data, seed, fit.alpha) for seed in seeds], options, bar)
+    statuses = [status for _, status in results]
+    solved = [partial for partial, _ in results if partial is not None]
+    if len(solved) < total:
+        warn(
+            f"Of {total} resamples, {statuses.count(NO_SOLUTION)} had no solution and "
+            f"{statuses.count(UNCERTIFIED)} no certificate; they are left out of the stability. "
+            "A larger alpha or min_eigenvalue=0.01 would keep them."
+        )
+    edges = fit._partial()
+    if solved:
+        codes, counts = np.unique(np.concatenate([p.codes() for p in solved]), return_counts=True)
+        frequency = SparseSymmetric(np.zeros(d), codes // d, codes % d, counts / len(solved))
+        draws = np.array([partial.dense()[edges.rows, edges.cols] for partial in solved])
+        interval: Array = np.quantile(draws, [0.025, 0.975], axis=0)
+    else:
+        frequency = SparseSymmetric(np.zeros(d), edges.rows, edges.cols, edges.values * np.nan)
+        interval = np.full((2, fit.n_edges), np.nan)
+    return Stability(
+        total, statuses.count(NO_SOLUTION), statuses.count(UNCERTIFIED), frequency, interval
+    )
+
+
+def _resample(
+    data: Data, seed: np.random.SeedSequence, alpha: float, options: Options
+) -> tuple[SparseSymmetric | None, str]:
+    n = len(data.values)
+    rows = np.random.default_rng(seed).integers(n, size=n)
+    fit, status = attempt(moments_of_rows(data, rows, options), alpha, options)
+    return fit._partial() if fit is not None and status == OPTIMAL else None, status

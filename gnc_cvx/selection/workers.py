@@ -1,0 +1,82 @@
+"""Runs folds and resamples through joblib, with the same result for any number of workers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cache
+from typing import Any, TypeVar
+
+from joblib import Parallel, delayed, effective_n_jobs
+from threadpoolctl import ThreadpoolController
+from tqdm import tqdm
+
+from ..algorithm import algorithm_1
+from ..correlation import Data, Moments, moments_of_data
+from ..errors import NoSolutionError
+from ..matrices import Indices
+from ..options import Options
+from ..result import Fit
+
+T = TypeVar("T")
+
+OPTIMAL, NO_SOLUTION, UNCERTIFIED = "optimal", "no_solution", "uncertified"
+
+
+def attempt(moments: Moments, alpha: float, options: Options) -> tuple[Fit | None, str]:
+    """A fit and its status, with neither error nor warning."""
+    try:
+        fit = algorithm_1(moments, alpha, options)
+    except NoSolutionError:
+        return None, NO_SOLUTION
+    return fit, OPTIMAL if fit.certified else UNCERTIFIED
+
+
+def moments_of_rows(data: Data, rows: Indices, options: Options) -> Moments:
+    part = data._replace(values=data.values[rows])
+    moments = moments_of_data(part, options.correlation, options.assume_centered, resample=True)
+    return moments.repaired(options.min_eigenvalue)
+
+
+def run_all(
+    function: Callable[..., T],
+    tasks: Sequence[tuple[Any, ...]],
+    options: Options,
+    bar: tqdm[Any] | None = None,
+) -> list[T]:
+    """`function(*task, options)` for each task, in order, each on one BLAS thread.
+
+    One thread avoids oversubscription, and makes rounding independent of the workers.
+    """
+    n_jobs = options.n_jobs
+    options = replace(options, cv=2)  # a splitter need not travel, or be picklable
+    # Not every joblib back end can stream results, so the bar moves between batches.
+    batch = len(tasks) if bar is None else 8 * max(effective_n_jobs(n_jobs), 1)
+    results: list[T] = []
+    with _blas().limit(limits=1), Parallel(n_jobs=n_jobs) as parallel:
+        for start in range(0, len(tasks), batch):
+            chunk = tasks[start : start + batch]
+            results += parallel(delayed(_on_one_thread)(function, *t, options) for t in chunk)
+            if bar is not None:
+                bar.update(len(chunk))
+    return results
+
+
+@contextmanager
+def progress_bar(options: Options, title: str, unit: str, total: int | None) -> Iterator[tqdm[Any]]:
+    """On standard error; by default only on a terminal, and only once the work proves long."""
+    disable = None if options.progress is None else not options.progress
+    delay = 0 if options.progress else 1
+    with tqdm(desc=title, unit=unit, total=total, disable=disable, delay=delay, leave=False) as bar:
+        yield bar
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def _on_one_thread(function: Callable[..., T], *arguments: Any) -> T:
+    with _blas().limit(limits=1):
+        return function(*arguments)

@@ -1,0 +1,111 @@
+"""One stage's result, and what every solver is told and must give back."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import dataclass, field
+from enum import StrEnum
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+from .certificate import Certificate
+from .matrices import Array, SparseSymmetric, Weights, read_only
+
+
+class Status(StrEnum):
+    """How a stage ended. Each member equals its string."""
+
+    OPTIMAL = "optimal"
+    ITERATION_LIMIT = "iteration_limit"
+    TIME_LIMIT = "time_limit"
+    INACCURATE = "inaccurate"  # rounding stopped progress, or a user's solver fell short
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """One weighted graphical lasso, solved.
+
+    Attributes
+    ----------
+    solution, weights : ndarray of shape (d, d)
+        Ψ, with exact zeros, and the weights L that it was solved for.
+    certificate : Certificate
+        Computed from `solution`.
+    status : Status
+        "optimal" only where the certificate says so.
+    n_iter : int
+        Sweeps and Newton steps, or the conic solver's iterations. It is 0 where the weights
+        did not change and the stage before was kept.
+    seconds : float
+    n_edges : int
+    raw_solution : ndarray of shape (d, d), or None
+        From the oracle: the conic solver's answer before refinement.
+    """
+
+    status: Status
+    certificate: Certificate
+    n_iter: int
+    seconds: float
+    _psi: SparseSymmetric = field(repr=False)
+    _weights: Weights = field(repr=False)
+    _raw: Array | None = field(default=None, repr=False)
+
+    @cached_property
+    def solution(self) -> Array:
+        return read_only(self._psi.dense())
+
+    @cached_property
+    def weights(self) -> Array:
+        return read_only(self._weights.dense())
+
+    @property
+    def raw_solution(self) -> Array | None:
+        return None if self._raw is None else read_only(self._raw)
+
+    @property
+    def n_edges(self) -> int:
+        return len(self._psi.values)
+
+
+class LimitReached(Exception):
+    def __init__(self, status: Status) -> None:
+        self.status = status
+
+
+@dataclass
+class Budget:
+    """What one stage may still spend."""
+
+    tol: float
+    max_iter: int | None = None
+    deadline: float = math.inf
+    n_iter: int = 0
+
+    @property
+    def seconds_left(self) -> float:
+        return self.deadline - time.perf_counter()
+
+    def check_time(self) -> None:
+        if self.seconds_left <= 0:
+            raise LimitReached(Status.TIME_LIMIT)
+
+    def spend(self) -> None:
+        """Account for an iteration that is about to start."""
+        self.check_time()
+        if self.max_iter is not None and self.n_iter >= self.max_iter:
+            raise LimitReached(Status.ITERATION_LIMIT)
+        self.n_iter += 1
+
+
+class Answer(NamedTuple):
+    psi: SparseSymmetric
+    certificate: Certificate
+    shortfall: Status = Status.INACCURATE  # the status, if the certificate is not good enough
+    raw: Array | None = None
+
+
+class StageSolver(Protocol):
+    """Built once for a matrix C, then asked for each stage in turn. It may raise `Unbounded`."""
+
+    def solve(self, L: Array, budget: Budget) -> Answer: ...

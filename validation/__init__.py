@@ -1,0 +1,1 @@
+"""Benchmarks and the paper's experiments. Run `python -m validation --help`."""

@@ -1,0 +1,30 @@
+"""The public data sets, which are not ours to ship, and the answers computed from them."""
+
+from __future__ import annotations
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = Path(os.environ.get("GNC_CVX_SHARED", ROOT.parent / "shared"))
+ABSENT = "The public data sets are absent; docs/validation.md says where they go."
+
+
+def available() -> bool:
+    return (SHARED / "data").is_dir()
+
+
+def table(name: str) -> pd.DataFrame:
+    """A data set or hard case by file name; stock prices come as log returns."""
+    folder = "data" if (SHARED / "data" / name).exists() else "cases"
+    frame = pd.read_csv(SHARED / folder / name, header=None if name.startswith("er692") else 0)
+    return np.log(frame).diff().iloc[1:] if name.startswith("stock_prices") else frame
+
+
+def reference_answers() -> list[dict[str, Any]]:
+    return json.loads((SHARED / "reference.json").read_text()) if available() else []
