@@ -3,36 +3,61 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from . import scores, simulate
+from . import scores, simulate, verify
 from .certificate import Certificate, certify
 from .errors import ConvergenceWarning, DataWarning, InputError, NoSolutionError
+from .files import Table, load, read_matrix, read_table
 from .fitting import fit, fit_covariance, fit_path
 from .penalties import penalty_weights
 from .result import Fit, Selection, Stability
 from .selection import Path
 from .solvers import solve_stage
 from .stage import Stage, Status
+from .verify import Report, verify_solver
 from .version import __version__
+
+if TYPE_CHECKING:
+    from . import oracle, plots
+    from .estimator import GraphicalNonconvex
 
 __all__ = [
     "Certificate",
     "ConvergenceWarning",
     "DataWarning",
     "Fit",
+    "GraphicalNonconvex",
     "InputError",
     "NoSolutionError",
     "Path",
+    "Report",
     "Selection",
     "Stability",
     "Stage",
     "Status",
+    "Table",
     "__version__",
     "certify",
     "fit",
     "fit_covariance",
     "fit_path",
+    "load",
+    "oracle",
     "penalty_weights",
+    "plots",
+    "read_matrix",
+    "read_table",
     "scores",
     "simulate",
     "solve_stage",
+    "verify",
+    "verify_solver",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """These three load scikit-learn, CVXPY and matplotlib, so they wait until they are used."""
+    if name == "GraphicalNonconvex":
+        return import_module(".estimator", __name__).GraphicalNonconvex
+    if name in ("oracle", "plots"):
+        return import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -22,6 +22,12 @@ if TYPE_CHECKING:
     import networkx
 
 
+def partial_correlations(stage: Stage) -> SparseSymmetric:
+    psi = stage._psi
+    unit = psi.scaled(psi.diagonal**-0.5)
+    return SparseSymmetric(np.ones(len(psi.diagonal)), psi.rows, psi.cols, -unit.values)
+
+
 @dataclass(frozen=True)
 class Selection:
     """How alpha was chosen. The tuples have an entry for each alpha tried, largest first.
@@ -221,9 +227,7 @@ class Fit:
         return self._all_stages[-1]
 
     def _partial(self) -> SparseSymmetric:
-        psi = self._final._psi
-        unit = psi.scaled(psi.diagonal**-0.5)
-        return SparseSymmetric(np.ones(len(psi.diagonal)), psi.rows, psi.cols, -unit.values)
+        return partial_correlations(self._final)
 
     def _headline(self) -> str:
         return (

@@ -111,7 +111,7 @@ class StageRunner:
         return self.stages[-1]
 
     def _no_solution(self, V: Array) -> NoSolutionError:
-        used = np.flatnonzero(V.diagonal() > 0)
+        used = np.flatnonzero(V.diagonal() > 0).tolist()
         variables = tuple(self.names[i] if self.names else f"x{i}" for i in used)
         C = self.C[np.ix_(used, used)]
         least = np.linalg.eigvalsh(C)[0] / max(C.max(), 1e-300)

@@ -152,7 +152,7 @@ def _substitute(
                 row[u] = 0.0
             for a in range(first[v], last[v]):
                 k, m = index[a], multiplier[a]
-                for u in range(max(top, np.int64(k) + 1), v):
+                for u in range(max(top, int(index[a]) + 1), v):
                     W[k, u] = W[u, k]
                 for u in range(v):
                     row[u] -= m * W[k, u]

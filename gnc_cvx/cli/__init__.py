@@ -1,0 +1,64 @@
+"""The command `gnc-cvx`: arguments and printing only."""
+
+from __future__ import annotations
+
+import argparse
+import io
+import os
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+
+from ..errors import InputError, NoSolutionError
+from ..version import __version__
+from . import check, fit, verify
+from .common import BAD_INPUT, FAILED, say
+
+__all__ = ["main"]
+
+_KEYWORD = re.compile(
+    r"\b(min_eigenvalue|max_oracle_size|max_iter|max_seconds|n_samples|ebic_gamma"
+    r"|(?:solver|missing|criterion)(?==))(?:='?([\w.]*\w)'?)?"
+)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command. Return 0, or 1 for a failed check or fit, or 2 for bad input."""
+    parser = argparse.ArgumentParser(
+        prog="gnc-cvx",
+        description="Learn which variables depend directly on which, with a certificate.",
+        epilog="Exit codes: 0 success; 1 a failed check, an uncertified fit or no solution; "
+        "2 bad input.",
+    )
+    parser.add_argument("--version", action="version", version=f"gnc-cvx {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for module in (fit, check, verify):
+        module.register(commands)
+    arguments = parser.parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # names in any script, on any terminal
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", UserWarning)
+            warnings.showwarning = lambda message, *_, **__: say(f"Warning: {_as_flags(message)}")
+            code: int = arguments.run(arguments)
+            sys.stdout.flush()
+            return code
+    except (InputError, NoSolutionError) as error:
+        say(f"Error: {_as_flags(error)}")
+        return BAD_INPUT if isinstance(error, InputError) else FAILED
+    except MemoryError:
+        say("Error: the machine ran out of memory. Keep fewer rows or columns.")
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        say("Interrupted.")
+        return 130
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+
+
+def _as_flags(message: object) -> str:
+    """The library's remedies name keywords; here they are flags."""
+    return _KEYWORD.sub(lambda m: f"--{m[1].replace('_', '-')} {m[2] or ''}".strip(), str(message))

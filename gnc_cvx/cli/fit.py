@@ -1,0 +1,139 @@
+"""`gnc-cvx fit` and `gnc-cvx demo`."""
+
+from __future__ import annotations
+
+import argparse
+import csv
+import tempfile
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from .. import checks
+from ..correlation import CORRELATIONS
+from ..display import EDGES_SHOWN, fit_as_text
+from ..errors import InputError
+from ..files import Table, read_matrix, read_table
+from ..files.folder import check_folder
+from ..files.results import RESULT_FILES, write_results
+from ..files.saved import summary
+from ..fitting import fit, fit_covariance
+from ..options import CRITERIA, EBIC_GAMMA, MISSING, Options
+from ..penalties import PENALTIES
+from ..solvers import SOLVERS
+from ..verify import compare_with_oracle
+from .common import FAILED, SUCCESS, add_dialect, dialect, given, print_json, say, subcommand
+
+
+def register(commands: Any) -> None:
+    demo = subcommand(commands, "demo", _demo, "Fit the wine data, check it, and write a report.")
+    _add_method(demo)
+    demo.set_defaults(check=True, covariance=False)
+
+    parser = subcommand(commands, "fit", _fit_file, "Fit a graph to a table.")
+    parser.add_argument("file", help="CSV, TSV, text, xlsx or npy; - is standard input")
+    _add_method(parser)
+    add = parser.add_argument_group("what the table holds").add_argument
+    for flag, purpose in (("--columns", "use just these"), ("--exclude", "leave these out")):
+        add(flag, type=_names, action="extend", metavar="A,B", help=purpose)
+    add("--transpose", action="store_true", help="the variables are in rows")
+    add("--covariance", action="store_true", help="it is a covariance or correlation matrix")
+    add("--n-samples", type=int, metavar="N", help="the rows behind that matrix")
+    add_dialect(parser)
+
+
+def _add_method(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("results").add_argument
+    add("--out", type=Path, metavar="DIR", help="write the tables, the graph and a report there")
+    add("--force", action="store_true", help="replace earlier results")
+    add("--top", type=int, default=EDGES_SHOWN, metavar="N", help="edges to print (%(default)s)")
+    add("--check", action="store_true", help="run the CVXPY oracle too, and compare the stages")
+
+    add = parser.add_argument_group("the method (the first choice is the default)").add_argument
+    add("--alpha", type=float, help="the penalty, on the correlation scale; chosen if not given")
+    add("--penalty", choices=PENALTIES)
+    add("--gamma", type=float, help="the penalty's shape")
+    add("--stages", dest="n_stages", type=int, metavar="T", help="4; 1 is the graphical lasso")
+    add("--correlation", choices=CORRELATIONS)
+    add("--missing", choices=MISSING)
+    add("--assume-centered", action="store_true", help="take the means to be zero")
+    add("--min-eigenvalue", type=float, metavar="E", help="first make the matrix this definite")
+    add("--refit", action="store_true", help="return the unpenalised fit on the graph found")
+    add("--criterion", choices=CRITERIA, help="how alpha is chosen")
+    add("--ebic-gamma", type=float, metavar="G", help=f"{EBIC_GAMMA}; more gives fewer edges")
+    add("--cv", type=int, metavar="FOLDS", help="5")
+    add("--resamples", dest="n_resamples", type=int, metavar="N", help="bootstrap the edges")
+    add("--seed", dest="random_state", type=int, metavar="N", help="for folds and resamples (0)")
+    add("--jobs", dest="n_jobs", type=int, metavar="N", help="workers; -1 for every core")
+
+    add = parser.add_argument_group("the solver").add_argument
+    add("--solver", choices=SOLVERS)
+    add("--tol", type=float, help="the KKT residual to reach (1e-6)")
+    add("--max-iter", type=int, metavar="N", help="for each stage")
+    add("--max-seconds", type=float, metavar="S", help="for each alpha")
+    add("--max-oracle-size", type=float, metavar="D", help="lift the oracle's limit on variables")
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in next(csv.reader([text], skipinitialspace=True), [])]
+
+
+def _demo(arguments: argparse.Namespace) -> int:
+    from sklearn.datasets import load_wine
+
+    options = _checked_options(arguments)
+    arguments.out = arguments.out or Path(tempfile.mkdtemp(prefix="gnc-cvx-demo-"))
+    say("13 chemical measurements of 178 wines (Forina et al., through UCI and scikit-learn).")
+    return _fit(Table(load_wine(as_frame=True).data, {}, (), "the wine data"), options, arguments)
+
+
+def _fit_file(arguments: argparse.Namespace) -> int:
+    options = _checked_options(arguments)
+    if arguments.covariance:
+        table = read_matrix(arguments.file, **dialect(arguments))
+        for name in (*(arguments.columns or ()), *(arguments.exclude or ())):
+            checks.choice("column", name, list(table.data))
+        kept = [n for n in arguments.columns or table.data if n not in (arguments.exclude or ())]
+        table = replace(table, data=table.data.loc[kept, kept])
+    elif arguments.n_samples is not None:
+        raise InputError("--n-samples goes with --covariance; a table's rows are counted.")
+    else:
+        shape = given(arguments, ("columns", "exclude", "transpose"))
+        table = read_table(arguments.file, **shape, **dialect(arguments))
+    for notice in table.notices:
+        say(notice)
+    return _fit(table, options, arguments)
+
+
+def _checked_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Whatever can be refused before reading and fitting is refused here."""
+    options = given(arguments, Options.__dataclass_fields__)
+    Options.of(options)
+    checks.count("--top", arguments.top, 0)
+    if arguments.out is not None:
+        check_folder(arguments.out, RESULT_FILES, force=arguments.force)
+    return options
+
+
+def _fit(table: Table, options: dict[str, Any], arguments: argparse.Namespace) -> int:
+    if arguments.check:
+        Options(solver="cvxpy", max_oracle_size=arguments.max_oracle_size).backend(
+            table.data.shape[1]
+        )
+    if arguments.covariance:
+        result = fit_covariance(
+            table.data, arguments.alpha, n_samples=arguments.n_samples, **options
+        )
+    else:
+        result = fit(table.data, arguments.alpha, **options)
+    check = compare_with_oracle(result) if arguments.check else None
+    if arguments.out is not None:
+        write_results(arguments.out, result, table, check)
+    if arguments.json:
+        compared = check and asdict(check) | {"first_difference": check.first_difference}
+        print_json(summary(result) | {"left_out": dict(table.left_out), "check": compared})
+    else:
+        print(fit_as_text(result, arguments.top) + (f"\n\n{check}" if check else ""), flush=True)
+    if arguments.out is not None:
+        say(f"Wrote the results; open {arguments.out / 'report.html'}")
+    return SUCCESS if result.certified and not (check and check.first_difference) else FAILED

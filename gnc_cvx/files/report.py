@@ -1,0 +1,67 @@
+"""`report.html`: one file that needs no network."""
+
+from __future__ import annotations
+
+import base64
+import io
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from ..display import stage_table
+from ..result import Fit
+from ..verify import Comparison
+from ..version import __version__
+from .table import Table
+
+_EDGES_LISTED = 200
+
+# Past this many edges a drawing is smaller and quicker as pixels.
+_VECTOR_EDGES = 1500
+
+
+def report_html(fit: Fit, table: Table, check: Comparison | None) -> str:
+    import jinja2
+
+    from .. import plots
+
+    large = len(fit.names) > 60
+    pictures = {
+        "network": _picture(
+            plots.network, fit, (9, 8.5 if large else 6 if len(fit.names) > 8 else 4.2)
+        ),
+        "heatmap": _picture(plots.heatmap, fit, (8, 7) if len(fit.names) > 15 else (6.5, 5.4)),
+        "path": fit.selection and _picture(plots.path, fit, (8, 3.6)),
+    }
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("gnc_cvx.files", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+    )
+    return templates.get_template("report.html.jinja").render(
+        fit=fit,
+        table=table,
+        check=check,
+        pictures=pictures,
+        edges=fit.edges.head(_EDGES_LISTED).to_dict("records"),
+        stages=stage_table(fit),
+        proof=fit._final.certificate,
+        version=__version__,
+    )
+
+
+def _picture(draw: Callable[..., Any], fit: Fit, size: tuple[float, float]) -> str:
+    """A data URI. In an <img>, nothing inside an SVG can run."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    figure, stream = Figure(size, layout="constrained"), io.BytesIO()
+    vector = fit.n_edges <= _VECTOR_EDGES
+    # Text stays text in the SVG, so the browser finds a font for any script.
+    with matplotlib.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        draw(fit, ax=figure.add_subplot())
+        figure.savefig(stream, format="svg" if vector else "png", dpi=160)
+    kind = "svg+xml" if vector else "png"
+    return f"data:image/{kind};base64,{base64.b64encode(stream.getvalue()).decode()}"

@@ -1,0 +1,205 @@
+"""`fit.json`: a fit, exactly, as plain JSON. docs/files.md describes the format."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..atomic import replacing
+from ..certificate import Certificate, certificate_of
+from ..correlation import Moments
+from ..errors import InputError
+from ..matrices import Array, Indices, SparseSymmetric, Weights, read_only
+from ..result import Fit, Selection, Stability
+from ..stage import Stage, Status
+from ..version import __version__
+
+FORMAT, FORMAT_VERSION = "gnc_cvx.fit", 1
+
+_BOUNDS = ("objective", "gap", "kkt", "error_bound", "delta")
+
+
+def save(fit: Fit, path: str | os.PathLike[str]) -> None:
+    try:
+        with replacing(path) as draft:
+            draft.write_text(as_json(fit), encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another path.") from None
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Read what `Fit.save` or `gnc-cvx fit --out` wrote, checking its certificates anew."""
+    try:
+        record = json.loads(Path(path).read_bytes())
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    except ValueError as error:
+        raise InputError(f"{path} is not JSON, or is cut short ({error}).") from None
+    if not isinstance(record, dict) or record.get("format") != FORMAT:
+        raise InputError(f"{path} is not a saved fit. Load the fit.json from --out or Fit.save.")
+    if (version := record.get("format_version")) != FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, and this release reads {FORMAT_VERSION}. "
+            "Upgrade gnc_cvx."
+        )
+    try:
+        return _fit(record)
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"{path} is damaged ({error!r}). Restore it, or fit again.") from None
+
+
+def summary(fit: Fit) -> dict[str, Any]:
+    """The readable part, which is also what `gnc-cvx fit --json` prints."""
+    return {
+        "alpha": fit.alpha,
+        "n_samples": fit.n_samples,
+        "names": fit.names,
+        "certified": fit.certified,
+        "notes": fit.notes,
+        "edges": fit.edges.to_dict("records"),
+        "stages": [_stage_summary(stage) for stage in fit.stages],
+        "refit": fit.refit and _stage_summary(fit.refit),
+        "selection": fit.selection and asdict(fit.selection),
+        "repair_distance": fit.repair_distance,
+    }
+
+
+def as_json(fit: Fit) -> str:
+    moments, resampled = fit._moments, fit.stability
+    record = {"format": FORMAT, "format_version": FORMAT_VERSION, "library_version": __version__}
+    record |= summary(fit) | {
+        "options": dict(fit.options),
+        "stages": [_stage_record(stage) for stage in fit.stages],
+        "refit": fit.refit and _stage_record(fit.refit),
+        "stability": resampled
+        and {
+            "n_resamples": resampled.n_resamples,
+            "n_no_solution": resampled.n_no_solution,
+            "n_uncertified": resampled.n_uncertified,
+            "frequency": asdict(resampled._frequency),
+            "interval": resampled._interval,
+        },
+        "data_notes": moments.notes,
+        "n_effective": moments.n_effective,
+        "scale": moments.scale,
+        "correlation": moments.C[np.triu_indices(len(moments.C))],
+    }
+    return json.dumps(plain(record), allow_nan=False) + "\n"
+
+
+def plain(value: Any) -> Any:
+    """JSON has no infinity or NaN, so they become the strings that `float` reads."""
+    if isinstance(value, np.ndarray):
+        return value.tolist() if np.isfinite(value).all() else plain(value.tolist())
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _stage_summary(stage: Stage) -> dict[str, Any]:
+    bounds = {name: getattr(stage.certificate, name) for name in _BOUNDS}
+    counts = {"n_edges": stage.n_edges, "n_iter": stage.n_iter}
+    return {"status": str(stage.status), **bounds, **counts}
+
+
+def _stage_record(stage: Stage) -> dict[str, Any]:
+    weights = stage._weights
+    return _stage_summary(stage) | {
+        "seconds": stage.seconds,
+        "solution": asdict(stage._psi),
+        "weights": {key: getattr(weights, key) for key in ("base", "rows", "cols", "values")},
+        "proved_present": stage.certificate._present,
+        "undecided": stage.certificate._undecided,
+        "raw_solution": stage.raw_solution,
+    }
+
+
+def _floats(values: Any, *shape: int) -> Array:
+    return np.array(values, dtype=np.float64).reshape(shape)
+
+
+def _pairs(pairs: Any, d: int) -> Indices:
+    """Checked, because compiled code trusts them."""
+    rows, cols = array = np.array(pairs, dtype=np.int64).reshape(2, -1)
+    if not ((rows >= 0) & (rows < cols) & (cols < d)).all() or len(set(rows * d + cols)) < len(
+        rows
+    ):
+        raise ValueError("an entry is repeated or lies outside the upper triangle")
+    return array
+
+
+def _entries(record: dict[str, Any], d: int) -> tuple[Indices, Indices, Array]:
+    rows, cols = _pairs([record["rows"], record["cols"]], d)
+    return rows, cols, _floats(record["values"], len(rows))
+
+
+def _sparse(record: dict[str, Any], d: int) -> SparseSymmetric:
+    return SparseSymmetric(_floats(record["diagonal"], d), *_entries(record, d))
+
+
+def _stage(record: dict[str, Any], C: Array, tol: float) -> Stage:
+    d, base = len(C), record["weights"]["base"]
+    base = _floats(base, d, d) if isinstance(base, list) else float(base)
+    psi, weights = _sparse(record["solution"], d), Weights(d, base, *_entries(record["weights"], d))
+    status, found = Status(record["status"]), certificate_of(C, weights.dense(), psi)
+    # Another machine rounds differently, so this asks for less than the fit did.
+    holds = found.kkt <= 2 * tol + 1e-13 * np.abs(psi.diagonal).sum() and found.delta < 1
+    if found.objective == math.inf or (status is Status.OPTIMAL and not holds):
+        raise ValueError("a stage's matrix does not bear out its certificate")
+    undecided = None if record["undecided"] is None else _pairs(record["undecided"], d)
+    objective, gap, kkt, bound, delta = (float(record[name]) for name in _BOUNDS)
+    present = _pairs(record["proved_present"], d)
+    certificate = Certificate(objective, gap, kkt, bound, delta, d, present, undecided)
+    raw = None if record["raw_solution"] is None else _floats(record["raw_solution"], d, d)
+    return Stage(status, certificate, record["n_iter"], record["seconds"], psi, weights, raw)
+
+
+def _fit(record: dict[str, Any]) -> Fit:
+    names, options = tuple(record["names"]), record["options"]
+    d = len(names)
+    C = np.empty((d, d))
+    upper = np.triu_indices(d)
+    C[upper] = C.T[upper] = _floats(record["correlation"], len(upper[0]))
+    moments = Moments(
+        C,
+        _floats(record["scale"], d),
+        names,
+        record["n_samples"],
+        record["n_effective"],
+        tuple(record["data_notes"]),
+        record["repair_distance"],
+    )
+    if options["penalty_factor"] is not None:
+        options["penalty_factor"] = read_only(_floats(options["penalty_factor"], d, d))
+    options = {
+        name: math.inf if isinstance(v, str) and v == "inf" else v for name, v in options.items()
+    }
+    stages = tuple(_stage(stage, C, options["tol"]) for stage in record["stages"])
+    if len(stages) != options["n_stages"]:
+        raise ValueError("a stage is missing")
+    refit = record["refit"] and _stage(record["refit"], C, options["tol"])
+    selection, stability = record["selection"], record["stability"]
+    if selection:
+        selection["scores"] = [float(score) for score in selection["scores"]]
+        for key in ("alphas", "scores", "n_edges", "statuses"):
+            selection[key] = tuple(selection[key])
+        selection = Selection(**selection)
+    if stability:
+        counts = (stability[key] for key in ("n_resamples", "n_no_solution", "n_uncertified"))
+        total, unsolved, uncertified = counts
+        frequency, interval = (
+            _sparse(stability["frequency"], d),
+            _floats(stability["interval"], 2, -1),
+        )
+        stability = Stability(total, unsolved, uncertified, frequency, interval)
+    return Fit(
+        record["alpha"], stages, refit, moments, tuple(options.items()), selection, stability
+    )

@@ -1,0 +1,10 @@
+"""Pictures of a fit. Each function takes axes, or makes them, and returns them.
+
+Importing this package loads matplotlib and networkx.
+"""
+
+from .curves import path, weight_functions
+from .graph import network
+from .matrix import heatmap, stages
+
+__all__ = ["heatmap", "network", "path", "stages", "weight_functions"]

@@ -1,0 +1,104 @@
+"""The network."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgba
+from matplotlib.lines import Line2D
+
+from ..matrices import Array
+from ..result import Fit
+from . import style
+from .positions import LABELLED, positions
+
+
+def network(
+    fit: Fit,
+    ax: Axes | None = None,
+    *,
+    groups: style.Groups | None = None,
+    labels: bool | None = None,
+) -> Axes:
+    """Draw the graph: wider edges are stronger, blue ones positive, dashed orange ones negative.
+
+    `groups` maps each name to a group, which sets its colour and shape. Names are shown for up
+    to 60 variables, unless `labels` says otherwise.
+    """
+    d = len(fit.names)
+    member = None if groups is None else style.group_of_each(fit.names, groups)
+    small = d <= LABELLED
+    ax = style.axes(ax, *((7.5, 5.5) if d <= 15 else (10, 8)))
+    xy = positions(fit)
+    keys = _draw_edges(ax, fit, xy, 6.0 if d <= 15 else 4.0 if small else 2.2)
+
+    size = 170 if d <= 15 else 80 if small else max(6, 12000 / max(d, 300))
+    look: dict[str, Any] = {"s": size, "edgecolors": "white", "linewidths": 0.5, "zorder": 3}
+    if member is None:
+        ax.scatter(*xy.T, color="#3a3a3a", **look)
+    else:
+        for k, group in enumerate(np.unique(member)):
+            colour = style.GROUP_COLOURS[k % len(style.GROUP_COLOURS)]
+            shape = style.GROUP_SHAPES[k % len(style.GROUP_SHAPES)]
+            ax.scatter(*xy[member == group].T, color=colour, marker=shape, **look)
+            keys.append(Line2D([], [], color=colour, marker=shape, ls="", label=style.label(group)))
+    if small if labels is None else labels:
+        for name, (x, y) in zip(fit.names, xy, strict=True):
+            ax.annotate(
+                style.label(name),
+                (x, y),
+                (0, np.sqrt(size) / 2 + 2),
+                textcoords="offset points",
+                ha="center",
+                va="bottom",
+                fontsize=10 if d <= 15 else 8 if small else 5,
+                bbox={"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none", "alpha": 0.8},
+                zorder=4,
+                **style.as_text(),
+            )
+    if keys:
+        legend = ax.legend(
+            keys,
+            [str(key.get_label()) for key in keys],
+            loc="upper center",
+            bbox_to_anchor=(0.5, 0),
+            ncols=min(len(keys), 2 if member is None else 3),
+            frameon=False,
+            fontsize=9,
+        )
+        for text in legend.get_texts():
+            text.update(style.as_text())
+    ax.margins(0.1 if small else 0.02, 0.08 if small else 0.02)
+    ax.set_axis_off()
+    return ax
+
+
+def _draw_edges(ax: Axes, fit: Fit, xy: Array, widest: float) -> list[Line2D]:
+    """Draw the strongest last, and return the legend's keys."""
+    partial, keys = fit._partial(), []
+    strongest = np.abs(partial.values).max(initial=0.0)
+    faintest = 0.55 if fit.n_edges < 300 else 0.1  # in a crowd, weak edges must recede
+    for sign, word, colour, dashes in (
+        (1, "positive", style.POSITIVE, "-"),
+        (-1, "negative", style.NEGATIVE, (0, (2.2, 1))),
+    ):
+        chosen = np.flatnonzero(sign * partial.values > 0)
+        if not len(chosen):
+            continue
+        chosen = chosen[np.argsort(np.abs(partial.values[chosen]))]
+        strength = np.abs(partial.values[chosen]) / strongest
+        ax.add_collection(
+            LineCollection(
+                list(np.stack((xy[partial.rows[chosen]], xy[partial.cols[chosen]]), axis=1)),
+                linewidths=widest * (0.1 + 0.9 * strength),
+                colors=[to_rgba(colour, faintest + (1 - faintest) * s) for s in strength],
+                linestyles=dashes,
+            )
+        )
+        text = f"{word}, {'up' if sign > 0 else 'down'} to {partial.values[chosen[-1]]:.2f}"
+        width = widest * (0.1 + 0.9 * strength[-1])
+        keys.append(Line2D([], [], color=colour, ls=dashes, lw=width, label=text))
+    return keys

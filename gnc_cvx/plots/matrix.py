@@ -1,0 +1,107 @@
+"""Partial correlations as heat maps."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import AsinhNorm, LinearSegmentedColormap, Normalize
+from matplotlib.image import AxesImage
+
+from ..errors import InputError, counted
+from ..matrices import Array, Indices
+from ..result import Fit, partial_correlations
+from . import style
+
+_COLOURS = LinearSegmentedColormap.from_list(
+    "signed", ["#7A3000", style.NEGATIVE, "white", style.POSITIVE, "#00335C"], N=255
+).with_extremes(bad="#dddddd")
+
+
+def heatmap(fit: Fit, ax: Axes | None = None, *, groups: style.Groups | None = None) -> Axes:
+    """The partial correlations; white is no edge. `groups` sorts and labels the variables."""
+    d = len(fit.names)
+    member = None if groups is None else style.group_of_each(fit.names, groups)
+    ax = style.axes(ax, *((6.5, 5.5) if d <= 15 else (9.5, 8)))
+    order = np.arange(d) if member is None else np.argsort(member, kind="stable")
+    matrix = fit.partial_correlation[np.ix_(order, order)]
+    norm = _norm([matrix])
+    _colour_bar(_show(ax, matrix, norm), [ax])
+    if member is not None and d > 40:
+        titles, starts, sizes = np.unique(member[order], return_index=True, return_counts=True)
+        for start in starts[1:]:
+            ax.axhline(start - 0.5, color="#999999", lw=0.4)
+            ax.axvline(start - 0.5, color="#999999", lw=0.4)
+        _ticks(ax, starts + sizes // 2, list(titles), 8)
+    else:
+        shown = np.arange(0, d, -(-d // 40))
+        _ticks(ax, shown, [fit.names[k] for k in order[shown]], 10 if d <= 15 else 8)
+    if d <= 15:
+        for i, j in np.argwhere((matrix != 0) & ~np.eye(d, dtype=bool)):
+            colour = "white" if abs(float(norm(matrix[i, j])) - 0.5) > 0.2 else "black"
+            size = 10 if d <= 8 else 6.5
+            ax.text(j, i, f"{matrix[i, j]:.2f}", ha="center", va="center", color=colour, size=size)
+    return ax
+
+
+def stages(fit: Fit, axes: Sequence[Axes] | None = None) -> list[Axes]:
+    """Each stage's partial correlations, side by side on one colour scale."""
+    n, d = len(fit.stages), len(fit.names)
+    if axes is None:
+        from matplotlib import pyplot
+
+        figure = pyplot.figure(figsize=(3.2 * n + 1.8, 4.2), layout="constrained")
+        axes = list(figure.subplots(1, n, squeeze=False)[0])
+    panels = list(np.ravel(np.array(axes, dtype=object)))
+    if len(panels) != n:
+        raise InputError(f"axes must hold {n} axes, one for each stage.")
+    matrices = [partial_correlations(stage).dense() for stage in fit.stages]
+    norm = _norm(matrices)
+    for k, ax in enumerate(panels):
+        image = _show(ax, matrices[k], norm)
+        ax.set_title(f"Stage {k + 1}: {counted(fit.stages[k].n_edges, 'edge')}", fontsize=11)
+        shown = np.arange(0, d, -(-d // 30) if d <= 30 else d // 10)
+        _ticks(ax, shown, [fit.names[i] for i in shown], 9 if d <= 15 else 6)
+        ax.tick_params(labelleft=k == 0)
+    _colour_bar(image, panels)
+    return panels
+
+
+def _norm(matrices: Sequence[Array]) -> Normalize:
+    sizes = np.abs(np.concatenate([m[np.triu(m != 0, 1)] for m in matrices]))
+    limit = float(sizes.max()) if len(sizes) else 1.0
+    if len(matrices[0]) > 60 and len(sizes):  # faint single pixels would vanish on a linear scale
+        return AsinhNorm(float(np.median(sizes)) / 2, -limit, limit)
+    return Normalize(-limit, limit)
+
+
+def _show(ax: Axes, matrix: Array, norm: Normalize) -> AxesImage:
+    d = len(matrix)
+    shown = np.where(np.eye(d, dtype=bool), np.nan if d <= 60 else 0.0, matrix)
+    # Where a cell would be under a pixel, a block shows its strongest entry, so none is lost.
+    block = -(-d // max(int(ax.get_window_extent().height / 2), 60))
+    if block > 1:
+        n = -(-d // block)
+        blocks = np.pad(shown, (0, n * block - d)).reshape(n, block, n, block)
+        high, low = blocks.max(axis=(1, 3)), blocks.min(axis=(1, 3))
+        shown = np.where(high >= -low, high, low)
+    edge = len(shown) * block - 0.5
+    return ax.imshow(
+        shown, _COLOURS, norm, interpolation="nearest", extent=(-0.5, edge, edge, -0.5)
+    )
+
+
+def _colour_bar(image: AxesImage, axes: list[Axes]) -> None:
+    bar = axes[0].figure.colorbar(image, ax=axes, shrink=0.7, label="partial correlation")
+    if isinstance(image.norm, AsinhNorm):
+        ticks = [t for t in (-0.5, -0.1, -0.02, 0, 0.02, 0.1, 0.5) if abs(t) <= image.get_clim()[1]]
+        bar.set_ticks(ticks, labels=[f"{t:g}" for t in ticks])
+        bar.minorticks_off()
+
+
+def _ticks(ax: Axes, where: Indices, names: Sequence[str], size: float) -> None:
+    labels, text = [style.label(name) for name in names], style.as_text()
+    ax.set_xticks(where, labels, rotation=90, **text)
+    ax.set_yticks(where, labels, **text)
+    ax.tick_params(length=0, labelsize=size)

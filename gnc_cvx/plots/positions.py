@@ -1,0 +1,67 @@
+"""Where the nodes of a network go."""
+
+from __future__ import annotations
+
+import networkx as nx
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..matrices import Array
+from ..result import Fit
+
+LABELLED = 60  # the most nodes whose names fit
+
+
+def positions(fit: Fit) -> Array:
+    """Each component is laid out alone, with area to match its size, and packed in rows."""
+    graph = nx.convert_node_labels_to_integers(fit.to_networkx())
+    components = sorted(map(sorted, nx.connected_components(graph)), key=len, reverse=True)
+    drawings = [_component(graph.subgraph(n), n) * 1.5 * np.sqrt(len(n)) for n in components]
+    margin = np.array([1.8, 1.1] if len(graph) <= LABELLED else [0.9, 0.9])  # room for the names
+    boxes = np.array([np.ptp(drawing, axis=0) + margin for drawing in drawings])
+    areas = boxes.prod(axis=1)
+    width = boxes[:, 0].max()
+    if areas[0] < 0.7 * areas.sum():
+        width = max(width, 1.3 * np.sqrt(areas.sum()))
+    xy = np.zeros((len(graph), 2))
+    x = top = height = 0.0
+    for nodes, drawing, box in zip(components, drawings, boxes, strict=True):
+        if x + box[0] > width:
+            x, top, height = 0.0, top - height, 0.0
+        xy[nodes] = drawing - (drawing[:, 0].min(), drawing[:, 1].max()) + (x, top)
+        x, height = x + box[0], max(height, box[1])
+    return xy
+
+
+def _component(graph: nx.Graph, nodes: list[int]) -> Array:
+    """Within a box of width 1, with its long axis level."""
+    if len(nodes) <= 2:
+        return np.array([[0.0, 0.0], [0.8, 0.0]])[: len(nodes)]
+    if len(nodes) <= LABELLED:
+        found = nx.kamada_kawai_layout(graph, weight=None)
+    else:
+        steps = int(np.clip(3e7 / len(nodes) ** 2, 15, 150))
+        found = nx.spring_layout(graph, seed=0, iterations=steps, k=0.5 / np.sqrt(len(nodes)))
+    points = np.array([found[node] for node in nodes])
+    points -= np.median(points, axis=0)
+    points = points @ np.linalg.svd(points, full_matrices=False)[2].T
+    if len(nodes) > LABELLED:
+        # Loosely tied nodes fly far out and would squeeze the rest, so even out the radii.
+        radii = np.linalg.norm(points, axis=1)
+        even = np.sqrt((radii.argsort().argsort() + 0.5) / len(nodes))
+        points *= (even / np.maximum(radii, 1e-12))[:, None]
+    points = _spread(points / np.ptp(points, axis=0).max())
+    return points / np.ptp(points, axis=0).max()
+
+
+def _spread(points: Array) -> Array:
+    """Push apart the nodes that would hide each other."""
+    gap = (0.6 if len(points) <= LABELLED else 0.45) / np.sqrt(len(points))
+    for _ in range(50):
+        i, j = KDTree(points).query_pairs(gap, output_type="ndarray").T
+        apart = points[i] - points[j]
+        length = np.maximum(np.linalg.norm(apart, axis=1, keepdims=True), 1e-9)
+        push = 0.3 * (gap - length) * apart / length
+        np.add.at(points, i, push)
+        np.add.at(points, j, -push)
+    return points

@@ -1,0 +1,71 @@
+"""What the pictures share: colours for colour-blind readers, and names shown as plain text."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from functools import cache
+from typing import Any
+
+import numpy as np
+from matplotlib import font_manager, rcParams
+from matplotlib.axes import Axes
+
+from ..display import printable
+from ..errors import InputError, listing
+
+POSITIVE, NEGATIVE = "#0072B2", "#D55E00"  # Okabe and Ito's blue and vermilion
+
+# Paul Tol's muted scheme, and black. Shapes differ too, so colour is never the only cue.
+GROUP_COLOURS = (
+    "#332288", "#DDCC77", "#117733", "#CC6677", "#88CCEE",
+    "#882255", "#44AA99", "#999933", "#AA4499", "#000000",
+)  # fmt: skip
+GROUP_SHAPES = "os^DvPX"
+
+Groups = Mapping[str, Any] | Iterable[Any]
+
+_LONGEST_NAME = 30
+
+
+def axes(ax: Axes | None, width: float, height: float) -> Axes:
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=(width, height), layout="constrained")[1]
+
+
+def label(name: object) -> str:
+    text = printable(str(name))
+    half = _LONGEST_NAME // 2
+    return text if len(text) <= _LONGEST_NAME else f"{text[:half]}…{text[1 - half :]}"
+
+
+def as_text() -> dict[str, Any]:
+    """Text properties under which $x_$ is not a formula, and other scripts find a font."""
+    return {
+        "parse_math": False,
+        "usetex": False,
+        "family": [*rcParams["font.family"], *_fallbacks()],
+    }
+
+
+@cache
+def _fallbacks() -> list[str]:
+    wide = ("Noto Sans CJK JP", "Arial Unicode MS", "Microsoft YaHei", "Malgun Gothic")
+    return [name for name in wide if name in font_manager.get_font_names()]
+
+
+def group_of_each(names: tuple[str, ...], groups: Groups) -> np.ndarray:
+    """From a mapping or Series by name, or a list in the order of the variables."""
+    if hasattr(groups, "keys"):
+        by_name = {str(key): value for key, value in dict(groups).items()}
+        if absent := [name for name in names if name not in by_name]:
+            if isinstance(groups, Mapping) or len(absent) < len(names):
+                raise InputError(f"groups has no entry for {listing(absent)}. Add them.")
+        else:
+            groups = [by_name[name] for name in names]
+    values = np.array([str(group) for group in groups])
+    if len(values) != len(names):
+        raise InputError(f"groups needs one entry for each of the {len(names)} variables.")
+    return values

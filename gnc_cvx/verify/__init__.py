@@ -1,0 +1,18 @@
+"""Judge anyone's solver against the CVXPY oracle, and say what is wrong with it."""
+
+from .catalogue import catalogue
+from .pipeline import Comparison, compare_with_oracle
+from .problem import Problem
+from .report import Report, Row
+from .run import assert_solves, verify_solver
+
+__all__ = [
+    "Comparison",
+    "Problem",
+    "Report",
+    "Row",
+    "assert_solves",
+    "catalogue",
+    "compare_with_oracle",
+    "verify_solver",
+]

@@ -1,0 +1,162 @@
+"""The seeded problems that every solver faces."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import simulate
+from ..algorithm import algorithm_1
+from ..correlation import checked_data, moments_of_covariance, moments_of_data
+from ..matrices import Array
+from ..options import Options
+from .problem import Problem, make_problem
+
+NO_SOLUTION = "no solution"
+
+Entries = Iterator[tuple[str, ArrayLike, ArrayLike]]
+
+
+@cache
+def catalogue() -> tuple[Problem, ...]:
+    """Every problem, for `pytest.mark.parametrize("problem", catalogue(), ids=str)`."""
+    groups = {
+        "closed forms": _closed_forms,
+        "paper's designs": _designs,
+        "real data": _real_data,
+        "uneven weights": _uneven_weights,
+        "zero and infinite weights": _extreme_weights,
+        "block structure": _blocks,
+        "n < d": _few_rows,
+        "ill-conditioned": _ill_conditioned,
+        "indefinite": _indefinite,
+        "later stages": _later_stages,
+        NO_SOLUTION: _unbounded,
+    }
+    return tuple(make_problem(n, group, C, L) for group, of in groups.items() for n, C, L in of())
+
+
+def _correlation(X: ArrayLike, kind: str = "pearson") -> Array:
+    return moments_of_data(checked_data(X, "error"), kind, False).C
+
+
+def _sampled(graph: str, d: int, n: int, kind: str = "pearson", **shape: Any) -> Array:
+    model = simulate.graph(graph, d, random_state=d, **shape)
+    return _correlation(model.sample(n, random_state=n), kind)
+
+
+def _equal(d: int, rho: float) -> Array:
+    return np.where(np.eye(d, dtype=bool), 1.0, rho)
+
+
+def _lags(d: int) -> Array:
+    return np.abs(np.subtract.outer(np.arange(d), np.arange(d))).astype(float)
+
+
+def _uniform(d: int, low: float, high: float) -> Array:
+    upper = np.triu(np.random.default_rng(d).uniform(low, high, (d, d)), 1).round(3)
+    return upper + upper.T
+
+
+def _stage_weights(C: Array, alpha: float, stage: int, penalty: str = "scad") -> Array:
+    """Rounded, so that the problem does not depend on the solver that led to it."""
+    options = Options(penalty=penalty, n_stages=stage, tol=1e-10)
+    return algorithm_1(moments_of_covariance(C, None), alpha, options).stages[-1].weights.round(4)
+
+
+def _closed_forms() -> Entries:
+    yield "pair", _equal(2, 0.6), 0.2
+    yield "pair-negative", _equal(2, -0.7), 0.3
+    yield "pair-no-edge", _equal(2, 0.3), 0.4
+    yield "pair-unequal-variances", [[4.0, 1.2], [1.2, 1.0]], 0.25
+    yield "chain-of-three", 0.5 ** _lags(3), 0.25
+    yield "equal-correlations", _equal(6, 0.5), 0.1
+
+
+def _designs() -> Entries:
+    yield "band", _sampled("band", 20, 200), 0.2
+    yield "band-small-alpha", _sampled("band", 15, 150), 0.05
+    yield "band-large", _sampled("band", 30, 150), 0.25
+    yield "random", _sampled("random", 20, 150, probability=0.15), 0.15
+    yield "star", _sampled("star", 12, 200), 0.2
+
+
+def _real_data() -> Entries:
+    from sklearn import datasets  # these ship inside it
+
+    wine = datasets.load_wine().data
+    yield "wine", _correlation(wine), 0.2
+    yield "wine-kendall", _correlation(wine, "kendall"), 0.1
+    yield "diabetes", _correlation(datasets.load_diabetes().data), 0.1
+    yield "iris-covariance", np.cov(datasets.load_iris().data.T), 0.05
+    yield "breast-cancer", _correlation(datasets.load_breast_cancer().data), 0.3
+
+
+def _uneven_weights() -> Entries:
+    yield "uneven-triple", _equal(3, 0.6), [[0, 0.1, 0.5], [0.1, 0, 0.3], [0.5, 0.3, 0]]
+    yield "uneven-random", _sampled("band", 12, 100), _uniform(12, 0.02, 0.4)
+    yield "uneven-by-distance", _sampled("band", 15, 60), 0.04 * _lags(15)
+    yield "weighted-diagonal", _sampled("band", 8, 80), _uniform(8, 0.1, 0.3) + 0.15 * np.eye(8)
+    yield "diagonal-only", _sampled("star", 5, 50), np.diag([0.1, 0.2, 0.3, 0.4, 0.5])
+
+
+def _extreme_weights() -> Entries:
+    yield "no-penalty", _sampled("band", 6, 100), 0.0
+    yield "known-edges", _sampled("band", 10, 100), np.where(_lags(10) <= 1, 0, 0.2)
+    yield "known-graph", _sampled("band", 12, 80), np.where(_lags(12) <= 1, 0, np.inf)
+    yield "four-cycle", _equal(4, 0.4), np.where(_lags(4) == 2, np.inf, 0)
+    forbidden = np.where(_uniform(10, 0, 1) > 0.7, np.inf, _uniform(10, 0.1, 0.1))
+    yield "forbidden-edges", _sampled("band", 10, 120), forbidden
+
+
+def _blocks() -> Entries:
+    blocks = np.kron(np.eye(3), 0.6 ** _lags(4))
+    order = np.random.default_rng(0).permutation(12)
+    yield "blocks", blocks, 0.1
+    yield "blocks-shuffled", np.where(blocks == 0, 0.05, blocks)[np.ix_(order, order)], 0.1
+    yield "hubs", _sampled("hub", 20, 300, group_size=5), 0.25
+    yield "isolated-variables", _sampled("random", 16, 200, probability=0.05), 0.3
+
+
+def _few_rows() -> Entries:
+    yield "few-rows-band", _sampled("band", 20, 10), 0.3
+    yield "few-rows-small-alpha", _sampled("band", 15, 8), 0.08
+    yield "few-rows-noise", _sampled("empty", 24, 12), 0.25
+    yield "three-rows", _sampled("band", 8, 3), 0.2
+
+
+def _ill_conditioned() -> Entries:
+    yield "tight-chain", 0.99 ** _lags(10), 0.02
+    yield "tight-cluster", _equal(8, 0.999), 0.03
+    X = simulate.graph("band", 6).sample(50, random_state=0)
+    yield "repeated-column", _correlation(np.column_stack((X, X[:, 0]))), 0.1
+    yield "sum-column", _correlation(np.column_stack((X, X.sum(axis=1)))), 0.02
+
+
+def _indefinite() -> Entries:
+    yield "indefinite-triple", _equal(3, -0.6), 0.25
+    yield "indefinite-kendall", _sampled("band", 15, 10, "kendall"), 0.2
+    yield "indefinite-kendall-large", _sampled("band", 24, 15, "kendall"), 0.25
+    yield "indefinite-band", np.where(_lags(8) == 1, 0.7, np.eye(8)), 0.15
+
+
+def _later_stages() -> Entries:
+    band, wide = _sampled("band", 20, 200), _sampled("band", 16, 12)
+    random = _sampled("random", 20, 150, probability=0.15)
+    yield "band-stage-2", band, _stage_weights(band, 0.2, 2)
+    yield "band-stage-3", band, _stage_weights(band, 0.1, 3)
+    yield "random-stage-4", random, _stage_weights(random, 0.1, 4)
+    yield "random-mcp-stage-2", random, _stage_weights(random, 0.15, 2, "mcp")
+    yield "few-rows-stage-3", wide, _stage_weights(wide, 0.35, 3)
+
+
+def _unbounded() -> Entries:
+    yield "unbounded-indefinite", _equal(3, -0.7), 0.1
+    yield "unbounded-kendall", _sampled("band", 12, 6, "kendall"), 0.005
+    yield "unbounded-singular", _sampled("band", 6, 4), 0.0
+    repeated = [[1, 1, 0.4], [1, 1, 0.4], [0.4, 0.4, 1]]
+    yield "unbounded-repeated-column", repeated, [[0, 0, 0.2], [0, 0, 0.2], [0.2, 0.2, 0]]

@@ -1,0 +1,92 @@
+"""A seeded sweep of hard problems, with every outcome re-checked from its proof."""
+
+from __future__ import annotations
+
+import time
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import gnc_cvx as gnc
+
+from .output import Run
+from .recheck import proves_unbounded, residual
+
+KINDS = ("sparse graph", "one factor", "chain", "dependent columns", "ties")
+
+
+def problem(seed: int, largest: int = 60) -> tuple[str, np.ndarray, float, dict[str, Any]]:
+    """Its kind, its correlation matrix, alpha and the other options."""
+    random = np.random.default_rng(seed)
+
+    def log_uniform(low: float, high: float) -> float:
+        return float(np.exp(random.uniform(np.log(low), np.log(high))))
+
+    kind = KINDS[seed % len(KINDS)]
+    d = round(log_uniform(3, largest))
+    n = round(log_uniform(3, 10 * d))
+    rho = 1 - log_uniform(1e-4, 0.5)
+    X = gnc.simulate.graph("random", d, probability=0.2, random_state=random).sample(
+        n, random_state=random
+    )
+    if kind == "one factor":
+        X = np.sqrt(rho) * random.standard_normal((n, 1)) + np.sqrt(1 - rho) * X
+    elif kind == "chain":
+        for j in range(1, d):
+            X[:, j] = rho * X[:, j - 1] + np.sqrt(1 - rho**2) * X[:, j]
+    elif kind == "dependent columns":
+        parts = random.integers(1, min(d, 6))
+        X[:, -1] = X[:, :parts] @ random.uniform(0.5, 2, parts)
+    elif kind == "ties":
+        X = np.round(X)
+        X[0] += np.ptp(X, axis=0) == 0
+    correlation = random.choice(["pearson", "pearson", "kendall", "spearman"])
+    C = gnc.fit(X, 1.0, correlation=str(correlation), n_stages=1).correlation_matrix
+    alpha = np.abs(np.triu(C, 1)).max() * log_uniform(0.01, 0.999)
+    return kind, C, alpha, {"penalty": str(random.choice(["scad", "scad", "mcp", "capped_l1"]))}
+
+
+def outcome(seed: int, solver: str = "fast", largest: int = 60) -> dict[str, Any]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", gnc.DataWarning)
+        warnings.simplefilter("ignore", gnc.ConvergenceWarning)
+        kind, C, alpha, options = problem(seed, largest)
+        began = time.perf_counter()
+        try:
+            stages = gnc.fit_covariance(C, alpha, solver=solver, **options).stages
+            result, right = "certified", True
+        except gnc.NoSolutionError as error:
+            stages = error.stages
+            result, right = "no solution", proves_unbounded(C, error.weights, error.direction)
+    seconds = time.perf_counter() - began
+    for stage in stages:
+        kkt, delta = residual(C, stage.weights, stage.solution)
+        if stage.status == "optimal":
+            # Two inversions of one matrix differ by rounding that grows with its size.
+            right &= kkt <= 1e-6 + 1e-15 * np.abs(stage.solution).sum() and delta < 0.1
+        else:
+            result = "at a limit"
+    return {"seed": seed, "kind": kind, "outcome": result if right else "wrong", "seconds": seconds}
+
+
+def main(run: Run) -> None:
+    rows = []
+    for solver, count, largest in (
+        ("fast", run.size(4000, 40), 60),
+        ("cvxpy", run.size(500, 5), 12),
+    ):
+        tasks = [(seed, solver, largest) for seed in range(count)]
+        results = pd.DataFrame(run.map(f"Hard problems, {solver}", outcome, tasks))
+        counts = results.outcome.value_counts()
+        rows.append(
+            {"Solver": solver, "d": f"3 to {largest}", "Problems": count}
+            | {
+                name.capitalize(): counts.get(name, 0)
+                for name in ("certified", "no solution", "at a limit", "wrong")
+            }
+        )
+    run.table("hard-sweep", rows)
+    if any(row["Wrong"] for row in rows):
+        raise AssertionError("An outcome failed its re-check.")

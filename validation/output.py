@@ -1,0 +1,87 @@
+"""Where results go: tables into the marked places of docs/, and figures into docs/figures/."""
+
+from __future__ import annotations
+
+import platform
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import psutil
+from joblib import Parallel, delayed
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+from .datasets import ROOT
+
+
+@dataclass(frozen=True)
+class Run:
+    """A quick run is too small to judge anything, so it writes to build/ and never to docs/."""
+
+    quick: bool = False
+    n_jobs: int = -1
+
+    def size(self, full: Any, quick: Any) -> Any:
+        return quick if self.quick else full
+
+    def map(self, title: str, function: Callable[..., Any], tasks: Iterable[tuple]) -> list[Any]:
+        tasks = list(tasks)
+        jobs = (delayed(_on_one_thread)(function, *task) for task in tasks)
+        results = Parallel(self.n_jobs, return_as="generator")(jobs)
+        return list(tqdm(results, desc=title, total=len(tasks), disable=None, leave=False))
+
+    def table(self, name: str, rows: Sequence[dict[str, Any]] | pd.DataFrame) -> None:
+        frame = pd.DataFrame(rows, dtype=object).fillna("")
+        lines = [list(frame.columns), ["---"] * frame.shape[1], *frame.to_numpy().tolist()]
+        self.text(name, "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines))
+
+    def text(self, name: str, text: str) -> None:
+        print(f"\n{name}\n{text}", flush=True)
+        if self.quick:
+            (self._folder() / f"{name}.md").write_text(text + "\n", encoding="utf-8")
+            return
+        place = re.compile(rf"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
+        for page in (ROOT / "docs").glob("*.md"):
+            content = page.read_text(encoding="utf-8")
+            if place.search(content):
+                page.write_text(place.sub(lambda m: f"{m[1]}{text}\n{m[2]}", content), "utf-8")
+                return
+        raise LookupError(f"No page in docs/ has a place marked <!-- {name} -->.")
+
+    def figure(self, name: str, figure: Figure) -> None:
+        figure.savefig(self._folder() / f"{name}.png", dpi=110)
+
+    def _folder(self) -> Path:
+        folder = ROOT / ("build/validation" if self.quick else "docs/figures")
+        folder.mkdir(parents=True, exist_ok=True)
+        return folder
+
+
+def _on_one_thread(function: Callable[..., Any], *arguments: Any) -> Any:
+    with threadpool_limits(1):
+        return function(*arguments)
+
+
+def standard_error(values: ArrayLike, axis: int = 0) -> np.ndarray:
+    array = np.asarray(values, float)
+    return array.std(axis=axis, ddof=1) / np.sqrt(array.shape[axis])
+
+
+def mean_and_error(values: ArrayLike, digits: int = 2) -> str:
+    return f"{np.mean(values):.{digits}f} ± {standard_error(values):.{digits}f}"
+
+
+def hardware() -> str:
+    info = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    return (
+        f"{model[1] if model else platform.machine()}, {psutil.cpu_count()} cores, "
+        f"Python {platform.python_version()}, NumPy {np.__version__}"
+    )
