@@ -20,7 +20,7 @@ CRITERIA = ("ebic", "bic", "cv", "stars")
 MISSING = ("pairwise", "drop", "error")
 
 # docs/choosing-alpha.md has the experiment behind this value.
-EBIC_GAMMA = 0.25
+EBIC_GAMMA = 0.6
 
 
 @dataclass(frozen=True, eq=False)

@@ -47,6 +47,7 @@ def gglasso(C: Matrix, L: Matrix, tol: float = 1e-10, start: None = None) -> Mat
 
     with contextlib.redirect_stdout(io.StringIO()):
         options = {"tol": tol, "rtol": tol, "max_iter": 20000}
+        options["off_diagonal_l1"] = not L.diagonal().any()
         alpha = float(L.max()) or 1.0
         return block_SGL(C, alpha, np.eye(len(C)), lambda1_mask=L / alpha, **options)["Theta"]
 
@@ -82,7 +83,7 @@ def rscript(*arguments: object, limit: float) -> str:
     return done.stdout
 
 
-def best_time(function: Callable[[], Any], most: int = 5) -> tuple[float, Any]:
+def best_time(function: Callable[[], Any], most: int = 30) -> tuple[float, Any]:
     """The least time of up to `most` calls, made within about a second, and the result."""
     times: list[float] = []
     while len(times) < most and sum(times) < 1:

@@ -16,7 +16,7 @@ from . import datasets, peers
 from .output import Run, hardware
 
 KKT = 1e-6
-LIMIT = 30.0  # seconds for one call of a peer
+LIMIT = 20.0  # seconds for one call of a peer
 
 
 def problems() -> Iterator[tuple[str, np.ndarray, float]]:
@@ -42,21 +42,25 @@ def tuned(
 ) -> tuple[float, float]:
     """Seconds at the loosest tolerance, to half a decade, that reaches KKT; and that tolerance."""
 
-    def attempt(tol: float) -> float | None:
+    def attempt(tol: float) -> tuple[float, float]:
         seconds, psi = peers.timed(peer, C, L, tol, start, limit)
-        return seconds if np.isfinite(psi).all() and gnc.certify(C, L, psi).kkt <= KKT else None
+        return seconds, gnc.certify(C, L, psi).kkt if np.isfinite(psi).all() else math.inf
 
+    tol, seconds, reached = loosest, math.inf, []
     try:
-        tol = loosest
-        while (seconds := attempt(tol)) is None:
-            tol /= 10
-            if tol < 1e-15:
+        while not reached or reached[-1] > KKT:
+            stuck = len(reached) >= 5 and min(reached[-4:]) >= reached[-5] / 2
+            if stuck or tol < 1e-15:
                 return math.inf, loosest
-        while tol < 1 and (looser := attempt(tol * math.sqrt(10))) is not None:
-            seconds, tol = min(seconds, looser), tol * math.sqrt(10)
+            tol /= 10 if reached else 1
+            elapsed, kkt = attempt(tol)
+            reached.append(kkt)
+        seconds = elapsed
+        while tol < 1 and (looser := attempt(tol * math.sqrt(10)))[1] <= KKT:
+            seconds, tol = min(seconds, looser[0]), tol * math.sqrt(10)
     except (TimeoutError, RuntimeError):
-        return math.inf, loosest
-    return seconds, tol
+        pass
+    return seconds, tol if seconds < math.inf else loosest
 
 
 def stage_times(peer: str, C: np.ndarray, stages: Sequence[gnc.Stage]) -> list[float]:
@@ -68,9 +72,13 @@ def stage_times(peer: str, C: np.ndarray, stages: Sequence[gnc.Stage]) -> list[f
             times.append(0.0)
             continue
         W = np.linalg.inv(before.solution)
-        cold, tol = tuned(peer, C, stage.weights, None, tol, LIMIT)
-        start = before.solution, (W + W.T) / 2
-        times.append(min(cold, tuned(peer, C, stage.weights, start, tol, min(cold, LIMIT))[0]))
+        # Whichever is tried second need only run for as long as the first took.
+        starts = [(before.solution, (W + W.T) / 2), None]
+        seconds = math.inf
+        for start in starts if peer == "QUIC" else starts[::-1]:
+            found = tuned(peer, C, stage.weights, start, tol, min(seconds, LIMIT))
+            seconds, tol = min((seconds, tol), found)
+        times.append(seconds)
     return times
 
 

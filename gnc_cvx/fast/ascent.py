@@ -12,8 +12,10 @@ from ..stage import Budget
 from .anderson import Anderson
 from .sweep import DONE, FULL, INDEFINITE, precision_entries, sweep
 
-# Over-relaxation. It halves the sweeps on every benchmark problem; at 1.6 W can turn indefinite.
-_OMEGA = 1.38
+# Over-relaxation, which about halves the sweeps. The best ω grows as the problem gets harder,
+# so a sweep that gains little switches to the second; at 1.6, W can turn indefinite.
+_OMEGA_EASY, _OMEGA_HARD = 1.2, 1.38
+_LITTLE_GAIN = 0.25
 
 # Each column's lasso is solved to this fraction of the last sweep's change.
 _INNER = 0.01
@@ -34,14 +36,15 @@ class DualAscent:
         self.schur = np.full(d, 0.1)  # 1 / Ψ_jj
         self.index, self.beta = np.empty((d, 0), np.uint32), np.empty((d, 0))
         self._make_room(min(d + 8, 72))
+        self.omega = _OMEGA_EASY
         self.begin(1.0)
 
     def begin(self, change: float) -> None:
         """Start on new weights, which are expected to move W by about `change`."""
         self.change = change
+        self.omega = max(self.omega, _OMEGA_EASY)
         self.history: list[float] = []
         self.work = 0.0
-        self.omega = _OMEGA
         self.anderson: Anderson | None = None
 
     def converge(self, L: Array, target: float, budget: Budget) -> bool:
@@ -102,6 +105,12 @@ class DualAscent:
             budget.check_time()
 
     def _accelerate(self) -> None:
+        if (
+            self.omega > 1
+            and len(self.history) > 2
+            and self.change > _LITTLE_GAIN * self.history[-2]
+        ):
+            self.omega = _OMEGA_HARD
         slow = len(self.history) >= 5 and self.history[-1] > 0.25 * self.history[-3]
         if self.anderson is not None:
             self.anderson.extrapolate(self.W)

@@ -41,7 +41,7 @@ class Criterion:
         if np.isnan(scores).all():
             return None
         least = np.nanmin(scores)
-        return int(np.argmax(np.asarray(scores) <= least + 1e-9 * abs(least)))
+        return int(np.argmax(np.asarray(scores) <= least + 1e-8 * (1 + abs(least))))
 
     def has_turned(self, scores: Sequence[float]) -> bool:
         best = self.best(scores)
@@ -51,8 +51,8 @@ class Criterion:
         return len(scores) > _PATIENCE and all(worse)
 
 
-class ExtendedBic(Criterion):
-    """n·(−2 log-likelihood per row) + edges·(log n + 4γ log d), on the unpenalised refit.
+class InformationCriterion(Criterion):
+    """BIC or extended BIC, on the unpenalised refit of each graph.
 
     The penalised fit would blame a graph for the shrinkage of its weak edges, and so choose
     almost no edges where all of them are weak.
@@ -63,10 +63,10 @@ class ExtendedBic(Criterion):
     def __init__(self, moments: Moments, options: Options) -> None:
         if moments.n_effective is None:
             raise InputError("Choosing alpha needs the number of rows. Give n_samples, or alpha.")
-        gamma = options.ebic_gamma if options.criterion == "ebic" else 0.0
-        self.n, self.options = moments.n_effective, options
-        self.price = math.log(self.n) + 4 * gamma * math.log(len(moments.C))
-        name = f"extended BIC (γ = {gamma:g})" if options.criterion == "ebic" else "BIC"
+        self.n, self.d, self.options = moments.n_effective, len(moments.C), options
+        name = (
+            f"extended BIC (γ = {options.ebic_gamma:g})" if options.criterion == "ebic" else "BIC"
+        )
         self.description = f"has the least {name}, scored on the unpenalised refit of each graph"
 
     def score(self, fit: Fit) -> tuple[float, str]:
@@ -76,21 +76,37 @@ class ExtendedBic(Criterion):
             return math.nan, NO_SOLUTION
         if refit.status is not Status.OPTIMAL:
             return math.nan, UNCERTIFIED
-        return self.n * refit.certificate.objective + self.price * fit.n_edges, OPTIMAL
+        n, d, edges = self.n, self.d, fit.n_edges
+        loss = refit.certificate.objective - d  # −2 log-likelihood a row, from the empty graph's
+        if self.options.criterion == "bic":
+            return n * loss + edges * math.log(n), OPTIMAL
+        # An edge among few rows gains more than its χ² by chance, and more so the more
+        # neighbours it is conditioned on; a Bartlett factor in place of n removes that.
+        rows = max(n - 2.5 - 2 * edges / d, 0.0)
+        # Charging for the number of graphs of this size makes the first edges dearest, which
+        # keeps noise empty. Past half of the pairs, it must not start to reward edges.
+        pairs = math.comb(d, 2)
+        k = min(edges, pairs // 2)
+        log_graphs = math.lgamma(pairs + 1) - math.lgamma(k + 1) - math.lgamma(pairs - k + 1)
+        return rows * loss + edges * math.log(n) + 2 * self.options.ebic_gamma * log_graphs, OPTIMAL
 
 
 class CrossValidation(Criterion):
-    """The mean over folds of <S_test, Ψ> − log det Ψ, on the training fold's own scale."""
+    """The mean over folds of <S_test, Ψ> − log det Ψ, on the training fold's own scale.
+
+    A good alpha scales as 1/√n, so each fold is fitted at alpha·√(n / its training rows).
+    """
 
     def __init__(self, data: Data, options: Options) -> None:
         self.options = options
         splits = _folds(data.values, options)
         checks.memory(len(data.names), 2 * len(splits) + 7)
         self.folds = run_all(_prepare_fold, [(data, *split) for split in splits], options)
+        self.stretch = [math.sqrt(len(data.values) / len(train)) for train, _ in splits]
         self.description = f"has the least held-out loss in {len(splits)}-fold cross-validation"
 
     def score(self, fit: Fit) -> tuple[float, str]:
-        tasks = [(*fold, fit.alpha) for fold in self.folds]
+        tasks = [(*fold, fit.alpha * k) for fold, k in zip(self.folds, self.stretch, strict=True)]
         losses, statuses = zip(*run_all(_held_out_loss, tasks, self.options), strict=True)
         return float(np.mean(losses)), next((s for s in statuses if s != OPTIMAL), OPTIMAL)
 
@@ -131,7 +147,7 @@ class Stars(Criterion):
 
 def make_criterion(data: Data | None, moments: Moments, options: Options) -> Criterion:
     if options.criterion in ("ebic", "bic"):
-        return ExtendedBic(moments, options)
+        return InformationCriterion(moments, options)
     if data is None:
         raise InputError(
             f"criterion={options.criterion!r} resamples the rows, which a covariance matrix does "

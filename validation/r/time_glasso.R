@@ -7,7 +7,7 @@ C <- load_matrix("C")
 L <- load_matrix("L")
 start <- if (a[4] == "warm") list(start = "warm", wi.init = load_matrix("Psi"), w.init = load_matrix("W"))
 times <- c()
-while (length(times) < 5 && sum(times) < 1) {
+while (length(times) < 30 && sum(times) < 1) {
   began <- Sys.time()
   answer <- do.call(glasso, c(list(C, L, thr = as.numeric(a[3])), start))
   times <- c(times, as.numeric(Sys.time() - began, units = "secs"))

@@ -1,0 +1,48 @@
+"""Runs the experiments, and writes their tables and figures into docs/."""
+
+from __future__ import annotations
+
+import argparse
+import time
+from importlib import import_module
+
+from .output import Run
+
+# These need nothing but the package; the reference answers also need the public data sets.
+EXPERIMENTS = {
+    "figure3": "paper.figure3",
+    "contraction": "paper.contraction",
+    "rates": "paper.rates",
+    "sparsity-pattern": "paper.sparsity_pattern",
+    "ranks": "paper.ranks",
+    "limits": "paper.limits",
+    "hard-sweep": "hard_sweep",
+    "reference": "reference",
+    "ebic": "ebic",
+}
+
+# These run only by name: they need the peers, or a machine that is doing nothing else.
+BENCHMARKS = {name: name for name in ("speed", "scale", "reading", "scoreboard", "choosing")}
+
+
+def main() -> None:
+    modules = EXPERIMENTS | BENCHMARKS
+    parser = argparse.ArgumentParser(prog="python -m validation", description=__doc__)
+    parser.add_argument(
+        "names",
+        nargs="*",
+        help=f"by default {', '.join(EXPERIMENTS)}; by name also {', '.join(BENCHMARKS)}",
+    )
+    parser.add_argument("--quick", action="store_true", help="a small run, written to build/")
+    parser.add_argument("--jobs", type=int, default=-1, help="workers; every core by default")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(modules):
+        parser.error(f"unknown: {', '.join(sorted(unknown))}; use {', '.join(modules)}")
+    for name in arguments.names or EXPERIMENTS:
+        began = time.perf_counter()
+        import_module(f"validation.{modules[name]}").main(Run(arguments.quick, arguments.jobs))
+        print(f"\n{name} took {time.perf_counter() - began:.0f} s", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,105 @@
+"""Each package's automatic choice of a graph, on designs with a known truth."""
+
+from __future__ import annotations
+
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from sklearn.covariance import GraphicalLassoCV
+
+import gnc_cvx as gnc
+
+from . import datasets, peers
+from .output import Run, standard_error
+from .paper.common import draw, error, true_graph_fit
+
+KINDS = ("band", "random", "hub", "cluster", "scale_free", "empty")
+METHODS = ("default", "cv", "stars", "GraphicalLassoCV", "qgraph", "huge")
+LIMIT = 120.0
+
+
+def estimate(method: str, X: np.ndarray) -> tuple[np.ndarray, float]:
+    """The precision matrix, and the seconds that it took."""
+
+    def timed(function: object) -> tuple[np.ndarray, float]:
+        began = time.perf_counter()
+        return function(), time.perf_counter() - began
+
+    if method == "GraphicalLassoCV":
+        return peers.in_child(lambda: timed(lambda: GraphicalLassoCV().fit(X).precision_), LIMIT)
+    if method in ("qgraph", "huge"):
+        with tempfile.TemporaryDirectory() as folder:
+            X.tofile(Path(folder, "X"))
+            peers.rscript(peers.R_SCRIPTS / "choose.R", folder, *X.shape, method, limit=LIMIT)
+            psi = np.fromfile(Path(folder, "answer")).reshape(X.shape[1], -1)
+        return psi / np.outer(X.std(axis=0), X.std(axis=0)), np.nan
+    return timed(lambda: gnc.fit(X, criterion="ebic" if method == "default" else method).precision)
+
+
+def one_data_set(kind: str, d: int, n: int, seed: int) -> np.ndarray:
+    """(method; F1 or for noise the false edges, relative error, seconds); NaN for a failure."""
+    model, X = draw(kind, d, n, 1000 + seed)  # not the data sets on which the default was chosen
+    least = error(true_graph_fit(model, X).precision, model)
+    results = np.full((len(METHODS), 3), np.nan)
+    for m, method in enumerate(METHODS):
+        try:
+            precision, seconds = estimate(method, X)
+            scores = gnc.scores.score((precision + precision.T) / 2, model.precision)
+        except (TimeoutError, RuntimeError, gnc.InputError):
+            continue
+        graph = scores.false_positives if kind == "empty" else scores.f1
+        results[m] = graph, scores.frobenius_error / least, seconds
+    return results
+
+
+def cell(results: np.ndarray, best: bool, noise: bool) -> str:
+    done = results[~np.isnan(results[:, 0])]
+    if len(done) < 2:
+        return "failed"
+    graph = f"{done[:, 0].mean():.1f} edges" if noise else f"{done[:, 0].mean():.2f}"
+    failed = f" ({len(results) - len(done)} failed)" if len(done) < len(results) else ""
+    return f"{f'**{graph}**' if best else graph}, {done[:, 1].mean():.2f}×{failed}"
+
+
+def main(run: Run) -> None:
+    sizes = run.size([(150, 200), (50, 25), (50, 500)], [(20, 40)])
+    rows, speed, spread = [], [], 0.0
+    for d, n in sizes:
+        for kind in KINDS:
+            tasks = [(kind, d, n, seed) for seed in range(run.size(20, 2))]
+            results = np.array(run.map(f"{kind}, d = {d}, n = {n}", one_data_set, tasks))
+            noise, means = kind == "empty", np.ma.masked_invalid(results).mean(axis=0)
+            best = np.round(means[:, 0], 2) == np.round(
+                means[:, 0].min() if noise else means[:, 0].max(), 2
+            )
+            name = f"{'noise' if noise else kind.replace('_', '-')}, {d}, {n}"
+            cells = (cell(results[:, m], best[m], noise) for m in range(len(METHODS)))
+            rows.append({"Design, d, n": name} | dict(zip(METHODS, cells, strict=True)))
+            print(rows[-1], flush=True)
+            if (d, n) == sizes[0] and kind in ("band", "random"):
+                ours, theirs = means[0, 2], means[METHODS.index("GraphicalLassoCV"), 2]
+                speed.append(f"{ours:.2f} s against {theirs:.1f} s ({kind}, {theirs / ours:.0f}×)")
+            spread = spread if noise else max(spread, float(standard_error(results[:, 0, 0])))
+    run.table("choosing", rows)
+    run.text(
+        "choosing-notes",
+        f"The standard error of the default's F1 is at most {spread:.2f}. At d = {sizes[0][0]}, "
+        f"the default fit and `GraphicalLassoCV` take {' and '.join(speed)}. The R packages "
+        f"are qgraph {peers.r_version('qgraph')} and huge {peers.r_version('huge')}.",
+    )
+    rows = []
+    for file in ("marks.csv", "sachs.csv", "genes.csv", "stock_prices.csv.gz"):
+        fit = gnc.fit(datasets.table(file))
+        assert fit.certified and fit.n_edges
+        shape = f"{fit.n_samples:,} × {len(fit.names)}"
+        rows.append(
+            {
+                "Data": file.split(".")[0],
+                "n × d": shape,
+                "Alpha": f"{fit.alpha:.3f}",
+                "Edges": fit.n_edges,
+            }
+        )
+    run.table("choosing-real", rows)
