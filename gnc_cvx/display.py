@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from html import escape
 
 import pandas as pd
@@ -9,6 +10,21 @@ import pandas as pd
 from .result import Fit
 
 EDGES_SHOWN = 10
+
+# A quoted name, which is left alone, or a keyword with its value.
+_KEYWORD = re.compile(
+    r"(?<![\w=])'[^']*'|\b(min_eigenvalue|max_oracle_size|max_iter|max_seconds|n_samples|ebic_gamma"
+    r"|(?:solver|missing|criterion)(?==)|refit(?==True))(?:=True|='?([\w.-]*\w)'?)?"
+)
+
+
+def as_flags(message: object) -> str:
+    """The library's remedies name keywords; a user of the command needs flags."""
+
+    def flag(found: re.Match[str]) -> str:
+        return f"--{found[1].replace('_', '-')} {found[2] or ''}".strip() if found[1] else found[0]
+
+    return _KEYWORD.sub(flag, str(message))
 
 
 def stage_table(fit: Fit) -> pd.DataFrame:
@@ -39,8 +55,9 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
-def fit_as_text(fit: Fit, edges: int = EDGES_SHOWN) -> str:
-    parts = ["\n".join([fit._headline(), *_remarks(fit)]), as_text(stage_table(fit))]
+def fit_as_text(fit: Fit, edges: int = EDGES_SHOWN, *, flags: bool = False) -> str:
+    remarks = [as_flags(remark) if flags else remark for remark in _remarks(fit)]
+    parts = ["\n".join([fit._headline(), *remarks]), as_text(stage_table(fit))]
     if fit.n_edges and edges:
         parts.append(f"{_edge_title(fit, edges)}\n{as_text(fit.edges.head(edges))}")
     return "\n\n".join(parts)

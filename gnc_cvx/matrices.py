@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, TypeVar
 
 import numpy as np
@@ -17,6 +17,11 @@ A = TypeVar("A", bound=NDArray[Any])
 def read_only(array: A) -> A:
     array.flags.writeable = False
     return array
+
+
+def fields_only(result: Any) -> dict[str, Any]:
+    """A `__getstate__` without the cached dense matrices, which would come back writable."""
+    return {field.name: getattr(result, field.name) for field in fields(result)}
 
 
 @dataclass(frozen=True, eq=False)

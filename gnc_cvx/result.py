@@ -15,7 +15,7 @@ import pandas as pd
 from .certificate.inverse import invert
 from .correlation import Moments
 from .errors import counted
-from .matrices import Array, Indices, SparseSymmetric, read_only
+from .matrices import Array, Indices, SparseSymmetric, fields_only, read_only
 from .stage import Stage, Status
 
 if TYPE_CHECKING:
@@ -109,6 +109,8 @@ class Fit:
     selection: Selection | None = None
     stability: Stability | None = None
 
+    __getstate__ = fields_only
+
     @property
     def names(self) -> tuple[str, ...]:
         return self._moments.names
@@ -181,6 +183,11 @@ class Fit:
             )
         if self.n_edges == 0:
             notes.append(f"The graph is empty: {self._why_empty()}.")
+        if self.selection is not None and self.refit is None and (shrunk := self._n_shrunk()):
+            notes.append(
+                f"The penalty still shrinks {shrunk:,} of the {counted(self.n_edges, 'edge')}; "
+                "refit=True gives the same graph without shrinkage."
+            )
         if (resampled := self.stability) is not None:
             notes.append(
                 f"Of {resampled.n_resamples} resamples, {resampled.n_no_solution} had no solution "
@@ -234,6 +241,10 @@ class Fit:
             f"{counted(self.n_edges, 'edge')} among {counted(len(self.names), 'variable')} at "
             f"alpha {self.alpha:.4g}, {'certified' if self.certified else 'NOT certified'}"
         )
+
+    def _n_shrunk(self) -> int:
+        last = self.stages[-1]
+        return int(np.count_nonzero(last._weights.dense()[last._psi.rows, last._psi.cols]))
 
     def _why_empty(self) -> str:
         largest = np.abs(np.triu(self._moments.C, 1)).max()

@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import NamedTuple, Protocol
 
 from .certificate import Certificate
-from .matrices import Array, SparseSymmetric, Weights, read_only
+from .matrices import Array, SparseSymmetric, Weights, fields_only, read_only
 
 
 class Status(StrEnum):
@@ -50,6 +50,8 @@ class Stage:
     _psi: SparseSymmetric = field(repr=False)
     _weights: Weights = field(repr=False)
     _raw: Array | None = field(default=None, repr=False)
+
+    __getstate__ = fields_only
 
     @cached_property
     def solution(self) -> Array:

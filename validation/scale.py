@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import signal
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -45,6 +47,19 @@ def riboflavin() -> dict[str, str]:
     }
 
 
+def interruption() -> dict[str, str]:
+    """Python hears a signal only between compiled calls, so the longest gap is the delay."""
+    X, heard = datasets.table("riboflavin.csv.gz"), [time.perf_counter()]
+    signal.signal(signal.SIGALRM, lambda *_: heard.append(time.perf_counter()))
+    signal.setitimer(signal.ITIMER_REAL, 0.02, 0.02)
+    gnc.fit(X, 0.7)
+    signal.setitimer(signal.ITIMER_REAL, 0)
+    return {
+        "What": "Ctrl-C during that fit",
+        "Measured": f"heard within {np.diff(heard).max():.1f} s",
+    }
+
+
 def band(d: int) -> dict[str, str]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "X.npy")
@@ -79,5 +94,6 @@ def main(run: Run) -> None:
             kendall("stock returns (1,257 × 452, with ties)", stocks),
             kendall("100,000 × 20", long),
             riboflavin(),
+            interruption(),
         ]
     run.table("scale", [*rows, band(run.size(10_000, 1000)), compiling()])

@@ -5,22 +5,17 @@ from __future__ import annotations
 import argparse
 import io
 import os
-import re
 import sys
 import warnings
 from collections.abc import Sequence
 
+from ..display import as_flags
 from ..errors import InputError, NoSolutionError
 from ..version import __version__
 from . import check, fit, verify
 from .common import BAD_INPUT, FAILED, say
 
 __all__ = ["main"]
-
-_KEYWORD = re.compile(
-    r"\b(min_eigenvalue|max_oracle_size|max_iter|max_seconds|n_samples|ebic_gamma"
-    r"|(?:solver|missing|criterion)(?==))(?:='?([\w.]*\w)'?)?"
-)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -41,12 +36,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
-            warnings.showwarning = lambda message, *_, **__: say(f"Warning: {_as_flags(message)}")
+            warnings.showwarning = lambda message, *_, **__: say(f"Warning: {as_flags(message)}")
             code: int = arguments.run(arguments)
             sys.stdout.flush()
             return code
     except (InputError, NoSolutionError) as error:
-        say(f"Error: {_as_flags(error)}")
+        say(f"Error: {as_flags(error)}")
         return BAD_INPUT if isinstance(error, InputError) else FAILED
     except MemoryError:
         say("Error: the machine ran out of memory. Keep fewer rows or columns.")
@@ -57,8 +52,3 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # the reader, such as head, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
-
-
-def _as_flags(message: object) -> str:
-    """The library's remedies name keywords; here they are flags."""
-    return _KEYWORD.sub(lambda m: f"--{m[1].replace('_', '-')} {m[2] or ''}".strip(), str(message))

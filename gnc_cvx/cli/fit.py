@@ -133,7 +133,10 @@ def _fit(table: Table, options: dict[str, Any], arguments: argparse.Namespace) -
         compared = check and asdict(check) | {"first_difference": check.first_difference}
         print_json(summary(result) | {"left_out": dict(table.left_out), "check": compared})
     else:
-        print(fit_as_text(result, arguments.top) + (f"\n\n{check}" if check else ""), flush=True)
+        print(
+            fit_as_text(result, arguments.top, flags=True) + (f"\n\n{check}" if check else ""),
+            flush=True,
+        )
     if arguments.out is not None:
         say(f"Wrote the results; open {arguments.out / 'report.html'}")
     return SUCCESS if result.certified and not (check and check.first_difference) else FAILED

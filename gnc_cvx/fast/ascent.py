@@ -20,6 +20,10 @@ _LITTLE_GAIN = 0.25
 # Each column's lasso is solved to this fraction of the last sweep's change.
 _INNER = 0.01
 
+# The fraction to which a sweep may cut a Schur complement while W is outside the box. Cutting
+# hard sweep after sweep jams W against the boundary of the cone, so later sweeps are gentle.
+_FLOORS = (0.1, 0.3, 0.7)
+
 # Anderson acceleration may hold this many numbers.
 _HISTORY = 4e7
 
@@ -87,11 +91,12 @@ class DualAscent:
         """One sweep. Return the number of raised diagonal entries, or None if W broke down."""
         omega = self.omega if self.history else 1.0
         accuracy = max(_INNER * self.change, 1e-15)
+        floor = _FLOORS[min(len(self.history), len(_FLOORS) - 1)]
         column, squares, raised = 0, 0.0, 0
         while True:
             outcome, column, change, work, lifted = sweep(
                 self.C, L, self.W, self.index, self.beta, self.count, self.schur,
-                column, omega, accuracy, *self.scratch,
+                column, omega, accuracy, floor, *self.scratch,
             )  # fmt: skip
             squares, raised = squares + change, raised + lifted
             self.work += work
@@ -113,6 +118,8 @@ class DualAscent:
             self.omega = _OMEGA_HARD
         slow = len(self.history) >= 5 and self.history[-1] > 0.25 * self.history[-3]
         if self.anderson is not None:
+            if self.anderson.steps > 4 and self.change > 0.9 * self.history[-3]:
+                self.anderson.steps = 0  # its history predates a change of support
             self.anderson.extrapolate(self.W)
         elif slow and (depth := min(12, int(_HISTORY / (2 * self.W.size)))) >= 3:
             self.anderson = Anderson(self.W, depth)

@@ -6,6 +6,7 @@ import numpy as np
 
 from .. import checks
 from ..certificate import Unbounded
+from ..certificate.inverse import invert
 from ..matrices import Array, Indices, SparseSymmetric
 from ..stage import Budget
 from .ascent import DualAscent
@@ -27,11 +28,13 @@ class Block:
         if self.newton is not None:
             self.ascent.adopt(self.newton.psi, self.newton.W)
         self.L, self.newton = self._restrict(L), None
+        self.unpenalised = not self.L[0].any() and not self.L.any()
         self.ascent.begin(change)
 
     def converge(self, change: float, residual: float, budget: Budget) -> None:
         """Sweep down to `change`; where that fails or is 0, take Newton steps to `residual`."""
-        if self.newton is None and change > 0 and self.ascent.converge(self.L, change, budget):
+        sweeping = self.newton is None and change > 0 and not self.unpenalised
+        if sweeping and self.ascent.converge(self.L, change, budget):
             return
         try:
             if self.newton is None:
@@ -55,7 +58,10 @@ class Block:
 
     def _newton(self) -> ProximalNewton:
         starts = [self.ascent.precision(), *([self.previous] if self.previous else [])]
-        return ProximalNewton(self.C, self.L, *(start.dense() for start in starts))
+        matrices = [start.dense() for start in starts]
+        if self.unpenalised and (inverse := invert(SparseSymmetric.from_dense(self.C))):
+            matrices.append(inverse.dense())  # the answer itself
+        return ProximalNewton(self.C, self.L, *matrices)
 
     def _restrict(self, matrix: Array) -> Array:
         if not self.whole:

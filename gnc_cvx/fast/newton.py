@@ -125,8 +125,19 @@ def rule_out_free_directions(C: Array, L: Array, budget: Budget) -> None:
         free_only = np.where(L[block] == 0, 0.0, np.inf)
         np.fill_diagonal(free_only, L[block].diagonal())
         try:
+            if not free_only.any():
+                _rule_out_null_vector(C[block])
             ProximalNewton(C[block], free_only).converge(0.3, budget)
         except Unbounded as found:
             V = np.zeros((d, d))
             V[block] = found.direction
             raise Unbounded(V) from None
+
+
+def _rule_out_null_vector(C: Array) -> None:
+    """With no penalty at all, any null vector is a proof. The first singular minor has one."""
+    for size in (lapack.dpotrf(C - 1e-13 * np.eye(len(C)))[1] or len(C), len(C)):
+        v = np.zeros(len(C))
+        v[:size] = np.linalg.eigh(C[:size, :size])[1][:, 0]
+        if (V := proof_from(C, np.zeros_like(C), np.outer(v, v))) is not None:
+            raise Unbounded(V)

@@ -70,7 +70,7 @@ def _face_step(
 @kernel
 def sweep(
     C: Array, L: Array, W: Array, index: np.ndarray, beta: Array, count: Indices, schur: Array,
-    start: int, omega: float, accuracy: float, V: Array, F: Array,
+    start: int, omega: float, accuracy: float, floor: float, V: Array, F: Array,
 ) -> tuple[int, int, float, float, int]:  # fmt: skip
     """Update the columns from `start` on.
 
@@ -181,8 +181,8 @@ def sweep(
         if outcome == DONE:
             # From a start outside the box, the diagonal gives way so that W stays definite.
             diagonal = C[j, j] + L[j, j]
-            if diagonal - explained < 0.1 * schur[j]:
-                diagonal = explained + 0.1 * schur[j]
+            if diagonal - explained < floor * schur[j]:
+                diagonal = explained + floor * schur[j]
                 raised += 1
             schur[j], count[j] = diagonal - explained, a
             # Over-relax the entries that are free to move; the others sit on the box.

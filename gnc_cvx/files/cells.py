@@ -41,6 +41,7 @@ def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
 
 _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 _INFINITY = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
+_ACCOUNTING = re.compile(r"\(([^-+].*)\)|([^-+].*)-")  # (1.5) and 1.5- are both −1.5
 _NOT_PLAIN = re.compile(r"[^-+0-9.eE]")
 _DATE = re.compile(
     r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}([ T].*)?|\d{4}-\d\d|\d{1,2}:\d\d(:[\d.]+)?( ?[AP]M)?"
@@ -54,6 +55,8 @@ class Number(NamedTuple):
 
 
 def number(cell: str, decimal: str) -> Number | None:
+    if cell[-1:] in (")", "-") and (minus := _ACCOUNTING.fullmatch(cell)):
+        cell = "-" + (minus[1] or minus[2])
     found = _GRAMMARS[decimal].fullmatch(cell)
     if found is None or (found["sign"] and found["late"]):
         return Number(float(cell), "") if _INFINITY.fullmatch(cell) else None

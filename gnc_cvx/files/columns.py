@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -14,14 +15,14 @@ from .cells import MISSING, decimal_mark, is_date, is_number, number, plain_numb
 from .dialect import Dialect
 from .grid import Column, Grid
 
+_DATE_NAME = re.compile(r"(?<![a-z])(date|datum|fecha)(?![a-z])", re.IGNORECASE)
+
 
 class ColumnReader:
     """`place(row, column)` says where a cell is, for messages."""
 
-    def __init__(
-        self, grid: Grid, dialect: Dialect, place: Callable[[int, int], str], notices: list[str]
-    ) -> None:
-        self.grid, self.dialect, self.place, self.notices = grid, dialect, place, notices
+    def __init__(self, grid: Grid, dialect: Dialect, place: Callable[[int, int], str]) -> None:
+        self.grid, self.dialect, self.place = grid, dialect, place
         self.missing = {*MISSING, *dialect.na}
 
     def read(self, j: int, *, required: bool, finite: bool = True) -> Array | str:
@@ -90,22 +91,27 @@ def _kind(cells: Sequence[str]) -> str | None:
     if plain_numbers(cells) is not None:
         return None
     counts = Counter(cell for cell in cells if cell not in MISSING)
-    if 2 * sum(n for cell, n in counts.items() if is_number(cell)) >= counts.total():
+    numbers = sum(n for cell, n in counts.items() if is_number(cell))
+    if 2 * numbers >= counts.total():
         return None
     dates = sum(n for cell, n in counts.items() if is_date(cell))
-    return "dates" if 2 * dates > counts.total() else "text"
+    if 2 * dates > counts.total():
+        return "dates"
+    return f"text, but for {numbers} of its {counts.total()} values" if numbers else "text"
 
 
 def is_empty(column: Column) -> bool:
     return not any(column) if isinstance(column, list) else bool(np.isnan(column).all())
 
 
-def why_unusable(values: Array) -> str | None:
+def why_unusable(name: str, values: Array) -> str | None:
     low, high = np.fmin.reduce(values), np.fmax.reduce(values)
     if np.isnan(low):
         return "empty"
     if low == high:
         return "constant"
+    if _DATE_NAME.search(name) and 1e4 < low <= high < 8e4:  # a spreadsheet's count of days
+        return "dates"
     if 19000101 <= low <= high <= 21001231:  # such as 20240131
         known = values[~np.isnan(values)]
         month, day = known // 100 % 100, known % 100

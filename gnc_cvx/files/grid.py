@@ -35,8 +35,10 @@ class Grid:
     delimiter: str | None = None  # None where the file's numbers are not written as text
 
 
-def read_grid(data: bytes, dialect: Dialect, notices: list[str], purpose: str) -> Grid:
-    """`purpose` is "table", "transposed" or "matrix"."""
+def read_grid(
+    data: bytes, dialect: Dialect, notices: list[str], *, quick: bool = False, square: bool = False
+) -> Grid:
+    """`quick` lets pandas read a large file; `square` says that the table is a matrix."""
     if dialect.sheet is not None and not data.startswith(b"PK\x03\x04"):
         raise InputError("--sheet is for xlsx workbooks, and this file is not one.")
     if data.startswith(b"\x93NUMPY"):
@@ -49,15 +51,13 @@ def read_grid(data: bytes, dialect: Dialect, notices: list[str], purpose: str) -
     else:
         data = as_utf8(data, dialect, notices)
         delimiter = dialect.delimiter or find_delimiter(data)
-        if len(data) > _LARGE and purpose == "table":
+        if len(data) > _LARGE and quick:
             said: list[str] = []
             if grid := _with_pandas(data, delimiter, dialect, said):
                 notices += said
                 return grid
         rows = list(records(data, delimiter))
-    layout = find_layout(
-        rows[:SAMPLE], dialect, notices, len(rows) if purpose == "matrix" else None
-    )
+    layout = find_layout(rows[:SAMPLE], dialect, notices, len(rows) if square else None)
     body = _body(rows, layout, notices)
     columns: list[Column] = [list(cells) for cells in zip(*(r.cells for r in body), strict=False)]
     return Grid(layout.names, columns[: layout.width], [r.line for r in body], delimiter)

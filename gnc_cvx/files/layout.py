@@ -132,6 +132,9 @@ def find_layout(
         )
 
     def is_title(record: Record) -> bool:
+        if record.filled == 1 < width:  # a lone number, such as a year, above the header
+            below = (r for r in rows[:10] if r.line > record.line)
+            return any(kinds(r) == (0, len(numeric)) for r in below)
         return kinds(record)[1] > 0 and len(record.cells) < width - 1
 
     if dialect.header_line:
@@ -212,7 +215,7 @@ def _names_are_numbers(body: Sequence[Record], numeric: list[int], text: int, sq
     below = [r.cells[j] for r in body[1:20] for j in numeric if j < len(r.cells) and r.cells[j]]
     fractions = 2 * sum(not cell.lstrip("-").isdecimal() for cell in below) > len(below)
     corner = not first.cells[0] and all(r.cells[0] for r in body[1:])
-    if counting and (fractions or corner or text):
+    if counting and ((fractions and not square) or corner or text):
         return True
     unlike = whole and len(cells) > 2 and (counting or corner or fractions)
     if (text or unlike) and not (square and not text) and not any(map(is_date, first.cells)):

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-from ..display import stage_table
+from ..display import as_flags, stage_table
 from ..result import Fit
 from ..verify import Comparison
 from ..version import __version__
@@ -42,6 +42,7 @@ def report_html(fit: Fit, table: Table, check: Comparison | None) -> str:
     return templates.get_template("report.html.jinja").render(
         fit=fit,
         table=table,
+        notes=[*table.notices, *map(as_flags, fit.notes)],
         check=check,
         pictures=pictures,
         edges=fit.edges.head(_EDGES_LISTED).to_dict("records"),

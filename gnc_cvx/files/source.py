@@ -83,10 +83,15 @@ def as_utf8(data: bytes, dialect: Dialect, notices: list[str]) -> bytes:
         except UnicodeError as error:
             if encoding:
                 raise InputError(f"The file is not {encoding} ({error}). Set --encoding.") from None
+            _refuse_mixed_encodings(data)
             text = _guess_code_page(data, notices)
         data = text.lstrip("\ufeff").encode()
     if b"\0" in data:
-        raise InputError("The file is not text. Save it as CSV, xlsx or npy, or set --encoding.")
+        line = data.count(b"\n", 0, data.index(b"\0")) + 1
+        raise InputError(
+            f"Line {line} holds a zero byte, so the file is not plain text. Save it as CSV, xlsx "
+            "or npy, or set --encoding."
+        )
     if b"\r" in data and data.count(b"\r") != data.count(b"\r\n"):
         data = re.sub(rb"\r+\n|\r", b"\n", data)
     return data.rstrip(b"\x1a")  # DOS's end-of-file mark
@@ -100,6 +105,18 @@ def _unicode_form(data: bytes) -> str | None:
     if abs(even - odd) > len(data[:4000]) / 5:
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
+
+
+def _refuse_mixed_encodings(data: bytes) -> None:
+    """UTF-8 with a few stray bytes would be garbled all through if read as a code page."""
+    text = data.decode("utf-8", "replace")
+    stray = text.count("\ufffd")
+    if len(text) - len(text.encode("ascii", "ignore")) > 3 * stray:
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise InputError(
+            f"The file is UTF-8 but for a stray byte on line {line}. Retype that line, or set "
+            "--encoding."
+        )
 
 
 def _guess_code_page(data: bytes, notices: list[str]) -> str:

@@ -87,14 +87,32 @@ def read_table(
     ([1.5, 2.5, 0.5], {'who': 'text'})
     """
     dialect = Dialect(sheet, encoding, delimiter, decimal, header_line, _listed(na), max_megabytes)
-    notices: list[str] = []
-    purpose = "transposed" if transpose else "table"
-    grid = _trimmed(read_grid(read_bytes(source, dialect), dialect, notices, purpose))
+    content, notices = read_bytes(source, dialect), list[str]()
+    choices = name_of(source), dialect, columns, exclude, transpose
+    grid = read_grid(content, dialect, notices, quick=not transpose)
+    try:
+        return _table(_trimmed(grid), notices, *choices)
+    except InputError:
+        if grid.lines is not None:
+            raise
+    # The quick way keeps no line numbers, and the message needs one.
+    return _table(_trimmed(read_grid(content, dialect, [])), notices, *choices)
+
+
+def _table(
+    grid: Grid,
+    notices: list[str],
+    source: str,
+    dialect: Dialect,
+    columns: Sequence[str] | None,
+    exclude: Sequence[str],
+    transpose: bool,
+) -> Table:
     lines = grid.lines
     if transpose:
         grid = _transposed(grid)
     names = _names(grid, notices)
-    reader = ColumnReader(grid, dialect, _placer(names, lines, transpose), notices)
+    reader = ColumnReader(grid, dialect, _placer(names, lines, transpose))
 
     left_out = {names[0]: "row names"} if _has_row_names(grid) else {}
     wanted = names if columns is None else _listed(columns)
@@ -107,7 +125,11 @@ def read_table(
             left_out[name] = "excluded"
         elif columns is not None or name not in left_out:
             values = reader.read(position[name], required=columns is not None)
-            reason = values if isinstance(values, str) else columns is None and why_unusable(values)
+            reason = (
+                values
+                if isinstance(values, str)
+                else columns is None and why_unusable(name, values)
+            )
             if reason:
                 left_out[name] = reason
             else:
@@ -124,7 +146,7 @@ def read_table(
     data = (
         data[data.notna().any(axis=1)].reset_index(drop=True) if data.iloc[:, 0].hasnans else data
     )
-    return Table(data, MappingProxyType(left_out), tuple(notices), name_of(source))
+    return Table(data, MappingProxyType(left_out), tuple(notices), source)
 
 
 def read_matrix(source: Source, **options: Any) -> Table:
@@ -137,7 +159,7 @@ def read_matrix(source: Source, **options: Any) -> Table:
     options["na"] = _listed(options.get("na", ()))
     dialect = Dialect(**options)
     notices: list[str] = []
-    grid = _trimmed(read_grid(read_bytes(source, dialect), dialect, notices, "matrix"))
+    grid = _trimmed(read_grid(read_bytes(source, dialect), dialect, notices, square=True))
     size, labels = len(grid.columns[0]), None
     if len(grid.columns) == size + 1 and (grid.names or _is_labels(grid.columns[0])):
         labels = [str(label) for label in grid.columns.pop(0)]
@@ -148,7 +170,7 @@ def read_matrix(source: Source, **options: Any) -> Table:
             f"{len(grid.columns)} columns."
         )
     names = _names(grid, notices)
-    reader = ColumnReader(grid, dialect, _placer(names, grid.lines, False), notices)
+    reader = ColumnReader(grid, dialect, _placer(names, grid.lines, False))
     matrix = np.column_stack([reader.read(j, required=True, finite=False) for j in range(size)])
     if labels and labels != names and sorted(labels) == sorted(names):
         matrix = matrix[[labels.index(name) for name in names]]

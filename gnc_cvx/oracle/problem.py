@@ -28,7 +28,7 @@ def stage_problem(C: ArrayLike, forbidden: ArrayLike | None = None) -> StageProb
     >>> weights.value = 0.2 * (1 - np.eye(2))
     >>> mine = cp.Problem(problem.objective, [*problem.constraints, cp.diag(Psi) == 1])
     >>> round(float(mine.solve()), 3)
-    1.92
+    1.914
     """
     C = np.asarray(C, dtype=float)
     Psi = cp.Variable(C.shape, symmetric=True)

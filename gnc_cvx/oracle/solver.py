@@ -35,31 +35,30 @@ class OracleSolver:
         C, weights = self.C * units, L * units
         stated = self._state(C, weights)
 
-        def judge(psi: Array, raw: Array | None) -> Answer:
+        def judge(psi: Array) -> Answer:
             sparse = SparseSymmetric.from_dense(psi * units)
-            raw = None if raw is None else raw * units
-            return Answer(sparse, certificate_of(self.C, L, sparse), raw=raw)
+            return Answer(sparse, certificate_of(self.C, L, sparse))
 
         psi, raw = np.eye(len(C)), None
-        best = judge(psi, raw)
+        best = judge(psi)
         try:
             for attempt, accuracy in enumerate(_ACCURACIES[self.backend]):
                 solved = conic.run(stated.problem, len(C), self.backend, accuracy, budget)
                 if solved and np.isfinite(value := np.asarray(stated.Psi.value)).all():
-                    raw, psi = value, read_support(C, weights, value)
-                    best = _better(judge(psi, raw), best)
+                    raw, psi = value * units, read_support(C, weights, value)
+                    best = _better(judge(psi), best)
                     budget.check_time()
                 suspect = attempt == 0 and (raw is None or best.certificate.delta >= 1)
                 if suspect:
                     self._rule_out_unbounded(C, weights, units, budget)
                 for iterate in newton_steps(C, weights, psi):
-                    best = _better(judge(iterate, raw), best)
+                    best = _better(judge(iterate), best)
                     budget.spend()
                 if best.certificate.is_optimal(min(budget.tol, _KKT * variances.max())):
                     break
         except LimitReached as limit:
-            return best._replace(shortfall=limit.status)
-        return best
+            best = best._replace(shortfall=limit.status)
+        return best._replace(raw=raw)
 
     def _state(self, C: Array, weights: Array) -> StageProblem:
         forbidden = np.isinf(weights)

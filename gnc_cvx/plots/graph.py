@@ -35,7 +35,7 @@ def network(
     xy = positions(fit)
     keys = _draw_edges(ax, fit, xy, 6.0 if d <= 15 else 4.0 if small else 2.2)
 
-    size = 170 if d <= 15 else 80 if small else max(6, 12000 / max(d, 300))
+    size = 170 if d <= 15 else 80 if small else max(6, 18000 / max(d, 400))
     look: dict[str, Any] = {"s": size, "edgecolors": "white", "linewidths": 0.5, "zorder": 3}
     if member is None:
         ax.scatter(*xy.T, color="#3a3a3a", **look)
@@ -46,14 +46,17 @@ def network(
             ax.scatter(*xy[member == group].T, color=colour, marker=shape, **look)
             keys.append(Line2D([], [], color=colour, marker=shape, ls="", label=style.label(group)))
     if small if labels is None else labels:
-        for name, (x, y) in zip(fit.names, xy, strict=True):
+        # A name goes above its node, unless that is where most of the node's edges leave.
+        rising = np.sign(xy[:, 1] - xy[:, 1, None]) * np.abs(fit.partial_correlation)
+        sides = np.where(rising.sum(axis=1) > 0, -1, 1)
+        for name, (x, y), side in zip(fit.names, xy, sides, strict=True):
             ax.annotate(
                 style.label(name),
                 (x, y),
-                (0, np.sqrt(size) / 2 + 2),
+                (0, side * (np.sqrt(size) / 2 + 2)),
                 textcoords="offset points",
                 ha="center",
-                va="bottom",
+                va="bottom" if side > 0 else "top",
                 fontsize=10 if d <= 15 else 8 if small else 5,
                 bbox={"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none", "alpha": 0.8},
                 zorder=4,

@@ -14,29 +14,29 @@ from ..matrices import Array, Indices
 from ..result import Fit, partial_correlations
 from . import style
 
+# The scale jumps at zero, so that the weakest edge still differs from no edge, which is white.
 _COLOURS = LinearSegmentedColormap.from_list(
-    "signed", ["#7A3000", style.NEGATIVE, "white", style.POSITIVE, "#00335C"], N=255
-).with_extremes(bad="#dddddd")
+    "signed",
+    [
+        (0, "#7A3000"),
+        (0.25, style.NEGATIVE),
+        (0.5, "#FAE3D1"),
+        (0.5, "#D3E8F5"),
+        (0.75, style.POSITIVE),
+        (1, "#00335C"),
+    ],
+).with_extremes(bad="white")
 
 
 def heatmap(fit: Fit, ax: Axes | None = None, *, groups: style.Groups | None = None) -> Axes:
     """The partial correlations; white is no edge. `groups` sorts and labels the variables."""
     d = len(fit.names)
-    member = None if groups is None else style.group_of_each(fit.names, groups)
+    order, member = _order(fit, groups)
     ax = style.axes(ax, *((6.5, 5.5) if d <= 15 else (9.5, 8)))
-    order = np.arange(d) if member is None else np.argsort(member, kind="stable")
     matrix = fit.partial_correlation[np.ix_(order, order)]
     norm = _norm([matrix])
     _colour_bar(_show(ax, matrix, norm), [ax])
-    if member is not None and d > 40:
-        titles, starts, sizes = np.unique(member[order], return_index=True, return_counts=True)
-        for start in starts[1:]:
-            ax.axhline(start - 0.5, color="#999999", lw=0.4)
-            ax.axvline(start - 0.5, color="#999999", lw=0.4)
-        _ticks(ax, starts + sizes // 2, list(titles), 8)
-    else:
-        shown = np.arange(0, d, -(-d // 40))
-        _ticks(ax, shown, [fit.names[k] for k in order[shown]], 10 if d <= 15 else 8)
+    _name_the_axes(ax, fit, order, member, 40, 10 if d <= 15 else 8)
     if d <= 15:
         for i, j in np.argwhere((matrix != 0) & ~np.eye(d, dtype=bool)):
             colour = "white" if abs(float(norm(matrix[i, j])) - 0.5) > 0.2 else "black"
@@ -45,9 +45,12 @@ def heatmap(fit: Fit, ax: Axes | None = None, *, groups: style.Groups | None = N
     return ax
 
 
-def stages(fit: Fit, axes: Sequence[Axes] | None = None) -> list[Axes]:
+def stages(
+    fit: Fit, axes: Sequence[Axes] | None = None, *, groups: style.Groups | None = None
+) -> list[Axes]:
     """Each stage's partial correlations, side by side on one colour scale."""
     n, d = len(fit.stages), len(fit.names)
+    order, member = _order(fit, groups)
     if axes is None:
         from matplotlib import pyplot
 
@@ -56,16 +59,41 @@ def stages(fit: Fit, axes: Sequence[Axes] | None = None) -> list[Axes]:
     panels = list(np.ravel(np.array(axes, dtype=object)))
     if len(panels) != n:
         raise InputError(f"axes must hold {n} axes, one for each stage.")
-    matrices = [partial_correlations(stage).dense() for stage in fit.stages]
+    matrices = [partial_correlations(stage).dense()[np.ix_(order, order)] for stage in fit.stages]
     norm = _norm(matrices)
     for k, ax in enumerate(panels):
         image = _show(ax, matrices[k], norm)
         ax.set_title(f"Stage {k + 1}: {counted(fit.stages[k].n_edges, 'edge')}", fontsize=11)
-        shown = np.arange(0, d, -(-d // 30) if d <= 30 else d // 10)
-        _ticks(ax, shown, [fit.names[i] for i in shown], 9 if d <= 15 else 6)
+        _name_the_axes(ax, fit, order, member, 30 if d <= 30 else 15, 9 if d <= 15 else 6)
         ax.tick_params(labelleft=k == 0)
     _colour_bar(image, panels)
     return panels
+
+
+def _order(fit: Fit, groups: style.Groups | None) -> tuple[Indices, np.ndarray | None]:
+    if groups is None:
+        return np.arange(len(fit.names)), None
+    member = style.group_of_each(fit.names, groups)
+    return np.argsort(member, kind="stable"), member
+
+
+def _name_the_axes(
+    ax: Axes, fit: Fit, order: Indices, member: np.ndarray | None, most: int, size: float
+) -> None:
+    """With every name if they fit; otherwise with the groups, or with a sample of the names."""
+    if member is not None and len(order) > most:
+        names, starts, sizes = np.unique(member[order], return_index=True, return_counts=True)
+        for start in starts[1:]:
+            ax.axhline(start - 0.5, color="#999999", lw=0.4)
+            ax.axvline(start - 0.5, color="#999999", lw=0.4)
+        where = starts + sizes // 2
+    else:
+        where = np.arange(0, len(order), -(-len(order) // most))
+        names = np.array(fit.names, dtype=object)[order[where]]
+    labels = [style.label(name) for name in names]
+    ax.set_xticks(where, labels, rotation=90, **style.as_text())
+    ax.set_yticks(where, labels, **style.as_text())
+    ax.tick_params(length=0, labelsize=size)
 
 
 def _norm(matrices: Sequence[Array]) -> Normalize:
@@ -78,7 +106,8 @@ def _norm(matrices: Sequence[Array]) -> Normalize:
 
 def _show(ax: Axes, matrix: Array, norm: Normalize) -> AxesImage:
     d = len(matrix)
-    shown = np.where(np.eye(d, dtype=bool), np.nan if d <= 60 else 0.0, matrix)
+    shown = np.where(np.eye(d, dtype=bool), 0.0, matrix)
+    ax.plot([-0.5, d - 0.5], [-0.5, d - 0.5], color="#bbbbbb", lw=0.6)
     # Where a cell would be under a pixel, a block shows its strongest entry, so none is lost.
     block = -(-d // max(int(ax.get_window_extent().height / 2), 60))
     if block > 1:
@@ -87,9 +116,9 @@ def _show(ax: Axes, matrix: Array, norm: Normalize) -> AxesImage:
         high, low = blocks.max(axis=(1, 3)), blocks.min(axis=(1, 3))
         shown = np.where(high >= -low, high, low)
     edge = len(shown) * block - 0.5
-    return ax.imshow(
-        shown, _COLOURS, norm, interpolation="nearest", extent=(-0.5, edge, edge, -0.5)
-    )
+    extent = (-0.5, edge, edge, -0.5)
+    edges = np.ma.masked_equal(shown, 0)
+    return ax.imshow(edges, _COLOURS, norm, aspect="auto", interpolation="nearest", extent=extent)
 
 
 def _colour_bar(image: AxesImage, axes: list[Axes]) -> None:
@@ -98,10 +127,3 @@ def _colour_bar(image: AxesImage, axes: list[Axes]) -> None:
         ticks = [t for t in (-0.5, -0.1, -0.02, 0, 0.02, 0.1, 0.5) if abs(t) <= image.get_clim()[1]]
         bar.set_ticks(ticks, labels=[f"{t:g}" for t in ticks])
         bar.minorticks_off()
-
-
-def _ticks(ax: Axes, where: Indices, names: Sequence[str], size: float) -> None:
-    labels, text = [style.label(name) for name in names], style.as_text()
-    ax.set_xticks(where, labels, rotation=90, **text)
-    ax.set_yticks(where, labels, **text)
-    ax.tick_params(length=0, labelsize=size)

@@ -50,8 +50,27 @@ def _component(graph: nx.Graph, nodes: list[int]) -> Array:
         radii = np.linalg.norm(points, axis=1)
         even = np.sqrt((radii.argsort().argsort() + 0.5) / len(nodes))
         points *= (even / np.maximum(radii, 1e-12))[:, None]
-    points = _spread(points / np.ptp(points, axis=0).max())
+    points /= np.ptp(points, axis=0).max()
+    if len(nodes) <= LABELLED:
+        if np.ptp(points[:, 1]) < 0.15:  # in a level row the names would run into each other
+            points[np.argsort(points[:, 0])[::2], 1] += 0.7 / len(nodes)
+        place = {node: k for k, node in enumerate(nodes)}
+        _clear_edges(points, np.array([(place[a], place[b]) for a, b in graph.edges]))
+    points = _spread(points)
     return points / np.ptp(points, axis=0).max()
+
+
+def _clear_edges(points: Array, ends: np.ndarray) -> None:
+    """Move each node off the edges that pass by it, since they would seem to end there."""
+    gap = 0.17 / np.sqrt(len(points))
+    for _ in range(60):
+        start, along = points[ends[:, 0]], points[ends[:, 1]] - points[ends[:, 0]]
+        offset = points[:, None] - start
+        share = (offset * along).sum(axis=2) / np.maximum((along**2).sum(axis=1), 1e-12)
+        away = offset - share[..., None] * along + 1e-9
+        length = np.linalg.norm(away, axis=2)
+        passing = (share > 0.02) & (share < 0.98) & (length < gap)
+        points += 0.3 * (np.where(passing, gap / length - 1, 0)[..., None] * away).sum(axis=1)
 
 
 def _spread(points: Array) -> Array:

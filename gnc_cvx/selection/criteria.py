@@ -37,11 +37,11 @@ class Criterion:
         raise NotImplementedError
 
     def best(self, scores: Sequence[float]) -> int | None:
-        """The first of the least: alphas that give one graph tie, up to the solver's accuracy."""
+        """Alphas that give one graph tie; the smallest of them shrinks its edges least."""
         if np.isnan(scores).all():
             return None
         least = np.nanmin(scores)
-        return int(np.argmax(np.asarray(scores) <= least + 1e-8 * (1 + abs(least))))
+        return int(np.flatnonzero(np.asarray(scores) <= least + 1e-8 * (1 + abs(least)))[-1])
 
     def has_turned(self, scores: Sequence[float]) -> bool:
         best = self.best(scores)

@@ -96,7 +96,8 @@ def walk_path(
             statuses.append(status)
             bar.update()
             failing = len(fits) >= _FAILURES and OPTIMAL not in statuses[-_FAILURES:]
-            saturated = fit is not None and _is_saturated(fit, possible)
+            # With every edge in and none shrunk, smaller alphas give the same fit.
+            saturated = fit is not None and fit.n_edges == possible and not fit._n_shrunk()
             if alphas is None and (failing or saturated or criterion.has_turned(scores)):
                 break
     tried, index = tuple(grid[: len(fits)]), criterion.best(scores)
@@ -125,12 +126,6 @@ def _default_grid(moments: Moments, options: Options) -> list[float]:
     top = largest_useful_alpha(moments, options)
     steps = int(math.log(_LOWEST) / math.log(_RATIO))
     return [top * _RATIO**k for k in range(steps)] if top > 0 else [0.0]
-
-
-def _is_saturated(fit: Fit, possible: int) -> bool:
-    """Every possible edge is in and none is shrunk, so smaller alphas give the same fit."""
-    last = fit.stages[-1]
-    return fit.n_edges == possible and not last.weights[last._psi.rows, last._psi.cols].any()
 
 
 def _explain(

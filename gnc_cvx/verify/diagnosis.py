@@ -19,11 +19,15 @@ DIAGONAL = "the diagonal was penalised"
 DIAGONAL_IGNORED = "the weights of the entries (i, i) were ignored"
 HALVED = "the weights were halved"
 DOUBLED = "the weights were doubled"
+SCALED = "the weights were multiplied by a constant"
 ONE_NUMBER = "the weight matrix was treated as one number"
 COVARIANCE = "the covariance was returned in place of its inverse"
 ASYMMETRIC = "the result is asymmetric"
 INDEFINITE = "the result is not positive definite"
 EARLY = "it is the right problem, stopped early"
+
+# Where several neighbours fit equally well, the more common fault is named.
+_NEIGHBOURS = (COVARIANCE, DIAGONAL, HALVED, DOUBLED, ONE_NUMBER, DIAGONAL_IGNORED, SCALED)
 
 
 class _Evidence(NamedTuple):
@@ -41,11 +45,14 @@ def diagnose(
     """
     found = [_evidence(*pair, truth, tol) for pair, truth in zip(wrong, truths, strict=True)]
     diagnoses: list[list[str]] = [[] for _ in wrong]
-    faults = sorted({fault for evidence in found for fault in evidence.matches})
-    for fault in sorted(faults, key=lambda f: -sum(f in e.matches for e in found)):
+    for fault in sorted(
+        _NEIGHBOURS, key=lambda f: (f == SCALED, -sum(f in e.matches for e in found))
+    ):
         unexplained = [k for k, named in enumerate(diagnoses) if not named]
         fits = [k for k in unexplained if fault in found[k].matches]
-        if 2 * len(fits) >= sum(fault in found[k].visible for k in unexplained):
+        # Its factor is read off the answer, so SCALED fits any answer with one kind of edge.
+        needed = 3 if fault == SCALED else 1
+        if len(fits) >= max(needed, sum(fault in found[k].visible for k in unexplained) / 2):
             for k in fits:
                 diagnoses[k] = [fault]
     named = {fault for faults in diagnoses for fault in faults}
@@ -78,8 +85,8 @@ def _solve(C: Array, L: Array) -> Array | None:
 
 
 def _evidence(problem: Problem, answer: Array, truth: Array, tol: float) -> _Evidence:
-    error, evidence = distance(answer, truth), _Evidence(set(), set())
-    for fault, neighbour in _neighbours(problem, truth):
+    error, evidence = distance(answer, truth), _Evidence(set(), {SCALED})
+    for fault, neighbour in _neighbours(problem, answer, truth):
         if distance(neighbour, truth) > tol:
             evidence.visible.add(fault)
             if distance(answer, neighbour) <= min(0.05 * error, max(tol, 5e-3)):
@@ -87,11 +94,13 @@ def _evidence(problem: Problem, answer: Array, truth: Array, tol: float) -> _Evi
     return evidence
 
 
-def _neighbours(problem: Problem, truth: Array) -> Iterator[tuple[str, Array]]:
+def _neighbours(problem: Problem, answer: Array, truth: Array) -> Iterator[tuple[str, Array]]:
     yield COVARIANCE, np.asarray(np.linalg.inv(truth), float)
     L = problem.weights
     diagonal = np.eye(len(L), dtype=bool)
     variants = [(HALVED, L / 2), (DOUBLED, L * 2), (DIAGONAL_IGNORED, np.where(diagonal, 0, L))]
+    if (factor := _implied_factor(problem, answer)) > 0:
+        variants.append((SCALED, L * factor))
     if (off := L[~diagonal & np.isfinite(L)]).size:
         numbers = off.max(), off.mean(), np.median(off), off.min(), L.mean(), L[0, 1]
         for number in sorted({round(float(x), 12) for x in numbers}):
@@ -103,6 +112,14 @@ def _neighbours(problem: Problem, truth: Array) -> Iterator[tuple[str, Array]]:
         with contextlib.suppress(NoSolutionError):
             if (neighbour := _solve(problem.C, weights)) is not None:
                 yield fault, neighbour
+
+
+def _implied_factor(problem: Problem, answer: Array) -> float:
+    """On an edge of an exact answer |C − Ψ⁻¹| equals the weight, which shows the one used."""
+    L = problem.weights
+    sizes = np.where((L > 0) & np.isfinite(L), np.abs(answer), 0.0)
+    edge = np.unravel_index(sizes.argmax(), L.shape)
+    return float(abs(problem.C - np.linalg.pinv(answer))[edge] / L[edge]) if sizes.any() else 0.0
 
 
 def _symptoms(problem: Problem, answer: Array, truth: Array, tol: float) -> list[str]:

@@ -1,0 +1,51 @@
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import HealthCheck, settings
+
+import gnc_cvx as gnc
+from gnc_cvx.cli import main
+from validation import datasets
+
+matplotlib.use("agg")
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=30,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def shared():
+    """Reads a public data set or hard case by name."""
+    if not datasets.available():
+        pytest.skip(datasets.ABSENT)
+    return datasets.table
+
+
+@pytest.fixture
+def frame():
+    """120 rows of the chain a – b – c – d – e, in unequal units."""
+    X = gnc.simulate.graph("band", 5).sample(120, random_state=3)
+    return pd.DataFrame(
+        np.round(X * [1, 10, 2, 500, 3] + [0, 50, 0, 2000, 7], 2), columns=list("abcde")
+    )
+
+
+@pytest.fixture
+def command(capsys):
+    """Runs gnc-cvx; returns the exit code, standard output and standard error."""
+
+    def run(*arguments):
+        try:
+            code = main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            code = stop.code
+        return code, *capsys.readouterr()
+
+    return run

@@ -1,0 +1,66 @@
+"""Every example in the README and docs/ runs, and every link and name in them exists."""
+
+import pkgutil
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import jupytext
+import pytest
+from matplotlib import pyplot
+from sklearn.datasets import load_wine
+
+import gnc_cvx as gnc
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+@each_page
+def test_examples(page, command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    load_wine(as_frame=True).data.to_csv("data.csv", index=False)
+    namespace = {"__name__": "example"}
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
+        if language == "python":
+            exec(code, namespace)
+        for line in code.splitlines() if language == "sh" else ():
+            if line.startswith("gnc-cvx "):
+                exit_code, _, err = command(*shlex.split(line, comments=True)[1:])
+                assert exit_code == ("# exits 1" in line), err
+    pyplot.close("all")
+
+
+@each_page
+def test_links_names_and_tables(page):
+    text = page.read_text("utf-8")
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / target).exists()
+    for name in re.findall(r"`(gnc_cvx(?:\.\w+)+)`", text):
+        assert pkgutil.resolve_name(name)
+    assert not re.search(r"-->\n<!-- end", text)
+
+
+def test_the_reference_covers_the_public_names_and_flags(command):
+    reference = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    helps = "".join(command(name, "--help")[1] for name in ("demo", "fit", "check", "verify"))
+    flags = set(re.findall(r"--[a-z][a-z-]+", helps))
+    names = [
+        name for m in (gnc, gnc.verify, gnc.plots, gnc.simulate, gnc.scores) for name in m.__all__
+    ]
+    assert [name for name in (*names, *flags) if name not in reference] == []
+
+
+def test_ci_runs_the_readmes_test_command():
+    (line,) = re.findall(r"^python3 .*pytest$", PAGES[0].read_text("utf-8"), re.MULTILINE)
+    assert line in (ROOT / ".ci" / "run").read_text()
+
+
+@pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
+def test_the_tutorial_runs_and_is_a_notebook():
+    tutorial = ROOT / "docs" / "tutorial.py"
+    assert runpy.run_path(str(tutorial))["wine"].certified
+    pyplot.close("all")
+    assert {cell.cell_type for cell in jupytext.read(tutorial).cells} == {"markdown", "code"}

@@ -1,0 +1,71 @@
+"""The layers, the public surface, and life as an installed package."""
+
+import ast
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import gnc_cvx as gnc
+
+PACKAGE = Path(gnc.__file__).parent
+
+LAYERS = [
+    "version errors compiled matrices atomic",
+    "checks",
+    "certificate simulate scores",
+    "stage",
+    "oracle fast",
+    "solvers penalties correlation",
+    "options",
+    "result",
+    "algorithm display",
+    "selection verify",
+    "fitting plots",
+    "estimator files",
+    "cli",
+    "__init__ __main__",
+]
+
+
+@pytest.mark.parametrize(
+    "file", sorted(PACKAGE.rglob("*.py")), ids=lambda f: str(f.relative_to(PACKAGE))
+)
+def test_modules_import_only_from_earlier_layers(file):
+    rank = {name: k for k, layer in enumerate(LAYERS) for name in layer.split()}
+    parts = file.relative_to(PACKAGE).with_suffix("").parts
+    tree = ast.parse(file.read_text("utf-8"))
+    # Fit's conveniences, such as save, import later layers when they are called.
+    for node in tree.body if parts == ("result",) else ast.walk(tree):
+        if isinstance(node, ast.ImportFrom) and node.level == len(parts):
+            for name in [node.module] if node.module else [alias.name for alias in node.names]:
+                assert rank[name.split(".")[0]] < rank[parts[0]]
+
+
+def test_import_is_light():
+    heavy = {"cvxpy", "sklearn", "matplotlib", "networkx"}
+    program = f"import sys, gnc_cvx.cli; print({heavy} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", program]).strip() == b"set()"
+    assert all(hasattr(gnc, name) for name in gnc.__all__)
+
+
+def test_with_no_writable_cache_it_compiles_and_says_so(tmp_path):
+    # Files where the cache folders would go block them even for root.
+    shutil.copytree(PACKAGE, tmp_path / "gnc_cvx", ignore=shutil.ignore_patterns("__pycache__"))
+    for init in tmp_path.rglob("__init__.py"):
+        (init.parent / "__pycache__").touch()
+    blocked = str(tmp_path / "gnc_cvx" / "__pycache__")
+    environment = os.environ | dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), blocked)
+    program = "import gnc_cvx as g; print(g.__file__, g.solve_stage([[1, .5], [.5, 1]], .1).status)"
+    done = subprocess.run(
+        [sys.executable, "-c", program],
+        cwd=tmp_path,
+        env=environment,
+        capture_output=True,
+        text=True,
+    )
+    assert done.stdout.split() == [str(tmp_path / "gnc_cvx" / "__init__.py"), "optimal"]
+    assert done.stderr.count("is compiling") == 1

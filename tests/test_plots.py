@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+from matplotlib import pyplot
+
+import gnc_cvx as gnc
+
+from .problems import sample
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
+
+
+@pytest.mark.parametrize(("d", "alpha"), [(1, 0.2), (2, 0.2), (5, 1), (30, 0.3), (90, 0.2)])
+def test_each_plot_draws_on_the_axes_given(d, alpha):
+    fit, groups = gnc.fit(sample(d, 80), alpha), [f"_${k % 3}_$" for k in range(d)]
+    figure, axes = pyplot.subplots(1, 6)
+    assert gnc.plots.network(fit, axes[0], groups=groups) is axes[0]
+    assert gnc.plots.heatmap(fit, axes[1], groups=groups) is axes[1]
+    assert gnc.plots.stages(fit, axes[2:]) == list(axes[2:])
+    figure.canvas.draw()
+    assert (
+        sum(len(c.get_offsets()) for c in axes[0].collections if not hasattr(c, "get_segments"))
+        == d
+    )
+
+
+def test_edges_show_strength_and_sign(frame):
+    fit = gnc.fit(frame.assign(a=-frame.a), 0.2)
+    positive, negative = gnc.plots.network(fit).collections[:2]
+    assert (len(positive.get_segments()), len(negative.get_segments())) == (1, 3)
+    assert (np.diff(negative.get_linewidths()) > 0).all()
+    assert not np.allclose(positive.get_colors()[0, :3], negative.get_colors()[0, :3])
+    with pytest.raises(gnc.InputError, match="no entry for 'b'"):
+        gnc.plots.network(fit, groups={"a": 1})
+
+
+def test_curves(frame):
+    path = gnc.fit_path(frame)
+    scores, chosen = gnc.plots.path(path).lines
+    assert np.array_equal(scores.get_ydata(), path.scores)
+    assert chosen.get_xdata()[0] == path.best.alpha
+    t, weights = gnc.plots.weight_functions(0.3, penalties=["mcp"]).lines[0].get_data()
+    assert np.allclose(weights, np.maximum(0.3 - t / 3, 0))
+
+
+def test_networkx_keeps_isolated_variables(frame):
+    graph = gnc.fit(frame, 1).to_networkx()
+    assert (list(graph), len(graph.edges)) == (list("abcde"), 0)
