@@ -78,7 +78,7 @@ def fit(
     cv : int or scikit-learn splitter
     n_resamples : int
         Bootstrap resamples for the `stability`, `lower` and `upper` columns of `edges`.
-    random_state : int or None
+    random_state : int, NumPy generator or None
         Seeds the folds and resamples.
     n_jobs : int, optional
         joblib workers for folds and resamples; the result does not depend on it.

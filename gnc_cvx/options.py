@@ -60,6 +60,8 @@ class Options(SolverOptions):
             checks.number("min_eigenvalue", self.min_eigenvalue, 0, 1)
         if not hasattr(self.cv, "split"):
             checks.count("cv", self.cv, 2)
+        if isinstance(self.random_state, np.random.Generator | np.random.RandomState):
+            object.__setattr__(self, "random_state", int.from_bytes(self.random_state.bytes(4)))
         if self.random_state is not None:
             checks.count("random_state", self.random_state, 0)
         if self.n_jobs is not None and not (isinstance(self.n_jobs, int) and self.n_jobs < 0):

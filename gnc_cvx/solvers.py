@@ -153,7 +153,7 @@ def warn_if_uncertified(stages: Sequence[Stage], tol: float) -> None:
     remedies = {
         Status.ITERATION_LIMIT: "Raise max_iter, or use a larger alpha.",
         Status.TIME_LIMIT: "Raise max_seconds.",
-        Status.INACCURATE: "Use a larger tol or alpha, or set min_eigenvalue.",
+        Status.INACCURATE: "Use a larger tol or alpha; or, for your own solver, verify_solver.",
     }
     for number, stage in enumerate(stages, 1):
         if stage.status is not Status.OPTIMAL:

@@ -8,13 +8,13 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import gnc_cvx as gnc
-from gnc_cvx.files import grid
+from gnc_cvx.files import large
 
 
 @pytest.fixture(params=["cell by cell", "through pandas"], autouse=True)
 def route(request, monkeypatch):
     if request.param == "through pandas":
-        monkeypatch.setattr(grid, "_LARGE", 0)
+        monkeypatch.setattr(large, "_LARGE", 0)
 
 
 def read(content, **options):
@@ -74,6 +74,9 @@ FORMS = {
     "title": lambda f: "Results of 2024\n\n" + csv(f),
     "title with commas": lambda f: "Results, wave 2, 2024\n" + csv(f),
     "title, padded": lambda f: "Results,,,,\n2024,,,,\n" + csv(f),
+    "metadata": lambda f: (
+        "Year,2024\nWave,2,,,,\n" + f.set_axis([f"#{k}" for k in f.index]).to_csv()
+    ),
     "title over spaces": lambda f: "Results of 2024\n" + csv(f, sep=" "),
     "comments": lambda f: '# 5" disks, a, b, c, d\n# more\n' + csv(f) + "# end\n",
     "numpy header": lambda f: "# " + csv(f, sep=" "),
@@ -98,8 +101,12 @@ FORMS = {
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_forms_of_one_table(frame, form):
-    assert_frame_equal(read(FORMS[form](frame)).data, frame, check_exact=True)
+def test_forms_of_one_table(frame, form, tmp_path):
+    content, path = FORMS[form](frame), tmp_path / "misnamed.zip"
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    for table in (read(content), gnc.read_table(path)):
+        assert_frame_equal(table.data, frame, check_exact=True)
+        table.data.iloc[0, 0] = 1  # the caller's to change
 
 
 def test_no_header_numbered_header_and_npy(frame):
@@ -107,7 +114,7 @@ def test_no_header_numbered_header_and_npy(frame):
     plain = csv(frame, header=False)
     for content in (plain, "A title\n" + plain, "0,1,2,3,4\n" + plain, stream.getvalue()):
         table = read(content)
-        assert np.array_equal(table.data, frame) and "header" in table.notices[0]
+        assert np.array_equal(table.data, frame) and "header" in table.notices[-1]
 
 
 @pytest.mark.parametrize("token", ["", "NA", "NaN", "#N/A"])
@@ -177,9 +184,12 @@ REFUSED = [
 
 
 @pytest.mark.parametrize(("content", "cause"), REFUSED, ids=[cause for _, cause in REFUSED])
-def test_what_cannot_be_read_safely_is_refused(content, cause):
+def test_what_cannot_be_read_safely_is_refused(content, cause, tmp_path):
+    (tmp_path / "file").write_bytes(content.encode() if isinstance(content, str) else content)
     with pytest.raises(gnc.InputError, match=cause):
         read(content)
+    with pytest.raises(gnc.InputError, match=cause):
+        gnc.read_table(tmp_path / "file")
 
 
 def test_flags_settle_what_is_ambiguous():

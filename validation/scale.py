@@ -76,10 +76,10 @@ def band(d: int) -> dict[str, str]:
 
 
 def compiling() -> dict[str, str]:
-    setup = "X = gnc.simulate.graph('band', 60).sample(100, random_state=0)"
+    setup = "X = np.random.default_rng(0).random((100, 60))"
     with tempfile.TemporaryDirectory() as cache:
         first, later = (
-            in_fresh_process(setup, "gnc.fit(X, 0.2).n_edges", NUMBA_CACHE_DIR=cache)[0]
+            in_fresh_process(setup, "gnc.fit(X, 0.1).n_edges", NUMBA_CACHE_DIR=cache)[0]
             for _ in range(2)
         )
     result = f"{first:.1f} s to compile; {later:.1f} s in later processes, to load the cache"

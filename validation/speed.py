@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -16,6 +17,7 @@ from . import datasets, peers
 from .output import Run, hardware
 
 KKT = 1e-6
+ROUNDS = 4
 LIMIT = 20.0  # seconds for one call of a peer
 
 
@@ -37,54 +39,68 @@ def problems() -> Iterator[tuple[str, np.ndarray, float]]:
         yield f"{name}, alpha {alpha}", gnc.fit(X, 1.0).correlation_matrix, alpha
 
 
+@dataclass
+class Timed:
+    """A call, and the least time seen for it; infinite if it never reached the accuracy."""
+
+    call: Callable[[], float] | None = None
+    seconds: float = math.inf
+    tol: float = 1e-5
+
+    def again(self) -> None:
+        if self.call is not None and not 2 < self.seconds < math.inf:
+            with contextlib.suppress(TimeoutError):
+                self.seconds = min(self.seconds, self.call())
+
+
 def tuned(
-    peer: str, C: np.ndarray, L: np.ndarray, start: tuple | None, loosest: float, limit: float
-) -> tuple[float, float]:
-    """Seconds at the loosest tolerance, to half a decade, that reaches KKT; and that tolerance."""
+    peer: str, C: np.ndarray, L: np.ndarray, start: tuple | None, first: float, limit: float
+) -> Timed:
+    """The peer at the loosest tolerance, to half a decade, that reaches KKT."""
 
-    def attempt(tol: float) -> tuple[float, float]:
+    def attempt(tol: float) -> tuple[Timed, float]:
         seconds, psi = peers.timed(peer, C, L, tol, start, limit)
-        return seconds, gnc.certify(C, L, psi).kkt if np.isfinite(psi).all() else math.inf
+        timed = Timed(lambda: peers.timed(peer, C, L, tol, start, limit)[0], seconds, tol)
+        return timed, gnc.certify(C, L, psi).kkt if np.isfinite(psi).all() else math.inf
 
-    tol, seconds, reached = loosest, math.inf, []
-    try:
+    best, reached = Timed(tol=first), []
+    with contextlib.suppress(TimeoutError, RuntimeError):
         while not reached or reached[-1] > KKT:
-            stuck = len(reached) >= 5 and min(reached[-4:]) >= reached[-5] / 2
-            if stuck or tol < 1e-15:
-                return math.inf, loosest
-            tol /= 10 if reached else 1
-            elapsed, kkt = attempt(tol)
+            tol = first / 10 ** len(reached)
+            if tol < 1e-15 or (len(reached) >= 5 and min(reached[-4:]) >= reached[-5] / 2):
+                return best
+            timed, kkt = attempt(tol)
             reached.append(kkt)
-        seconds = elapsed
-        while tol < 1 and (looser := attempt(tol * math.sqrt(10)))[1] <= KKT:
-            seconds, tol = min(seconds, looser[0]), tol * math.sqrt(10)
-    except (TimeoutError, RuntimeError):
-        pass
-    return seconds, tol if seconds < math.inf else loosest
+        while kkt <= KKT and timed.tol < 1:
+            timed.seconds = min(timed.seconds, best.seconds)
+            best = timed
+            timed, kkt = attempt(best.tol * math.sqrt(10))
+    return best
 
 
-def stage_times(peer: str, C: np.ndarray, stages: Sequence[gnc.Stage]) -> list[float]:
+def by_stage(peer: str, C: np.ndarray, stages: Sequence[gnc.Stage]) -> list[Timed]:
     """Each stage warm or cold, whichever is quicker; free where the weights did not change."""
-    seconds, tol = tuned(peer, C, stages[0].weights, None, 1e-5, LIMIT)
-    times = [seconds]
+    found = [tuned(peer, C, stages[0].weights, None, 1e-5, LIMIT)]
     for before, stage in pairwise(stages):
-        if times[-1] == math.inf or np.array_equal(before.weights, stage.weights):
-            times.append(0.0)
+        if found[-1].call is None or np.array_equal(before.weights, stage.weights):
             continue
         W = np.linalg.inv(before.solution)
         # Whichever is tried second need only run for as long as the first took.
         starts = [(before.solution, (W + W.T) / 2), None]
-        seconds = math.inf
+        best = Timed(tol=found[-1].tol)
         for start in starts if peer == "QUIC" else starts[::-1]:
-            found = tuned(peer, C, stage.weights, start, tol, min(seconds, LIMIT))
-            seconds, tol = min((seconds, tol), found)
-        times.append(seconds)
-    return times
+            other = tuned(peer, C, stage.weights, start, best.tol, min(best.seconds, LIMIT))
+            best = min(best, other, key=lambda timed: timed.seconds)
+        found.append(best)
+    return found
 
 
-def ours(function: Any, threads: int = 1) -> float:
-    with threadpool_limits(threads):
-        return peers.best_time(function)[0]
+def ours(function: Callable[[], object], threads: int = 1) -> Timed:
+    def call() -> float:
+        with threadpool_limits(threads):
+            return peers.best_time(function)[0]
+
+    return Timed(call)
 
 
 def shown(seconds: float) -> str:
@@ -94,29 +110,40 @@ def shown(seconds: float) -> str:
 def compare(name: str, C: np.ndarray, alpha: float) -> tuple[dict, dict, float]:
     fit = gnc.fit_covariance(C, alpha)
     assert fit.certified
-    times = {peer: stage_times(peer, C, fit.stages) for peer in ("R glasso", "QUIC")}
-    mine, on_two = (ours(lambda: gnc.fit_covariance(C, alpha), threads) for threads in (1, 2))
-    ratio = min(map(sum, times.values())) / mine
-    four = {"Problem": name, "gnc_cvx": shown(mine), "on two threads": shown(on_two)}
-    four |= {peer: shown(sum(seconds)) for peer, seconds in times.items()}
-
-    L = fit.stages[0].weights
-    first = {peer: seconds[0] for peer, seconds in times.items()}
-    first |= {p: tuned(p, C, L, None, 1e-5, LIMIT)[0] for p in ("scikit-learn", "GGLasso")}
-    mine = ours(lambda: gnc.solve_stage(C, alpha))
+    stages = {peer: by_stage(peer, C, fit.stages) for peer in ("R glasso", "QUIC")}
+    first = {peer: found[0] for peer, found in stages.items()}
+    for peer in ("scikit-learn", "GGLasso"):
+        first[peer] = tuned(peer, C, fit.stages[0].weights, None, 1e-5, LIMIT)
     everywhere = np.full(C.shape, alpha)
-    seconds, psi = peers.timed("pyhuge", C, everywhere, 0.0, None, LIMIT)
-    kkt = gnc.certify(C, everywhere, psi).kkt
+    kkt = gnc.certify(C, everywhere, peers.timed("pyhuge", C, everywhere, 0, None, LIMIT)[1]).kkt
+    huge = Timed(lambda: peers.timed("pyhuge", C, everywhere, 0, None, LIMIT)[0])
     alike = ours(lambda: gnc.solve_stage(C, everywhere, tol=max(kkt, KKT)))
-    one = {"Problem": name, "gnc_cvx": shown(mine)} | {p: shown(s) for p, s in first.items()}
-    one |= {
-        "Ratio": f"{min(first.values()) / mine:.1f}×",
-        "pyhuge (its kkt)": f"{shown(seconds)} ({kkt:.0e})",
-        "gnc_cvx, likewise": shown(alike),
-        "Ratio to pyhuge": f"{seconds / alike:.1f}×",
+    mine, on_two = (ours(lambda: gnc.fit_covariance(C, alpha), threads) for threads in (1, 2))
+    single = ours(lambda: gnc.solve_stage(C, alpha))
+
+    # The machine's speed drifts over seconds, so both sides are timed in turn, several times.
+    later = [timed for found in stages.values() for timed in found[1:]]
+    for _ in range(ROUNDS):
+        for timed in (mine, *later, single, *first.values(), alike, huge, on_two):
+            timed.again()
+
+    totals = {peer: sum(timed.seconds for timed in found) for peer, found in stages.items()}
+    ratio = min(totals.values()) / mine.seconds
+    four = {
+        "Problem": name,
+        "gnc_cvx": shown(mine.seconds),
+        "on two threads": shown(on_two.seconds),
     }
-    print(four, one, ratio, flush=True)
-    return four | {"Ratio": f"{ratio:.0f}×"}, one, ratio
+    four |= {peer: shown(total) for peer, total in totals.items()} | {"Ratio": f"{ratio:.0f}×"}
+    one = {"Problem": name, "gnc_cvx": shown(single.seconds)}
+    one |= {peer: shown(timed.seconds) for peer, timed in first.items()} | {
+        "Ratio": f"{min(timed.seconds for timed in first.values()) / single.seconds:.1f}×",
+        "pyhuge (its kkt)": f"{shown(huge.seconds)} ({kkt:.0e})",
+        "gnc_cvx, likewise": shown(alike.seconds),
+        "Ratio to pyhuge": f"{huge.seconds / alike.seconds:.1f}×",
+    }
+    print(f"{name}: {four['Ratio']}; stage 1, {one['Ratio']}", flush=True)
+    return four, one, ratio
 
 
 def main(run: Run) -> None:

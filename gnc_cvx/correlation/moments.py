@@ -41,7 +41,8 @@ class Moments:
         """Pairs of columns with a correlation of ±1."""
         if np.count_nonzero(alike := np.abs(self.C) > 1 - 1e-12) == len(alike):
             return []
-        return [(self.names[i], self.names[j]) for i, j in np.argwhere(np.triu(alike, 1))]
+        pairs = np.argwhere(np.triu(alike, 1))
+        return [(self.names[i], self.names[j]) for i, j in pairs if abs(self.C[i, j]) < 1 + 1e-12]
 
 
 def moments_of_data(

@@ -36,6 +36,8 @@ class Record(NamedTuple):
     @property
     def is_comment(self) -> bool:
         first = self.cells[0]
+        if re.fullmatch(r"#\d+", first) and self.filled > 1:  # a label, such as #12
+            return False
         return first.startswith("#") and not re.fullmatch(r"#(N/A|NAME\?|[A-Z/0]+!|#+)", first)
 
 
@@ -132,7 +134,7 @@ def find_layout(
         )
 
     def is_title(record: Record) -> bool:
-        if record.filled == 1 < width:  # a lone number, such as a year, above the header
+        if record.filled == 1 < width or 2 * record.filled < width:  # "Year,2024" above a header
             below = (r for r in rows[:10] if r.line > record.line)
             return any(kinds(r) == (0, len(numeric)) for r in below)
         return kinds(record)[1] > 0 and len(record.cells) < width - 1

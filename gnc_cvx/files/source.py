@@ -10,7 +10,6 @@ import re
 import sys
 import unicodedata
 import zlib
-from contextlib import nullcontext
 from typing import IO, Any
 
 import charset_normalizer
@@ -19,6 +18,8 @@ from ..errors import InputError
 from .dialect import Dialect
 
 Source = str | os.PathLike[str] | IO[Any]
+
+GZIP = b"\x1f\x8b"
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -48,15 +49,15 @@ def read_bytes(source: Source, dialect: Dialect) -> bytes:
     try:
         if source == "-":
             source = sys.stdin.buffer
-        opened: Any = nullcontext(source)
-        if isinstance(source, str | os.PathLike):
+        if not isinstance(source, str | os.PathLike):
+            data = _read_within_limit(source, dialect)
+        else:
             check_size(os.path.getsize(source), dialect)
-            opened = open(source, "rb")  # noqa: SIM115 (entered just below)
-        with opened as file:
-            data = _read_within_limit(file, dialect)
+            with open(source, "rb") as file:  # a pipe has no size to check beforehand
+                data = file.read() if os.path.isfile(source) else _read_within_limit(file, dialect)
     except OSError as error:
         raise InputError(f"Cannot read {source}: {error.strerror}. Check the path.") from None
-    if data.startswith(b"\x1f\x8b"):
+    if data.startswith(GZIP):
         try:
             content = gzip.GzipFile(fileobj=io.BytesIO(data))
             content.peek(1)
@@ -84,8 +85,9 @@ def as_utf8(data: bytes, dialect: Dialect, notices: list[str]) -> bytes:
             if encoding:
                 raise InputError(f"The file is not {encoding} ({error}). Set --encoding.") from None
             _refuse_mixed_encodings(data)
-            text = _guess_code_page(data, notices)
-        data = text.lstrip("\ufeff").encode()
+            text, encoding = _guess_code_page(data, notices), "a code page"
+        if encoding or text[0] == "\ufeff":
+            data = text.lstrip("\ufeff").encode()
     if b"\0" in data:
         line = data.count(b"\n", 0, data.index(b"\0")) + 1
         raise InputError(

@@ -14,10 +14,11 @@ import pandas as pd
 from .. import checks
 from ..errors import InputError, listing
 from ..matrices import Array
-from .cells import is_number
-from .columns import ColumnReader, counts_the_rows, is_empty, why_unusable
+from .columns import ColumnReader, counts_the_rows, why_unusable
 from .dialect import MAX_MEGABYTES, Dialect
-from .grid import Column, Grid, read_grid
+from .grid import Grid, read_grid
+from .labels import has_row_names, is_labels, placer, transposed, trimmed, unique_names
+from .large import grids
 from .source import Source, name_of, read_bytes
 
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
@@ -87,16 +88,18 @@ def read_table(
     ([1.5, 2.5, 0.5], {'who': 'text'})
     """
     dialect = Dialect(sheet, encoding, delimiter, decimal, header_line, _listed(na), max_megabytes)
-    content, notices = read_bytes(source, dialect), list[str]()
     choices = name_of(source), dialect, columns, exclude, transpose
-    grid = read_grid(content, dialect, notices, quick=not transpose)
-    try:
-        return _table(_trimmed(grid), notices, *choices)
-    except InputError:
-        if grid.lines is not None:
-            raise
-    # The quick way keeps no line numbers, and the message needs one.
-    return _table(_trimmed(read_grid(content, dialect, [])), notices, *choices)
+    if transpose:
+        notices: list[str] = []
+        return _table(
+            trimmed(read_grid(read_bytes(source, dialect), dialect, notices)), notices, *choices
+        )
+    for grid, notices in grids(source, dialect):
+        try:
+            return _table(trimmed(grid), notices, *choices)
+        except InputError as error:  # the next way, if there is one, knows the line numbers
+            failure = error
+    raise failure
 
 
 def _table(
@@ -110,11 +113,11 @@ def _table(
 ) -> Table:
     lines = grid.lines
     if transpose:
-        grid = _transposed(grid)
-    names = _names(grid, notices)
-    reader = ColumnReader(grid, dialect, _placer(names, lines, transpose))
+        grid = transposed(grid)
+    names = unique_names(grid, notices)
+    reader = ColumnReader(grid, dialect, placer(names, lines, transpose))
 
-    left_out = {names[0]: "row names"} if _has_row_names(grid) else {}
+    left_out = {names[0]: "row names"} if has_row_names(grid) else {}
     wanted = names if columns is None else _listed(columns)
     position = {name: j for j, name in enumerate(names)}
     for name in (*wanted, *_listed(exclude)):
@@ -141,7 +144,7 @@ def _table(
             "No column of varying numbers is left; a fit needs at least two rows. "
             + " ".join(notices[:12])
         )
-    data = pd.DataFrame(kept)
+    data = pd.DataFrame(kept, copy=False)
     _check_rows(grid, data, reader.place, notices)
     data = (
         data[data.notna().any(axis=1)].reset_index(drop=True) if data.iloc[:, 0].hasnans else data
@@ -159,9 +162,9 @@ def read_matrix(source: Source, **options: Any) -> Table:
     options["na"] = _listed(options.get("na", ()))
     dialect = Dialect(**options)
     notices: list[str] = []
-    grid = _trimmed(read_grid(read_bytes(source, dialect), dialect, notices, square=True))
+    grid = trimmed(read_grid(read_bytes(source, dialect), dialect, notices, square=True))
     size, labels = len(grid.columns[0]), None
-    if len(grid.columns) == size + 1 and (grid.names or _is_labels(grid.columns[0])):
+    if len(grid.columns) == size + 1 and (grid.names or is_labels(grid.columns[0])):
         labels = [str(label) for label in grid.columns.pop(0)]
         grid.names = grid.names[1:] if grid.names else labels
     if len(grid.columns) != size:
@@ -169,8 +172,8 @@ def read_matrix(source: Source, **options: Any) -> Table:
             f"{name_of(source)} must hold a square matrix, but has {size} rows and "
             f"{len(grid.columns)} columns."
         )
-    names = _names(grid, notices)
-    reader = ColumnReader(grid, dialect, _placer(names, grid.lines, False))
+    names = unique_names(grid, notices)
+    reader = ColumnReader(grid, dialect, placer(names, grid.lines, False))
     matrix = np.column_stack([reader.read(j, required=True, finite=False) for j in range(size)])
     if labels and labels != names and sorted(labels) == sorted(names):
         matrix = matrix[[labels.index(name) for name in names]]
@@ -183,66 +186,6 @@ def read_matrix(source: Source, **options: Any) -> Table:
 
 def _listed(names: Sequence[str]) -> tuple[str, ...]:
     return (names,) if isinstance(names, str) else tuple(map(str, names))
-
-
-def _trimmed(grid: Grid) -> Grid:
-    """Without the nameless, empty columns that margins and trailing separators leave."""
-    names = grid.names or [""] * len(grid.columns)
-    used = [j for j, column in enumerate(grid.columns) if names[j] or not is_empty(column)]
-    if not used:
-        raise InputError("The file holds no values.")
-    grid.columns = grid.columns[used[0] : used[-1] + 1]
-    grid.names = grid.names and grid.names[used[0] : used[-1] + 1]
-    return grid
-
-
-def _is_labels(column: Column) -> bool:
-    return isinstance(column, list) and not all(is_number(cell) for cell in column if cell)
-
-
-def _has_row_names(grid: Grid) -> bool:
-    if not grid.names or grid.names[0] not in ("", "Unnamed: 0") or len(grid.names) == 1:
-        return False
-    first = grid.columns[0]
-    if isinstance(first, list):
-        return _is_labels(first) or all(map(str.isdecimal, first))
-    return bool((first % 1 == 0).all())
-
-
-def _transposed(grid: Grid) -> Grid:
-    labelled = _has_row_names(grid) or _is_labels(grid.columns[0])
-    names = [str(label) for label in grid.columns[0]] if labelled else None
-    cells = np.array(grid.columns[labelled:], dtype=object if grid.lines else None)
-    columns = [row if row.dtype == float else row.tolist() for row in cells.T]
-    return Grid(names, columns, None, grid.delimiter)
-
-
-def _names(grid: Grid, notices: list[str]) -> list[str]:
-    if grid.names is None:
-        notices.append("There is no header, so the variables are named x0, x1 and so on.")
-    names: dict[str, None] = {}
-    given = set(grid.names or ())
-    for j, name in enumerate(grid.names or [""] * len(grid.columns)):
-        unique, copy = name or f"x{j}", 1
-        while unique in names or (unique != name and unique in given):
-            copy += 1
-            unique = f"{name or f'x{j}'} ({copy})"
-        if name and unique != name:
-            notices.append(f"The name {name!r} is used again; that column is now {unique!r}.")
-        names[unique] = None
-    return list(names)
-
-
-def _placer(
-    names: list[str], lines: list[int] | None, transposed: bool
-) -> Callable[[int, int], str]:
-    def place(i: int, j: int) -> str:
-        if lines and transposed:
-            return f"Line {lines[j]} ({names[j]!r}), value {i + 1}"
-        row = f"Line {lines[i]}" if lines else f"Row {i + 1} of the data"
-        return f"{row}, column {names[j]!r}"
-
-    return place
 
 
 def _check_rows(
