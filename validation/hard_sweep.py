@@ -75,6 +75,7 @@ def main(run: Run) -> None:
     rows = []
     for solver, count, largest in (
         ("fast", run.size(4000, 40), 60),
+        ("fast", run.size(400, 2), 130),
         ("cvxpy", run.size(500, 5), 12),
     ):
         tasks = [(seed, solver, largest) for seed in range(count)]

@@ -10,10 +10,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import blas, lapack, qr
+from scipy.linalg import blas
 
 from ..matrices import Array, Indices, Mask
 from ..stage import Budget
+from .hessian import hessian_factor
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Face:
 
 def exact_step(face: Face, W: Array, budget: Budget) -> Array:
     """Follow the model downhill, pinning each entry that reaches zero; one factorisation."""
-    factor = _hessian_factor(face, W)
+    factor = hessian_factor(face.rows, face.cols, W, budget)
 
     def solve(b: Array) -> Array:
         return blas.dtrsv(factor, blas.dtrsv(factor, b, trans=1))
@@ -63,34 +64,6 @@ def exact_step(face: Face, W: Array, budget: Budget) -> Array:
         ahead = (1 - length) * (ahead - u * (ahead[k] / u[k]))
         ahead[pinned] = 0.0
     return step
-
-
-def _hessian_factor(face: Face, W: Array) -> Array:
-    """Upper triangular U with UᵀU the Hessian on the face."""
-    i, j, half = face.rows, face.cols, face.multiplicity / math.sqrt(2)
-    Wi, Wj = W[i], W[j]
-    H = Wi.take(i, axis=1) * Wj.take(j, axis=1)
-    cross = Wi.take(j, axis=1)
-    H += cross * cross.T
-    H *= half
-    H *= half[:, None]
-    factor, failed = lapack.dpotrf(H.T)
-    if not failed and (factor.diagonal() ** 2 / H.diagonal()).min() > 1e-11:
-        return factor
-    if W.size * len(i) ** 2 < 2e10:
-        # The Hessian squares W's condition number; a QR of its square root does not.
-        values, vectors = np.linalg.eigh(W)
-        root = vectors * np.sqrt(np.maximum(values, 1e-16))
-        a, b = np.triu_indices(len(W))
-        J = root[i][:, a] * root[j][:, b] + root[i][:, b] * root[j][:, a]
-        J *= half[:, None] * np.where(a == b, math.sqrt(0.5), 1.0)
-        return np.asfortranarray(qr(J.T, mode="r", check_finite=False)[0][: len(i)])
-    for ridge in 10.0 ** np.arange(-14, 1):
-        if not failed:
-            break
-        H.flat[:: len(H) + 1] *= 1 + ridge
-        factor, failed = lapack.dpotrf(H.T)
-    return factor
 
 
 def iterative_step(

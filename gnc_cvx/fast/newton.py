@@ -19,7 +19,7 @@ from .model import Face, exact_step, iterative_step
 _MAX_STEPS = 300
 
 # Faces up to the first size are factorised; up to the second, once conjugate gradients fail.
-_SMALL_FACE, _LARGE_FACE = 1000, 4000
+_SMALL_FACE, _LARGE_FACE = 1000, 8000
 
 
 class ProximalNewton:
@@ -37,7 +37,8 @@ class ProximalNewton:
             face, kkt, delta = self._face()
             idle = idle + 1 if best / 2 < delta < 1e-2 else 0
             best = min(best, delta)
-            if max(kkt, delta) <= target or (idle >= 4 and delta < 1e-9) or idle >= 12:
+            settled = delta <= target or (idle > 0 and delta < 1e-4)  # rounding puts a floor on δ
+            if (kkt <= target and settled) or (idle >= 4 and delta < 1e-9) or idle >= 12:
                 return
             budget.spend()
             if len(face.x) <= largest_exact:

@@ -36,7 +36,7 @@ class OracleSolver:
         stated = self._state(C, weights)
 
         def judge(psi: Array) -> Answer:
-            sparse = SparseSymmetric.from_dense(psi * units)
+            sparse = SparseSymmetric.from_dense(np.where(abs(psi) < 1e-15, 0.0, psi) * units)
             return Answer(sparse, certificate_of(self.C, L, sparse))
 
         psi, raw = np.eye(len(C)), None
