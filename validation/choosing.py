@@ -68,7 +68,8 @@ def main(run: Run) -> None:
     rows, speed, spread = [], [], 0.0
     for d, n in sizes:
         for kind in KINDS:
-            tasks = [(kind, d, n, seed) for seed in range(run.size(20, 2))]
+            papers = (d, n) == sizes[0] and kind in ("band", "random")
+            tasks = [(kind, d, n, seed) for seed in range(run.size(20 if papers else 8, 2))]
             results = np.array(run.map(f"{kind}, d = {d}, n = {n}", one_data_set, tasks))
             noise, means = kind == "empty", np.ma.masked_invalid(results).mean(axis=0)
             best = np.round(means[:, 0], 2) == np.round(
@@ -78,7 +79,7 @@ def main(run: Run) -> None:
             cells = (cell(results[:, m], best[m], noise) for m in range(len(METHODS)))
             rows.append({"Design, d, n": name} | dict(zip(METHODS, cells, strict=True)))
             print(rows[-1], flush=True)
-            if (d, n) == sizes[0] and kind in ("band", "random"):
+            if papers:
                 ours, theirs = means[0, 2], means[METHODS.index("GraphicalLassoCV"), 2]
                 speed.append(f"{ours:.2f} s against {theirs:.1f} s ({kind}, {theirs / ours:.0f}×)")
             spread = spread if noise else max(spread, float(standard_error(results[:, 0, 0])))
