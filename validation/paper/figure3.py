@@ -58,7 +58,7 @@ def oracle_distance(kind: str, d: int, n: int, alpha: float) -> float:
 
 def main(run: Run) -> None:
     d, count = run.size(150, 25), run.size(100, 3)
-    alphas = np.geomspace(0.7, 0.06, run.size(28, 6))
+    alphas = np.geomspace(0.7, 0.03, run.size(28, 6))
     figure, axes = panels(2, 4)
     claims, least, gains, best = [], [], {}, []
     for (kind, n), (above, below) in zip(SETTINGS, axes.T, strict=True):
