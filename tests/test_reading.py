@@ -170,6 +170,7 @@ REFUSED = [
     ("2001,2005,2010\n" + BODY, "may be a header or data.*--header-line"),
     ("a,b,c\ncm,kg,s\n" + BODY, "both look like a header.*--header-line"),
     ("a,b,c\n" + BODY.replace(".", ","), "3 cells but the data have 6"),
+    ("x\n1,5\n2,25\n4,5\n", "one column with decimal commas"),
     ("a;b\n1.234;2.500\n2.100;1.750\n", "--decimal"),
     ("a\tb\n1,234\t2\n987\t5\n", "--decimal"),
     ("who,b\nAnn,1.5\nBo,2\nTotal,3.5\n", "Line 4.*summary"),
@@ -193,6 +194,7 @@ def test_what_cannot_be_read_safely_is_refused(content, cause, tmp_path):
 
 
 def test_flags_settle_what_is_ambiguous():
+    assert read("x\n1,5\n2,25\n", delimiter=";").data.x.tolist() == [1.5, 2.25]
     assert read("a;b\n1.234;2.500\n2.100;1.750\n", decimal=",").data.a.tolist() == [1234, 2100]
     assert list(read("2001,2005,2010\n" + BODY, header_line=1).data) == ["2001", "2005", "2010"]
     assert len(read("2001,2005,2010\n" + BODY, header_line=0).data) == 4

@@ -34,6 +34,13 @@ def test_the_grid_reaches_as_far_down_as_the_data_ask():
     assert path.best.n_edges == 6
 
 
+@pytest.mark.parametrize("kind", ["band", "hub"])
+def test_the_path_goes_on_to_the_second_dip_of_strong_edges(kind):
+    model = gnc.simulate.graph(kind, 40, margin=0.03)
+    fit = gnc.fit(model.sample(100, random_state=0))
+    assert gnc.scores.score(fit.precision, model.precision).f1 > 0.95
+
+
 def test_known_edges_move_the_top_of_the_path(frame):
     factor = np.full((5, 5), 2.0)
     factor[0, 2] = factor[2, 0] = 0

@@ -68,9 +68,10 @@ def body_of(rows: list[Record], layout: Layout, notices: list[str]) -> list[Reco
         elif fits:
             body.append(record)
         else:
+            size = min(len(record.cells), max(record.width, layout.width))
             raise InputError(
-                f"Line {record.line} has {min(len(record.cells), max(record.width, layout.width))} "
-                f"cells, starting {record.cells[0][:40]!r}, but the table has {layout.width} "
+                f"Line {record.line} has {counted(size, 'cell')}, "
+                f"starting {record.cells[0][:40]!r}, but the table has {layout.width} "
                 "columns. Complete or remove that line, or quote cells that hold the delimiter."
             )
     return body

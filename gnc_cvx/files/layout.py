@@ -176,6 +176,12 @@ def find_layout(
                 f"Line {above[-1].line} has {above[-1].width} cells but the data have {width}, so "
                 f"it may be a title or a header. Check the delimiter and decimal mark. {_SETTLE}"
             )
+        if above and width == 2 and dialect.delimiter is None and _may_be_decimal_commas(body):
+            raise InputError(
+                f"Line {above[-1].line} has one name over two columns of whole numbers, which may "
+                "be one column with decimal commas. If so, give --delimiter ';'; if not, "
+                "--header-line 0."
+            )
         comment = next((r for r in reversed(sample) if r.line < body[0].line), None)
         if comment and comment.is_comment:  # numpy.savetxt writes its header this way
             names = [comment.cells[0].lstrip("# "), *comment.cells[1:]]
@@ -202,6 +208,10 @@ def _headed(header: Record, body: Sequence[Record], width: int) -> Layout:
             "columns. Name every column, quote names that hold the delimiter, or set --delimiter."
         )
     return Layout(names, body[0].line, len(names))
+
+
+def _may_be_decimal_commas(body: Sequence[Record]) -> bool:
+    return all(re.fullmatch(r"-?\d+(,\d+)?", ",".join(record.cells)) for record in body)
 
 
 def _reads_as_a_sentence(record: Record) -> bool:

@@ -22,8 +22,10 @@ from .workers import NO_SOLUTION, OPTIMAL, UNCERTIFIED, attempt, moments_of_rows
 STARS_THRESHOLD = 0.05
 _STARS_SUBSAMPLES = 20
 
-# Points past the best, all worse, after which the score has clearly turned.
-_PATIENCE = 6
+# Points in a row, all clearly worse than the best, after which the score has turned. Strong
+# edges often give a second and deeper dip, where the stages start to remove the lasso's false
+# edges; so the short wait is enough only once the graph has grown far past the best one.
+_SHORT_WAIT, _LONG_WAIT = 6, 16
 
 
 class Criterion:
@@ -43,12 +45,14 @@ class Criterion:
         least = np.nanmin(scores)
         return int(np.flatnonzero(np.asarray(scores) <= least + 1e-8 * (1 + abs(least)))[-1])
 
-    def has_turned(self, scores: Sequence[float]) -> bool:
+    def has_turned(self, scores: Sequence[float], fits: Sequence[Fit | None]) -> bool:
         best = self.best(scores)
         if best is None:
             return False
-        worse = [not score <= scores[best] + self.margin for score in scores[-_PATIENCE:]]
-        return len(scores) > _PATIENCE and all(worse)
+        chosen, last = fits[best], fits[-1]
+        crowded = chosen and last and last.n_edges > 3 * chosen.n_edges + len(chosen.names)
+        wait = _SHORT_WAIT if crowded else _LONG_WAIT
+        return not any(score <= scores[best] + self.margin for score in scores[-wait:])
 
 
 class InformationCriterion(Criterion):
@@ -141,7 +145,7 @@ class Stars(Criterion):
         unstable = next((k for k in scored if scores[k] > STARS_THRESHOLD), len(scores))
         return max((k for k in scored if k < unstable), default=min(scored, default=None))
 
-    def has_turned(self, scores: Sequence[float]) -> bool:
+    def has_turned(self, scores: Sequence[float], fits: Sequence[Fit | None]) -> bool:
         return scores[-1] > STARS_THRESHOLD
 
 

@@ -98,7 +98,7 @@ def walk_path(
             failing = len(fits) >= _FAILURES and OPTIMAL not in statuses[-_FAILURES:]
             # With every edge in and none shrunk, smaller alphas give the same fit.
             saturated = fit is not None and fit.n_edges == possible and not fit._n_shrunk()
-            if alphas is None and (failing or saturated or criterion.has_turned(scores)):
+            if alphas is None and (failing or saturated or criterion.has_turned(scores, fits)):
                 break
     tried, index = tuple(grid[: len(fits)]), criterion.best(scores)
     n_edges = tuple(None if fit is None else fit.n_edges for fit in fits)
