@@ -4,17 +4,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from . import scores, simulate, verify
+from .base.errors import ConvergenceWarning, DataWarning, InputError, NoSolutionError
+from .base.version import __version__
 from .certificate import Certificate, certify
-from .errors import ConvergenceWarning, DataWarning, InputError, NoSolutionError
-from .files import Table, load, read_matrix, read_table
 from .fitting import fit, fit_covariance, fit_path
 from .penalties import penalty_weights
-from .result import Fit, Selection, Stability
+from .reading import Table, read_matrix, read_table
+from .result.fit import Fit, Selection, Stability
+from .result.saved import load
 from .selection import Path
 from .solvers import solve_stage
 from .stage import Stage, Status
 from .verify import Report, verify_solver
-from .version import __version__
 
 if TYPE_CHECKING:
     from . import oracle, plots

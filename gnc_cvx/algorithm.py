@@ -6,12 +6,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .base.errors import NoSolutionError, listing
+from .base.matrices import Array, Weights
 from .correlation import Moments
-from .errors import NoSolutionError, listing
-from .matrices import Array, Weights
 from .options import Options
 from .penalties import reweighting
-from .result import Fit
+from .result.fit import Fit
 from .solvers import StageRunner
 from .stage import Stage
 

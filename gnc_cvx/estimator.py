@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from sklearn.covariance import EmpiricalCovariance
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from . import checks
+from .base import checks
 from .correlation.moments import standardise
 from .fitting import fit, fit_covariance
 from .options import EBIC_GAMMA

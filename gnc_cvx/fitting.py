@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import checks
 from .algorithm import algorithm_1
+from .base import checks
+from .base.errors import InputError, warn
+from .base.memory import check_memory
 from .correlation import Data, Moments, checked_data, moments_of_covariance, moments_of_data
-from .errors import InputError, warn
 from .options import EBIC_GAMMA, Options
 from .penalties import WeightFunction
-from .result import Fit
+from .result.fit import Fit
 from .selection import Path, bootstrap, walk_path
 from .solvers import PEAK_MATRICES, SolverFunction, warn_if_uncertified
 
@@ -152,7 +153,7 @@ def _checked_alpha(alpha: float | None) -> float | None:
 
 def _refuse_if_too_large(d: int, options: Options) -> None:
     options.backend(d)
-    checks.memory(d, PEAK_MATRICES)
+    check_memory(d, PEAK_MATRICES)
 
 
 def _from_data(X: ArrayLike, options: Options) -> tuple[Data, Moments, Options]:

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from . import checks
+from .base import checks
+from .base.errors import InputError
+from .base.matrices import read_only
 from .correlation import CORRELATIONS
-from .errors import InputError
-from .matrices import read_only
 from .penalties import WeightFunction, checked_gamma
 from .solvers import SolverOptions
 

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import checks
-from .errors import InputError
-from .matrices import Array
+from .base import checks
+from .base.errors import InputError
+from .base.matrices import Array
 
 # A user's w, as w(t) or w(t, alpha). It takes the magnitudes t = |Ψ_ij|.
 WeightFunction = Callable[..., Any]

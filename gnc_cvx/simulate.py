@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from scipy.linalg import eigvalsh, solve_triangular
 from scipy.special import ndtr
 
-from . import checks
-from .errors import InputError
-from .matrices import Array, Mask, read_only
+from .base import checks
+from .base.errors import InputError
+from .base.matrices import Array, Mask, read_only
 
 __all__ = ["GRAPHS", "TRANSFORMS", "Model", "from_adjacency", "graph"]
 

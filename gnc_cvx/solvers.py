@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import checks
+from .base import checks
+from .base.errors import ConvergenceWarning, InputError, NoSolutionError, listing, warn
+from .base.matrices import Array, SparseSymmetric, Weights
+from .base.memory import check_memory
 from .certificate import Unbounded, certificate_of
 from .certificate.inverse import invert
-from .errors import ConvergenceWarning, InputError, NoSolutionError, listing, warn
 from .fast import FastSolver
-from .matrices import Array, SparseSymmetric, Weights
 from .stage import Answer, Budget, Stage, StageSolver, Status
 
 SolverFunction = Callable[[Array, Array], Any]
@@ -207,7 +208,7 @@ def solve_stage(
     options = SolverOptions(solver, tol, max_iter, max_seconds, max_oracle_size)
     names = [str(name) for name in C.columns] if hasattr(C, "columns") else None
     matrix = checks.floats("C", C)
-    checks.memory(min(matrix.shape, default=0), PEAK_MATRICES)
+    check_memory(min(matrix.shape, default=0), PEAK_MATRICES)
     matrix, base = checks.stage_problem(matrix, weights)
     stage = StageRunner(matrix, options, names).solve(Weights.of(len(matrix), base))
     warn_if_uncertified([stage], tol)

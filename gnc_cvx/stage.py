@@ -9,8 +9,8 @@ from enum import StrEnum
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
+from .base.matrices import Array, SparseSymmetric, Weights, fields_only, read_only
 from .certificate import Certificate
-from .matrices import Array, SparseSymmetric, Weights, fields_only, read_only
 
 
 class Status(StrEnum):

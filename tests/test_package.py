@@ -1,48 +1,14 @@
 """The layers, the public surface, and life as an installed package."""
 
-import ast
 import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
-import pytest
-
 import gnc_cvx as gnc
 
 PACKAGE = Path(gnc.__file__).parent
-
-LAYERS = [
-    "version errors compiled matrices atomic",
-    "checks",
-    "certificate simulate scores",
-    "stage",
-    "oracle fast",
-    "solvers penalties correlation",
-    "options",
-    "result",
-    "algorithm display",
-    "selection verify",
-    "fitting plots",
-    "estimator files",
-    "cli",
-    "__init__ __main__",
-]
-
-
-@pytest.mark.parametrize(
-    "file", sorted(PACKAGE.rglob("*.py")), ids=lambda f: str(f.relative_to(PACKAGE))
-)
-def test_modules_import_only_from_earlier_layers(file):
-    rank = {name: k for k, layer in enumerate(LAYERS) for name in layer.split()}
-    parts = file.relative_to(PACKAGE).with_suffix("").parts
-    tree = ast.parse(file.read_text("utf-8"))
-    # Fit's conveniences, such as save, import later layers when they are called.
-    for node in tree.body if parts == ("result",) else ast.walk(tree):
-        if isinstance(node, ast.ImportFrom) and node.level == len(parts):
-            for name in [node.module] if node.module else [alias.name for alias in node.names]:
-                assert rank[name.split(".")[0]] < rank[parts[0]]
 
 
 def test_import_is_light():

@@ -8,7 +8,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import gnc_cvx as gnc
-from gnc_cvx.files import large
+from gnc_cvx.reading import large
 
 
 @pytest.fixture(params=["cell by cell", "through pandas"], autouse=True)

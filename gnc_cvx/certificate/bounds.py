@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 
-from .. import checks
-from ..matrices import Array, Indices, Mask, SparseSymmetric, Weights, read_only
+from ..base import checks
+from ..base.matrices import Array, Indices, Mask, SparseSymmetric, Weights, read_only
 from .inverse import Inverse, invert
 from .residual import local_norm, loose_pairs
 

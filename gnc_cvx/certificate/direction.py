@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..matrices import Array
+from ..base.matrices import Array
 
 # A singular C is singular only up to rounding. A direction counts if lowering C's diagonal
 # by this fraction would make it exact.

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from ..compiled import kernel, popcount
-from ..matrices import Array, Indices, SparseSymmetric
+from ..base.compiled import kernel, popcount
+from ..base.matrices import Array, Indices, SparseSymmetric
 
 
 class Inverse(NamedTuple):

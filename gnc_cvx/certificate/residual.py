@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import kernel
-from ..matrices import Array, Indices, SparseSymmetric
+from ..base.compiled import kernel
+from ..base.matrices import Array, Indices, SparseSymmetric
 from .inverse import Inverse
 
 

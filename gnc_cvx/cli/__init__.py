@@ -9,9 +9,9 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from ..display import as_flags
-from ..errors import InputError, NoSolutionError
-from ..version import __version__
+from ..base.errors import InputError, NoSolutionError
+from ..base.version import __version__
+from ..result.display import as_flags
 from . import check, fit, verify
 from .common import BAD_INPUT, FAILED, say
 

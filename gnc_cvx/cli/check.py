@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
+from ..base import checks
+from ..base.errors import InputError
+from ..base.matrices import Array
 from ..certificate import certify
-from ..errors import InputError
-from ..files import read_matrix
-from ..matrices import Array
+from ..reading import read_matrix
 from ..verify.diagnosis import diagnose_one
 from .common import FAILED, SUCCESS, add_dialect, dialect, print_json, subcommand
 

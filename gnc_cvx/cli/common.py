@@ -8,9 +8,9 @@ import sys
 from collections.abc import Iterable
 from typing import Any
 
-from ..display import printable
-from ..files.dialect import MAX_MEGABYTES, Dialect
-from ..files.saved import plain
+from ..reading.dialect import MAX_MEGABYTES, Dialect
+from ..result.display import printable
+from ..result.saved import plain
 
 SUCCESS, FAILED, BAD_INPUT = 0, 1, 2
 

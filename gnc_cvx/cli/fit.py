@@ -9,19 +9,19 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from .. import checks
+from ..base import checks
+from ..base.errors import InputError
+from ..base.folder import check_folder
 from ..correlation import CORRELATIONS
-from ..display import EDGES_SHOWN, fit_as_text
-from ..errors import InputError
-from ..files import Table, read_matrix, read_table
-from ..files.folder import check_folder
-from ..files.results import RESULT_FILES, write_results
-from ..files.saved import summary
 from ..fitting import fit, fit_covariance
 from ..options import CRITERIA, EBIC_GAMMA, MISSING, Options
 from ..penalties import PENALTIES
+from ..reading import Table, read_matrix, read_table
+from ..result.display import EDGES_SHOWN, fit_as_text
+from ..result.saved import summary
 from ..solvers import SOLVERS
 from ..verify import compare_with_oracle
+from ..writing.results import RESULT_FILES, write_results
 from .common import FAILED, SUCCESS, add_dialect, dialect, given, print_json, say, subcommand
 
 

@@ -12,9 +12,9 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from ..files.exchange import export_problems, judge_answers
+from ..base.errors import InputError
 from ..verify import verify_solver
+from ..verify.exchange import export_problems, judge_answers
 from ..verify.judge import DEFAULT_TOL, Standard
 from .common import FAILED, SUCCESS, given, say, subcommand
 

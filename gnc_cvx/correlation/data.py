@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .. import checks
-from ..errors import InputError, listing
-from ..matrices import Array
+from ..base import checks
+from ..base.errors import InputError, listing
+from ..base.matrices import Array
 
 
 class Data(NamedTuple):

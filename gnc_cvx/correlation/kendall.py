@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ..compiled import kernel, popcount
-from ..matrices import Array, Indices
+from ..base.compiled import kernel, popcount
+from ..base.matrices import Array, Indices
 
 _WORDS = 32  # 64-bit words of row pairs that are handled at once
 

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from .. import checks
-from ..errors import InputError, listing
-from ..matrices import Array
+from ..base import checks
+from ..base.errors import InputError, listing
+from ..base.matrices import Array
 from .data import Data, names_of
 from .kendall import kendall_tau
 from .repair import nearby_definite

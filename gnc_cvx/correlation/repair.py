@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..matrices import Array
+from ..base.matrices import Array
 
 _ROUNDS = 25
 

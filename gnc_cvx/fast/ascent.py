@@ -7,7 +7,7 @@ import math
 import numpy as np
 from scipy.linalg import eigvalsh
 
-from ..matrices import Array, SparseSymmetric
+from ..base.matrices import Array, SparseSymmetric
 from ..stage import Budget
 from .anderson import Anderson
 from .sweep import DONE, FULL, INDEFINITE, precision_entries, sweep

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from .. import checks
+from ..base.matrices import Array, Indices, SparseSymmetric
+from ..base.memory import check_memory
 from ..certificate import Unbounded
 from ..certificate.inverse import invert
-from ..matrices import Array, Indices, SparseSymmetric
 from ..stage import Budget
 from .ascent import DualAscent
 from .newton import ProximalNewton, rule_out_free_directions
@@ -38,7 +38,7 @@ class Block:
             return
         try:
             if self.newton is None:
-                checks.memory(len(self.C), 14)
+                check_memory(len(self.C), 14)
                 self.newton = self._newton()
                 rule_out_free_directions(self.C, self.L, budget)
             self.newton.converge(residual, budget)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..compiled import kernel
-from ..matrices import Array, Indices
+from ..base.compiled import kernel
+from ..base.matrices import Array, Indices
 
 # Small components are solved together up to this size, which spares Python's overhead.
 _BUNDLE = 48

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import blas
 
-from ..matrices import Array, Indices, Mask
+from ..base.matrices import Array, Indices, Mask
 from ..stage import Budget
 from .hessian import hessian_factor
 

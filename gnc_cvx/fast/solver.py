@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..base.matrices import Array, SparseSymmetric
 from ..certificate import Unbounded, certificate_of
-from ..matrices import Array, SparseSymmetric
 from ..stage import Answer, Budget, LimitReached, Status
 from .block import Block
 from .components import split

@@ -11,8 +11,8 @@ import math
 
 import numpy as np
 
-from ..compiled import kernel
-from ..matrices import Array, Indices
+from ..base.compiled import kernel
+from ..base.matrices import Array, Indices
 
 DONE, PAUSED, FULL, INDEFINITE = range(4)
 

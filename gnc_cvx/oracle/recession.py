@@ -6,8 +6,8 @@ import cvxpy as cp
 import numpy as np
 from scipy.optimize import least_squares
 
+from ..base.matrices import Array
 from ..certificate import proof_from
-from ..matrices import Array
 from ..stage import Budget
 from . import conic
 

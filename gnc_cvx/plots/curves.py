@@ -9,9 +9,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
-from ..errors import InputError, counted
+from ..base.errors import InputError, counted
 from ..penalties import PENALTIES, WeightFunction, penalty_weights
-from ..result import Fit
+from ..result.fit import Fit
 from ..selection import Path
 from ..selection.criteria import STARS_THRESHOLD
 from . import style

@@ -10,8 +10,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
 
-from ..matrices import Array
-from ..result import Fit
+from ..base.matrices import Array
+from ..result.fit import Fit
 from . import style
 from .positions import LABELLED, positions
 

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import AsinhNorm, LinearSegmentedColormap, Normalize
 from matplotlib.image import AxesImage
 
-from ..errors import InputError, counted
-from ..matrices import Array, Indices
-from ..result import Fit, partial_correlations
+from ..base.errors import InputError, counted
+from ..base.matrices import Array, Indices
+from ..result.fit import Fit, partial_correlations
 from . import style
 
 # The scale jumps at zero, so that the weakest edge still differs from no edge, which is white.

@@ -6,8 +6,8 @@ import networkx as nx
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..matrices import Array
-from ..result import Fit
+from ..base.matrices import Array
+from ..result.fit import Fit
 
 LABELLED = 60  # the most nodes whose names fit
 

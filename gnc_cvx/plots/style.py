@@ -10,8 +10,8 @@ import numpy as np
 from matplotlib import font_manager, rcParams
 from matplotlib.axes import Axes
 
-from ..display import printable
-from ..errors import InputError, listing
+from ..base.errors import InputError, listing
+from ..result.display import printable
 
 POSITIVE, NEGATIVE = "#0072B2", "#D55E00"  # Okabe and Ito's blue and vermilion
 

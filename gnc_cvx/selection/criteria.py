@@ -8,14 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import checks
 from ..algorithm import unpenalised_fit
+from ..base.errors import InputError, NoSolutionError
+from ..base.matrices import Array, Indices
+from ..base.memory import check_memory
 from ..correlation import Data, Moments
 from ..correlation.moments import normal_scores, standardise
-from ..errors import InputError, NoSolutionError
-from ..matrices import Array, Indices
 from ..options import Options
-from ..result import Fit
+from ..result.fit import Fit
 from ..stage import Status
 from .workers import NO_SOLUTION, OPTIMAL, UNCERTIFIED, attempt, moments_of_rows, run_all
 
@@ -104,7 +104,7 @@ class CrossValidation(Criterion):
     def __init__(self, data: Data, options: Options) -> None:
         self.options = options
         splits = _folds(data.values, options)
-        checks.memory(len(data.names), 2 * len(splits) + 7)
+        check_memory(len(data.names), 2 * len(splits) + 7)
         self.folds = run_all(_prepare_fold, [(data, *split) for split in splits], options)
         self.stretch = [math.sqrt(len(data.values) / len(train)) for train, _ in splits]
         self.description = f"has the least held-out loss in {len(splits)}-fold cross-validation"
@@ -128,7 +128,7 @@ class Stars(Criterion):
         size = max(2, int(min(10 * math.sqrt(n), 0.8 * n)))
         random = np.random.default_rng(options.random_state)
         tasks = [(data, random.choice(n, size, replace=False)) for _ in range(_STARS_SUBSAMPLES)]
-        checks.memory(d, _STARS_SUBSAMPLES + 7)
+        check_memory(d, _STARS_SUBSAMPLES + 7)
         self.subsamples = run_all(moments_of_rows, tasks, options)
         self.options = replace(options, refit=False)
 

@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from ..base.errors import counted
+from ..base.matrices import Array, read_only
 from ..correlation import Data, Moments
-from ..errors import counted
-from ..matrices import Array, read_only
 from ..options import Options
-from ..result import Fit, Selection
+from ..result.fit import Fit, Selection
 from .criteria import Criterion, make_criterion
 from .workers import OPTIMAL, attempt, progress_bar
 

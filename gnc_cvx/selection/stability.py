@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..base.errors import warn
+from ..base.matrices import Array, SparseSymmetric
 from ..correlation import Data
-from ..errors import warn
-from ..matrices import Array, SparseSymmetric
 from ..options import Options
-from ..result import Fit, Stability
+from ..result.fit import Fit, Stability
 from .workers import (
     NO_SOLUTION,
     OPTIMAL,

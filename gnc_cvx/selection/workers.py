@@ -13,11 +13,11 @@ from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 from ..algorithm import algorithm_1
+from ..base.errors import NoSolutionError
+from ..base.matrices import Indices
 from ..correlation import Data, Moments, moments_of_data
-from ..errors import NoSolutionError
-from ..matrices import Indices
 from ..options import Options
-from ..result import Fit
+from ..result.fit import Fit
 
 T = TypeVar("T")
 

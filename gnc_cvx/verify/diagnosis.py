@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..base.errors import NoSolutionError
+from ..base.matrices import Array, Weights
 from ..certificate import certify
-from ..errors import NoSolutionError
-from ..matrices import Array, Weights
 from ..solvers import SolverOptions, StageRunner
 from .problem import Problem, distance, make_problem, units
 

@@ -15,7 +15,7 @@ from typing import IO, Any
 import cloudpickle
 import psutil
 
-from ..errors import InputError
+from ..base.errors import InputError
 from ..solvers import SolverFunction
 from . import child
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import checks
+from ..base import checks
 from ..certificate import certify
 from .diagnosis import diagnose
 from .problem import Problem, distance, units

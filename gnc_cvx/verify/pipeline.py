@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from .. import checks
 from ..algorithm import algorithm_1
-from ..errors import InputError, NoSolutionError
+from ..base import checks
+from ..base.errors import InputError, NoSolutionError
 from ..options import Options
 from ..penalties import PENALTIES, WeightFunction
-from ..result import Fit
+from ..result.fit import Fit
 from ..solvers import warn_if_uncertified
 from .judge import DEFAULT_TOL
 from .problem import distance

@@ -13,11 +13,11 @@ import numpy as np
 import platformdirs
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..atomic import replacing
+from ..base import checks
+from ..base.atomic import replacing
+from ..base.errors import NoSolutionError
+from ..base.matrices import Array, Weights, read_only
 from ..certificate import certify, proof_from
-from ..errors import NoSolutionError
-from ..matrices import Array, Weights, read_only
 from ..solvers import solve_stage
 
 _TRUTH_KKT = 1e-10

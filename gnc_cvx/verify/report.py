@@ -10,9 +10,9 @@ from typing import Any
 
 import pandas as pd
 
-from ..atomic import replacing
-from ..errors import counted
-from ..version import __version__
+from ..base.atomic import replacing
+from ..base.errors import counted
+from ..base.version import __version__
 from .problem import Problem
 
 PASS, SKIPPED = "pass", "skipped"

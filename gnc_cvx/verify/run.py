@@ -7,8 +7,8 @@ from contextlib import closing
 
 from tqdm import tqdm
 
-from .. import checks
-from ..errors import InputError
+from ..base import checks
+from ..base.errors import InputError
 from ..solvers import SolverFunction
 from . import child
 from .catalogue import catalogue

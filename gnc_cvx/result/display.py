@@ -7,7 +7,7 @@ from html import escape
 
 import pandas as pd
 
-from .result import Fit
+from .fit import Fit
 
 EDGES_SHOWN = 10
 

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import checks
-from ..errors import InputError, listing
-from ..matrices import Array
+from ..base import checks
+from ..base.errors import InputError, listing
+from ..base.matrices import Array
 from .columns import ColumnReader, counts_the_rows, why_unusable
 from .dialect import MAX_MEGABYTES, Dialect
 from .grid import Grid, read_grid

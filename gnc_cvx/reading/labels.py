@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..errors import InputError
+from ..base.errors import InputError
 from .cells import is_number
 from .columns import is_empty
 from .grid import Column, Grid

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..matrices import Array
+from ..base.matrices import Array
 
 MISSING = (
     "",

@@ -5,8 +5,8 @@ from __future__ import annotations
 import codecs
 from dataclasses import dataclass
 
-from .. import checks
-from ..errors import InputError
+from ..base import checks
+from ..base.errors import InputError
 
 MAX_MEGABYTES = 500.0
 

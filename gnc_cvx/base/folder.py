@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
-from ..atomic import replacing
-from ..errors import InputError, listing
+from .atomic import replacing
+from .errors import InputError, listing
 
 
 def check_folder(folder: Path, names: Iterable[str], *, force: bool) -> None:

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import checks
-from ..errors import InputError, counted
-from ..matrices import Array
+from ..base import checks
+from ..base.errors import InputError, counted
+from ..base.matrices import Array
 from .dialect import Dialect
 from .layout import SAMPLE, Layout, Record, find_delimiter, find_layout, records
 from .source import GZIP, as_utf8

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
-from ..errors import InputError
+from ..base.errors import InputError
 from .cells import MISSING, is_date, is_number
 from .dialect import WHITESPACE, Dialect
 

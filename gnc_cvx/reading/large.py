@@ -13,7 +13,7 @@ from typing import IO
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from ..base.errors import InputError
 from .cells import MISSING, decimal_mark, plain_numbers
 from .dialect import WHITESPACE, Dialect
 from .grid import Column, Grid, body_of, is_binary, read_grid

@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from ..matrices import Array
-from ..verify import Report, catalogue
-from ..verify.judge import Attempt, Standard, judge
-from ..verify.problem import make_problem
-from ..verify.report import SKIPPED
-from .folder import check_folder, write_files
-from .table import read_matrix
+from ..base.errors import InputError
+from ..base.folder import check_folder, write_files
+from ..base.matrices import Array
+from ..reading.table import read_matrix
+from . import Report, catalogue
+from .judge import Attempt, Standard, judge
+from .problem import make_problem
+from .report import SKIPPED
 
 INDEX = "problems.csv"
 

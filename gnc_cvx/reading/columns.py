@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..errors import InputError
-from ..matrices import Array
+from ..base.errors import InputError
+from ..base.matrices import Array
 from .cells import MISSING, decimal_mark, is_date, is_number, number, plain_numbers
 from .dialect import Dialect
 from .grid import Column, Grid

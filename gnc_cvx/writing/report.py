@@ -8,11 +8,11 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-from ..display import as_flags, stage_table
-from ..result import Fit
+from ..base.version import __version__
+from ..reading.table import Table
+from ..result.display import as_flags, stage_table
+from ..result.fit import Fit
 from ..verify import Comparison
-from ..version import __version__
-from .table import Table
 
 _EDGES_LISTED = 200
 
@@ -34,7 +34,7 @@ def report_html(fit: Fit, table: Table, check: Comparison | None) -> str:
         "path": fit.selection and _picture(plots.path, fit, (8, 3.6)),
     }
     templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("gnc_cvx.files", "."),
+        loader=jinja2.PackageLoader("gnc_cvx.writing", "."),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

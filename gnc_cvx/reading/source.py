@@ -14,7 +14,7 @@ from typing import IO, Any
 
 import charset_normalizer
 
-from ..errors import InputError
+from ..base.errors import InputError
 from .dialect import Dialect
 
 Source = str | os.PathLike[str] | IO[Any]

@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from ..atomic import replacing
+from ..base.atomic import replacing
+from ..base.errors import InputError
+from ..base.matrices import Array, Indices, SparseSymmetric, Weights, read_only
+from ..base.version import __version__
 from ..certificate import Certificate, certificate_of
 from ..correlation import Moments
-from ..errors import InputError
-from ..matrices import Array, Indices, SparseSymmetric, Weights, read_only
-from ..result import Fit, Selection, Stability
 from ..stage import Stage, Status
-from ..version import __version__
+from .fit import Fit, Selection, Stability
 
 FORMAT, FORMAT_VERSION = "gnc_cvx.fit", 1
 

@@ -5,11 +5,9 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Collection
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import psutil
 
 from .compiled import kernel
 from .errors import InputError, listing
@@ -129,22 +127,3 @@ def stage_problem(C: Any, weights: Any) -> tuple[Array, float | Array]:
             "there. Use numpy.fill_diagonal(weights, 0)."
         )
     return C, L
-
-
-def memory(d: int, matrices: int) -> None:
-    """Refuse work that needs more dense d × d matrices than the machine can hold."""
-    needed = matrices * 8.0 * d * d
-    if needed < 2e8:
-        return
-    free = float(psutil.virtual_memory().available)
-    for file in ("memory.max", "memory/memory.limit_in_bytes"):  # a container's own ceiling
-        try:
-            free = min(free, float(Path("/sys/fs/cgroup", file).read_text()))
-        except (OSError, ValueError):
-            continue
-    if needed > free:
-        raise InputError(
-            f"{d:,} variables need about {needed / 1e9:,.1f} GB of memory, and "
-            f"{free / 1e9:,.1f} GB is available. Keep fewer columns (variables go in columns, "
-            "observations in rows), or use a larger machine."
-        )

@@ -8,7 +8,7 @@ import warnings
 import zipfile
 from typing import Any
 
-from ..errors import InputError, listing
+from ..base.errors import InputError, listing
 from .dialect import Dialect
 from .layout import Record
 from .source import check_size

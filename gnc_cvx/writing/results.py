@@ -9,14 +9,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..display import printable
-from ..matrices import Array
-from ..result import Fit
+from ..base.folder import write_files
+from ..base.matrices import Array
+from ..reading.table import Table
+from ..result.display import printable
+from ..result.fit import Fit
+from ..result.saved import as_json
 from ..verify import Comparison
-from .folder import write_files
 from .report import report_html
-from .saved import as_json
-from .table import Table
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 

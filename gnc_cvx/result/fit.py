@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .certificate.inverse import invert
-from .correlation import Moments
-from .errors import counted
-from .matrices import Array, Indices, SparseSymmetric, fields_only, read_only
-from .stage import Stage, Status
+from ..base.errors import counted
+from ..base.matrices import Array, Indices, SparseSymmetric, fields_only, read_only
+from ..certificate.inverse import invert
+from ..correlation import Moments
+from ..stage import Stage, Status
 
 if TYPE_CHECKING:
     import networkx
@@ -208,7 +208,7 @@ class Fit:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit as JSON, whole or not at all; `gnc_cvx.load` reads it back exactly."""
-        from .files.saved import save  # a convenience that reaches into a later layer
+        from .saved import save  # a convenience that reaches into a later layer
 
         save(self, path)
 

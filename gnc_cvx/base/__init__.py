@@ -1,0 +1,1 @@
+"""Errors, checks, compiling, memory, compact matrices and safe writing: no statistics."""

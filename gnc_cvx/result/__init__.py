@@ -1,0 +1,1 @@
+"""What a fit returns, with its display and its saved form."""
