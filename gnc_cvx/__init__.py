@@ -10,8 +10,9 @@ from .certificate import Certificate, certify
 from .fitting import fit, fit_covariance, fit_path
 from .penalties import penalty_weights
 from .reading import Table, read_matrix, read_table
-from .result.fit import Fit, Selection, Stability
-from .result.saved import load
+from .result.fit import Fit, Stability
+from .result.loading import load
+from .result.selection import Selection
 from .selection import Path
 from .solvers import solve_stage
 from .stage import Stage, Status

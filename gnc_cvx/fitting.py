@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .algorithm import algorithm_1
 from .base import checks
 from .base.errors import InputError, warn
 from .base.memory import check_memory
 from .correlation import Data, Moments, checked_data, moments_of_covariance, moments_of_data
 from .options import EBIC_GAMMA, Options
 from .penalties import WeightFunction
-from .result.fit import Fit
-from .selection import Path, bootstrap, walk_path
+from .result.estimate import Estimate
+from .result.fit import Fit, estimate_of
+from .selection import Path, bootstrap, estimate_at, walk_path
 from .solvers import PEAK_MATRICES, SolverFunction, warn_if_uncertified
 
 
@@ -183,14 +183,14 @@ def _fit(data: Data | None, moments: Moments, alpha: float | None, options: Opti
     if alpha is None:
         result = _choose(data, moments, options)
     else:
-        result = algorithm_1(moments, alpha, options)
-    warn_if_uncertified(result._all_stages, options.tol)
+        result = estimate_at(moments, alpha, options)
+    warn_if_uncertified(result.all_stages, options.tol)
     if data is not None and options.n_resamples:
         result = replace(result, stability=bootstrap(data, result, options))
-    return result
+    return Fit(result)
 
 
-def _choose(data: Data | None, moments: Moments, options: Options) -> Fit:
+def _choose(data: Data | None, moments: Moments, options: Options) -> Estimate:
     if options.penalty_factor is None and (repeats := moments.repeats()):
         raise InputError(
             f"{_name_repeats(repeats)}. Their likelihood is unbounded, so alpha cannot be chosen. "
@@ -198,9 +198,9 @@ def _choose(data: Data | None, moments: Moments, options: Options) -> Fit:
         )
     path = walk_path(data, moments, None, options)
     if (best := path.best) is None:
-        algorithm_1(moments, float(np.max(path.alphas)), options)  # raises if it has no solution
+        estimate_at(moments, float(np.max(path.alphas)), options)  # raises if it has no solution
         raise InputError(
             f"{path.selection.explanation} Loosen tol, max_iter or max_seconds, set "
             "min_eigenvalue=0.01, or give alpha."
         )
-    return best
+    return estimate_of(best)

@@ -92,7 +92,7 @@ class Options(SolverOptions):
         np.fill_diagonal(matrix, 0.0)
         return replace(self, penalty_factor=read_only(matrix))
 
-    def record(self) -> tuple[tuple[str, Any], ...]:
+    def record(self) -> dict[str, Any]:
         """What shaped the result, as plain values; a function or splitter goes by its name."""
 
         def plain(value: Any) -> Any:
@@ -103,4 +103,4 @@ class Options(SolverOptions):
             return f"<{getattr(value, '__name__', type(value).__name__)}>"
 
         names = (field.name for field in fields(self))
-        return tuple((n, plain(getattr(self, n))) for n in names if n not in ("n_jobs", "progress"))
+        return {n: plain(getattr(self, n)) for n in names if n not in ("n_jobs", "progress")}

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .base import checks
 from .base.errors import InputError
-from .base.matrices import Array
+from .base.matrices import Array, SparseSymmetric, Weights
 
 # A user's w, as w(t) or w(t, alpha). It takes the magnitudes t = |Ψ_ij|.
 WeightFunction = Callable[..., Any]
@@ -75,6 +75,35 @@ def reweighting(
     grid = np.concatenate((alpha * np.linspace(0, 10, 201), np.geomspace(1e-9, 1e6, 151)))
     _in_class(penalty, grid, alpha)
     return lambda t: alpha * _in_class(penalty, np.append(t, 0.0), alpha)[:-1].reshape(t.shape)
+
+
+def first_weights(d: int, alpha: float, factor: Array | None) -> Weights:
+    return Weights.of(d, _times(alpha, factor))
+
+
+def next_weights(
+    last: Weights,
+    psi: SparseSymmetric,
+    alpha: float,
+    reweight: Callable[[Array], Array],
+    factor: Array | None,
+) -> Weights:
+    """Since w(0) = 1, only the edges of Ψ can differ from the first weights."""
+    values = reweight(np.abs(psi.values))
+    changed = np.flatnonzero(values != alpha)
+    changed = changed[psi.codes()[changed].argsort()]  # so that equal weights compare equal
+    rows, cols, values = psi.rows[changed], psi.cols[changed], values[changed]
+    if factor is not None:
+        values = np.asarray(_times(values, factor[rows, cols]))
+    return Weights(last.size, last.base, rows, cols, values)
+
+
+def _times(weight: float | Array, factor: Array | None) -> float | Array:
+    """weight × factor, where a forbidden edge stays forbidden even at weight 0."""
+    if factor is None:
+        return weight
+    forbidden = np.isinf(factor)
+    return np.where(forbidden, np.inf, weight * np.where(forbidden, 0.0, factor))
 
 
 def _in_class(function: WeightFunction, t: Array, alpha: float) -> Array:

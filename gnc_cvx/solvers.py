@@ -18,7 +18,7 @@ from .base.memory import check_memory
 from .certificate import Unbounded, certificate_of
 from .certificate.inverse import invert
 from .fast import FastSolver
-from .stage import Answer, Budget, Stage, StageSolver, Status
+from .stage import Answer, Budget, Compact, Stage, StageSolver, Status, compact
 
 SolverFunction = Callable[[Array, Array], Any]
 
@@ -93,9 +93,9 @@ class StageRunner:
         if last is None:
             self.L = weights.dense()
         else:
-            weights.overwrite(self.L, last._weights)
-        if last and last.status is Status.OPTIMAL and weights.same_pairs(last._weights):
-            answer = Answer(last._psi, last.certificate, raw=last._raw)
+            weights.overwrite(self.L, compact(last).weights)
+        if last and last.status is Status.OPTIMAL and weights.same_pairs(compact(last).weights):
+            answer = Answer(compact(last).psi, last.certificate, raw=compact(last).raw)
         else:
             try:
                 answer = self.solver.solve(self.L, budget)
@@ -104,11 +104,8 @@ class StageRunner:
         optimal = answer.certificate.is_optimal(budget.tol)
         status = Status.OPTIMAL if optimal else answer.shortfall
         seconds = time.perf_counter() - began
-        self.stages.append(
-            Stage(
-                status, answer.certificate, budget.n_iter, seconds, answer.psi, weights, answer.raw
-            )
-        )
+        matrices = Compact(answer.psi, weights, answer.raw)
+        self.stages.append(Stage(status, answer.certificate, budget.n_iter, seconds, matrices))
         return self.stages[-1]
 
     def _no_solution(self, V: Array) -> NoSolutionError:

@@ -22,6 +22,14 @@ class Status(StrEnum):
     INACCURATE = "inaccurate"  # rounding stopped progress, or a user's solver fell short
 
 
+class Compact(NamedTuple):
+    """A stage's matrices as they are stored."""
+
+    psi: SparseSymmetric
+    weights: Weights
+    raw: Array | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Stage:
     """One weighted graphical lasso, solved.
@@ -47,27 +55,30 @@ class Stage:
     certificate: Certificate
     n_iter: int
     seconds: float
-    _psi: SparseSymmetric = field(repr=False)
-    _weights: Weights = field(repr=False)
-    _raw: Array | None = field(default=None, repr=False)
+    _compact: Compact = field(repr=False)
 
     __getstate__ = fields_only
 
     @cached_property
     def solution(self) -> Array:
-        return read_only(self._psi.dense())
+        return read_only(self._compact.psi.dense())
 
     @cached_property
     def weights(self) -> Array:
-        return read_only(self._weights.dense())
+        return read_only(self._compact.weights.dense())
 
     @property
     def raw_solution(self) -> Array | None:
-        return None if self._raw is None else read_only(self._raw)
+        return None if self._compact.raw is None else read_only(self._compact.raw)
 
     @property
     def n_edges(self) -> int:
-        return len(self._psi.values)
+        return len(self._compact.psi.values)
+
+
+def compact(stage: Stage) -> Compact:
+    """The package's own view of a stage; users get the dense one."""
+    return stage._compact
 
 
 class LimitReached(Exception):

@@ -97,6 +97,11 @@ class Certificate:
         return read_only(mask)
 
 
+def listed_pairs(certificate: Certificate) -> tuple[Indices, Indices | None]:
+    """The pairs proved present, and those undecided (None for all), each of shape (2, k)."""
+    return certificate._present, certificate._undecided
+
+
 def certify(C: ArrayLike, weights: ArrayLike, candidate: ArrayLike) -> Certificate:
     """Judge a candidate answer to one stage, whichever solver it came from.
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from ..reading.dialect import MAX_MEGABYTES, Dialect
 from ..result.display import printable
-from ..result.saved import plain
+from ..result.saving import plain
 
 SUCCESS, FAILED, BAD_INPUT = 0, 1, 2
 

@@ -18,7 +18,8 @@ from ..options import CRITERIA, EBIC_GAMMA, MISSING, Options
 from ..penalties import PENALTIES
 from ..reading import Table, read_matrix, read_table
 from ..result.display import EDGES_SHOWN, fit_as_text
-from ..result.saved import summary
+from ..result.fit import estimate_of
+from ..result.saving import summary
 from ..solvers import SOLVERS
 from ..verify import compare_with_oracle
 from ..writing.results import RESULT_FILES, write_results
@@ -131,10 +132,13 @@ def _fit(table: Table, options: dict[str, Any], arguments: argparse.Namespace) -
         write_results(arguments.out, result, table, check)
     if arguments.json:
         compared = check and asdict(check) | {"first_difference": check.first_difference}
-        print_json(summary(result) | {"left_out": dict(table.left_out), "check": compared})
+        print_json(
+            summary(estimate_of(result)) | {"left_out": dict(table.left_out), "check": compared}
+        )
     else:
         print(
-            fit_as_text(result, arguments.top, flags=True) + (f"\n\n{check}" if check else ""),
+            fit_as_text(estimate_of(result), arguments.top, flags=True)
+            + (f"\n\n{check}" if check else ""),
             flush=True,
         )
     if arguments.out is not None:

@@ -11,7 +11,7 @@ from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
 
 from ..base.matrices import Array
-from ..result.fit import Fit
+from ..result.fit import Fit, estimate_of
 from . import style
 from .positions import LABELLED, positions
 
@@ -81,7 +81,7 @@ def network(
 
 def _draw_edges(ax: Axes, fit: Fit, xy: Array, widest: float) -> list[Line2D]:
     """Draw the strongest last, and return the legend's keys."""
-    partial, keys = fit._partial(), []
+    partial, keys = estimate_of(fit).partial(), []
     strongest = np.abs(partial.values).max(initial=0.0)
     faintest = 0.55 if fit.n_edges < 300 else 0.1  # in a crowd, weak edges must recede
     for sign, word, colour, dashes in (

@@ -11,7 +11,8 @@ from matplotlib.image import AxesImage
 
 from ..base.errors import InputError, counted
 from ..base.matrices import Array, Indices
-from ..result.fit import Fit, partial_correlations
+from ..result.estimate import partial_correlations
+from ..result.fit import Fit
 from . import style
 
 # The scale jumps at zero, so that the weakest edge still differs from no edge, which is white.

@@ -7,7 +7,7 @@ from html import escape
 
 import pandas as pd
 
-from .fit import Fit
+from .estimate import Estimate
 
 EDGES_SHOWN = 10
 
@@ -27,7 +27,7 @@ def as_flags(message: object) -> str:
     return _KEYWORD.sub(flag, str(message))
 
 
-def stage_table(fit: Fit) -> pd.DataFrame:
+def stage_table(fit: Estimate) -> pd.DataFrame:
     """A row for each stage, formatted for reading."""
     return pd.DataFrame(
         {
@@ -40,7 +40,7 @@ def stage_table(fit: Fit) -> pd.DataFrame:
             "error bound": f"{stage.certificate.error_bound:.1e}",
             "undecided": stage.certificate.n_undecided,
         }
-        for number, stage in enumerate(fit._all_stages, 1)
+        for number, stage in enumerate(fit.all_stages, 1)
     )
 
 
@@ -55,16 +55,16 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
-def fit_as_text(fit: Fit, edges: int = EDGES_SHOWN, *, flags: bool = False) -> str:
+def fit_as_text(fit: Estimate, edges: int = EDGES_SHOWN, *, flags: bool = False) -> str:
     remarks = [as_flags(remark) if flags else remark for remark in _remarks(fit)]
-    parts = ["\n".join([fit._headline(), *remarks]), as_text(stage_table(fit))]
+    parts = ["\n".join([fit.headline(), *remarks]), as_text(stage_table(fit))]
     if fit.n_edges and edges:
         parts.append(f"{_edge_title(fit, edges)}\n{as_text(fit.edges.head(edges))}")
     return "\n\n".join(parts)
 
 
-def fit_as_html(fit: Fit) -> str:
-    parts = [f"<p><b>{escape(fit._headline())}</b></p>"]
+def fit_as_html(fit: Estimate) -> str:
+    parts = [f"<p><b>{escape(fit.headline())}</b></p>"]
     parts += [f"<p>{escape(remark)}</p>" for remark in _remarks(fit)]
     parts.append(stage_table(fit).to_html(index=False, border=0))
     if fit.n_edges:
@@ -75,9 +75,9 @@ def fit_as_html(fit: Fit) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
-def _remarks(fit: Fit) -> list[str]:
+def _remarks(fit: Estimate) -> list[str]:
     return [*([fit.selection.explanation] if fit.selection else []), *fit.notes]
 
 
-def _edge_title(fit: Fit, shown: int) -> str:
+def _edge_title(fit: Estimate, shown: int) -> str:
     return "Edges" if fit.n_edges <= shown else f"The strongest {shown} of {fit.n_edges:,} edges"

@@ -12,50 +12,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..base.errors import counted
-from ..base.matrices import Array, Indices, SparseSymmetric, fields_only, read_only
+from ..base.matrices import Array, SparseSymmetric, fields_only, read_only
 from ..certificate.inverse import invert
-from ..correlation import Moments
-from ..stage import Stage, Status
+from ..stage import Stage
+from .display import fit_as_html, fit_as_text
+from .estimate import Estimate
+from .saving import save
+from .selection import Selection
 
 if TYPE_CHECKING:
     import networkx
-
-
-def partial_correlations(stage: Stage) -> SparseSymmetric:
-    psi = stage._psi
-    unit = psi.scaled(psi.diagonal**-0.5)
-    return SparseSymmetric(np.ones(len(psi.diagonal)), psi.rows, psi.cols, -unit.values)
-
-
-@dataclass(frozen=True)
-class Selection:
-    """How alpha was chosen. The tuples have an entry for each alpha tried, largest first.
-
-    A point's status is "optimal", "no_solution" or "uncertified"; unless it is "optimal" its
-    score is NaN and it is never chosen. Lower scores are better, but "stars" takes the
-    smallest alpha whose score, the instability, is within 0.05.
-    """
-
-    criterion: str
-    alphas: tuple[float, ...]
-    scores: tuple[float, ...]
-    n_edges: tuple[int | None, ...]
-    statuses: tuple[str, ...]
-    index: int | None
-    explanation: str
-
-    @property
-    def table(self) -> pd.DataFrame:
-        return pd.DataFrame(
-            {
-                "alpha": self.alphas,
-                "score": self.scores,
-                "n_edges": pd.array(list(self.n_edges), dtype="Int64"),
-                "status": self.statuses,
-                "chosen": [k == self.index for k in range(len(self.alphas))],
-            }
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +32,6 @@ class Stability:
     n_no_solution: int
     n_uncertified: int
     _frequency: SparseSymmetric = field(repr=False)
-    _interval: Array = field(repr=False)  # (2, edges), in the order of the last stage's entries
 
     @property
     def frequency(self) -> Array:
@@ -101,99 +66,87 @@ class Fit:
     alpha, names, n_samples, options, notes
     """
 
-    alpha: float
-    stages: tuple[Stage, ...]
-    refit: Stage | None
-    _moments: Moments
-    _options: tuple[tuple[str, Any], ...]
-    selection: Selection | None = None
-    stability: Stability | None = None
+    _estimate: Estimate
 
     __getstate__ = fields_only
 
     @property
+    def alpha(self) -> float:
+        return self._estimate.alpha
+
+    @property
+    def stages(self) -> tuple[Stage, ...]:
+        return self._estimate.stages
+
+    @property
+    def refit(self) -> Stage | None:
+        return self._estimate.refit
+
+    @property
+    def selection(self) -> Selection | None:
+        return self._estimate.selection
+
+    @cached_property
+    def stability(self) -> Stability | None:
+        resamples = self._estimate.stability
+        return None if resamples is None else Stability(*resamples[:4])
+
+    @property
     def names(self) -> tuple[str, ...]:
-        return self._moments.names
+        return self._estimate.moments.names
 
     @property
     def n_samples(self) -> int | None:
-        return self._moments.n_samples
+        return self._estimate.moments.n_samples
 
     @property
     def options(self) -> Mapping[str, Any]:
-        return MappingProxyType(dict(self._options))
+        return MappingProxyType(self._estimate.options)
 
     @property
     def repair_distance(self) -> float:
-        return self._moments.repair_distance
+        return self._estimate.moments.repair_distance
 
     @property
     def correlation_matrix(self) -> Array:
-        return read_only(self._moments.C)
+        return read_only(self._estimate.moments.C)
 
     @property
     def certified(self) -> bool:
-        return all(stage.status is Status.OPTIMAL for stage in self._all_stages)
+        return self._estimate.certified
 
     @property
     def n_edges(self) -> int:
-        return self._final.n_edges
+        return self._estimate.final.n_edges
 
     @property
     def inverse_correlation(self) -> Array:
-        return self._final.solution
+        return self._estimate.final.solution
 
     @cached_property
     def precision(self) -> Array:
-        return read_only(self._final._psi.scaled(1 / self._moments.scale).dense())
+        return read_only(self._estimate.psi.scaled(1 / self._estimate.moments.scale).dense())
 
     @cached_property
     def covariance(self) -> Array:
-        inverse = invert(self._final._psi)
+        inverse = invert(self._estimate.psi)
         assert inverse is not None  # every stage's solution is positive definite
-        return read_only(inverse.dense() * np.outer(self._moments.scale, self._moments.scale))
+        return read_only(
+            inverse.dense() * np.outer(self._estimate.moments.scale, self._estimate.moments.scale)
+        )
 
     @cached_property
     def partial_correlation(self) -> Array:
-        return read_only(self._partial().dense())
+        return read_only(self._estimate.partial().dense())
 
     @property
     def edges(self) -> pd.DataFrame:
-        partial, names = self._partial(), np.array(self.names, dtype=object)
-        rows, cols = partial.rows, partial.cols
-        columns = {
-            "source": names[rows],
-            "target": names[cols],
-            "partial_correlation": partial.values,
-        }
-        if self.stability is not None:
-            columns["stability"] = self.stability.frequency[rows, cols]
-            columns["lower"], columns["upper"] = self.stability._interval
-        order: Indices = np.lexsort((cols, rows, -np.abs(partial.values)))
-        return pd.DataFrame({name: column[order] for name, column in columns.items()})
+        return self._estimate.edges
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What a reader of this fit should know, as sentences."""
-        notes = list(self._moments.notes)
-        if self.repair_distance:
-            notes.append(
-                f"min_eigenvalue={self.options['min_eigenvalue']:g} moved the correlation matrix "
-                f"by {self.repair_distance:.3g} in Frobenius norm."
-            )
-        if self.n_edges == 0:
-            notes.append(f"The graph is empty: {self._why_empty()}.")
-        if self.selection is not None and self.refit is None and (shrunk := self._n_shrunk()):
-            notes.append(
-                f"The penalty still shrinks {shrunk:,} of the {counted(self.n_edges, 'edge')}; "
-                "refit=True gives the same graph without shrinkage."
-            )
-        if (resampled := self.stability) is not None:
-            notes.append(
-                f"Of {resampled.n_resamples} resamples, {resampled.n_no_solution} had no solution "
-                f"and {resampled.n_uncertified} no certificate; stability uses the rest."
-            )
-        return tuple(notes)
+        return self._estimate.notes
 
     def to_networkx(self) -> networkx.Graph:
         """Every variable as a node. Edges carry the columns of `edges`, and `weight`, the size."""
@@ -208,57 +161,18 @@ class Fit:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit as JSON, whole or not at all; `gnc_cvx.load` reads it back exactly."""
-        from .saved import save  # a convenience that reaches into a later layer
-
-        save(self, path)
+        save(self._estimate, path)
 
     def __repr__(self) -> str:
-        return f"<Fit: {self._headline()}>"
+        return f"<Fit: {self._estimate.headline()}>"
 
     def __str__(self) -> str:
-        from .display import fit_as_text
-
-        return fit_as_text(self)
+        return fit_as_text(self._estimate)
 
     def _repr_html_(self) -> str:
-        from .display import fit_as_html
+        return fit_as_html(self._estimate)
 
-        return fit_as_html(self)
 
-    @property
-    def _all_stages(self) -> tuple[Stage, ...]:
-        return self.stages if self.refit is None else (*self.stages, self.refit)
-
-    @property
-    def _final(self) -> Stage:
-        return self._all_stages[-1]
-
-    def _partial(self) -> SparseSymmetric:
-        return partial_correlations(self._final)
-
-    def _headline(self) -> str:
-        return (
-            f"{counted(self.n_edges, 'edge')} among {counted(len(self.names), 'variable')} at "
-            f"alpha {self.alpha:.4g}, {'certified' if self.certified else 'NOT certified'}"
-        )
-
-    def _n_shrunk(self) -> int:
-        last = self.stages[-1]
-        return int(np.count_nonzero(last._weights.dense()[last._psi.rows, last._psi.cols]))
-
-    def _why_empty(self) -> str:
-        largest = np.abs(np.triu(self._moments.C, 1)).max()
-        if len(self.names) == 1:
-            return "there is only one variable"
-        if not self.certified:
-            return "the solver stopped before it found an edge"
-        if self.selection is not None:
-            if not any(s == "optimal" for s in self.selection.statuses[1:]) and largest > 0:
-                return "no smaller alpha gave a certified fit; min_eigenvalue=0.01 may help"
-            return (
-                f"by {self.selection.criterion}, no graph with edges did better on "
-                f"{self.n_samples} rows, whose largest correlation is {largest:.2f}"
-            )
-        if self.options["penalty_factor"] is not None:
-            return "no correlation exceeds alpha times its penalty_factor"
-        return f"no correlation exceeds alpha; try an alpha under {largest:.3g}"
+def estimate_of(fit: Fit) -> Estimate:
+    """The package's own view of a fit."""
+    return fit._estimate

@@ -8,15 +8,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..algorithm import unpenalised_fit
 from ..base.errors import InputError, NoSolutionError
 from ..base.matrices import Array, Indices
 from ..base.memory import check_memory
 from ..correlation import Data, Moments
 from ..correlation.moments import normal_scores, standardise
 from ..options import Options
-from ..result.fit import Fit
+from ..result.estimate import Estimate
 from ..stage import Status
+from .refit import unpenalised_fit
 from .workers import NO_SOLUTION, OPTIMAL, UNCERTIFIED, attempt, moments_of_rows, run_all
 
 STARS_THRESHOLD = 0.05
@@ -34,7 +34,7 @@ class Criterion:
     description: str
     margin = 0.0  # how much worse than the best counts as clearly worse
 
-    def score(self, fit: Fit) -> tuple[float, str]:
+    def score(self, fit: Estimate) -> tuple[float, str]:
         """The score of a certified fit, and the point's status."""
         raise NotImplementedError
 
@@ -45,7 +45,7 @@ class Criterion:
         least = np.nanmin(scores)
         return int(np.flatnonzero(np.asarray(scores) <= least + 1e-8 * (1 + abs(least)))[-1])
 
-    def has_turned(self, scores: Sequence[float], fits: Sequence[Fit | None]) -> bool:
+    def has_turned(self, scores: Sequence[float], fits: Sequence[Estimate | None]) -> bool:
         best = self.best(scores)
         if best is None:
             return False
@@ -73,9 +73,9 @@ class InformationCriterion(Criterion):
         )
         self.description = f"has the least {name}, scored on the unpenalised refit of each graph"
 
-    def score(self, fit: Fit) -> tuple[float, str]:
+    def score(self, fit: Estimate) -> tuple[float, str]:
         try:
-            refit = fit.refit or unpenalised_fit(fit._moments, fit.stages, self.options)
+            refit = fit.refit or unpenalised_fit(fit.moments, fit.stages, self.options)
         except NoSolutionError:
             return math.nan, NO_SOLUTION
         if refit.status is not Status.OPTIMAL:
@@ -109,7 +109,7 @@ class CrossValidation(Criterion):
         self.stretch = [math.sqrt(len(data.values) / len(train)) for train, _ in splits]
         self.description = f"has the least held-out loss in {len(splits)}-fold cross-validation"
 
-    def score(self, fit: Fit) -> tuple[float, str]:
+    def score(self, fit: Estimate) -> tuple[float, str]:
         tasks = [(*fold, fit.alpha * k) for fold, k in zip(self.folds, self.stretch, strict=True)]
         losses, statuses = zip(*run_all(_held_out_loss, tasks, self.options), strict=True)
         return float(np.mean(losses)), next((s for s in statuses if s != OPTIMAL), OPTIMAL)
@@ -132,7 +132,7 @@ class Stars(Criterion):
         self.subsamples = run_all(moments_of_rows, tasks, options)
         self.options = replace(options, refit=False)
 
-    def score(self, fit: Fit) -> tuple[float, str]:
+    def score(self, fit: Estimate) -> tuple[float, str]:
         tasks = [(moments, fit.alpha) for moments in self.subsamples]
         graphs, statuses = zip(*run_all(_edge_codes, tasks, self.options), strict=True)
         if failures := [status for status in statuses if status != OPTIMAL]:
@@ -145,7 +145,7 @@ class Stars(Criterion):
         unstable = next((k for k in scored if scores[k] > STARS_THRESHOLD), len(scores))
         return max((k for k in scored if k < unstable), default=min(scored, default=None))
 
-    def has_turned(self, scores: Sequence[float], fits: Sequence[Fit | None]) -> bool:
+    def has_turned(self, scores: Sequence[float], fits: Sequence[Estimate | None]) -> bool:
         return scores[-1] > STARS_THRESHOLD
 
 
@@ -191,10 +191,10 @@ def _held_out_loss(moments: Moments, S: Array, alpha: float, options: Options) -
     fit, status = attempt(moments, alpha, options)
     if fit is None or status != OPTIMAL:
         return math.nan, status
-    psi = fit.inverse_correlation
+    psi = fit.psi.dense()
     return float(np.vdot(S, psi) - np.linalg.slogdet(psi)[1]), status
 
 
 def _edge_codes(moments: Moments, alpha: float, options: Options) -> tuple[Indices | None, str]:
     fit, status = attempt(moments, alpha, options)
-    return None if fit is None else fit._final._psi.codes(), status
+    return None if fit is None else fit.psi.codes(), status

@@ -13,7 +13,9 @@ from ..base.errors import counted
 from ..base.matrices import Array, read_only
 from ..correlation import Data, Moments
 from ..options import Options
-from ..result.fit import Fit, Selection
+from ..result.estimate import Estimate
+from ..result.fit import Fit, estimate_of
+from ..result.selection import Selection
 from .criteria import Criterion, make_criterion
 from .workers import OPTIMAL, attempt, progress_bar
 
@@ -61,7 +63,7 @@ class Path:
     @property
     def best(self) -> Fit | None:
         fit = None if self.selection.index is None else self.fits[self.selection.index]
-        return None if fit is None else replace(fit, selection=self.selection)
+        return None if fit is None else Fit(replace(estimate_of(fit), selection=self.selection))
 
     def __len__(self) -> int:
         return len(self.fits)
@@ -82,7 +84,7 @@ def walk_path(
     factor = options.penalty_factor
     forbidden = 0 if factor is None else int(np.isinf(factor).sum()) // 2
     possible = math.comb(len(moments.C), 2) - forbidden
-    fits: list[Fit | None] = []
+    fits: list[Estimate | None] = []
     scores: list[float] = []
     statuses: list[str] = []
     with progress_bar(options, "Choosing alpha", "alpha", len(grid) if alphas else None) as bar:
@@ -97,7 +99,7 @@ def walk_path(
             bar.update()
             failing = len(fits) >= _FAILURES and OPTIMAL not in statuses[-_FAILURES:]
             # With every edge in and none shrunk, smaller alphas give the same fit.
-            saturated = fit is not None and fit.n_edges == possible and not fit._n_shrunk()
+            saturated = fit is not None and fit.n_edges == possible and not fit.n_shrunk()
             if alphas is None and (failing or saturated or criterion.has_turned(scores, fits)):
                 break
     tried, index = tuple(grid[: len(fits)]), criterion.best(scores)
@@ -106,7 +108,7 @@ def walk_path(
     selection = Selection(
         options.criterion, tried, tuple(scores), n_edges, tuple(statuses), index, explanation
     )
-    return Path(tuple(fits), selection)
+    return Path(tuple(None if fit is None else Fit(fit) for fit in fits), selection)
 
 
 def largest_useful_alpha(moments: Moments, options: Options) -> float:
@@ -117,7 +119,7 @@ def largest_useful_alpha(moments: Moments, options: Options) -> float:
     penalised = factor > 0
     known = replace(options, n_stages=1, refit=False, penalty_factor=np.where(penalised, np.inf, 0))
     fit, _ = attempt(replace(moments, scale=np.ones(len(C))), 1.0, known)
-    gradient = np.abs(C if fit is None else C - fit.covariance)
+    gradient = np.abs(C if fit is None else C - Fit(fit).covariance)
     allowance = options.tol * bool(fit and fit.n_edges)  # that fit is exact only to tol
     return float(((gradient[penalised] + allowance) / factor[penalised]).max(initial=0.0))
 

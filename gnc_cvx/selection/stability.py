@@ -8,7 +8,7 @@ from ..base.errors import warn
 from ..base.matrices import Array, SparseSymmetric
 from ..correlation import Data
 from ..options import Options
-from ..result.fit import Fit, Stability
+from ..result.estimate import Estimate, Resamples
 from .workers import (
     NO_SOLUTION,
     OPTIMAL,
@@ -20,7 +20,7 @@ from .workers import (
 )
 
 
-def bootstrap(data: Data, fit: Fit, options: Options) -> Stability:
+def bootstrap(data: Data, fit: Estimate, options: Options) -> Resamples:
     """Refit at the same alpha on rows drawn with replacement."""
     total, d = options.n_resamples, len(data.names)
     seeds = np.random.SeedSequence(options.random_state).spawn(total)
@@ -34,7 +34,7 @@ def bootstrap(data: Data, fit: Fit, options: Options) -> Stability:
             f"{statuses.count(UNCERTIFIED)} no certificate; they are left out of the stability. "
             "A larger alpha or min_eigenvalue=0.01 would keep them."
         )
-    edges = fit._partial()
+    edges = fit.partial()
     if solved:
         codes, counts = np.unique(np.concatenate([p.codes() for p in solved]), return_counts=True)
         frequency = SparseSymmetric(np.zeros(d), codes // d, codes % d, counts / len(solved))
@@ -43,7 +43,7 @@ def bootstrap(data: Data, fit: Fit, options: Options) -> Stability:
     else:
         frequency = SparseSymmetric(np.zeros(d), edges.rows, edges.cols, edges.values * np.nan)
         interval = np.full((2, fit.n_edges), np.nan)
-    return Stability(
+    return Resamples(
         total, statuses.count(NO_SOLUTION), statuses.count(UNCERTIFIED), frequency, interval
     )
 
@@ -54,4 +54,4 @@ def _resample(
     n = len(data.values)
     rows = np.random.default_rng(seed).integers(n, size=n)
     fit, status = attempt(moments_of_rows(data, rows, options), alpha, options)
-    return fit._partial() if fit is not None and status == OPTIMAL else None, status
+    return fit.partial() if fit is not None and status == OPTIMAL else None, status

@@ -12,22 +12,22 @@ from joblib import Parallel, delayed, effective_n_jobs
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
-from ..algorithm import algorithm_1
 from ..base.errors import NoSolutionError
 from ..base.matrices import Indices
 from ..correlation import Data, Moments, moments_of_data
 from ..options import Options
-from ..result.fit import Fit
+from ..result.estimate import Estimate
+from .refit import estimate_at
 
 T = TypeVar("T")
 
 OPTIMAL, NO_SOLUTION, UNCERTIFIED = "optimal", "no_solution", "uncertified"
 
 
-def attempt(moments: Moments, alpha: float, options: Options) -> tuple[Fit | None, str]:
+def attempt(moments: Moments, alpha: float, options: Options) -> tuple[Estimate | None, str]:
     """A fit and its status, with neither error nor warning."""
     try:
-        fit = algorithm_1(moments, alpha, options)
+        fit = estimate_at(moments, alpha, options)
     except NoSolutionError:
         return None, NO_SOLUTION
     return fit, OPTIMAL if fit.certified else UNCERTIFIED

@@ -1,7 +1,8 @@
 """Judge anyone's solver against the CVXPY oracle, and say what is wrong with it."""
 
+from ..result.comparison import Comparison
 from .catalogue import catalogue
-from .pipeline import Comparison, compare_with_oracle
+from .pipeline import compare_with_oracle
 from .problem import Problem
 from .report import Report, Row
 from .run import assert_solves, verify_solver

@@ -3,50 +3,20 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from ..algorithm import algorithm_1
 from ..base import checks
 from ..base.errors import InputError, NoSolutionError
 from ..options import Options
 from ..penalties import PENALTIES, WeightFunction
-from ..result.fit import Fit
+from ..result.comparison import Comparison
+from ..result.fit import Fit, estimate_of
 from ..solvers import warn_if_uncertified
 from .judge import DEFAULT_TOL
 from .problem import distance
-
-
-@dataclass(frozen=True, repr=False)
-class Comparison:
-    """For each stage, the largest |Ψ_ij − Ψ*_ij|, as it is and over √(Ψ*_ii Ψ*_jj).
-
-    Both are infinite from the stage at which the oracle proves that there is no solution.
-    """
-
-    differences: tuple[float, ...]
-    distances: tuple[float, ...]
-    tol: float
-
-    @property
-    def first_difference(self) -> int | None:
-        """The first stage, from 1, whose distance exceeds `tol`."""
-        return next((k for k, far in enumerate(self.distances, 1) if far > self.tol), None)
-
-    def __repr__(self) -> str:
-        table = pd.DataFrame(
-            {
-                "stage": range(1, len(self.distances) + 1),
-                "largest difference": self.differences,
-                "relative": self.distances,
-            }
-        ).to_string(index=False, float_format="{:.1e}".format)
-        if (stage := self.first_difference) is None:
-            return f"The CVXPY oracle agrees at every stage, within {self.tol:g}.\n{table}"
-        why = ", which has no solution" if self.distances[stage - 1] == math.inf else ""
-        return f"The fit and the CVXPY oracle part at stage {stage}{why}.\n{table}"
 
 
 def compare_with_oracle(
@@ -70,7 +40,7 @@ def compare_with_oracle(
     options = Options(solver="cvxpy", penalty=penalty or fit.options["penalty"], **same)
     options = replace(options, max_oracle_size=max_oracle_size or fit.options["max_oracle_size"])
     try:
-        stages = algorithm_1(fit._moments, fit.alpha, options).stages
+        stages = algorithm_1(estimate_of(fit).moments, fit.alpha, options).stages
     except NoSolutionError as error:
         stages = error.stages
     warn_if_uncertified(stages, options.tol)

@@ -122,25 +122,26 @@ class Report:
             values = (getattr(row, name) for row in self.rows)
             shown[name] = ["" if value is None else format(value, form) for value in values]
         tables = (table.to_string(index=False) for table in (shown, self.groups))
-        return "\n\n".join([*tables, self._conclusion()])
+        return "\n\n".join([*tables, conclusion(self)])
 
-    def _conclusion(self) -> str:
-        judged = [row for row in self.rows if row.counts]
-        good = sum(not row.failed for row in judged)
-        lines = [
-            f"{'PASSED' if self.passed else 'FAILED'}: {good} of {len(judged)} within {self.tol:g}."
-        ]
-        if excused := sum(not r.counts and r.verdict not in (PASS, SKIPPED) for r in self.rows):
-            lines.append(
-                f"Not counted, unless strict: no error on {counted(excused, 'problem')} "
-                "with no solution."
-            )
-        for text in self.diagnoses:
-            rows = [row for row in judged if text in row.diagnoses]
-            example = f", such as {rows[0].detail}" if rows[0].detail else ""
-            lines.append(f"- {text} ({counted(len(rows), 'problem')}{example})")
-        if unexplained := sum(row.failed and not row.diagnoses for row in judged):
-            lines.append(f"- no known fault explains {counted(unexplained, 'wrong answer')}")
-        if (problem := self.smallest_failure) is not None:
-            lines += ["", "The smallest failing problem:", "", problem.as_test(self.tol)]
-        return "\n".join(lines)
+
+def conclusion(report: Report) -> str:
+    judged = [row for row in report.rows if row.counts]
+    good = sum(not row.failed for row in judged)
+    lines = [
+        f"{'PASSED' if report.passed else 'FAILED'}: {good} of {len(judged)} within {report.tol:g}."
+    ]
+    if excused := sum(not r.counts and r.verdict not in (PASS, SKIPPED) for r in report.rows):
+        lines.append(
+            f"Not counted, unless strict: no error on {counted(excused, 'problem')} "
+            "with no solution."
+        )
+    for text in report.diagnoses:
+        rows = [row for row in judged if text in row.diagnoses]
+        example = f", such as {rows[0].detail}" if rows[0].detail else ""
+        lines.append(f"- {text} ({counted(len(rows), 'problem')}{example})")
+    if unexplained := sum(row.failed and not row.diagnoses for row in judged):
+        lines.append(f"- no known fault explains {counted(unexplained, 'wrong answer')}")
+    if (problem := report.smallest_failure) is not None:
+        lines += ["", "The smallest failing problem:", "", problem.as_test(report.tol)]
+    return "\n".join(lines)

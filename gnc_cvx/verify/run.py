@@ -15,7 +15,7 @@ from .catalogue import catalogue
 from .isolation import Isolated
 from .judge import DEFAULT_TOL, Attempt, Standard, judge
 from .problem import Problem
-from .report import SKIPPED, Report
+from .report import SKIPPED, Report, conclusion
 
 
 def verify_solver(
@@ -81,4 +81,4 @@ def assert_solves(function: SolverFunction, problem: Problem, *, tol: float = DE
         error = report.rows[0].distance
         size = "" if error is None else f" (distance {error:.2g})"
         diagnosis = "; ".join(report.diagnoses) or "wrong answer"
-        raise AssertionError(f"{problem.name}: {diagnosis}{size}\n{report._conclusion()}")
+        raise AssertionError(f"{problem.name}: {diagnosis}{size}\n{conclusion(report)}")

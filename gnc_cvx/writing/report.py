@@ -10,9 +10,9 @@ from typing import Any
 
 from ..base.version import __version__
 from ..reading.table import Table
+from ..result.comparison import Comparison
 from ..result.display import as_flags, stage_table
-from ..result.fit import Fit
-from ..verify import Comparison
+from ..result.fit import Fit, estimate_of
 
 _EDGES_LISTED = 200
 
@@ -46,8 +46,8 @@ def report_html(fit: Fit, table: Table, check: Comparison | None) -> str:
         check=check,
         pictures=pictures,
         edges=fit.edges.head(_EDGES_LISTED).to_dict("records"),
-        stages=stage_table(fit),
-        proof=fit._final.certificate,
+        stages=stage_table(estimate_of(fit)),
+        proof=estimate_of(fit).final.certificate,
         version=__version__,
     )
 

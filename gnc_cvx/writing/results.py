@@ -12,10 +12,10 @@ import pandas as pd
 from ..base.folder import write_files
 from ..base.matrices import Array
 from ..reading.table import Table
+from ..result.comparison import Comparison
 from ..result.display import printable
-from ..result.fit import Fit
-from ..result.saved import as_json
-from ..verify import Comparison
+from ..result.fit import Fit, estimate_of
+from ..result.saving import as_json
 from .report import report_html
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
@@ -39,7 +39,7 @@ def write_results(folder: Path, fit: Fit, table: Table, check: Comparison | None
         _matrix_csv(fit.precision, fit),
         _matrix_csv(fit.partial_correlation, fit),
         _graphml(fit),
-        as_json(fit),
+        as_json(estimate_of(fit)),
         report_html(fit, table, check),
     )
     write_files(folder, dict(zip(RESULT_FILES, contents, strict=True)))

@@ -1,36 +1,24 @@
-"""`fit.json`: a fit, exactly, as plain JSON. docs/files.md describes the format."""
+"""`fit.json` back into a fit, with its certificates checked anew."""
 
 from __future__ import annotations
 
 import json
 import math
 import os
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..base.atomic import replacing
 from ..base.errors import InputError
 from ..base.matrices import Array, Indices, SparseSymmetric, Weights, read_only
-from ..base.version import __version__
 from ..certificate import Certificate, certificate_of
 from ..correlation import Moments
-from ..stage import Stage, Status
-from .fit import Fit, Selection, Stability
-
-FORMAT, FORMAT_VERSION = "gnc_cvx.fit", 1
-
-_BOUNDS = ("objective", "gap", "kkt", "error_bound", "delta")
-
-
-def save(fit: Fit, path: str | os.PathLike[str]) -> None:
-    try:
-        with replacing(path) as draft:
-            draft.write_text(as_json(fit), encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another path.") from None
+from ..stage import Compact, Stage, Status
+from .estimate import Estimate, Resamples
+from .fit import Fit
+from .saving import BOUNDS, FORMAT, FORMAT_VERSION
+from .selection import Selection
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
@@ -52,74 +40,6 @@ def load(path: str | os.PathLike[str]) -> Fit:
         return _fit(record)
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{path} is damaged ({error!r}). Restore it, or fit again.") from None
-
-
-def summary(fit: Fit) -> dict[str, Any]:
-    """The readable part, which is also what `gnc-cvx fit --json` prints."""
-    return {
-        "alpha": fit.alpha,
-        "n_samples": fit.n_samples,
-        "names": fit.names,
-        "certified": fit.certified,
-        "notes": fit.notes,
-        "edges": fit.edges.to_dict("records"),
-        "stages": [_stage_summary(stage) for stage in fit.stages],
-        "refit": fit.refit and _stage_summary(fit.refit),
-        "selection": fit.selection and asdict(fit.selection),
-        "repair_distance": fit.repair_distance,
-    }
-
-
-def as_json(fit: Fit) -> str:
-    moments, resampled = fit._moments, fit.stability
-    record = {"format": FORMAT, "format_version": FORMAT_VERSION, "library_version": __version__}
-    record |= summary(fit) | {
-        "options": dict(fit.options),
-        "stages": [_stage_record(stage) for stage in fit.stages],
-        "refit": fit.refit and _stage_record(fit.refit),
-        "stability": resampled
-        and {
-            "n_resamples": resampled.n_resamples,
-            "n_no_solution": resampled.n_no_solution,
-            "n_uncertified": resampled.n_uncertified,
-            "frequency": asdict(resampled._frequency),
-            "interval": resampled._interval,
-        },
-        "data_notes": moments.notes,
-        "n_effective": moments.n_effective,
-        "scale": moments.scale,
-        "correlation": moments.C[np.triu_indices(len(moments.C))],
-    }
-    return json.dumps(plain(record), allow_nan=False) + "\n"
-
-
-def plain(value: Any) -> Any:
-    """JSON has no infinity or NaN, so they become the strings that `float` reads."""
-    if isinstance(value, np.ndarray):
-        return value.tolist() if np.isfinite(value).all() else plain(value.tolist())
-    if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def _stage_summary(stage: Stage) -> dict[str, Any]:
-    bounds = {name: getattr(stage.certificate, name) for name in _BOUNDS}
-    counts = {"n_edges": stage.n_edges, "n_iter": stage.n_iter}
-    return {"status": str(stage.status), **bounds, **counts}
-
-
-def _stage_record(stage: Stage) -> dict[str, Any]:
-    weights = stage._weights
-    return _stage_summary(stage) | {
-        "seconds": stage.seconds,
-        "solution": asdict(stage._psi),
-        "weights": {key: getattr(weights, key) for key in ("base", "rows", "cols", "values")},
-        "proved_present": stage.certificate._present,
-        "undecided": stage.certificate._undecided,
-        "raw_solution": stage.raw_solution,
-    }
 
 
 def _floats(values: Any, *shape: int) -> Array:
@@ -155,11 +75,13 @@ def _stage(record: dict[str, Any], C: Array, tol: float) -> Stage:
     if found.objective == math.inf or (status is Status.OPTIMAL and not holds):
         raise ValueError("a stage's matrix does not bear out its certificate")
     undecided = None if record["undecided"] is None else _pairs(record["undecided"], d)
-    objective, gap, kkt, bound, delta = (float(record[name]) for name in _BOUNDS)
+    objective, gap, kkt, bound, delta = (float(record[name]) for name in BOUNDS)
     present = _pairs(record["proved_present"], d)
     certificate = Certificate(objective, gap, kkt, bound, delta, d, present, undecided)
     raw = None if record["raw_solution"] is None else _floats(record["raw_solution"], d, d)
-    return Stage(status, certificate, record["n_iter"], record["seconds"], psi, weights, raw)
+    return Stage(
+        status, certificate, record["n_iter"], record["seconds"], Compact(psi, weights, raw)
+    )
 
 
 def _fit(record: dict[str, Any]) -> Fit:
@@ -199,7 +121,5 @@ def _fit(record: dict[str, Any]) -> Fit:
             _sparse(stability["frequency"], d),
             _floats(stability["interval"], 2, -1),
         )
-        stability = Stability(total, unsolved, uncertified, frequency, interval)
-    return Fit(
-        record["alpha"], stages, refit, moments, tuple(options.items()), selection, stability
-    )
+        stability = Resamples(total, unsolved, uncertified, frequency, interval)
+    return Fit(Estimate(record["alpha"], stages, moments, options, refit, selection, stability))

@@ -1,0 +1,132 @@
+"""A fit as the package itself holds it. Users get it wrapped in a `Fit`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..base.errors import counted
+from ..base.matrices import Array, Indices, SparseSymmetric
+from ..correlation import Moments
+from ..stage import Stage, Status, compact
+from .selection import Selection
+
+
+def partial_correlations(stage: Stage) -> SparseSymmetric:
+    psi = compact(stage).psi
+    unit = psi.scaled(psi.diagonal**-0.5)
+    return SparseSymmetric(np.ones(len(psi.diagonal)), psi.rows, psi.cols, -unit.values)
+
+
+class Resamples(NamedTuple):
+    n_resamples: int
+    n_no_solution: int
+    n_uncertified: int
+    frequency: SparseSymmetric
+    interval: Array  # (2, edges), in the order of the last stage's entries
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    alpha: float
+    stages: tuple[Stage, ...]
+    moments: Moments
+    options: dict[str, Any]
+    refit: Stage | None = None
+    selection: Selection | None = None
+    stability: Resamples | None = None
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.moments.names
+
+    @property
+    def certified(self) -> bool:
+        return all(stage.status is Status.OPTIMAL for stage in self.all_stages)
+
+    @property
+    def psi(self) -> SparseSymmetric:
+        return compact(self.final).psi
+
+    @property
+    def n_edges(self) -> int:
+        return self.final.n_edges
+
+    @property
+    def edges(self) -> pd.DataFrame:
+        partial, names = self.partial(), np.array(self.names, dtype=object)
+        rows, cols = partial.rows, partial.cols
+        columns = {
+            "source": names[rows],
+            "target": names[cols],
+            "partial_correlation": partial.values,
+        }
+        if self.stability is not None:
+            columns["stability"] = self.stability.frequency.dense()[rows, cols]
+            columns["lower"], columns["upper"] = self.stability.interval
+        order: Indices = np.lexsort((cols, rows, -np.abs(partial.values)))
+        return pd.DataFrame({name: column[order] for name, column in columns.items()})
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader of this fit should know, as sentences."""
+        notes = list(self.moments.notes)
+        if self.moments.repair_distance:
+            notes.append(
+                f"min_eigenvalue={self.options['min_eigenvalue']:g} moved the correlation matrix "
+                f"by {self.moments.repair_distance:.3g} in Frobenius norm."
+            )
+        if self.n_edges == 0:
+            notes.append(f"The graph is empty: {self._why_empty()}.")
+        if self.selection is not None and self.refit is None and (shrunk := self.n_shrunk()):
+            notes.append(
+                f"The penalty still shrinks {shrunk:,} of the {counted(self.n_edges, 'edge')}; "
+                "refit=True gives the same graph without shrinkage."
+            )
+        if (resampled := self.stability) is not None:
+            notes.append(
+                f"Of {resampled.n_resamples} resamples, {resampled.n_no_solution} had no solution "
+                f"and {resampled.n_uncertified} no certificate; stability uses the rest."
+            )
+        return tuple(notes)
+
+    @property
+    def all_stages(self) -> tuple[Stage, ...]:
+        return self.stages if self.refit is None else (*self.stages, self.refit)
+
+    @property
+    def final(self) -> Stage:
+        return self.all_stages[-1]
+
+    def partial(self) -> SparseSymmetric:
+        return partial_correlations(self.final)
+
+    def headline(self) -> str:
+        return (
+            f"{counted(self.n_edges, 'edge')} among {counted(len(self.names), 'variable')} at "
+            f"alpha {self.alpha:.4g}, {'certified' if self.certified else 'NOT certified'}"
+        )
+
+    def n_shrunk(self) -> int:
+        psi, weights, _ = compact(self.stages[-1])
+        return int(np.count_nonzero(weights.dense()[psi.rows, psi.cols]))
+
+    def _why_empty(self) -> str:
+        largest = np.abs(np.triu(self.moments.C, 1)).max()
+        if len(self.names) == 1:
+            return "there is only one variable"
+        if not self.certified:
+            return "the solver stopped before it found an edge"
+        if self.selection is not None:
+            if not any(s == "optimal" for s in self.selection.statuses[1:]) and largest > 0:
+                return "no smaller alpha gave a certified fit; min_eigenvalue=0.01 may help"
+            return (
+                f"by {self.selection.criterion}, no graph with edges did better on "
+                f"{self.moments.n_samples} rows, whose largest correlation is {largest:.2f}"
+            )
+        if self.options["penalty_factor"] is not None:
+            return "no correlation exceeds alpha times its penalty_factor"
+        return f"no correlation exceeds alpha; try an alpha under {largest:.3g}"

@@ -1,0 +1,99 @@
+"""`fit.json`: a fit, exactly, as plain JSON. docs/files.md describes the format."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ..base.atomic import replacing
+from ..base.errors import InputError
+from ..base.version import __version__
+from ..certificate.bounds import listed_pairs
+from ..stage import Stage, compact
+from .estimate import Estimate
+
+FORMAT, FORMAT_VERSION = "gnc_cvx.fit", 1
+
+BOUNDS = ("objective", "gap", "kkt", "error_bound", "delta")
+
+
+def save(fit: Estimate, path: str | os.PathLike[str]) -> None:
+    try:
+        with replacing(path) as draft:
+            draft.write_text(as_json(fit), encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another path.") from None
+
+
+def summary(fit: Estimate) -> dict[str, Any]:
+    """The readable part, which is also what `gnc-cvx fit --json` prints."""
+    return {
+        "alpha": fit.alpha,
+        "n_samples": fit.moments.n_samples,
+        "names": fit.names,
+        "certified": fit.certified,
+        "notes": fit.notes,
+        "edges": fit.edges.to_dict("records"),
+        "stages": [_stage_summary(stage) for stage in fit.stages],
+        "refit": fit.refit and _stage_summary(fit.refit),
+        "selection": fit.selection and asdict(fit.selection),
+        "repair_distance": fit.moments.repair_distance,
+    }
+
+
+def as_json(fit: Estimate) -> str:
+    moments, resampled = fit.moments, fit.stability
+    record = {"format": FORMAT, "format_version": FORMAT_VERSION, "library_version": __version__}
+    record |= summary(fit) | {
+        "options": fit.options,
+        "stages": [_stage_record(stage) for stage in fit.stages],
+        "refit": fit.refit and _stage_record(fit.refit),
+        "stability": resampled
+        and {
+            "n_resamples": resampled.n_resamples,
+            "n_no_solution": resampled.n_no_solution,
+            "n_uncertified": resampled.n_uncertified,
+            "frequency": asdict(resampled.frequency),
+            "interval": resampled.interval,
+        },
+        "data_notes": moments.notes,
+        "n_effective": moments.n_effective,
+        "scale": moments.scale,
+        "correlation": moments.C[np.triu_indices(len(moments.C))],
+    }
+    return json.dumps(plain(record), allow_nan=False) + "\n"
+
+
+def plain(value: Any) -> Any:
+    """JSON has no infinity or NaN, so they become the strings that `float` reads."""
+    if isinstance(value, np.ndarray):
+        return value.tolist() if np.isfinite(value).all() else plain(value.tolist())
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _stage_summary(stage: Stage) -> dict[str, Any]:
+    bounds = {name: getattr(stage.certificate, name) for name in BOUNDS}
+    counts = {"n_edges": stage.n_edges, "n_iter": stage.n_iter}
+    return {"status": str(stage.status), **bounds, **counts}
+
+
+def _stage_record(stage: Stage) -> dict[str, Any]:
+    psi, weights, _ = compact(stage)
+    present, undecided = listed_pairs(stage.certificate)
+    return _stage_summary(stage) | {
+        "seconds": stage.seconds,
+        "solution": asdict(psi),
+        "weights": {key: getattr(weights, key) for key in ("base", "rows", "cols", "values")},
+        "proved_present": present,
+        "undecided": undecided,
+        "raw_solution": stage.raw_solution,
+    }
