@@ -12,8 +12,9 @@ import pandas as pd
 from .base import checks
 from .base.errors import InputError
 from .base.matrices import read_only
+from .base.option import option
 from .correlation import CORRELATIONS
-from .penalties import WeightFunction, checked_gamma
+from .penalties import PENALTIES, WeightFunction, checked_gamma
 from .solvers import SolverOptions
 
 CRITERIA = ("ebic", "bic", "cv", "stars")
@@ -27,21 +28,23 @@ EBIC_GAMMA = 0.6
 class Options(SolverOptions):
     """`fit` describes the fields."""
 
-    penalty: str | WeightFunction = "scad"
-    gamma: float | None = None
-    n_stages: int = 4
-    correlation: str = "pearson"
-    assume_centered: bool = False
+    penalty: str | WeightFunction = option("scad", "the weight function", choices=PENALTIES)
+    gamma: float | None = option(None, "the penalty's shape", type=float)
+    n_stages: int = option(4, "1 is the graphical lasso", "--stages", type=int, metavar="T")
+    correlation: str = option("pearson", "how C is estimated", choices=CORRELATIONS)
+    assume_centered: bool = option(False, "take the means to be zero")
     penalty_factor: Any = None
-    missing: str = "pairwise"
-    min_eigenvalue: float | None = None
-    refit: bool = False
-    criterion: str = "ebic"
-    ebic_gamma: float = EBIC_GAMMA
-    cv: Any = 5
-    n_resamples: int = 0
-    random_state: int | None = 0
-    n_jobs: int | None = None
+    missing: str = option("pairwise", "what to do with blanks", choices=MISSING)
+    min_eigenvalue: float | None = option(
+        None, "first make the matrix this definite", type=float, metavar="E"
+    )
+    refit: bool = option(False, "return the unpenalised fit on the graph found")
+    criterion: str = option("ebic", "how alpha is chosen", choices=CRITERIA)
+    ebic_gamma: float = option(EBIC_GAMMA, "more gives fewer edges", type=float, metavar="G")
+    cv: Any = option(5, "for cross-validation", type=int, metavar="FOLDS")
+    n_resamples: int = option(0, "bootstrap the edges", "--resamples", type=int, metavar="N")
+    random_state: int | None = option(0, "for folds and resamples", "--seed", type=int, metavar="N")
+    n_jobs: int | None = option(None, "workers; -1 for every core", "--jobs", type=int, metavar="N")
     progress: bool | None = None
 
     def __post_init__(self) -> None:

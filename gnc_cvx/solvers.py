@@ -15,6 +15,7 @@ from .base import checks
 from .base.errors import ConvergenceWarning, InputError, NoSolutionError, listing, warn
 from .base.matrices import Array, SparseSymmetric, Weights
 from .base.memory import check_memory
+from .base.option import option
 from .certificate import Unbounded, certificate_of
 from .certificate.inverse import invert
 from .fast import FastSolver
@@ -36,11 +37,13 @@ PEAK_MATRICES = 7
 class SolverOptions:
     """How each stage is solved; `solve_stage` describes the fields."""
 
-    solver: str | SolverFunction = "fast"
-    tol: float = 1e-6
-    max_iter: int | None = None
-    max_seconds: float | None = None
-    max_oracle_size: float | None = None
+    solver: str | SolverFunction = option("fast", "what solves each stage", choices=SOLVERS)
+    tol: float = option(1e-6, "the KKT residual to reach", type=float)
+    max_iter: int | None = option(None, "for each stage", type=int, metavar="N")
+    max_seconds: float | None = option(None, "for each alpha", type=float, metavar="S")
+    max_oracle_size: float | None = option(
+        None, "lift the oracle's limit on variables", type=float, metavar="D"
+    )
 
     def __post_init__(self) -> None:
         if not callable(self.solver):

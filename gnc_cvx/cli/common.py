@@ -6,6 +6,7 @@ import argparse
 import json
 import sys
 from collections.abc import Iterable
+from dataclasses import Field
 from typing import Any
 
 from ..reading.dialect import MAX_MEGABYTES, Dialect
@@ -31,6 +32,17 @@ def subcommand(commands: Any, name: str, run: Any, purpose: str) -> argparse.Arg
     parser.set_defaults(run=run)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     return parser
+
+
+def add_option(group: Any, field: Field[Any], default: Any) -> None:
+    """The flag of a field that `option` declared. Not given, it parses as None."""
+    parsing = dict(field.metadata)
+    flag = parsing.pop("flag") or f"--{field.name.replace('_', '-')}"
+    if isinstance(default, bool):
+        parsing["action"] = argparse.BooleanOptionalAction if default else "store_true"
+    elif default not in (None, ()):
+        parsing["help"] += f" ({default})"
+    group.add_argument(flag, dest=field.name, default=None, **parsing)
 
 
 def given(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:

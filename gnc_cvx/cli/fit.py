@@ -5,25 +5,33 @@ from __future__ import annotations
 import argparse
 import csv
 import tempfile
-from dataclasses import asdict, replace
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
 from ..base import checks
 from ..base.errors import InputError
 from ..base.folder import check_folder
-from ..correlation import CORRELATIONS
 from ..fitting import fit, fit_covariance
-from ..options import CRITERIA, EBIC_GAMMA, MISSING, Options
-from ..penalties import PENALTIES
+from ..options import Options
 from ..reading import Table, read_matrix, read_table
 from ..result.display import EDGES_SHOWN, fit_as_text
 from ..result.fit import estimate_of
 from ..result.saving import summary
-from ..solvers import SOLVERS
+from ..solvers import SolverOptions
 from ..verify import compare_with_oracle
 from ..writing.results import RESULT_FILES, write_results
-from .common import FAILED, SUCCESS, add_dialect, dialect, given, print_json, say, subcommand
+from .common import (
+    FAILED,
+    SUCCESS,
+    add_dialect,
+    add_option,
+    dialect,
+    given,
+    print_json,
+    say,
+    subcommand,
+)
 
 
 def register(commands: Any) -> None:
@@ -50,29 +58,15 @@ def _add_method(parser: argparse.ArgumentParser) -> None:
     add("--top", type=int, default=EDGES_SHOWN, metavar="N", help="edges to print (%(default)s)")
     add("--check", action="store_true", help="run the CVXPY oracle too, and compare the stages")
 
-    add = parser.add_argument_group("the method (the first choice is the default)").add_argument
-    add("--alpha", type=float, help="the penalty, on the correlation scale; chosen if not given")
-    add("--penalty", choices=PENALTIES)
-    add("--gamma", type=float, help="the penalty's shape")
-    add("--stages", dest="n_stages", type=int, metavar="T", help="4; 1 is the graphical lasso")
-    add("--correlation", choices=CORRELATIONS)
-    add("--missing", choices=MISSING)
-    add("--assume-centered", action="store_true", help="take the means to be zero")
-    add("--min-eigenvalue", type=float, metavar="E", help="first make the matrix this definite")
-    add("--refit", action="store_true", help="return the unpenalised fit on the graph found")
-    add("--criterion", choices=CRITERIA, help="how alpha is chosen")
-    add("--ebic-gamma", type=float, metavar="G", help=f"{EBIC_GAMMA}; more gives fewer edges")
-    add("--cv", type=int, metavar="FOLDS", help="5")
-    add("--resamples", dest="n_resamples", type=int, metavar="N", help="bootstrap the edges")
-    add("--seed", dest="random_state", type=int, metavar="N", help="for folds and resamples (0)")
-    add("--jobs", dest="n_jobs", type=int, metavar="N", help="workers; -1 for every core")
-
-    add = parser.add_argument_group("the solver").add_argument
-    add("--solver", choices=SOLVERS)
-    add("--tol", type=float, help="the KKT residual to reach (1e-6)")
-    add("--max-iter", type=int, metavar="N", help="for each stage")
-    add("--max-seconds", type=float, metavar="S", help="for each alpha")
-    add("--max-oracle-size", type=float, metavar="D", help="lift the oracle's limit on variables")
+    method = parser.add_argument_group("the method")
+    method.add_argument(
+        "--alpha", type=float, help="the penalty, on the correlation scale; chosen if not given"
+    )
+    solver = parser.add_argument_group("the solver")
+    for field in fields(Options):
+        if field.metadata:
+            group = solver if field.name in SolverOptions.__dataclass_fields__ else method
+            add_option(group, field, field.default)
 
 
 def _names(text: str) -> list[str]:

@@ -1,0 +1,11 @@
+"""An option is declared once, as a dataclass field; the command's flag follows from it."""
+
+from __future__ import annotations
+
+from dataclasses import field
+from typing import Any
+
+
+def option(default: Any, help: str, flag: str | None = None, **parsing: Any) -> Any:
+    """`flag` is given where it is not the field's name; `parsing` goes to `add_argument`."""
+    return field(default=default, metadata={"flag": flag, "help": help, **parsing})
