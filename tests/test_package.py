@@ -1,4 +1,4 @@
-"""The layers, the public surface, and life as an installed package."""
+"""The public surface, and life as an installed package."""
 
 import os
 import shutil

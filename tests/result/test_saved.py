@@ -7,9 +7,9 @@ import pytest
 
 import gnc_cvx as gnc
 
-from .problems import sample
+from ..problems import sample
 
-STORED = Path(__file__).parent / "data" / "fit-format-1.json"
+STORED = Path(__file__).parents[1] / "data" / "fit-format-1.json"
 
 
 def assert_same(a, b):

@@ -9,7 +9,7 @@ from scipy import stats
 import gnc_cvx as gnc
 from gnc_cvx.correlation import CORRELATIONS, kendall
 
-from .problems import sample, seeds
+from ..problems import sample, seeds
 
 
 def matrix(X, kind, **options):

@@ -13,7 +13,7 @@ from gnc_cvx.fast import FastSolver, ascent, hessian, newton
 from gnc_cvx.stage import Budget
 from validation.recheck import residual
 
-from .problems import SOLVERS, correlation, mixed_problem, off_diagonal, sample, seeds
+from ..problems import SOLVERS, correlation, mixed_problem, off_diagonal, sample, seeds
 
 
 @settings(max_examples=20)

@@ -12,7 +12,7 @@ from gnc_cvx.verify import assert_solves, catalogue, child, compare_with_oracle,
 from gnc_cvx.verify.judge import Attempt, Standard, judge
 from gnc_cvx.verify.problem import make_problem
 
-from .problems import off_diagonal, sample, symmetric
+from ..problems import off_diagonal, sample, symmetric
 
 pytestmark = pytest.mark.filterwarnings("ignore::gnc_cvx.ConvergenceWarning")
 

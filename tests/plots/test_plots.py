@@ -4,7 +4,7 @@ from matplotlib import pyplot
 
 import gnc_cvx as gnc
 
-from .problems import sample
+from ..problems import sample
 
 
 @pytest.fixture(autouse=True)

@@ -14,7 +14,7 @@ import gnc_cvx as gnc
 from validation.hard_sweep import outcome
 from validation.recheck import proves_unbounded
 
-from .problems import SOLVERS, correlation, sample
+from ..problems import SOLVERS, correlation, sample
 
 pytestmark = pytest.mark.filterwarnings("ignore:Repeated columns")
 

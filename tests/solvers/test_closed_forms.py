@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gnc_cvx as gnc
 
-from .problems import SOLVERS, correlation, off_diagonal
+from ..problems import SOLVERS, correlation, off_diagonal
 
 pytestmark = pytest.mark.parametrize("solver", SOLVERS)
 

@@ -12,7 +12,7 @@ import gnc_cvx as gnc
 from gnc_cvx.options import Options
 from gnc_cvx.selection.workers import run_all
 
-from .problems import sample
+from ..problems import sample
 
 
 def test_the_path_starts_empty_equals_fit_and_stops_after_the_turn():

@@ -10,7 +10,7 @@ import gnc_cvx as gnc
 from validation import datasets
 from validation.reference import reproduce
 
-from .problems import SOLVERS, correlation
+from ..problems import SOLVERS, correlation
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
