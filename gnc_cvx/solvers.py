@@ -40,7 +40,9 @@ class SolverOptions:
     solver: str | SolverFunction = option("fast", "what solves each stage", choices=SOLVERS)
     tol: float = option(1e-6, "the KKT residual to reach", type=float)
     max_iter: int | None = option(None, "for each stage", type=int, metavar="N")
-    max_seconds: float | None = option(None, "for each alpha", type=float, metavar="S")
+    max_seconds: float | None = option(
+        None, "for each alpha; with the search, for the whole fit", type=float, metavar="S"
+    )
     max_oracle_size: float | None = option(
         None, "lift the oracle's limit on variables", type=float, metavar="D"
     )
@@ -89,9 +91,9 @@ class StageRunner:
             self.solver = FastSolver(C)
         self.deadline = time.perf_counter() + (options.max_seconds or math.inf)
 
-    def solve(self, weights: Weights) -> Stage:
+    def solve(self, weights: Weights, max_work: float = math.inf) -> Stage:
         began = time.perf_counter()
-        budget = Budget(self.options.tol, self.options.max_iter, self.deadline)
+        budget = Budget(self.options.tol, self.options.max_iter, self.deadline, work=max_work)
         last = self.stages[-1] if self.stages else None
         if last is None:
             self.L = weights.dense()

@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import NamedTuple, Protocol
 
 from .base.matrices import Array, SparseSymmetric, Weights, fields_only, read_only
+from .base.progress import tick
 from .certificate import Certificate
 
 
@@ -94,18 +95,27 @@ class Budget:
     max_iter: int | None = None
     deadline: float = math.inf
     n_iter: int = 0
+    work: float = math.inf  # multiply-adds left to the fast solver; unlike time, it is repeatable
 
     @property
     def seconds_left(self) -> float:
         return self.deadline - time.perf_counter()
 
     def check_time(self) -> None:
+        tick()
         if self.seconds_left <= 0:
             raise LimitReached(Status.TIME_LIMIT)
 
+    def charge(self, work: float) -> None:
+        """Account for part of an iteration, in the sweep's multiply-adds: ten of LAPACK's each."""
+        self.work -= work
+        if self.work < 0:
+            raise LimitReached(Status.ITERATION_LIMIT)
+        self.check_time()
+
     def spend(self) -> None:
         """Account for an iteration that is about to start."""
-        self.check_time()
+        self.charge(0.0)
         if self.max_iter is not None and self.n_iter >= self.max_iter:
             raise LimitReached(Status.ITERATION_LIMIT)
         self.n_iter += 1

@@ -100,6 +100,7 @@ class DualAscent:
             )  # fmt: skip
             squares, raised = squares + change, raised + lifted
             self.work += work
+            budget.work -= work
             if outcome == INDEFINITE or not math.isfinite(squares):
                 return None
             if outcome == DONE:

@@ -40,7 +40,7 @@ def _cholesky(
     """None if a pivot is not above `least` times its diagonal entry."""
     U = np.zeros((len(i), len(i)), order="F")
     for top in range(0, len(i), _SLAB):
-        budget.check_time()
+        budget.charge(min(_SLAB, len(i)) * (len(i) - top) * (top / 10 + 30))
         rows, rest = slice(top, top + _SLAB), slice(top, None)
         Wi, Wj = W[i[rows]], W[j[rows]]
         H = Wi.take(i[rest], axis=1) * Wj.take(j[rest], axis=1)

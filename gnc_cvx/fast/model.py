@@ -49,7 +49,7 @@ def exact_step(face: Face, W: Array, budget: Budget) -> Array:
     # Pinning entry k takes u uᵀ off the inverse Hessian; the rows of `taken` are those u.
     taken = np.empty((min(m, 400), m))
     for n in range(len(taken)):
-        budget.check_time()
+        budget.charge(m * m)
         inward = np.flatnonzero(face.sign * (face.x + step + ahead) < 0)
         if not len(inward):
             return step + ahead
@@ -84,7 +84,7 @@ def iterative_step(
         for _ in range(300):
             if size <= goal:
                 return True
-            budget.check_time()
+            budget.charge(0.4 * len(W) ** 3 + 10 * W.size)
             image = sandwich(W, direction) * free
             length = size / (direction @ (weight * image))
             step += length * direction
