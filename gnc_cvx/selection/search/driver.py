@@ -1,0 +1,134 @@
+"""From Algorithm 1's graph to a better one, and the certified fit on it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base.deadline import Deadline
+from ...base.errors import NoSolutionError, counted
+from ...base.matrices import Array, Indices, Mask
+from ...base.progress import progress_bar
+from ...options import Options
+from ...result.estimate import Estimate
+from ...stage import Stage, Status, compact
+from ..refit import fit_on_edges, patience
+from .likelihood import MOST_PARAMETERS, GraphFit, descend
+from .neighbourhoods import Neighbourhoods
+from .prices import Prices
+from .space import BARTLETT, Space, edges_of, n_edges
+
+# Of the pairs outside the graph, the exact likelihood looks at this many for each node.
+_CONTENDERS = 5
+
+# The shares of its edges that a graph keeps, in turn, until it has a certified fit.
+_THINNING = (1.0, 0.9, 0.7, 0.4, 0.1)
+
+
+class Criterion(NamedTuple):
+    """−log det Ψ of the fit on a graph, plus `cost` for each of the pairs (i, j) that it has."""
+
+    i: Indices
+    j: Indices
+    cost: Array
+
+
+def searched(fit: Estimate, options: Options, deadline: Deadline) -> Estimate:
+    space = Space.of(fit.moments, options.penalty_factor)
+    exploring = deadline.share(0.5)
+    with progress_bar(options.progress, "Searching the graphs"):
+        found, _ = best_graph(space, space.start(fit.partial()), options.ebic_gamma, exploring)
+    cut_short = exploring.passed
+    with progress_bar(options.progress, "Fitting the graph"):
+        refit, shortfall = certified_fit(found, fit.names, options, deadline)
+
+    before, after = fit.psi.codes(), compact(refit).psi.codes()
+    shared = len(np.intersect1d(before, after))
+    remarks = [
+        f"From Algorithm 1's {counted(len(before), 'edge')}, the search added "
+        f"{len(after) - shared:,} and dropped {len(before) - shared:,}. The certificate covers "
+        "the unpenalised fit on that graph, not the choice of graph."
+    ]
+    if cut_short or shortfall == Status.TIME_LIMIT:
+        remarks.append(
+            "Time ran out, so this is the best graph that was certified by then, and it may lack "
+            "edges. Raise max_seconds for the whole answer."
+        )
+    elif shortfall:
+        remarks.append(
+            f"The best graph had {counted(n_edges(found.graph), 'edge')} but no "
+            f"certified fit ({shortfall}), so its weakest were left out. min_eigenvalue=0.01 "
+            "may let them stay."
+        )
+    return replace(fit, refit=refit, remarks=(*fit.remarks, *remarks))
+
+
+def best_graph(
+    space: Space, start: Mask, ebic_gamma: float, deadline: Deadline
+) -> tuple[Neighbourhoods, Criterion | None]:
+    """The graph, and the exact criterion that it was last improved by, if it is small enough."""
+    # Climb the pseudo-likelihood, at a price that only counts graphs.
+    prices = Prices.first(space, ebic_gamma)
+    found = Neighbourhoods(space, start)
+    found.climb(prices, deadline)
+    if deadline.passed or not space.free.any():
+        return found, None
+
+    # Score every pair at that graph: the contenders exactly, if that is affordable.
+    graph = found.graph
+    i, j = edges_of(space.free | space.known)
+    evidence, free = found.evidence(i, j), space.free[i, j]
+    small = len(graph) + n_edges(graph) <= MOST_PARAMETERS
+    if exact := GraphFit.of(space.C, graph, deadline) if small else None:
+        listed = _contenders(evidence, graph[i, j], _CONTENDERS * len(graph))
+        a, b = i[listed], j[listed]
+        present, degree = graph[a, b], graph.sum(axis=1)
+        given = np.minimum(degree[a], degree[b]) - present
+        rows = np.maximum(space.rows[a, b] - BARTLETT - given, 1e-3)
+        if slopes := exact.slopes(space.C, a, b):
+            evidence[listed[present]] = rows[present] * slopes.drop
+            evidence[listed[~present]] = rows[~present] * slopes.add
+
+    # Learn the prices from those scores, and go on at them.
+    prices = prices.learn(graph, i[free], j[free], evidence[free])
+    if exact is None or slopes is None:
+        found.climb(prices, deadline)
+        return found, None
+    criterion = Criterion(a, b, prices.of(a, b, 0) / rows)
+    return Neighbourhoods(space, descend(space, exact, *criterion, deadline)), criterion
+
+
+def _contenders(evidence: Array, present: Mask, most: int) -> Indices:
+    """The edges, and the best of the other pairs."""
+    others = np.flatnonzero(~present & (evidence >= 0))
+    if len(others) > most:
+        others = others[evidence[others] >= np.partition(evidence[others], -most)[-most]]
+    return np.concatenate((np.flatnonzero(present), others[: 2 * most]))
+
+
+def certified_fit(
+    found: Neighbourhoods, names: tuple[str, ...], options: Options, deadline: Deadline
+) -> tuple[Stage, str | None]:
+    """The fit on as much of the graph as can be certified, and what the whole of it ran into."""
+    space = found.space
+    shortfall: str | None = None
+    for share in _THINNING:
+        if deadline.passed:
+            shortfall = shortfall or Status.TIME_LIMIT
+            break
+        edges = edges_of(found.strongest(share))
+        limited = options.by(deadline.share(0.6))
+        try:
+            stage = fit_on_edges(space.C, *edges, limited, names, 5 * patience(len(names)))
+        except NoSolutionError:
+            shortfall = shortfall or "no solution"
+            continue
+        # Where the caller's own solver or limit fell short, the graph is not to blame.
+        imposed = options.solver != "fast" or options.max_iter or options.tol < Options.tol
+        if stage.status is Status.OPTIMAL or (imposed and stage.status is not Status.TIME_LIMIT):
+            return stage, shortfall
+        shortfall = shortfall or stage.status
+    unlimited = replace(options, max_seconds=None)
+    return fit_on_edges(space.C, *edges_of(space.known), unlimited, names), shortfall

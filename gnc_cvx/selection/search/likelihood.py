@@ -1,0 +1,133 @@
+"""The exact likelihood, which sees what the far side of a cycle says about a pair."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ...base.deadline import Deadline
+from ...base.errors import NoSolutionError
+from ...base.matrices import Array, Indices, Mask
+from ...solvers import SolverOptions
+from ...stage import Status, compact
+from ..refit import fit_on_edges, patience
+from .space import Space, edges_of
+
+# Each round inverts the Fisher information of the nodes and edges, so their number is limited.
+MOST_PARAMETERS = 800
+
+# Failed moves after which the quadratic model is no longer believed.
+_PATIENCE = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Slopes:
+    """What each move would do to −log det Ψ, by a quadratic model at the fit on a graph.
+
+    The logarithms make a single flip exact between decomposable graphs.
+    """
+
+    drop: Array  # the loss, for each pair that is an edge
+    add: Array  # the gain, for each pair that is not
+    add_instead: Array  # (edges, others): that gain, once the edge is dropped
+
+
+@dataclass(frozen=True, eq=False)
+class GraphFit:
+    graph: Mask
+    psi: Array
+    loss: float  # <C, Ψ> − log det Ψ
+
+    @classmethod
+    def of(cls, C: Array, graph: Mask, deadline: Deadline) -> GraphFit | None:
+        """None if there is no certified fit. It is always the fast solver that explores."""
+        options = SolverOptions(max_seconds=deadline.seconds)
+        try:
+            stage = fit_on_edges(C, *edges_of(graph), options, max_work=patience(len(C)))
+        except NoSolutionError:
+            return None
+        if stage.status is not Status.OPTIMAL:
+            return None
+        return cls(graph, compact(stage).psi.dense(), stage.certificate.objective)
+
+    def slopes(self, C: Array, i: Indices, j: Indices) -> Slopes | None:
+        """For the pairs (i, j), which include every edge. None if rounding hides them."""
+        W, present, nodes = np.linalg.inv(self.psi), self.graph[i, j], np.arange(len(C))
+        a, b = np.concatenate((i[present], nodes)), np.concatenate((j[present], nodes))
+        u, v, k = i[~present], j[~present], np.count_nonzero(present)
+        Wa, Wb = W[a], W[b]
+
+        def information(x: Indices, y: Indices) -> Array:
+            return Wa.take(x, 1) * Wb.take(y, 1) + Wa.take(y, 1) * Wb.take(x, 1)
+
+        factor, failed = lapack.dpotrf(information(a, b), lower=True)
+        if failed:
+            return None
+        root = lapack.dtrtri(factor, lower=True)[0]
+        explained = root @ information(u, v)
+        # Rao's score for a new pair, and its variance once the other entries have adjusted.
+        score = (C - W)[u, v]
+        variance = W[u, u] * W[v, v] + W[u, v] ** 2 - np.einsum("ij,ij->j", explained, explained)
+        # Wald's statistic for an edge, and what dropping it does to each score.
+        error = np.linalg.norm(root[:, :k], axis=0)
+        wald = self.psi[a[:k], b[:k]] / error
+        coupling = (root[:, :k] / error).T @ explained
+        return Slopes(
+            _log_ratio(wald**2, 1 - wald**2),
+            _log_ratio(score**2, variance),
+            _log_ratio((score - wald[:, None] * coupling) ** 2, variance + coupling**2),
+        )
+
+
+def _log_ratio(part: Array, whole: Array) -> Array:
+    """−log(1 − r²) for r² = part / whole, capped where the model would put it at 1 or more."""
+    return -np.log1p(-np.minimum(part / np.maximum(whole, 1e-14), 1 - 1e-9))
+
+
+def descend(
+    space: Space, fit: GraphFit, i: Indices, j: Indices, cost: Array, deadline: Deadline
+) -> Mask:
+    """Add, drop and swap among the pairs (i, j) while the loss plus the edges' `cost` falls.
+
+    The model only proposes: a step is taken once a certified fit shows that it gains.
+    """
+    failed: list[Indices] = []
+    while len(failed) < _PATIENCE and not deadline.passed:
+        if (slopes := fit.slopes(space.C, i, j)) is None:
+            break
+        present = fit.graph[i, j]
+        moves, gain = _moves(slopes, present, cost, space.may_flip(fit.graph, i, j))
+        for move in failed:
+            gain[(moves == move).all(axis=1)] = 0.0
+        moves = moves[space.compatible(gain, np.hstack((i[moves], j[moves])))]
+        if not len(moves):
+            break
+        while len(moves):
+            graph, flipped = fit.graph.copy(), np.unique(moves)
+            graph[i[flipped], j[flipped]] = graph[j[flipped], i[flipped]] = ~present[flipped]
+            trial = GraphFit.of(space.C, graph, deadline)
+            if trial and trial.loss + cost @ graph[i, j] < fit.loss + cost @ present - 1e-10:
+                fit = trial
+                break
+            if len(moves) == 1:
+                failed.append(moves[0])
+            moves = moves[: len(moves) // 2]
+    return fit.graph
+
+
+def _moves(slopes: Slopes, present: Mask, cost: Array, allowed: Mask) -> tuple[Indices, Array]:
+    """Each move as the two pairs that it flips (the same one twice, unless a swap); its gain."""
+    edges, others = np.flatnonzero(present), np.flatnonzero(~present)
+    barred = np.where(allowed, 0.0, np.inf)
+    drop = (cost - barred)[edges] - slopes.drop
+    add = slopes.add - (cost + barred)[others]
+    moves, gains = [(edges, edges), (others, others)], [drop, add]
+    if len(edges) and len(others):
+        swap = drop[:, None] + slopes.add_instead - (cost + barred)[others]
+        # Where either half gains by itself, the next round takes the other.
+        swap[(drop > 0)[:, None] | (add > 0)] = -np.inf
+        moves.append((edges[swap.argmax(axis=0)], others))
+        gains.append(swap.max(axis=0))
+    return np.hstack(moves).T, np.concatenate(gains)

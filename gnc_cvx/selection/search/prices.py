@@ -1,0 +1,102 @@
+"""The χ² that a pair must bring to be an edge: first by counting graphs, then from the data."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from ...base.matrices import Array, Indices, Mask
+from ...options import EBIC_GAMMA
+from .space import Space, n_edges
+
+# `python -m validation constants` tries other values of these.
+MARGIN = 1.5  # on top of the prior odds, in the first price
+ODDS = 0.8  # the posterior odds at which a pair becomes an edge
+DISCOUNT = 4.0  # the most that learning may take off, since heavy tails pass for weak edges
+
+# Scores z = √χ² are counted in bins. An edge's z has one of these means; a smaller mean could
+# not be told from no edge.
+_Z = np.linspace(0, 12, 121)
+_MEANS = np.arange(2.0, 13.0)
+_LIKELIHOOD_RATIO = np.cosh(np.outer(_Z, _MEANS)) * np.exp(-(_MEANS**2) / 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Prices:
+    space: Space
+    n_pairs: int
+    shift: float = 0.0  # from `ebic_gamma`
+    near: Mask | None = None
+    learnt: Array | None = None  # for far pairs and near ones
+
+    @classmethod
+    def first(cls, space: Space, ebic_gamma: float) -> Prices:
+        pairs = max(n_edges(space.free), 1)
+        return cls(space, pairs, 2 * (ebic_gamma - EBIC_GAMMA) * math.log(pairs))
+
+    def of(self, i: Indices, j: Indices, others: int | Indices) -> Array:
+        """The price of these pairs, in a graph with so many other edges."""
+        if self.learnt is None or self.near is None:
+            price = self._by_count(others)
+        else:
+            price = self.learnt[self.near[i, j].astype(np.int64)]
+        return self._floored(price) * self.space.factor[i, j]
+
+    def least(self, edges: int) -> float:
+        """What the cheapest new edge costs, before its factor."""
+        price = self._by_count(edges) if self.learnt is None else self.learnt.min()
+        return float(self._floored(price))
+
+    def learn(self, graph: Mask, i: Indices, j: Indices, evidence: Array) -> Prices:
+        """Prices from the χ² of every free pair, by empirical Bayes.
+
+        Where all edges are strong, a middling score is chance and the price rises; where many
+        are weak, it falls. Pairs that would close a short cycle have their own share of edges.
+        """
+        near = _close_a_short_cycle(graph)
+        bins = np.rint(np.minimum(np.sqrt(np.maximum(evidence, 0)), _Z[-1]) / _Z[1]).astype(int)
+        counts = np.bincount(bins + len(_Z) * near[i, j], minlength=2 * len(_Z)).reshape(2, -1)
+        share, weights = _two_groups(counts)
+        needed = np.log(ODDS * (1 - share) / share)
+        z = np.interp(needed, np.log(_LIKELIHOOD_RATIO @ weights), _Z)
+        least = self._by_count(n_edges(graph & self.space.free)) - DISCOUNT
+        return replace(self, near=near, learnt=np.maximum(z**2, least))
+
+    def _by_count(self, others: int | Indices) -> Array:
+        """Twice the log of the factor by which one more edge multiplies the number of graphs."""
+        return MARGIN + 2 * np.log(np.maximum(self.n_pairs - others, 1) / (others + 1))
+
+    def _floored(self, price: Array) -> Array:
+        """Never under BIC's, or a graph that is filling up would run on to the complete one."""
+        bic = math.log(max(self.space.n, 2))
+        return np.maximum(np.maximum(price, bic) + self.shift, bic)
+
+
+def _close_a_short_cycle(graph: Mask) -> Mask:
+    """The pairs that a path of two or three edges joins, their own edge apart."""
+    A = sparse.csr_array(graph, dtype=np.float32)
+    degree, two = graph.sum(axis=1), A @ A
+    walks = (two + two @ A).toarray()
+    i, j = np.nonzero(graph)
+    walks[i, j] -= degree[i] + degree[j] - 1  # those that go along the edge itself
+    return walks > 0
+
+
+def _two_groups(counts: Indices) -> tuple[Array, Array]:
+    """EM for each class's share of edges, and the weights of the means that edges have.
+
+    Small pseudo-counts keep both sensible where there are only a few pairs.
+    """
+    share, weights = np.full(2, 0.01), np.full(len(_MEANS), 1 / len(_MEANS))
+    for _ in range(100):
+        ratio = _LIKELIHOOD_RATIO @ weights
+        density = counts * share[:, None] / (np.outer(share, ratio) + 1 - share[:, None])
+        edges = density @ ratio
+        weights = weights * (density.sum(axis=0) @ _LIKELIHOOD_RATIO) + 0.3
+        weights /= weights.sum()
+        overall = (edges.sum() + 1e-3) / (counts.sum() + 1)
+        share = (edges + 1) / (counts.sum(axis=1) + 1 / overall)
+    return share, weights
