@@ -61,6 +61,7 @@ class GraphicalNonconvex(EmpiricalCovariance):
         missing: str = "pairwise",
         min_eigenvalue: float | None = None,
         refit: bool = False,
+        search: bool = False,
         criterion: str = "ebic",
         ebic_gamma: float = EBIC_GAMMA,
         cv: Any = 5,

@@ -9,14 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .base import checks
+from .base.deadline import Deadline
 from .base.errors import InputError, warn
 from .base.memory import check_memory
+from .base.progress import progress_bar
 from .correlation import Data, Moments, checked_data, moments_of_covariance, moments_of_data
 from .options import EBIC_GAMMA, Options
 from .penalties import WeightFunction
 from .result.estimate import Estimate
 from .result.fit import Fit, estimate_of
-from .selection import Path, bootstrap, estimate_at, walk_path
+from .selection import Path, bootstrap, estimate_at, quick_start, searched, walk_path
 from .solvers import PEAK_MATRICES, SolverFunction, warn_if_uncertified
 
 
@@ -35,6 +37,7 @@ def fit(
     missing: str = "pairwise",
     min_eigenvalue: float | None = None,
     refit: bool = False,
+    search: bool = False,
     criterion: str = "ebic",
     ebic_gamma: float = EBIC_GAMMA,
     cv: Any = 5,
@@ -73,7 +76,11 @@ def fit(
         First move C to a nearby correlation matrix with no smaller eigenvalue.
     refit : bool
         Return the unpenalised fit on the graph that was found.
-    criterion : {"ebic", "bic", "cv", "stars"}
+    search : bool
+        Go beyond the paper: from that graph, add and drop edges while a criterion improves, and
+        return the unpenalised fit on the result. `max_seconds` then covers the whole fit.
+    criterion : {"ebic", "bic", "cv", "stars", "quick"}
+        "quick" takes one alpha by a rule, as a start for the search.
     ebic_gamma : float
         Larger values choose fewer edges.
     cv : int or scikit-learn splitter
@@ -99,8 +106,9 @@ def fit(
     """
     keywords = {name: value for name, value in locals().items() if name not in ("X", "alpha")}
     alpha = _checked_alpha(alpha)
-    data, moments, options = _from_data(X, Options(**keywords))
-    return _fit(data, moments, alpha, options)
+    deadline = _deadline(options := Options(**keywords))
+    data, moments, options = _from_data(X, options)
+    return _fit(data, moments, alpha, options, deadline)
 
 
 def fit_covariance(
@@ -120,7 +128,7 @@ def fit_covariance(
             raise InputError(f"{name} needs the rows of the data. Leave it out, or use fit(X).")
     _refuse_if_too_large(min(checks.floats("S", S).shape, default=0), checked)
     moments, checked = _prepare(moments_of_covariance(S, n_samples), checked)
-    return _fit(None, moments, alpha, checked)
+    return _fit(None, moments, alpha, checked, _deadline(checked))
 
 
 def fit_path(X: ArrayLike, alphas: ArrayLike | None = None, **options: Any) -> Path:
@@ -137,6 +145,8 @@ def fit_path(X: ArrayLike, alphas: ArrayLike | None = None, **options: Any) -> P
     checked = Options.of(options)
     if checked.n_resamples:
         raise InputError("n_resamples is for one alpha. Use fit(X, alpha, n_resamples=...).")
+    if checked.search:
+        raise InputError("The search starts from one alpha. Use fit(X, search=True).")
     grid = None
     if alphas is not None:
         given = checks.floats("alphas", alphas)
@@ -179,24 +189,47 @@ def _name_repeats(repeats: list[tuple[str, str]]) -> str:
     return f"Repeated columns, with a correlation of ±1: {pairs}{more}"
 
 
-def _fit(data: Data | None, moments: Moments, alpha: float | None, options: Options) -> Fit:
+def _fit(
+    data: Data | None, moments: Moments, alpha: float | None, options: Options, deadline: Deadline
+) -> Fit:
+    # The search runs once, from the chosen graph, and not at each point of a path.
+    stages = _without_search(options)
     if alpha is None:
-        result = _choose(data, moments, options)
+        result = _choose(data, moments, options, deadline.share(0.3))
     else:
-        result = estimate_at(moments, alpha, options)
+        with progress_bar(options.progress, "Solving the stages"):
+            result = estimate_at(moments, alpha, stages.by(deadline))
+    if options.search:
+        result = searched(result, options, deadline)
+    result = replace(result, options=options.record(), moments=replace(moments, pair_rows=None))
     warn_if_uncertified(result.all_stages, options.tol)
     if data is not None and options.n_resamples:
         result = replace(result, stability=bootstrap(data, result, options))
     return Fit(result)
 
 
-def _choose(data: Data | None, moments: Moments, options: Options) -> Estimate:
+def _without_search(options: Options) -> Options:
+    if not options.search:
+        return options
+    criterion = Options.criterion if options.criterion == "quick" else options.criterion
+    return replace(options, search=False, refit=False, criterion=criterion)
+
+
+def _deadline(options: Options) -> Deadline:
+    """Without the search, `max_seconds` is for each run of Algorithm 1 instead."""
+    return Deadline.after(options.max_seconds if options.search else None)
+
+
+def _choose(data: Data | None, moments: Moments, options: Options, deadline: Deadline) -> Estimate:
     if options.penalty_factor is None and (repeats := moments.repeats()):
         raise InputError(
             f"{_name_repeats(repeats)}. Their likelihood is unbounded, so alpha cannot be chosen. "
             "Drop one of each pair, or set min_eigenvalue=0.01."
         )
-    path = walk_path(data, moments, None, options)
+    quick, options = options.criterion == "quick", _without_search(options)
+    if quick:
+        return quick_start(moments, options, deadline)
+    path = walk_path(data, moments, None, options, deadline)
     if (best := path.best) is None:
         estimate_at(moments, float(np.max(path.alphas)), options)  # raises if it has no solution
         raise InputError(

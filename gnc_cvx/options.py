@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .base import checks
+from .base.deadline import NEVER, Deadline
 from .base.errors import InputError
 from .base.matrices import read_only
 from .base.option import option
@@ -17,7 +18,7 @@ from .correlation import CORRELATIONS
 from .penalties import PENALTIES, WeightFunction, checked_gamma
 from .solvers import SolverOptions
 
-CRITERIA = ("ebic", "bic", "cv", "stars")
+CRITERIA = ("ebic", "bic", "cv", "stars", "quick")
 MISSING = ("pairwise", "drop", "error")
 
 # docs/choosing-alpha.md has the experiment behind this value.
@@ -39,6 +40,7 @@ class Options(SolverOptions):
         None, "first make the matrix this definite", type=float, metavar="E"
     )
     refit: bool = option(False, "return the unpenalised fit on the graph found")
+    search: bool = option(False, "add and drop edges while the criterion improves, then refit")
     criterion: str = option("ebic", "how alpha is chosen", choices=CRITERIA)
     ebic_gamma: float = option(EBIC_GAMMA, "more gives fewer edges", type=float, metavar="G")
     cv: Any = option(5, "for cross-validation", type=int, metavar="FOLDS")
@@ -56,9 +58,11 @@ class Options(SolverOptions):
         checks.choice("criterion", self.criterion, CRITERIA)
         checks.number("ebic_gamma", self.ebic_gamma, closed=True)
         checks.count("n_resamples", self.n_resamples, 0)
-        for name in ("assume_centered", "refit"):
+        for name in ("assume_centered", "refit", "search"):
             if not isinstance(getattr(self, name), bool | np.bool_):
                 raise InputError(f"{name} must be True or False; got {getattr(self, name)!r}.")
+        if self.criterion == "quick" and not self.search:
+            raise InputError("criterion='quick' only gives the search a start. Set search=True.")
         if self.min_eigenvalue is not None:
             checks.number("min_eigenvalue", self.min_eigenvalue, 0, 1)
         if not hasattr(self.cv, "split"):
@@ -94,6 +98,10 @@ class Options(SolverOptions):
         matrix = checks.nonnegative("penalty_factor", factor, len(names))
         np.fill_diagonal(matrix, 0.0)
         return replace(self, penalty_factor=read_only(matrix))
+
+    def by(self, deadline: Deadline) -> Options:
+        """With `max_seconds` cut down to what the deadline leaves."""
+        return self if deadline == NEVER else replace(self, max_seconds=deadline.seconds)
 
     def record(self) -> dict[str, Any]:
         """What shaped the result, as plain values; a function or splitter goes by its name."""

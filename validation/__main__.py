@@ -19,6 +19,7 @@ EXPERIMENTS = {
     "hard-sweep": "hard_sweep",
     "reference": "reference",
     "ebic": "ebic",
+    "enumeration": "enumeration",
 }
 
 # These run only by name: they need the peers, or a machine that is doing nothing else.

@@ -30,6 +30,7 @@ class Moments:
     n_effective: float | None  # rows behind an average correlation; less where values are missing
     notes: tuple[str, ...] = ()
     repair_distance: float = 0.0
+    pair_rows: Array | None = None  # the rows behind each pair, if the search is to heed them
 
     def repaired(self, min_eigenvalue: float | None) -> Moments:
         if min_eigenvalue is None:

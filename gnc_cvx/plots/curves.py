@@ -44,8 +44,10 @@ def weight_functions(
 def path(result: Path | Fit, ax: Axes | None = None) -> Axes:
     """The score at each alpha, with the number of edges along the top."""
     selection = result.selection
-    if selection is None:
-        raise InputError("This fit was given its alpha. Plot fit(X) or fit_path(X) instead.")
+    if selection is None or selection.criterion not in _SCORES:
+        raise InputError(
+            "This fit's alpha did not come from a path. Plot fit(X) or fit_path(X) instead."
+        )
     ax = style.axes(ax, 7.5, 4)
     alphas, scores = np.array(selection.alphas), np.array(selection.scores)
     ax.plot(alphas, scores, "o-", color=style.POSITIVE, ms=3.5)

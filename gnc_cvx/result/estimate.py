@@ -38,6 +38,7 @@ class Estimate:
     refit: Stage | None = None
     selection: Selection | None = None
     stability: Resamples | None = None
+    remarks: tuple[str, ...] = ()  # on how the graph was chosen
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -79,12 +80,14 @@ class Estimate:
                 f"min_eigenvalue={self.options['min_eigenvalue']:g} moved the correlation matrix "
                 f"by {self.moments.repair_distance:.3g} in Frobenius norm."
             )
+        notes += self.remarks
         if self.n_edges == 0:
             notes.append(f"The graph is empty: {self._why_empty()}.")
         if self.selection is not None and self.refit is None and (shrunk := self.n_shrunk()):
             notes.append(
                 f"The penalty still shrinks {shrunk:,} of the {counted(self.n_edges, 'edge')}; "
-                "refit=True gives the same graph without shrinkage."
+                "refit=True gives the same graph without shrinkage, and learn (gnc.learn, or "
+                "gnc-cvx learn) looks for a better one."
             )
         if (resampled := self.stability) is not None:
             notes.append(
@@ -120,6 +123,8 @@ class Estimate:
             return "there is only one variable"
         if not self.certified:
             return "the solver stopped before it found an edge"
+        if self.options.get("search"):
+            return f"the search found no edge worth its price on {self.moments.n_samples} rows"
         if self.selection is not None:
             if not any(s == "optimal" for s in self.selection.statuses[1:]) and largest > 0:
                 return "no smaller alpha gave a certified fit; min_eigenvalue=0.01 may help"

@@ -122,4 +122,7 @@ def _fit(record: dict[str, Any]) -> Fit:
             _floats(stability["interval"], 2, -1),
         )
         stability = Resamples(total, unsolved, uncertified, frequency, interval)
-    return Fit(Estimate(record["alpha"], stages, moments, options, refit, selection, stability))
+    remarks = tuple(record.get("remarks", ()))
+    return Fit(
+        Estimate(record["alpha"], stages, moments, options, refit, selection, stability, remarks)
+    )

@@ -61,6 +61,7 @@ def as_json(fit: Estimate) -> str:
             "frequency": asdict(resampled.frequency),
             "interval": resampled.interval,
         },
+        "remarks": fit.remarks,
         "data_notes": moments.notes,
         "n_effective": moments.n_effective,
         "scale": moments.scale,

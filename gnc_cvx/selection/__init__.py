@@ -1,7 +1,9 @@
 """Choosing alpha along a path, and the stability of the edges under resampling."""
 
 from .path import Path, walk_path
-from .refit import estimate_at
+from .search import searched
 from .stability import bootstrap
+from .start import quick_start
+from .workers import estimate_at
 
-__all__ = ["Path", "bootstrap", "estimate_at", "walk_path"]
+__all__ = ["Path", "bootstrap", "estimate_at", "quick_start", "searched", "walk_path"]

@@ -16,7 +16,7 @@ from ..correlation.moments import normal_scores, standardise
 from ..options import Options
 from ..result.estimate import Estimate
 from ..stage import Status
-from .refit import unpenalised_fit
+from .refit import patience, unpenalised_fit
 from .workers import NO_SOLUTION, OPTIMAL, UNCERTIFIED, attempt, moments_of_rows, run_all
 
 STARS_THRESHOLD = 0.05
@@ -26,6 +26,9 @@ _STARS_SUBSAMPLES = 20
 # edges often give a second and deeper dip, where the stages start to remove the lasso's false
 # edges; so the short wait is enough only once the graph has grown far past the best one.
 _SHORT_WAIT, _LONG_WAIT = 6, 16
+
+# For each variable, a score this far above the empty graph's ends the path.
+_HOPELESS = 10.0
 
 
 class Criterion:
@@ -49,10 +52,12 @@ class Criterion:
         best = self.best(scores)
         if best is None:
             return False
-        chosen, last = fits[best], fits[-1]
-        crowded = chosen and last and last.n_edges > 3 * chosen.n_edges + len(chosen.names)
-        wait = _SHORT_WAIT if crowded else _LONG_WAIT
+        wait = _SHORT_WAIT if _crowded(fits[-1], fits[best]) else _LONG_WAIT
         return not any(score <= scores[best] + self.margin for score in scores[-wait:])
+
+
+def _crowded(last: Estimate | None, chosen: Estimate | None) -> bool:
+    return bool(chosen and last and last.n_edges > 3 * chosen.n_edges + len(chosen.names))
 
 
 class InformationCriterion(Criterion):
@@ -75,7 +80,9 @@ class InformationCriterion(Criterion):
 
     def score(self, fit: Estimate) -> tuple[float, str]:
         try:
-            refit = fit.refit or unpenalised_fit(fit.moments, fit.stages, self.options)
+            refit = fit.refit or unpenalised_fit(
+                fit.moments, fit.stages, self.options, patience(self.d)
+            )
         except NoSolutionError:
             return math.nan, NO_SOLUTION
         if refit.status is not Status.OPTIMAL:
@@ -93,6 +100,14 @@ class InformationCriterion(Criterion):
         k = min(edges, pairs // 2)
         log_graphs = math.lgamma(pairs + 1) - math.lgamma(k + 1) - math.lgamma(pairs - k + 1)
         return rows * loss + edges * math.log(n) + 2 * self.options.ebic_gamma * log_graphs, OPTIMAL
+
+    def has_turned(self, scores: Sequence[float], fits: Sequence[Estimate | None]) -> bool:
+        """Also at once, where the graph has grown so far that no second dip could pay for it."""
+        if (best := self.best(scores)) is not None and _crowded(fits[-1], fits[best]):
+            hopeless = max(scores[0], 0.0) + _HOPELESS * max(self.d, 100)
+            if scores[-1] > hopeless:
+                return True
+        return super().has_turned(scores, fits)
 
 
 class CrossValidation(Criterion):

@@ -9,19 +9,26 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from ..base.deadline import NEVER, Deadline
 from ..base.errors import counted
 from ..base.matrices import Array, read_only
+from ..base.progress import progress_bar
 from ..correlation import Data, Moments
 from ..options import Options
 from ..result.estimate import Estimate
 from ..result.fit import Fit, estimate_of
 from ..result.selection import Selection
 from .criteria import Criterion, make_criterion
-from .workers import OPTIMAL, attempt, progress_bar
+from .workers import OPTIMAL, attempt
 
 _RATIO = 0.94  # between neighbouring alphas
 _LOWEST = 1e-4  # of the largest useful alpha
 _FAILURES = 4  # in a row, after which smaller alphas are not worth trying
+
+_CUT_SHORT = (
+    "Failures cut the path short before its score had turned, so the graph may lack edges. "
+    "Remove dependent columns, set min_eigenvalue=0.01, or use learn."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,7 +80,11 @@ class Path:
 
 
 def walk_path(
-    data: Data | None, moments: Moments, alphas: Sequence[float] | None, options: Options
+    data: Data | None,
+    moments: Moments,
+    alphas: Sequence[float] | None,
+    options: Options,
+    deadline: Deadline = NEVER,
 ) -> Path:
     """Every one of `alphas`; or, given none, the default grid for as long as it is of use.
 
@@ -87,9 +98,11 @@ def walk_path(
     fits: list[Estimate | None] = []
     scores: list[float] = []
     statuses: list[str] = []
-    with progress_bar(options, "Choosing alpha", "alpha", len(grid) if alphas else None) as bar:
+    with progress_bar(
+        options.progress, "Choosing alpha", "alpha", len(grid) if alphas else None
+    ) as bar:
         for alpha in grid:
-            fit, status = attempt(moments, alpha, options)
+            fit, status = attempt(moments, alpha, options.by(deadline) if fits else options)
             score = math.nan
             if fit is not None and status == OPTIMAL:
                 score, status = criterion.score(fit)
@@ -100,11 +113,19 @@ def walk_path(
             failing = len(fits) >= _FAILURES and OPTIMAL not in statuses[-_FAILURES:]
             # With every edge in and none shrunk, smaller alphas give the same fit.
             saturated = fit is not None and fit.n_edges == possible and not fit.n_shrunk()
-            if alphas is None and (failing or saturated or criterion.has_turned(scores, fits)):
+            if alphas is None and (
+                failing or saturated or deadline.passed or criterion.has_turned(scores, fits)
+            ):
                 break
     tried, index = tuple(grid[: len(fits)]), criterion.best(scores)
     n_edges = tuple(None if fit is None else fit.n_edges for fit in fits)
     explanation = _explain(criterion, tried, statuses, index)
+    if alphas is None and failing and index is not None:
+        explanation += f" After {_FAILURES} such failures in a row, the path was cut short."
+        if (chosen := fits[index]) and np.isnan(scores[index + 1 :]).all():
+            fits[index] = replace(chosen, remarks=(_CUT_SHORT,))
+    if deadline.passed:
+        explanation += " Time ran out before the path's end."
     selection = Selection(
         options.criterion, tried, tuple(scores), n_edges, tuple(statuses), index, explanation
     )

@@ -2,34 +2,48 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from ..algorithm import algorithm_1
 from ..base.errors import NoSolutionError, listing
-from ..base.matrices import Weights
+from ..base.matrices import Array, Indices, Weights
 from ..correlation import Moments
 from ..options import Options
-from ..result.estimate import Estimate
-from ..solvers import StageRunner
+from ..solvers import SolverOptions, StageRunner
 from ..stage import Stage, compact
 
 
-def estimate_at(moments: Moments, alpha: float, options: Options) -> Estimate:
-    """Algorithm 1, and the refit if it is asked for."""
-    fit = algorithm_1(moments, alpha, options)
-    if not options.refit:
-        return fit
-    return replace(fit, refit=unpenalised_fit(moments, fit.stages, options))
+def patience(d: int) -> float:
+    """The work after which a refit that only serves to compare graphs is given up.
+
+    A graph that the data can barely determine may take hours. This allows some seconds at a
+    small d, and some hundreds of sweeps at a large one.
+    """
+    return 1e10 + 5000.0 * d * d
 
 
-def unpenalised_fit(moments: Moments, stages: tuple[Stage, ...], options: Options) -> Stage:
-    """Maximum likelihood on the last stage's graph: weight 0 on its edges, infinity elsewhere."""
+def fit_on_edges(
+    C: Array,
+    i: Indices,
+    j: Indices,
+    options: SolverOptions,
+    names: Sequence[str] | None = None,
+    max_work: float = math.inf,
+) -> Stage:
+    """Maximum likelihood on a graph: weight 0 on its edges, and infinity elsewhere."""
+    weights = Weights(len(C), np.inf, i, j, np.zeros(len(i)))
+    return StageRunner(C, options, names).solve(weights, max_work)
+
+
+def unpenalised_fit(
+    moments: Moments, stages: tuple[Stage, ...], options: Options, max_work: float = math.inf
+) -> Stage:
+    """The fit on the last stage's graph."""
     psi = compact(stages[-1]).psi
-    weights = Weights(len(moments.C), np.inf, psi.rows, psi.cols, np.zeros(len(psi.rows)))
     try:
-        return StageRunner(moments.C, options, moments.names).solve(weights)
+        return fit_on_edges(moments.C, psi.rows, psi.cols, options, moments.names, max_work)
     except NoSolutionError as error:
         message = (
             f"The unpenalised refit has no solution: the edges among {listing(error.variables)} "

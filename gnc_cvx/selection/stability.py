@@ -6,6 +6,7 @@ import numpy as np
 
 from ..base.errors import warn
 from ..base.matrices import Array, SparseSymmetric
+from ..base.progress import progress_bar
 from ..correlation import Data
 from ..options import Options
 from ..result.estimate import Estimate, Resamples
@@ -15,7 +16,6 @@ from .workers import (
     UNCERTIFIED,
     attempt,
     moments_of_rows,
-    progress_bar,
     run_all,
 )
 
@@ -24,7 +24,7 @@ def bootstrap(data: Data, fit: Estimate, options: Options) -> Resamples:
     """Refit at the same alpha on rows drawn with replacement."""
     total, d = options.n_resamples, len(data.names)
     seeds = np.random.SeedSequence(options.random_state).spawn(total)
-    with progress_bar(options, "Resampling", "resample", total) as bar:
+    with progress_bar(options.progress, "Resampling", "resample", total) as bar:
         results = run_all(_resample, [(data, seed, fit.alpha) for seed in seeds], options, bar)
     statuses = [status for _, status in results]
     solved = [partial for partial, _ in results if partial is not None]

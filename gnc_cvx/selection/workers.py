@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import Any, TypeVar
@@ -12,16 +11,30 @@ from joblib import Parallel, delayed, effective_n_jobs
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
+from ..algorithm import algorithm_1
+from ..base.deadline import Deadline
 from ..base.errors import NoSolutionError
 from ..base.matrices import Indices
 from ..correlation import Data, Moments, moments_of_data
 from ..options import Options
 from ..result.estimate import Estimate
-from .refit import estimate_at
+from .refit import unpenalised_fit
+from .search import searched
 
 T = TypeVar("T")
 
 OPTIMAL, NO_SOLUTION, UNCERTIFIED = "optimal", "no_solution", "uncertified"
+
+
+def estimate_at(moments: Moments, alpha: float, options: Options) -> Estimate:
+    """Algorithm 1, then the search or the refit if one is asked for."""
+    deadline = Deadline.after(options.max_seconds)
+    fit = algorithm_1(moments, alpha, options)
+    if options.search:
+        return searched(fit, options, deadline)
+    if options.refit:
+        return replace(fit, refit=unpenalised_fit(moments, fit.stages, options))
+    return fit
 
 
 def attempt(moments: Moments, alpha: float, options: Options) -> tuple[Estimate | None, str]:
@@ -61,15 +74,6 @@ def run_all(
             if bar is not None:
                 bar.update(len(chunk))
     return results
-
-
-@contextmanager
-def progress_bar(options: Options, title: str, unit: str, total: int | None) -> Iterator[tqdm[Any]]:
-    """On standard error; by default only on a terminal, and only once the work proves long."""
-    disable = None if options.progress is None else not options.progress
-    delay = 0 if options.progress else 1
-    with tqdm(desc=title, unit=unit, total=total, disable=disable, delay=delay, leave=False) as bar:
-        yield bar
 
 
 @cache

@@ -26,12 +26,13 @@ def report_html(fit: Fit, table: Table, check: Comparison | None) -> str:
     from .. import plots
 
     large = len(fit.names) > 60
+    walked = fit.selection and fit.selection.criterion != "quick"
     pictures = {
         "network": _picture(
             plots.network, fit, (9, 8.5 if large else 6 if len(fit.names) > 8 else 4.2)
         ),
         "heatmap": _picture(plots.heatmap, fit, (8, 7) if len(fit.names) > 15 else (6.5, 5.4)),
-        "path": fit.selection and _picture(plots.path, fit, (8, 3.6)),
+        "path": _picture(plots.path, fit, (8, 3.6)) if walked else None,
     }
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("gnc_cvx.writing", "."),

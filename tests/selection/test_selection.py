@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_info
 
 import gnc_cvx as gnc
 from gnc_cvx.options import Options
+from gnc_cvx.selection import criteria
 from gnc_cvx.selection.workers import run_all
 
 from ..problems import sample
@@ -191,3 +192,15 @@ def test_real_data_give_a_certified_graph(shared, file):
 
 def test_of_the_alphas_that_give_one_graph_the_least_shrunk_is_chosen(frame):
     assert_allclose(gnc.fit(frame).precision, gnc.fit(frame, refit=True).precision, rtol=1e-4)
+
+
+def test_a_hopeless_path_is_given_up():
+    selection = gnc.fit(sample(500, 10)).selection
+    assert len(selection.alphas) <= 6 and selection.scores[-1] > 5000 > 0 > min(selection.scores)
+
+
+def test_a_refit_past_its_bound_fails_its_point_and_the_cut_is_said(monkeypatch):
+    monkeypatch.setattr(criteria, "patience", lambda d: 1e4)
+    fit = gnc.fit(sample(20, 100))
+    assert fit.certified and fit.selection.statuses[-4:] == ("uncertified",) * 4
+    assert "cut short" in fit.selection.explanation and "may lack edges" in " ".join(fit.notes)

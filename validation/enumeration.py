@@ -1,0 +1,63 @@
+"""How often the search reaches the best of all graphs, where all of them can be tried."""
+
+from __future__ import annotations
+
+import numpy as np
+
+import gnc_cvx as gnc
+from gnc_cvx.base.deadline import NEVER
+from gnc_cvx.options import EBIC_GAMMA
+from gnc_cvx.result.estimate import partial_correlations
+from gnc_cvx.result.fit import estimate_of
+from gnc_cvx.selection.search.driver import best_graph
+from gnc_cvx.selection.search.space import Space
+
+from .output import Run
+
+
+def losses(C: np.ndarray, graphs: np.ndarray) -> np.ndarray:
+    """−log det Ψ on each graph, by proportional scaling, which shares nothing with our solvers."""
+    W = np.tile(np.eye(len(C)), (len(graphs), 1, 1))
+    active = np.arange(len(graphs))
+    while len(active):
+        V, has = W[active], graphs[active]
+        for pair in np.transpose(np.triu_indices(len(C), 1)):
+            inverse = np.linalg.inv(V[:, pair][:, :, pair])
+            step = inverse @ C[np.ix_(pair, pair)] @ inverse - inverse
+            V += has[:, *pair, None, None] * (V[:, :, pair] @ step @ V[:, pair])
+        W[active] = V
+        error = np.abs(V - C) * (has | np.eye(len(C), dtype=bool))
+        active = active[error.max(axis=(1, 2)) > 1e-7]
+    return np.linalg.slogdet(W)[1]
+
+
+def excess(d: int, n: int, seed: int) -> float:
+    """The search's criterion less the least of any graph, in units of χ²."""
+    model = gnc.simulate.graph("random", d, probability=0.5, random_state=seed)
+    fit = estimate_of(gnc.fit(model.sample(n, random_state=seed), criterion="quick", search=True))
+    space = Space.of(fit.moments, None)
+    _, (i, j, cost) = best_graph(
+        space, space.start(partial_correlations(fit.stages[-1])), EBIC_GAMMA, NEVER
+    )
+    assert len(cost) == d * (d - 1) // 2
+    chosen = (np.arange(2 ** len(cost))[:, None] >> np.arange(len(cost))) % 2 == 1
+    graphs = np.zeros((len(chosen), d, d), bool)
+    graphs[:, i, j] = graphs[:, j, i] = chosen
+    found = (fit.psi.dense()[i, j] != 0) @ 2 ** np.arange(len(cost))
+    score = losses(space.C, graphs[[found]])[0] + chosen[found] @ cost
+    # No graph fits better than the complete one, so most lose on their cost alone.
+    rivals = np.linalg.slogdet(space.C)[1] + chosen @ cost <= score + 1e-6
+    return float(n * (score - (losses(space.C, graphs[rivals]) + chosen[rivals] @ cost).min()))
+
+
+def main(run: Run) -> None:
+    rows = []
+    for d, count in run.size([(4, 100), (5, 100), (6, 20)], [(4, 2)]):
+        row = {"d": d, "Graphs": f"{2 ** (d * (d - 1) // 2):,}"}
+        for n in (20, 100, 1000):
+            tasks = [(d, n, 1000 + seed) for seed in range(count)]
+            gaps = np.array(run.map(f"d = {d}, n = {n}", excess, tasks))
+            worst = f" (worst {gaps.max():.1f})" if gaps.max() > 1e-4 else ""
+            row[f"n = {n:,}"] = f"{np.sum(gaps <= 1e-4)} of {count}{worst}"
+        rows.append(row)
+    run.table("enumeration", rows)
