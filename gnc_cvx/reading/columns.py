@@ -24,6 +24,9 @@ class ColumnReader:
     def __init__(self, grid: Grid, dialect: Dialect, place: Callable[[int, int], str]) -> None:
         self.grid, self.dialect, self.place = grid, dialect, place
         self.missing = {*MISSING, *dialect.na}
+        # A numeric code is the same code however it is written: -99, -99.0 or -99,00.
+        codes = (number(text, "," if "," in text else ".") for text in dialect.na)
+        self.codes = [code.value for code in codes if code and not code.unit]
 
     def read(self, j: int, *, required: bool, finite: bool = True) -> Array | str:
         """Column j as numbers, or "text" or "dates". A `required` column must be numbers."""
@@ -33,6 +36,8 @@ class ColumnReader:
             if not required and (kind := _kind(cells)):
                 return kind
             column = self._numbers(cells, j)
+        if self.codes:
+            column = np.where(np.isin(column, self.codes), np.nan, column)
         if finite and np.isinf(column).any():
             i = int(np.isinf(column).argmax())
             raise InputError(f"{self.place(i, j)} is infinite. Correct it, or leave it empty.")
