@@ -1,0 +1,81 @@
+"""Rows and cells so far out that they decide the correlations by themselves."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..base.errors import counted
+from ..base.matrices import Array, Indices, Mask
+from ..correlation import Data
+from ..correlation.moments import standardise
+from .finding import FALSE_ALARMS, Finding, some
+from .spread import LIMIT, Spread
+
+# More far values than this are a part of the distribution, not accidents.
+_MOST = 0.1
+
+
+def wild_values(data: Data) -> list[Finding]:
+    X, spread = data.values, Spread.of(data.values)
+    reach = spread.reach(X)
+    cells = reach > 1
+    spared = cells.sum(axis=0) > np.maximum(_MOST * np.count_nonzero(~np.isnan(X), axis=0), 1)
+    cells[:, spared], reach[:, spared] = False, 0.0
+    rows = _wild_rows(np.minimum(reach, 1) * np.where(spread.centre > X, -LIMIT, LIMIT))
+    cells[rows] = False
+    advice = "Correct or remove them, or use correlation='normal_scores'."
+    findings = []
+    if len(rows):
+        numbers = some(map(str, data.row_numbers[rows]), 12, ", ")
+        findings.append(
+            Finding(
+                "wild_values",
+                f"Wild values fill row {numbers} (counting from 0), enough to make false edges.",
+                advice,
+                f"{counted(len(rows), 'row')} had to be left out",
+                rows=rows,
+            )
+        )
+    if cells.any():
+        i, j = np.nonzero(cells)
+        worst = np.argsort(-reach[i, j])[:5]
+        places = "; ".join(
+            f"{X[a, b]:.6g} in {data.names[b]!r}, row {data.row_numbers[a]}"
+            for a, b in zip(i[worst], j[worst], strict=True)
+        )
+        findings.append(
+            Finding(
+                "wild_values",
+                f"{counted(len(i), 'wild value')}, over {LIMIT:g} robust deviations out, can make "
+                f"false edges{'. The farthest' if len(i) > 5 else ''}: {places} (counting from 0).",
+                advice,
+                "Those cells were left out of the correlations; they may be real, so they still "
+                "count in the variances",
+                cells=cells,
+                stretch=_stretch(np.delete(X, rows, axis=0), np.delete(cells, rows, axis=0)),
+            )
+        )
+    return findings
+
+
+def _stretch(X: Array, cells: Mask) -> Array:
+    whole, rest = (standardise(part, False)[2] for part in (X, np.where(cells, np.nan, X)))
+    return np.where(rest > 0, whole / rest, 1.0)
+
+
+def _wild_rows(Z: Array) -> Indices:
+    """Rows that are too long for Gaussian ones, by Laurent and Massart's bound on Σ z²."""
+    n = len(Z)
+    length = np.einsum("ij,ij->i", Z, Z)
+    usual = Z[length <= np.quantile(length, 1 - _MOST)]
+    usual = usual[np.argsort(usual.sum(axis=1) ** 2)[:: math.ceil(len(usual) / 500)]]
+    # The rows' inner products estimate tr(C²), whose root bounds the largest eigenvalue.
+    products = (usual @ usual.T)[np.triu_indices(len(usual), 1)]
+    norm = math.sqrt(np.mean(products**2)) if len(products) else math.inf
+    x = math.log(n / FALSE_ALARMS)
+    bound = 2 * max(np.median(length) + norm * (math.sqrt(x) + x), LIMIT**2)
+    # One or two wild cells do not condemn the rest of their row.
+    rows = np.flatnonzero((length > bound) & (np.count_nonzero(np.abs(Z) > LIMIT / 2, axis=1) > 2))
+    return rows if len(rows) <= _MOST * n else rows[:0]
