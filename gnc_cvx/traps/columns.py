@@ -1,0 +1,209 @@
+"""Dummies, totals, means and proportions: columns that are tied by an equation."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..base.errors import listing
+from ..base.matrices import Array, Indices, Mask
+from ..correlation import Data, Moments
+from ..correlation.moments import standardise
+from .finding import SET_ASIDE, Finding, by_name, some
+from .relations import Relation, Sample, confirmed, from_rounding, proposal, suspects
+from .repeats import EXACT
+
+_LOG_RATIOS = (
+    " They sum to zero in every row, as centred log-ratios do, and that constraint itself makes "
+    "negative edges, whatever the parts have to do with each other."
+)
+
+
+def dependent_columns(data: Data) -> list[Finding]:
+    X, (n, d) = data.values, data.values.shape
+    if d < 2 or n < 5:
+        return []
+    Z, mean, scale = standardise(X, False)
+    absent, rounding = np.isnan(X), rounding_variance(X)
+
+    def sample_of(columns: Indices) -> Sample:
+        part = X[np.ix_(~absent[:, columns].any(axis=1), columns)]
+        if len(part) < 2:
+            return Sample(np.eye(len(columns)), 0, rounding[columns], np.ones(len(columns)))
+        commonest = [np.unique(x, return_counts=True)[1].max() / len(x) for x in part.T]
+        shares = rounding[columns] / scale[columns] ** 2
+        return Sample(_correlation(part), len(part), shares, np.array(commonest))
+
+    # Forward selection misses parts that are only weakly correlated with each other, so where
+    # the table is too wide to invert, the likely kinds of part are also examined by themselves.
+    unit = (np.fmin.reduce(X) >= 0) & (np.fmax.reduce(X) <= 1)
+    binary = unit & ((X % 1 == 0) | absent).all(axis=0)
+    free, relations = np.ones(d, bool), []
+    for pool in (binary, unit & ~binary, free):
+        if len(columns := np.flatnonzero(pool & free)) < 2:
+            continue
+        complete = ~absent[:, columns].any(axis=1)
+        tall = bool(complete.sum() >= len(columns) + 3)
+        C = _correlation(X[np.ix_(complete, columns)] if tall else Z[:, columns])
+        relations += _relations(
+            C, columns, int(complete.sum()) if tall else n, tall,
+            absent[:, columns].mean(axis=0) * (not tall), rounding / scale**2,
+            data.names, sample_of, free,
+        )  # fmt: skip
+    findings = _described(relations, data.names, scale, mean, lambda k: Z[:, k].T @ Z / n, n)
+    return findings or _whole_rows(data, Z * scale, mean, rounding)
+
+
+def dependent_covariances(moments: Moments, n: int) -> list[Finding]:
+    """The same from a matrix, whose own rounding stands for that of the data."""
+    C, d = moments.C, len(moments.C)
+    entries = (C * np.outer(moments.scale, moments.scale))[~np.eye(d, dtype=bool)]
+    if not entries.size:
+        return []
+    rounding = np.sqrt(rounding_variance(entries[:, None])) / moments.scale**2
+
+    def sample_of(columns: Indices) -> Sample:
+        return Sample(C[np.ix_(columns, columns)], n, rounding[columns], np.zeros(len(columns)))
+
+    relations = _relations(
+        C, np.arange(d), n, n >= d + 3, np.zeros(d), rounding, moments.names, sample_of,
+        np.ones(d, bool),
+    )  # fmt: skip
+    return _described(relations, moments.names, moments.scale, None, C.__getitem__, n)
+
+
+def rounding_variance(X: Array) -> Array:
+    """For each column: step² / 12, at the decimals or significant digits that it was cut to."""
+    X = np.nan_to_num(np.abs(X[:: math.ceil(len(X) / 100)]))
+    with np.errstate(all="ignore"):
+        magnitude = 10 ** np.floor(np.log10(np.where(X > 0, X, 1e-100)))
+        steps = np.zeros(X.shape)
+        for unit in (np.ones(X.shape), magnitude):
+            for digits in range(6, -1, -1):
+                counts = X / unit * 10**digits
+                fits = (np.abs(counts - counts.round()) < 1e-9 + 1e-15 * counts).all(axis=0)
+                if not fits.any():
+                    break
+                steps = np.where(fits, np.maximum(steps, unit / 10**digits), steps)
+        return np.mean(steps**2, axis=0) / 12
+
+
+def _correlation(X: Array) -> Array:
+    Z = standardise(X, False)[0]
+    C = Z.T @ Z
+    C /= len(Z)
+    np.fill_diagonal(C, 1.0)
+    return C
+
+
+def _relations(
+    C: Array, columns: Indices, n: int, tall: bool, blanks: Array, rounding: Array,
+    names: Sequence[str], sample_of: Callable[[Indices], Sample], free: Mask,
+) -> list[Relation]:  # fmt: skip
+    """The relations among `columns`. Each starts with the one that it takes out of `free`."""
+    found: list[Relation] = []
+    order = np.array(by_name([names[j] for j in columns]))
+    waiting = np.ones(len(columns), bool)
+    while waiting.any():
+        allowed = free[columns]
+        waiting &= allowed
+        if tall:
+            waiting[allowed] &= suspects(C[np.ix_(allowed, allowed)], rounding[columns[allowed]])
+        # The columns of a new relation may be in another, which the next pass finds.
+        again = np.zeros(len(names), bool)
+        for k in order[waiting[order]].tolist():
+            if again[columns[k]]:
+                continue
+            terms = proposal(C, k, allowed, n, blanks, tall=tall)
+            if terms is not None and (
+                relation := confirmed(columns[terms], sample_of, len(columns))
+            ):
+                found.append(_derived_first(relation, names))
+                free[found[-1].columns[0]], again[relation.columns] = False, True
+                allowed = free[columns]
+        waiting = again[columns]
+    return found
+
+
+def _derived_first(relation: Relation, names: Sequence[str]) -> Relation:
+    """A total has the odd sign. Failing that, the heaviest column leaves the others least tied."""
+    columns, weights, _ = relation
+    order = np.array(by_name([names[j] for j in columns])[::-1])
+    if len(columns) > 2:
+        odd = np.sum(np.sign(weights[:, None]) == np.sign(weights), axis=0) == 1
+        order = order[np.lexsort((-np.abs(weights[order]).round(6), ~odd[order]))]
+    return relation._replace(columns=columns[order], weights=weights[order])
+
+
+def _described(
+    relations: list[Relation], names: Sequence[str], scale: Array, mean: Array | None,
+    correlations: Callable[[Indices], Array], n: int,
+) -> list[Finding]:  # fmt: skip
+    # Exact repeats are named later, with those that only a rank correlation shows.
+    relations = [r for r in relations if len(r.columns) > 2 or r.unexplained > EXACT]
+    if not relations:
+        return []
+    sentences, aside, remark = [], [], ""
+    for relation in relations:
+        columns, raw = relation.columns, relation.weights / scale[relation.columns]
+        how = "exactly" if relation.is_exact else "up to rounding"
+        aside.append(columns[:1])
+        if len(columns) > 2 and np.allclose(raw, raw[0], rtol=0.05, atol=0):
+            parts = listing((names[j] for j in np.sort(columns)), 30)
+            sentences.append(f"{parts} sum to a constant, {how}, as dummies and proportions do")
+            if mean is not None and abs(mean[columns].sum()) < 0.05 * scale[columns].min():
+                remark = _LOG_RATIOS
+            elif _unrelated(columns, correlations(columns), n):
+                aside.append(columns)  # their only edges would be those that the sum makes
+            else:
+                remark = remark or " Edges among the parts of a fixed sum may come from the sum."
+        else:
+            parts = listing((names[j] for j in np.sort(columns[1:])), 30)
+            sentences.append(f"{names[columns[0]]!r} is, {how}, a total, mean or mix of {parts}")
+    return [_finding(some(sentences) + "." + remark, np.unique(np.concatenate(aside)), names)]
+
+
+def _unrelated(columns: Indices, correlations: Array, n: int) -> bool:
+    """Whether there are other columns, and none is correlated with these beyond chance."""
+    outside = np.abs(np.delete(correlations, columns, axis=1))
+    return bool(outside.size and outside.max() * math.sqrt(n) < -ndtri(0.005 / outside.size))
+
+
+def _whole_rows(data: Data, centred: Array, mean: Array, rounding: Array) -> list[Finding]:
+    """Relations of all the columns at once, which a wide table shows only in its row sums."""
+    centred = centred[~np.isnan(data.values).any(axis=1)]
+    if min(centred.shape) < 8:
+        return []
+    centred = centred - centred.mean(axis=0)
+    sums, variances = centred.sum(axis=1), np.mean(centred**2, axis=0)
+    weights, least = np.ones(len(variances)), 1e-10 * variances.sum()
+    if sums.var() <= np.clip(from_rounding(weights, rounding), least, 1e-2 * variances.sum()):
+        zero = abs(mean.sum()) < 0.05 * math.sqrt(variances.sum())
+        tie = _LOG_RATIOS if zero else " That constraint itself makes negative edges."
+        problem = f"Dependent columns: all {len(variances):,} sum to a constant.{tie}"
+        advice = "Read weak negative edges with caution."
+        return [Finding("", problem, advice, "")]
+    slopes = sums @ centred / len(sums) / variances
+    left = sums.var() - slopes**2 * variances
+    j = int(left.argmin())
+    weights[j] -= slopes[j]
+    allowed = max(float(from_rounding(weights, rounding)), least)
+    # A column in a large unit explains the sums too, but not the sums of the others.
+    if left[j] <= min(allowed, 1e-3 * np.var(sums - centred[:, j])):
+        sentence = f"{data.names[j]!r} is the total or mean of all the others."
+        return [_finding(sentence, np.array([j]), data.names)]
+    return []
+
+
+def _finding(problem: str, aside: Indices, names: Sequence[str]) -> Finding:
+    listed = listing((names[j] for j in aside), 30)
+    return Finding(
+        "dependent_columns",
+        f"Dependent columns: {problem}",
+        f"Such an equation hides true edges and makes false ones. Leave out {listed}.",
+        f"{listed} {'was' if len(aside) == 1 else 'were'} {SET_ASIDE}",
+        columns=aside,
+    )

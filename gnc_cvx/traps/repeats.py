@@ -1,0 +1,58 @@
+"""Columns with a correlation of ±1, whether they repeat each other or the rows are too few."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.special import gammaln
+
+from ..base.matrices import Array
+from ..correlation import Data, Moments
+from .finding import SET_ASIDE, Finding, by_name, some
+
+EXACT = 1e-12
+
+
+def repeated(moments: Moments, data: Data | None, ranked: bool) -> Finding | None:
+    alike = np.abs(moments.C) > 1 - EXACT
+    if np.count_nonzero(alike) == len(alike):
+        return None
+    names, d = moments.names, len(alike)
+    i, j = np.nonzero(np.triu(alike, 1))
+    possible = np.abs(moments.C[i, j]) < 1 + EXACT
+    if not (i := i[possible]).size:
+        return None
+    j = j[possible]
+    pairs = some(f"{names[a]!r} and {names[b]!r}" for a, b in zip(i, j, strict=True))
+    problem, advice = (
+        f"Repeated columns, with a correlation of ±1: {pairs}",
+        "Drop one of each pair.",
+    )
+    if data is not None:
+        shared = [
+            X[~np.isnan(X).any(axis=1), 0]
+            for X in (data.values[:, k] for k in zip(i[:50], j[:50], strict=True))
+        ]
+        if all(_could_be_chance(column, d, ranked) for column in shared):
+            problem = (
+                f"Columns with a correlation of ±1: {pairs}. With {max(map(len, shared))} rows "
+                "behind it, there are too few rows to tell a repeated column from chance"
+            )
+            advice = "Add rows, or keep fewer columns."
+    rank = np.argsort(by_name(names))
+    columns = np.unique(np.where(rank[i] > rank[j], i, j))
+    aside = some((repr(names[k]) for k in columns), separator=", ")
+    return Finding(
+        "dependent_columns", f"{problem}.", advice, f"One of each pair was {SET_ASIDE}: {aside}",
+        columns=columns,
+    )  # fmt: skip
+
+
+def _could_be_chance(column: Array, d: int, ranked: bool) -> bool:
+    """Whether one of the pairs of d columns would often match this closely."""
+    counts = np.unique(column, return_counts=True)[1]
+    if not ranked and len(counts) > 3:  # measurements do not fall on a line by luck
+        return False
+    orders = gammaln(len(column) + 1) - gammaln(counts + 1).sum()
+    return bool(math.log(d * (d - 1)) - orders > math.log(0.01))
