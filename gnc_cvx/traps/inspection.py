@@ -1,0 +1,80 @@
+"""Looks for each trap in turn, and applies the remedies that are wanted."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection
+from dataclasses import replace
+
+import numpy as np
+
+from ..correlation import Data, Moments
+from .codes import blank_codes
+from .columns import dependent_columns, dependent_covariances
+from .finding import Finding
+from .rows import copied_rows, serial_rows, wandering_rows
+from .sparse import near_constant, thin_overlap
+from .wild import wild_values
+
+
+def inspected(data: Data, remedies: Collection[str], *, ranked: bool, drop: bool) -> Data:
+    """`data` with a note for each trap, and with these remedies applied.
+
+    Each test sees the table as if all the traps before it had been dealt with, so that one
+    fault is named once. With `drop`, a row goes if one of its cells is blanked.
+    """
+    tests: list[Callable[[Data], list[Finding]]] = [copied_rows, blank_codes]
+    tests += [wandering_rows] if "dependent_rows" in remedies else []
+    tests += [] if ranked else [wild_values]  # a rank is never wild
+    tests += [near_constant, dependent_columns, serial_rows, thin_overlap]
+    clean = data
+    for test in tests:
+        columns = np.flatnonzero(~clean.aside)
+        if not len(columns):
+            break
+        view = clean.of_columns(columns)
+        with np.errstate(all="ignore"):  # a spread too extreme to square is refused later
+            findings = test(view)
+        for finding in findings:
+            clean = _applied(finding, view, columns, clean, drop)
+            if finding.remedy in remedies:
+                data = _applied(finding, view, columns, data, drop)
+            data = replace(data, notes=(*data.notes, finding.note(remedies)))
+    return data
+
+
+def inspected_covariance(moments: Moments, remedies: Collection[str]) -> Moments:
+    """Without the number of rows, a relation cannot be told from chance."""
+    if moments.n_samples is not None:
+        for finding in dependent_covariances(moments, moments.n_samples):
+            moments = replace(moments, notes=(*moments.notes, finding.note(remedies)))
+            if finding.remedy in remedies:
+                moments = moments.setting_aside(finding.columns)
+    return moments
+
+
+def _applied(finding: Finding, view: Data, columns: np.ndarray, data: Data, drop: bool) -> Data:
+    """`finding` speaks of `view`, which has these `columns` of `data` and some of its rows."""
+    aside, values, memory = data.aside.copy(), data.values, data.memory
+    aside[columns[finding.columns]] = True
+    gone = view.row_numbers[finding.rows]
+    if finding.cells is not None and drop:
+        gone = view.row_numbers[finding.cells.any(axis=1)]
+    elif finding.cells is not None:
+        i, j = np.nonzero(finding.cells)
+        kept = np.isin(view.row_numbers[i], data.row_numbers)
+        values = values.copy()
+        values[np.searchsorted(data.row_numbers, view.row_numbers[i[kept]]), columns[j[kept]]] = (
+            np.nan
+        )
+    if finding.differences:
+        values, gone = np.diff(values, axis=0, prepend=np.nan), data.row_numbers[:1]
+    if finding.memory is not None:
+        memory = np.zeros((len(finding.memory), len(aside)))
+        memory[:, columns] = finding.memory
+    if finding.stretch is not None:
+        stretch = np.ones(len(aside))
+        stretch[columns] = finding.stretch
+        data = replace(data, stretch=stretch)
+    data = replace(data, values=values, aside=aside, memory=memory)
+    stay = np.flatnonzero(~np.isin(data.row_numbers, gone))
+    return data.of_rows(stay) if 2 <= len(stay) < len(values) else data
