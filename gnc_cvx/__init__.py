@@ -7,7 +7,7 @@ from . import scores, simulate, verify
 from .base.errors import ConvergenceWarning, DataWarning, InputError, NoSolutionError
 from .base.version import __version__
 from .certificate import Certificate, certify
-from .fitting import fit, fit_covariance, fit_path
+from .fitting import fit, fit_covariance, fit_path, learn
 from .penalties import penalty_weights
 from .reading import Table, read_matrix, read_table
 from .result.fit import Fit, Stability
@@ -42,6 +42,7 @@ __all__ = [
     "fit",
     "fit_covariance",
     "fit_path",
+    "learn",
     "load",
     "oracle",
     "penalty_weights",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -11,9 +12,10 @@ from sklearn.covariance import EmpiricalCovariance
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .base import checks
+from .base.errors import InputError
 from .correlation.moments import standardise
-from .fitting import fit, fit_covariance
-from .options import EBIC_GAMMA
+from .fitting import fit_covariance, fit_table
+from .options import EBIC_GAMMA, Options
 from .penalties import WeightFunction
 from .solvers import SolverFunction
 
@@ -23,7 +25,8 @@ class GraphicalNonconvex(EmpiricalCovariance):
 
     `alpha` is on the correlation scale, so it does not depend on the columns' units. The
     parameters are those of `gnc_cvx.fit`; with `covariance="precomputed"`, `fit` takes a
-    covariance matrix, and `alpha` must be given.
+    covariance matrix, and needs `alpha` or `n_samples`. With `search=True, criterion="quick",
+    remedies=True` it does what `gnc_cvx.learn` does.
 
     Attributes
     ----------
@@ -54,6 +57,7 @@ class GraphicalNonconvex(EmpiricalCovariance):
         n_stages: int = 4,
         correlation: str = "pearson",
         covariance: str | None = None,
+        n_samples: int | None = None,
         solver: str | SolverFunction = "fast",
         tol: float = 1e-6,
         assume_centered: bool = False,
@@ -62,6 +66,8 @@ class GraphicalNonconvex(EmpiricalCovariance):
         min_eigenvalue: float | None = None,
         refit: bool = False,
         search: bool = False,
+        remedies: bool = False,
+        without: str | Sequence[str] = (),
         criterion: str = "ebic",
         ebic_gamma: float = EBIC_GAMMA,
         cv: Any = 5,
@@ -86,19 +92,20 @@ class GraphicalNonconvex(EmpiricalCovariance):
         """Fit to X of shape (n, d); `y` is ignored."""
         options = self.get_params(deep=False)
         alpha, covariance = options.pop("alpha"), options.pop("covariance")
+        n_samples = options.pop("n_samples")
         if covariance is not None:
             checks.choice("covariance", covariance, ["precomputed"], ", or None")
         values = validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan")
         table = pd.DataFrame(values, columns=X.columns) if hasattr(X, "columns") else values
         units = np.ones(values.shape[1])
         if covariance is None:
-            self.result_ = fit(table, alpha, **options)
-            if options["missing"] == "drop":
-                values = values[~np.isnan(values).any(axis=1)]
-            _, self.location_, deviations = standardise(values, options["assume_centered"])
+            if n_samples is not None:
+                raise InputError("n_samples goes with covariance='precomputed'; rows are counted.")
+            self.result_, used = fit_table(table, alpha, Options.of(options))
+            _, self.location_, deviations = standardise(used.values, options["assume_centered"])
             units = units if options["correlation"] == "pearson" else deviations
         else:
-            self.result_ = fit_covariance(table, alpha, **options)
+            self.result_ = fit_covariance(table, alpha, n_samples=n_samples, **options)
             self.location_ = np.zeros(len(units))
         self.precision_ = self.result_.precision / np.outer(units, units)
         self.covariance_ = self.result_.covariance * np.outer(units, units)

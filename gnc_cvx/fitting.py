@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,17 +10,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .base import checks
-from .base.deadline import Deadline
-from .base.errors import InputError, warn
-from .base.memory import check_memory
+from .base.deadline import NEVER, Deadline
+from .base.errors import InputError
 from .base.progress import progress_bar
-from .correlation import Data, Moments, checked_data, moments_of_covariance, moments_of_data
+from .correlation import Data
 from .options import EBIC_GAMMA, Options
 from .penalties import WeightFunction
 from .result.estimate import Estimate
 from .result.fit import Fit, estimate_of
-from .selection import Path, bootstrap, estimate_at, quick_start, searched, walk_path
-from .solvers import PEAK_MATRICES, SolverFunction, warn_if_uncertified
+from .selection import (
+    Path,
+    Prepared,
+    bootstrap,
+    estimate_at,
+    from_covariance,
+    from_data,
+    quick_start,
+    searched,
+    walk_path,
+)
+from .solvers import SolverFunction, warn_if_uncertified
 
 
 def fit(
@@ -38,6 +48,8 @@ def fit(
     min_eigenvalue: float | None = None,
     refit: bool = False,
     search: bool = False,
+    remedies: bool = False,
+    without: str | Sequence[str] = (),
     criterion: str = "ebic",
     ebic_gamma: float = EBIC_GAMMA,
     cv: Any = 5,
@@ -79,6 +91,12 @@ def fit(
     search : bool
         Go beyond the paper: from that graph, add and drop edges while a criterion improves, and
         return the unpenalised fit on the result. `max_seconds` then covers the whole fit.
+    remedies : bool
+        Deal with the traps in the data, such as totals, wild values and dependent rows. They
+        are named in any case.
+    without : str, or list of them
+        Remedies to turn off: "blank_codes", "wild_values", "near_constant",
+        "dependent_columns", "dependent_rows" or "blanks".
     criterion : {"ebic", "bic", "cv", "stars", "quick"}
         "quick" takes one alpha by a rule, as a start for the search.
     ebic_gamma : float
@@ -105,10 +123,55 @@ def fit(
     [('x0', 'x1'), ('x1', 'x2'), ('x2', 'x3')]
     """
     keywords = {name: value for name, value in locals().items() if name not in ("X", "alpha")}
-    alpha = _checked_alpha(alpha)
-    deadline = _deadline(options := Options(**keywords))
-    data, moments, options = _from_data(X, options)
-    return _fit(data, moments, alpha, options, deadline)
+    return fit_table(X, alpha, Options(**keywords))[0]
+
+
+def learn(X: ArrayLike, *, n_samples: int | None = None, **options: Any) -> Fit:
+    """The best graph that we know how to give, with the certified unpenalised fit on it.
+
+    This is `fit` with `search=True`, `criterion="quick"` and `remedies=True`. Those choices,
+    and so the graph, may improve from release to release; `fit` keeps its results.
+
+    Parameters
+    ----------
+    X : array or DataFrame of shape (n, d)
+        NaN marks a missing value. With `n_samples`, a covariance or correlation matrix.
+    n_samples : int, optional
+        The rows behind that matrix.
+    **options
+        Those of `fit`, such as `without`, `penalty_factor`, `n_resamples` and `max_seconds`.
+
+    Examples
+    --------
+    >>> from gnc_cvx import simulate
+    >>> X = simulate.graph("band", 4).sample(500, random_state=0)
+    >>> sorted(zip(learn(X).edges.source, learn(X).edges.target))
+    [('x0', 'x1'), ('x1', 'x2'), ('x2', 'x3')]
+    """
+    options = learning(options)
+    alpha = options.pop("alpha", None)
+    if n_samples is not None:
+        return fit_covariance(X, alpha, n_samples=n_samples, **options)
+    if _looks_like_covariance(X):
+        raise InputError(
+            "The table is square and symmetric, like a covariance or correlation matrix. Say so "
+            "by giving n_samples, the rows behind it (to the command, with --covariance)."
+        )
+    return fit_table(X, alpha, Options.of(options))[0]
+
+
+def learning(options: Mapping[str, Any]) -> dict[str, Any]:
+    """`learn`'s preset, under these options. With the search off, alpha has to be tuned."""
+    graph = {"criterion": "quick"} if options.get("search", True) else {"refit": True}
+    return {"search": True, "remedies": True, **graph, **options}
+
+
+def fit_table(X: ArrayLike, alpha: float | None, options: Options) -> tuple[Fit, Data]:
+    """The fit, and the table as it was used."""
+    alpha, deadline = _checked_alpha(alpha), _deadline(options)
+    problem = from_data(X, options, deadline)
+    assert problem.data is not None
+    return _fit(problem, alpha, deadline), problem.data
 
 
 def fit_covariance(
@@ -123,12 +186,8 @@ def fit_covariance(
     0     x0     x1                  0.5
     """
     alpha, checked = _checked_alpha(alpha), Options.of(options)
-    for name in ("correlation", "missing", "n_resamples"):
-        if getattr(checked, name) != getattr(Options, name):
-            raise InputError(f"{name} needs the rows of the data. Leave it out, or use fit(X).")
-    _refuse_if_too_large(min(checks.floats("S", S).shape, default=0), checked)
-    moments, checked = _prepare(moments_of_covariance(S, n_samples), checked)
-    return _fit(None, moments, alpha, checked, _deadline(checked))
+    deadline = _deadline(checked)
+    return _fit(from_covariance(S, n_samples, checked), alpha, deadline)
 
 
 def fit_path(X: ArrayLike, alphas: ArrayLike | None = None, **options: Any) -> Path:
@@ -153,49 +212,28 @@ def fit_path(X: ArrayLike, alphas: ArrayLike | None = None, **options: Any) -> P
         if given.ndim != 1 or not given.size:
             raise InputError("alphas must be a list of one or more numbers.")
         grid = [checks.number("Each of alphas", alpha, closed=True) for alpha in given.tolist()]
-    data, moments, checked = _from_data(X, checked)
+    data, moments, checked, _ = from_data(X, checked, NEVER)
     return walk_path(data, moments, grid, checked)
+
+
+def _looks_like_covariance(X: ArrayLike) -> bool:
+    try:
+        matrix = checks.symmetric("X", X)
+    except InputError:
+        return False
+    return len(matrix) > 1 and bool(matrix.diagonal().min() > 0)
 
 
 def _checked_alpha(alpha: float | None) -> float | None:
     return None if alpha is None else checks.number("alpha", alpha, closed=True)
 
 
-def _refuse_if_too_large(d: int, options: Options) -> None:
-    options.backend(d)
-    check_memory(d, PEAK_MATRICES)
-
-
-def _from_data(X: ArrayLike, options: Options) -> tuple[Data, Moments, Options]:
-    data = checked_data(X, options.missing)
-    _refuse_if_too_large(len(data.names), options)
-    moments = moments_of_data(data, options.correlation, options.assume_centered)
-    return data, *_prepare(moments, options)
-
-
-def _prepare(moments: Moments, options: Options) -> tuple[Moments, Options]:
-    options = options.for_variables(moments.names)
-    if repeats := moments.repeats():
-        note = f"{_name_repeats(repeats)}. Drop one of each pair."
-        moments = replace(moments, notes=(*moments.notes, note))
-    for note in moments.notes:
-        warn(note)
-    return moments.repaired(options.min_eigenvalue), options
-
-
-def _name_repeats(repeats: list[tuple[str, str]]) -> str:
-    pairs = "; ".join(f"{a!r} and {b!r}" for a, b in repeats[:10])
-    more = f"; and {len(repeats) - 10} more pairs" if len(repeats) > 10 else ""
-    return f"Repeated columns, with a correlation of ±1: {pairs}{more}"
-
-
-def _fit(
-    data: Data | None, moments: Moments, alpha: float | None, options: Options, deadline: Deadline
-) -> Fit:
+def _fit(problem: Prepared, alpha: float | None, deadline: Deadline) -> Fit:
+    data, moments, options, _ = problem
     # The search runs once, from the chosen graph, and not at each point of a path.
     stages = _without_search(options)
     if alpha is None:
-        result = _choose(data, moments, options, deadline.share(0.3))
+        result = _choose(problem, deadline.share(0.3))
     else:
         with progress_bar(options.progress, "Solving the stages"):
             result = estimate_at(moments, alpha, stages.by(deadline))
@@ -220,11 +258,12 @@ def _deadline(options: Options) -> Deadline:
     return Deadline.after(options.max_seconds if options.search else None)
 
 
-def _choose(data: Data | None, moments: Moments, options: Options, deadline: Deadline) -> Estimate:
-    if options.penalty_factor is None and (repeats := moments.repeats()):
+def _choose(problem: Prepared, deadline: Deadline) -> Estimate:
+    data, moments, options, repeats = problem
+    if repeats and options.penalty_factor is None and options.min_eigenvalue is None:
         raise InputError(
-            f"{_name_repeats(repeats)}. Their likelihood is unbounded, so alpha cannot be chosen. "
-            "Drop one of each pair, or set min_eigenvalue=0.01."
+            f"{repeats.problem} Their likelihood is unbounded, so alpha cannot be chosen. "
+            f"{repeats.advice} Or set min_eigenvalue=0.01, or use learn."
         )
     quick, options = options.criterion == "quick", _without_search(options)
     if quick:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -18,6 +18,14 @@ from .correlation import CORRELATIONS
 from .penalties import PENALTIES, WeightFunction, checked_gamma
 from .solvers import SolverOptions
 
+REMEDIES = (
+    "blank_codes",
+    "wild_values",
+    "near_constant",
+    "dependent_columns",
+    "dependent_rows",
+    "blanks",
+)
 CRITERIA = ("ebic", "bic", "cv", "stars", "quick")
 MISSING = ("pairwise", "drop", "error")
 
@@ -41,6 +49,14 @@ class Options(SolverOptions):
     )
     refit: bool = option(False, "return the unpenalised fit on the graph found")
     search: bool = option(False, "add and drop edges while the criterion improves, then refit")
+    remedies: bool = option(False, "deal with the traps in the data, and not only name them")
+    without: Sequence[str] = option(
+        (),
+        f"turn a remedy off: {', '.join(REMEDIES)}",
+        choices=REMEDIES,
+        action="append",
+        metavar="REMEDY",
+    )
     criterion: str = option("ebic", "how alpha is chosen", choices=CRITERIA)
     ebic_gamma: float = option(EBIC_GAMMA, "more gives fewer edges", type=float, metavar="G")
     cv: Any = option(5, "for cross-validation", type=int, metavar="FOLDS")
@@ -58,9 +74,14 @@ class Options(SolverOptions):
         checks.choice("criterion", self.criterion, CRITERIA)
         checks.number("ebic_gamma", self.ebic_gamma, closed=True)
         checks.count("n_resamples", self.n_resamples, 0)
-        for name in ("assume_centered", "refit", "search"):
+        for name in ("assume_centered", "refit", "search", "remedies"):
             if not isinstance(getattr(self, name), bool | np.bool_):
                 raise InputError(f"{name} must be True or False; got {getattr(self, name)!r}.")
+        listed = isinstance(self.without, list | tuple | set | frozenset)
+        without: Any = self.without if listed else (self.without,)
+        for name in without:
+            checks.choice("remedy", name, REMEDIES)
+        object.__setattr__(self, "without", tuple(name for name in REMEDIES if name in without))
         if self.criterion == "quick" and not self.search:
             raise InputError("criterion='quick' only gives the search a start. Set search=True.")
         if self.min_eigenvalue is not None:
@@ -99,6 +120,10 @@ class Options(SolverOptions):
         np.fill_diagonal(matrix, 0.0)
         return replace(self, penalty_factor=read_only(matrix))
 
+    @property
+    def remedies_wanted(self) -> tuple[str, ...]:
+        return tuple(name for name in REMEDIES if self.remedies and name not in self.without)
+
     def by(self, deadline: Deadline) -> Options:
         """With `max_seconds` cut down to what the deadline leaves."""
         return self if deadline == NEVER else replace(self, max_seconds=deadline.seconds)
@@ -107,7 +132,7 @@ class Options(SolverOptions):
         """What shaped the result, as plain values; a function or splitter goes by its name."""
 
         def plain(value: Any) -> Any:
-            if value is None or isinstance(value, str | int | float | np.ndarray):
+            if value is None or isinstance(value, str | int | float | tuple | np.ndarray):
                 return value
             if isinstance(value, np.generic):
                 return value.item()

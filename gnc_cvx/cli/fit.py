@@ -1,4 +1,4 @@
-"""`gnc-cvx fit` and `gnc-cvx demo`."""
+"""`gnc-cvx learn`, `gnc-cvx fit` and `gnc-cvx demo`."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from typing import Any
 from ..base import checks
 from ..base.errors import InputError
 from ..base.folder import check_folder
-from ..fitting import fit, fit_covariance
+from ..fitting import fit, fit_covariance, learn, learning
 from ..options import Options
 from ..reading import Table, read_matrix, read_table
 from ..result.display import EDGES_SHOWN, fit_as_text
@@ -36,12 +36,20 @@ from .common import (
 
 def register(commands: Any) -> None:
     demo = subcommand(commands, "demo", _demo, "Fit the wine data, check it, and write a report.")
-    _add_method(demo)
-    demo.set_defaults(check=True, covariance=False)
+    _add_method(demo, {})
+    demo.set_defaults(check=True, covariance=False, learn=False)
+    for name, purpose in (
+        ("learn", "Learn the best graph that we can from a table. Start here."),
+        ("fit", "Fit a graph to a table by the paper's Algorithm 1."),
+    ):
+        parser = subcommand(commands, name, _fit_file, purpose)
+        parser.set_defaults(learn=name == "learn")
+        _add_table(parser, learning({}) if name == "learn" else {})
 
-    parser = subcommand(commands, "fit", _fit_file, "Fit a graph to a table.")
+
+def _add_table(parser: argparse.ArgumentParser, preset: dict[str, Any]) -> None:
     parser.add_argument("file", help="CSV, TSV, text, xlsx or npy; - is standard input")
-    _add_method(parser)
+    _add_method(parser, preset)
     add = parser.add_argument_group("what the table holds").add_argument
     for flag, purpose in (("--columns", "use just these"), ("--exclude", "leave these out")):
         add(flag, type=_names, action="extend", metavar="A,B", help=purpose)
@@ -51,7 +59,7 @@ def register(commands: Any) -> None:
     add_dialect(parser)
 
 
-def _add_method(parser: argparse.ArgumentParser) -> None:
+def _add_method(parser: argparse.ArgumentParser, preset: dict[str, Any]) -> None:
     add = parser.add_argument_group("results").add_argument
     add("--out", type=Path, metavar="DIR", help="write the tables, the graph and a report there")
     add("--force", action="store_true", help="replace earlier results")
@@ -66,7 +74,7 @@ def _add_method(parser: argparse.ArgumentParser) -> None:
     for field in fields(Options):
         if field.metadata:
             group = solver if field.name in SolverOptions.__dataclass_fields__ else method
-            add_option(group, field, field.default)
+            add_option(group, field, preset.get(field.name, field.default))
 
 
 def _names(text: str) -> list[str]:
@@ -103,6 +111,7 @@ def _fit_file(arguments: argparse.Namespace) -> int:
 def _checked_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """Whatever can be refused before reading and fitting is refused here."""
     options = given(arguments, Options.__dataclass_fields__)
+    options = learning(options) if arguments.learn else options
     Options.of(options)
     checks.count("--top", arguments.top, 0)
     if arguments.out is not None:
@@ -119,6 +128,8 @@ def _fit(table: Table, options: dict[str, Any], arguments: argparse.Namespace) -
         result = fit_covariance(
             table.data, arguments.alpha, n_samples=arguments.n_samples, **options
         )
+    elif arguments.learn:
+        result = learn(table.data, alpha=arguments.alpha, **options)
     else:
         result = fit(table.data, arguments.alpha, **options)
     check = compare_with_oracle(result) if arguments.check else None

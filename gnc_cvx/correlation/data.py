@@ -3,20 +3,42 @@
 from __future__ import annotations
 
 from collections import Counter
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..base import checks
 from ..base.errors import InputError, listing
-from ..base.matrices import Array
+from ..base.matrices import Array, Indices, Mask
 
 
-class Data(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Data:
     values: Array  # (n, d), NaN where missing; it may be the caller's memory
     names: tuple[str, ...]
     notes: tuple[str, ...]
+    row_numbers: Indices  # in the caller's table
+    aside: Mask  # the columns that are to have no edges
+    memory: Array | None = None  # (lags, d): the autocorrelations, if the rows are dependent
+    stretch: Array | None = None  # of each column's deviation, by wild values that were blanked
+
+    def of_rows(self, rows: Indices) -> Data:
+        return replace(self, values=self.values[rows], row_numbers=self.row_numbers[rows])
+
+    def of_columns(self, columns: Indices) -> Data:
+        """`columns` is in rising order."""
+        if len(columns) == len(self.names):
+            return self
+        return replace(
+            self,
+            values=self.values[:, columns],
+            names=tuple(self.names[j] for j in columns),
+            aside=self.aside[columns],
+            stretch=None if self.stretch is None else self.stretch[columns],
+            memory=None if self.memory is None else self.memory[:, columns],
+        )
 
 
 def names_of(table: Any, d: int) -> tuple[str, ...]:
@@ -39,24 +61,28 @@ def checked_data(X: Any, missing: str) -> Data:
         )
     names = names_of(X, values.shape[1])
     notes: tuple[str, ...] = ()
+    rows = np.arange(len(values))
     if not np.isfinite(values).all():
         if np.isinf(values).any():
             raise InputError(
                 f"X has an infinite value {_first(np.isinf(values), names)}. Replace it with a "
                 "finite number, or with NaN to mark it missing."
             )
-        values, notes = _apply_missing(values, names, missing)
+        notes = (_missing_note(values, names, missing),)
+        if missing == "drop":
+            rows = rows[~np.isnan(values).any(axis=1)]
+            values = values[rows]
     if len(values) < 2:
-        rows = "one row (1 sample)" if len(values) else "no rows"
+        few = "one row (1 sample)" if len(values) else "no rows"
         dropped = " after dropping those with missing values" if notes else ""
-        raise InputError(f"X has {rows}{dropped}. A correlation needs at least two rows.")
+        raise InputError(f"X has {few}{dropped}. A correlation needs at least two rows.")
     constant = np.flatnonzero(np.fmax.reduce(values) == np.fmin.reduce(values))
     if len(constant):
         raise InputError(
             f"Constant column {listing(names[j] for j in constant)}: a constant has no "
             "correlation with anything. Leave it out."
         )
-    return Data(values, names, notes)
+    return Data(values, names, notes, rows, np.zeros(len(names), bool))
 
 
 def _frame_values(frame: pd.DataFrame) -> Array:
@@ -75,9 +101,7 @@ def _frame_values(frame: pd.DataFrame) -> Array:
     return values
 
 
-def _apply_missing(
-    values: Array, names: tuple[str, ...], missing: str
-) -> tuple[Array, tuple[str, ...]]:
+def _missing_note(values: Array, names: tuple[str, ...], missing: str) -> str:
     absent = np.isnan(values)
     if (empty := np.flatnonzero(absent.all(axis=0))).size:
         raise InputError(f"Column {listing(names[j] for j in empty)} has no values. Leave it out.")
@@ -92,8 +116,8 @@ def _apply_missing(
             "or missing='drop'."
         )
     if missing == "drop":
-        return values[~incomplete], (f"{counted}: those rows were dropped.",)
-    return values, (f"{counted}: each correlation uses the rows that have both its variables.",)
+        return f"{counted}: those rows were dropped."
+    return f"{counted}: each correlation uses the rows that have both its variables."
 
 
 def _first(cells: np.ndarray, names: tuple[str, ...]) -> str:

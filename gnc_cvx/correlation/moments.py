@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from ..base import checks
 from ..base.errors import InputError, listing
-from ..base.matrices import Array
+from ..base.matrices import Array, Indices
 from .data import Data, names_of
 from .kendall import kendall_tau
 from .repair import nearby_definite
@@ -32,24 +32,27 @@ class Moments:
     repair_distance: float = 0.0
     pair_rows: Array | None = None  # the rows behind each pair, if the search is to heed them
 
+    def setting_aside(self, columns: Indices) -> Moments:
+        """With these columns unrelated to all others, so that nothing can give them an edge."""
+        if not len(columns):
+            return self
+        C = self.C.copy()
+        rows = np.full(C.shape, self.n_effective or 0 if self.pair_rows is None else self.pair_rows)
+        C[columns], C[:, columns], rows[columns], rows[:, columns] = 0, 0, 0, 0
+        C[columns, columns] = 1.0
+        return replace(self, C=C, pair_rows=rows)
+
     def repaired(self, min_eigenvalue: float | None) -> Moments:
         if min_eigenvalue is None:
             return self
         C = nearby_definite(self.C, min_eigenvalue)
         return replace(self, C=C, repair_distance=float(np.linalg.norm(C - self.C)))
 
-    def repeats(self) -> list[tuple[str, str]]:
-        """Pairs of columns with a correlation of ±1."""
-        if np.count_nonzero(alike := np.abs(self.C) > 1 - 1e-12) == len(alike):
-            return []
-        pairs = np.argwhere(np.triu(alike, 1))
-        return [(self.names[i], self.names[j]) for i, j in pairs if abs(self.C[i, j]) < 1 + 1e-12]
-
 
 def moments_of_data(
-    data: Data, correlation: str, assume_centered: bool, *, resample: bool = False
+    data: Data, correlation: str, assume_centered: bool, *, lenient: bool = False
 ) -> Moments:
-    """In a resample, a correlation that happens to be undefined is 0 rather than an error."""
+    """If `lenient`, as in a resample, an undefined correlation is 0 rather than an error."""
     X = data.values
     n, d = X.shape
     scale = np.ones(d)  # section 4: ranks carry no scale
@@ -64,21 +67,39 @@ def moments_of_data(
             C = np.sin(np.pi / 2 * kendall_tau(X, tau_a=correlation == "kendall_a"))
     np.fill_diagonal(C, 1.0)
     if np.isnan(C.sum()):
-        if not resample:
-            i, j = np.argwhere(np.isnan(C))[0]
-            raise InputError(
-                f"Columns {data.names[i]!r} and {data.names[j]!r} have no correlation: in the rows "
-                "that have both, one of them takes fewer than two values. Leave one of them out."
-            )
+        if not lenient:
+            raise _no_correlation(data, *np.argwhere(np.isnan(C))[0])
         np.nan_to_num(C, copy=False)
-    if not resample and (extreme := np.flatnonzero((scale < 1e-140) | (scale > 1e140))).size:
+    varies = np.fmax.reduce(X) > np.fmin.reduce(X)
+    if (extreme := np.flatnonzero(varies & ~((scale > 1e-140) & (scale < 1e140)))).size:
         raise InputError(
             f"The spread of column {listing(data.names[j] for j in extreme)} is too extreme for "
             "its variance and precision to be floating-point numbers. Change its unit."
         )
+    scale[~varies & (scale == 0)] = 1.0
     present = d - np.isnan(X).sum(axis=1)
     rows = float(present @ (present - 1) / (d * (d - 1))) if d > 1 else float(n)
     return Moments(np.clip(C, -1, 1, out=C), scale, data.names, n, rows, data.notes)
+
+
+def _no_correlation(data: Data, i: int, j: int) -> InputError:
+    shared = int(shared_rows(data.values[:, [i, j]])[0, 1])
+    causes = {0: "they share no rows", 1: "they share only one row"}
+    cause = causes.get(shared, f"one of them is constant in the {shared} rows that they share")
+    return InputError(
+        f"Columns {data.names[i]!r} and {data.names[j]!r} have no correlation: {cause}. Leave "
+        "one of them out, or use learn, which goes on without that pair."
+    )
+
+
+def shared_rows(X: Array) -> Array:
+    present = 1.0 - np.isnan(X)
+    return present.T @ present
+
+
+def inflation(memory: Array) -> Array:
+    """Bartlett's 1 + 2 Σ_k ρ_i(k) ρ_j(k): how much dependent rows add to a pair's variance."""
+    return 1 + 2 * memory.T @ memory
 
 
 def moments_of_covariance(S: Any, n_samples: int | None) -> Moments:

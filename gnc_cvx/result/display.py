@@ -14,7 +14,7 @@ EDGES_SHOWN = 10
 # A quoted name, which is left alone, or a keyword with its value.
 _KEYWORD = re.compile(
     r"(?<![\w=])'[^']*'|\b(min_eigenvalue|max_oracle_size|max_iter|max_seconds|n_samples|ebic_gamma"
-    r"|(?:solver|missing|criterion)(?==)|(?:refit|search)(?==True))(?:=True|='?([\w.-]*\w)'?)?"
+    r"|(?:solver|missing|criterion|correlation|without)(?==)|(?:refit|search|remedies)(?==True))(?:=True|='?([\w.-]*\w)'?)?"
 )
 
 

@@ -101,6 +101,8 @@ def _fit(record: dict[str, Any]) -> Fit:
     )
     if options["penalty_factor"] is not None:
         options["penalty_factor"] = read_only(_floats(options["penalty_factor"], d, d))
+    if "without" in options:
+        options["without"] = tuple(options["without"])
     options = {
         name: math.inf if isinstance(v, str) and v == "inf" else v for name, v in options.items()
     }

@@ -16,8 +16,9 @@ from ..correlation.moments import normal_scores, standardise
 from ..options import Options
 from ..result.estimate import Estimate
 from ..stage import Status
+from .preparing import moments_of_rows
 from .refit import patience, unpenalised_fit
-from .workers import NO_SOLUTION, OPTIMAL, UNCERTIFIED, attempt, moments_of_rows, run_all
+from .workers import NO_SOLUTION, OPTIMAL, UNCERTIFIED, attempt, run_all
 
 STARS_THRESHOLD = 0.05
 _STARS_SUBSAMPLES = 20

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..base.errors import warn
-from ..base.matrices import Array, SparseSymmetric
+from ..base.matrices import Array, Indices, SparseSymmetric
 from ..base.progress import progress_bar
 from ..correlation import Data
 from ..options import Options
 from ..result.estimate import Estimate, Resamples
+from .preparing import moments_of_rows
 from .workers import (
     NO_SOLUTION,
     OPTIMAL,
     UNCERTIFIED,
     attempt,
-    moments_of_rows,
     run_all,
 )
 
@@ -51,7 +53,15 @@ def bootstrap(data: Data, fit: Estimate, options: Options) -> Resamples:
 def _resample(
     data: Data, seed: np.random.SeedSequence, alpha: float, options: Options
 ) -> tuple[SparseSymmetric | None, str]:
-    n = len(data.values)
-    rows = np.random.default_rng(seed).integers(n, size=n)
+    rows = _rows(data, np.random.default_rng(seed))
     fit, status = attempt(moments_of_rows(data, rows, options), alpha, options)
     return fit.partial() if fit is not None and status == OPTIMAL else None, status
+
+
+def _rows(data: Data, random: np.random.Generator) -> Indices:
+    """Dependent rows are drawn in runs, long enough to keep most of their dependence."""
+    n, run = len(data.values), 1
+    if data.memory is not None:
+        run = min(math.ceil(2 + 4 * np.mean(np.sum(data.memory**2, axis=0))), n // 4)
+    starts = random.integers(n, size=math.ceil(n / run))
+    return (starts[:, None] + np.arange(run)).ravel()[:n] % n

@@ -14,8 +14,7 @@ from tqdm import tqdm
 from ..algorithm import algorithm_1
 from ..base.deadline import Deadline
 from ..base.errors import NoSolutionError
-from ..base.matrices import Indices
-from ..correlation import Data, Moments, moments_of_data
+from ..correlation import Moments
 from ..options import Options
 from ..result.estimate import Estimate
 from .refit import unpenalised_fit
@@ -44,12 +43,6 @@ def attempt(moments: Moments, alpha: float, options: Options) -> tuple[Estimate 
     except NoSolutionError:
         return None, NO_SOLUTION
     return fit, OPTIMAL if fit.certified else UNCERTIFIED
-
-
-def moments_of_rows(data: Data, rows: Indices, options: Options) -> Moments:
-    part = data._replace(values=data.values[rows])
-    moments = moments_of_data(part, options.correlation, options.assume_centered, resample=True)
-    return moments.repaired(options.min_eigenvalue)
 
 
 def run_all(

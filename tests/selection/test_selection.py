@@ -149,7 +149,10 @@ def test_resamples_without_a_solution_are_counted():
 
 
 def resampled(**options):
-    fits = [gnc.fit(sample(6, 60), criterion=c, n_resamples=12, **options) for c in ("cv", "stars")]
+    fits = [
+        gnc.fit(sample(6, 60), n_stages=2, criterion=c, n_resamples=12, **options)
+        for c in ("cv", "stars")
+    ]
     return pd.concat([table for fit in fits for table in (fit.edges, fit.selection.table)])
 
 
@@ -185,6 +188,7 @@ def test_progress_shows_only_when_wanted(frame, capsys):
 
 
 @pytest.mark.parametrize("file", ["marks.csv", "sachs.csv", "genes.csv", "stock_prices.csv.gz"])
+@pytest.mark.filterwarnings("ignore:.*(Dependent columns|wild values):gnc_cvx.DataWarning")
 def test_real_data_give_a_certified_graph(shared, file):
     fit = gnc.fit(shared(file))
     assert fit.certified and fit.n_edges

@@ -38,6 +38,7 @@ def no_solution(X, alpha, **options):
         ("total_column.csv", 0.2, "pearson", 0.897565, 6),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*(Dependent columns|wild values):gnc_cvx.DataWarning")
 def test_hard_cases_with_a_solution(shared, file, alpha, kind, objective, edges):
     last = gnc.fit(shared(file), alpha, correlation=kind).stages[-1]
     assert (last.status, last.n_edges) == ("optimal", edges)
@@ -45,6 +46,7 @@ def test_hard_cases_with_a_solution(shared, file, alpha, kind, objective, edges)
 
 
 @pytest.mark.parametrize("solver", ["fast", "cvxpy"])
+@pytest.mark.filterwarnings("ignore:.*(Dependent columns|wild values):gnc_cvx.DataWarning")
 def test_hard_cases_without(shared, solver):
     error = no_solution(shared("indefinite_ranks.csv"), 0.1, correlation="kendall", solver=solver)
     assert error.stage == 2
@@ -61,6 +63,7 @@ def test_mixed_units(shared):
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.filterwarnings("ignore:.*(Dependent columns|wild values):gnc_cvx.DataWarning")
 def test_only_the_dependent_columns_are_named(frame, solver):
     error = no_solution(frame.assign(twice=2 * frame.c), 0.2, solver=solver)
     assert error.variables == ("c", "twice")
@@ -70,6 +73,7 @@ def test_only_the_dependent_columns_are_named(frame, solver):
     assert pickle.loads(pickle.dumps(error)).variables == error.variables
 
 
+@pytest.mark.filterwarnings("ignore:.*(Dependent columns|wild values):gnc_cvx.DataWarning")
 def test_a_dependence_is_found_among_many_variables():
     X = pd.DataFrame(sample(200, 300)).add_prefix("v")
     assert no_solution(X.assign(total=X.v3 + X.v90), 0.1).variables == ("v3", "v90", "total")

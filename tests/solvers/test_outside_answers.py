@@ -14,6 +14,7 @@ from ..problems import SOLVERS, correlation
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.filterwarnings("ignore:.*(Dependent columns|wild values):gnc_cvx.DataWarning")
 def test_reference_answers(shared, solver):
     entries = datasets.reference_answers()
     if solver != "fast":  # `python -m validation reference` runs the oracle on the larger ones

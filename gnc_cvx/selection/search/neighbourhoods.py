@@ -46,7 +46,7 @@ class Neighbourhoods:
         flips: Counter[tuple[int, int]] = Counter()
         free = space.free.copy()
         # Only a pair with one end past this r² can pay the least price.
-        reach = space.rows.max() / space.factor.min(where=free, initial=1.0)
+        reach = max(space.rows.max(), 1.0) / space.factor.min(where=free, initial=1.0)
         while not deadline.passed:
             k = n_edges(graph & space.free)
             strong = self.r2 > -math.expm1(-prices.least(k) / reach)

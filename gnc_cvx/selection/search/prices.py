@@ -13,9 +13,10 @@ from ...options import EBIC_GAMMA
 from .space import Space, n_edges
 
 # `python -m validation constants` tries other values of these.
-MARGIN = 1.5  # on top of the prior odds, in the first price
+MARGIN = 1.0  # on top of the prior odds, in the first price
 ODDS = 0.8  # the posterior odds at which a pair becomes an edge
-DISCOUNT = 4.0  # the most that learning may take off, since heavy tails pass for weak edges
+DISCOUNT = 2.0  # the most that learning may take off
+FEW_ROWS = 50.0  # well under this many rows, the first edges are let in more easily
 
 # Scores z = √χ² are counted in bins. An edge's z has one of these means; a smaller mean could
 # not be told from no edge.
@@ -62,12 +63,17 @@ class Prices:
         share, weights = _two_groups(counts)
         needed = np.log(ODDS * (1 - share) / share)
         z = np.interp(needed, np.log(_LIKELIHOOD_RATIO @ weights), _Z)
-        least = self._by_count(n_edges(graph & self.space.free)) - DISCOUNT
-        return replace(self, near=near, learnt=np.maximum(z**2, least))
+        # Scores that are only roughly χ² pass for weak edges. And on few rows no edge can look
+        # strong, so there it says little that none does.
+        first = self._by_count(n_edges(graph & self.space.free))
+        rise = max(self.space.n / 10 - 1, 0)
+        learnt = np.clip(z**2, first - DISCOUNT * self.space.calibrated, first + rise)
+        return replace(self, near=near, learnt=learnt)
 
     def _by_count(self, others: int | Indices) -> Array:
         """Twice the log of the factor by which one more edge multiplies the number of graphs."""
-        return MARGIN + 2 * np.log(np.maximum(self.n_pairs - others, 1) / (others + 1))
+        credit = 1 + FEW_ROWS / self.space.n
+        return MARGIN + 2 * np.log(np.maximum(self.n_pairs - others, 1) / (others + credit))
 
     def _floored(self, price: Array) -> Array:
         """Never under BIC's, or a graph that is filling up would run on to the complete one."""

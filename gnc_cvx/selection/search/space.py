@@ -29,6 +29,7 @@ class Space:
     factor: Array  # multiplies each pair's price
     known: Mask
     free: Mask
+    calibrated: bool  # whether every pair rests on the same independent, Gaussian-looking rows
 
     @classmethod
     def of(cls, moments: Moments, factor: Array | None) -> Space:
@@ -39,7 +40,8 @@ class Space:
         factor = np.broadcast_to(1.0 if factor is None else factor, shape)
         pairs = ~np.eye(len(rows), dtype=bool)
         free = pairs & (factor > 0) & np.isfinite(factor) & (rows >= LEAST_ROWS)
-        return cls(moments.C, n, rows, factor, pairs & (factor == 0), free)
+        calibrated = bool(np.isclose(rows[free], moments.n_samples or 0).all())
+        return cls(moments.C, n, rows, factor, pairs & (factor == 0), free, calibrated)
 
     @property
     def most_neighbours(self) -> int:
