@@ -45,7 +45,9 @@ def test_links_names_and_tables(page):
 
 def test_the_reference_covers_the_public_names_and_flags(command):
     reference = (ROOT / "docs" / "reference.md").read_text("utf-8")
-    helps = "".join(command(name, "--help")[1] for name in ("demo", "fit", "check", "verify"))
+    helps = "".join(
+        command(name, "--help")[1] for name in ("demo", "learn", "fit", "check", "verify")
+    )
     flags = set(re.findall(r"--[a-z][a-z-]+", helps))
     names = [
         name for m in (gnc, gnc.verify, gnc.plots, gnc.simulate, gnc.scores) for name in m.__all__
