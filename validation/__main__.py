@@ -20,10 +20,15 @@ EXPERIMENTS = {
     "reference": "reference",
     "ebic": "ebic",
     "enumeration": "enumeration",
+    "constants": "constants",
+    "traps": "traps",
 }
 
 # These run only by name: they need the peers, or a machine that is doing nothing else.
-BENCHMARKS = {name: name for name in ("speed", "scale", "reading", "scoreboard", "choosing")}
+BENCHMARKS = {
+    name: name.replace("-", "_")
+    for name in ("speed", "scale", "reading", "scoreboard", "choosing", "learning", "learning-time")
+}
 
 
 def main() -> None:

@@ -2,40 +2,30 @@
 
 from __future__ import annotations
 
-import tempfile
 import time
-from pathlib import Path
 
 import numpy as np
-from sklearn.covariance import GraphicalLassoCV
 
 import gnc_cvx as gnc
 
-from . import datasets, peers
+from . import datasets, peer_choices, peers
 from .output import Run, standard_error
 from .paper.common import draw, error, true_graph_fit
 
 KINDS = ("band", "random", "hub", "cluster", "scale_free", "empty")
 METHODS = ("default", "cv", "stars", "GraphicalLassoCV", "qgraph", "huge")
-LIMIT = 120.0
 
 
-def estimate(method: str, X: np.ndarray) -> tuple[np.ndarray, float]:
-    """The precision matrix, and the seconds that it took."""
-
-    def timed(function: object) -> tuple[np.ndarray, float]:
-        began = time.perf_counter()
-        return function(), time.perf_counter() - began
-
-    if method == "GraphicalLassoCV":
-        return peers.in_child(lambda: timed(lambda: GraphicalLassoCV().fit(X).precision_), LIMIT)
-    if method in ("qgraph", "huge"):
-        with tempfile.TemporaryDirectory() as folder:
-            X.tofile(Path(folder, "X"))
-            peers.rscript(peers.R_SCRIPTS / "choose.R", folder, *X.shape, method, limit=LIMIT)
-            psi = np.fromfile(Path(folder, "answer")).reshape(X.shape[1], -1)
-        return psi / np.outer(X.std(axis=0), X.std(axis=0)), np.nan
-    return timed(lambda: gnc.fit(X, criterion="ebic" if method == "default" else method).precision)
+def estimate(method: str, X: np.ndarray) -> tuple[np.ndarray | None, float]:
+    """The precision matrix, or None for a failure; and the seconds that it took."""
+    if method in peer_choices.PEERS:
+        return peer_choices.choice(method, X)
+    began = time.perf_counter()
+    try:
+        fit = gnc.fit(X, criterion="ebic" if method == "default" else method)
+    except gnc.InputError:
+        return None, np.nan
+    return fit.precision, time.perf_counter() - began
 
 
 def one_data_set(kind: str, d: int, n: int, seed: int) -> np.ndarray:
@@ -44,11 +34,10 @@ def one_data_set(kind: str, d: int, n: int, seed: int) -> np.ndarray:
     least = error(true_graph_fit(model, X).precision, model)
     results = np.full((len(METHODS), 3), np.nan)
     for m, method in enumerate(METHODS):
-        try:
-            precision, seconds = estimate(method, X)
-            scores = gnc.scores.score((precision + precision.T) / 2, model.precision)
-        except (TimeoutError, RuntimeError, gnc.InputError):
+        precision, seconds = estimate(method, X)
+        if precision is None:
             continue
+        scores = gnc.scores.score(precision, model.precision)
         graph = scores.false_positives if kind == "empty" else scores.f1
         results[m] = graph, scores.frobenius_error / least, seconds
     return results
