@@ -50,7 +50,8 @@ def names_of(table: Any, d: int) -> tuple[str, ...]:
     return names
 
 
-def checked_data(X: Any, missing: str) -> Data:
+def checked_data(X: Any, missing: str, *, modelled: bool = False) -> Data:
+    """`modelled` says that the remedy for blanks is on, for the note on them."""
     if isinstance(X, pd.Series):
         X = X.to_frame()
     values = _frame_values(X) if isinstance(X, pd.DataFrame) else checks.floats("X", X)
@@ -68,7 +69,7 @@ def checked_data(X: Any, missing: str) -> Data:
                 f"X has an infinite value {_first(np.isinf(values), names)}. Replace it with a "
                 "finite number, or with NaN to mark it missing."
             )
-        notes = (_missing_note(values, names, missing),)
+        notes = (_missing_note(values, names, missing, modelled),)
         if missing == "drop":
             rows = rows[~np.isnan(values).any(axis=1)]
             values = values[rows]
@@ -101,7 +102,7 @@ def _frame_values(frame: pd.DataFrame) -> Array:
     return values
 
 
-def _missing_note(values: Array, names: tuple[str, ...], missing: str) -> str:
+def _missing_note(values: Array, names: tuple[str, ...], missing: str, modelled: bool) -> str:
     absent = np.isnan(values)
     if (empty := np.flatnonzero(absent.all(axis=0))).size:
         raise InputError(f"Column {listing(names[j] for j in empty)} has no values. Leave it out.")
@@ -117,6 +118,11 @@ def _missing_note(values: Array, names: tuple[str, ...], missing: str) -> str:
         )
     if missing == "drop":
         return f"{counted}: those rows were dropped."
+    if modelled:
+        return (
+            f"{counted}: they were taken to be missing at random, and each pair was judged by the "
+            "rows that have both its variables; without='blanks' turns this off."
+        )
     return f"{counted}: each correlation uses the rows that have both its variables."
 
 

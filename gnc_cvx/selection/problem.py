@@ -37,7 +37,7 @@ def _refuse_if_too_large(d: int, options: Options) -> None:
 
 
 def from_data(X: ArrayLike, options: Options, deadline: Deadline) -> Prepared:
-    data = checked_data(X, options.missing)
+    data = checked_data(X, options.missing, modelled="blanks" in options.remedies_wanted)
     _refuse_if_too_large(len(data.names), options)
     options, remedies = options.for_variables(data.names), options.remedies_wanted
     ranked = options.correlation != "pearson"
