@@ -12,7 +12,7 @@ from sklearn.covariance import EmpiricalCovariance
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .base import checks
-from .base.errors import InputError
+from .base.errors import InputError, warn
 from .correlation.moments import standardise
 from .fitting import fit_covariance, fit_table
 from .options import EBIC_GAMMA, Options
@@ -102,6 +102,8 @@ class GraphicalNonconvex(EmpiricalCovariance):
             if n_samples is not None:
                 raise InputError("n_samples goes with covariance='precomputed'; rows are counted.")
             self.result_, used = fit_table(table, alpha, Options.of(options))
+            if used.differenced:
+                warn("The model is of the steps between rows; give those to score and mahalanobis.")
             _, self.location_, deviations = standardise(used.values, options["assume_centered"])
             units = units if options["correlation"] == "pearson" else deviations
         else:

@@ -154,8 +154,8 @@ def learn(X: ArrayLike, *, n_samples: int | None = None, **options: Any) -> Fit:
         return fit_covariance(X, alpha, n_samples=n_samples, **options)
     if _looks_like_covariance(X):
         raise InputError(
-            "The table is square and symmetric, like a covariance or correlation matrix. Say so "
-            "by giving n_samples, the rows behind it (to the command, with --covariance)."
+            "The table is square and symmetric, like a covariance or correlation matrix. To "
+            "read it as one, give n_samples, the number of rows behind it."
         )
     return fit_table(X, alpha, Options.of(options))[0]
 

@@ -85,6 +85,10 @@ def test_the_command(command, frame, tmp_path, monkeypatch):
     frame.assign(sum=frame.a + frame.c).to_csv("data.csv", index=False)
     code, out, err = command("learn", "data.csv", "--out", "out", "--check")
     assert code == 0 and "4 edges among 6" in out and "--without dependent_columns" in err
+    assert (
+        len(json.loads(command("learn", "data.csv", "--check", "--json")[1])["check"]["distances"])
+        == 5
+    )
     report = (tmp_path / "out" / "report.html").read_text("utf-8")
     assert "beyond the paper" in report and "set aside" in report
     assert "proved to be edges" not in report

@@ -39,6 +39,10 @@ def _percentages(X: Frame, random: Random) -> Frame:
     return X.join(Frame(100 * random.dirichlet([3] * 5, len(X))).round().add_prefix("part_"))
 
 
+def _items(X: Frame) -> Frame:
+    return (1.5 * X + 4).round().clip(1, 7)
+
+
 def _blanks(X: Frame, random: Random, share: float) -> Frame:
     return X.mask(random.random(X.shape) < share)
 
@@ -83,6 +87,11 @@ KINDS: dict[str, tuple[Callable[[Frame, Random], Frame], str, str]] = {
         "dependent_columns",
         "'mean' is, up to rounding, a total, mean or mix of 'v0', 'v1', 'v2', 'v3'",
     ),
+    "A mean of items, to a whole number": (
+        lambda X, _: (items := _items(X)).assign(mean=items.iloc[:, :5].mean(axis=1).round()),
+        "dependent_columns",
+        "'mean' is, up to rounding, a total, mean or mix of 'v0', 'v1', 'v2', 'v3', 'v4'",
+    ),
     "A total among blanks": (
         lambda X, random: _blanks(X.assign(sum=X.v1 + X.v2 + X.v3), random, 0.3),
         "dependent_columns",
@@ -91,13 +100,18 @@ KINDS: dict[str, tuple[Callable[[Frame, Random], Frame], str, str]] = {
     "Two units, rounded": (
         lambda X, _: X.assign(fahrenheit=(9 * X.v3 + 32).round()),
         "dependent_columns",
-        "'fahrenheit' is, up to rounding",
+        "'fahrenheit' repeats 'v3', up to rounding",
     ),
     "Six shared rows": (lambda X, _: _overlap(X, 6), "blanks", "'v0' and 'v7' share 6 rows"),
     "No shared rows": (lambda X, _: _overlap(X, 0), "blanks", "share no rows"),
     "40 % blanks": (lambda X, random: _blanks(X, random, 0.4), "blanks", "missing values"),
     "A time series": (lambda X, _: _series(X), "dependent_rows", "effective number"),
     "Four rows a subject": (_repeated_measures, "dependent_rows", "effective number"),
+    "Ten waves, stacked": (
+        lambda X, random: X / 2 + np.tile(chain(random, len(X) // 10), (10, 1)),
+        "dependent_rows",
+        "every 40 rows",
+    ),
     "Each row three times": (
         lambda X, random: pd.concat([X] * 3).sample(frac=1, random_state=random),
         "dependent_rows",
@@ -113,6 +127,13 @@ KINDS: dict[str, tuple[Callable[[Frame, Random], Frame], str, str]] = {
         lambda X, random: _blanks(X, random, 0.1).fillna(999),
         "blank_codes",
         "--na 999",
+    ),
+    "9 among seven-point items": (
+        lambda X, random: _items(X).mask(
+            (random.random(X.shape) < 0.6) & (X.index < 24)[:, None], 9
+        ),
+        "blank_codes",
+        "--na 9",
     ),
     "Rare items": (_rare, "near_constant", "'rare_0' in "),
 }

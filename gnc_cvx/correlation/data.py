@@ -22,6 +22,7 @@ class Data:
     row_numbers: Indices  # in the caller's table
     aside: Mask  # the columns that are to have no edges
     memory: Array | None = None  # (lags, d): the autocorrelations, if the rows are dependent
+    differenced: bool = False  # whether each row is now the step from the one before
     stretch: Array | None = None  # of each column's deviation, by wild values that were blanked
 
     def of_rows(self, rows: Indices) -> Data:

@@ -71,15 +71,20 @@ def moments_of_data(
             raise _no_correlation(data, *np.argwhere(np.isnan(C))[0])
         np.nan_to_num(C, copy=False)
     varies = np.fmax.reduce(X) > np.fmin.reduce(X)
-    if (extreme := np.flatnonzero(varies & ~((scale > 1e-140) & (scale < 1e140)))).size:
-        raise InputError(
-            f"The spread of column {listing(data.names[j] for j in extreme)} is too extreme for "
-            "its variance and precision to be floating-point numbers. Change its unit."
-        )
+    check_scale(np.where(varies, scale, 1.0), data.names)
     scale[~varies & (scale == 0)] = 1.0
     present = d - np.isnan(X).sum(axis=1)
     rows = float(present @ (present - 1) / (d * (d - 1))) if d > 1 else float(n)
     return Moments(np.clip(C, -1, 1, out=C), scale, data.names, n, rows, data.notes)
+
+
+def check_scale(scale: Array, names: tuple[str, ...]) -> None:
+    if (extreme := np.flatnonzero(~((scale > 1e-140) & (scale < 1e140)))).size:
+        raise InputError(
+            f"The spread of column {listing(names[j] for j in extreme)} is too extreme for its "
+            "variance and precision to be floating-point numbers. Change its unit, or correct its "
+            "wild values."
+        )
 
 
 def _no_correlation(data: Data, i: int, j: int) -> InputError:

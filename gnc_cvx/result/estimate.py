@@ -123,6 +123,8 @@ class Estimate:
             return "there is only one variable"
         if not self.certified:
             return "the solver stopped before it found an edge"
+        if self.options.get("search") and len(self.remarks) > 1:
+            return "the search fell short before it could certify an edge"
         if self.options.get("search"):
             return f"the search found no edge worth its price on {self.moments.n_samples} rows"
         if self.selection is not None:

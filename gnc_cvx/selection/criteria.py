@@ -37,6 +37,7 @@ class Criterion:
 
     description: str
     margin = 0.0  # how much worse than the best counts as clearly worse
+    exhausted = False  # whether a point ran into the bound on its work
 
     def score(self, fit: Estimate) -> tuple[float, str]:
         """The score of a certified fit, and the point's status."""
@@ -87,6 +88,7 @@ class InformationCriterion(Criterion):
         except NoSolutionError:
             return math.nan, NO_SOLUTION
         if refit.status is not Status.OPTIMAL:
+            self.exhausted = refit.status is Status.ITERATION_LIMIT and not self.options.max_iter
             return math.nan, UNCERTIFIED
         n, d, edges = self.n, self.d, fit.n_edges
         loss = refit.certificate.objective - d  # −2 log-likelihood a row, from the empty graph's

@@ -111,6 +111,7 @@ def walk_path(
             statuses.append(status)
             bar.update()
             failing = len(fits) >= _FAILURES and OPTIMAL not in statuses[-_FAILURES:]
+            failing |= criterion.exhausted  # larger graphs would only take longer
             # With every edge in and none shrunk, smaller alphas give the same fit.
             saturated = fit is not None and fit.n_edges == possible and not fit.n_shrunk()
             if alphas is None and (
@@ -121,7 +122,7 @@ def walk_path(
     n_edges = tuple(None if fit is None else fit.n_edges for fit in fits)
     explanation = _explain(criterion, tried, statuses, index)
     if alphas is None and failing and index is not None:
-        explanation += f" After {_FAILURES} such failures in a row, the path was cut short."
+        explanation += " Those failures cut the path short."
         if (chosen := fits[index]) and np.isnan(scores[index + 1 :]).all():
             fits[index] = replace(chosen, remarks=(_CUT_SHORT,))
     if deadline.passed:

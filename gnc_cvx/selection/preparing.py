@@ -9,7 +9,7 @@ import numpy as np
 from ..base.deadline import NEVER, Deadline
 from ..base.matrices import Indices
 from ..correlation import Data, Moments, moments_of_data
-from ..correlation.moments import inflation, normal_scores, shared_rows
+from ..correlation.moments import check_scale, inflation, normal_scores, shared_rows
 from ..options import Options
 from ..traps import tail_inflation
 from .blanks import bridged, modelled
@@ -47,6 +47,7 @@ def remedied(data: Data, moments: Moments, options: Options, deadline: Deadline 
         moments = replace(moments, C=C, scale=scale, pair_rows=rows, n_effective=max(mean, 1.0))
     if data.stretch is not None:
         moments = replace(moments, scale=moments.scale * data.stretch)
+        check_scale(moments.scale, data.names)
     return moments.setting_aside(np.flatnonzero(data.aside))
 
 

@@ -23,6 +23,9 @@ from ..traps import inspected, inspected_covariance, repeated, tail_note
 from ..traps.finding import Finding
 from .preparing import remedied
 
+# Dense d × d arrays that a fit with the search holds at once.
+_SEARCH_MATRICES = 16
+
 
 class Prepared(NamedTuple):
     data: Data | None
@@ -33,7 +36,7 @@ class Prepared(NamedTuple):
 
 def _refuse_if_too_large(d: int, options: Options) -> None:
     options.backend(d)
-    check_memory(d, PEAK_MATRICES)
+    check_memory(d, _SEARCH_MATRICES if options.search else PEAK_MATRICES)
 
 
 def from_data(X: ArrayLike, options: Options, deadline: Deadline) -> Prepared:

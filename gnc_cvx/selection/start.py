@@ -20,7 +20,7 @@ from .workers import OPTIMAL, attempt, estimate_at
 def quick_start(moments: Moments, options: Options, deadline: Deadline) -> Estimate:
     """Algorithm 1 at the theory's alpha; failing that, at one that leaves no edge."""
     if moments.n_effective is None:
-        raise InputError("Choosing alpha needs the number of rows. Give n_samples, or alpha.")
+        raise InputError("The search needs the number of rows. Give n_samples.")
     alpha = _sparse_alpha(moments, moments.n_effective)
     fit, status = attempt(moments, alpha, options.by(deadline))
     explanation = "is large enough to give the search a sparse start, and was not tuned"

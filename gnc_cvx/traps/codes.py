@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..base.errors import counted, listing
-from ..base.matrices import Array, Mask
+from ..base.matrices import Array
 from ..correlation import Data
 from .finding import Finding
 from .spread import Spread
@@ -17,6 +17,12 @@ _CUSTOMARY = np.append(np.outer([1, -1], np.round(_NINES + _RUNS, 2)), [-1, -2, 
 # A survey may have several codes, such as 97, 98 and 99.
 _MOST_CODES = 4
 
+# The weight of evidence that makes a code; a doubtful column gives 1.
+_SURE = 3
+
+# A larger share of zeros, or of another uncustomary number, is more likely real.
+_MOST_SPIKE = 0.1
+
 
 def blank_codes(data: Data) -> list[Finding]:
     X, spread = data.values, Spread.of(data.values)
@@ -24,24 +30,31 @@ def blank_codes(data: Data) -> list[Finding]:
     suspect = np.isin([least, most], _CUSTOMARY).any(axis=0)
     suspect |= (least < spread.low) | (most > spread.high)
     found: dict[float, list[int]] = {}
-    sure: set[float] = set()
+    apart: dict[float, int] = {}
     for j in np.flatnonzero(suspect).tolist():
         values, counts = np.unique(X[~np.isnan(X[:, j]), j], return_counts=True)
-        for k in np.flatnonzero(_codes(values, counts, spread, j)):
-            found.setdefault(float(values[k]), []).append(j)
-            if counts[k] >= 3 or (abs(values[k]) >= 96 and values[k] in _CUSTOMARY):
-                sure.add(float(values[k]))
+        for k, weight in _codes(values, counts, spread, j).items():
+            found.setdefault(code := float(values[k]), []).append(j)
+            seen = counts[k] >= 3 or (abs(code) >= 96 and code in _CUSTOMARY)
+            apart[code] = apart.get(code, 0) + weight * seen
     findings = []
-    for code in sorted(sure):
+    for code in sorted(code for code in apart if apart[code] >= _SURE):
         cells = np.zeros(X.shape, bool)
         cells[:, found[code]] = X[:, found[code]] == code
-        names = listing(data.names[j] for j in found[code])
+        where = (
+            f"{counted(int(cells.sum()), 'cell')} of {listing(data.names[j] for j in found[code])}"
+        )
+        if code not in _CUSTOMARY and cells[:, found[code]].mean() > _MOST_SPIKE:
+            problem = f"{code:.15g} lies far from the other values, in {where}."
+            advice = "It was taken as real. If it stands for a blank, replace it with NaN there."
+            findings.append(Finding("", problem, advice, ""))
+            continue
         findings.append(
             Finding(
                 "blank_codes",
                 f"{code:.15g} is likely a code for a blank: it lies apart from the other values, "
-                f"in {counted(int(cells.sum()), 'cell')} of {names}. The option "
-                f"--na {code:.15g} (na= in read_table) declares it.",
+                f"in {where}. The option --na {code:.15g} (na= in read_table) declares it for "
+                "every column.",
                 "Use that, or replace it with NaN.",
                 "Those cells were taken as blank",
                 cells=cells,
@@ -50,24 +63,28 @@ def blank_codes(data: Data) -> list[Finding]:
     return findings
 
 
-def _codes(values: Array, counts: np.ndarray, spread: Spread, j: int) -> Mask:
-    """Which of a column's distinct values, in rising order, look like codes."""
-    found = np.zeros(len(values), bool)
+def _codes(values: Array, counts: np.ndarray, spread: Spread, j: int) -> dict[int, int]:
+    """Which of a column's distinct values, in rising order, look like codes, and how surely."""
+    found = np.zeros(len(values), int)
     for side in (np.arange(len(values)), np.arange(len(values))[::-1]):
         for k in range(1, min(_MOST_CODES, len(values) - 2) + 1):
-            outer, rest = side[:k], np.sort(values[side[k:]][~found[side[k:]]])
+            outer, rest = side[:k], np.sort(values[side[k:]][found[side[k:]] == 0])
             if len(rest) < 2:
                 break
             nearest, share = values[outer[-1]], counts[outer].sum() / counts.sum()
             gap, step = np.abs(rest - nearest).min(), np.median(np.diff(rest))
             wild = not spread.low[j] <= nearest <= spread.high[j]
-            if np.isin(values[outer], _CUSTOMARY).all():
-                far = gap >= max(0.75 * np.ptp(rest), 3 * step)
-                # One digit is as likely a dose or a count, unless the rest is a scale.
-                if 0 < nearest < 10:
-                    far &= share < 0.3 and np.ptp(rest) == len(rest) - 1
+            far = gap >= max(0.75 * np.ptp(rest), 3 * step)
+            if not np.isin(values[outer], _CUSTOMARY).all():
+                # Any other number must be a spike, far from a measurement's range.
+                weight = _SURE * (wild and counts[outer].min() >= 3 and len(rest) >= 20)
+            elif 0 < nearest < 10 and len(rest) < 20:
+                # One digit may be a dose or a count. It must lie past the end of a scale, and
+                # unless it is a distant 9, do so in several columns.
+                past_a_scale = np.ptp(rest) == len(rest) - 1 and gap >= 2 and share < 0.3
+                weight = past_a_scale * (_SURE if far and nearest == 9 else 1)
+            else:
                 only_negative = k == 1 and nearest < 0 <= rest[0] and gap >= 2 * step
-                found[outer] |= wild or far or (only_negative and len(rest) >= 4)
-            else:  # any other number must be a spike, far from a measurement's range
-                found[outer] |= wild and counts[outer].min() >= 3 and len(rest) >= 20
-    return found
+                weight = _SURE * (wild or far or (only_negative and len(rest) >= 4))
+            found[outer] = np.maximum(found[outer], weight)
+    return {k: int(found[k]) for k in np.flatnonzero(found).tolist()}

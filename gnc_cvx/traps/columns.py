@@ -32,10 +32,8 @@ def dependent_columns(data: Data) -> list[Finding]:
     def sample_of(columns: Indices) -> Sample:
         part = X[np.ix_(~absent[:, columns].any(axis=1), columns)]
         if len(part) < 2:
-            return Sample(np.eye(len(columns)), 0, rounding[columns], np.ones(len(columns)))
-        commonest = [np.unique(x, return_counts=True)[1].max() / len(x) for x in part.T]
-        shares = rounding[columns] / scale[columns] ** 2
-        return Sample(_correlation(part), len(part), shares, np.array(commonest))
+            return Sample(np.eye(len(columns)), 0, rounding[columns])
+        return Sample(_correlation(part), len(part), rounding[columns] / part.var(axis=0), part)
 
     # Forward selection misses parts that are only weakly correlated with each other, so where
     # the table is too wide to invert, the likely kinds of part are also examined by themselves.
@@ -63,10 +61,13 @@ def dependent_covariances(moments: Moments, n: int) -> list[Finding]:
     entries = (C * np.outer(moments.scale, moments.scale))[~np.eye(d, dtype=bool)]
     if not entries.size:
         return []
-    rounding = np.sqrt(rounding_variance(entries[:, None])) / moments.scale**2
+    # An error in the entries moves a residual variance by its size, not by its square. The data's
+    # own rounding is unknown, so a little is always allowed.
+    digits = next((k for k in range(7) if np.allclose(entries, entries.round(k), 0, 1e-12)), 99)
+    rounding = np.maximum(10.0 ** -max(digits, 2) / 10 / moments.scale**2, 5e-5)
 
     def sample_of(columns: Indices) -> Sample:
-        return Sample(C[np.ix_(columns, columns)], n, rounding[columns], np.zeros(len(columns)))
+        return Sample(C[np.ix_(columns, columns)], n, rounding[columns])
 
     relations = _relations(
         C, np.arange(d), n, n >= d + 3, np.zeros(d), rounding, moments.names, sample_of,
@@ -76,19 +77,11 @@ def dependent_covariances(moments: Moments, n: int) -> list[Finding]:
 
 
 def rounding_variance(X: Array) -> Array:
-    """For each column: step² / 12, at the decimals or significant digits that it was cut to."""
-    X = np.nan_to_num(np.abs(X[:: math.ceil(len(X) / 100)]))
-    with np.errstate(all="ignore"):
-        magnitude = 10 ** np.floor(np.log10(np.where(X > 0, X, 1e-100)))
-        steps = np.zeros(X.shape)
-        for unit in (np.ones(X.shape), magnitude):
-            for digits in range(6, -1, -1):
-                counts = X / unit * 10**digits
-                fits = (np.abs(counts - counts.round()) < 1e-9 + 1e-15 * counts).all(axis=0)
-                if not fits.any():
-                    break
-                steps = np.where(fits, np.maximum(steps, unit / 10**digits), steps)
-        return np.mean(steps**2, axis=0) / 12
+    """step² / 12 for each column. The step is the least gap between values, so any unit will do."""
+    gaps = np.diff(np.sort(X, axis=0), axis=0)
+    noise = 1e-12 * np.fmax.reduce(np.abs(X))
+    steps = gaps.min(axis=0, where=gaps > noise, initial=np.inf)
+    return np.where(np.isfinite(steps), steps**2 / 12, 0.0)
 
 
 def _correlation(X: Array) -> Array:
@@ -117,7 +110,7 @@ def _relations(
         for k in order[waiting[order]].tolist():
             if again[columns[k]]:
                 continue
-            terms = proposal(C, k, allowed, n, blanks, tall=tall)
+            terms = proposal(C, k, allowed, n, rounding[columns], blanks, tall=tall)
             if terms is not None and (
                 relation := confirmed(columns[terms], sample_of, len(columns))
             ):
@@ -160,6 +153,8 @@ def _described(
                 aside.append(columns)  # their only edges would be those that the sum makes
             else:
                 remark = remark or " Edges among the parts of a fixed sum may come from the sum."
+        elif len(columns) == 2:
+            sentences.append(f"{names[columns[0]]!r} repeats {names[columns[1]]!r}, {how}")
         else:
             parts = listing((names[j] for j in np.sort(columns[1:])), 30)
             sentences.append(f"{names[columns[0]]!r} is, {how}, a total, mean or mix of {parts}")

@@ -67,6 +67,7 @@ def _applied(finding: Finding, view: Data, columns: np.ndarray, data: Data, drop
             np.nan
         )
     if finding.differences:
+        data = replace(data, differenced=True)
         values, gone = np.diff(values, axis=0, prepend=np.nan), data.row_numbers[:1]
     if finding.memory is not None:
         memory = np.zeros((len(finding.memory), len(aside)))

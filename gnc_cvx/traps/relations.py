@@ -11,22 +11,24 @@ from scipy.special import betainc, gammaln
 
 from ..base.compiled import kernel
 from ..base.matrices import Array, Indices, Mask
+from ..correlation.moments import standardise
 from .finding import FALSE_ALARMS
 
-# The share of a column's variance that a relation may leave: always, and if rounding explains it.
-_EXACT, _ROUNDED = 1e-8, 0.02
+# The share of a column's variance that a relation leaves: if it is exact; if it counts whatever
+# the digits; and at most, if rounding explains it. Only a plain mean may leave more.
+_EXACT, _CLOSE, _ROUNDED = 1e-8, 5e-5, 0.02
 
 # With fewer rows than columns, relations are sought up to this size.
 _MOST_TERMS = 24
 
 
 class Sample(NamedTuple):
-    """Some columns, on the rows that have them all."""
+    """Some columns, on the rows that have them all. From a matrix, there are no `values`."""
 
     C: Array
     n: int
     rounding: Array  # each column's variance from rounding, as a share of its own
-    commonest: Array  # the share of the rows that have a column's commonest value
+    values: Array | None = None
 
 
 class Relation(NamedTuple):
@@ -44,16 +46,21 @@ def from_rounding(weights: Array, rounding: Array) -> Array:
     return 2 * (np.abs(weights) @ np.sqrt(rounding)) ** 2
 
 
+def _own(rounding: Array) -> Array:
+    """What a mean may leave when it alone was rounded."""
+    return np.minimum(1.5 * rounding, 0.4)
+
+
 def suspects(C: Array, rounding: Array) -> Mask:
     """With more rows than columns: those that all the others explain, up to rounding."""
     values, vectors = np.linalg.eigh(C)
     psi = (vectors / np.maximum(values, 1e-12)) @ vectors.T
     allowed = from_rounding(psi, rounding) / psi.diagonal() ** 2
-    return 1 / psi.diagonal() <= np.clip(allowed, _EXACT, _ROUNDED)
+    return 1 / psi.diagonal() <= np.maximum(np.clip(allowed, _CLOSE, _ROUNDED), _own(rounding))
 
 
 def proposal(
-    C: Array, j: int, allowed: Mask, n: int, blanks: Array, *, tall: bool
+    C: Array, j: int, allowed: Mask, n: int, rounding: Array, blanks: Array, *, tall: bool
 ) -> Indices | None:
     """Column j, then those that forward selection takes to explain it; None if it falls short.
 
@@ -64,15 +71,26 @@ def proposal(
         return None
     chosen = np.empty(most, np.int64)
     least_gain = -math.expm1(-2 * math.log(len(C)) / n)
-    size, left = _forward(C, j, allowed, least_gain, _ROUNDED if tall else math.inf, chosen)
+    goal = max(_ROUNDED, float(_own(rounding[j])))
+    size, left = _forward(C, j, allowed, least_gain, goal if tall else math.inf, chosen)
     terms = np.append(j, chosen[:size])
-    return terms if left <= min(_ROUNDED + 5 * blanks[terms].max(), 0.7) else None
+    slack = min(5 * blanks[terms].max(), 0.6)
+    if left <= _ROUNDED + slack:
+        return terms
+    if not size or left > goal + slack:
+        return None
+    # Only a plain mean may leave this much, so the first few must do it with equal weights.
+    parts = terms[1 : 2 * _MOST_TERMS]
+    variances = C[np.ix_(parts, parts)].cumsum(axis=0).cumsum(axis=1).diagonal()
+    explained = C[j, parts].cumsum() / np.sqrt(variances)
+    best = int(explained.argmax())
+    return terms[: best + 4] if best and 1 - explained[best] ** 2 <= goal + slack else None
 
 
 def confirmed(columns: Indices, sample_of: Callable[[Indices], Sample], d: int) -> Relation | None:
     """The relation of the first column to the fewest of the others, if it is beyond chance."""
     while len(columns) > 1:
-        C, n, rounding, commonest = sample_of(columns)
+        C, n, _, values = sample = sample_of(columns)
         if (spare := n - len(columns)) < 2:  # blanks leave too few rows for so many
             columns = columns[:-1]
             continue
@@ -84,16 +102,37 @@ def confirmed(columns: Indices, sample_of: Callable[[Indices], Sample], d: int) 
         if not t2.min() >= 10 + 2 * math.log(d):
             columns = np.delete(columns, 1 + t2.argmin())
             continue
-        weights = np.append(1.0, -beta)
-        allowed = np.clip(from_rounding(weights, rounding), _EXACT, _ROUNDED * max(weights**2))
         # Measurements fall this near a plane with the first chance; coarse values fall on one
         # with the second.
-        chance = max(betainc(spare / 2, len(beta) / 2, min(left, 1)), commonest.min() ** spare)
+        commonest = 0.0 if values is None else min(map(_commonest, values.T))
+        chance = max(betainc(spare / 2, len(beta) / 2, min(left, 1)), commonest**spare)
         sets = gammaln(d + 1) - gammaln(len(columns) + 1) - gammaln(d - len(columns) + 1)
-        if left * (n - 1) / spare > allowed or chance > FALSE_ALARMS * math.exp(-min(sets, 700)):
-            return None
-        return Relation(columns, weights, left)
+        relation = Relation(columns, np.append(1.0, -beta), left)
+        by_chance = chance > FALSE_ALARMS * math.exp(-min(sets, 700))
+        return relation if not by_chance and _within_rounding(relation, sample) else None
     return None
+
+
+def _commonest(column: Array) -> float:
+    return float(np.unique(column, return_counts=True)[1].max() / len(column))
+
+
+def _within_rounding(relation: Relation, sample: Sample) -> bool:
+    """Rounding errors are bounded, which tells them from the noise in a strong correlation."""
+    weights, k, n = relation.weights, len(relation.weights), sample.n
+    left = relation.unexplained * (n - 1) / (n - k)
+    if left <= _CLOSE:
+        return True
+    small = bool(left <= min(from_rounding(weights, sample.rounding), _ROUNDED * max(weights**2)))
+    if (X := sample.values) is None:
+        return small
+    Z, _, scale = standardise(X, False)
+    half_steps = np.sqrt(3 * sample.rounding)
+    if small:
+        from_estimating = 4 * math.sqrt(left * k / n)
+        return bool(np.abs(Z @ weights).max() <= np.abs(weights) @ half_steps + from_estimating)
+    off_the_mean = np.abs(X[:, 0] - X[:, 1:].mean(axis=1)).max()
+    return bool(k > 2 and n >= 30 and off_the_mean <= 1.001 * half_steps[0] * scale[0])
 
 
 @kernel

@@ -5,14 +5,15 @@ from __future__ import annotations
 import math
 
 import numpy as np
+import pandas as pd
 from numpy.polynomial.legendre import legvander
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.linalg import eigvalsh
 
 from ..base.errors import counted
-from ..base.matrices import Array
+from ..base.matrices import Array, Indices
 from ..correlation import Data
-from ..correlation.moments import inflation, standardise
+from ..correlation.moments import inflation, normal_scores, standardise
 from .finding import FALSE_ALARMS, Finding, by_name
 
 _LEAST_ROWS = 30
@@ -26,17 +27,18 @@ _WANDERING = 0.92
 
 
 def copied_rows(data: Data) -> list[Finding]:
-    X = np.ascontiguousarray(data.values)
-    keys = X.view(np.dtype((np.void, X.strides[0] if len(X) > 1 else X.nbytes))).ravel()
-    _, first, copies = np.unique(keys, return_index=True, return_counts=True)
-    share = np.mean(copies > 1)
-    if share < 0.05 or np.count_nonzero(copies > 1) < 3:
+    X = data.values
+    first, copies = _distinct(X)
+    copied = np.count_nonzero(copies > 1)
+    if copied < max(0.05 * len(first), 3) or X.shape[1] < 2:
         return []
-    # Coarse rows coincide by chance, the more so where the columns agree. So only the finest
-    # few columns count as evidence, unless nearly every row has a copy.
+    # Coarse rows coincide by chance. But then many more of them nearly coincide.
     counts = (np.unique(column, return_counts=True)[1] for column in X[first].T)
-    alike = np.sort([c @ c / len(first) ** 2 for c in counts])
-    if len(first) * np.prod(alike if share > 0.9 else alike[:3]) > 10 * FALSE_ALARMS:
+    if len(first) * np.prod([c @ c / len(first) ** 2 for c in counts]) > 10 * FALSE_ALARMS:
+        return []
+    thirds = np.array_split(by_name(data.names), 3)
+    fewest = min(len(_distinct(np.delete(X[first], third, axis=1))[0]) for third in thirds)
+    if len(first) - fewest > copied / 4:
         return []
     rows = np.setdiff1d(np.arange(len(X)), first)
     return [
@@ -52,6 +54,12 @@ def copied_rows(data: Data) -> list[Finding]:
     ]
 
 
+def _distinct(X: Array) -> tuple[Indices, Indices]:
+    """Where each distinct row first is, and how often it occurs."""
+    keys = np.ascontiguousarray(X).view(np.dtype((np.void, X.itemsize * X.shape[1]))).ravel()
+    return np.unique(keys, return_index=True, return_counts=True)[1:]
+
+
 def wandering_rows(data: Data) -> list[Finding]:
     """Prices and running totals are worth only a few rows, while their steps are worth all."""
     n, d = data.values.shape
@@ -59,7 +67,8 @@ def wandering_rows(data: Data) -> list[Finding]:
         return []
     Z = standardise(data.values, False)[0]
     steps = np.diff(np.where(np.isnan(data.values), np.nan, Z), axis=0) ** 2
-    rho = np.median(1 - np.nansum(steps, axis=0) / np.count_nonzero(steps >= 0, axis=0) / 2)
+    known = np.count_nonzero(steps >= 0, axis=0)
+    rho = np.median(np.where(known > 0, 1 - np.nansum(steps, axis=0) / known / 2, 0.0))
     effective = max(n * (1 - rho**2) / (1 + rho**2), 1.0)
     if not (rho > _WANDERING and effective < 100 and _is_serial(_without_sorting(data))):
         return []
@@ -79,9 +88,12 @@ def serial_rows(data: Data) -> list[Finding]:
     n, d = data.values.shape
     if n < _LEAST_ROWS or d < 2:
         return []
-    if not _is_serial(_without_sorting(data)):
+    Z = _without_sorting(data)
+    period = _period(Z)
+    if not (period or _is_serial(Z)):
         return []
-    memory = _autocorrelations(standardise(data.values, False)[0])
+    memory = _memory(data.values, period)
+    how = f"they come round again every {period} rows" if period else "neighbours are correlated"
     factors = inflation(memory)[~np.eye(d, dtype=bool)]
     if factors.max() < 1.1:
         return []
@@ -89,7 +101,7 @@ def serial_rows(data: Data) -> list[Finding]:
     return [
         Finding(
             "dependent_rows",
-            "Dependent rows: neighbouring rows are correlated, as in a time series or repeated "
+            f"Dependent rows: {how}, as in a time series or repeated "
             f"measures, so the {n:,} rows are worth an effective number of about {effective:.0f}. "
             "Counted in full, they make false edges.",
             "Fit the differences or the residuals of a time-series model, or one row a subject.",
@@ -104,11 +116,14 @@ def _without_sorting(data: Data) -> Array:
     X, columns = data.values, by_name(data.names)[:: math.ceil(len(data.names) / _MOST_COLUMNS)]
     falls, rises = np.fmax.accumulate(X) > X, np.fmin.accumulate(X) < X
     is_sorted = np.logical_not(falls.any(axis=0) & rises.any(axis=0))
-    Z = standardise(X.take(columns, axis=1)[:, ~is_sorted[columns]], False)[0]
+    # As ranks, since a sorted long tail puts its few large values side by side.
+    rest = X.take(columns, axis=1)[:, ~is_sorted[columns]]
+    Z = standardise(normal_scores(rest, rest), False)[0]
     if not is_sorted.any():
         return Z
+    keys = X[:, is_sorted][:, :3]
     trend = legvander(np.linspace(-1, 1, len(X)), min(8, len(X) // 15))
-    basis = np.hstack((trend, standardise(X[:, is_sorted][:, :3], False)[0]))
+    basis = np.hstack((trend, standardise(normal_scores(keys, keys), False)[0]))
     return Z - basis @ np.linalg.lstsq(basis, Z)[0]
 
 
@@ -134,14 +149,36 @@ def _is_serial(Z: Array) -> bool:
     return bool(everywhere or in_a_few)
 
 
-def _autocorrelations(Z: Array) -> Array:
-    """Each column's, in size, at lags 1, 2, … until they are lost in the noise."""
+def _period(Z: Array) -> int:
+    """The lag at which most columns have a spike of correlation, as stacked waves do; or 0."""
     n = len(Z)
-    size = next_fast_len(2 * n)
-    sums = irfft(np.abs(rfft(Z, size, axis=0)) ** 2, size, axis=0)
-    rho = np.abs(sums[1 : n // 4 + 1] / sums[0])
-    rho *= np.logical_and.accumulate(rho > 1.5 / math.sqrt(n))
+    if Z.shape[1] < 2:
+        return 0
+    lags = np.arange(n // 2 + 2)
+    rho = _lagged_sums(Z)[lags] / (n - lags[:, None])
+    spikes = np.median(rho[2:-1] - np.maximum(rho[1:-2], rho[3:]), axis=1)
+    found = np.flatnonzero(spikes > np.maximum(_HARMLESS, 5.5 / np.sqrt(n - lags[2:-1])))
+    return int(found[0]) + 2 if len(found) else 0
+
+
+def _lagged_sums(Z: Array) -> Array:
+    size = next_fast_len(2 * len(Z))
+    return irfft(np.abs(rfft(Z, size, axis=0)) ** 2, size, axis=0)[: len(Z)]
+
+
+def _memory(X: Array, period: int) -> Array:
+    """Each column's autocorrelations, in size, at the lags where they stand out of the noise."""
+    n = len(X)
+    pairs = _lagged_sums(1.0 - np.isnan(X)).round()
+    rho = np.where(pairs > 0, _lagged_sums(standardise(X, False)[0]) / pairs, np.nan)
+    # A series that is sampled more rarely than the rest shows nothing at the lags between.
+    rho = pd.DataFrame(np.minimum(np.abs(rho), 1)).bfill().fillna(0).to_numpy()
+    weights = np.sqrt(1 - np.arange(n) / n)[:, None]  # the share of rows with such a partner
+    near = rho[1 : n // 4 + 1] * np.logical_and.accumulate(rho[1 : n // 4 + 1] > 1.5 / math.sqrt(n))
     # A sample understates long memory, so it is never put below an AR(1)'s, freed of its bias.
-    first = np.minimum(rho[0] * (1 + 4 / n), 1.0)
-    rho = np.maximum(rho, first ** np.arange(1, len(rho) + 1)[:, None])
-    return rho[: max(1, np.count_nonzero(rho.max(axis=1) > 0.02))]
+    first = np.minimum(near[0] * (1 + 4 / n), 1.0)
+    near = np.maximum(near, first ** np.arange(1, len(near) + 1)[:, None])
+    reach = max(1, int(np.count_nonzero(near.max(axis=1) > 0.02)))
+    far = np.arange(period, n, period) if period else np.arange(0)
+    far = far[(far > reach) | (near[np.minimum(far, reach) - 1].mean(axis=1) < 0.1)]
+    return np.vstack((near[:reach] * weights[1 : reach + 1], rho[far] * weights[far]))

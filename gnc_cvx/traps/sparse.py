@@ -21,7 +21,9 @@ def near_constant(data: Data) -> list[Finding]:
     enough = np.minimum(n / 10, np.maximum(10, np.sqrt(n) / 2))
     if not (columns := np.flatnonzero((differing < enough) | (differing == 0))).size:
         return []
-    which = some(f"{data.names[j]!r} in {differing[j]} of {n[j]:,}" for j in columns)
+    # Another remedy may have left a column constant, or empty.
+    state = np.select([n == 0, differing == 0], [" (no values left)", " (now constant)"], "")
+    which = some(f"{data.names[j]!r} in {differing[j]} of {n[j]:,}{state[j]}" for j in columns)
     return [
         Finding(
             "near_constant",

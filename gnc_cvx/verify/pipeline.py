@@ -14,7 +14,9 @@ from ..options import Options
 from ..penalties import PENALTIES, WeightFunction
 from ..result.comparison import Comparison
 from ..result.fit import Fit, estimate_of
+from ..selection.refit import fit_on_edges
 from ..solvers import warn_if_uncertified
+from ..stage import Stage
 from .judge import DEFAULT_TOL
 from .problem import distance
 
@@ -28,6 +30,7 @@ def compare_with_oracle(
 ) -> Comparison:
     """Run Algorithm 1 again on the oracle, and compare the stages.
 
+    After a search, the fit on its graph counts as one more stage.
     A fit does not keep functions, so if its `penalty` was your own, give it again.
 
     >>> import gnc_cvx as gnc
@@ -39,12 +42,17 @@ def compare_with_oracle(
     same = {name: fit.options[name] for name in ("gamma", "n_stages", "penalty_factor")}
     options = Options(solver="cvxpy", penalty=penalty or fit.options["penalty"], **same)
     options = replace(options, max_oracle_size=max_oracle_size or fit.options["max_oracle_size"])
+    stages: tuple[Stage, ...] = ()
+    own = estimate_of(fit).all_stages if fit.options.get("search") else fit.stages
     try:
         stages = algorithm_1(estimate_of(fit).moments, fit.alpha, options).stages
+        if len(own) > len(stages):
+            graph = estimate_of(fit).psi
+            stages += (fit_on_edges(fit.correlation_matrix, graph.rows, graph.cols, options),)
     except NoSolutionError as error:
-        stages = error.stages
+        stages = stages or error.stages
     warn_if_uncertified(stages, options.tol)
-    pairs = [(a.solution, b.solution) for a, b in zip(fit.stages, stages, strict=False)]
-    beyond = (math.inf,) * (len(fit.stages) - len(pairs))
+    pairs = [(a.solution, b.solution) for a, b in zip(own, stages, strict=False)]
+    beyond = (math.inf,) * (len(own) - len(pairs))
     differences = tuple(float(np.abs(mine - truth).max()) for mine, truth in pairs)
     return Comparison(differences + beyond, tuple(distance(*pair) for pair in pairs) + beyond, tol)

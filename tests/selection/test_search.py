@@ -103,7 +103,7 @@ def test_each_resample_is_searched(frame):
 @pytest.mark.parametrize("criterion", ["quick", "ebic"])
 def test_with_no_time_the_graph_is_still_certified_and_says_so(frame, criterion):
     fit = gnc.fit(frame, search=True, criterion=criterion, max_seconds=1e-9)
-    assert fit.certified and "Time ran out" in " ".join(fit.notes)
+    assert fit.certified and "Time ran out" in fit.notes[1] and "fell short" in fit.notes[2]
     ample = gnc.fit(frame, search=True, criterion=criterion, max_seconds=1e3)
     assert ample.n_edges == 4 and "Time" not in " ".join(ample.notes)
 

@@ -51,7 +51,7 @@ def test_the_remedies_ignore_the_order_of_the_columns(kind, random):
         ("rounded_mean", "rounding, a total, mean or mix of 'v0', 'v1', 'v2', 'v3', 'v4', 'v5'"),
         ("thin_overlap", "'v0' and 'v11' share 8 rows"),
         ("no_overlap", "share no rows"),
-        ("time_series", "effective number of about 75"),
+        ("time_series", "effective number of about 7"),
         ("wild_row", "row 137"),
         ("coded_missing", "--na -99"),
         ("rare_items", "'rare_a' in 2 of 300; 'rare_b'"),
@@ -191,3 +191,51 @@ def test_too_few_rows_are_not_blamed_on_the_columns(random):
 @pytest.mark.parametrize("X", [np.eye(50)[:, :4], [[1, 2, 4], [2, 1, 5]], [[1.0], [2], [4]]])
 def test_tables_with_nothing_to_learn(X):
     assert learnt(X)[0].n_edges == 0
+
+
+@pytest.mark.parametrize(
+    "form", [lambda X: X.astype("float32"), lambda X: (X - X.mean()) / X.std(), pd.DataFrame.cov]
+)
+def test_a_rounded_total_is_found_where_its_digits_no_longer_show(random, form):
+    X = chain(random)
+    X = form(X.assign(mean=X.iloc[:, :5].mean(axis=1)).round(2))
+    fit, said = learnt(X, n_samples=400 if len(X) == 13 else None)
+    assert "'mean' was set aside" in said and is_the_chain(fit)
+
+
+def smooth(random, r, n=400, d=10):
+    covariance = r ** np.abs(np.subtract.outer(np.arange(d), np.arange(d)))
+    return pd.DataFrame(random.multivariate_normal(np.zeros(d), covariance, n)).add_prefix("v")
+
+
+@pytest.mark.parametrize(("r", "step"), [(0.99, 0.2), (0.995, 0.1), (0.9, 1)])
+def test_strong_correlations_coarsely_recorded_are_not_totals(random, r, step):
+    assert learnt((smooth(random, r) / step).round())[1] == ""
+
+
+def test_sorting_skewed_data_is_no_time_series(random):
+    for _ in range(10):
+        X = np.exp(smooth(random, 0.9, 200, 6)).sort_values("v0")
+        assert "Dependent rows" not in warned(lambda X=X: gnc.fit(X, 1.0))[1]
+
+
+@pytest.mark.parametrize(("d", "copies"), [(20, True), (4, False)])
+def test_copies_among_questionnaires_are_told_from_coincidences(random, d, copies):
+    items = (chain(random, 200, d) + 3).round().clip(1, 5)
+    fit, said = learnt(pd.concat([items, items[:100]]))
+    assert ("exact copies" in said) == copies and fit.n_samples == (200 if copies else 300)
+
+
+def test_frequent_zeros_and_a_lone_seven_are_taken_as_real(random):
+    X = chain(random).assign(days=random.choice([0, 1, 2, 3, 7], 400))
+    X["v3"] = np.where(X.v3 > -0.3, 40 + 3 * random.standard_normal(400), 0).round(1)
+    fit, said = learnt(X)
+    assert "taken as real" in said and "days" not in said
+    assert_allclose(fit.correlation_matrix, X.corr(), atol=1e-12)
+
+
+def test_a_rarely_sampled_series_does_not_keep_the_others_from_being_differenced(random):
+    X = chain(random).cumsum().assign(quarterly=random.standard_normal(400).cumsum())
+    X.loc[X.index % 3 > 0, "quarterly"] = np.nan
+    fit, said = learnt(X)
+    assert "no values left" in said and is_the_chain(fit)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.deadline import Deadline
+from ...base.deadline import NEVER, Deadline
 from ...base.errors import NoSolutionError, counted
 from ...base.matrices import Array, Indices, Mask
 from ...base.progress import progress_bar
@@ -24,7 +24,8 @@ from .space import BARTLETT, Space, edges_of, n_edges
 _CONTENDERS = 5
 
 # The shares of its edges that a graph keeps, in turn, until it has a certified fit.
-_THINNING = (1.0, 0.9, 0.7, 0.4, 0.1)
+_THINNING = (1.0, 0.9, 0.7, 0.5, 0.1)
+_IN_HAND = 0.3
 
 
 class Criterion(NamedTuple):
@@ -113,22 +114,33 @@ def certified_fit(
 ) -> tuple[Stage, str | None]:
     """The fit on as much of the graph as can be certified, and what the whole of it ran into."""
     space = found.space
-    shortfall: str | None = None
-    for share in _THINNING:
-        if deadline.passed:
-            shortfall = shortfall or Status.TIME_LIMIT
-            break
+    # Where the caller's own solver or limit falls short, the graph is not to blame.
+    imposed = options.solver != "fast" or options.max_iter or options.tol < Options.tol
+
+    def fit_on(share: float, until: Deadline) -> Stage | str:
+        """The fit on that share of the edges, or what it ran into."""
+        if until.passed:
+            return Status.TIME_LIMIT
         edges = edges_of(found.strongest(share))
-        limited = options.by(deadline.share(0.6))
         try:
-            stage = fit_on_edges(space.C, *edges, limited, names, 5 * patience(len(names)))
+            stage = fit_on_edges(
+                space.C, *edges, options.by(until), names, 5 * patience(len(names))
+            )
         except NoSolutionError:
-            shortfall = shortfall or "no solution"
+            return "no solution"
+        usable = stage.status is Status.OPTIMAL or (imposed and stage.status != Status.TIME_LIMIT)
+        return stage if usable else stage.status
+
+    # Against the clock, a graph in small pieces comes first, so that there is something to return.
+    in_hand = fit_on(_IN_HAND, deadline.share(0.5)) if deadline != NEVER else "not tried"
+    shortfall = None
+    for share in _THINNING:
+        if shortfall == Status.TIME_LIMIT and share > 0.7:
             continue
-        # Where the caller's own solver or limit fell short, the graph is not to blame.
-        imposed = options.solver != "fast" or options.max_iter or options.tol < Options.tol
-        if stage.status is Status.OPTIMAL or (imposed and stage.status is not Status.TIME_LIMIT):
-            return stage, shortfall
-        shortfall = shortfall or stage.status
+        if share < _IN_HAND and isinstance(in_hand, Stage):
+            return in_hand, shortfall
+        if isinstance(result := fit_on(share, deadline.share(0.6)), Stage):
+            return result, shortfall
+        shortfall = shortfall or result
     unlimited = replace(options, max_seconds=None)
     return fit_on_edges(space.C, *edges_of(space.known), unlimited, names), shortfall
