@@ -68,7 +68,10 @@ def _codes(values: Array, counts: np.ndarray, spread: Spread, j: int) -> dict[in
     found = np.zeros(len(values), int)
     for side in (np.arange(len(values)), np.arange(len(values))[::-1]):
         for k in range(1, min(_MOST_CODES, len(values) - 2) + 1):
-            outer, rest = side[:k], np.sort(values[side[k:]][found[side[k:]] == 0])
+            outer = side[:k]
+            if counts[outer[-1]] < 3 and values[outer[-1]] not in _CUSTOMARY:
+                break
+            rest = np.sort(values[side[k:]][found[side[k:]] == 0])
             if len(rest) < 2:
                 break
             nearest, share = values[outer[-1]], counts[outer].sum() / counts.sum()
