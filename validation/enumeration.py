@@ -16,19 +16,22 @@ from .output import Run
 
 
 def losses(C: np.ndarray, graphs: np.ndarray) -> np.ndarray:
-    """−log det Ψ on each graph, by proportional scaling, which shares nothing with our solvers."""
-    W = np.tile(np.eye(len(C)), (len(graphs), 1, 1))
-    active = np.arange(len(graphs))
+    """−log det Ψ on each graph, by damped Newton steps that share nothing with our solvers."""
+    i, j = np.triu_indices(len(C))
+    free = graphs[:, i, j] | (i == j)
+    psi, active = np.tile(np.eye(len(C)), (len(graphs), 1, 1)), np.arange(len(graphs))
     while len(active):
-        V, has = W[active], graphs[active]
-        for pair in np.transpose(np.triu_indices(len(C), 1)):
-            inverse = np.linalg.inv(V[:, pair][:, :, pair])
-            step = inverse @ C[np.ix_(pair, pair)] @ inverse - inverse
-            V += has[:, *pair, None, None] * (V[:, :, pair] @ step @ V[:, pair])
-        W[active] = V
-        error = np.abs(V - C) * (has | np.eye(len(C), dtype=bool))
-        active = active[error.max(axis=(1, 2)) > 1e-7]
-    return np.linalg.slogdet(W)[1]
+        W, used = np.linalg.inv(psi[active]), free[active]
+        H = W[:, i[:, None], i] * W[:, j[:, None], j] + W[:, i[:, None], j] * W[:, j[:, None], i]
+        H = np.where(used[:, :, None] & used[:, None], H, np.eye(len(i)))
+        gradient = (C - W)[:, i, j] * used
+        x = np.linalg.solve(H, gradient[..., None])[..., 0]
+        decrement = np.sqrt(np.abs(2 * np.sum(x * gradient, axis=1)))
+        step = np.zeros(W.shape)
+        step[:, i, j] = x / (1 + decrement[:, None])
+        psi[active] -= step + step.transpose(0, 2, 1)
+        active = active[decrement > 1e-6]
+    return -np.linalg.slogdet(psi)[1]
 
 
 def excess(d: int, n: int, seed: int) -> float:

@@ -38,7 +38,7 @@ def dependent_columns(data: Data) -> list[Finding]:
     # Forward selection misses parts that are only weakly correlated with each other, so where
     # the table is too wide to invert, the likely kinds of part are also examined by themselves.
     unit = (np.fmin.reduce(X) >= 0) & (np.fmax.reduce(X) <= 1)
-    binary = unit & ((X % 1 == 0) | absent).all(axis=0)
+    binary = unit & ((X == 0) | (X == 1) | absent).all(axis=0)
     free, relations = np.ones(d, bool), []
     for pool in (binary, unit & ~binary, free):
         if len(columns := np.flatnonzero(pool & free)) < 2:

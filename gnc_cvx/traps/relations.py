@@ -7,11 +7,12 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.special import betainc, gammaln
 
-from ..base.compiled import kernel
 from ..base.matrices import Array, Indices, Mask
 from ..correlation.moments import standardise
+from ..correlation.regressions import forward_selection
 from .finding import FALSE_ALARMS
 
 # The share of a column's variance that a relation leaves: if it is exact; if it counts whatever
@@ -53,8 +54,13 @@ def _own(rounding: Array) -> Array:
 
 def suspects(C: Array, rounding: Array) -> Mask:
     """With more rows than columns: those that all the others explain, up to rounding."""
-    values, vectors = np.linalg.eigh(C)
-    psi = (vectors / np.maximum(values, 1e-12)) @ vectors.T
+    factor, indefinite = lapack.dpotrf(C + 1e-11 * np.eye(len(C)))
+    if indefinite:
+        values, vectors = np.linalg.eigh(C)
+        psi = (vectors / np.maximum(values, 1e-11)) @ vectors.T
+    else:
+        psi = lapack.dpotri(factor)[0]
+        psi += np.triu(psi, 1).T
     allowed = from_rounding(psi, rounding) / psi.diagonal() ** 2
     return 1 / psi.diagonal() <= np.maximum(np.clip(allowed, _CLOSE, _ROUNDED), _own(rounding))
 
@@ -72,7 +78,7 @@ def proposal(
     chosen = np.empty(most, np.int64)
     least_gain = -math.expm1(-2 * math.log(len(C)) / n)
     goal = max(_ROUNDED, float(_own(rounding[j])))
-    size, left = _forward(C, j, allowed, least_gain, goal if tall else math.inf, chosen)
+    size, left = forward_selection(C, j, allowed, least_gain, goal if tall else math.inf, chosen)
     terms = np.append(j, chosen[:size])
     slack = min(5 * blanks[terms].max(), 0.6)
     if left <= _ROUNDED + slack:
@@ -133,41 +139,3 @@ def _within_rounding(relation: Relation, sample: Sample) -> bool:
         return bool(np.abs(Z @ weights).max() <= np.abs(weights) @ half_steps + from_estimating)
     off_the_mean = np.abs(X[:, 0] - X[:, 1:].mean(axis=1)).max()
     return bool(k > 2 and n >= 30 and off_the_mean <= 1.001 * half_steps[0] * scale[0])
-
-
-@kernel
-def _forward(
-    C: Array, i: int, allowed: Mask, least_gain: float, until: float, chosen: Indices
-) -> tuple[int, float]:
-    """Fill `chosen`, and return their number and the variance left.
-
-    Once no more than `until` is left, it stops at a step that gains under `least_gain` of that.
-    """
-    d = len(C)
-    F = np.empty((len(chosen), d))
-    variance, covariance = np.empty(d), np.empty(d)
-    for j in range(d):
-        variance[j], covariance[j] = 1.0, C[i, j]
-    for m in range(len(chosen)):
-        p, gain = -1, 0.0
-        for j in range(d):
-            if covariance[j] ** 2 > gain * variance[j] and variance[j] > 1e-10:  # noqa: SIM102
-                if allowed[j] and j != i:
-                    p, gain = j, covariance[j] ** 2 / variance[j]
-        left = variance[i]
-        if p < 0 or left < 1e-11 or (left <= until and gain < least_gain * left):
-            return m, left
-        for j in range(d):
-            F[m, j] = C[p, j]
-        for q in range(m):
-            multiplier = F[q, p]
-            for j in range(d):
-                F[m, j] -= multiplier * F[q, j]
-        scale = 1 / math.sqrt(variance[p])
-        own = F[m, i] * scale
-        for j in range(d):
-            F[m, j] *= scale
-            variance[j] -= F[m, j] ** 2
-            covariance[j] -= own * F[m, j]
-        chosen[m] = p
-    return len(chosen), variance[i]

@@ -7,15 +7,12 @@ from collections import Counter
 
 import numpy as np
 
-from ...base.compiled import kernel
 from ...base.deadline import Deadline
 from ...base.matrices import Array, Indices, Mask
 from ...base.progress import tick
+from ...correlation.regressions import regress
 from .prices import Prices
 from .space import BARTLETT, Space, edges_of, n_edges
-
-# An edge may not leave less of a variance than this, for the likelihood would be unbounded.
-_LEAST_VARIANCE = 1e-9
 
 # The small-sample factors move with the graph, so a pair could flip for ever.
 _MOST_FLIPS = 8
@@ -75,49 +72,5 @@ class Neighbourhoods:
 
     def _update(self, nodes: Indices) -> None:
         for node in nodes.tolist():
-            _regress(self.space.C, node, np.flatnonzero(self.graph[node]), self.r2[node])
+            regress(self.space.C, node, np.flatnonzero(self.graph[node]), self.r2[node])
         tick()
-
-
-@kernel
-def _regress(C: Array, i: int, neighbours: Indices, r2: Array) -> None:
-    """Fill row i of r², with −1 for a variable that would make the regression singular."""
-    d, size = len(C), len(neighbours)
-    F = np.empty((size, d))  # rows of C's Cholesky factor, the neighbours being its pivots
-    pivots = np.empty(size, np.int64)
-    variance, covariance = np.empty(d), np.empty(d)  # of each variable, and with i, given those
-    for j in range(d):
-        variance[j], covariance[j] = 1.0, C[i, j]
-    m = 0
-    for p in neighbours:
-        if min(variance[p], variance[i] - covariance[p] ** 2 / variance[p]) > _LEAST_VARIANCE:
-            for j in range(d):
-                F[m, j] = C[p, j]
-            for q in range(m):
-                multiplier = F[q, p]
-                for j in range(d):
-                    F[m, j] -= multiplier * F[q, j]
-            scale = 1 / math.sqrt(variance[p])
-            own = F[m, i] * scale
-            for j in range(d):
-                F[m, j] *= scale
-                variance[j] -= F[m, j] ** 2
-                covariance[j] -= own * F[m, j]
-            pivots[m] = p
-            m += 1
-    for j in range(d):
-        explained = covariance[j] ** 2 / variance[j]
-        usable = min(variance[j], variance[i] - explained) > _LEAST_VARIANCE
-        r2[j] = explained / variance[i] if usable else -1.0
-    # Dropping a neighbour adds β² / (C_NN⁻¹)_pp to the residual variance.
-    x = np.empty(size)
-    for a in range(m):
-        beta, precision = 0.0, 0.0
-        for b in range(a, m):
-            total = 1.0 if b == a else 0.0
-            for q in range(a, b):
-                total -= F[q, pivots[b]] * x[q]
-            x[b] = total / F[b, pivots[b]]
-            beta += x[b] * F[b, i]
-            precision += x[b] ** 2
-        r2[pivots[a]] = beta**2 / (beta**2 + precision * variance[i])
