@@ -35,7 +35,8 @@ def main(run: Run) -> None:
         row = {"Change": change}
         for d, n in run.size([(150, 200), (50, 25), (20, 10), (50, 500)], [(10, 40)]):
             tasks = [(change, kind, d, n, 100 + seed) for kind in KINDS for seed in range(count)]
-            means = np.reshape(run.map(change, one_data_set, tasks), (len(KINDS), -1)).mean(axis=1)
+            scores = np.reshape(run.map(change, one_data_set, tasks), (len(KINDS), -1))
+            means = np.nanmean(scores, axis=1)  # a small random graph may have no edge, so no F1
             row[f"d {d}, n {n}"] = f"{means[:-1].mean():.3f}; {means[-1]:.1f}"
         rows.append(row)
     run.table("constants", rows)

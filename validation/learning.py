@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 import gnc_cvx as gnc
+from gnc_cvx.correlation.regressions import regress
 
 from . import datasets, peer_choices, peers
 from .output import Run, standard_error
@@ -104,9 +105,27 @@ def netsim_f1(method: str) -> float:
     return 2 * len(found & true) / (len(found) + len(true))
 
 
+def told_the_neighbours(d: int, n: int, count: int) -> float:
+    """Scale-free F1 with two unfair helps: the true regressions, and the best number of edges."""
+    pairs, curves = np.triu_indices(d, 1), []
+    for seed in range(count):
+        model, X = draw("scale_free", d, n, FIRST_SEED + seed)
+        C, A, r2 = np.corrcoef(X.T), model.adjacency, np.empty((d, d))
+        for i in range(d):
+            regress(C, i, np.flatnonzero(A[i]), r2[i])
+        hits = np.cumsum(A[pairs][np.argsort(-(r2 + r2.T)[pairs])])
+        curves.append(2 * hits / (np.arange(1, len(hits) + 1) + hits[-1]))
+    return float(np.mean(curves, axis=0).max())
+
+
 def main(run: Run) -> None:
+    against_peers(run)
+    against_fit(run)
+
+
+def against_peers(run: Run) -> None:
     rows, spread = designs(run, *run.size((150, 200), (10, 40)), (*OURS, *peer_choices.PEERS))
-    rows += designs(run, *run.size((30, 200), (8, 40)), (*OURS, *peer_choices.GRAPH_ONLY))[0]
+    rows += designs(run, *run.size((20, 200), (8, 40)), (*OURS, *peer_choices.GRAPH_ONLY))[0]
     run.table("learning", rows)
     run.text(
         "learning-notes",
@@ -114,6 +133,15 @@ def main(run: Run) -> None:
         "are "
         + ", ".join(f"{name} {peers.r_version(name)}" for name in ("BDgraph", "qgraph", "huge"))
         + f". On netsim the F1 is {netsim_f1('learn'):.2f}; `fit`'s is {netsim_f1('fit'):.2f}.",
+    )
+
+
+def against_fit(run: Run) -> None:
+    run.text(
+        "learning-ceiling",
+        "Large hubs make the scale-free edges weak. A method that is told each node's true "
+        "neighbours to regress on, and the best number of edges to keep, reaches "
+        f"{told_the_neighbours(*run.size((150, 200, 20), (10, 40, 2))):.3f} on these data sets.",
     )
     sizes = run.size([(150, 75), (50, 25), (150, 1500), (50, 500)], [(10, 5)])
     run.table("learning-sizes", [row for size in sizes for row in designs(run, *size, (*OURS,))[0]])
