@@ -2,25 +2,33 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
+import numpy as np
+
+from .base.entries import Stored
+from .base.matrices import Indices, SparseSymmetric, Weights
 from .correlation import Moments
 from .options import Options
 from .penalties import first_weights, next_weights, reweighting
 from .result.estimate import Estimate
-from .solvers import StageRunner
-from .stage import compact
+from .solvers import solve_by_components
 
 
 def algorithm_1(moments: Moments, alpha: float, options: Options) -> Estimate:
     """Step 1 gave `moments`; this is step 2; `Fit.precision` is step 3."""
-    w = reweighting(options.penalty, alpha, options.gamma)
-    runner = StageRunner(moments.C, options, moments.names)
+    w, factors = reweighting(options.penalty, alpha, options.gamma), options.penalty_factor
 
-    # Stage 1 is the graphical lasso: L_ij = λ.
-    L = first_weights(len(moments.C), alpha, options.penalty_factor)
-    stage = runner.solve(L)
-    for _ in range(options.n_stages - 1):
-        # L_ij = λ·w(|Ψ_ij|), from the stage before.
-        L = next_weights(L, compact(stage).psi, alpha, w, options.penalty_factor)
-        stage = runner.solve(L)
+    def step_2(solve: Callable[[Weights], SparseSymmetric], L: Weights, variables: Indices) -> None:
+        factor = None if factors is None else factors[np.ix_(variables, variables)]
+        # Stage 1 is the graphical lasso: L_ij = λ.
+        psi = solve(L)
+        for _ in range(options.n_stages - 1):
+            # L_ij = λ·w(|Ψ_ij|), from the stage before.
+            L = next_weights(L, psi, alpha, w, factor)
+            psi = solve(L)
 
-    return Estimate(alpha, tuple(runner.stages), moments, options.record())
+    # Only edges are reweighted, so the components of stage 1 are those of every stage.
+    first = first_weights(len(moments.names), alpha, factors)
+    stages = solve_by_components(Stored(moments.C), first, options, moments.names, step_2)
+    return Estimate(alpha, stages, moments, options.record())

@@ -121,6 +121,10 @@ class Options(SolverOptions):
         return replace(self, penalty_factor=read_only(matrix))
 
     @property
+    def thread_safe(self) -> bool:
+        return super().thread_safe and not callable(self.penalty)
+
+    @property
     def remedies_wanted(self) -> tuple[str, ...]:
         return tuple(name for name in REMEDIES if self.remedies and name not in self.without)
 

@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 
 from .base.matrices import Array, SparseSymmetric, Weights, fields_only, read_only
 from .base.progress import tick
-from .certificate import Certificate
+from .certificate.bounds import OPTIMAL_DELTA, Certificate
 
 
 class Status(StrEnum):
@@ -93,13 +93,18 @@ class Budget:
 
     tol: float
     max_iter: int | None = None
-    deadline: float = math.inf
+    deadline: float = math.inf  # by `time.time`, which all the machines of a cluster share
     n_iter: int = 0
     work: float = math.inf  # multiply-adds left to the fast solver; unlike time, it is repeatable
+    share: float = 1.0  # of all the variables, for one component of a stage
 
     @property
     def seconds_left(self) -> float:
-        return self.deadline - time.perf_counter()
+        return self.deadline - time.time()
+
+    def accepts(self, certificate: Certificate) -> bool:
+        """Whether this is good enough for the whole stage to be optimal; δ adds in squares."""
+        return certificate.kkt <= self.tol and certificate.delta**2 <= OPTIMAL_DELTA**2 * self.share
 
     def check_time(self) -> None:
         tick()
@@ -131,4 +136,4 @@ class Answer(NamedTuple):
 class StageSolver(Protocol):
     """Built once for a matrix C, then asked for each stage in turn. It may raise `Unbounded`."""
 
-    def solve(self, L: Array, budget: Budget) -> Answer: ...
+    def solve(self, weights: Weights, /, budget: Budget) -> Answer: ...

@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 import warnings
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -36,22 +37,39 @@ class NoSolutionError(ArithmeticError):
         self,
         message: str,
         stage: int,
-        direction: NDArray[np.float64],
+        direction: Any,
         variables: tuple[str, ...],
         stages: tuple[Any, ...],
-        weights: NDArray[np.float64],
+        weights: Any,
     ) -> None:
         super().__init__(message)
         self.stage = stage
-        self.direction = direction
         self.variables = variables
         self.stages = stages
-        self.weights = weights
+        # At a large d these are compact, and become dense only if they are read.
+        self._direction, self._weights = direction, weights
+
+    @cached_property
+    def direction(self) -> NDArray[np.float64]:
+        return _dense(self._direction)
+
+    @cached_property
+    def weights(self) -> NDArray[np.float64]:
+        return _dense(self._weights)
+
+    def retold(self, message: str, stages: tuple[Any, ...]) -> NoSolutionError:
+        """The same proof, for the stage that follows these."""
+        proof = (self._direction, self.variables, stages, self._weights)
+        return NoSolutionError(message, len(stages) + 1, *proof)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The default passes the message alone, which would break in worker processes.
-        proof = (self.stage, self.direction, self.variables, self.stages, self.weights)
+        proof = (self.stage, self._direction, self.variables, self.stages, self._weights)
         return type(self), (str(self), *proof)
+
+
+def _dense(matrix: Any) -> NDArray[np.float64]:
+    return matrix.dense() if hasattr(matrix, "dense") else matrix
 
 
 class ConvergenceWarning(UserWarning):

@@ -47,6 +47,15 @@ class SparseSymmetric:
         """One whole number for each entry's position."""
         return self.rows * len(self.diagonal) + self.cols
 
+    def at(self, rows: Indices, cols: Indices, otherwise: float = 0.0) -> Array:
+        """The entries at these pairs i < j."""
+        if not len(self.values):
+            return np.full(len(rows), otherwise)
+        codes, wanted = self.codes(), rows * len(self.diagonal) + cols
+        order = codes.argsort()
+        places = order.take(np.searchsorted(codes[order], wanted), mode="clip")
+        return np.where(codes[places] == wanted, self.values[places], otherwise)
+
     def scaled(self, factor: Array) -> SparseSymmetric:
         """diag(factor) · self · diag(factor)."""
         values = self.values * (factor[self.rows] * factor[self.cols])
@@ -73,6 +82,16 @@ class Weights:
 
     def base_at(self, rows: Indices, cols: Indices) -> float | Array:
         return self.base[rows, cols] if isinstance(self.base, np.ndarray) else self.base
+
+    @property
+    def diagonal(self) -> Array:
+        return self.base.diagonal() if isinstance(self.base, np.ndarray) else np.zeros(self.size)
+
+    def at(self, rows: Indices, cols: Indices) -> Array:
+        """The weights of these pairs i < j."""
+        own = SparseSymmetric(self.diagonal, self.rows, self.cols, self.values)
+        values = own.at(rows, cols, np.nan)
+        return np.where(np.isnan(values), self.base_at(rows, cols), values)
 
     def dense(self) -> Array:
         if isinstance(self.base, np.ndarray):

@@ -2,27 +2,74 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
 
 from .errors import InputError
 
+_OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
-def check_memory(d: int, matrices: int) -> None:
-    """Refuse work that needs more dense d × d matrices than the machine can hold."""
-    needed = matrices * 8.0 * d * d
-    if needed < 2e8:
-        return
-    free = float(psutil.virtual_memory().available)
-    for file in ("memory.max", "memory/memory.limit_in_bytes"):  # a container's own ceiling
-        try:
-            free = min(free, float(Path("/sys/fs/cgroup", file).read_text()))
-        except (OSError, ValueError):
-            continue
-    if needed > free:
+# By the controller's name in /proc: its folder, its limit, its use, and the part of that use
+# which is only cached files.
+_CGROUP_FILES = {
+    "": ("", "memory.max", "memory.current", "inactive_file"),
+    "memory": ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+}
+
+# Asking the system costs more than smaller work does.
+_TRIFLE = 2e8
+
+_FEWER = (
+    "Keep fewer columns (variables go in columns, observations in rows), or use a larger machine."
+)
+
+
+def available() -> float:
+    """Bytes that this process may still take."""
+    return min(float(psutil.virtual_memory().available), _address_space(), *_group_rooms())
+
+
+def check_bytes(needed: float, what: str, remedy: str = "Use a larger alpha.") -> None:
+    """`what` is in the plural."""
+    if needed >= _TRIFLE and needed > (free := available()):
         raise InputError(
-            f"{d:,} variables need about {needed / 1e9:,.1f} GB of memory, and "
-            f"{free / 1e9:,.1f} GB is available. Keep fewer columns (variables go in columns, "
-            "observations in rows), or use a larger machine."
+            f"{what} need about {needed / 1e9:,.1f} GB of memory, and "
+            f"{max(free, 0) / 1e9:,.1f} GB is available. {remedy} {_FEWER}".replace("  ", " ")
         )
+
+
+def check_memory(d: int, matrices: float, cause: str = "", remedy: str = "") -> None:
+    """Refuse work that needs more dense d × d matrices than the machine can hold."""
+    what = f"{cause} takes dense matrices, so {d:,} variables" if cause else f"{d:,} variables"
+    check_bytes(matrices * 8.0 * d * d, what, remedy)
+
+
+def _address_space() -> float:
+    """What `ulimit -v` leaves."""
+    with suppress(AttributeError, OSError):  # not every system has the limit
+        process = psutil.Process()
+        if (limit := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
+            return float(limit - process.memory_info().vms)
+    return math.inf
+
+
+def _group_rooms() -> Iterator[float]:
+    """What each control group above this process leaves. Slurm sets its limit some levels up."""
+    lines: list[str] = []
+    with suppress(OSError):
+        lines = _OWN_GROUPS.read_text().splitlines()
+    for _, controllers, path in (line.split(":", 2) for line in lines):
+        for name in _CGROUP_FILES.keys() & controllers.split(","):
+            folder, limit, usage, cached = _CGROUP_FILES[name]
+            own = Path(path.lstrip("/"))
+            for group in (_GROUPS / folder / level for level in (own, *own.parents)):
+                with suppress(OSError, ValueError):  # no such group here, or no limit
+                    room = float((group / limit).read_text()) - float((group / usage).read_text())
+                    with suppress(OSError, KeyError):
+                        counts = map(str.split, (group / "memory.stat").read_text().splitlines())
+                        room += float(dict(counts)[cached])
+                    yield room

@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from threading import Event
 from typing import Any
 
 from tqdm import tqdm
 
 _current: ContextVar[tqdm[Any] | None] = ContextVar("bar", default=None)
+_stop: ContextVar[Event | None] = ContextVar("stop", default=None)
 
 
 @contextmanager
@@ -34,7 +36,19 @@ def progress_bar(
             _current.reset(token)
 
 
+@contextmanager
+def stopping_on(event: Event) -> Iterator[None]:
+    """Only the main thread hears Ctrl-C. It passes that on by this event, which `tick` hears."""
+    token = _stop.set(event)
+    try:
+        yield
+    finally:
+        _stop.reset(token)
+
+
 def tick() -> None:
     """Keep the clock of the bar on show running, from deep inside one long step."""
+    if (stop := _stop.get()) is not None and stop.is_set():
+        raise KeyboardInterrupt
     if (bar := _current.get()) is not None:
         bar.update(0)

@@ -6,6 +6,7 @@ docs/method.md derives each bound.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,7 +16,7 @@ from scipy.linalg import lapack
 from ..base import checks
 from ..base.matrices import Array, Indices, Mask, SparseSymmetric, Weights, read_only
 from .inverse import Inverse, invert
-from .residual import local_norm, loose_pairs
+from .residual import LoosePairs, local_norm, loose_pairs
 
 EPS = float(np.finfo(np.float64).eps)
 
@@ -125,16 +126,36 @@ def certify(C: ArrayLike, weights: ArrayLike, candidate: ArrayLike) -> Certifica
 
 def certificate_of(C: Array, L: Array, psi: SparseSymmetric) -> Certificate:
     """`certify` for arguments that are already checked."""
-    d, inf = len(C), math.inf
-    inverse = invert(psi)
-    pairs = None if inverse is None else loose_pairs(C, L, psi, inverse, _MARGIN)
-    if (
-        inverse is None
-        or pairs is None
-        or not math.isfinite(pairs.linear_terms + pairs.conditioning)
-    ):
-        return Certificate(inf, inf, inf, inf, inf, d, _NO_PAIRS, None)
-    objective = pairs.linear_terms - inverse.log_det
+    if (inverse := invert(psi)) is None:
+        return nothing_proved(len(C))
+    return concluded(
+        psi,
+        inverse.log_det,
+        loose_pairs(C, L, psi, inverse, _MARGIN),
+        _MARGIN,
+        lambda margin: loose_pairs(C, L, psi, inverse, margin),
+        lambda R: _dual_value(C, L, inverse, R),
+    )
+
+
+def nothing_proved(d: int) -> Certificate:
+    inf = math.inf
+    return Certificate(inf, inf, inf, inf, inf, d, _NO_PAIRS, None)
+
+
+def concluded(
+    psi: SparseSymmetric,
+    log_det: float,
+    pairs: LoosePairs,
+    margin: float,
+    rescan: Callable[[float], LoosePairs | None],
+    dual_value: Callable[[SparseSymmetric], float],
+) -> Certificate:
+    """From the pairs that are loose by `margin`. `rescan` lists those of a wider one, if it can."""
+    d, inf = len(psi.diagonal), math.inf
+    if not math.isfinite(pairs.linear_terms + pairs.conditioning):
+        return nothing_proved(d)
+    objective = pairs.linear_terms - log_det
 
     # Without the allowance, a huge Ψ on an unbounded stage could round to R = 0.
     rounding = 4 * EPS * pairs.conditioning
@@ -145,19 +166,22 @@ def certificate_of(C: Array, L: Array, psi: SparseSymmetric) -> Certificate:
         gap = delta**2 / (2 * (1 - delta))
         radius = delta / (1 - delta)
     if delta > OPTIMAL_DELTA:
-        dual_gap = objective - _dual_value(C, L, inverse, pairs.residual)
+        dual_gap = objective - dual_value(pairs.residual)
         gap = min(gap, max(dual_gap, 0.0) + rounding + 4 * EPS * abs(objective))
         radius = min(radius, _radius_from(gap))
 
     present, undecided = _NO_PAIRS, None
     if radius < 1:
         needed = radius / (1 - radius)
-        if needed > _MARGIN:
-            pairs = loose_pairs(C, L, psi, inverse, needed)
+        wider = rescan(needed) if needed > margin else pairs
+        pairs = wider or pairs
         listed = np.array((pairs.residual.rows, pairs.residual.cols))
         is_present = pairs.strength > radius
         present = listed.compress(is_present, axis=1)
-        undecided = listed.compress(~is_present & (pairs.slack <= needed), axis=1)
+        if wider:
+            undecided = listed.compress(~is_present & (pairs.slack <= needed), axis=1)
+        else:
+            present = _NO_PAIRS
     return Certificate(objective, gap, pairs.kkt, radius * pairs.norm, delta, d, present, undecided)
 
 

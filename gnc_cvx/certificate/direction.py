@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.matrices import Array
+from ..base.matrices import Array, Indices
 
 # A singular C is singular only up to rounding. A direction counts if lowering C's diagonal
 # by this fraction would make it exact.
@@ -12,10 +12,14 @@ SLOPE_ROUNDING = 1e-12
 
 
 class Unbounded(Exception):
-    """Carries a proved direction from a solver to the code that knows the stage and names."""
+    """Carries a proved direction from a solver to the code that knows the stage and names.
 
-    def __init__(self, direction: Array) -> None:
+    With `variables`, it is a direction for just those.
+    """
+
+    def __init__(self, direction: Array, variables: Indices | None = None) -> None:
         self.direction = direction
+        self.variables = np.arange(len(direction)) if variables is None else variables
 
 
 def proof_from(C: Array, L: Array, guess: Array) -> Array | None:

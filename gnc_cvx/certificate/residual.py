@@ -141,11 +141,13 @@ def _trace(
     d = len(p_start) - 1
     column = np.empty(d)
     total = 0.0
+    for k in range(d):
+        column[k] = 0.0
     for i in range(d):
-        for k in range(d):
-            column[k] = 0.0
+        touched = 0
         for e in range(r_start[i], r_start[i + 1]):
             m, r = r_index[e], R[e]
+            touched += p_start[m + 1] - p_start[m]
             for f in range(p_start[m], p_start[m + 1]):
                 column[p_index[f]] += r * psi[f]
         for e in range(p_start[i], p_start[i + 1]):
@@ -153,4 +155,11 @@ def _trace(
             for f in range(r_start[m], r_start[m + 1]):
                 inner += R[f] * column[r_index[f]]
             total += psi[e] * inner
+        if 8 * touched > d:
+            for k in range(d):
+                column[k] = 0.0
+        else:
+            for e in range(r_start[i], r_start[i + 1]):
+                for f in range(p_start[r_index[e]], p_start[r_index[e] + 1]):
+                    column[p_index[f]] = 0.0
     return total

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.matrices import Array, Indices, SparseSymmetric
+from ..base.matrices import Array, SparseSymmetric
 from ..base.memory import check_memory
 from ..certificate import Unbounded
 from ..certificate.inverse import invert
@@ -14,11 +14,9 @@ from .newton import ProximalNewton, rule_out_free_directions
 
 
 class Block:
-    def __init__(self, C: Array, variables: Indices, scale: Array) -> None:
-        self.variables, self.d = variables, len(C)
-        self.whole = len(variables) == len(C) and bool((variables[1:] > variables[:-1]).all())
-        self.scale = None if (scale[variables] == 1).all() else scale[variables]
-        self.C = self._restrict(C)
+    def __init__(self, C: Array, scale: Array) -> None:
+        self.scale = None if (scale == 1).all() else scale
+        self.C = self._scaled(C)
         self.ascent = DualAscent(self.C)
         self.newton: ProximalNewton | None = None
         self.previous: SparseSymmetric | None = None
@@ -27,7 +25,7 @@ class Block:
         """Take the next stage's weights."""
         if self.newton is not None:
             self.ascent.adopt(self.newton.psi, self.newton.W)
-        self.L, self.newton = self._restrict(L), None
+        self.L, self.newton = self._scaled(L), None
         self.unpenalised = not self.L[0].any() and not self.L.any()
         self.ascent.begin(change)
 
@@ -43,12 +41,11 @@ class Block:
                 rule_out_free_directions(self.C, self.L, budget)
             self.newton.converge(residual, budget)
         except Unbounded as found:
-            V, scale = np.zeros((self.d, self.d)), 1.0 if self.scale is None else self.scale
-            V[np.ix_(self.variables, self.variables)] = found.direction * np.outer(scale, scale)
+            V = self._scaled(found.direction)
             raise Unbounded(V / V.trace()) from None
 
     def solution(self) -> SparseSymmetric:
-        """The present iterate, in the caller's units and this block's numbering."""
+        """The present iterate, in the caller's units."""
         if self.newton is None:
             psi = self.ascent.precision()
         else:
@@ -63,11 +60,5 @@ class Block:
             matrices.append(inverse.dense())  # the answer itself
         return ProximalNewton(self.C, self.L, *matrices)
 
-    def _restrict(self, matrix: Array) -> Array:
-        if not self.whole:
-            part = np.empty((len(self.variables),) * 2)
-            for top in range(0, len(part), 64):  # by slabs, to stay in the cache
-                slab = matrix[self.variables[top : top + 64]]
-                slab.take(self.variables, axis=1, out=part[top : top + 64], mode="clip")
-            matrix = part
+    def _scaled(self, matrix: Array) -> Array:
         return matrix if self.scale is None else matrix * np.outer(self.scale, self.scale)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from scipy.linalg import blas
@@ -66,36 +67,60 @@ def exact_step(face: Face, W: Array, budget: Budget) -> Array:
     return step
 
 
+class Curvature(Protocol):
+    """The Hessian of −log det on a face's entries, as a product."""
+
+    cost: float  # of both products, for the budget
+
+    def hessian(self, D: Array) -> Array:
+        """WDW."""
+
+    def precondition(self, R: Array) -> Array:
+        """Roughly the inverse of that."""
+
+
+class DenseCurvature:
+    def __init__(self, face: Face, psi: Array, W: Array) -> None:
+        self.face, self.psi, self.W = face, psi, W
+        self.cost = 0.4 * len(W) ** 3 + 10 * W.size
+
+    def hessian(self, D: Array) -> Array:
+        return self._sandwich(self.W, D)
+
+    def precondition(self, R: Array) -> Array:
+        """Ψ ⊗ Ψ inverts the Hessian of the whole matrix, so it serves any face well."""
+        return self._sandwich(self.psi, R)
+
+    def _sandwich(self, M: Array, v: Array) -> Array:
+        return (M @ self.face.matrix(v, len(M)) @ M)[self.face.rows, self.face.cols]
+
+
 def iterative_step(
-    face: Face, psi: Array, W: Array, accuracy: float, budget: Budget
+    face: Face, curvature: Curvature, accuracy: float, budget: Budget
 ) -> tuple[Array, bool]:
     """The same step without forming the Hessian, and whether conjugate gradients converged."""
     weight = face.multiplicity
 
-    def sandwich(M: Array, v: Array) -> Array:
-        return (M @ face.matrix(v, len(M)) @ M)[face.rows, face.cols]
-
     def descend(step: Array, free: Mask) -> bool:
-        # Ψ ⊗ Ψ inverts the Hessian of the whole matrix, so it preconditions any face well.
-        residual = -(face.gradient + sandwich(W, step)) * free
-        direction = sandwich(psi, residual) * free
+        residual = -(face.gradient + curvature.hessian(step)) * free
+        direction = curvature.precondition(residual) * free
         size = residual @ (weight * direction)
         goal = accuracy**2 * size
         for _ in range(300):
             if size <= goal:
                 return True
-            budget.charge(0.4 * len(W) ** 3 + 10 * W.size)
-            image = sandwich(W, direction) * free
+            budget.charge(curvature.cost)
+            image = curvature.hessian(direction) * free
             length = size / (direction @ (weight * image))
             step += length * direction
             residual -= length * image
-            smoothed = sandwich(psi, residual) * free
+            smoothed = curvature.precondition(residual) * free
             size, before = residual @ (weight * smoothed), size
             direction = smoothed + size / before * direction
         return False
 
     def model(step: Array) -> float:
-        return float(weight * step @ (face.gradient + sandwich(W, step) / 2))
+        return float(weight * step @ (face.gradient + curvature.hessian(step) / 2))
 
     def projected(step: Array) -> Array:
         return np.where(face.sign * (face.x + step) < 0, -face.x, step)

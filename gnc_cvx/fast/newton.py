@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from ..base.matrices import Array
 from ..certificate import Unbounded, proof_from
 from ..stage import Budget, LimitReached, Status
-from .model import Face, exact_step, iterative_step
+from .model import DenseCurvature, Face, exact_step, iterative_step
 
 _MAX_STEPS = 300
 
@@ -45,7 +45,8 @@ class ProximalNewton:
                 step = exact_step(face, self.W, budget)
             else:
                 accuracy = min(0.05, max(delta, 1e-4))
-                step, converged = iterative_step(face, self.psi, self.W, accuracy, budget)
+                curvature = DenseCurvature(face, self.psi, self.W)
+                step, converged = iterative_step(face, curvature, accuracy, budget)
                 largest_exact = largest_exact if converged else _LARGE_FACE
             D = face.matrix(step, len(self.C))
             moved = self._line_search(D, float(face.multiplicity * face.gradient @ step))

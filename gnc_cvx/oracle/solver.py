@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.matrices import Array, SparseSymmetric
+from ..base.matrices import Array, SparseSymmetric, Weights
 from ..certificate import Unbounded, certificate_of
 from ..stage import Answer, Budget, LimitReached
 from . import conic
@@ -26,7 +26,8 @@ class OracleSolver:
         self.C, self.backend = C, backend
         self.stated: StageProblem | None = None
 
-    def solve(self, L: Array, budget: Budget) -> Answer:
+    def solve(self, given: Weights, /, budget: Budget) -> Answer:
+        L = given.dense()
         variances = self.C.diagonal() + L.diagonal()
         if variances.min() <= 0:
             raise Unbounded(np.diag((variances <= 0) / np.sum(variances <= 0)))

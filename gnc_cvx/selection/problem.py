@@ -18,7 +18,6 @@ from ..base.progress import progress_bar
 from ..correlation import Data, Moments, checked_data, moments_of_covariance, moments_of_data
 from ..correlation.moments import shared_rows
 from ..options import Options
-from ..solvers import PEAK_MATRICES
 from ..traps import inspected, inspected_covariance, repeated, tail_note
 from ..traps.finding import Finding
 from .preparing import remedied
@@ -36,7 +35,7 @@ class Prepared(NamedTuple):
 
 def _refuse_if_too_large(d: int, options: Options) -> None:
     options.backend(d)
-    check_memory(d, _SEARCH_MATRICES if options.search else PEAK_MATRICES)
+    check_memory(d, _SEARCH_MATRICES if options.search else 7)
 
 
 def from_data(X: ArrayLike, options: Options, deadline: Deadline) -> Prepared:

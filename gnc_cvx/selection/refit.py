@@ -7,11 +7,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..base.entries import Stored
 from ..base.errors import NoSolutionError, listing
 from ..base.matrices import Array, Indices, Weights
 from ..correlation import Moments
 from ..options import Options
-from ..solvers import SolverOptions, StageRunner
+from ..solvers import SolverOptions, solve_by_components
 from ..stage import Stage, compact
 
 
@@ -34,7 +35,7 @@ def fit_on_edges(
 ) -> Stage:
     """Maximum likelihood on a graph: weight 0 on its edges, and infinity elsewhere."""
     weights = Weights(len(C), np.inf, i, j, np.zeros(len(i)))
-    return StageRunner(C, options, names).solve(weights, max_work)
+    return solve_by_components(Stored(C), weights, options, names, max_work=max_work)[0]
 
 
 def unpenalised_fit(
@@ -50,6 +51,4 @@ def unpenalised_fit(
             "are more than the data can determine. Use a larger alpha, refit=False, or "
             "min_eigenvalue=0.01."
         )
-        raise NoSolutionError(
-            message, len(stages) + 1, error.direction, error.variables, stages, error.weights
-        ) from None
+        raise error.retold(message, stages) from None

@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..base.entries import Stored
 from ..base.errors import NoSolutionError
 from ..base.matrices import Array, Weights
 from ..certificate import certify
-from ..solvers import SolverOptions, StageRunner
+from ..solvers import SolverOptions, solve_by_components
 from .problem import Problem, distance, make_problem, units
 
 DIAGONAL = "the diagonal was penalised"
@@ -80,7 +81,9 @@ def diagnose_one(C: ArrayLike, weights: ArrayLike, answer: Array, tol: float) ->
 
 
 def _solve(C: Array, L: Array) -> Array | None:
-    stage = StageRunner(np.array(C), SolverOptions(tol=1e-8), None).solve(Weights.of(len(L), L))
+    [stage] = solve_by_components(
+        Stored(np.array(C)), Weights.of(len(L), L), SolverOptions(tol=1e-8), None
+    )
     return stage.solution if stage.status == "optimal" else None
 
 

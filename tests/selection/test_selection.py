@@ -123,7 +123,7 @@ def test_a_covariance_matrix_chooses_the_same_alpha(frame):
 
 
 def test_repeated_columns_are_named_before_any_stage(frame, monkeypatch):
-    monkeypatch.setattr(gnc.solvers.StageRunner, "solve", None)
+    monkeypatch.setattr(gnc.solvers.runner.StageRunner, "solve", None)
     with (
         pytest.warns(gnc.DataWarning, match="'b' and 'f'"),
         pytest.raises(gnc.InputError, match="'b' and 'f'"),

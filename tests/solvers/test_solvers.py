@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import block_diag
 
 import gnc_cvx as gnc
+from gnc_cvx.base.matrices import Weights
 from gnc_cvx.fast import FastSolver, ascent, hessian, newton
 from gnc_cvx.stage import Budget
 from validation.recheck import residual
@@ -87,8 +88,8 @@ def test_a_dense_answer_outgrows_the_first_room():
 def test_a_warm_restart_takes_one_sweep_and_equal_weights_none():
     C = correlation(30, 100)
     solver, first, again = FastSolver(C), Budget(1e-6), Budget(1e-6)
-    solver.solve(off_diagonal(30, 0.2), first)
-    solver.solve(off_diagonal(30, 0.2), again)
+    solver.solve(Weights.of(30, 0.2), first)
+    solver.solve(Weights.of(30, 0.2), again)
     assert first.n_iter > again.n_iter == 1
     assert [s.n_iter > 0 for s in gnc.fit_covariance(C, 0.2, penalty="l1").stages] == [1, 0, 0, 0]
 
@@ -134,5 +135,5 @@ def test_the_oracle_refuses_large_problems(solver, d):
 
 
 def test_the_oracles_limit_can_be_lifted(monkeypatch):
-    monkeypatch.setitem(gnc.solvers.ORACLE_LIMITS, "scs", 2)
+    monkeypatch.setitem(gnc.solvers.options.ORACLE_LIMITS, "scs", 2)
     assert gnc.solve_stage(np.eye(3), 0.1, solver="scs", max_oracle_size=3).status == "optimal"

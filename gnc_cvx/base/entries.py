@@ -1,0 +1,98 @@
+"""A symmetric matrix C, as the solvers see it: it need not be stored whole."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+import numpy as np
+
+from .compiled import kernel
+from .matrices import Array, Indices, SparseSymmetric
+
+
+class Crowded(Exception):
+    """So many pairs matter that only dense matrices will do."""
+
+
+class Entries(Protocol):
+    diagonal: Array
+
+    def __len__(self) -> int: ...
+
+    def at(self, rows: Indices, cols: Indices) -> Array: ...
+
+    def above(self, threshold: float, ahead: float | None = None) -> SparseSymmetric:
+        """Every pair i < j with |C_ij| > `threshold`. It may raise `Crowded`.
+
+        `ahead` is a lower threshold that is likely to be asked for next.
+        """
+
+    def largest(self) -> float:
+        """The largest |C_ij| off the diagonal."""
+
+    def among(self, variables: Indices) -> Entries:
+        """The principal submatrix of these variables, which are in rising order."""
+
+    def dense(self) -> Array:
+        """The whole matrix, which must not be written to."""
+
+
+class Stored:
+    def __init__(self, matrix: Array) -> None:
+        self.matrix, self.diagonal = matrix, matrix.diagonal()
+
+    def __reduce__(self) -> tuple[type, tuple[Array]]:
+        return Stored, (self.matrix,)
+
+    def __len__(self) -> int:
+        return len(self.matrix)
+
+    def at(self, rows: Indices, cols: Indices) -> Array:
+        return self.matrix[rows, cols]
+
+    def above(self, threshold: float, ahead: float | None = None) -> SparseSymmetric:
+        rows, cols = exceeding(self.matrix, threshold, 0)
+        return SparseSymmetric(self.diagonal.copy(), rows, cols, self.matrix[rows, cols])
+
+    def largest(self) -> float:
+        slabs = range(0, len(self), 256)
+        return max(float(np.abs(np.triu(self.matrix[k : k + 256], k + 1)).max()) for k in slabs)
+
+    def among(self, variables: Indices) -> Stored:
+        return self if len(variables) == len(self) else Stored(principal(self.matrix, variables))
+
+    def dense(self) -> Array:
+        return self.matrix
+
+
+def principal(matrix: Array, variables: Indices) -> Array:
+    part = np.empty((len(variables),) * 2)
+    for k, i in enumerate(variables.tolist()):  # by rows, to stay in the cache
+        matrix[i].take(variables, out=part[k], mode="clip")
+    return part
+
+
+def exceeding(tile: np.ndarray, threshold: float, offset: int) -> Indices:
+    """The (2, k) places with |entry| > `threshold` whose column exceeds their row + `offset`."""
+    bar, room = tile.dtype.type(threshold), 16 * len(tile)
+    while (n := _exceeding(tile, bar, offset, places := np.empty((2, room), np.int64))) > room:
+        room = n
+    return places[:, :n]
+
+
+@kernel
+def _exceeding(tile: np.ndarray, bar: float, offset: int, places: Indices) -> int:
+    n = 0
+    for i in range(len(tile)):
+        first = max(i + offset + 1, 0)
+        row, found = tile[i, first:], 0
+        for j in range(len(row)):
+            found += abs(row[j]) > bar
+        if found and n + found <= places.shape[1]:
+            for j in range(len(row)):
+                if abs(row[j]) > bar:
+                    places[0, n], places[1, n] = i, first + j
+                    n += 1
+        else:
+            n += found
+    return n

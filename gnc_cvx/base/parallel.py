@@ -1,0 +1,177 @@
+"""Shares work among the cores, or a joblib cluster, with the same result however it is shared."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar, copy_context
+from functools import cache
+from typing import Any, TypeVar
+
+import cloudpickle
+import joblib
+import numpy as np
+from joblib.parallel import LokyBackend, SequentialBackend, ThreadingBackend, get_active_backend
+from threadpoolctl import ThreadpoolController
+
+from .progress import stopping_on
+
+T = TypeVar("T")
+Task = tuple[Any, ...]
+
+# Threads are watched for this long. If they are mostly waiting for Python's lock, and the work
+# left would pay for starting processes, the rest goes to those.
+_TRIAL_SECONDS, _WORTH_PROCESSES = 0.3, 3.0
+
+_n_jobs: ContextVar[int | None] = ContextVar("n_jobs", default=None)
+
+
+@contextmanager
+def using(n_jobs: int | None) -> Iterator[None]:
+    """Make `n_jobs` the number of workers for what runs inside; None changes nothing."""
+    token = _n_jobs.set(_n_jobs.get() if n_jobs is None else n_jobs)
+    try:
+        yield
+    finally:
+        _n_jobs.reset(token)
+
+
+def n_workers() -> int:
+    """What was asked of us or of joblib; failing that, as many threads as BLAS may use."""
+    backend, configured = get_active_backend()
+    if (asked := _n_jobs.get() or configured) is not None:
+        return max(int(joblib.effective_n_jobs(asked)), 1)
+    if backend.default_n_jobs != 1:  # a cluster
+        return max(int(joblib.effective_n_jobs(backend.default_n_jobs)), 1)
+    if backend.nesting_level:  # inside someone else's worker, whose siblings have the other cores
+        return 1
+    return min([_cores(), *(library.num_threads for library in _blas().lib_controllers)])
+
+
+def in_threads(function: Callable[..., T], tasks: Sequence[Task]) -> list[T]:
+    """`function(*task)` for each task, for compiled work on memory that they share."""
+    count = min(n_workers(), _cores(), len(tasks)) if len(tasks) > 1 else 1
+    return _on_threads(function, tasks, count)
+
+
+def spread(
+    function: Callable[..., T],
+    shared: Any,
+    tasks: Sequence[Task],
+    *,
+    processes: bool | None = False,
+    done: Callable[[], object] = lambda: None,
+) -> list[T]:
+    """`function(shared, *task)` for each task, in order, each on one BLAS thread.
+
+    One thread avoids oversubscription, and makes rounding independent of the workers. A joblib
+    cluster gets `shared` once. Without one, `processes` says whether to use those in place of
+    threads, and None leaves that to a trial.
+    """
+    backend, count = get_active_backend()[0], n_workers()
+    local = isinstance(backend, LokyBackend | ThreadingBackend | SequentialBackend)
+    if count > 1 and len(tasks) > 1 and (processes or not local):
+        return _through_joblib(function, shared, tasks, count, done)
+
+    def call(*task: Any) -> T:
+        result = function(shared, *task)
+        done()
+        return result
+
+    may_move = processes is None and count > 1 and isinstance(backend, LokyBackend)
+    with _one_blas_thread():
+        results = _on_threads(call, tasks, min(count, len(tasks)), may_move)
+    if rest := tasks[len(results) :]:
+        results += _through_joblib(function, shared, rest, count, done)
+    return results
+
+
+def _on_threads(
+    function: Callable[..., T], tasks: Sequence[Task], count: int, may_move: bool = False
+) -> list[T]:
+    """The results of all tasks; or if `may_move`, of the first few, where threads do not pay."""
+    if count <= 1:
+        with using(1 if len(tasks) > 1 else None):
+            return [function(*task) for task in tasks]
+    stop, results = threading.Event(), []
+    with ThreadPoolExecutor(count) as pool, using(1), stopping_on(stop):
+        try:
+            futures = [pool.submit(copy_context().run, function, *task) for task in tasks]
+            for k, future in enumerate(futures):
+                if future.cancelled():
+                    break
+                results.append(future.result())
+                if k == 0:  # the first task may have had to load compiled code
+                    wall, cpu = time.perf_counter(), time.process_time()
+                elif may_move and (spent := time.perf_counter() - wall) > _TRIAL_SECONDS:
+                    may_move, busy = False, (time.process_time() - cpu) / spent
+                    if busy < 0.85 * count and spent / k * (len(tasks) - k) > _WORTH_PROCESSES:
+                        for waiting in futures[::-1]:
+                            waiting.cancel()
+        except BaseException:
+            stop.set()
+            pool.shutdown(cancel_futures=True)
+            raise
+    return results
+
+
+def _through_joblib(
+    function: Callable[..., T],
+    shared: Any,
+    tasks: Sequence[Task],
+    count: int,
+    done: Callable[[], object],
+) -> list[T]:
+    # An array that is an argument by itself is scattered once by Dask, and mapped once by loky.
+    parcel = np.frombuffer(cloudpickle.dumps((function, shared)), np.uint8)
+    streams = get_active_backend()[0].supports_return_generator
+    parallel = joblib.Parallel(count, return_as="generator" if streams else "list")
+    results = []
+    for result in parallel(joblib.delayed(_unpack_and_call)(parcel, task) for task in tasks):
+        results.append(result)
+        done()
+    return results
+
+
+def _unpack_and_call(parcel: np.ndarray, task: Task) -> Any:
+    function, shared = cloudpickle.loads(parcel.data)
+    with _one_blas_thread(), using(1):
+        return function(shared, *task)
+
+
+@cache
+def _cores() -> int:
+    return int(joblib.cpu_count())
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (it has a BLAS of its own, which must be loaded to be found)
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+class _Holders:
+    """BLAS's limit is the whole process's, so the first one in sets it and the last lifts it."""
+
+    lock = threading.Lock()
+    count = 0
+    limit: Any = None
+
+
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    with _Holders.lock:
+        if not _Holders.count:
+            _Holders.limit = _blas().limit(limits=1)
+        _Holders.count += 1
+    try:
+        yield
+    finally:
+        with _Holders.lock:
+            _Holders.count -= 1
+            if not _Holders.count:
+                _Holders.limit.restore_original_limits()

@@ -1,0 +1,66 @@
+"""Runs successive stages on one component, and turns each answer into a `Stage`."""
+
+from __future__ import annotations
+
+import time
+
+import numpy as np
+
+from ..base import checks
+from ..base.errors import InputError
+from ..base.matrices import Array, SparseSymmetric, Weights
+from ..certificate import certificate_of
+from ..certificate.blocks import of_singletons
+from ..certificate.inverse import invert
+from ..stage import Answer, Budget, Compact, Stage, StageSolver, Status, compact
+from .options import SolverFunction
+
+
+class StageRunner:
+    """Keeps the stages. Each gets a fresh copy of `budget`, whose deadline covers them all."""
+
+    def __init__(self, solver: StageSolver, budget: Budget) -> None:
+        self.solver, self.budget = solver, budget
+        self.stages: list[Stage] = []
+
+    def solve(self, weights: Weights) -> SparseSymmetric:
+        began, budget, self.weights = time.perf_counter(), Budget(**vars(self.budget)), weights
+        last = self.stages[-1] if self.stages else None
+        if last and last.status is Status.OPTIMAL and weights.same_pairs(compact(last).weights):
+            answer = Answer(compact(last).psi, last.certificate, raw=compact(last).raw)
+        else:
+            answer = self.solver.solve(weights, budget)
+        optimal = answer.certificate.is_optimal(budget.tol)
+        status = Status.OPTIMAL if optimal else answer.shortfall
+        seconds = time.perf_counter() - began
+        matrices = Compact(answer.psi, weights, answer.raw)
+        self.stages.append(Stage(status, answer.certificate, budget.n_iter, seconds, matrices))
+        return answer.psi
+
+
+class SingletonSolver:
+    """For variables that each are a component: Ψ_ii = 1 / (C_ii + L_ii)."""
+
+    def __init__(self, diagonal: Array) -> None:
+        self.diagonal = diagonal
+
+    def solve(self, weights: Weights, budget: Budget) -> Answer:
+        variances, nowhere = self.diagonal + weights.diagonal, np.empty(0, np.int64)
+        psi = SparseSymmetric(1 / variances, nowhere, nowhere, np.empty(0))
+        return Answer(psi, of_singletons(variances, psi))
+
+
+class UserSolver:
+    def __init__(self, C: Array, function: SolverFunction) -> None:
+        self.C, self.function = C, function
+
+    def solve(self, weights: Weights, budget: Budget) -> Answer:
+        name, L = "The solver's answer", weights.dense()
+        matrix = checks.floats(name, self.function(self.C.copy(), L.copy()))
+        if matrix.shape == L.shape:
+            matrix = (matrix + matrix.T) / 2  # column-wise solvers are symmetric only in the limit
+        psi = SparseSymmetric.from_dense(checks.symmetric(name, matrix, len(L)))
+        if invert(psi) is None:
+            raise InputError(f"{name} is not positive definite. verify_solver may show why.")
+        budget.n_iter = 1
+        return Answer(psi, certificate_of(self.C, L, psi))

@@ -1,0 +1,81 @@
+"""One stage by itself, and the warning for stages that fell short."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from numpy.typing import ArrayLike
+
+from ..base import checks
+from ..base.entries import Stored
+from ..base.errors import ConvergenceWarning, warn
+from ..base.matrices import Weights
+from ..base.memory import check_memory
+from ..stage import Stage, Status
+from .by_components import solve_by_components
+from .options import SolverFunction, SolverOptions
+
+
+def warn_if_uncertified(stages: Sequence[Stage], tol: float) -> None:
+    remedies = {
+        Status.ITERATION_LIMIT: "Raise max_iter, or use a larger alpha.",
+        Status.TIME_LIMIT: "Raise max_seconds.",
+        Status.INACCURATE: "Use a larger tol or alpha; or, for your own solver, verify_solver.",
+    }
+    for number, stage in enumerate(stages, 1):
+        if stage.status is not Status.OPTIMAL:
+            proof = stage.certificate
+            warn(
+                f"Stage {number} is not certified ({stage.status}): it reached kkt = "
+                f"{proof.kkt:.2g} for tol = {tol:.2g}, with gap {proof.gap:.2g} and error bound "
+                f"{proof.error_bound:.2g}. {remedies[stage.status]}",
+                ConvergenceWarning,
+            )
+
+
+def solve_stage(
+    C: ArrayLike,
+    weights: ArrayLike,
+    *,
+    solver: str | SolverFunction = "fast",
+    tol: float = 1e-6,
+    max_iter: int | None = None,
+    max_seconds: float | None = None,
+    max_oracle_size: float | None = None,
+) -> Stage:
+    """Minimise <C, Ψ> − log det Ψ + Σ_ij L_ij |Ψ_ij| over Ψ ≻ 0, and certify the answer.
+
+    Parameters
+    ----------
+    C : symmetric array of shape (d, d)
+        It need not be positive semidefinite.
+    weights : float, or symmetric array of shape (d, d)
+        L ≥ 0. A number goes on the off-diagonal entries; a matrix's diagonal is honoured.
+        Infinity forces an entry to zero.
+    solver : {"fast", "cvxpy", "scs", "clarabel"} or function (C, weights) -> Ψ
+    tol : float
+        The KKT residual to reach.
+    max_iter, max_seconds : optional
+        Stop there with a `ConvergenceWarning` and the best positive definite iterate.
+    max_oracle_size : optional
+        Lifts the oracle's limit of 200 variables on SCS and 50 on Clarabel.
+
+    Raises
+    ------
+    NoSolutionError
+        If the objective is unbounded below.
+
+    Examples
+    --------
+    >>> stage = solve_stage([[1, 0.5], [0.5, 1]], 0.2)
+    >>> print(stage.status, stage.solution[0].round(4))
+    optimal [ 1.0989 -0.3297]
+    """
+    options = SolverOptions(solver, tol, max_iter, max_seconds, max_oracle_size)
+    names = [str(name) for name in C.columns] if hasattr(C, "columns") else None
+    matrix = checks.floats("C", C)
+    check_memory(min(matrix.shape, default=0), 2)
+    matrix, base = checks.stage_problem(matrix, weights)
+    [stage] = solve_by_components(Stored(matrix), Weights.of(len(matrix), base), options, names)
+    warn_if_uncertified([stage], tol)
+    return stage
