@@ -33,6 +33,10 @@ class NoSolutionError(ArithmeticError):
         The weights L of the stage, to check the proof against.
     """
 
+    # At a large d these are compact, and become dense only if they are read.
+    _direction: Any
+    _weights: Any
+
     def __init__(
         self,
         message: str,
@@ -46,7 +50,6 @@ class NoSolutionError(ArithmeticError):
         self.stage = stage
         self.variables = variables
         self.stages = stages
-        # At a large d these are compact, and become dense only if they are read.
         self._direction, self._weights = direction, weights
 
     @cached_property

@@ -56,10 +56,19 @@ class SparseSymmetric:
         places = order.take(np.searchsorted(codes[order], wanted), mode="clip")
         return np.where(codes[places] == wanted, self.values[places], otherwise)
 
+    def where(self, kept: Mask) -> SparseSymmetric:
+        return SparseSymmetric(self.diagonal, self.rows[kept], self.cols[kept], self.values[kept])
+
     def scaled(self, factor: Array) -> SparseSymmetric:
         """diag(factor) · self · diag(factor)."""
         values = self.values * (factor[self.rows] * factor[self.cols])
         return SparseSymmetric(self.diagonal * factor**2, self.rows, self.cols, values)
+
+
+def all_pairs(*matrices: SparseSymmetric) -> tuple[Indices, Indices]:
+    """The pairs that any of these lists, by rows."""
+    codes = np.sort(np.concatenate([matrix.codes() for matrix in matrices]))
+    return np.divmod(codes[np.diff(codes, prepend=-1) > 0], len(matrices[0].diagonal))
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +110,15 @@ class Weights:
             matrix.flat[:: self.size + 1] = 0.0
         matrix[self.rows, self.cols] = matrix[self.cols, self.rows] = self.values
         return matrix
+
+    def listed(self) -> tuple[float, SparseSymmetric]:
+        """The weight that most pairs have; and the diagonal, with all the other pairs."""
+        if not isinstance(self.base, np.ndarray):
+            return self.base, SparseSymmetric(self.diagonal, self.rows, self.cols, self.values)
+        L = self.dense()
+        values, counts = np.unique(L[:: 1 + self.size // 100], return_counts=True)
+        rows, cols = np.nonzero(np.triu((usual := values[counts.argmax()]) != L, 1))
+        return float(usual), SparseSymmetric(self.diagonal, rows, cols, L[rows, cols])
 
     def overwrite(self, matrix: Array, previous: Weights) -> None:
         """Turn `previous.dense()` into `self.dense()` in place, touching only what differs."""

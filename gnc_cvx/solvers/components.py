@@ -10,15 +10,13 @@ from scipy.sparse.csgraph import connected_components
 
 from ..base.entries import Entries
 from ..base.matrices import Indices, Weights
+from ..certificate.sparse import SCREEN
 
 # Small components are solved together up to this size, which spares Python's overhead.
 _BUNDLE = 100
 
 # Up to this size it costs more to look for components than they save.
 _WHOLE = 200
-
-# The sparse route's certificate wants the pairs down to this share of the weight.
-SCREEN = 0.9
 
 
 class Component(NamedTuple):

@@ -1,17 +1,37 @@
-"""Chooses the solver for one component."""
+"""Chooses the solver for one component: dense or sparse, by what each would cost."""
 
 from __future__ import annotations
 
-from ..base.entries import Entries
-from ..base.memory import check_memory
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ..base import memory
+from ..base.entries import Crowded, Entries, Stored
+from ..base.matrices import Array, Weights
+from ..certificate import Unbounded
 from ..fast import FastSolver
-from ..stage import StageSolver
+from ..fast.sparse import SparseSolver, Stalled
+from ..stage import Answer, Budget, StageSolver
 from .components import Component
 from .options import SolverOptions
 from .runner import SingletonSolver, UserSolver
 
 # Dense matrices that the dense route holds at once, besides C.
-DENSE_MATRICES = 4
+DENSE_MATRICES = 3
+
+# The sparse route is tried from this size on, and up to this many pairs for each variable.
+SPARSE_FROM, SPARSE_PAIRS = 400, 12
+
+# A stage costs the same on both routes when a sparse factorisation takes this many steps for
+# each entry of the dense matrix.
+STEPS_PER_ENTRY = 0.05
+
+_BYTES_PER_STEP = 16
+
+# Where Newton's method diverges, a proof of no solution is sought among this many variables.
+_SUSPECTS = 200
 
 
 def solver_for(C: Entries, component: Component, options: SolverOptions) -> StageSolver:
@@ -21,7 +41,54 @@ def solver_for(C: Entries, component: Component, options: SolverOptions) -> Stag
         return OracleSolver(C.dense(), backend)
     if callable(options.solver):
         return UserSolver(C.dense(), options.solver)
-    if component.n_pairs == 0:
-        return SingletonSolver(C.diagonal[component.variables])
-    check_memory(len(component.variables), DENSE_MATRICES)
-    return FastSolver(C.among(component.variables).dense())
+    variables, weights, n_pairs = component
+    if n_pairs == 0:
+        return SingletonSolver(C.diagonal[variables])
+    d, part = len(variables), C.among(variables)
+    if d >= SPARSE_FROM and (n_pairs or 0) <= SPARSE_PAIRS * d:
+        with suppress(Crowded):
+            return _SparseFirst(part, weights)
+    return _dense_solver(part)
+
+
+def _dense_solver(C: Entries) -> FastSolver:
+    memory.check_memory(
+        len(C),
+        DENSE_MATRICES + (not isinstance(C, Stored)),
+        "A component with so many cycles",
+        "Use a larger alpha.",
+    )
+    return FastSolver(C.dense())
+
+
+class _SparseFirst:
+    """The sparse route, until its factor fills in or it stalls; from then on the dense one."""
+
+    def __init__(self, C: Entries, first: Weights) -> None:
+        self.C, steps = C, STEPS_PER_ENTRY * len(C) ** 2
+        if len(C) > 5000 and (free := memory.available()) < 8 * (DENSE_MATRICES + 1) * len(C) ** 2:
+            steps = free / _BYTES_PER_STEP  # there is no other route
+        self.solver: StageSolver = SparseSolver(C, first, steps)
+
+    def solve(self, weights: Weights, budget: Budget) -> Answer:
+        try:
+            return self.solver.solve(weights, budget)
+        except Stalled as stalled:
+            self._rule_out_unbounded(weights, stalled.diagonal, budget)
+        except Crowded:
+            pass
+        self.solver = _dense_solver(self.C)
+        return self.solver.solve(weights, budget)
+
+    def _rule_out_unbounded(self, weights: Weights, diagonal: Array, budget: Budget) -> None:
+        """A direction for some of the variables is one for all of them."""
+        if len(diagonal) <= _SUSPECTS:
+            return
+        growth = diagonal * (self.C.diagonal + weights.diagonal)
+        suspects, (i, j) = np.sort(np.argsort(growth)[-_SUSPECTS:]), np.triu_indices(_SUSPECTS, 1)
+        L = np.diag(weights.diagonal[suspects])
+        L[i, j] = L[j, i] = weights.at(suspects[i], suspects[j])
+        try:
+            FastSolver(self.C.among(suspects).dense()).solve(Weights.of(len(L), L), replace(budget))
+        except Unbounded as found:
+            raise Unbounded(found.direction, suspects[found.variables]) from None

@@ -1,0 +1,121 @@
+"""Where the factor of a sparse symmetric matrix has entries."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spilu
+
+from ..base.compiled import kernel
+from ..base.matrices import Indices
+
+
+class Pattern(NamedTuple):
+    """The entries of L in Ψ = LDLᵀ, with the variables taken in `order`.
+
+    Column v's rows are `below[start[v]:start[v + 1]]`. They fall, so the last is v itself. The
+    others are a clique, and from `slots[first_slot[v]]` on come the places of its entries, a row
+    of its lower triangle at a time.
+    """
+
+    order: Indices
+    position: Indices
+    start: Indices
+    below: np.ndarray
+    first_slot: Indices
+    slots: np.ndarray
+
+    @classmethod
+    def of(cls, d: int, rows: Indices, cols: Indices, most_slots: float) -> Pattern | None:
+        """For a matrix with these pairs; None if a factorisation would take more steps."""
+        position = _minimum_degree(d, rows, cols)
+        a, b = position[rows], position[cols]
+        lower = sparse.csr_array((np.ones(len(a)), (np.maximum(a, b), np.minimum(a, b))), (d, d))
+        graph = lower.indptr.astype(np.int64), lower.indices.astype(np.int64)
+        parent, counts = np.full(d, -1), np.zeros(d, np.int64)
+        _elimination_tree(*graph, parent, parent.copy())
+        nowhere = np.empty(0, np.uint32)
+        if not _fill(*graph, parent, np.full(d, -1), counts, nowhere, min(most_slots, 2.0**31)):
+            return None
+        start = np.append(0, np.cumsum(counts + 1))
+        first_slot = np.append(0, np.cumsum(counts * (counts + 1) // 2))
+        index, slots = np.empty(start[-1], np.uint32), np.empty(first_slot[-1], np.uint32)
+        _fill(*graph, parent, np.full(d, -1), start[:-1].copy(), index, np.inf)
+        index[start[1:] - 1] = np.arange(d)
+        _find_slots(start, index, slots)
+        return cls(np.argsort(position), position, start, index, first_slot, slots)
+
+    def places(self, rows: Indices, cols: Indices) -> Indices:
+        """Where the diagonal is stored, and then these pairs, which must be on the pattern."""
+        d, a, b = len(self.order), self.position[rows], self.position[cols]
+        codes = np.repeat(np.arange(d) * d, np.diff(self.start)) - self.below
+        wanted = np.minimum(a, b) * d - np.maximum(a, b)
+        found = np.searchsorted(codes, wanted)
+        assert np.array_equal(codes[found], wanted)
+        return np.concatenate((self.start[self.position + 1] - 1, found))
+
+
+def _minimum_degree(d: int, rows: Indices, cols: Indices) -> Indices:
+    """SuperLU's ordering, by way of an incomplete factor that drops everything."""
+    nodes, values = np.arange(d), np.append(np.ones(d), np.full(len(rows), 1e-9))
+    ends = np.append(nodes, rows).astype(np.int32), np.append(nodes, cols).astype(np.int32)
+    factor = spilu(
+        sparse.csc_array((values, ends), (d, d)),
+        drop_tol=0.5,
+        fill_factor=1,
+        permc_spec="MMD_AT_PLUS_A",
+        diag_pivot_thresh=0.0,
+        relax=1,
+        panel_size=1,
+        options={"SymmetricMode": True},
+    )
+    return factor.perm_c.astype(np.int64)
+
+
+@kernel
+def _elimination_tree(start: Indices, index: Indices, parent: Indices, ancestor: Indices) -> None:
+    for i in range(len(parent)):
+        for e in range(start[i], start[i + 1]):
+            v = index[e]
+            while v != -1 and v != i:
+                following, ancestor[v] = ancestor[v], i
+                if following == -1:
+                    parent[v] = i
+                v = following
+
+
+@kernel
+def _fill(
+    start: Indices, index: Indices, parent: Indices, seen: Indices, free: Indices,
+    filled: np.ndarray, most: float,
+) -> bool:  # fmt: skip
+    """Row i of L is the tree's paths from i's neighbours up to i. With no room, only count."""
+    steps = 0
+    for i in range(len(parent) - 1, -1, -1):
+        seen[i] = i
+        for e in range(start[i], start[i + 1]):
+            v = index[e]
+            while seen[v] != i:
+                if len(filled):
+                    filled[free[v]] = i
+                free[v] += 1
+                steps += free[v]
+                seen[v], v = i, parent[v]
+        if steps > most:
+            return False
+    return True
+
+
+@kernel
+def _find_slots(start: Indices, index: np.ndarray, slots: np.ndarray) -> None:
+    t = 0
+    for v in range(len(start) - 1):
+        for a in range(start[v], start[v + 1] - 1):
+            place = start[index[a]]
+            for b in range(start[v], a + 1):
+                while index[place] != index[b]:
+                    place += 1
+                slots[t] = place
+                t += 1

@@ -1,0 +1,76 @@
+"""The certificate without a dense matrix, for a Ψ whose factor is sparse.
+
+Most pairs have one weight λ. Such a pair, off the support, has slack wherever |C_ij| ≤ t and
+|W_ij| ≤ (λ − t)/2. Every other pair is listed, and examined exactly.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..base.entries import Crowded, Entries
+from ..base.matrices import SparseSymmetric, Weights, all_pairs
+from .bounds import Certificate, concluded, nothing_proved
+from .factor import Factor
+from .pattern import Pattern
+from .residual import LoosePairs
+
+SCREEN = 0.9  # t / λ, unless more slack than that must be shown
+
+
+def sparse_certificate(
+    C: Entries, weights: Weights, psi: SparseSymmetric, pattern: Pattern
+) -> tuple[Certificate, SparseSymmetric | None]:
+    """The certificate and the residual R. `pattern` covers Ψ. It may raise `Crowded`."""
+    factor, (usual, L) = None, weights.listed()
+    if psi.diagonal.min() > 0:
+        unit = psi.scaled(psi.diagonal**-0.5)
+        entries = np.append(unit.diagonal, unit.values)
+        factor = Factor.of(pattern, pattern.places(psi.rows, psi.cols), entries)
+    if factor is None:
+        return nothing_proved(len(C)), None
+
+    def inverse(threshold: float) -> SparseSymmetric:
+        """W at every pair whose slack is not shown by that threshold."""
+        if math.isinf(usual):
+            listed, least = all_pairs(psi, L), math.inf
+        else:
+            listed = all_pairs(psi, L, C.above(threshold))
+            least = (usual - threshold) / 2 * psi.diagonal.min()
+        return factor.inverse(*listed, least).scaled(psi.diagonal**-0.5)
+
+    def rescan(margin: float) -> LoosePairs | None:
+        try:
+            return _examined(C, usual, L, psi, inverse(usual - 2 * margin * variance))
+        except Crowded:
+            return None
+
+    W = inverse(SCREEN * usual)
+    pairs, variance = _examined(C, usual, L, psi, W), W.diagonal.max()
+    log_det = factor.log_det + float(np.log(psi.diagonal).sum())
+    shown = (1 - SCREEN) * usual / 2 / variance
+    return concluded(psi, log_det, pairs, shown, rescan, lambda _: -math.inf), pairs.residual
+
+
+def _examined(
+    C: Entries, usual: float, L: SparseSymmetric, psi: SparseSymmetric, W: SparseSymmetric
+) -> LoosePairs:
+    i, j, d = W.rows, W.cols, len(C)
+    c, weight, x = C.at(i, j), L.at(i, j, usual), psi.at(i, j)
+    g, support = c - W.values, x != 0
+    slack = weight - np.abs(g)
+    r = np.where(support, g + np.copysign(weight, x), np.copysign(np.maximum(-slack, 0), g))
+    variances = C.diagonal + L.diagonal
+    R = SparseSymmetric(variances - W.diagonal, i, j, r)
+    size, root, deviation = np.abs(x), np.sqrt(psi.diagonal), np.sqrt(W.diagonal)
+    return LoosePairs(
+        R,
+        size / root[i] / root[j],
+        slack / deviation[i] / deviation[j],
+        float(np.maximum(np.abs(R.diagonal).max(), np.abs(r).max(initial=0.0))),
+        float(variances @ psi.diagonal + 2 * (c @ x + weight[support] @ size[support])),
+        float(psi.diagonal @ W.diagonal),
+        float((psi.diagonal + np.bincount(i, size, d) + np.bincount(j, size, d)).max()),
+    )

@@ -1,0 +1,69 @@
+"""The sparse route's main loop: solve on a working set, certify, and admit the pairs that fail."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..base.entries import Crowded, Entries
+from ..base.matrices import Indices, SparseSymmetric, Weights, all_pairs
+from ..certificate.bounds import OPTIMAL_DELTA
+from ..certificate.pattern import Pattern
+from ..certificate.sparse import sparse_certificate
+from ..stage import Answer, Budget, LimitReached
+from .support import SupportNewton
+
+_ROUNDS = 40
+
+
+class Stalled(Exception):
+    """Newton's method did not converge. `diagonal` is how far each Ψ_ii had grown."""
+
+    def __init__(self, diagonal: np.ndarray) -> None:
+        self.diagonal = diagonal
+
+
+class SparseSolver:
+    """Solves the stages of one component with no dense matrix.
+
+    It raises `Crowded` once a factorisation would take more than `most_steps`.
+    """
+
+    def __init__(self, C: Entries, first: Weights, most_steps: float) -> None:
+        self.C, self.most_steps = C, most_steps
+        usual, L = first.listed()
+        rows, cols = all_pairs(L, *([C.above(usual)] if usual < math.inf else []))
+        strong = np.abs(C.at(rows, cols)) > L.at(rows, cols, usual)
+        self._work_on(rows[strong], cols[strong])
+        self.last: SparseSymmetric | None = None
+
+    def solve(self, weights: Weights, budget: Budget) -> Answer:
+        kkt, delta = budget.tol / 10, OPTIMAL_DELTA * math.sqrt(budget.share) / 100
+        for _ in range(_ROUNDS):
+            newton, limit = self.newton, None
+            newton.begin(np.append(weights.diagonal, weights.at(*newton.pairs)), self.last)
+            try:
+                if not newton.converge(kkt, delta, budget):
+                    break
+            except LimitReached as reached:
+                limit = reached
+            psi = self.last = newton.psi
+            certificate, R = sparse_certificate(self.C, weights, psi, newton.pattern)
+            if limit is not None:
+                return Answer(psi, certificate, limit.status)
+            if budget.accepts(certificate):
+                return Answer(psi, certificate)
+            if R is None:
+                break
+            rows, cols = all_pairs(psi, R.where(R.values != 0))
+            if np.isin(rows * len(self.C) + cols, newton.rows * len(self.C) + newton.cols).all():
+                kkt, delta = kkt / 10, delta / 100
+            else:
+                self._work_on(rows, cols)
+        raise Stalled(newton.psi.diagonal)
+
+    def _work_on(self, rows: Indices, cols: Indices) -> None:
+        if (pattern := Pattern.of(len(self.C), rows, cols, self.most_steps)) is None:
+            raise Crowded
+        self.newton = SupportNewton(self.C, rows, cols, pattern)

@@ -1,0 +1,20 @@
+"""Forces the sparse route, which small problems would never take."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from unittest import mock
+
+from gnc_cvx.solvers import route
+
+
+@contextmanager
+def sparse_route() -> Iterator[mock.Mock]:
+    """Yields a spy that is called whenever the sparse route hands over to the dense one."""
+    spy = mock.Mock(wraps=route._dense_solver)
+    with mock.patch.multiple(
+        route, SPARSE_FROM=0, SPARSE_PAIRS=math.inf, STEPS_PER_ENTRY=math.inf, _dense_solver=spy
+    ):
+        yield spy
