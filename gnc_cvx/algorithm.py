@@ -6,7 +6,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .base.entries import Stored
 from .base.matrices import Indices, SparseSymmetric, Weights
 from .correlation import Moments
 from .options import Options
@@ -30,5 +29,5 @@ def algorithm_1(moments: Moments, alpha: float, options: Options) -> Estimate:
 
     # Only edges are reweighted, so the components of stage 1 are those of every stage.
     first = first_weights(len(moments.names), alpha, factors)
-    stages = solve_by_components(Stored(moments.C), first, options, moments.names, step_2)
+    stages = solve_by_components(moments.C, first, options, moments.names, step_2)
     return Estimate(alpha, stages, moments, options.record())

@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .base import checks
 from .base.errors import InputError, warn
-from .correlation.moments import standardise
+from .correlation.columns import standardise
 from .fitting import fit_covariance, fit_table
 from .options import EBIC_GAMMA, Options
 from .penalties import WeightFunction

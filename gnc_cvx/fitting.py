@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .base import checks
 from .base.deadline import NEVER, Deadline
 from .base.errors import InputError
+from .base.parallel import using
 from .base.progress import progress_bar
 from .correlation import Data
 from .options import EBIC_GAMMA, Options
@@ -107,7 +108,8 @@ def fit(
     random_state : int, NumPy generator or None
         Seeds the folds and resamples.
     n_jobs : int, optional
-        joblib workers for folds and resamples; the result does not depend on it.
+        Workers, on which the result does not depend. By default every core is used, within the
+        limits that joblib and threadpoolctl set.
     progress : bool, optional
         Show a progress bar. By default, on a terminal.
 
@@ -169,9 +171,10 @@ def learning(options: Mapping[str, Any]) -> dict[str, Any]:
 def fit_table(X: ArrayLike, alpha: float | None, options: Options) -> tuple[Fit, Data]:
     """The fit, and the table as it was used."""
     alpha, deadline = _checked_alpha(alpha), _deadline(options)
-    problem = from_data(X, options, deadline)
-    assert problem.data is not None
-    return _fit(problem, alpha, deadline), problem.data
+    with using(options.n_jobs):
+        problem = from_data(X, alpha, options, deadline)
+        assert problem.data is not None
+        return _fit(problem, alpha, deadline), problem.data
 
 
 def fit_covariance(
@@ -187,7 +190,8 @@ def fit_covariance(
     """
     alpha, checked = _checked_alpha(alpha), Options.of(options)
     deadline = _deadline(checked)
-    return _fit(from_covariance(S, n_samples, checked), alpha, deadline)
+    with using(checked.n_jobs):
+        return _fit(from_covariance(S, n_samples, checked), alpha, deadline)
 
 
 def fit_path(X: ArrayLike, alphas: ArrayLike | None = None, **options: Any) -> Path:
@@ -212,8 +216,9 @@ def fit_path(X: ArrayLike, alphas: ArrayLike | None = None, **options: Any) -> P
         if given.ndim != 1 or not given.size:
             raise InputError("alphas must be a list of one or more numbers.")
         grid = [checks.number("Each of alphas", alpha, closed=True) for alpha in given.tolist()]
-    data, moments, checked, _ = from_data(X, checked, NEVER)
-    return walk_path(data, moments, grid, checked)
+    with using(checked.n_jobs):
+        data, moments, checked, _ = from_data(X, min(grid) if grid else None, checked, NEVER)
+        return walk_path(data, moments, grid, checked)
 
 
 def _looks_like_covariance(X: ArrayLike) -> bool:

@@ -62,7 +62,7 @@ class Options(SolverOptions):
     cv: Any = option(5, "for cross-validation", type=int, metavar="FOLDS")
     n_resamples: int = option(0, "bootstrap the edges", "--resamples", type=int, metavar="N")
     random_state: int | None = option(0, "for folds and resamples", "--seed", type=int, metavar="N")
-    n_jobs: int | None = option(None, "workers; -1 for every core", "--jobs", type=int, metavar="N")
+    n_jobs: int | None = option(None, "by default, every core", "--jobs", type=int, metavar="N")
     progress: bool | None = None
 
     def __post_init__(self) -> None:

@@ -28,3 +28,17 @@ def table(name: str) -> pd.DataFrame:
 
 def reference_answers() -> list[dict[str, Any]]:
     return json.loads((SHARED / "reference.json").read_text()) if available() else []
+
+
+def leukaemia() -> pd.DataFrame:
+    """128 samples of 12,625 probes; the file has the probes in rows."""
+    return pd.read_csv(SHARED / "data" / "leukaemia.csv.gz", index_col=0).T
+
+
+def chain(d: int, n: int = 500) -> np.ndarray:
+    """Neighbours correlate at 0.5, so the precision is proportional to 1.25 and −0.5."""
+    X = np.random.default_rng(0).standard_normal((n, d))
+    X[:, 1:] *= np.sqrt(0.75)
+    for j in range(1, d):
+        X[:, j] += 0.5 * X[:, j - 1]
+    return X

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 import warnings
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ import gnc_cvx as gnc
 
 from .output import Run
 from .recheck import proves_unbounded, residual
+from .routes import sparse_route
 
 KINDS = ("sparse graph", "one factor", "chain", "dependent columns", "ties")
 
@@ -49,10 +51,13 @@ def problem(seed: int, largest: int = 60) -> tuple[str, np.ndarray, float, dict[
 
 
 def outcome(seed: int, solver: str = "fast", largest: int = 60) -> dict[str, Any]:
-    with warnings.catch_warnings():
+    """The solver "sparse" is the fast one, with its sparse route forced on."""
+    with warnings.catch_warnings(), ExitStack() as stack:
         warnings.simplefilter("ignore", gnc.DataWarning)
         warnings.simplefilter("ignore", gnc.ConvergenceWarning)
         kind, C, alpha, options = problem(seed, largest)
+        dense = stack.enter_context(sparse_route()) if solver == "sparse" else None
+        solver = solver.replace("sparse", "fast")
         began = time.perf_counter()
         try:
             stages = gnc.fit_covariance(C, alpha, solver=solver, **options).stages
@@ -68,19 +73,28 @@ def outcome(seed: int, solver: str = "fast", largest: int = 60) -> dict[str, Any
             right &= kkt <= 1e-6 + 1e-15 * np.abs(stage.solution).sum() and delta < 0.1
         else:
             result = "at a limit"
-    return {"seed": seed, "kind": kind, "outcome": result if right else "wrong", "seconds": seconds}
+    row = {"seed": seed, "kind": kind, "outcome": result if right else "wrong", "seconds": seconds}
+    return row | {"handed over": bool(dense and dense.called)}
 
 
 def main(run: Run) -> None:
     rows = []
     for solver, count, largest in (
-        ("fast", run.size(4000, 40), 60),
+        ("fast", run.size(9600, 40), 60),
         ("fast", run.size(400, 2), 130),
+        ("sparse", run.size(2000, 10), 40),
         ("cvxpy", run.size(500, 5), 12),
     ):
         tasks = [(seed, solver, largest) for seed in range(count)]
         results = pd.DataFrame(run.map(f"Hard problems, {solver}", outcome, tasks))
         counts = results.outcome.value_counts()
+        if solver == "sparse":
+            handed = results[results["handed over"]].outcome.value_counts()
+            run.text(
+                "hard-sweep-sparse",
+                f"The sparse route handed {handed.get('certified', 0)} of its certified problems "
+                f"to the dense one, and {handed.get('no solution', 0)} of those with no solution.",
+            )
         rows.append(
             {"Solver": solver, "d": f"3 to {largest}", "Problems": count}
             | {

@@ -7,6 +7,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from unittest import mock
 
+import numpy as np
+
+import gnc_cvx as gnc
 from gnc_cvx.solvers import route
 
 
@@ -18,3 +21,9 @@ def sparse_route() -> Iterator[mock.Mock]:
         route, SPARSE_FROM=0, SPARSE_PAIRS=math.inf, STEPS_PER_ENTRY=math.inf, _dense_solver=spy
     ):
         yield spy
+
+
+def solve_by_sparse_route(C: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """For `verify_solver`."""
+    with sparse_route():
+        return gnc.solve_stage(C, weights).solution

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -15,7 +16,8 @@ class Crowded(Exception):
 
 
 class Entries(Protocol):
-    diagonal: Array
+    @property
+    def diagonal(self) -> Array: ...
 
     def __len__(self) -> int: ...
 
@@ -37,12 +39,13 @@ class Entries(Protocol):
         """The whole matrix, which must not be written to."""
 
 
+@dataclass(frozen=True, eq=False)
 class Stored:
-    def __init__(self, matrix: Array) -> None:
-        self.matrix, self.diagonal = matrix, matrix.diagonal()
+    matrix: Array
 
-    def __reduce__(self) -> tuple[type, tuple[Array]]:
-        return Stored, (self.matrix,)
+    @property
+    def diagonal(self) -> Array:
+        return self.matrix.diagonal()
 
     def __len__(self) -> int:
         return len(self.matrix)

@@ -32,12 +32,14 @@ def check_folder(folder: Path, names: Iterable[str], *, force: bool) -> None:
         )
 
 
-def write_files(folder: Path, files: Mapping[str, str]) -> None:
-    """No file takes its place until all are written, so a full disk spoils nothing."""
+def write_files(folder: Path, files: Mapping[str, str], stale: Iterable[str] = ()) -> None:
+    """No file takes its place, nor a `stale` one goes, until all are written."""
     try:
         with ExitStack() as drafts:
             for name, text in files.items():
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
                 drafts.enter_context(replacing(folder / name)).write_bytes(text.encode())
+        for name in stale:
+            (folder / name).unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"Cannot write to {folder}: {error.strerror}.") from None

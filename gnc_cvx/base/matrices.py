@@ -7,11 +7,17 @@ from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
+
+from .memory import check_memory
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 A = TypeVar("A", bound=NDArray[Any])
+
+# Past this many variables, a dense matrix is formed, or written out, only where one is needed.
+LARGE = 2000
 
 
 def read_only(array: A) -> A:
@@ -39,9 +45,16 @@ class SparseSymmetric:
         return cls(matrix.diagonal().copy(), rows.copy(), cols.copy(), matrix[rows, cols])
 
     def dense(self) -> Array:
+        check_memory(len(self.diagonal), 1, "This result", "Use sparse_precision or edges.")
         matrix = np.diag(self.diagonal)
         matrix[self.rows, self.cols] = matrix[self.cols, self.rows] = self.values
         return matrix
+
+    def csr(self) -> sparse.csr_array:
+        nodes = np.arange(len(self.diagonal))
+        rows = np.concatenate((nodes, self.rows, self.cols))
+        cols = np.concatenate((nodes, self.cols, self.rows))
+        return sparse.csr_array((np.concatenate((self.diagonal, *[self.values] * 2)), (rows, cols)))
 
     def codes(self) -> Indices:
         """One whole number for each entry's position."""
@@ -103,6 +116,7 @@ class Weights:
         return np.where(np.isnan(values), self.base_at(rows, cols), values)
 
     def dense(self) -> Array:
+        check_memory(self.size, 1)
         if isinstance(self.base, np.ndarray):
             matrix = self.base.copy()
         else:

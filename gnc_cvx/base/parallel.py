@@ -51,10 +51,19 @@ def n_workers() -> int:
     return min([_cores(), *(library.num_threads for library in _blas().lib_controllers)])
 
 
+def was_asked() -> bool:
+    """Whether the number of workers is the user's choice, and not our default."""
+    backend, configured = get_active_backend()
+    return (_n_jobs.get() or configured) is not None or backend.default_n_jobs != 1
+
+
 def in_threads(function: Callable[..., T], tasks: Sequence[Task]) -> list[T]:
     """`function(*task)` for each task, for compiled work on memory that they share."""
-    count = min(n_workers(), _cores(), len(tasks)) if len(tasks) > 1 else 1
-    return _on_threads(function, tasks, count)
+    if len(tasks) == 1:
+        return [function(*tasks[0])]
+    count = min(n_workers(), _cores(), len(tasks))
+    with _one_blas_thread():
+        return _on_threads(function, tasks, count)
 
 
 def spread(
@@ -94,7 +103,7 @@ def _on_threads(
 ) -> list[T]:
     """The results of all tasks; or if `may_move`, of the first few, where threads do not pay."""
     if count <= 1:
-        with using(1 if len(tasks) > 1 else None):
+        with using(1):
             return [function(*task) for task in tasks]
     stop, results = threading.Event(), []
     with ThreadPoolExecutor(count) as pool, using(1), stopping_on(stop):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ import pandas as pd
 
 from ..base import checks
 from ..base.errors import InputError, listing
-from ..base.matrices import Array, Indices, Mask
+from ..base.matrices import Array, Indices, Mask, fields_only
+from .columns import Summary, standardise, summarise
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +26,20 @@ class Data:
     memory: Array | None = None  # (lags, d): the autocorrelations, if the rows are dependent
     differenced: bool = False  # whether each row is now the step from the one before
     stretch: Array | None = None  # of each column's deviation, by wild values that were blanked
+
+    __getstate__ = fields_only
+
+    @cached_property
+    def has_blanks(self) -> bool:
+        return bool(np.isnan(self.values.min(initial=0.0)))
+
+    @cached_property
+    def summary(self) -> Summary:
+        return summarise(self.values)
+
+    @cached_property
+    def standardised(self) -> tuple[Array, Array, Array]:
+        return standardise(self.values, False)
 
     def of_rows(self, rows: Indices) -> Data:
         return replace(self, values=self.values[rows], row_numbers=self.row_numbers[rows])
@@ -45,7 +61,7 @@ class Data:
 def names_of(table: Any, d: int) -> tuple[str, ...]:
     if not hasattr(table, "columns"):
         return tuple(f"x{i}" for i in range(d))
-    names = tuple(str(name) for name in table.columns)
+    names = tuple(map(str, np.asarray(table.columns, dtype=object).tolist()))
     if twice := [name for name, times in Counter(names).items() if times > 1]:
         raise InputError(f"More than one column is named {listing(twice)}. Give each its own name.")
     return names
@@ -78,13 +94,14 @@ def checked_data(X: Any, missing: str, *, modelled: bool = False) -> Data:
         few = "one row (1 sample)" if len(values) else "no rows"
         dropped = " after dropping those with missing values" if notes else ""
         raise InputError(f"X has {few}{dropped}. A correlation needs at least two rows.")
-    constant = np.flatnonzero(np.fmax.reduce(values) == np.fmin.reduce(values))
+    data = Data(values, names, notes, rows, np.zeros(len(names), bool))
+    constant = np.flatnonzero(data.summary.distinct == 1)
     if len(constant):
         raise InputError(
             f"Constant column {listing(names[j] for j in constant)}: a constant has no "
             "correlation with anything. Leave it out."
         )
-    return Data(values, names, notes, rows, np.zeros(len(names), bool))
+    return data
 
 
 def _frame_values(frame: pd.DataFrame) -> Array:

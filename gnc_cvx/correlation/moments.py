@@ -10,20 +10,27 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ..base import checks
+from ..base.entries import Entries, Stored
 from ..base.errors import InputError, listing
 from ..base.matrices import Array, Indices
+from .columns import standardise
 from .data import Data, names_of
 from .kendall import kendall_tau
 from .repair import nearby_definite
+from .streamed import Streamed
+from .tiles import by_tiles
 
 CORRELATIONS = ("pearson", "kendall", "kendall_a", "spearman", "normal_scores")
+STREAMED = ("pearson", "spearman", "normal_scores")
+
+PAIR_ROWS = np.float32  # counts of rows need no more digits, and the matrix may be large
 
 
 @dataclass(frozen=True, eq=False)
 class Moments:
     """All that Algorithm 1 needs to know about the data."""
 
-    C: Array
+    C: Entries
     scale: Array
     names: tuple[str, ...]
     n_samples: int | None
@@ -33,49 +40,72 @@ class Moments:
     pair_rows: Array | None = None  # the rows behind each pair, if the search is to heed them
 
     def setting_aside(self, columns: Indices) -> Moments:
-        """With these columns unrelated to all others, so that nothing can give them an edge."""
+        """With these columns unrelated to all others, so that nothing can give them an edge.
+
+        It reuses the matrices, so `self` is spent.
+        """
         if not len(columns):
             return self
-        C = self.C.copy()
-        rows = np.full(C.shape, self.n_effective or 0 if self.pair_rows is None else self.pair_rows)
+        C, rows = self.C.dense(), self.pair_rows
+        rows = np.full(C.shape, self.n_effective or 0, PAIR_ROWS) if rows is None else rows
         C[columns], C[:, columns], rows[columns], rows[:, columns] = 0, 0, 0, 0
         C[columns, columns] = 1.0
-        return replace(self, C=C, pair_rows=rows)
+        return replace(self, C=Stored(C), pair_rows=rows)
 
     def repaired(self, min_eigenvalue: float | None) -> Moments:
         if min_eigenvalue is None:
             return self
-        C = nearby_definite(self.C, min_eigenvalue)
-        return replace(self, C=C, repair_distance=float(np.linalg.norm(C - self.C)))
+        C = nearby_definite(before := self.C.dense(), min_eigenvalue)
+        return replace(self, C=Stored(C), repair_distance=float(np.linalg.norm(C - before)))
 
 
 def moments_of_data(
-    data: Data, correlation: str, assume_centered: bool, *, lenient: bool = False
-) -> Moments:
-    """If `lenient`, as in a resample, an undefined correlation is 0 rather than an error."""
+    data: Data, correlation: str, assume_centered: bool, *, lenient: bool = False,
+    streamed: bool = False,
+) -> Moments:  # fmt: skip
+    """If `lenient`, as in a resample, an undefined correlation is 0 rather than an error.
+
+    `streamed` is for a table with no blanks, and the correlations in `STREAMED`.
+    """
     X = data.values
     n, d = X.shape
-    scale = np.ones(d)  # section 4: ranks carry no scale
+    scale, rows = np.ones(d), float(n)  # section 4: ranks carry no scale
+    C: Entries
     with np.errstate(invalid="ignore", divide="ignore"):
-        if correlation == "pearson":
-            C, scale = _pearson(X, assume_centered)
-        elif correlation == "spearman":
-            C = 2 * np.sin(np.pi / 6 * _spearman(X))
-        elif correlation == "normal_scores":
-            C = _pearson(normal_scores(X, X), False)[0]
+        if correlation in STREAMED and not (correlation == "spearman" and data.has_blanks):
+            if centred := assume_centered and correlation == "pearson":
+                Z, _, scale = standardise(X, True)
+            elif correlation == "pearson":
+                Z, _, scale = data.standardised
+            else:
+                Z = standardise(_ranked(X, correlation), False)[0]
+            if data.has_blanks:
+                C = _stored(_pairwise(Z, X, centred), data, lenient)
+            else:
+                C = Streamed(Z.T, correlation == "spearman")
+                C = C if streamed else Stored(C.dense())
+        elif correlation == "spearman":  # each pair must be ranked anew on the rows that it shares
+            rho = pd.DataFrame(X).corr(method="spearman").to_numpy()
+            C = _stored(2 * np.sin(np.pi / 6 * rho), data, lenient)
         else:
-            C = np.sin(np.pi / 2 * kendall_tau(X, tau_a=correlation == "kendall_a"))
+            tau = kendall_tau(X, tau_a=correlation == "kendall_a")
+            C = _stored(np.sin(np.pi / 2 * tau), data, lenient)
+    if not scale.all():  # in a resample a column may be constant
+        scale = np.where((scale == 0) & (data.summary.distinct < 2), 1.0, scale)
+    check_scale(scale, data.names)
+    if data.has_blanks and d > 1:
+        present = d - np.isnan(X).sum(axis=1)
+        rows = float(present @ (present - 1) / (d * (d - 1)))
+    return Moments(C, scale, data.names, n, rows, data.notes)
+
+
+def _stored(C: Array, data: Data, lenient: bool) -> Stored:
     np.fill_diagonal(C, 1.0)
     if np.isnan(C.sum()):
         if not lenient:
             raise _no_correlation(data, *np.argwhere(np.isnan(C))[0])
-        np.nan_to_num(C, copy=False)
-    varies = np.fmax.reduce(X) > np.fmin.reduce(X)
-    check_scale(np.where(varies, scale, 1.0), data.names)
-    scale[~varies & (scale == 0)] = 1.0
-    present = d - np.isnan(X).sum(axis=1)
-    rows = float(present @ (present - 1) / (d * (d - 1))) if d > 1 else float(n)
-    return Moments(np.clip(C, -1, 1, out=C), scale, data.names, n, rows, data.notes)
+        C[np.isnan(C)] = 0.0
+    return Stored(np.clip(C, -1, 1, out=C))
 
 
 def check_scale(scale: Array, names: tuple[str, ...]) -> None:
@@ -102,9 +132,9 @@ def shared_rows(X: Array) -> Array:
     return present.T @ present
 
 
-def inflation(memory: Array) -> Array:
+def inflation(memory: Array, others: Array) -> Array:
     """Bartlett's 1 + 2 Σ_k ρ_i(k) ρ_j(k): how much dependent rows add to a pair's variance."""
-    return 1 + 2 * memory.T @ memory
+    return 1 + 2 * memory.T @ others
 
 
 def moments_of_covariance(S: Any, n_samples: int | None) -> Moments:
@@ -126,25 +156,7 @@ def moments_of_covariance(S: Any, n_samples: int | None) -> Moments:
         C /= np.outer(scale, scale)
         np.fill_diagonal(C, 1.0)
     n = None if n_samples is None else checks.count("n_samples", n_samples, 2)
-    return Moments(C, scale, names, n, n)
-
-
-def standardise(X: Array, assume_centered: bool) -> tuple[Array, Array, Array]:
-    """X at mean 0 and variance 1 (divisor n) with 0 for missing, its means and its deviations."""
-    absent = np.isnan(X)
-    count = np.maximum(len(X) - absent.sum(axis=0), 1)
-    # Removing one of the values first is exact, so a large offset costs no digits.
-    mean = np.zeros(X.shape[1]) if assume_centered else np.nan_to_num(np.fmin.reduce(X))
-    Z = np.subtract(X, mean, order="C")  # one layout, so that rounding is the same for all inputs
-    Z[absent] = 0.0
-    if not assume_centered:
-        shift = Z.sum(axis=0) / count
-        mean = mean + shift
-        Z -= shift
-        Z[absent] = 0.0
-    scale = np.sqrt(np.einsum("ij,ij->j", Z, Z) / count)
-    Z /= np.where(scale > 0, scale, 1.0)
-    return Z, mean, scale
+    return Moments(Stored(C), scale, names, n, n)
 
 
 def normal_scores(X: Array, reference: Array) -> Array:
@@ -157,25 +169,28 @@ def normal_scores(X: Array, reference: Array) -> Array:
     return np.where(np.isnan(X), np.nan, scores)
 
 
-def _pearson(X: Array, assume_centered: bool) -> tuple[Array, Array]:
-    Z, _, scale = standardise(X, assume_centered)
-    C = Z.T @ Z
-    if not np.isnan(X).any():
-        C /= len(X)
-        return C, scale
-    # Entry (j, k) of `squares` and `sums` is over column j, in the rows that have column k.
-    present = 1.0 - np.isnan(X)
-    squares, count = (Z * Z).T @ present, present.T @ present
-    if not assume_centered:
-        sums = Z.T @ present
-        C -= sums * sums.T / count
-        spread = squares - sums**2 / count
-        squares = np.where(spread > 1e-12 * squares, spread, np.nan)
-    return C / np.sqrt(squares * squares.T), scale
+def _ranked(X: Array, correlation: str) -> Array:
+    return pd.DataFrame(X).rank().to_numpy() if correlation == "spearman" else normal_scores(X, X)
 
 
-def _spearman(X: Array) -> Array:
-    frame = pd.DataFrame(X)
-    if np.isnan(X).any():  # each pair must be ranked anew on the rows that it shares
-        return frame.corr(method="spearman").to_numpy(copy=True)
-    return _pearson(frame.rank().to_numpy(), False)[0]
+def _pairwise(Z: Array, X: Array, assume_centered: bool) -> Array:
+    """Each pair's correlation on the rows in which X has both."""
+    present, squares = 1.0 - np.isnan(X), Z * Z
+
+    def tile(i: slice, j: slice) -> Array:
+        def over_shared_rows(A: Array) -> tuple[Array, Array]:
+            """The sums of A's columns i, and of its columns j."""
+            first = A[:, i].T @ present[:, j]
+            return first, first.T if i == j else present[:, i].T @ A[:, j]
+
+        C, spreads = Z[:, i].T @ Z[:, j], over_shared_rows(squares)
+        if assume_centered:
+            return C / np.sqrt(spreads[0] * spreads[1])
+        sums, count = over_shared_rows(Z), present[:, i].T @ present[:, j]
+        C -= sums[0] * sums[1] / count
+        for total, square in zip(sums, spreads, strict=True):
+            spread = square - total**2 / count
+            C /= np.sqrt(np.where(spread > 1e-12 * square, spread, np.nan))
+        return C
+
+    return by_tiles(Z.shape[1], tile)

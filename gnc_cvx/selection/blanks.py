@@ -13,9 +13,11 @@ import numpy as np
 
 from ..base.compiled import kernel
 from ..base.deadline import Deadline
+from ..base.entries import Stored
 from ..base.matrices import Array, Indices, Mask
 from ..correlation import Moments
-from ..correlation.moments import shared_rows, standardise
+from ..correlation.columns import standardise
+from ..correlation.moments import shared_rows
 from ..fast.anderson import Anderson
 from .search.likelihood import GraphFit
 from .search.neighbourhoods import Neighbourhoods
@@ -37,7 +39,7 @@ def modelled(X: Array, moments: Moments, centred: bool, deadline: Deadline) -> M
     Z, _, scale = standardise(X, centred)
     absent, shared = np.isnan(X), shared_rows(X)
     order = np.unique(absent, axis=0, return_inverse=True)[1].ravel().argsort(kind="stable")
-    Z, absent = Z[order], absent[order]
+    Z, absent = np.ascontiguousarray(Z[order]), np.ascontiguousarray(absent[order])
 
     # Row 0 is the means, and the rest the covariances.
     state = _expected(Z, absent, np.zeros(d), np.eye(d), centred)
@@ -46,7 +48,7 @@ def modelled(X: Array, moments: Moments, centred: bool, deadline: Deadline) -> M
         # Filled blanks pull a pair outside the model towards zero, so its score is scaled up.
         rows = rows_behind(shared, graph)
         rows = np.where(graph, rows, n * n / np.maximum(rows, 1)) * (rows >= min(10, n / 2))
-        space = Space.of(replace(moments, C=_split(state)[0], pair_rows=rows), None)
+        space = Space.of(replace(moments, C=Stored(_split(state)[0]), pair_rows=rows), None)
         found = Neighbourhoods(space, graph & space.free)
         found.climb(Prices(space, math.comb(d, 2), -_LENIENCE), deadline)
         if np.array_equal(found.graph, graph):
@@ -56,7 +58,9 @@ def modelled(X: Array, moments: Moments, centred: bool, deadline: Deadline) -> M
         if np.abs(state - before).max() < 10 * _SETTLED / math.sqrt(n):
             break
     C, deviations = _split(state)
-    return replace(moments, C=C, scale=scale * deviations, pair_rows=rows_behind(shared, graph))
+    return replace(
+        moments, C=Stored(C), scale=scale * deviations, pair_rows=rows_behind(shared, graph)
+    )
 
 
 def rows_behind(shared: Array, graph: Mask) -> Array:
@@ -69,13 +73,18 @@ def rows_behind(shared: Array, graph: Mask) -> Array:
 
 
 def bridged(C: Array, thin: Mask) -> Array:
-    """Where there is no model: each thin pair gets what its strongest common neighbour implies."""
-    known = np.where(thin, 0.0, C)
-    C = known.copy()
+    """Where there is no model: each thin pair gets what its strongest common neighbour implies.
+
+    C is changed in place.
+    """
+    C[thin] = 0.0
+    implied = {}
     for i in np.flatnonzero(thin.any(axis=1)):
-        paths = known[thin[i]] * known[i]
-        C[i, thin[i]] = paths[np.arange(len(paths)), np.abs(paths).argmax(axis=1)]
-    return (C + C.T) / 2
+        paths = C[thin[i]] * C[i]
+        implied[i] = paths[np.arange(len(paths)), np.abs(paths).argmax(axis=1)]
+    for i, values in implied.items():
+        C[i, thin[i]] = C[thin[i], i] = values
+    return C
 
 
 def _converged(

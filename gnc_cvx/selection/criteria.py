@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,11 +13,13 @@ from ..base.errors import InputError, NoSolutionError
 from ..base.matrices import Array, Indices
 from ..base.memory import check_memory
 from ..correlation import Data, Moments
-from ..correlation.moments import normal_scores, standardise
+from ..correlation.columns import standardise
+from ..correlation.moments import normal_scores
+from ..correlation.streamed import inner_products
 from ..options import Options
 from ..result.estimate import Estimate
-from ..stage import Status
-from .preparing import moments_of_rows
+from ..stage import Status, compact
+from .preparing import is_streamed, moments_of_rows
 from .refit import patience, unpenalised_fit
 from .workers import NO_SOLUTION, OPTIMAL, UNCERTIFIED, attempt, run_all
 
@@ -122,14 +125,14 @@ class CrossValidation(Criterion):
     def __init__(self, data: Data, options: Options) -> None:
         self.options = options
         splits = _folds(data.values, options)
-        check_memory(len(data.names), 2 * len(splits) + 7)
-        self.folds = run_all(_prepare_fold, [(data, *split) for split in splits], options)
+        self.folds = _subsets(data, splits, options)
         self.stretch = [math.sqrt(len(data.values) / len(train)) for train, _ in splits]
         self.description = f"has the least held-out loss in {len(splits)}-fold cross-validation"
 
     def score(self, fit: Estimate) -> tuple[float, str]:
-        tasks = [(*fold, fit.alpha * k) for fold, k in zip(self.folds, self.stretch, strict=True)]
-        losses, statuses = zip(*run_all(_held_out_loss, tasks, self.options), strict=True)
+        tasks = [(k, fit.alpha * stretch) for k, stretch in enumerate(self.stretch)]
+        results = run_all(_held_out_loss, self.folds, tasks, self.options)
+        losses, statuses = zip(*results, strict=True)
         return float(np.mean(losses)), next((s for s in statuses if s != OPTIMAL), OPTIMAL)
 
 
@@ -142,17 +145,17 @@ class Stars(Criterion):
     )
 
     def __init__(self, data: Data, options: Options) -> None:
-        n, d = data.values.shape
+        n = len(data.values)
         size = max(2, int(min(10 * math.sqrt(n), 0.8 * n)))
         random = np.random.default_rng(options.random_state)
-        tasks = [(data, random.choice(n, size, replace=False)) for _ in range(_STARS_SUBSAMPLES)]
-        check_memory(d, _STARS_SUBSAMPLES + 7)
-        self.subsamples = run_all(moments_of_rows, tasks, options)
+        splits = [(random.choice(n, size, replace=False), None) for _ in range(_STARS_SUBSAMPLES)]
+        self.subsamples = _subsets(data, splits, options)
         self.options = replace(options, refit=False)
 
     def score(self, fit: Estimate) -> tuple[float, str]:
-        tasks = [(moments, fit.alpha) for moments in self.subsamples]
-        graphs, statuses = zip(*run_all(_edge_codes, tasks, self.options), strict=True)
+        tasks = [(k, fit.alpha) for k in range(len(self.subsamples))]
+        results = run_all(_edge_codes, self.subsamples, tasks, self.options)
+        graphs, statuses = zip(*results, strict=True)
         if failures := [status for status in statuses if status != OPTIMAL]:
             return math.nan, failures[0]
         share = np.unique(np.concatenate(graphs), return_counts=True)[1] / len(graphs)
@@ -190,29 +193,52 @@ def _folds(X: Array, options: Options) -> list[tuple[Indices, Indices]]:
     return [(np.setdiff1d(rows, test), test) for test in np.array_split(rows, options.cv)]
 
 
-def _prepare_fold(
-    data: Data, train: Indices, test: Indices, options: Options
-) -> tuple[Moments, Array]:
-    """The training fold's C, and the test rows' second moments on the training fold's scale."""
+class _Subset(NamedTuple):
+    moments: Moments
+    held_out: Array | None = None  # (d, rows), on the scale of the rows behind `moments`
+
+
+def _subsets(
+    data: Data, splits: Sequence[tuple[Indices, Indices | None]], options: Options
+) -> list[_Subset]:
+    if not is_streamed(data, options):
+        check_memory(len(data.names), len(splits) + 3, f"criterion={options.criterion!r}")
+    return run_all(_subset, data, splits, options)
+
+
+def _subset(data: Data, train: Indices, test: Indices | None, options: Options) -> _Subset:
+    moments = replace(moments_of_rows(data, train, options), pair_rows=None)
+    if test is None:
+        return _Subset(moments)
     known, held_out = data.values[train], data.values[test]
     if options.correlation == "pearson":
         _, mean, scale = standardise(known, options.assume_centered)
         Z = (held_out - mean) / np.where(scale > 0, scale, np.inf)
     else:
         Z = normal_scores(held_out, known)
-    present = 1.0 - np.isnan(Z)
-    Z = np.nan_to_num(Z)
-    return moments_of_rows(data, train, options), Z.T @ Z / np.maximum(present.T @ present, 1)
+    return _Subset(moments, np.ascontiguousarray(Z.T))
 
 
-def _held_out_loss(moments: Moments, S: Array, alpha: float, options: Options) -> tuple[float, str]:
+def _held_out_loss(
+    folds: list[_Subset], k: int, alpha: float, options: Options
+) -> tuple[float, str]:
+    moments, Z = folds[k]
     fit, status = attempt(moments, alpha, options)
-    if fit is None or status != OPTIMAL:
+    if fit is None or Z is None or status != OPTIMAL:
         return math.nan, status
-    psi = fit.psi.dense()
-    return float(np.vdot(S, psi) - np.linalg.slogdet(psi)[1]), status
+    # The certificate's objective holds log det Ψ, which saves a factorisation.
+    psi, weights, _ = compact(fit.final)
+    i, j, nodes = psi.rows, psi.cols, np.arange(len(Z))
+    terms = moments.C.at(i, j) * psi.values + weights.at(i, j) * np.abs(psi.values)
+    log_det = psi.diagonal.sum() + 2 * terms.sum() - fit.final.certificate.objective
+    present, Z = 1.0 - np.isnan(Z), np.nan_to_num(Z)
+    i, j = np.append(nodes, i), np.append(nodes, j)
+    S = inner_products(Z, i, j) / np.maximum(inner_products(present, i, j), 1)
+    return float(S @ np.append(psi.diagonal, 2 * psi.values) - log_det), status
 
 
-def _edge_codes(moments: Moments, alpha: float, options: Options) -> tuple[Indices | None, str]:
-    fit, status = attempt(moments, alpha, options)
+def _edge_codes(
+    subsamples: list[_Subset], k: int, alpha: float, options: Options
+) -> tuple[Indices | None, str]:
+    fit, status = attempt(subsamples[k].moments, alpha, options)
     return None if fit is None else fit.psi.codes(), status

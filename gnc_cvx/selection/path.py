@@ -135,10 +135,9 @@ def walk_path(
 
 def largest_useful_alpha(moments: Moments, options: Options) -> float:
     """The smallest alpha at which no penalised pair is an edge."""
-    C, factor = moments.C, options.penalty_factor
-    if factor is None:
-        return float(np.abs(np.triu(C, 1)).max())
-    penalised = factor > 0
+    if (factor := options.penalty_factor) is None:
+        return moments.C.largest()
+    C, penalised = moments.C.dense(), factor > 0
     known = replace(options, n_stages=1, refit=False, penalty_factor=np.where(penalised, np.inf, 0))
     fit, _ = attempt(replace(moments, scale=np.ones(len(C))), 1.0, known)
     gradient = np.abs(C if fit is None else C - Fit(fit).covariance)

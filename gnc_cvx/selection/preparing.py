@@ -6,10 +6,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..base import matrices
 from ..base.deadline import NEVER, Deadline
-from ..base.matrices import Indices
+from ..base.entries import Stored
+from ..base.matrices import Array, Indices, Mask
 from ..correlation import Data, Moments, moments_of_data
-from ..correlation.moments import check_scale, inflation, normal_scores, shared_rows
+from ..correlation.moments import (
+    PAIR_ROWS,
+    STREAMED,
+    check_scale,
+    inflation,
+    normal_scores,
+    shared_rows,
+)
+from ..correlation.tiles import by_tiles
 from ..options import Options
 from ..traps import tail_inflation
 from .blanks import bridged, modelled
@@ -18,49 +28,93 @@ from .blanks import bridged, modelled
 _MOST_MODELLED = 1000
 
 
+def dense_cause(data: Data, options: Options) -> str | None:
+    """What, if anything, needs the whole correlation matrix."""
+    causes = {
+        "The search": options.search,
+        "remedies=True": options.remedies_wanted,
+        "Kendall's tau": options.correlation not in STREAMED,
+        "min_eigenvalue": options.min_eigenvalue is not None,
+        "penalty_factor": options.penalty_factor is not None,
+        "This solver": options.solver != "fast",
+        "A table with blanks": data.has_blanks,
+    }
+    return next((cause for cause, holds in causes.items() if holds), None)
+
+
+def is_streamed(data: Data, options: Options) -> bool:
+    return len(data.names) > matrices.LARGE and dense_cause(data, options) is None
+
+
 def moments_of_rows(data: Data, rows: Indices, options: Options) -> Moments:
-    part = data.of_rows(rows)
-    moments = moments_of_data(part, options.correlation, options.assume_centered, lenient=True)
+    part, how = data.of_rows(rows), (options.correlation, options.assume_centered)
+    moments = moments_of_data(part, *how, lenient=True, streamed=is_streamed(data, options))
     return remedied(part, moments, options).repaired(options.min_eigenvalue)
 
 
 def remedied(data: Data, moments: Moments, options: Options, deadline: Deadline = NEVER) -> Moments:
-    """`moments`, allowing for blanks, dependent rows, tails and the columns that are set aside."""
-    used = np.flatnonzero(~data.aside)
-    part, block = data.of_columns(used), np.ix_(used, used)
-    blanks = "blanks" in options.remedies_wanted and bool(np.isnan(part.values).any())
+    """`moments`, allowing for blanks, dependent rows, tails and the columns that are set aside.
+
+    It reuses their matrices.
+    """
+    used, d, wanted = np.flatnonzero(~data.aside), len(data.names), options.remedies_wanted
+    blanks = "blanks" in wanted and data.of_columns(used).has_blanks
     tails = None
-    if "wild_values" in options.remedies_wanted and options.correlation == "pearson":
-        tails = tail_inflation(part.values, moments.C[block])
-    if len(used) > 1 and (blanks or part.memory is not None or tails is not None):
-        inner = replace(moments, C=moments.C[block], scale=moments.scale[used])
-        if blanks:
-            inner = _with_blanks(part, inner, options, deadline)
-        C, scale, rows = moments.C.copy(), moments.scale.copy(), np.zeros(moments.C.shape)
-        C[block], scale[used] = inner.C, inner.scale
-        rows[block] = inner.n_effective if inner.pair_rows is None else inner.pair_rows
-        if part.memory is not None:
-            rows[block] /= inflation(part.memory)
-        if tails is not None:
-            rows[block] /= tails
-        mean = float((rows.sum() - rows.trace()) / (len(used) * (len(used) - 1)))
-        moments = replace(moments, C=C, scale=scale, pair_rows=rows, n_effective=max(mean, 1.0))
+    if "wild_values" in wanted and options.correlation == "pearson":
+        tails = tail_inflation(data, moments.C.dense())
+    if len(used) > 1 and (blanks or data.memory is not None or tails is not None):
+        if blanks and len(used) <= _MOST_MODELLED:
+            moments = _modelled(data, used, moments, options, deadline)
+        elif blanks:
+            moments = _bridged(data, used, moments)
+        before, n = moments.pair_rows, moments.n_effective or 0.0
+
+        def tile(i: slice, j: slice) -> Array:
+            rows: Array = np.where(data.aside[i, None] | data.aside[j], 0.0, 1.0)
+            rows *= n if before is None else before[i, j]
+            if data.memory is not None:
+                rows = rows / inflation(data.memory[:, i], data.memory[:, j])
+            return rows if tails is None else rows / tails(i, j)
+
+        rows = by_tiles(d, tile, PAIR_ROWS)
+        total = rows.sum(dtype=np.float64) - rows.trace(dtype=np.float64)
+        mean = float(total / (len(used) * (len(used) - 1)))
+        moments = replace(moments, pair_rows=rows, n_effective=max(mean, 1.0))
     if data.stretch is not None:
         moments = replace(moments, scale=moments.scale * data.stretch)
         check_scale(moments.scale, data.names)
     return moments.setting_aside(np.flatnonzero(data.aside))
 
 
-def _with_blanks(data: Data, moments: Moments, options: Options, deadline: Deadline) -> Moments:
-    X = data.values
-    if options.correlation == "pearson" and X.shape[1] <= _MOST_MODELLED:
-        return modelled(X, moments, options.assume_centered, deadline)
-    shared = shared_rows(X)
-    thin = (shared < max(shared.mean() / 3, 4)) & ~np.eye(len(shared), dtype=bool)
-    if X.shape[1] > _MOST_MODELLED:
-        return replace(moments, C=bridged(moments.C, thin), pair_rows=np.where(thin, 0.0, shared))
-    # Ranks have no likelihood. They are moved by as much as EM moves their normal scores.
-    scores = modelled(normal_scores(X, X), moments, False, deadline)
-    pairwise = moments_of_data(data, "normal_scores", False, lenient=True).C
-    C = scores.C + np.where(thin, 0.0, moments.C - pairwise)
-    return replace(moments, C=np.clip(C, -1, 1), pair_rows=scores.pair_rows)
+def _modelled(
+    data: Data, used: Indices, moments: Moments, options: Options, deadline: Deadline
+) -> Moments:
+    part, block, C = data.of_columns(used), np.ix_(used, used), moments.C.dense()
+    X, scale, rows = part.values, moments.scale.copy(), np.zeros(C.shape)
+    if options.correlation == "pearson":
+        model = modelled(X, moments, options.assume_centered, deadline)
+        C[block], scale[used] = model.C.dense(), model.scale
+    else:
+        # Ranks have no likelihood. They are moved by as much as EM moves their normal scores.
+        shared = shared_rows(X)
+        thin = _thin(shared, shared.mean()) & ~np.eye(len(shared), dtype=bool)
+        model = modelled(normal_scores(X, X), moments, False, deadline)
+        pairwise = moments_of_data(part, "normal_scores", False, lenient=True).C.dense()
+        C[block] = np.clip(model.C.dense() + np.where(thin, 0.0, C[block] - pairwise), -1, 1)
+    rows[block] = model.pair_rows
+    return replace(moments, C=Stored(C), scale=scale, pair_rows=rows)
+
+
+def _bridged(data: Data, used: Indices, moments: Moments) -> Moments:
+    present = (1.0 - np.isnan(data.values)) * ~data.aside
+    rows = by_tiles(len(data.names), lambda i, j: present[:, i].T @ present[:, j], PAIR_ROWS)
+    thin = _thin(rows, float(np.sum((present.sum(axis=1) / len(used)) ** 2)))
+    thin[data.aside] = thin[:, data.aside] = False
+    np.fill_diagonal(thin, False)
+    rows[thin] = 0.0
+    moments = replace(moments, pair_rows=rows).setting_aside(np.flatnonzero(data.aside))
+    return replace(moments, C=Stored(bridged(moments.C.dense(), thin)))
+
+
+def _thin(shared: Array, mean: float) -> Mask:
+    return shared < max(mean / 3, 4)

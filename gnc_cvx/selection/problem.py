@@ -11,19 +11,26 @@ from numpy.typing import ArrayLike
 
 from ..base import checks
 from ..base.deadline import Deadline
+from ..base.entries import Crowded
 from ..base.errors import InputError, warn
 from ..base.matrices import Mask
 from ..base.memory import check_memory
 from ..base.progress import progress_bar
+from ..certificate.sparse import SCREEN
 from ..correlation import Data, Moments, checked_data, moments_of_covariance, moments_of_data
-from ..correlation.moments import shared_rows
 from ..options import Options
+from ..solvers.route import stored_instead
 from ..traps import inspected, inspected_covariance, repeated, tail_note
 from ..traps.finding import Finding
-from .preparing import remedied
+from ..traps.relations import closely_tied
+from .preparing import dense_cause, is_streamed, remedied
 
-# Dense d × d arrays that a fit with the search holds at once.
-_SEARCH_MATRICES = 16
+# The dense matrices that each cause holds at its peak, if that is more than C and one other.
+_MATRICES = {"The search": 4.5, "Kendall's tau": 6, "min_eigenvalue": 7, "penalty_factor": 6}
+
+_WITHOUT_DENSE = (
+    "fit(X, alpha) needs none, on a complete table with Pearson, Spearman or normal scores."
+)
 
 
 class Prepared(NamedTuple):
@@ -33,31 +40,29 @@ class Prepared(NamedTuple):
     repeats: Finding | None  # repeated columns that are still there
 
 
-def _refuse_if_too_large(d: int, options: Options) -> None:
-    options.backend(d)
-    check_memory(d, _SEARCH_MATRICES if options.search else 7)
-
-
-def from_data(X: ArrayLike, options: Options, deadline: Deadline) -> Prepared:
-    data = checked_data(X, options.missing, modelled="blanks" in options.remedies_wanted)
-    _refuse_if_too_large(len(data.names), options)
-    options, remedies = options.for_variables(data.names), options.remedies_wanted
-    ranked = options.correlation != "pearson"
+def from_data(X: ArrayLike, alpha: float | None, options: Options, deadline: Deadline) -> Prepared:
+    """`alpha` is the one that will be fitted first, if it is known."""
+    remedies, ranked = options.remedies_wanted, options.correlation != "pearson"
+    data = checked_data(X, options.missing, modelled="blanks" in remedies)
+    options.backend(d := len(data.names))
+    if cause := dense_cause(data, options):
+        check_memory(d, _MATRICES.get(cause, 2), cause, _WITHOUT_DENSE)
+    options, how = options.for_variables(data.names), (options.correlation, options.assume_centered)
+    drop = options.missing == "drop"
     with progress_bar(options.progress, "Examining the table"):
-        data = inspected(data, remedies, ranked=ranked, drop=options.missing == "drop")
-        lenient = "blanks" in remedies or bool(data.aside.any())
-        moments = moments_of_data(
-            data, options.correlation, options.assume_centered, lenient=lenient
-        )
-        seen = moments.setting_aside(np.flatnonzero(data.aside))
-        if "blanks" in remedies and np.isnan(data.values).any():
-            # Two shared rows are always on a line; that is thin overlap, and is dealt with.
-            seen = replace(
-                seen, C=seen.C * (shared_rows(data.values) >= min(10, len(data.values) / 2))
-            )
-        moments, aside, repeats = _with_repeats(moments, repeated(seen, data, ranked), remedies)
-        del seen
-        data = replace(data, aside=data.aside | aside)
+        if is_streamed(data, options):
+            moments, pool = _screened(moments_of_data(data, *how, streamed=True), alpha)
+            data = inspected(data, remedies, ranked=ranked, drop=drop, pool=pool)
+            moments = replace(moments, notes=data.notes)
+        else:
+            data = inspected(data, remedies, ranked=ranked, drop=drop)
+            lenient = "blanks" in remedies or bool(data.aside.any())
+            moments = moments_of_data(data, *how, lenient=lenient)
+        # Two shared rows are always on a line; that is thin overlap, and is dealt with.
+        least_rows = min(10, len(data.values) / 2) * ("blanks" in remedies)
+        found = repeated(moments, data, ranked, least_rows)
+        moments, aside, repeats = _with_repeats(moments, found, remedies)
+        data = replace(data, aside=data.aside | aside) if aside.any() else data
         moments = remedied(data, moments, options, deadline.share(0.3))
     for note in moments.notes:
         warn(note)
@@ -66,11 +71,22 @@ def from_data(X: ArrayLike, options: Options, deadline: Deadline) -> Prepared:
     return Prepared(data, moments.repaired(options.min_eigenvalue), options, repeats)
 
 
+def _screened(moments: Moments, alpha: float | None) -> tuple[Moments, Mask | None]:
+    """One pass over a streamed C serves the stages, and shows which columns may be dependent."""
+    C = moments.C
+    try:
+        threshold = 0.6 * C.largest() if alpha is None else SCREEN * min(alpha, 1.0)
+        return moments, closely_tied(C, C.above(threshold))
+    except Crowded:
+        return replace(moments, C=stored_instead(C)), None
+
+
 def from_covariance(S: ArrayLike, n_samples: int | None, options: Options) -> Prepared:
     for name in ("correlation", "missing", "n_resamples"):
         if getattr(options, name) != getattr(Options, name):
             raise InputError(f"{name} needs the rows of the data. Leave it out, or use fit(X).")
-    _refuse_if_too_large(min(checks.floats("S", S).shape, default=0), options)
+    options.backend(d := min(checks.floats("S", S).shape, default=0))
+    check_memory(d, _MATRICES["The search"] if options.search else 2)
     moments, remedies = moments_of_covariance(S, n_samples), options.remedies_wanted
     options = options.for_variables(moments.names)
     moments = inspected_covariance(moments, remedies)

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..base.entries import Stored
+from ..base.entries import Entries
 from ..base.errors import NoSolutionError, listing
-from ..base.matrices import Array, Indices, Weights
+from ..base.matrices import Indices, Weights
 from ..correlation import Moments
 from ..options import Options
 from ..solvers import SolverOptions, solve_by_components
@@ -26,7 +26,7 @@ def patience(d: int) -> float:
 
 
 def fit_on_edges(
-    C: Array,
+    C: Entries,
     i: Indices,
     j: Indices,
     options: SolverOptions,
@@ -34,8 +34,9 @@ def fit_on_edges(
     max_work: float = math.inf,
 ) -> Stage:
     """Maximum likelihood on a graph: weight 0 on its edges, and infinity elsewhere."""
-    weights = Weights(len(C), np.inf, i, j, np.zeros(len(i)))
-    return solve_by_components(Stored(C), weights, options, names, max_work=max_work)[0]
+    order = np.lexsort((j, i))
+    weights = Weights(len(C), np.inf, i[order], j[order], np.zeros(len(i)))
+    return solve_by_components(C, weights, options, names, max_work=max_work)[0]
 
 
 def unpenalised_fit(

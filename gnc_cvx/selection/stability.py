@@ -27,7 +27,7 @@ def bootstrap(data: Data, fit: Estimate, options: Options) -> Resamples:
     total, d = options.n_resamples, len(data.names)
     seeds = np.random.SeedSequence(options.random_state).spawn(total)
     with progress_bar(options.progress, "Resampling", "resample", total) as bar:
-        results = run_all(_resample, [(data, seed, fit.alpha) for seed in seeds], options, bar)
+        results = run_all(_resample, data, [(seed, fit.alpha) for seed in seeds], options, bar)
     statuses = [status for _, status in results]
     solved = [partial for partial, _ in results if partial is not None]
     if len(solved) < total:
@@ -40,7 +40,7 @@ def bootstrap(data: Data, fit: Estimate, options: Options) -> Resamples:
     if solved:
         codes, counts = np.unique(np.concatenate([p.codes() for p in solved]), return_counts=True)
         frequency = SparseSymmetric(np.zeros(d), codes // d, codes % d, counts / len(solved))
-        draws = np.array([partial.dense()[edges.rows, edges.cols] for partial in solved])
+        draws = np.array([partial.at(edges.rows, edges.cols) for partial in solved])
         interval: Array = np.quantile(draws, [0.025, 0.975], axis=0)
     else:
         frequency = SparseSymmetric(np.zeros(d), edges.rows, edges.cols, edges.values * np.nan)

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.deadline import Deadline
+from ..base.entries import exceeding
 from ..base.errors import InputError
 from ..correlation import Moments
 from ..options import Options
@@ -15,6 +16,8 @@ from ..result.estimate import Estimate
 from ..result.selection import Selection
 from .path import largest_useful_alpha
 from .workers import OPTIMAL, attempt, estimate_at
+
+_STRIP = 256
 
 
 def quick_start(moments: Moments, options: Options, deadline: Deadline) -> Estimate:
@@ -37,6 +40,11 @@ def _sparse_alpha(moments: Moments, n: float) -> float:
     """2√(log d / n), raised until no more than 2d correlations exceed it."""
     d = len(moments.C)
     alpha = min(2 * math.sqrt(math.log(max(d, 2)) / max(n, 1.0)), 0.95)
-    sizes = np.abs(moments.C)
-    large = sizes[np.triu(sizes > alpha, 1)]
-    return float(np.partition(large, -2 * d)[-2 * d]) if len(large) > 2 * d else alpha
+    C, large = moments.C.dense(), np.empty(0)
+    for top in range(0, d, _STRIP):
+        rows, cols = exceeding(C[top : top + _STRIP], alpha, top)
+        large = np.append(large, np.abs(C[top + rows, cols]))
+        if len(large) > 2 * d:
+            large = np.partition(large, -2 * d)[-2 * d :]
+            alpha = float(large[0])
+    return alpha

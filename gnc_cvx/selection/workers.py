@@ -4,16 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache
 from typing import Any, TypeVar
 
-from joblib import Parallel, delayed, effective_n_jobs
-from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 from ..algorithm import algorithm_1
 from ..base.deadline import Deadline
 from ..base.errors import NoSolutionError
+from ..base.parallel import spread, using, was_asked
 from ..correlation import Moments
 from ..options import Options
 from ..result.estimate import Estimate
@@ -47,33 +45,22 @@ def attempt(moments: Moments, alpha: float, options: Options) -> tuple[Estimate 
 
 def run_all(
     function: Callable[..., T],
+    shared: Any,
     tasks: Sequence[tuple[Any, ...]],
     options: Options,
     bar: tqdm[Any] | None = None,
 ) -> list[T]:
-    """`function(*task, options)` for each task, in order, each on one BLAS thread.
+    """`function(shared, *task, options)` for each task, in order.
 
-    One thread avoids oversubscription, and makes rounding independent of the workers.
+    A user's own function may not suit a thread, so it runs in processes, and only if asked to.
     """
-    n_jobs = options.n_jobs
-    options = replace(options, cv=2)  # a splitter need not travel, or be picklable
-    # Not every joblib back end can stream results, so the bar moves between batches.
-    batch = len(tasks) if bar is None else 8 * max(effective_n_jobs(n_jobs), 1)
-    results: list[T] = []
-    with _blas().limit(limits=1), Parallel(n_jobs=n_jobs) as parallel:
-        for start in range(0, len(tasks), batch):
-            chunk = tasks[start : start + batch]
-            results += parallel(delayed(_on_one_thread)(function, *t, options) for t in chunk)
-            if bar is not None:
-                bar.update(len(chunk))
-    return results
-
-
-@cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-def _on_one_thread(function: Callable[..., T], *arguments: Any) -> T:
-    with _blas().limit(limits=1):
-        return function(*arguments)
+    # A splitter need not travel, or be picklable; and only the caller shows progress.
+    options = replace(options, cv=2, progress=False)
+    with using(None if options.thread_safe or was_asked() else 1):
+        return spread(
+            lambda both, *task: function(both[0], *task, both[1]),
+            (shared, options),
+            tasks,
+            processes=None if options.thread_safe else True,
+            done=(lambda: None) if bar is None else bar.update,
+        )

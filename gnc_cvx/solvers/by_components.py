@@ -10,9 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.entries import Crowded, Entries, Stored
+from ..base.entries import Crowded, Entries
 from ..base.matrices import Array, Indices, SparseSymmetric, Weights
-from ..base.memory import check_memory
 from ..base.parallel import spread, using
 from ..certificate import Unbounded
 from ..certificate.blocks import of_blocks
@@ -20,7 +19,7 @@ from ..stage import Budget, Compact, Stage, Status, compact
 from .components import Component, split
 from .no_solution import no_solution
 from .options import SolverOptions
-from .route import DENSE_MATRICES, solver_for
+from .route import solver_for, stored_instead
 from .runner import StageRunner
 
 # Given a function that solves a stage, a component's first weights, and its variables, it calls
@@ -63,8 +62,7 @@ def solve_by_components(
         try:
             components = split(C, first)
         except Crowded:
-            check_memory(d, 1 + DENSE_MATRICES, "So small an alpha", "Use a larger alpha.")
-            components = split(C := Stored(C.dense()), first)
+            components = split(C := stored_instead(C), first)
     job = Job(C, options, Budget(options.tol, options.max_iter, deadline, work=max_work), plan)
     outcomes = _solve_all(job, components)
 

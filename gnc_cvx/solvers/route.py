@@ -51,6 +51,12 @@ def solver_for(C: Entries, component: Component, options: SolverOptions) -> Stag
     return _dense_solver(part)
 
 
+def stored_instead(C: Entries) -> Stored:
+    """For a matrix with too many strong entries to list."""
+    memory.check_memory(len(C), 1 + DENSE_MATRICES, "So small an alpha", "Use a larger alpha.")
+    return Stored(C.dense())
+
+
 def _dense_solver(C: Entries) -> FastSolver:
     memory.check_memory(
         len(C),

@@ -25,8 +25,8 @@ _MOST_SPIKE = 0.1
 
 
 def blank_codes(data: Data) -> list[Finding]:
-    X, spread = data.values, Spread.of(data.values)
-    least, most = np.fmin.reduce(X), np.fmax.reduce(X)
+    X, spread = data.values, Spread.of(data)
+    least, most = data.summary.least, data.summary.most
     suspect = np.isin([least, most], _CUSTOMARY).any(axis=0)
     suspect |= (least < spread.low) | (most > spread.high)
     found: dict[float, list[int]] = {}

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..base.errors import listing
-from ..base.matrices import Array, Indices, Mask
+from ..base.matrices import LARGE, Array, Indices, Mask
 from ..correlation import Data, Moments
-from ..correlation.moments import standardise
+from ..correlation.columns import standardise
 from .finding import SET_ASIDE, Finding, by_name, some
 from .relations import Relation, Sample, confirmed, from_rounding, proposal, suspects
 from .repeats import EXACT
@@ -22,45 +22,50 @@ _LOG_RATIOS = (
 )
 
 
-def dependent_columns(data: Data) -> list[Finding]:
-    X, (n, d) = data.values, data.values.shape
+def dependent_columns(data: Data, pool: Mask | None = None) -> list[Finding]:
+    """With a `pool`, equations are sought in it, and in no other set that is too large to store."""
+    n, d = data.values.shape
     if d < 2 or n < 5:
         return []
-    Z, mean, scale = standardise(X, False)
-    absent, rounding = np.isnan(X), rounding_variance(X)
+    # Forward selection misses parts that are only weakly correlated with each other, so where
+    # the table is too wide to invert, the likely kinds of part are also examined by themselves.
+    unit = (data.summary.least >= 0) & (data.summary.most <= 1)
+    binary, X = unit.copy(), data.values[:, unit]
+    binary[unit] = ((X == 0) | (X == 1) | np.isnan(X)).all(axis=0)
+    pools = [kind for kind in (binary, unit & ~binary) if pool is None or kind.sum() <= LARGE]
+    pools.append(np.ones(d, bool) if pool is None else pool)
+    relations, free = [], np.ones(d, bool)
+    X, (Z, mean, scale), rounding = data.values, data.standardised, rounding_variance(data)
 
     def sample_of(columns: Indices) -> Sample:
-        part = X[np.ix_(~absent[:, columns].any(axis=1), columns)]
+        part = X[np.ix_(~np.isnan(X[:, columns]).any(axis=1), columns)]
         if len(part) < 2:
             return Sample(np.eye(len(columns)), 0, rounding[columns])
         return Sample(_correlation(part), len(part), rounding[columns] / part.var(axis=0), part)
 
-    # Forward selection misses parts that are only weakly correlated with each other, so where
-    # the table is too wide to invert, the likely kinds of part are also examined by themselves.
-    unit = (np.fmin.reduce(X) >= 0) & (np.fmax.reduce(X) <= 1)
-    binary = unit & ((X == 0) | (X == 1) | absent).all(axis=0)
-    free, relations = np.ones(d, bool), []
-    for pool in (binary, unit & ~binary, free):
-        if len(columns := np.flatnonzero(pool & free)) < 2:
+    for kind in pools:
+        if len(columns := np.flatnonzero(kind & free)) < 2:
             continue
-        complete = ~absent[:, columns].any(axis=1)
-        tall = bool(complete.sum() >= len(columns) + 3)
+        absent, rivals = np.isnan(X[:, columns]), d if kind is pool else len(columns)
+        complete = ~absent.any(axis=1)
+        tall = bool(complete.sum() >= rivals + 3)
         C = _correlation(X[np.ix_(complete, columns)] if tall else Z[:, columns])
         relations += _relations(
-            C, columns, int(complete.sum()) if tall else n, tall,
-            absent[:, columns].mean(axis=0) * (not tall), rounding / scale**2,
-            data.names, sample_of, free,
+            C, columns, rivals, int(complete.sum()) if tall else n, tall,
+            absent.mean(axis=0) * (not tall), rounding / scale**2, data.names, sample_of, free,
         )  # fmt: skip
     findings = _described(relations, data.names, scale, mean, lambda k: Z[:, k].T @ Z / n, n)
-    return findings or _whole_rows(data, Z * scale, mean, rounding)
+    return findings or _whole_rows(data, rounding)
 
 
 def dependent_covariances(moments: Moments, n: int) -> list[Finding]:
     """The same from a matrix, whose own rounding stands for that of the data."""
-    C, d = moments.C, len(moments.C)
-    entries = (C * np.outer(moments.scale, moments.scale))[~np.eye(d, dtype=bool)]
-    if not entries.size:
+    C, d = moments.C.dense(), len(moments.C)
+    if d < 2:
         return []
+    rows = np.arange(0, d, math.ceil(d / 100))  # enough to show the digits
+    S = C[rows] * np.outer(moments.scale[rows], moments.scale)
+    entries = S[rows[:, None] != np.arange(d)]
     # An error in the entries moves a residual variance by its size, not by its square. The data's
     # own rounding is unknown, so a little is always allowed.
     digits = next((k for k in range(7) if np.allclose(entries, entries.round(k), 0, 1e-12)), 99)
@@ -70,17 +75,15 @@ def dependent_covariances(moments: Moments, n: int) -> list[Finding]:
         return Sample(C[np.ix_(columns, columns)], n, rounding[columns])
 
     relations = _relations(
-        C, np.arange(d), n, n >= d + 3, np.zeros(d), rounding, moments.names, sample_of,
+        C, np.arange(d), d, n, n >= d + 3, np.zeros(d), rounding, moments.names, sample_of,
         np.ones(d, bool),
     )  # fmt: skip
     return _described(relations, moments.names, moments.scale, None, C.__getitem__, n)
 
 
-def rounding_variance(X: Array) -> Array:
+def rounding_variance(data: Data) -> Array:
     """step² / 12 for each column. The step is the least gap between values, so any unit will do."""
-    gaps = np.diff(np.sort(X, axis=0), axis=0)
-    noise = 1e-12 * np.fmax.reduce(np.abs(X))
-    steps = gaps.min(axis=0, where=gaps > noise, initial=np.inf)
+    steps = data.summary.least_gap
     return np.where(np.isfinite(steps), steps**2 / 12, 0.0)
 
 
@@ -93,10 +96,13 @@ def _correlation(X: Array) -> Array:
 
 
 def _relations(
-    C: Array, columns: Indices, n: int, tall: bool, blanks: Array, rounding: Array,
+    C: Array, columns: Indices, rivals: int, n: int, tall: bool, blanks: Array, rounding: Array,
     names: Sequence[str], sample_of: Callable[[Indices], Sample], free: Mask,
 ) -> list[Relation]:  # fmt: skip
-    """The relations among `columns`. Each starts with the one that it takes out of `free`."""
+    """The relations among `columns`. Each starts with the one that it takes out of `free`.
+
+    `rivals` is the number of columns that a chance relation could have been chosen from.
+    """
     found: list[Relation] = []
     order = np.array(by_name([names[j] for j in columns]))
     waiting = np.ones(len(columns), bool)
@@ -111,9 +117,7 @@ def _relations(
             if again[columns[k]]:
                 continue
             terms = proposal(C, k, allowed, n, rounding[columns], blanks, tall=tall)
-            if terms is not None and (
-                relation := confirmed(columns[terms], sample_of, len(columns))
-            ):
+            if terms is not None and (relation := confirmed(columns[terms], sample_of, rivals)):
                 found.append(_derived_first(relation, names))
                 free[found[-1].columns[0]], again[relation.columns] = False, True
                 allowed = free[columns]
@@ -167,13 +171,14 @@ def _unrelated(columns: Indices, correlations: Array, n: int) -> bool:
     return bool(outside.size and outside.max() * math.sqrt(n) < -ndtri(0.005 / outside.size))
 
 
-def _whole_rows(data: Data, centred: Array, mean: Array, rounding: Array) -> list[Finding]:
+def _whole_rows(data: Data, rounding: Array) -> list[Finding]:
     """Relations of all the columns at once, which a wide table shows only in its row sums."""
-    centred = centred[~np.isnan(data.values).any(axis=1)]
-    if min(centred.shape) < 8:
+    Z, mean, scale = data.standardised
+    if data.has_blanks:
+        Z, _, scale = standardise(data.values[~np.isnan(data.values).any(axis=1)], False)
+    if min(Z.shape) < 8:
         return []
-    centred = centred - centred.mean(axis=0)
-    sums, variances = centred.sum(axis=1), np.mean(centred**2, axis=0)
+    sums, variances = Z @ scale, scale**2
     weights, least = np.ones(len(variances)), 1e-10 * variances.sum()
     if sums.var() <= np.clip(from_rounding(weights, rounding), least, 1e-2 * variances.sum()):
         zero = abs(mean.sum()) < 0.05 * math.sqrt(variances.sum())
@@ -181,13 +186,13 @@ def _whole_rows(data: Data, centred: Array, mean: Array, rounding: Array) -> lis
         problem = f"Dependent columns: all {len(variances):,} sum to a constant.{tie}"
         advice = "Read weak negative edges with caution."
         return [Finding("", problem, advice, "")]
-    slopes = sums @ centred / len(sums) / variances
+    slopes = sums @ Z / len(sums) / scale
     left = sums.var() - slopes**2 * variances
     j = int(left.argmin())
     weights[j] -= slopes[j]
     allowed = max(float(from_rounding(weights, rounding)), least)
     # A column in a large unit explains the sums too, but not the sums of the others.
-    if left[j] <= min(allowed, 1e-3 * np.var(sums - centred[:, j])):
+    if left[j] <= min(allowed, 1e-3 * np.var(sums - Z[:, j] * scale[j])):
         sentence = f"{data.names[j]!r} is the total or mean of all the others."
         return [_finding(sentence, np.array([j]), data.names)]
     return []

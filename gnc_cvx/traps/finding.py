@@ -50,4 +50,5 @@ def some(items: Iterable[str], most: int = 10, separator: str = "; ") -> str:
 
 def by_name(names: Sequence[str]) -> list[int]:
     """An order of the columns that does not depend on the one in which they came."""
-    return sorted(range(len(names)), key=lambda j: (len(names[j]), names[j]))
+    order = sorted(range(len(names)), key=names.__getitem__)
+    return sorted(order, key=list(map(len, names)).__getitem__)

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..base.matrices import Mask
 from ..correlation import Data, Moments
 from .codes import blank_codes
 from .columns import dependent_columns, dependent_covariances
@@ -16,16 +17,23 @@ from .sparse import near_constant, thin_overlap
 from .wild import wild_values
 
 
-def inspected(data: Data, remedies: Collection[str], *, ranked: bool, drop: bool) -> Data:
+def inspected(
+    data: Data, remedies: Collection[str], *, ranked: bool, drop: bool, pool: Mask | None = None
+) -> Data:
     """`data` with a note for each trap, and with these remedies applied.
 
     Each test sees the table as if all the traps before it had been dealt with, so that one
-    fault is named once. With `drop`, a row goes if one of its cells is blanked.
+    fault is named once. With `drop`, a row goes if one of its cells is blanked. `pool` narrows
+    the hunt for dependent columns.
     """
+
+    def equations(view: Data) -> list[Finding]:
+        return dependent_columns(view, None if pool is None else pool[~clean.aside])
+
     tests: list[Callable[[Data], list[Finding]]] = [copied_rows, blank_codes]
     tests += [wandering_rows] if "dependent_rows" in remedies else []
     tests += [] if ranked else [wild_values]  # a rank is never wild
-    tests += [near_constant, dependent_columns, serial_rows, thin_overlap]
+    tests += [near_constant, equations, serial_rows, thin_overlap]
     clean = data
     for test in tests:
         columns = np.flatnonzero(~clean.aside)

@@ -10,8 +10,9 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.special import betainc, gammaln
 
-from ..base.matrices import Array, Indices, Mask
-from ..correlation.moments import standardise
+from ..base.entries import Entries
+from ..base.matrices import LARGE, Array, Indices, Mask, SparseSymmetric
+from ..correlation.columns import standardise
 from ..correlation.regressions import forward_selection
 from .finding import FALSE_ALARMS
 
@@ -63,6 +64,33 @@ def suspects(C: Array, rounding: Array) -> Mask:
         psi += np.triu(psi, 1).T
     allowed = from_rounding(psi, rounding) / psi.diagonal() ** 2
     return 1 / psi.diagonal() <= np.maximum(np.clip(allowed, _CLOSE, _ROUNDED), _own(rounding))
+
+
+def closely_tied(C: Entries, strong: SparseSymmetric) -> Mask:
+    """Where C is too large to search: the columns that their strong correlates all but explain,
+    and those correlates. A part that is too weak to be listed is too weak to be an edge."""
+    d, size = len(C), np.tile(np.abs(strong.values), 2)
+    own, other = np.append(strong.rows, strong.cols), np.append(strong.cols, strong.rows)
+    order = np.lexsort((-size, own))
+    own, other, size = own[order], other[order], size[order]
+    first, found = np.searchsorted(own, np.arange(d + 1)), []
+    # Parts that are not opposed to each other explain no more than this sum.
+    counts = np.minimum(np.diff(first), _MOST_TERMS) * (np.bincount(own, size**2, d) > 0.85)
+    for k in range(1, _MOST_TERMS + 1):
+        a, b = np.triu_indices(k + 1, 1)
+        local, anywhere, chosen = np.eye(k + 1), np.ones(k + 1, bool), np.empty(k, np.int64)
+        columns = np.flatnonzero(counts == k)[:, None]
+        terms = np.hstack((columns, other[first[columns] + np.arange(k)]))
+        correlations = C.at(terms[:, a].ravel(), terms[:, b].ravel()).reshape(-1, len(a))
+        for some, values in zip(terms, correlations, strict=True):
+            local[a, b] = local[b, a] = values
+            count, left = forward_selection(local, 0, anywhere, 0.1, math.inf, chosen)
+            if left < 3 * _ROUNDED:  # ranks show an equation less sharply
+                found.append((left, [some[0], *some[chosen[:count]]]))
+    tied: set[int] = set()
+    for _, members in sorted(found):
+        tied.update(members if len(tied) < LARGE else ())
+    return np.isin(np.arange(d), list(tied))
 
 
 def proposal(

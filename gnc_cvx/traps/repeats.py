@@ -14,16 +14,19 @@ from .finding import SET_ASIDE, Finding, by_name, some
 EXACT = 1e-12
 
 
-def repeated(moments: Moments, data: Data | None, ranked: bool) -> Finding | None:
-    alike = np.abs(moments.C) > 1 - EXACT
-    if np.count_nonzero(alike) == len(alike):
+def repeated(
+    moments: Moments, data: Data | None, ranked: bool, least_rows: float = 0
+) -> Finding | None:
+    """Among the columns that are not set aside, and the pairs that share `least_rows`."""
+    names, d, alike = moments.names, len(moments.names), moments.C.above(1 - EXACT)
+    i, j, kept = alike.rows, alike.cols, np.abs(alike.values) < 1 + EXACT
+    if data is not None and len(i):
+        present = np.packbits(~np.isnan(data.values.T), axis=1)
+        kept &= np.bitwise_count(present[i] & present[j]).sum(axis=1) >= least_rows
+        kept &= ~data.aside[i] & ~data.aside[j]
+    if not kept.any():
         return None
-    names, d = moments.names, len(alike)
-    i, j = np.nonzero(np.triu(alike, 1))
-    possible = np.abs(moments.C[i, j]) < 1 + EXACT
-    if not (i := i[possible]).size:
-        return None
-    j = j[possible]
+    i, j = i[kept], j[kept]
     pairs = some(f"{names[a]!r} and {names[b]!r}" for a, b in zip(i, j, strict=True))
     problem, advice = (
         f"Repeated columns, with a correlation of ±1: {pairs}",

@@ -11,9 +11,10 @@ from scipy.fft import irfft, next_fast_len, rfft
 from scipy.linalg import eigvalsh
 
 from ..base.errors import counted
-from ..base.matrices import Array, Indices
+from ..base.matrices import LARGE, Array, Indices
 from ..correlation import Data
-from ..correlation.moments import inflation, normal_scores, standardise
+from ..correlation.columns import standardise
+from ..correlation.moments import inflation, normal_scores
 from .finding import FALSE_ALARMS, Finding, by_name
 
 _LEAST_ROWS = 30
@@ -27,7 +28,9 @@ _WANDERING = 0.92
 
 
 def copied_rows(data: Data) -> list[Finding]:
-    X = data.values
+    X, distinct = data.values, data.summary.distinct.max()
+    if len(X) - distinct < max(0.05 * distinct, 3):  # one column shows that too few can be copies
+        return []
     first, copies = _distinct(X)
     copied = np.count_nonzero(copies > 1)
     if copied < max(0.05 * len(first), 3) or X.shape[1] < 2:
@@ -65,7 +68,7 @@ def wandering_rows(data: Data) -> list[Finding]:
     n, d = data.values.shape
     if n < _LEAST_ROWS or d < 2:
         return []
-    Z = standardise(data.values, False)[0]
+    Z = data.standardised[0]
     steps = np.diff(np.where(np.isnan(data.values), np.nan, Z), axis=0) ** 2
     known = np.count_nonzero(steps >= 0, axis=0)
     rho = np.median(np.where(known > 0, 1 - np.nansum(steps, axis=0) / known / 2, 0.0))
@@ -94,7 +97,8 @@ def serial_rows(data: Data) -> list[Finding]:
         return []
     memory = _memory(data.values, period)
     how = f"they come round again every {period} rows" if period else "neighbours are correlated"
-    factors = inflation(memory)[~np.eye(d, dtype=bool)]
+    sampled = memory[:, by_name(data.names)[:: math.ceil(d / LARGE)]]
+    factors = inflation(sampled, sampled)[~np.eye(sampled.shape[1], dtype=bool)]
     if factors.max() < 1.1:
         return []
     effective = np.mean(n / factors)
@@ -114,10 +118,9 @@ def serial_rows(data: Data) -> list[Finding]:
 def _without_sorting(data: Data) -> Array:
     """Some columns, less whatever is a smooth function of one that the table is sorted by."""
     X, columns = data.values, by_name(data.names)[:: math.ceil(len(data.names) / _MOST_COLUMNS)]
-    falls, rises = np.fmax.accumulate(X) > X, np.fmin.accumulate(X) < X
-    is_sorted = np.logical_not(falls.any(axis=0) & rises.any(axis=0))
+    is_sorted = data.summary.monotone > 0
     # As ranks, since a sorted long tail puts its few large values side by side.
-    rest = X.take(columns, axis=1)[:, ~is_sorted[columns]]
+    rest = X[:, columns][:, ~is_sorted[columns]]
     Z = standardise(normal_scores(rest, rest), False)[0]
     if not is_sorted.any():
         return Z

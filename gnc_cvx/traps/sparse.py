@@ -8,16 +8,14 @@ import numpy as np
 
 from ..base.errors import counted
 from ..correlation import Data
-from ..correlation.moments import shared_rows
 from .finding import SET_ASIDE, Finding, some
+
+_STRIP = 256
 
 
 def near_constant(data: Data) -> list[Finding]:
     """Where m rows differ and m² is small beside n, one shared row looks like a strong edge."""
-    X = np.sort(data.values, axis=0)
-    n = np.count_nonzero(~np.isnan(X), axis=0)
-    usual = X[n // 2, np.arange(len(n))]
-    differing = n - np.count_nonzero(usual == X, axis=0)
+    n, differing = data.summary.rows.astype(int), data.summary.differing.astype(int)
     enough = np.minimum(n / 10, np.maximum(10, np.sqrt(n) / 2))
     if not (columns := np.flatnonzero((differing < enough) | (differing == 0))).size:
         return []
@@ -37,17 +35,26 @@ def near_constant(data: Data) -> list[Finding]:
 
 
 def thin_overlap(data: Data) -> list[Finding]:
-    if not np.isnan(data.values).any() or len(data.names) < 2:
+    n, d = data.values.shape
+    if not data.has_blanks or d < 2:
         return []
-    i, j = np.triu_indices(len(data.names), 1)
-    shared = shared_rows(data.values)[i, j]
-    least = max(shared.mean() / 3, min(10, math.ceil(len(data.values) / 2)))
-    if not (thin := np.flatnonzero(shared < least)).size:
+    present = ~np.isnan(data.values)
+    in_row, in_column = present.sum(axis=1), present.sum(axis=0)
+    least = max(in_row @ (in_row - 1) / (d * (d - 1)) / 3, min(10, math.ceil(n / 2)))
+    # Two columns share at least their rows less the table's.
+    gappy = np.flatnonzero(in_column + in_column.min() - n < least)
+    ones, found = present[:, gappy].astype(np.float32), [np.empty((3, 0), np.int64)]
+    for top in range(0, len(gappy), _STRIP):
+        shared = ones[:, top : top + _STRIP].T @ ones
+        a, b = np.nonzero(np.triu(shared < least, top + 1))
+        found.append(np.array((gappy[top + a], gappy[b], shared[a, b].astype(np.int64))))
+    i, j, rows = np.hstack(found)
+    if not len(rows):
         return []
     pairs = some(
         f"{data.names[i[k]]!r} and {data.names[j[k]]!r} share "
-        + (counted(int(shared[k]), "row") if shared[k] else "no rows")
-        for k in thin[np.argsort(shared[thin], kind="stable")]
+        + (counted(int(rows[k]), "row") if rows[k] else "no rows")
+        for k in np.argsort(rows, kind="stable")
     )
     return [
         Finding(

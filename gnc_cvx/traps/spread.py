@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from ..base.matrices import Array
+from ..base.matrices import Array, Indices
+from ..correlation import Data
+from ..correlation.columns import TAIL
 from .finding import FALSE_ALARMS
 
 # No value within this many deviations is called wild.
 LIMIT = 6.0
-
-_TAIL = 0.15
 
 
 class Spread(NamedTuple):
@@ -24,19 +24,13 @@ class Spread(NamedTuple):
     high: Array
 
     @classmethod
-    def of(cls, X: Array) -> Spread:
+    def of(cls, data: Data) -> Spread:
         """From three quantiles of the distinct values, so that a frequent code counts once."""
-        distinct = np.sort(X, axis=0)
-        distinct[1:][distinct[1:] == distinct[:-1]] = np.nan
-        distinct.sort(axis=0)
-        m, columns = np.count_nonzero(~np.isnan(distinct), axis=0), np.arange(X.shape[1])
-        cut = np.minimum(np.ceil(_TAIL * (m - 1)).astype(int), m // 2)
-        lower, upper = distinct[cut, columns], distinct[m - 1 - cut, columns]
-        centre = distinct[(m - 1) // 2, columns] / 2 + distinct[m // 2, columns] / 2
+        count, *_, m, lower, centre, upper = data.summary
         # Few rows give a noisy spread, so the limit is a t quantile.
-        rows = np.maximum(np.count_nonzero(~np.isnan(X), axis=0), 3)
-        limit = np.maximum(LIMIT, -stdtrit(0.4 * rows, FALSE_ALARMS / (2 * X.size)))
-        steps = limit / -ndtri(_TAIL)
+        rows, which = np.unique(np.maximum(count, 3), return_inverse=True)
+        limit = np.maximum(LIMIT, -stdtrit(0.4 * rows, FALSE_ALARMS / (2 * data.values.size)))
+        steps = limit[which] / -ndtri(TAIL)
         with np.errstate(all="ignore"):
             # A long tail is drawn out as a log-normal's would be. One column shows its skew only
             # roughly, so it gets at least that of the table.
@@ -49,8 +43,9 @@ class Spread(NamedTuple):
         below, above = np.where(m < 5, np.inf, reach)
         return cls(centre, centre - below, centre + above)
 
-    def reach(self, X: Array) -> Array:
-        """Each value's distance from the centre, where 1 is the end of the range."""
+    def reach(self, X: Array, columns: slice | Indices) -> Array:
+        """For these columns, each value's signed distance from the centre; ±1 ends the range."""
+        centre, low, high = (ends[columns] for ends in self)
         with np.errstate(all="ignore"):
-            offset = X - self.centre
-            return np.nan_to_num(offset / (np.where(offset < 0, self.low, self.high) - self.centre))
+            offset = X[:, columns] - centre
+            return np.fmax(offset / (high - centre), 0) + np.fmin(offset / (centre - low), 0)

@@ -3,28 +3,31 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from ..base.errors import listing
 from ..base.matrices import Array, Mask
 from ..correlation import Data
-from ..correlation.moments import standardise
 
 
-def tail_inflation(X: Array, C: Array) -> Array | None:
-    """What the tails add to the variance of each correlation; None if they are Gaussian."""
-    squares, heavy = _heavy(X)
+def tail_inflation(data: Data, C: Array) -> Callable[[slice, slice], Array] | None:
+    """What the tails add to the variance of each correlation, by tiles; None if nothing."""
+    squares, heavy = _heavy(data)
     if not heavy.any():
         return None
-    # For a Gaussian pair, the mean of z_i² z_j² is 1 + 2r².
-    ratio = squares.T @ squares / len(X) / (1 + 2 * C**2)
-    return np.where(heavy[:, None] | heavy, np.maximum(ratio, 1.0), 1.0)
+
+    def tile(i: slice, j: slice) -> Array:
+        # For a Gaussian pair, the mean of z_i² z_j² is 1 + 2r².
+        ratio = squares[:, i].T @ squares[:, j] / len(squares) / (1 + 2 * C[i, j] ** 2)
+        return np.where(heavy[i, None] | heavy[j], np.maximum(ratio, 1.0), 1.0)
+
+    return tile
 
 
 def tail_note(data: Data) -> tuple[str, ...]:
-    data = data.of_columns(np.flatnonzero(~data.aside))
-    if not (heavy := np.flatnonzero(_heavy(data.values)[1])).size:
+    if not (heavy := np.flatnonzero(_heavy(data)[1])).size:
         return ()
     return (
         f"Heavy tails or skew in {listing((data.names[j] for j in heavy), 6)}: where a few rows "
@@ -33,9 +36,10 @@ def tail_note(data: Data) -> tuple[str, ...]:
     )
 
 
-def _heavy(X: Array) -> tuple[Array, Mask]:
+def _heavy(data: Data) -> tuple[Array, Mask]:
     """z², and the columns whose kurtosis is five standard errors high, if more than chance."""
-    squares = standardise(X, False)[0] ** 2
-    rows = np.maximum(np.count_nonzero(~np.isnan(X), axis=0), 1)
+    used = ~data.aside
+    squares = data.standardised[0] ** 2
+    rows = np.maximum(data.summary.rows, 1)
     heavy = np.einsum("ij,ij->j", squares, squares) / rows > 3 + 5 * np.sqrt(24 / rows)
-    return squares, heavy & (heavy.sum() >= math.ceil(0.02 * len(heavy)))
+    return squares, heavy & used & (heavy[used].sum() >= math.ceil(0.02 * used.sum()))

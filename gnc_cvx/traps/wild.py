@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from ..base.errors import counted
 from ..base.matrices import Array, Indices, Mask
 from ..correlation import Data
-from ..correlation.moments import standardise
+from ..correlation.columns import by_slabs, standardise
 from .finding import FALSE_ALARMS, Finding, some
 from .spread import LIMIT, Spread
 
@@ -18,12 +19,13 @@ _MOST = 0.1
 
 
 def wild_values(data: Data) -> list[Finding]:
-    X, spread = data.values, Spread.of(data.values)
-    reach = spread.reach(X)
-    cells = reach > 1
-    spared = cells.sum(axis=0) > np.maximum(_MOST * np.count_nonzero(~np.isnan(X), axis=0), 1)
-    cells[:, spared], reach[:, spared] = False, 0.0
-    rows = _wild_rows(np.minimum(reach, 1) * np.where(spread.centre > X, -LIMIT, LIMIT))
+    X, spread, summary = data.values, Spread.of(data), data.summary
+    far = np.flatnonzero((summary.least < spread.low) | (summary.most > spread.high))
+    reach = np.abs(spread.reach(X, far))
+    spared = np.count_nonzero(reach > 1, axis=0) > np.maximum(_MOST * summary.rows[far], 1)
+    cells, weight = np.zeros(X.shape, bool), np.full(X.shape[1], LIMIT)
+    cells[:, far], weight[far[spared]] = (reach > 1) & ~spared, 0.0
+    rows = _wild_rows(X.shape, lambda j: np.clip(spread.reach(X, j), -1, 1) * weight[j])
     cells[rows] = False
     advice = "Correct or remove them, or use correlation='normal_scores'."
     findings = []
@@ -40,7 +42,7 @@ def wild_values(data: Data) -> list[Finding]:
         )
     if cells.any():
         i, j = np.nonzero(cells)
-        worst = np.argsort(-reach[i, j])[:5]
+        worst = np.argsort(-reach[i, np.searchsorted(far, j)])[:5]
         places = "; ".join(
             f"{X[a, b]:.6g} in {data.names[b]!r}, row {data.row_numbers[a]}"
             for a, b in zip(i[worst], j[worst], strict=True)
@@ -54,21 +56,28 @@ def wild_values(data: Data) -> list[Finding]:
                 "Those cells were left out of the correlations; they may be real, so they still "
                 "count in the variances",
                 cells=cells,
-                stretch=_stretch(np.delete(X, rows, axis=0), np.delete(cells, rows, axis=0)),
+                stretch=_stretch(X, cells, rows),
             )
         )
     return findings
 
 
-def _stretch(X: Array, cells: Mask) -> Array:
+def _stretch(X: Array, cells: Mask, gone: Indices) -> Array:
+    stretch, columns = np.ones(X.shape[1]), cells.any(axis=0)
+    X, cells = np.delete(X[:, columns], gone, axis=0), np.delete(cells[:, columns], gone, axis=0)
     whole, rest = (standardise(part, False)[2] for part in (X, np.where(cells, np.nan, X)))
-    return np.where(rest > 0, whole / rest, 1.0)
+    stretch[columns] = np.where(rest > 0, whole / rest, 1.0)
+    return stretch
 
 
-def _wild_rows(Z: Array) -> Indices:
+def _wild_rows(shape: tuple[int, ...], scores: Callable[[slice], Array]) -> Indices:
     """Rows that are too long for Gaussian ones, by Laurent and Massart's bound on Σ z²."""
-    n = len(Z)
-    length = np.einsum("ij,ij->i", Z, Z)
+    n, lengths = shape[0], {}
+    by_slabs(shape, lambda j: lengths.update({j.start: np.einsum("ij,ij->i", *[scores(j)] * 2)}))
+    length = np.sum([lengths[left] for left in sorted(lengths)], axis=0)
+    if length.max() <= 2 * np.median(length):
+        return np.empty(0, np.int64)
+    Z = scores(slice(None))
     usual = Z[length <= np.quantile(length, 1 - _MOST)]
     usual = usual[np.argsort(usual.sum(axis=1) ** 2)[:: math.ceil(len(usual) / 500)]]
     # The rows' inner products estimate tr(C²), whose root bounds the largest eigenvalue.

@@ -41,7 +41,7 @@ def catalogue() -> tuple[Problem, ...]:
 
 
 def _correlation(X: ArrayLike, kind: str = "pearson") -> Array:
-    return moments_of_data(checked_data(X, "error"), kind, False).C
+    return moments_of_data(checked_data(X, "error"), kind, False).C.dense()
 
 
 def _sampled(graph: str, d: int, n: int, kind: str = "pearson", **shape: Any) -> Array:

@@ -48,7 +48,7 @@ def compare_with_oracle(
         stages = algorithm_1(estimate_of(fit).moments, fit.alpha, options).stages
         if len(own) > len(stages):
             graph = estimate_of(fit).psi
-            stages += (fit_on_edges(fit.correlation_matrix, graph.rows, graph.cols, options),)
+            stages += (fit_on_edges(estimate_of(fit).moments.C, graph.rows, graph.cols, options),)
     except NoSolutionError as error:
         stages = stages or error.stages
     warn_if_uncertified(stages, options.tol)

@@ -1,6 +1,5 @@
 import math
 
-import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -161,23 +160,11 @@ def test_the_seed_decides_the_result_and_the_workers_do_not():
     assert not resampled().equals(resampled(random_state=1))
 
 
-def test_dask():
-    distributed = pytest.importorskip("distributed")
-    cluster = distributed.LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-    )
-    with cluster, distributed.Client(cluster) as client, joblib.parallel_config(backend="dask"):
-        with distributed.get_task_stream(client) as stream:
-            on_dask = resampled()
-        assert stream.data
-    assert on_dask.equals(resampled(n_jobs=1))
-
-
 def test_workers_use_one_blas_thread():
-    def threads(_):
+    def threads(*_):
         return max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
 
-    assert run_all(threads, [()], Options()) == [1]
+    assert run_all(threads, None, [()], Options()) == [1]
 
 
 def test_progress_shows_only_when_wanted(frame, capsys):

@@ -11,6 +11,7 @@ from ...base.deadline import NEVER, Deadline
 from ...base.errors import NoSolutionError, counted
 from ...base.matrices import Array, Indices, Mask
 from ...base.progress import progress_bar
+from ...correlation import Moments
 from ...options import Options
 from ...result.estimate import Estimate
 from ...stage import Stage, Status, compact
@@ -41,9 +42,11 @@ def searched(fit: Estimate, options: Options, deadline: Deadline) -> Estimate:
     exploring = deadline.share(0.5)
     with progress_bar(options.progress, "Searching the graphs"):
         found, _ = best_graph(space, space.start(fit.partial()), options.ebic_gamma, exploring)
-    cut_short = exploring.passed
+    cut_short, known, ranked = exploring.passed, np.array(edges_of(space.known)), found.ranked()
+    del found, space  # the refit needs their memory
+    fit = replace(fit, moments=replace(fit.moments, pair_rows=None))
     with progress_bar(options.progress, "Fitting the graph"):
-        refit, shortfall = certified_fit(found, fit.names, options, deadline)
+        refit, shortfall = certified_fit(fit.moments, known, ranked, options, deadline)
 
     before, after = fit.psi.codes(), compact(refit).psi.codes()
     shared = len(np.intersect1d(before, after))
@@ -59,7 +62,7 @@ def searched(fit: Estimate, options: Options, deadline: Deadline) -> Estimate:
         )
     elif shortfall:
         remarks.append(
-            f"The best graph had {counted(n_edges(found.graph), 'edge')} but no "
+            f"The best graph had {counted(known.shape[1] + ranked.shape[1], 'edge')} but no "
             f"certified fit ({shortfall}), so its weakest were left out. min_eigenvalue=0.01 "
             "may let them stay."
         )
@@ -77,28 +80,26 @@ def best_graph(
     if deadline.passed or not space.free.any():
         return found, None
 
-    # Score every pair at that graph: the contenders exactly, if that is affordable.
+    # Learn the prices from every pair's score at that graph, and go on at them.
     graph = found.graph
-    i, j = edges_of(space.free | space.known)
-    evidence, free = found.evidence(i, j), space.free[i, j]
     small = len(graph) + n_edges(graph) <= MOST_PARAMETERS
     if exact := GraphFit.of(space.C, graph, deadline) if small else None:
-        listed = _contenders(evidence, graph[i, j], _CONTENDERS * len(graph))
-        a, b = i[listed], j[listed]
-        present, degree = graph[a, b], graph.sum(axis=1)
-        given = np.minimum(degree[a], degree[b]) - present
-        rows = np.maximum(space.rows[a, b] - BARTLETT - given, 1e-3)
-        if slopes := exact.slopes(space.C, a, b):
-            evidence[listed[present]] = rows[present] * slopes.drop
-            evidence[listed[~present]] = rows[~present] * slopes.add
-
-    # Learn the prices from those scores, and go on at them.
-    prices = prices.learn(graph, i[free], j[free], evidence[free])
-    if exact is None or slopes is None:
-        found.climb(prices, deadline)
-        return found, None
-    criterion = Criterion(a, b, prices.of(a, b, 0) / rows)
-    return Neighbourhoods(space, descend(space, exact, *criterion, deadline)), criterion
+        i, j = edges_of(space.free | space.known)
+        scores = np.zeros(graph.shape)
+        scores[i, j] = found.evidence(i, j)
+        listed = _contenders(scores[i, j], graph[i, j], _CONTENDERS * len(graph))
+        i, j = i[listed], j[listed]
+        if slopes := exact.slopes(space.C, i, j):
+            present = graph[i, j]
+            given = np.minimum(found.degree[i], found.degree[j]) - present
+            rows = np.maximum(space.rows[i, j].astype(np.float64) - BARTLETT - given, 1e-3)
+            scores[i[present], j[present]] = rows[present] * slopes.drop
+            scores[i[~present], j[~present]] = rows[~present] * slopes.add
+            prices = prices.learn(graph, lambda a, b: scores[a, b])
+            criterion = Criterion(i, j, prices.of(i, j, 0) / rows)
+            return Neighbourhoods(space, descend(space, exact, *criterion, deadline)), criterion
+    found.climb(prices.learn(graph, found.evidence), deadline)
+    return found, None
 
 
 def _contenders(evidence: Array, present: Mask, most: int) -> Indices:
@@ -110,10 +111,10 @@ def _contenders(evidence: Array, present: Mask, most: int) -> Indices:
 
 
 def certified_fit(
-    found: Neighbourhoods, names: tuple[str, ...], options: Options, deadline: Deadline
+    moments: Moments, known: Indices, ranked: Indices, options: Options, deadline: Deadline
 ) -> tuple[Stage, str | None]:
     """The fit on as much of the graph as can be certified, and what the whole of it ran into."""
-    space = found.space
+    C, names = moments.C, moments.names
     # Where the caller's own solver or limit falls short, the graph is not to blame.
     imposed = options.solver != "fast" or options.max_iter or options.tol < Options.tol
 
@@ -121,11 +122,9 @@ def certified_fit(
         """The fit on that share of the edges, or what it ran into."""
         if until.passed:
             return Status.TIME_LIMIT
-        edges = edges_of(found.strongest(share))
+        i, j = np.hstack((known, ranked[:, : int(share * ranked.shape[1])]))
         try:
-            stage = fit_on_edges(
-                space.C, *edges, options.by(until), names, 5 * patience(len(names))
-            )
+            stage = fit_on_edges(C, i, j, options.by(until), names, 5 * patience(len(names)))
         except NoSolutionError:
             return "no solution"
         usable = stage.status is Status.OPTIMAL or (imposed and stage.status != Status.TIME_LIMIT)
@@ -143,4 +142,4 @@ def certified_fit(
             return result, shortfall
         shortfall = shortfall or result
     unlimited = replace(options, max_seconds=None)
-    return fit_on_edges(space.C, *edges_of(space.known), unlimited, names), shortfall
+    return fit_on_edges(C, known[0], known[1], unlimited, names), shortfall

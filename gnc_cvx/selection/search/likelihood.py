@@ -8,12 +8,13 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ...base.deadline import Deadline
+from ...base.entries import Stored
 from ...base.errors import NoSolutionError
 from ...base.matrices import Array, Indices, Mask
 from ...solvers import SolverOptions
 from ...stage import Status, compact
 from ..refit import fit_on_edges, patience
-from .space import Space, edges_of
+from .space import Space, degrees, edges_of
 
 # Each round inverts the Fisher information of the nodes and edges, so their number is limited.
 MOST_PARAMETERS = 800
@@ -45,7 +46,7 @@ class GraphFit:
         """None if there is no certified fit. It is always the fast solver that explores."""
         options = SolverOptions(max_seconds=deadline.seconds)
         try:
-            stage = fit_on_edges(C, *edges_of(graph), options, max_work=patience(len(C)))
+            stage = fit_on_edges(Stored(C), *edges_of(graph), options, max_work=patience(len(C)))
         except NoSolutionError:
             return None
         if stage.status is not Status.OPTIMAL:
@@ -98,7 +99,8 @@ def descend(
         if (slopes := fit.slopes(space.C, i, j)) is None:
             break
         present = fit.graph[i, j]
-        moves, gain = _moves(slopes, present, cost, space.may_flip(fit.graph, i, j))
+        allowed = space.may_flip(fit.graph, degrees(fit.graph), i, j)
+        moves, gain = _moves(slopes, present, cost, allowed)
         for move in failed:
             gain[(moves == move).all(axis=1)] = 0.0
         moves = moves[space.compatible(gain, np.hstack((i[moves], j[moves])))]

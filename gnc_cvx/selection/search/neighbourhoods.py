@@ -9,30 +9,35 @@ import numpy as np
 
 from ...base.deadline import Deadline
 from ...base.matrices import Array, Indices, Mask
+from ...base.parallel import in_threads
 from ...base.progress import tick
 from ...correlation.regressions import regress
 from .prices import Prices
-from .space import BARTLETT, Space, edges_of, n_edges
+from .space import BARTLETT, Space, degrees, edges_of
 
 # The small-sample factors move with the graph, so a pair could flip for ever.
 _MOST_FLIPS = 8
+
+# Entries of r² that are worth a thread.
+_TASK = 500_000
 
 
 class Neighbourhoods:
     """A graph, and r²_ij: the squared correlation of i and j given i's other neighbours."""
 
     def __init__(self, space: Space, graph: Mask) -> None:
-        self.space, self.graph = space, graph.copy()
+        self.space, self.graph, self.degree = space, graph.copy(), degrees(graph)
         self.r2 = np.empty(graph.shape)
+        # For each node, its neighbours and whatever has an r² above the bar.
+        self.bar, self.close = math.inf, [np.empty(0, np.int64)] * len(graph)
         self._update(np.arange(len(graph)))
 
     def evidence(self, i: Indices, j: Indices) -> Array:
         """The χ² of these pairs, averaged over their two ends; −∞ where an edge is ruled out."""
-        degree = self.graph.sum(axis=1)
-        rows = self.space.rows[i, j] - BARTLETT + self.graph[i, j]
+        rows = self.space.rows[i, j].astype(np.float64) - BARTLETT + self.graph[i, j]
         r2 = self.r2[i, j], self.r2[j, i]
         ends = (
-            np.maximum(rows - degree[node], 0) * -np.log1p(-share)
+            np.maximum(rows - self.degree[node], 0) * -np.log1p(-share)
             for node, share in zip((i, j), r2, strict=True)
         )
         return np.where(np.minimum(*r2) < 0, -np.inf, sum(ends) / 2)
@@ -41,36 +46,55 @@ class Neighbourhoods:
         """Flip pairs until no edge is worth less than its price, and no other pair more."""
         space, graph = self.space, self.graph
         flips: Counter[tuple[int, int]] = Counter()
-        free = space.free.copy()
-        # Only a pair with one end past this r² can pay the least price.
-        reach = max(space.rows.max(), 1.0) / space.factor.min(where=free, initial=1.0)
+        free, k = space.free.copy(), int(space.free[edges_of(graph)].sum())
         while not deadline.passed:
-            k = n_edges(graph & space.free)
-            strong = self.r2 > -math.expm1(-prices.least(k) / reach)
-            i, j = np.divmod(np.flatnonzero((strong | graph) & free), len(graph))
-            once = ((i < j) | ~(strong[j, i] | graph[i, j])) & space.may_flip(graph, i, j)
-            i, j = np.minimum(i, j)[once], np.maximum(i, j)[once]
+            # Only a pair with one end past this r² can pay the least price.
+            i, j = self._contenders(-math.expm1(-prices.least(k) / space.reach))
+            allowed = free[i, j] & space.may_flip(graph, self.degree, i, j)
+            i, j = i[allowed], j[allowed]
             present = graph[i, j]
             worth = self.evidence(i, j) - prices.of(i, j, k - present)
             chosen = space.compatible(np.where(present, -worth, worth), np.column_stack((i, j)))
             if not len(chosen):
                 return
-            i, j = i[chosen], j[chosen]
-            graph[i, j] = graph[j, i] = ~graph[i, j]
+            i, j, change = i[chosen], j[chosen], np.where(present[chosen], -1, 1)
+            graph[i, j] = graph[j, i] = change > 0
+            self.degree[i] += change
+            self.degree[j] += change
+            k += int(change.sum())
             for pair in zip(i.tolist(), j.tolist(), strict=True):
                 flips[pair] += 1
-                free[pair] = free[pair[::-1]] = flips[pair] < _MOST_FLIPS or graph[pair]
+                free[pair] = flips[pair] < _MOST_FLIPS or graph[pair]
             self._update(np.concatenate((i, j)))
 
-    def strongest(self, share: float) -> Mask:
-        """The graph with only this share of its free edges."""
+    def ranked(self) -> Indices:
+        """The free edges, of shape (2, k), strongest first."""
         i, j = edges_of(self.graph & self.space.free)
-        weak = np.argsort(-self.evidence(i, j))[int(share * len(i)) :]
-        graph = self.graph.copy()
-        graph[i[weak], j[weak]] = graph[j[weak], i[weak]] = False
-        return graph
+        return np.array((i, j))[:, np.argsort(-self.evidence(i, j))]
+
+    def _contenders(self, bar: float) -> tuple[Indices, Indices]:
+        """The edges, and the pairs with an end above this bar, each once with i < j."""
+        d, graph = len(self.graph), self.graph
+        if bar < self.bar:
+            self.bar = 0.9 * bar  # prices fall as the graph grows
+            self._list(np.arange(d))
+        i = np.repeat(np.arange(d), [len(close) for close in self.close])
+        j = np.concatenate(self.close)
+        strong = (self.r2[i, j] > bar) | graph[i, j]
+        i, j = i[strong], j[strong]
+        once = (i < j) | ~((self.r2[j, i] > bar) | graph[i, j])
+        return np.minimum(i, j)[once], np.maximum(i, j)[once]
 
     def _update(self, nodes: Indices) -> None:
-        for node in nodes.tolist():
-            regress(self.space.C, node, np.flatnonzero(self.graph[node]), self.r2[node])
-        tick()
+        def update(some: Indices) -> None:
+            for node in some.tolist():
+                regress(self.space.C, node, np.flatnonzero(self.graph[node]), self.r2[node])
+            self._list(some)
+            tick()
+
+        shares = np.array_split(nodes, 1 + len(nodes) * len(self.graph) // _TASK)
+        in_threads(update, [(some,) for some in shares])
+
+    def _list(self, nodes: Indices) -> None:
+        for node in nodes.tolist() if self.bar < math.inf else ():
+            self.close[node] = ((self.r2[node] > self.bar) | self.graph[node]).nonzero()[0]

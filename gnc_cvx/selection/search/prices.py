@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from ...base.matrices import Array, Indices, Mask
+from ...base.parallel import in_threads
 from ...options import EBIC_GAMMA
-from .space import Space, n_edges
+from .space import Space, degrees, n_edges
 
 # `python -m validation constants` tries other values of these.
 MARGIN = 1.0  # on top of the prior odds, in the first price
@@ -23,6 +25,8 @@ FEW_ROWS = 50.0  # well under this many rows, the first edges are let in more ea
 _Z = np.linspace(0, 12, 121)
 _MEANS = np.arange(2.0, 13.0)
 _LIKELIHOOD_RATIO = np.cosh(np.outer(_Z, _MEANS)) * np.exp(-(_MEANS**2) / 2)
+
+_TILE = 200  # pairs are scored in squares of this side, which stay in the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,16 +55,27 @@ class Prices:
         price = self._by_count(edges) if self.learnt is None else self.learnt.min()
         return float(self._floored(price))
 
-    def learn(self, graph: Mask, i: Indices, j: Indices, evidence: Array) -> Prices:
+    def learn(self, graph: Mask, evidence: Callable[[Indices, Indices], Array]) -> Prices:
         """Prices from the χ² of every free pair, by empirical Bayes.
 
         Where all edges are strong, a middling score is chance and the price rises; where many
         are weak, it falls. Pairs that would close a short cycle have their own share of edges.
         """
         near = _close_a_short_cycle(graph)
-        bins = np.rint(np.minimum(np.sqrt(np.maximum(evidence, 0)), _Z[-1]) / _Z[1]).astype(int)
-        counts = np.bincount(bins + len(_Z) * near[i, j], minlength=2 * len(_Z)).reshape(2, -1)
-        share, weights = _two_groups(counts)
+
+        def histogram(top: int) -> Indices:
+            counts = np.zeros(2 * len(_Z), np.int64)
+            for left in range(top, len(graph), _TILE):
+                tile = self.space.free[top : top + _TILE, left : left + _TILE]
+                i, j = np.nonzero(np.triu(tile) if left == top else tile)
+                i, j = i + top, j + left
+                z = np.minimum(np.sqrt(np.maximum(evidence(i, j), 0)), _Z[-1])
+                bins = np.rint(z / _Z[1]).astype(int) + len(_Z) * near[i, j]
+                counts += np.bincount(bins, minlength=len(counts))
+            return counts
+
+        counts = in_threads(histogram, [(top,) for top in range(0, len(graph), _TILE)])
+        share, weights = _two_groups(np.sum(counts, axis=0).reshape(2, -1))
         needed = np.log(ODDS * (1 - share) / share)
         z = np.interp(needed, np.log(_LIKELIHOOD_RATIO @ weights), _Z)
         # Scores that are only roughly χ² pass for weak edges. And on few rows no edge can look
@@ -83,12 +98,10 @@ class Prices:
 
 def _close_a_short_cycle(graph: Mask) -> Mask:
     """The pairs that a path of two or three edges joins, their own edge apart."""
-    A = sparse.csr_array(graph, dtype=np.float32)
-    degree, two = graph.sum(axis=1), A @ A
-    walks = (two + two @ A).toarray()
-    i, j = np.nonzero(graph)
-    walks[i, j] -= degree[i] + degree[j] - 1  # those that go along the edge itself
-    return walks > 0
+    i, j = np.divmod(np.flatnonzero(graph), len(graph))
+    A, degree = sparse.csr_array((np.ones(len(i)), (i, j)), graph.shape), degrees(graph)
+    along_the_edge = sparse.csr_array((degree[i] + degree[j] - 1, (i, j)), graph.shape)
+    return (A @ A + A @ A @ A - along_the_edge > 0).toarray()
 
 
 def _two_groups(counts: Indices) -> tuple[Array, Array]:

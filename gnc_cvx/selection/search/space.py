@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -30,18 +31,30 @@ class Space:
     known: Mask
     free: Mask
     calibrated: bool  # whether every pair rests on the same independent, Gaussian-looking rows
+    reach: float  # no pair has more rows for each unit of its factor
 
     @classmethod
     def of(cls, moments: Moments, factor: Array | None) -> Space:
         if (n := moments.n_effective) is None:
             raise InputError("The search needs the number of rows. Give n_samples.")
-        shape = moments.C.shape
-        rows = np.broadcast_to(n if moments.pair_rows is None else moments.pair_rows, shape)
-        factor = np.broadcast_to(1.0 if factor is None else factor, shape)
-        pairs = ~np.eye(len(rows), dtype=bool)
-        free = pairs & (factor > 0) & np.isfinite(factor) & (rows >= LEAST_ROWS)
-        calibrated = bool(np.isclose(rows[free], moments.n_samples or 0).all())
-        return cls(moments.C, n, rows, factor, pairs & (factor == 0), free, calibrated)
+        C = moments.C.dense()
+        rows = np.broadcast_to(n if moments.pair_rows is None else moments.pair_rows, C.shape)
+        free, known, cheapest = rows >= LEAST_ROWS, np.zeros(C.shape, bool), 1.0
+        np.fill_diagonal(free, False)
+        if factor is not None:
+            free &= (factor > 0) & np.isfinite(factor)
+            known, cheapest = factor == 0, factor.min(where=free, initial=1.0)
+            np.fill_diagonal(known, False)
+        all_rows = moments.n_samples or 0
+        span = rows.min(where=free, initial=all_rows), rows.max(where=free, initial=all_rows)
+        factor = np.broadcast_to(1.0 if factor is None else factor, C.shape)
+        reach = max(float(span[1]), 1.0) / cheapest
+        return cls(C, n, rows, factor, known, free, bool(np.allclose(span, all_rows)), reach)
+
+    @cached_property
+    def weight(self) -> Array:
+        """Rounded matrices have ties. Breaking them by this keeps column order out of it."""
+        return np.einsum("ij,ij->i", self.C, self.C)
 
     @property
     def most_neighbours(self) -> int:
@@ -50,7 +63,7 @@ class Space:
 
     def start(self, partial: SparseSymmetric) -> Mask:
         """The graph of these partial correlations, less the weakest edges of crowded nodes."""
-        graph, degree = self.known.copy(), self.known.sum(axis=1)
+        graph, degree = self.known.copy(), degrees(self.known)
         order = np.argsort(-np.abs(partial.values))
         for i, j in zip(partial.rows[order].tolist(), partial.cols[order].tolist(), strict=True):
             if self.free[i, j] and max(degree[i], degree[j]) < self.most_neighbours:
@@ -59,8 +72,8 @@ class Space:
                 degree[j] += 1
         return graph
 
-    def may_flip(self, graph: Mask, i: Indices, j: Indices) -> Mask:
-        room = graph.sum(axis=1) < self.most_neighbours
+    def may_flip(self, graph: Mask, degree: Indices, i: Indices, j: Indices) -> Mask:
+        room = degree < self.most_neighbours
         return self.free[i, j] & (graph[i, j] | (room[i] & room[j]))
 
     def compatible(self, gain: Array, moves: Indices) -> Indices:
@@ -70,8 +83,7 @@ class Space:
         best = np.zeros(len(self.C))
         np.maximum.at(best, moves[good], gain[good, None])
         good = good[(best[moves[good]] < gain[good, None] + 1e-9).any(axis=1)]
-        # Rounded matrices have ties. Breaking them by the data keeps column order out of it.
-        weight = np.einsum("ij,ij->i", self.C, self.C)[moves[good]].sum(axis=1)
+        weight = self.weight[moves[good]].sum(axis=1)
         good = good[np.lexsort((weight, -gain[good].round(9)))]
         taken: set[int] = set()
         chosen = []
@@ -85,6 +97,10 @@ class Space:
 def edges_of(graph: Mask) -> tuple[Indices, Indices]:
     i, j = np.divmod(np.flatnonzero(graph), len(graph))
     return i[i < j], j[i < j]
+
+
+def degrees(graph: Mask) -> Indices:
+    return np.bincount(np.flatnonzero(graph) // len(graph), minlength=len(graph))
 
 
 def n_edges(graph: Mask) -> int:

@@ -1,0 +1,150 @@
+"""A correlation matrix that is computed from the data a tile at a time, and never stored."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..base.compiled import kernel
+from ..base.entries import Crowded, exceeding
+from ..base.matrices import Array, Indices, SparseSymmetric
+from ..base.memory import check_bytes, check_memory
+from ..base.parallel import spread
+from ..base.progress import tick
+
+_TILE = 1024
+
+# Past this share of all pairs, listing them costs more than the dense matrix does.
+_CROWDED = 1 / 8
+
+
+@dataclass(eq=False)
+class Streamed:
+    """C_ij is the mean product of rows i and j of Z, or for Spearman's ρ, 2·sin(πρ/6) of it."""
+
+    Z: Array  # (d, n); a row has mean square 1, or 0 if its variable is constant
+    spearman: bool = False
+    # The pairs above the lowest threshold so far, as positions and values; and for a submatrix,
+    # its variables there.
+    screened: tuple[float, sparse.csr_array, Array] | None = field(default=None, repr=False)
+    within: Indices | None = None
+
+    def __len__(self) -> int:
+        return len(self.Z)
+
+    @cached_property
+    def diagonal(self) -> Array:
+        return np.ones(len(self))
+
+    def at(self, rows: Indices, cols: Indices) -> Array:
+        return self._correlations(inner_products(self.Z, rows, cols))
+
+    def above(self, threshold: float, ahead: float | None = None) -> SparseSymmetric:
+        if self.screened is None or threshold < self.screened[0]:
+            self._screen(threshold if ahead is None else ahead)
+        assert self.screened is not None
+        _, numbers, values = self.screened
+        listed = (numbers if self.within is None else numbers[self.within][:, self.within]).tocoo()
+        values = values[listed.data - 1]
+        kept = np.abs(values) > threshold
+        rows, cols = (ends[kept].astype(np.int64) for ends in listed.coords)
+        return SparseSymmetric(self.diagonal, rows, cols, values[kept])
+
+    def largest(self) -> float:
+        if self.screened is None or not len(self.above(self.screened[0]).values):
+            peak = max(spread(_peak, self.Z.astype(np.float32), self._strips())) / self.Z.shape[1]
+            self._screen(max(peak - 2 * self._rounding, 0.0))
+        assert self.screened is not None
+        return float(np.abs(self.above(self.screened[0]).values).max(initial=0.0))
+
+    def among(self, variables: Indices) -> Streamed:
+        if len(variables) == len(self):
+            return self
+        within = variables if self.within is None else self.within[variables]
+        return Streamed(self.Z[variables], self.spearman, self.screened, within)
+
+    def dense(self) -> Array:
+        check_memory(len(self), 1)
+        C = self._correlations(self.Z @ self.Z.T)
+        np.fill_diagonal(C, 1.0)
+        return C
+
+    def _screen(self, threshold: float) -> None:
+        """Single precision finds the candidates, with a margin; double precision decides."""
+        d = len(self)
+        product = 6 / math.pi * math.asin(max(threshold, -1) / 2) if self.spearman else threshold
+        tasks = [(top, self.Z.shape[1] * (product - self._rounding)) for (top,) in self._strips()]
+        rows, cols = np.concatenate(spread(_candidates, self.Z.astype(np.float32), tasks), axis=1)
+        if len(rows) > max(_CROWDED * d * d / 2, 1e5):
+            raise Crowded
+        check_bytes(100.0 * len(rows), f"{len(rows):,} strong correlations")
+        values = self.at(rows, cols)
+        numbers = sparse.csr_array((np.arange(1, len(rows) + 1), (rows, cols)), (d, d))
+        self.screened, self.within = (threshold, numbers, values), None
+
+    def _strips(self) -> list[tuple[int]]:
+        return [(top,) for top in range(0, len(self), _TILE)]
+
+    @property
+    def _rounding(self) -> float:
+        """Twice the most by which a mean product errs in single precision."""
+        return (self.Z.shape[1] + 4) * 2.0**-23
+
+    def _correlations(self, products: Array) -> Array:
+        products /= self.Z.shape[1]
+        if self.spearman:
+            products *= math.pi / 6
+            np.sin(products, out=products)
+            products *= 2
+        return np.clip(products, -1, 1, out=products)
+
+
+def _tiles(Z: np.ndarray, top: int) -> Iterator[tuple[int, np.ndarray]]:
+    """A strip of C from its diagonal on, each tile with its first column. They share memory."""
+    strip, space = Z[top : top + _TILE], np.empty(_TILE**2, Z.dtype)
+    for left in range(top, len(Z), _TILE):
+        tick()
+        others = Z[left : left + _TILE]
+        tile = space[: len(strip) * len(others)].reshape(len(strip), -1)
+        yield left, np.matmul(strip, others.T, out=tile)
+
+
+def _candidates(Z: np.ndarray, top: int, threshold: float) -> Indices:
+    found, count = [], 0
+    for left, tile in _tiles(Z, top):
+        found.append(exceeding(tile, threshold, top - left) + np.array([[top], [left]]))
+        # One strip may be denser than the rest, but not by any amount.
+        if (count := count + found[-1].shape[1]) > max(2 * _CROWDED * _TILE * len(Z), 2e6):
+            raise Crowded
+    check_bytes(20.0 * count, "The strong correlations")
+    return np.concatenate(found, axis=1)
+
+
+def _peak(Z: np.ndarray, top: int) -> float:
+    peak = 0.0
+    for left, tile in _tiles(Z, top):
+        if left == top:
+            np.fill_diagonal(tile, 0)
+        peak = max(peak, float(tile.max()), -float(tile.min()))
+    return peak
+
+
+def inner_products(Z: Array, rows: Indices, cols: Indices) -> Array:
+    """Of these pairs of Z's rows."""
+    products = np.empty(len(rows))
+    _inner_products(Z, np.ascontiguousarray(rows), np.ascontiguousarray(cols), products)
+    return products
+
+
+@kernel
+def _inner_products(Z: Array, rows: Indices, cols: Indices, products: Array) -> None:
+    for e in range(len(rows)):
+        x, y, total = Z[rows[e]], Z[cols[e]], 0.0
+        for k in range(len(x)):
+            total += x[k] * y[k]
+        products[e] = total
