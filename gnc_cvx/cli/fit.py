@@ -20,7 +20,7 @@ from ..result.fit import estimate_of
 from ..result.saving import summary
 from ..solvers import SolverOptions
 from ..verify import compare_with_oracle
-from ..writing.results import RESULT_FILES, write_results
+from ..writing.results import RESULT_FILES, result_files, write_results
 from .common import (
     FAILED,
     SUCCESS,
@@ -120,6 +120,8 @@ def _checked_options(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def _fit(table: Table, options: dict[str, Any], arguments: argparse.Namespace) -> int:
+    if arguments.out is not None:
+        check_folder(arguments.out, result_files(table.data.shape[1]), force=arguments.force)
     if arguments.check:
         Options(solver="cvxpy", max_oracle_size=arguments.max_oracle_size).backend(
             table.data.shape[1]

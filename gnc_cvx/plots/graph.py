@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,14 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
 
-from ..base.matrices import Array
+from ..base import matrices
+from ..base.errors import counted
+from ..base.matrices import Array, Indices, SparseSymmetric
 from ..result.fit import Fit, estimate_of
 from . import style
 from .positions import LABELLED, positions
+
+_MOST_EDGES = 1500
 
 
 def network(
@@ -26,14 +31,19 @@ def network(
     """Draw the graph: wider edges are stronger, blue ones positive, dashed orange ones negative.
 
     `groups` maps each name to a group, which sets its colour and shape. Names are shown for up
-    to 60 variables, unless `labels` says otherwise.
+    to 60 variables, unless `labels` says otherwise. Past 2,000 variables only the strongest
+    1,500 edges are drawn, with their variables.
     """
-    d = len(fit.names)
-    member = None if groups is None else style.group_of_each(fit.names, groups)
+    partial, nodes = _drawn(estimate_of(fit).partial())
+    d, names = len(nodes), [fit.names[k] for k in nodes]
+    member = None if groups is None else style.group_of_each(fit.names, groups)[nodes]
     small = d <= LABELLED
     ax = style.axes(ax, *((7.5, 5.5) if d <= 15 else (10, 8)))
-    xy = positions(fit)
-    keys = _draw_edges(ax, fit, xy, 6.0 if d <= 15 else 4.0 if small else 2.2)
+    if d < len(fit.names) or len(partial.values) < fit.n_edges:
+        drawn = f"{len(partial.values):,} of {counted(fit.n_edges, 'edge')}"
+        ax.set_title(f"The strongest {drawn}, on {d:,} of {len(fit.names):,} variables", size=10)
+    xy = positions(partial)
+    keys = _draw_edges(ax, partial, xy, 6.0 if d <= 15 else 4.0 if small else 2.2)
 
     size = 170 if d <= 15 else 80 if small else max(6, 18000 / max(d, 400))
     look: dict[str, Any] = {"s": size, "edgecolors": "white", "linewidths": 0.5, "zorder": 3}
@@ -47,9 +57,10 @@ def network(
             keys.append(Line2D([], [], color=colour, marker=shape, ls="", label=style.label(group)))
     if small if labels is None else labels:
         # A name goes above its node, unless that is where most of the node's edges leave.
-        rising = np.sign(xy[:, 1] - xy[:, 1, None]) * np.abs(fit.partial_correlation)
-        sides = np.where(rising.sum(axis=1) > 0, -1, 1)
-        for name, (x, y), side in zip(fit.names, xy, sides, strict=True):
+        i, j = partial.rows, partial.cols
+        rising = np.sign(xy[j, 1] - xy[i, 1]) * np.abs(partial.values)
+        sides = np.where(np.bincount(i, rising, d) > np.bincount(j, rising, d), -1, 1)
+        for name, (x, y), side in zip(names, xy, sides, strict=True):
             ax.annotate(
                 style.label(name),
                 (x, y),
@@ -79,11 +90,23 @@ def network(
     return ax
 
 
-def _draw_edges(ax: Axes, fit: Fit, xy: Array, widest: float) -> list[Line2D]:
+def _drawn(partial: SparseSymmetric) -> tuple[SparseSymmetric, Indices]:
+    """As much of the graph as a page can show, and its variables."""
+    d = len(partial.diagonal)
+    if d <= matrices.LARGE or not len(partial.values):
+        nodes = np.arange(min(d, matrices.LARGE))
+        return replace(partial, diagonal=partial.diagonal[nodes]), nodes
+    kept = np.argsort(-np.abs(partial.values), kind="stable")[:_MOST_EDGES]
+    nodes, ends = np.unique(np.append(partial.rows[kept], partial.cols[kept]), return_inverse=True)
+    i, j = ends.reshape(2, -1)
+    return SparseSymmetric(partial.diagonal[nodes], i, j, partial.values[kept]), nodes
+
+
+def _draw_edges(ax: Axes, partial: SparseSymmetric, xy: Array, widest: float) -> list[Line2D]:
     """Draw the strongest last, and return the legend's keys."""
-    partial, keys = estimate_of(fit).partial(), []
+    keys = []
     strongest = np.abs(partial.values).max(initial=0.0)
-    faintest = 0.55 if fit.n_edges < 300 else 0.1  # in a crowd, weak edges must recede
+    faintest = 0.55 if len(partial.values) < 300 else 0.1  # in a crowd, weak edges must recede
     for sign, word, colour, dashes in (
         (1, "positive", style.POSITIVE, "-"),
         (-1, "negative", style.NEGATIVE, (0, (2.2, 1))),

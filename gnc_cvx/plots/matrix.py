@@ -8,11 +8,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import AsinhNorm, LinearSegmentedColormap, Normalize
 from matplotlib.image import AxesImage
+from scipy.sparse import coo_array
 
 from ..base.errors import InputError, counted
-from ..base.matrices import Array, Indices
+from ..base.matrices import Indices, SparseSymmetric
 from ..result.estimate import partial_correlations
-from ..result.fit import Fit
+from ..result.fit import Fit, estimate_of
 from . import style
 
 # The scale jumps at zero, so that the weakest edge still differs from no edge, which is white.
@@ -34,15 +35,15 @@ def heatmap(fit: Fit, ax: Axes | None = None, *, groups: style.Groups | None = N
     d = len(fit.names)
     order, member = _order(fit, groups)
     ax = style.axes(ax, *((6.5, 5.5) if d <= 15 else (9.5, 8)))
-    matrix = fit.partial_correlation[np.ix_(order, order)]
+    matrix = _reordered(estimate_of(fit).partial(), order)
     norm = _norm([matrix])
     _colour_bar(_show(ax, matrix, norm), [ax])
     _name_the_axes(ax, fit, order, member, 40, 10 if d <= 15 else 8)
     if d <= 15:
-        for i, j in np.argwhere((matrix != 0) & ~np.eye(d, dtype=bool)):
-            colour = "white" if abs(float(norm(matrix[i, j])) - 0.5) > 0.2 else "black"
+        for i, j, value in zip(matrix.row, matrix.col, matrix.data, strict=True):
+            colour = "white" if abs(float(norm(value)) - 0.5) > 0.2 else "black"
             size = 10 if d <= 8 else 6.5
-            ax.text(j, i, f"{matrix[i, j]:.2f}", ha="center", va="center", color=colour, size=size)
+            ax.text(j, i, f"{value:.2f}", ha="center", va="center", color=colour, size=size)
     return ax
 
 
@@ -60,7 +61,7 @@ def stages(
     panels = list(np.ravel(np.array(axes, dtype=object)))
     if len(panels) != n:
         raise InputError(f"axes must hold {n} axes, one for each stage.")
-    matrices = [partial_correlations(stage).dense()[np.ix_(order, order)] for stage in fit.stages]
+    matrices = [_reordered(partial_correlations(stage), order) for stage in fit.stages]
     norm = _norm(matrices)
     for k, ax in enumerate(panels):
         image = _show(ax, matrices[k], norm)
@@ -76,6 +77,13 @@ def _order(fit: Fit, groups: style.Groups | None) -> tuple[Indices, np.ndarray |
         return np.arange(len(fit.names)), None
     member = style.group_of_each(fit.names, groups)
     return np.argsort(member, kind="stable"), member
+
+
+def _reordered(partial: SparseSymmetric, order: Indices) -> coo_array:
+    """Both triangles, without the diagonal."""
+    i, j = np.argsort(order)[np.array((partial.rows, partial.cols))]
+    ends = np.append(i, j), np.append(j, i)
+    return coo_array((np.tile(partial.values, 2), ends), (len(order), len(order)))
 
 
 def _name_the_axes(
@@ -97,25 +105,26 @@ def _name_the_axes(
     ax.tick_params(length=0, labelsize=size)
 
 
-def _norm(matrices: Sequence[Array]) -> Normalize:
-    sizes = np.abs(np.concatenate([m[np.triu(m != 0, 1)] for m in matrices]))
+def _norm(matrices: Sequence[coo_array]) -> Normalize:
+    sizes = np.abs(np.concatenate([matrix.data for matrix in matrices]))
     limit = float(sizes.max()) if len(sizes) else 1.0
-    if len(matrices[0]) > 60 and len(sizes):  # faint single pixels would vanish on a linear scale
+    if matrices[0].shape[0] > 60 and len(
+        sizes
+    ):  # faint single pixels would vanish on a linear scale
         return AsinhNorm(float(np.median(sizes)) / 2, -limit, limit)
     return Normalize(-limit, limit)
 
 
-def _show(ax: Axes, matrix: Array, norm: Normalize) -> AxesImage:
-    d = len(matrix)
-    shown = np.where(np.eye(d, dtype=bool), 0.0, matrix)
+def _show(ax: Axes, matrix: coo_array, norm: Normalize) -> AxesImage:
+    d = matrix.shape[0]
     ax.plot([-0.5, d - 0.5], [-0.5, d - 0.5], color="#bbbbbb", lw=0.6)
     # Where a cell would be under a pixel, a block shows its strongest entry, so none is lost.
     block = -(-d // max(int(ax.get_window_extent().height / 2), 60))
-    if block > 1:
-        n = -(-d // block)
-        blocks = np.pad(shown, (0, n * block - d)).reshape(n, block, n, block)
-        high, low = blocks.max(axis=(1, 3)), blocks.min(axis=(1, 3))
-        shown = np.where(high >= -low, high, low)
+    high, low = np.zeros((2, -(-d // block), -(-d // block)))
+    cells = matrix.row // block, matrix.col // block
+    np.maximum.at(high, cells, matrix.data)
+    np.minimum.at(low, cells, matrix.data)
+    shown = np.where(high >= -low, high, low)
     edge = len(shown) * block - 0.5
     extent = (-0.5, edge, edge, -0.5)
     edges = np.ma.masked_equal(shown, 0)

@@ -6,15 +6,16 @@ import networkx as nx
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..base.matrices import Array
-from ..result.fit import Fit
+from ..base.matrices import Array, SparseSymmetric
 
 LABELLED = 60  # the most nodes whose names fit
 
 
-def positions(fit: Fit) -> Array:
+def positions(partial: SparseSymmetric) -> Array:
     """Each component is laid out alone, with area to match its size, and packed in rows."""
-    graph = nx.convert_node_labels_to_integers(fit.to_networkx())
+    graph, strength = nx.empty_graph(len(partial.diagonal)), np.abs(partial.values)
+    for k in np.lexsort((partial.cols, partial.rows, -strength)):
+        graph.add_edge(int(partial.rows[k]), int(partial.cols[k]), weight=strength[k])
     components = sorted(map(sorted, nx.connected_components(graph)), key=len, reverse=True)
     drawings = [_component(graph.subgraph(n), n) * 1.5 * np.sqrt(len(n)) for n in components]
     margin = np.array([1.8, 1.1] if len(graph) <= LABELLED else [0.9, 0.9])  # room for the names

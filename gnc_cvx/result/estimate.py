@@ -12,6 +12,7 @@ from ..base.errors import counted
 from ..base.matrices import Array, Indices, SparseSymmetric
 from ..correlation import Moments
 from ..stage import Stage, Status, compact
+from .left_out import NOT_CHECKED, LeftOut
 from .selection import Selection
 
 
@@ -66,7 +67,7 @@ class Estimate:
             "partial_correlation": partial.values,
         }
         if self.stability is not None:
-            columns["stability"] = self.stability.frequency.dense()[rows, cols]
+            columns["stability"] = self.stability.frequency.at(rows, cols)
             columns["lower"], columns["upper"] = self.stability.interval
         order: Indices = np.lexsort((cols, rows, -np.abs(partial.values)))
         return pd.DataFrame({name: column[order] for name, column in columns.items()})
@@ -94,6 +95,8 @@ class Estimate:
                 f"Of {resampled.n_resamples} resamples, {resampled.n_no_solution} had no solution "
                 f"and {resampled.n_uncertified} no certificate; stability uses the rest."
             )
+        if isinstance(self.moments.C, LeftOut):
+            notes.append(NOT_CHECKED)
         return tuple(notes)
 
     @property
@@ -115,10 +118,10 @@ class Estimate:
 
     def n_shrunk(self) -> int:
         psi, weights, _ = compact(self.stages[-1])
-        return int(np.count_nonzero(weights.dense()[psi.rows, psi.cols]))
+        return int(np.count_nonzero(weights.at(psi.rows, psi.cols)))
 
     def _why_empty(self) -> str:
-        largest = np.abs(np.triu(self.moments.C, 1)).max()
+        largest = self.moments.C.largest()
         if len(self.names) == 1:
             return "there is only one variable"
         if not self.certified:

@@ -11,8 +11,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
+from ..base.errors import InputError
 from ..base.matrices import Array, SparseSymmetric, fields_only, read_only
+from ..base.memory import check_memory
 from ..certificate.inverse import invert
 from ..stage import Stage
 from .display import fit_as_html, fit_as_text
@@ -47,6 +50,8 @@ class Fit:
     ----------
     precision, covariance : ndarray of shape (d, d)
         Θ in the data's units (unit scale for rank correlations), and its inverse.
+    sparse_precision : scipy.sparse.csr_array of shape (d, d)
+        Θ without its zeros. The dense matrices are formed only when they are read.
     inverse_correlation, partial_correlation : ndarray of shape (d, d)
         Ψ, and −Ψ_ij / √(Ψ_ii Ψ_jj) with a unit diagonal.
     correlation_matrix : ndarray of shape (d, d)
@@ -107,9 +112,9 @@ class Fit:
     def repair_distance(self) -> float:
         return self._estimate.moments.repair_distance
 
-    @property
+    @cached_property
     def correlation_matrix(self) -> Array:
-        return read_only(self._estimate.moments.C)
+        return read_only(self._estimate.moments.C.dense())
 
     @property
     def certified(self) -> bool:
@@ -127,10 +132,15 @@ class Fit:
     def precision(self) -> Array:
         return read_only(self._estimate.psi.scaled(1 / self._estimate.moments.scale).dense())
 
+    @property
+    def sparse_precision(self) -> sparse.csr_array:
+        return self._estimate.psi.scaled(1 / self._estimate.moments.scale).csr()
+
     @cached_property
     def covariance(self) -> Array:
-        inverse = invert(self._estimate.psi)
-        assert inverse is not None  # every stage's solution is positive definite
+        check_memory(len(self.names), 3, "The covariance", "Use sparse_precision.")
+        if (inverse := invert(self._estimate.psi)) is None:  # only a file can hold such a matrix
+            raise InputError("The saved fit is damaged: its matrix has no inverse. Fit again.")
         return read_only(
             inverse.dense() * np.outer(self._estimate.moments.scale, self._estimate.moments.scale)
         )

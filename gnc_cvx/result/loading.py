@@ -10,19 +10,25 @@ from typing import Any
 
 import numpy as np
 
-from ..base.errors import InputError
+from ..base.entries import Entries, Stored
+from ..base.errors import InputError, warn
 from ..base.matrices import Array, Indices, SparseSymmetric, Weights, read_only
 from ..certificate import Certificate, certificate_of
 from ..correlation import Moments
 from ..stage import Compact, Stage, Status
 from .estimate import Estimate, Resamples
 from .fit import Fit
-from .saving import BOUNDS, FORMAT, FORMAT_VERSION
+from .left_out import NOT_CHECKED, LeftOut
+from .saving import BOUNDS, FORMAT, WITH_C, WITHOUT_C
 from .selection import Selection
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
-    """Read what `Fit.save` or `gnc-cvx fit --out` wrote, checking its certificates anew."""
+    """Read what `Fit.save` or `gnc-cvx fit --out` wrote, checking its certificates anew.
+
+    A large fit is saved without its correlation matrix; a warning and a note then say that it
+    could not be checked.
+    """
     try:
         record = json.loads(Path(path).read_bytes())
     except OSError as error:
@@ -31,15 +37,18 @@ def load(path: str | os.PathLike[str]) -> Fit:
         raise InputError(f"{path} is not JSON, or is cut short ({error}).") from None
     if not isinstance(record, dict) or record.get("format") != FORMAT:
         raise InputError(f"{path} is not a saved fit. Load the fit.json from --out or Fit.save.")
-    if (version := record.get("format_version")) != FORMAT_VERSION:
+    if (version := record.get("format_version")) not in (WITH_C, WITHOUT_C):
         raise InputError(
-            f"{path} has format version {version}, and this release reads {FORMAT_VERSION}. "
-            "Upgrade gnc_cvx."
+            f"{path} has format version {version}, and this release reads {WITH_C} and "
+            f"{WITHOUT_C}. Upgrade gnc_cvx."
         )
     try:
-        return _fit(record)
+        fit = _fit(record)
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{path} is damaged ({error!r}). Restore it, or fit again.") from None
+    if version == WITHOUT_C:
+        warn(NOT_CHECKED)
+    return fit
 
 
 def _floats(values: Any, *shape: int) -> Array:
@@ -65,14 +74,23 @@ def _sparse(record: dict[str, Any], d: int) -> SparseSymmetric:
     return SparseSymmetric(_floats(record["diagonal"], d), *_entries(record, d))
 
 
-def _stage(record: dict[str, Any], C: Array, tol: float) -> Stage:
+def _bears_out(C: Entries, weights: Weights, psi: SparseSymmetric, tol: float) -> bool:
+    """Without C, all that can be asked is that each pair by itself is positive definite."""
+    if isinstance(C, LeftOut):
+        positive = np.isfinite(psi.diagonal).all() and psi.diagonal.min() > 0
+        return bool(positive and (np.abs(psi.scaled(psi.diagonal**-0.5).values) < 1).all())
+    found = certificate_of(C.dense(), weights.dense(), psi)
+    # Another machine rounds differently, so this asks for less than the fit did.
+    holds = found.kkt <= 2 * tol + 1e-13 * np.abs(psi.diagonal).sum() and found.delta < 1
+    return found.objective < math.inf and (holds or tol == math.inf)
+
+
+def _stage(record: dict[str, Any], C: Entries, tol: float) -> Stage:
     d, base = len(C), record["weights"]["base"]
     base = _floats(base, d, d) if isinstance(base, list) else float(base)
     psi, weights = _sparse(record["solution"], d), Weights(d, base, *_entries(record["weights"], d))
-    status, found = Status(record["status"]), certificate_of(C, weights.dense(), psi)
-    # Another machine rounds differently, so this asks for less than the fit did.
-    holds = found.kkt <= 2 * tol + 1e-13 * np.abs(psi.diagonal).sum() and found.delta < 1
-    if found.objective == math.inf or (status is Status.OPTIMAL and not holds):
+    status = Status(record["status"])
+    if not _bears_out(C, weights, psi, tol if status is Status.OPTIMAL else math.inf):
         raise ValueError("a stage's matrix does not bear out its certificate")
     undecided = None if record["undecided"] is None else _pairs(record["undecided"], d)
     objective, gap, kkt, bound, delta = (float(record[name]) for name in BOUNDS)
@@ -84,12 +102,19 @@ def _stage(record: dict[str, Any], C: Array, tol: float) -> Stage:
     )
 
 
+def _correlations(record: dict[str, Any], d: int) -> Entries:
+    if record["format_version"] == WITHOUT_C:
+        return LeftOut(d, float(record["largest_correlation"]))
+    values, C = _floats(record["correlation"], d * (d + 1) // 2), np.empty((d, d))
+    upper = np.triu_indices(d)
+    C[upper] = C.T[upper] = values
+    return Stored(C)
+
+
 def _fit(record: dict[str, Any]) -> Fit:
     names, options = tuple(record["names"]), record["options"]
     d = len(names)
-    C = np.empty((d, d))
-    upper = np.triu_indices(d)
-    C[upper] = C.T[upper] = _floats(record["correlation"], len(upper[0]))
+    C = _correlations(record, d)
     moments = Moments(
         C,
         _floats(record["scale"], d),

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..base import matrices
 from ..base.atomic import replacing
 from ..base.errors import InputError
 from ..base.version import __version__
@@ -17,7 +18,8 @@ from ..certificate.bounds import listed_pairs
 from ..stage import Stage, compact
 from .estimate import Estimate
 
-FORMAT, FORMAT_VERSION = "gnc_cvx.fit", 1
+FORMAT = "gnc_cvx.fit"
+WITH_C, WITHOUT_C = 1, 2  # the format versions
 
 BOUNDS = ("objective", "gap", "kkt", "error_bound", "delta")
 
@@ -48,7 +50,9 @@ def summary(fit: Estimate) -> dict[str, Any]:
 
 def as_json(fit: Estimate) -> str:
     moments, resampled = fit.moments, fit.stability
-    record = {"format": FORMAT, "format_version": FORMAT_VERSION, "library_version": __version__}
+    d = len(fit.names)
+    version = WITHOUT_C if d > matrices.LARGE else WITH_C
+    record = {"format": FORMAT, "format_version": version, "library_version": __version__}
     record |= summary(fit) | {
         "options": fit.options,
         "stages": [_stage_record(stage) for stage in fit.stages],
@@ -65,8 +69,11 @@ def as_json(fit: Estimate) -> str:
         "data_notes": moments.notes,
         "n_effective": moments.n_effective,
         "scale": moments.scale,
-        "correlation": moments.C[np.triu_indices(len(moments.C))],
     }
+    if version == WITH_C:
+        record["correlation"] = moments.C.dense()[np.triu_indices(d)]
+    else:
+        record["largest_correlation"] = math.nan if fit.n_edges else moments.C.largest()
     return json.dumps(plain(record), allow_nan=False) + "\n"
 
 

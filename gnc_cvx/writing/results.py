@@ -8,7 +8,9 @@ import re
 from pathlib import Path
 
 import pandas as pd
+from scipy import sparse
 
+from ..base import matrices
 from ..base.folder import write_files
 from ..base.matrices import Array
 from ..reading.table import Table
@@ -20,29 +22,47 @@ from .report import report_html
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
-RESULT_FILES = (
-    "edges.csv",
-    "precision.csv",
-    "partial_correlation.csv",
-    "graph.graphml",
-    "fit.json",
-    "report.html",
-)
+_DENSE = ("precision.csv", "partial_correlation.csv")
+_SPARSE = ("precision.mtx", "partial_correlation.mtx", "variables.csv")
+
+RESULT_FILES = ("edges.csv", *_DENSE, "graph.graphml", "fit.json", "report.html")
+
+
+def result_files(d: int) -> tuple[str, ...]:
+    """The names that results on d variables take, or that would be mistaken for theirs."""
+    return RESULT_FILES + _SPARSE * (d > matrices.LARGE)
 
 
 def write_results(folder: Path, fit: Fit, table: Table, check: Comparison | None) -> None:
-    edges = fit.edges
+    edges, estimate = fit.edges, estimate_of(fit)
     for end in ("source", "target"):
         edges[end] = [inert(name) for name in edges[end]]
-    contents = (
-        _csv(edges, index=False),
-        _matrix_csv(fit.precision, fit),
-        _matrix_csv(fit.partial_correlation, fit),
-        _graphml(fit),
-        as_json(estimate_of(fit)),
-        report_html(fit, table, check),
-    )
-    write_files(folder, dict(zip(RESULT_FILES, contents, strict=True)))
+    files = {
+        "edges.csv": _csv(edges, index=False),
+        "graph.graphml": _graphml(fit),
+        "fit.json": as_json(estimate),
+        "report.html": report_html(fit, table, check),
+    }
+    stale: tuple[str, ...]
+    if len(fit.names) > matrices.LARGE:
+        names = pd.DataFrame({"name": [*map(inert, fit.names)]}, range(1, len(fit.names) + 1))
+        texts = [*map(_matrix_market, (fit.sparse_precision, estimate.partial().csr()))]
+        texts.append(_csv(names.rename_axis("index"), index=True))
+        files, stale = files | dict(zip(_SPARSE, texts, strict=True)), _DENSE
+    else:
+        texts = [_matrix_csv(matrix, fit) for matrix in (fit.precision, fit.partial_correlation)]
+        files |= zip(_DENSE, texts, strict=True)
+        replacing_large = all((folder / name).is_file() for name in (*_SPARSE, "fit.json"))
+        stale = _SPARSE * replacing_large
+    write_files(folder, files, stale)
+
+
+def _matrix_market(matrix: sparse.csr_array) -> str:
+    from scipy.io import mmwrite
+
+    stream = io.BytesIO()
+    mmwrite(stream, matrix, " variables.csv names the rows and columns", symmetry="symmetric")
+    return stream.getvalue().decode()
 
 
 def inert(name: str) -> str:

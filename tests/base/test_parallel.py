@@ -1,0 +1,135 @@
+"""How many workers there are, and that their number changes nothing."""
+
+import os
+import threading
+import time
+
+import joblib
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import gnc_cvx as gnc
+from gnc_cvx.base import matrices, parallel
+from gnc_cvx.base.progress import tick
+from gnc_cvx.correlation import streamed, tiles
+from gnc_cvx.selection.search import driver, neighbourhoods
+from gnc_cvx.solvers import by_components
+from validation import datasets
+
+
+@pytest.fixture
+def in_small_pieces(monkeypatch):
+    monkeypatch.setattr(matrices, "LARGE", 10)
+    monkeypatch.setattr(streamed, "_TILE", 64)
+    monkeypatch.setattr(tiles, "_TILE", 64)
+    monkeypatch.setattr(by_components, "_WORTH_SHARING", 0)
+    monkeypatch.setattr(neighbourhoods, "_TASK", 5000)
+    monkeypatch.setattr(driver, "MOST_PARAMETERS", 0)
+
+
+def test_the_default_is_every_core_within_the_limits_that_others_set(monkeypatch):
+    monkeypatch.setattr(parallel, "_cores", lambda: 2)
+    with threadpool_limits(2):
+        assert parallel.n_workers() == 2
+        with joblib.parallel_config(n_jobs=1):
+            assert parallel.n_workers() == 1
+        inner = joblib.Parallel(2, "threading")([joblib.delayed(parallel.n_workers)()] * 2)
+        assert inner == [1, 1]
+    with threadpool_limits(1):
+        assert parallel.n_workers() == 1
+        with parallel.using(3):
+            assert parallel.n_workers() == 3
+
+
+@pytest.mark.filterwarnings("ignore::gnc_cvx.DataWarning")
+def test_tiles_components_and_the_search_give_the_same_bits(in_small_pieces):
+    X = datasets.chain(400, 100)
+    gappy = np.where(np.eye(*X.shape), np.nan, X)
+    before = threadpool_info()
+    for call in (
+        lambda **jobs: gnc.fit(X, 0.42, refit=True, **jobs),
+        lambda **jobs: gnc.fit(gappy, 0.4, search=True, **jobs),
+    ):
+        assert_array_equal(call(n_jobs=1).precision, call(n_jobs=3).precision)
+    assert threadpool_info() == before
+
+
+def test_a_users_own_function_stays_on_the_callers_thread(frame):
+    seen = set()
+
+    def w(t):
+        seen.add(threading.get_ident())
+        return np.exp(-t)
+
+    with threadpool_limits(2):
+        gnc.fit(frame, 0.2, penalty=w, n_resamples=4)
+    assert seen == {threading.get_ident()}
+
+
+def test_work_that_threads_do_not_speed_up_moves_to_processes(monkeypatch):
+    monkeypatch.setattr(parallel, "_TRIAL_SECONDS", 0.0)
+    monkeypatch.setattr(parallel, "_WORTH_PROCESSES", 0.0)
+
+    def idle(shared, k):
+        time.sleep(0.02)
+        return shared + k, os.getpid()
+
+    with parallel.using(2):
+        values, places = zip(
+            *parallel.spread(idle, 100, [(k,) for k in range(40)], processes=None), strict=True
+        )
+    assert values == tuple(range(100, 140))
+    assert places[0] == os.getpid() != places[-1]
+
+
+def test_an_error_in_one_thread_stops_the_others():
+    started, ended = threading.Event(), []
+
+    def task(_, k):
+        if k == 0:
+            started.wait()
+            raise ValueError("the first")
+        started.set()
+        for _ in range(5000):
+            time.sleep(0.001)
+            tick()
+        ended.append(k)
+
+    with parallel.using(2), pytest.raises(ValueError, match="the first"):
+        parallel.spread(task, None, [(k,) for k in range(4)])
+    assert not ended
+
+
+def test_a_cluster_of_processes_is_sent_the_data_once(monkeypatch):
+    monkeypatch.setattr(by_components, "_WORTH_SHARING", 0)
+    distributed = pytest.importorskip("distributed")
+    wide, tall = datasets.chain(2100, 100), datasets.chain(4, 50_000)
+
+    def sent_for(call):
+        """The fit, the tasks that the cluster ran, and the bytes that reached its scheduler."""
+        received.clear()
+        with joblib.parallel_config(backend="dask"), distributed.get_task_stream() as stream:
+            fit = call()
+        assert_array_equal(fit.precision, call(n_jobs=1).precision)
+        assert fit.edges.equals(call(n_jobs=1).edges)
+        return len(stream.data), sum(received)
+
+    received, read = [], distributed.comm.tcp.from_frames
+
+    async def counted(frames, **options):
+        received.append(sum(map(len, frames)))
+        return await read(frames, **options)
+
+    with (
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
+        distributed.Client(cluster),
+    ):
+        monkeypatch.setattr(distributed.comm.tcp, "from_frames", counted)
+        tasks, sent = sent_for(lambda **jobs: gnc.fit(tall, 0.2, n_resamples=12, **jobs))
+        assert tasks > 1 and tall.nbytes < sent < 2 * tall.nbytes
+        tasks, sent = sent_for(lambda **jobs: gnc.fit(wide, 0.5, **jobs))
+        assert tasks > 3 and sent < 3 * wide.nbytes
