@@ -27,7 +27,10 @@ EXPERIMENTS = {
 # These run only by name: they need the peers, or a machine that is doing nothing else.
 BENCHMARKS = {
     name: name.replace("-", "_")
-    for name in ("speed", "scale", "reading", "scoreboard", "choosing", "learning", "learning-time")
+    for name in (
+        *("speed", "against-release", "large", "scale", "reading"),
+        *("scoreboard", "choosing", "learning", "learning-time"),
+    )
 }
 
 

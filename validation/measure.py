@@ -1,4 +1,4 @@
-"""Time and peak memory of one expression, in an interpreter of its own on one thread."""
+"""Time and peak memory of one expression, in an interpreter of its own."""
 
 from __future__ import annotations
 
@@ -7,6 +7,8 @@ import os
 import subprocess
 import sys
 from typing import Any
+
+from .datasets import ROOT
 
 # ru_maxrss would include the parent's peak, which a child inherits; VmHWM does not.
 _PROGRAM = """
@@ -24,12 +26,17 @@ print(json.dumps([seconds, peak, value]))
 """
 
 
-def in_fresh_process(setup: str, expression: str, **environment: str) -> tuple[float, float, Any]:
+def in_fresh_process(
+    setup: str, expression: str, threads: int = 1, **environment: str
+) -> tuple[float, float, Any]:
     """Seconds for `expression`, the process's peak memory in bytes (on Linux), and the value."""
-    one_thread = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    limits = dict.fromkeys(
+        ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), str(threads)
+    )
     done = subprocess.run(
         [sys.executable, "-c", _PROGRAM.format(setup=setup, expression=expression)],
-        env=os.environ | one_thread | environment,
+        env=os.environ | limits | environment,
+        cwd=ROOT,
         stdout=subprocess.PIPE,
         check=True,
     )

@@ -1,16 +1,19 @@
-"""Kendall's tau, thousands of variables, and the time to compile."""
+"""Kendall's tau, the delay of Ctrl-C, and the time to compile."""
 
 from __future__ import annotations
 
+import io
 import signal
 import tempfile
 import time
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 import gnc_cvx as gnc
+from gnc_cvx.cli import main as command
 from gnc_cvx.correlation.kendall import kendall_tau
 
 from . import datasets, peers
@@ -33,20 +36,6 @@ def kendall(name: str, X: np.ndarray) -> dict[str, str]:
     return {"What": f"Kendall's tau-b, {name}", "Measured": result}
 
 
-def riboflavin() -> dict[str, str]:
-    X = datasets.table("riboflavin.csv.gz")
-    gnc.fit(X.iloc[:, :100], 0.7)
-    seconds, fit = peers.best_time(lambda: gnc.fit(X, 0.7))
-    assert fit.certified
-    inverse = peers.best_time(lambda: np.linalg.inv(fit.inverse_correlation))[0]
-    return {
-        "What": "Riboflavin, d = 4,088, alpha 0.7, four stages",
-        "Measured": f"certified in {seconds:.1f} s, {seconds / inverse:.2f}× one "
-        "`numpy.linalg.inv` "
-        "(the weights do not change after stage 1)",
-    }
-
-
 def interruption() -> dict[str, str]:
     """Python hears a signal only between compiled calls, so the longest gap is the delay."""
     X, heard = datasets.table("riboflavin.csv.gz"), [time.perf_counter()]
@@ -55,35 +44,28 @@ def interruption() -> dict[str, str]:
     gnc.fit(X, 0.7)
     signal.setitimer(signal.ITIMER_REAL, 0)
     return {
-        "What": "Ctrl-C during that fit",
+        "What": "Ctrl-C during a fit of riboflavin (d = 4,088) at alpha 0.7",
         "Measured": f"heard within {np.diff(heard).max():.1f} s",
     }
 
 
-def band(d: int) -> dict[str, str]:
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "X.npy")
-        np.save(path, gnc.simulate.graph("band", d).sample(500, random_state=0))
-        seconds, peak, certified = in_fresh_process(
-            f"X = np.load({str(path)!r})", "gnc.fit(X, 0.25).certified"
-        )
-    assert certified
-    return {
-        "What": f"Band graph, d = {d:,}, n = 500, alpha 0.25, four stages",
-        "Measured": f"certified in {seconds:.0f} s; the process peaks at {peak / 1e9:.1f} GB, "
-        f"{peak / (8 * d * d):.1f} dense d × d matrices",
-    }
-
-
 def compiling() -> dict[str, str]:
-    setup = "X = np.random.default_rng(0).random((100, 60))"
     with tempfile.TemporaryDirectory() as cache:
         first, later = (
-            in_fresh_process(setup, "gnc.fit(X, 0.1).n_edges", NUMBA_CACHE_DIR=cache)[0]
-            for _ in range(2)
+            in_fresh_process(
+                "from validation.scale import demo",
+                f"demo({cache!r} + '/{k}')",
+                NUMBA_CACHE_DIR=cache,
+            )[0]
+            for k in range(2)
         )
-    result = f"{first:.1f} s to compile; {later:.1f} s in later processes, to load the cache"
-    return {"What": "The first fit after installing", "Measured": result}
+    result = f"{first - later:.1f} s of compiling; later runs take {later:.1f} s in all"
+    return {"What": "The first `gnc-cvx demo` after installing", "Measured": result}
+
+
+def demo(folder: str) -> None:
+    with redirect_stdout(io.StringIO()):
+        assert command(["demo", "--out", folder]) == 0
 
 
 def main(run: Run) -> None:
@@ -93,7 +75,6 @@ def main(run: Run) -> None:
         rows = [
             kendall("stock returns (1,257 × 452, with ties)", stocks),
             kendall("100,000 × 20", long),
-            riboflavin(),
             interruption(),
         ]
-    run.table("scale", [*rows, band(run.size(10_000, 1000)), compiling()])
+    run.table("scale", [*rows, compiling()])

@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache
+from multiprocessing import current_process
 from typing import Any, TypeVar
 
 import cloudpickle
@@ -22,9 +23,11 @@ from .progress import stopping_on
 T = TypeVar("T")
 Task = tuple[Any, ...]
 
-# Threads are watched for this long. If they are mostly waiting for Python's lock, and the work
-# left would pay for starting processes, the rest goes to those.
-_TRIAL_SECONDS, _WORTH_PROCESSES = 0.3, 3.0
+# Threads are watched for this long, to see whether they mostly wait for Python's lock.
+_TRIAL_SECONDS = 0.05
+
+# The least work that is worth handing to running processes, and worth starting them for.
+_WORTH_HANDING_OVER, _WORTH_STARTING = 0.2, 3.0
 
 _n_jobs: ContextVar[int | None] = ContextVar("n_jobs", default=None)
 
@@ -117,7 +120,8 @@ def _on_threads(
                     wall, cpu = time.perf_counter(), time.process_time()
                 elif may_move and (spent := time.perf_counter() - wall) > _TRIAL_SECONDS:
                     may_move, busy = False, (time.process_time() - cpu) / spent
-                    if busy < 0.85 * count and spent / k * (len(tasks) - k) > _WORTH_PROCESSES:
+                    left = spent / k * (len(tasks) - k)
+                    if busy < 0.9 * count and _processes_would_pay(left):
                         for waiting in futures[::-1]:
                             waiting.cancel()
         except BaseException:
@@ -125,6 +129,14 @@ def _on_threads(
             pool.shutdown(cancel_futures=True)
             raise
     return results
+
+
+def _processes_would_pay(seconds_left: float) -> bool:
+    """Many short calls add up to a reason to start them, and then they stay for the next."""
+    _Process.slow_seconds += seconds_left
+    if threading.current_thread() is not threading.main_thread() or current_process().daemon:
+        return False  # joblib starts none from there
+    return seconds_left > _WORTH_HANDING_OVER and _Process.slow_seconds > _WORTH_STARTING
 
 
 def _through_joblib(
@@ -163,24 +175,25 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-class _Holders:
-    """BLAS's limit is the whole process's, so the first one in sets it and the last lifts it."""
+class _Process:
+    """What all the calls in this process share."""
 
+    slow_seconds = 0.0  # of work that threads did not speed up
     lock = threading.Lock()
-    count = 0
+    holders = 0  # of the limit on BLAS: the first one in sets it, and the last lifts it
     limit: Any = None
 
 
 @contextmanager
 def _one_blas_thread() -> Iterator[None]:
-    with _Holders.lock:
-        if not _Holders.count:
-            _Holders.limit = _blas().limit(limits=1)
-        _Holders.count += 1
+    with _Process.lock:
+        if not _Process.holders:
+            _Process.limit = _blas().limit(limits=1)
+        _Process.holders += 1
     try:
         yield
     finally:
-        with _Holders.lock:
-            _Holders.count -= 1
-            if not _Holders.count:
-                _Holders.limit.restore_original_limits()
+        with _Process.lock:
+            _Process.holders -= 1
+            if not _Process.holders:
+                _Process.limit.restore_original_limits()

@@ -227,7 +227,8 @@ def _names_are_numbers(body: Sequence[Record], numeric: list[int], text: int, sq
     below = [r.cells[j] for r in body[1:20] for j in numeric if j < len(r.cells) and r.cells[j]]
     fractions = 2 * sum(not cell.lstrip("-").isdecimal() for cell in below) > len(below)
     corner = not first.cells[0] and all(r.cells[0] for r in body[1:])
-    if counting and ((fractions and not square) or corner or text):
+    padded = whole and any(re.match(r"0\d", cell) for cell in cells)  # identifiers, such as 01005
+    if (counting or padded) and ((fractions and not square) or corner or text):
         return True
     unlike = whole and len(cells) > 2 and (counting or corner or fractions)
     if (text or unlike) and not (square and not text) and not any(map(is_date, first.cells)):

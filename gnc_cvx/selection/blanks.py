@@ -38,7 +38,7 @@ def modelled(X: Array, moments: Moments, centred: bool, deadline: Deadline) -> M
     n, d = X.shape
     Z, _, scale = standardise(X, centred)
     absent, shared = np.isnan(X), shared_rows(X)
-    order = np.unique(absent, axis=0, return_inverse=True)[1].ravel().argsort(kind="stable")
+    order = np.lexsort(np.packbits(absent, axis=1).T[::-1])  # rows with the same blanks together
     Z, absent = np.ascontiguousarray(Z[order]), np.ascontiguousarray(absent[order])
 
     # Row 0 is the means, and the rest the covariances.

@@ -26,7 +26,7 @@ from ..traps.relations import closely_tied
 from .preparing import dense_cause, is_streamed, remedied
 
 # The dense matrices that each cause holds at its peak, if that is more than C and one other.
-_MATRICES = {"The search": 4.5, "Kendall's tau": 6, "min_eigenvalue": 7, "penalty_factor": 6}
+_MATRICES = {"The search": 4, "Kendall's tau": 6, "min_eigenvalue": 7, "penalty_factor": 6}
 
 _WITHOUT_DENSE = (
     "fit(X, alpha) needs none, on a complete table with Pearson, Spearman or normal scores."

@@ -70,7 +70,7 @@ def test_a_users_own_function_stays_on_the_callers_thread(frame):
 
 def test_work_that_threads_do_not_speed_up_moves_to_processes(monkeypatch):
     monkeypatch.setattr(parallel, "_TRIAL_SECONDS", 0.0)
-    monkeypatch.setattr(parallel, "_WORTH_PROCESSES", 0.0)
+    monkeypatch.setattr(parallel, "_WORTH_STARTING", 0.0)
 
     def idle(shared, k):
         time.sleep(0.02)

@@ -257,3 +257,10 @@ def test_matrices_with_or_without_labels(frame):
         assert np.array_equal(gnc.read_matrix(io.StringIO(content)).data, expected)
     with pytest.raises(gnc.InputError, match="square"):
         gnc.read_matrix(io.StringIO(csv(frame)))
+
+
+def test_zero_padded_identifiers_over_measurements_are_a_header(tmp_path):
+    file = tmp_path / "probes.csv"
+    file.write_text("probe,01005,03002,LAL4,28001\np,7.5,7.4,7.1,7.9\nq,5.0,4.9,4.7,4.2\n")
+    data = gnc.read_table(file, transpose=True).data
+    assert data.to_dict("list") == {"p": [7.5, 7.4, 7.1, 7.9], "q": [5.0, 4.9, 4.7, 4.2]}

@@ -1,0 +1,122 @@
+"""Tens of thousands of variables, and what a second core gives. It needs an idle machine."""
+
+from __future__ import annotations
+
+import tempfile
+import time
+import warnings
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from pathlib import Path
+
+import numpy as np
+
+import gnc_cvx as gnc
+from gnc_cvx.cli import main as command
+
+from . import datasets
+from .measure import in_fresh_process
+from .output import Run
+
+_IMPORTS = "from validation import datasets, large; large.warm_up()"
+
+
+def warm_up() -> None:
+    """Loads the compiled code, which a process does once."""
+    warnings.simplefilter("ignore", gnc.DataWarning)
+    gnc.fit(datasets.chain(2100), 0.25)
+    gnc.learn(datasets.chain(300, 100))
+
+
+def seconds(call: Callable[[], object]) -> float:
+    began = time.perf_counter()
+    result = call()
+    assert getattr(result, "certified", True)
+    return time.perf_counter() - began
+
+
+def in_turns(rounds: int, *calls: Callable[[], object]) -> list[float]:
+    return np.min([[seconds(call) for call in calls] for _ in range(rounds)], axis=0).tolist()
+
+
+def gram_in_tiles(X: np.ndarray, side: int = 1024) -> None:
+    """The upper triangle of XᵀX, in double precision; each tile overwrites the last."""
+    tile = np.empty((side, side))
+    for top in range(0, X.shape[1], side):
+        for left in range(top, X.shape[1], side):
+            A, B = X[:, top : top + side], X[:, left : left + side]
+            np.matmul(A.T, B, out=tile[: A.shape[1], : B.shape[1]])
+
+
+def chain_times(d: int, rounds: int) -> list[float]:
+    X = datasets.chain(d)
+    fits = (lambda stages=stages: gnc.fit(X, 0.25, n_stages=stages) for stages in (1, 4))
+    return in_turns(rounds, lambda: gram_in_tiles(X), *fits)
+
+
+def chain(d: int, rounds: int) -> dict[str, str]:
+    _, peak, (gram, one, four) = in_fresh_process(_IMPORTS, f"large.chain_times({d}, {rounds})")
+    return {
+        "d": f"{d:,}",
+        "XᵀX": f"{gram:.2f} s",
+        "One stage": f"{one:.2f} s, {one / gram:.2f}×",
+        "Four stages": f"{four:.2f} s, {four / gram:.2f}×",
+        "Peak memory": f"{peak / 1e9:.2f} GB",
+    }
+
+
+def real(title: str, table: str, call: str, rounds: int = 1) -> dict[str, str]:
+    expression = f"large.in_turns({rounds}, lambda: {call})[0]"
+    _, peak, least = in_fresh_process(f"{_IMPORTS}; X = datasets.{table}", expression)
+    return {"What": title, "Time": f"{least:.1f} s", "Peak memory": f"{peak / 1e9:.2f} GB"}
+
+
+def learn_leukaemia(folder: str) -> int:
+    file = str(datasets.SHARED / "data" / "leukaemia.csv.gz")
+    with open(Path(folder, "printed"), "w") as printed, redirect_stdout(printed):
+        return command(["learn", file, "--transpose", "--out", folder])
+
+
+def whole_command() -> dict[str, str]:
+    with tempfile.TemporaryDirectory() as folder:
+        expression = f"large.learn_leukaemia({folder!r})"
+        taken, peak, code = in_fresh_process("from validation import large", expression, threads=2)
+        assert code == 0
+        written = sum(path.stat().st_size for path in Path(folder).iterdir())
+    return {
+        "What": f"`gnc-cvx learn` on leukaemia, two threads, writing {written / 1e6:.0f} MB",
+        "Time": f"{taken:.0f} s",
+        "Peak memory": f"{peak / 1e9:.2f} GB",
+    }
+
+
+def second_core(title: str, table: str, call: str, rounds: int) -> dict[str, str]:
+    calls = ", ".join(f"lambda: {call.format(jobs)}" for jobs in ("n_jobs=1", "n_jobs=2"))
+    expression = f"large.in_turns({rounds}, {calls})"
+    one, two = in_fresh_process(f"{_IMPORTS}; X = datasets.{table}", expression)[2]
+    return {
+        "What": title,
+        "One": f"{one:.2f} s",
+        "Two": f"{two:.2f} s",
+        "Gain": f"{one / two:.2f}×",
+    }
+
+
+def main(run: Run) -> None:
+    sizes = run.size([(10_000, 5), (40_000, 2), (100_000, 1)], [(3000, 1)])
+    run.table("chain", [chain(*size) for size in sizes])
+    d, resamples = run.size((40_000, 200), (3000, 10))
+    bfi, many = "table('bfi.csv')", f"n_resamples={resamples}, {{}}"
+    rows = [
+        (f"The chain of {d:,}, four stages", f"chain({d})", "gnc.fit(X, 0.25, {})", 2),
+        (f"{resamples} resamples of bfi, alpha 0.1", bfi, f"gnc.fit(X, 0.1, {many})", 5),
+        (f"{resamples} resamples of bfi, `learn`", bfi, f"gnc.learn(X, {many})", 2),
+    ]
+    run.table("second-core", [second_core(*row) for row in rows])
+    rows = [real("Leukaemia (128 × 12,625), alpha 0.8", "leukaemia()", "gnc.fit(X, 0.8)", 3)]
+    if not run.quick:
+        rows.append(
+            real("Genes (60 × 100), alpha 0.005", "table('genes.csv')", "gnc.fit(X, 0.005)")
+        )
+        rows.append(whole_command())
+    run.table("large-real", rows)
