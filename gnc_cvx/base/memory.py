@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -31,6 +32,11 @@ _FEWER = (
 def available() -> float:
     """Bytes that this process may still take."""
     return min(float(psutil.virtual_memory().available), _address_space(), *_group_rooms())
+
+
+def how_many_fit(each: float) -> int:
+    """How many tasks of this size may run side by side; at least one."""
+    return max(int(available() // each), 1) if each >= _TRIFLE else sys.maxsize
 
 
 def check_bytes(needed: float, what: str, remedy: str = "Use a larger alpha.") -> None:

@@ -18,13 +18,14 @@ import numpy as np
 from joblib.parallel import LokyBackend, SequentialBackend, ThreadingBackend, get_active_backend
 from threadpoolctl import ThreadpoolController
 
+from .memory import how_many_fit
 from .progress import stopping_on
 
 T = TypeVar("T")
 Task = tuple[Any, ...]
 
-# Threads are watched for this long, to see whether they mostly wait for Python's lock.
-_TRIAL_SECONDS = 0.05
+# Threads are watched for this many seconds, to see whether they mostly wait for Python's lock.
+_TRIAL = 0.05
 
 # The least work that is worth handing to running processes, and worth starting them for.
 _WORTH_HANDING_OVER, _WORTH_STARTING = 0.2, 3.0
@@ -75,16 +76,19 @@ def spread(
     tasks: Sequence[Task],
     *,
     processes: bool | None = False,
+    each: float = 0.0,
     done: Callable[[], object] = lambda: None,
 ) -> list[T]:
     """`function(shared, *task)` for each task, in order, each on one BLAS thread.
 
     One thread avoids oversubscription, and makes rounding independent of the workers. A joblib
     cluster gets `shared` once. Without one, `processes` says whether to use those in place of
-    threads, and None leaves that to a trial.
+    threads, and None leaves that to a trial. No more run here at once than can have `each` bytes.
     """
     backend, count = get_active_backend()[0], n_workers()
     local = isinstance(backend, LokyBackend | ThreadingBackend | SequentialBackend)
+    if local and count > 1:
+        count = min(count, how_many_fit(each))
     if count > 1 and len(tasks) > 1 and (processes or not local):
         return _through_joblib(function, shared, tasks, count, done)
 
@@ -118,7 +122,7 @@ def _on_threads(
                 results.append(future.result())
                 if k == 0:  # the first task may have had to load compiled code
                     wall, cpu = time.perf_counter(), time.process_time()
-                elif may_move and (spent := time.perf_counter() - wall) > _TRIAL_SECONDS:
+                elif may_move and k >= count and (spent := time.perf_counter() - wall) > _TRIAL:
                     may_move, busy = False, (time.process_time() - cpu) / spent
                     left = spent / k * (len(tasks) - k)
                     if busy < 0.9 * count and _processes_would_pay(left):

@@ -19,7 +19,7 @@ from ..correlation.streamed import inner_products
 from ..options import Options
 from ..result.estimate import Estimate
 from ..stage import Status, compact
-from .preparing import is_streamed, moments_of_rows
+from .preparing import bytes_for_a_fit, is_streamed, moments_of_rows
 from .refit import patience, unpenalised_fit
 from .workers import NO_SOLUTION, OPTIMAL, UNCERTIFIED, attempt, run_all
 
@@ -123,7 +123,7 @@ class CrossValidation(Criterion):
     """
 
     def __init__(self, data: Data, options: Options) -> None:
-        self.options = options
+        self.options, self.each = options, bytes_for_a_fit(data, options)
         splits = _folds(data.values, options)
         self.folds = _subsets(data, splits, options)
         self.stretch = [math.sqrt(len(data.values) / len(train)) for train, _ in splits]
@@ -131,7 +131,7 @@ class CrossValidation(Criterion):
 
     def score(self, fit: Estimate) -> tuple[float, str]:
         tasks = [(k, fit.alpha * stretch) for k, stretch in enumerate(self.stretch)]
-        results = run_all(_held_out_loss, self.folds, tasks, self.options)
+        results = run_all(_held_out_loss, self.folds, tasks, self.options, self.each)
         losses, statuses = zip(*results, strict=True)
         return float(np.mean(losses)), next((s for s in statuses if s != OPTIMAL), OPTIMAL)
 
@@ -150,11 +150,11 @@ class Stars(Criterion):
         random = np.random.default_rng(options.random_state)
         splits = [(random.choice(n, size, replace=False), None) for _ in range(_STARS_SUBSAMPLES)]
         self.subsamples = _subsets(data, splits, options)
-        self.options = replace(options, refit=False)
+        self.options, self.each = replace(options, refit=False), bytes_for_a_fit(data, options)
 
     def score(self, fit: Estimate) -> tuple[float, str]:
         tasks = [(k, fit.alpha) for k in range(len(self.subsamples))]
-        results = run_all(_edge_codes, self.subsamples, tasks, self.options)
+        results = run_all(_edge_codes, self.subsamples, tasks, self.options, self.each)
         graphs, statuses = zip(*results, strict=True)
         if failures := [status for status in statuses if status != OPTIMAL]:
             return math.nan, failures[0]
@@ -203,7 +203,7 @@ def _subsets(
 ) -> list[_Subset]:
     if not is_streamed(data, options):
         check_memory(len(data.names), len(splits) + 3, f"criterion={options.criterion!r}")
-    return run_all(_subset, data, splits, options)
+    return run_all(_subset, data, splits, options, bytes_for_a_fit(data, options))
 
 
 def _subset(data: Data, train: Indices, test: Indices | None, options: Options) -> _Subset:

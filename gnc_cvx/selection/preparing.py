@@ -46,6 +46,12 @@ def is_streamed(data: Data, options: Options) -> bool:
     return len(data.names) > matrices.LARGE and dense_cause(data, options) is None
 
 
+def bytes_for_a_fit(data: Data, options: Options) -> float:
+    """Roughly what a fold or a resample holds."""
+    dense = 0 if is_streamed(data, options) else 5 * len(data.names) ** 2
+    return 8.0 * (4 * data.values.size + dense)
+
+
 def moments_of_rows(data: Data, rows: Indices, options: Options) -> Moments:
     part, how = data.of_rows(rows), (options.correlation, options.assume_centered)
     moments = moments_of_data(part, *how, lenient=True, streamed=is_streamed(data, options))

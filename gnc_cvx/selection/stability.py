@@ -12,7 +12,7 @@ from ..base.progress import progress_bar
 from ..correlation import Data
 from ..options import Options
 from ..result.estimate import Estimate, Resamples
-from .preparing import moments_of_rows
+from .preparing import bytes_for_a_fit, moments_of_rows
 from .workers import (
     NO_SOLUTION,
     OPTIMAL,
@@ -27,7 +27,8 @@ def bootstrap(data: Data, fit: Estimate, options: Options) -> Resamples:
     total, d = options.n_resamples, len(data.names)
     seeds = np.random.SeedSequence(options.random_state).spawn(total)
     with progress_bar(options.progress, "Resampling", "resample", total) as bar:
-        results = run_all(_resample, data, [(seed, fit.alpha) for seed in seeds], options, bar)
+        tasks, each = [(seed, fit.alpha) for seed in seeds], bytes_for_a_fit(data, options)
+        results = run_all(_resample, data, tasks, options, each, bar)
     statuses = [status for _, status in results]
     solved = [partial for partial, _ in results if partial is not None]
     if len(solved) < total:

@@ -48,9 +48,10 @@ def run_all(
     shared: Any,
     tasks: Sequence[tuple[Any, ...]],
     options: Options,
+    each: float,
     bar: tqdm[Any] | None = None,
 ) -> list[T]:
-    """`function(shared, *task, options)` for each task, in order.
+    """`function(shared, *task, options)` for each task, in order; one may take `each` bytes.
 
     A user's own function may not suit a thread, so it runs in processes, and only if asked to.
     """
@@ -62,5 +63,6 @@ def run_all(
             (shared, options),
             tasks,
             processes=None if options.thread_safe else True,
+            each=each,
             done=(lambda: None) if bar is None else bar.update,
         )

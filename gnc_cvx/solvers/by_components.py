@@ -19,7 +19,7 @@ from ..stage import Budget, Compact, Stage, Status, compact
 from .components import Component, split
 from .no_solution import no_solution
 from .options import SolverOptions
-from .route import solver_for, stored_instead
+from .route import DENSE_MATRICES, solver_for, stored_instead
 from .runner import StageRunner
 
 # Given a function that solves a stage, a component's first weights, and its variables, it calls
@@ -88,7 +88,8 @@ def _solve_all(job: Job, components: list[Component]) -> list[Outcome]:
     alone |= costs[~alone].sum() < _WORTH_SHARING
     tasks = [(components[k],) for k in np.flatnonzero(~alone)]
     with using(None if job.options.thread_safe else 1):
-        shared = iter(spread(_solve, job, tasks) if tasks else ())
+        each = 8.0 * (DENSE_MATRICES + 1) * costs[~alone].max(initial=0)
+        shared = iter(spread(_solve, job, tasks, each=each) if tasks else ())
     return [
         _solve(job, c) if own else next(shared) for c, own in zip(components, alone, strict=True)
     ]

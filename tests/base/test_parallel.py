@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import gnc_cvx as gnc
-from gnc_cvx.base import matrices, parallel
+from gnc_cvx.base import matrices, memory, parallel
 from gnc_cvx.base.progress import tick
 from gnc_cvx.correlation import streamed, tiles
 from gnc_cvx.selection.search import driver, neighbourhoods
@@ -69,7 +69,7 @@ def test_a_users_own_function_stays_on_the_callers_thread(frame):
 
 
 def test_work_that_threads_do_not_speed_up_moves_to_processes(monkeypatch):
-    monkeypatch.setattr(parallel, "_TRIAL_SECONDS", 0.0)
+    monkeypatch.setattr(parallel, "_TRIAL", 0.0)
     monkeypatch.setattr(parallel, "_WORTH_STARTING", 0.0)
 
     def idle(shared, k):
@@ -82,6 +82,14 @@ def test_work_that_threads_do_not_speed_up_moves_to_processes(monkeypatch):
         )
     assert values == tuple(range(100, 140))
     assert places[0] == os.getpid() != places[-1]
+
+
+def test_no_more_run_at_once_than_memory_allows(monkeypatch):
+    monkeypatch.setattr(memory, "available", lambda: 3e9)
+    with parallel.using(2):
+        for each, alone in ((1e9, False), (2e9, True)):
+            threads = parallel.spread(lambda _: threading.get_ident(), None, [()] * 4, each=each)
+            assert (set(threads) == {threading.get_ident()}) == alone
 
 
 def test_an_error_in_one_thread_stops_the_others():

@@ -164,7 +164,7 @@ def test_workers_use_one_blas_thread():
     def threads(*_):
         return max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
 
-    assert run_all(threads, None, [()], Options()) == [1]
+    assert run_all(threads, None, [()], Options(), 0) == [1]
 
 
 def test_progress_shows_only_when_wanted(frame, capsys):
