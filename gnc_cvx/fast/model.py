@@ -6,16 +6,13 @@ On it the ℓ1 term is linear, and the model is <R, D> + ½ tr(WDWD).
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy.linalg import blas
 
 from ..base.matrices import Array, Indices, Mask
 from ..stage import Budget
-from .hessian import hessian_factor
 
 
 @dataclass(frozen=True)
@@ -35,36 +32,12 @@ class Face:
         D[self.rows, self.cols] = D[self.cols, self.rows] = values
         return D
 
+    def sandwich(self, M: Array, values: Array) -> Array:
+        """MDM at these entries."""
+        return (M @ self.matrix(values, len(M)) @ M)[self.rows, self.cols]
 
-def exact_step(face: Face, W: Array, budget: Budget) -> Array:
-    """Follow the model downhill, pinning each entry that reaches zero; one factorisation."""
-    factor = hessian_factor(face.rows, face.cols, W, budget)
-
-    def solve(b: Array) -> Array:
-        return blas.dtrsv(factor, blas.dtrsv(factor, b, trans=1))
-
-    m = len(face.x)
-    ahead = solve(-face.multiplicity * face.gradient)
-    step = np.zeros(m)
-    pinned = np.zeros(m, bool)
-    # Pinning entry k takes u uᵀ off the inverse Hessian; the rows of `taken` are those u.
-    taken = np.empty((min(m, 400), m))
-    for n in range(len(taken)):
-        budget.charge(m * m)
-        inward = np.flatnonzero(face.sign * (face.x + step + ahead) < 0)
-        if not len(inward):
-            return step + ahead
-        reach = -(face.x + step)[inward] / ahead[inward]
-        k, length = inward[reach.argmin()], max(float(reach.min()), 0.0)
-        step += length * ahead
-        step[k], pinned[k] = -face.x[k], True
-        u = solve(np.eye(1, m, k)[0]) - taken[:n, k] @ taken[:n]
-        if not u[k] > 0:
-            break
-        taken[n] = u / math.sqrt(u[k])
-        ahead = (1 - length) * (ahead - u * (ahead[k] / u[k]))
-        ahead[pinned] = 0.0
-    return step
+    def where(self, keep: Mask) -> Face:
+        return Face(*(column[keep] for column in vars(self).values()))
 
 
 class Curvature(Protocol):
@@ -85,14 +58,11 @@ class DenseCurvature:
         self.cost = 0.4 * len(W) ** 3 + 10 * W.size
 
     def hessian(self, D: Array) -> Array:
-        return self._sandwich(self.W, D)
+        return self.face.sandwich(self.W, D)
 
     def precondition(self, R: Array) -> Array:
         """Ψ ⊗ Ψ inverts the Hessian of the whole matrix, so it serves any face well."""
-        return self._sandwich(self.psi, R)
-
-    def _sandwich(self, M: Array, v: Array) -> Array:
-        return (M @ self.face.matrix(v, len(M)) @ M)[self.face.rows, self.face.cols]
+        return self.face.sandwich(self.psi, R)
 
 
 def iterative_step(

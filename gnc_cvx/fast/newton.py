@@ -14,11 +14,12 @@ from scipy.sparse.csgraph import connected_components
 from ..base.matrices import Array
 from ..certificate import Unbounded, proof_from
 from ..stage import Budget, LimitReached, Status
-from .model import DenseCurvature, Face, exact_step, iterative_step
+from .exact import exact_step, unknowns
+from .model import DenseCurvature, Face, iterative_step
 
 _MAX_STEPS = 300
 
-# Faces up to the first size are factorised; up to the second, once conjugate gradients fail.
+# Systems up to the first size are factorised; up to the second, once conjugate gradients fail.
 _SMALL_FACE, _LARGE_FACE = 1000, 8000
 
 
@@ -41,8 +42,9 @@ class ProximalNewton:
             if (kkt <= target and settled) or (idle >= 4 and delta < 1e-9) or idle >= 12:
                 return
             budget.spend()
-            if len(face.x) <= largest_exact:
-                step = exact_step(face, self.W, budget)
+            size = unknowns(face, len(self.C))
+            if size <= largest_exact:
+                step = exact_step(face, self.psi, self.W, budget)
             else:
                 accuracy = min(0.05, max(delta, 1e-4))
                 curvature = DenseCurvature(face, self.psi, self.W)
@@ -53,7 +55,7 @@ class ProximalNewton:
             if delta >= 0.5:
                 self._look_for_direction(D)
             if not moved:
-                if not _SMALL_FACE == largest_exact < len(face.x) <= _LARGE_FACE:
+                if not _SMALL_FACE == largest_exact < size <= _LARGE_FACE:
                     return
                 largest_exact = _LARGE_FACE
         raise LimitReached(Status.ITERATION_LIMIT)
