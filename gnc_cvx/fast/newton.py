@@ -22,18 +22,25 @@ _MAX_STEPS = 300
 # Systems up to the first size are factorised; up to the second, once conjugate gradients fail.
 _SMALL_FACE, _LARGE_FACE = 1000, 8000
 
+# Far from the answer a step should about double Ψ, and this many doublings would outrun rounding.
+# If more are needed, Ψ is crawling along the boundary of the cone.
+_CRAWL = 50
+
+# The central path. Its last ridge is below the slope that a proof may put down to rounding.
+_RIDGES, _STEPS_PER_RIDGE = 0.1 ** np.arange(14), 30
+
 
 class ProximalNewton:
-    def __init__(self, C: Array, L: Array, *starts: Array) -> None:
-        """Begin at the best of the identity and `starts`."""
-        self.C, self.L = C, L
-        self.objective = math.inf
+    def __init__(self, C: Array, L: Array, *starts: Array, ridge: float = 0.0) -> None:
+        """Minimise f + `ridge`·tr Ψ, beginning at the best of the identity and `starts`."""
+        self.C, self.L, self.ridge = C, L, ridge
+        self.objective, self.largest_exact = math.inf, _SMALL_FACE
         for start in (np.eye(len(C)), *starts):
             self._accept(start, self.objective)
 
     def converge(self, target: float, budget: Budget) -> None:
         """Step until δ ≤ `target` or rounding stops progress. May raise `Unbounded`."""
-        largest_exact, best, idle = _SMALL_FACE, math.inf, 0
+        best, idle, far = math.inf, 0, 0
         for _ in range(_MAX_STEPS):
             face, kkt, delta = self._face()
             idle = idle + 1 if best / 2 < delta < 1e-2 else 0
@@ -41,28 +48,57 @@ class ProximalNewton:
             settled = delta <= target or (idle > 0 and delta < 1e-4)  # rounding puts a floor on δ
             if (kkt <= target and settled) or (idle >= 4 and delta < 1e-9) or idle >= 12:
                 return
-            budget.spend()
-            size = unknowns(face, len(self.C))
-            if size <= largest_exact:
-                step = exact_step(face, self.psi, self.W, budget)
-            else:
-                accuracy = min(0.05, max(delta, 1e-4))
-                curvature = DenseCurvature(face, self.psi, self.W)
-                step, converged = iterative_step(face, curvature, accuracy, budget)
-                largest_exact = largest_exact if converged else _LARGE_FACE
-            D = face.matrix(step, len(self.C))
-            moved = self._line_search(D, float(face.multiplicity * face.gradient @ step))
-            if delta >= 0.5:
-                self._look_for_direction(D)
-            if not moved:
-                if not _SMALL_FACE == largest_exact < size <= _LARGE_FACE:
-                    return
-                largest_exact = _LARGE_FACE
+            gain = self._step(face, delta, budget)
+            if gain == 0:
+                return
+            if gain >= 1 and (far := far + 1) == _CRAWL:
+                self._accept(self._end_of_central_path(budget), self.objective)
         raise LimitReached(Status.ITERATION_LIMIT)
+
+    def _end_of_central_path(self, budget: Budget) -> Array:
+        """Begin again, with a ridge that shrinks until it hardly matters.
+
+        Where Ψ grows huge before its small eigenvectors have settled, they can turn only a little
+        in each step. The ridge holds Ψ back until they have.
+        """
+        psi = np.eye(len(self.C))
+        for ridge in _RIDGES:
+            centred = ProximalNewton(self.C, self.L, psi, ridge=ridge)
+            for _ in range(_STEPS_PER_RIDGE):
+                face, _, delta = centred._face()
+                if centred._step(face, delta, budget) < 1:
+                    break
+            psi = centred.psi
+            if ridge * psi.trace() < 1:
+                break
+        return psi
+
+    def _step(self, face: Face, delta: float, budget: Budget) -> float:
+        """Return the gain, which is about Newton's decrement squared; 0 if Ψ could not move."""
+        budget.spend()
+        size = unknowns(face, len(self.C))
+        if size > self.largest_exact:
+            accuracy = min(0.05, max(delta, 1e-4))
+            curvature = DenseCurvature(face, self.psi, self.W)
+            step, converged = iterative_step(face, curvature, accuracy, budget)
+            gain = self._move(face, step, delta)
+            if not (converged and gain):
+                self.largest_exact = _LARGE_FACE
+            if gain or size > self.largest_exact:
+                return gain
+        return self._move(face, exact_step(face, self.psi, self.W, budget), delta)
+
+    def _move(self, face: Face, step: Array, delta: float) -> float:
+        D, slope = face.matrix(step, len(self.C)), float(face.multiplicity * face.gradient @ step)
+        moved = self._line_search(D, slope)
+        if delta >= 0.5:
+            self._look_for_direction(D)
+        return -slope if moved else 0.0
 
     def _face(self) -> tuple[Face, float, float]:
         """The support with the worst violators, and the present `kkt` and δ."""
         psi, L, G = self.psi, self.L, self.C - self.W
+        G.flat[:: len(G) + 1] += self.ridge
         support = psi != 0
         sign = np.where(support, np.sign(psi), -np.sign(G))
         free = support | (np.abs(G) > L)
@@ -92,7 +128,7 @@ class ProximalNewton:
         if failed:
             return False
         support = psi != 0
-        penalty = self.L[support] @ np.abs(psi[support])
+        penalty = self.L[support] @ np.abs(psi[support]) + self.ridge * psi.trace()
         objective = np.vdot(self.C, psi) + penalty - 2 * np.log(factor.diagonal()).sum()
         if not objective < ceiling:
             return False
