@@ -34,7 +34,7 @@ def test_each_kind_is_named_by_both_and_dealt_with_by_learn(kind, random):
     assert words in warned(lambda: gnc.fit(X, 0.9))[1]
     plain, said = warned(lambda: gnc.learn(X, without=remedy))
     assert words in said and f"without={remedy!r}" not in said
-    assert plain is None or not np.array_equal(plain.precision, fit.precision)
+    assert plain is None or not np.allclose(plain.precision, fit.precision, atol=0.01)
 
 
 @pytest.mark.parametrize("kind", ["Five dummies", "A total among blanks", "Two units, rounded"])
