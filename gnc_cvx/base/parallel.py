@@ -52,7 +52,11 @@ def n_workers() -> int:
         return max(int(joblib.effective_n_jobs(backend.default_n_jobs)), 1)
     if backend.nesting_level:  # inside someone else's worker, whose siblings have the other cores
         return 1
-    return min([_cores(), *(library.num_threads for library in _blas().lib_controllers)])
+    # A BLAS that was built without threads, as SCS's is, says nothing of what the user wants.
+    threaded = (
+        b for b in _blas().lib_controllers if getattr(b, "threading_layer", "") != "disabled"
+    )
+    return min([_cores(), *(library.num_threads for library in threaded)])
 
 
 def was_asked() -> bool:

@@ -1,5 +1,6 @@
 """How many workers there are, and that their number changes nothing."""
 
+import importlib
 import os
 import threading
 import time
@@ -31,6 +32,8 @@ def in_small_pieces(monkeypatch):
 
 def test_the_default_is_every_core_within_the_limits_that_others_set(monkeypatch):
     monkeypatch.setattr(parallel, "_cores", lambda: 2)
+    importlib.import_module("scs")  # it brings a BLAS that has no threads
+    parallel._blas.cache_clear()
     with threadpool_limits(2):
         assert parallel.n_workers() == 2
         with joblib.parallel_config(n_jobs=1):
