@@ -21,15 +21,37 @@ _FLAGS: dict[str, Any] = {
     "nogil": True,
     "fastmath": {"reassoc", "contract", "nsz"},
     "error_model": "numpy",
+    "no_cfunc_wrapper": True,
 }
+_LEAN: dict[str, Any] = _FLAGS | {"_nrt": False}
+_INNER: dict[str, Any] = _LEAN | {"no_cpython_wrapper": True}
 
 
 def kernel(function: F) -> F:
     """Compile on first use, and keep the machine code if any cache folder is writable."""
+    return _cached(function, _FLAGS)
+
+
+def lean_kernel(function: F) -> F:
+    """A kernel that makes no array. It counts no references, so it compiles and runs sooner."""
+    return _cached(function, _LEAN)
+
+
+def step(function: F) -> F:
+    """A part of a lean kernel, which only compiled code can call."""
+    return cast(F, numba.njit(forceinline=True, **_INNER)(function))
+
+
+def subroutine(function: F) -> F:
+    """A step that is compiled once, however many places call it."""
+    return cast(F, numba.njit(**_INNER)(function))
+
+
+def _cached(function: F, flags: dict[str, Any]) -> F:
     try:
-        return cast(F, numba.njit(cache=True, **_FLAGS)(function))
+        return cast(F, numba.njit(cache=True, **flags)(function))
     except RuntimeError:
-        return cast(F, numba.njit(**_FLAGS)(function))
+        return cast(F, numba.njit(**flags)(function))
 
 
 def _popcount(context: Any, word: Any) -> Any:
