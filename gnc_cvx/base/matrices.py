@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from .compiled import lean_kernel
 from .memory import check_memory
 
 Array = NDArray[np.float64]
@@ -56,6 +57,13 @@ class SparseSymmetric:
         cols = np.concatenate((nodes, self.cols, self.rows))
         return sparse.csr_array((np.concatenate((self.diagonal, *[self.values] * 2)), (rows, cols)))
 
+    def by_rows(self) -> tuple[np.ndarray, np.ndarray, Array]:
+        """Both triangles as compressed rows, for kernels: starts, columns and values."""
+        size = len(self.diagonal) + 2 * len(self.values)
+        rows = np.ones(len(self.diagonal) + 1, np.uint32), np.empty(size, np.uint32), np.empty(size)
+        _compress(self.diagonal, self.rows, self.cols, self.values, *rows)
+        return rows
+
     def codes(self) -> Indices:
         """One whole number for each entry's position."""
         return self.rows * len(self.diagonal) + self.cols
@@ -76,6 +84,29 @@ class SparseSymmetric:
         """diag(factor) · self · diag(factor)."""
         values = self.values * (factor[self.rows] * factor[self.cols])
         return SparseSymmetric(self.diagonal * factor**2, self.rows, self.cols, values)
+
+
+@lean_kernel
+def _compress(
+    diagonal: Array, rows: Indices, cols: Indices, values: Array,
+    start: np.ndarray, index: np.ndarray, data: Array,
+) -> None:  # fmt: skip
+    d = len(diagonal)
+    start[d] = 0
+    for e in range(len(rows)):
+        start[rows[e]] += 1
+        start[cols[e]] += 1
+    for i in range(d):
+        start[i + 1] += start[i]
+    for e in range(len(rows)):
+        i, j = rows[e], cols[e]
+        start[i] -= 1
+        start[j] -= 1
+        index[start[i]], data[start[i]] = j, values[e]
+        index[start[j]], data[start[j]] = i, values[e]
+    for i in range(d):
+        start[i] -= 1
+        index[start[i]], data[start[i]] = i, diagonal[i]
 
 
 def all_pairs(*matrices: SparseSymmetric) -> tuple[Indices, Indices]:
@@ -134,11 +165,28 @@ class Weights:
         rows, cols = np.nonzero(np.triu((usual := values[counts.argmax()]) != L, 1))
         return float(usual), SparseSymmetric(self.diagonal, rows, cols, L[rows, cols])
 
-    def overwrite(self, matrix: Array, previous: Weights) -> None:
-        """Turn `previous.dense()` into `self.dense()` in place, touching only what differs."""
-        rows, cols = previous.rows, previous.cols
-        matrix[rows, cols] = matrix[cols, rows] = self.base_at(rows, cols)
-        matrix[self.rows, self.cols] = matrix[self.cols, self.rows] = self.values
+    def by_rows(self) -> tuple[Array, np.ndarray, np.ndarray, Array]:
+        """The base, as one row if it is a number; and each row's diagonal and own weights."""
+        base = (
+            self.base if isinstance(self.base, np.ndarray) else np.full((1, self.size), self.base)
+        )
+        return base, *SparseSymmetric(
+            self.diagonal.copy(), self.rows, self.cols, self.values
+        ).by_rows()
+
+    def scaled(self, factor: Array) -> Weights:
+        """diag(factor) · self · diag(factor)."""
+        base, values = self.base, self.values * (factor[self.rows] * factor[self.cols])
+        if isinstance(base, np.ndarray) or 0 < base < np.inf:
+            base = Weights.of(self.size, base).dense() * np.outer(factor, factor)
+        return Weights(self.size, base, self.rows, self.cols, values)
+
+    def all_zero(self) -> bool:
+        if self.values.any():
+            return False
+        if isinstance(self.base, np.ndarray):
+            return not (np.count_nonzero(self.base) > 2 * len(self.values) or self.dense().any())
+        return self.base == 0 or 2 * len(self.values) == self.size * (self.size - 1)
 
     def same_pairs(self, other: Weights) -> bool:
         """Whether two stages with one base have equal weights."""

@@ -121,10 +121,10 @@ def certify(C: ArrayLike, weights: ArrayLike, candidate: ArrayLike) -> Certifica
     """
     C, base = checks.stage_problem(C, weights)
     psi = SparseSymmetric.from_dense(checks.symmetric("candidate", candidate, len(C)))
-    return certificate_of(C, Weights.of(len(C), base).dense(), psi)
+    return certificate_of(C, Weights.of(len(C), base), psi)
 
 
-def certificate_of(C: Array, L: Array, psi: SparseSymmetric) -> Certificate:
+def certificate_of(C: Array, L: Weights, psi: SparseSymmetric) -> Certificate:
     """`certify` for arguments that are already checked."""
     if (inverse := invert(psi)) is None:
         return nothing_proved(len(C))
@@ -134,7 +134,7 @@ def certificate_of(C: Array, L: Array, psi: SparseSymmetric) -> Certificate:
         loose_pairs(C, L, psi, inverse, _MARGIN),
         _MARGIN,
         lambda margin: loose_pairs(C, L, psi, inverse, margin),
-        lambda R: _dual_value(C, L, inverse, R),
+        lambda R: _dual_value(C, L.dense(), inverse, R),
     )
 
 

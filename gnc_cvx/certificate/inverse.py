@@ -11,7 +11,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from ..base.compiled import kernel, popcount
 from ..base.matrices import Array, Indices, SparseSymmetric
@@ -47,11 +47,23 @@ def invert(psi: SparseSymmetric) -> Inverse | None:
         if failed:
             return None
         log_det += 2.0 * float(np.log(upper.diagonal()).sum())
-        work[:core, :core] = lapack.dpotri(upper, overwrite_c=True)[0].T
+        _invert_triangle(upper)
+        work[:core, :core] = lapack.dlauum(upper, overwrite_c=True)[0].T
     # Rows go in batches so that Ctrl-C is heard between them.
     for start in range(0, d, 512):
         _substitute(work, core, start, min(start + 512, d), *factor)
     return Inverse(work, order, position, log_det) if math.isfinite(log_det) else None
+
+
+def _invert_triangle(U: Array) -> None:
+    """In place, by halves, since OpenBLAS multiplies triangles far quicker than it inverts them."""
+    if (h := len(U) // 2) < 32:
+        U[:] = lapack.dtrtri(U)[0]
+        return
+    _invert_triangle(U[:h, :h])
+    _invert_triangle(U[h:, h:])
+    corner = blas.dtrmm(-1.0, U[:h, :h], U[:h, h:])
+    U[:h, h:] = blas.dtrmm(1.0, U[h:, h:], corner, side=1, overwrite_b=True)
 
 
 @kernel

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.compiled import kernel
-from ..base.matrices import Array, Indices, SparseSymmetric
+from ..base.compiled import lean_kernel
+from ..base.matrices import Array, Indices, SparseSymmetric, Weights
 from .inverse import Inverse
 
 
@@ -25,17 +25,16 @@ class LoosePairs(NamedTuple):
 
 
 def loose_pairs(
-    C: Array, L: Array, psi: SparseSymmetric, inverse: Inverse, margin: float
+    C: Array, L: Weights, psi: SparseSymmetric, inverse: Inverse, margin: float
 ) -> LoosePairs:
     """Scan G = C − W once, keeping the support and each pair with slack under `margin`."""
     d = len(C)
     room = 2 * len(psi.values) + 8 * d
-    adjacency = _compress(psi.diagonal, psi.rows, psi.cols, psi.values)
     while True:
         pairs, found, diagonal = np.empty((2, room), np.int64), np.empty((3, room)), np.empty(d)
         n, *totals = _scan(
-            C, L, inverse.permuted, inverse.order, psi.diagonal, *adjacency, margin,
-            pairs, found, diagonal,
+            C, inverse.permuted, inverse.order, psi.diagonal, *psi.by_rows(), *L.by_rows(),
+            margin, pairs, found, diagonal, np.zeros((3, d)),
         )  # fmt: skip
         if n <= room:
             residual = SparseSymmetric(diagonal, pairs[0, :n], pairs[1, :n], found[0, :n])
@@ -50,74 +49,45 @@ def local_norm(psi: SparseSymmetric, R: SparseSymmetric) -> float:
         product = psi.dense() @ R.dense()
         square = float(np.vdot(product, product.T))
     else:
-        square = _trace(
-            *_compress(psi.diagonal, psi.rows, psi.cols, psi.values),
-            *_compress(R.diagonal, R.rows, R.cols, R.values),
-        )
+        square = _trace(*psi.by_rows(), *R.by_rows(), np.zeros(d))
     return math.sqrt(abs(square)) if math.isfinite(square) else math.inf
 
 
-@kernel
-def _compress(
-    diagonal: Array, rows: Indices, cols: Indices, values: Array
-) -> tuple[np.ndarray, np.ndarray, Array]:
-    """Both triangles as compressed rows."""
-    d = len(diagonal)
-    start = np.empty(d + 1, np.uint32)
-    for i in range(d + 1):
-        start[i] = 1 if i < d else 0
-    for e in range(len(rows)):
-        if values[e] != 0.0:
-            start[rows[e]] += 1
-            start[cols[e]] += 1
-    for i in range(d):
-        start[i + 1] += start[i]
-    total = np.int64(start[d])
-    index, data = np.empty(total, np.uint32), np.empty(total)
-    for i in range(d):
-        start[i] -= 1
-        index[start[i]], data[start[i]] = i, diagonal[i]
-    for e in range(len(rows)):
-        if values[e] != 0.0:
-            i, j = rows[e], cols[e]
-            start[i] -= 1
-            start[j] -= 1
-            index[start[i]], data[start[i]] = j, values[e]
-            index[start[j]], data[start[j]] = i, values[e]
-    return start, index, data
-
-
-@kernel
+@lean_kernel
 def _scan(
-    C: Array, L: Array, W: Array, order: Indices, psi_diagonal: Array,
-    start: np.ndarray, index: np.ndarray, psi: Array, margin: float,
-    pairs: Indices, found: Array, diagonal: Array,
+    C: Array, W: Array, order: Indices, psi_diagonal: Array,
+    start: np.ndarray, index: np.ndarray, psi: Array,
+    base: Array, own_start: np.ndarray, own_index: np.ndarray, own: Array,
+    margin: float, pairs: Indices, found: Array, diagonal: Array, scratch: Array,
 ) -> tuple[int, float, float, float, float]:  # fmt: skip
-    d = len(C)
-    row, deviation = np.empty(d), np.empty(d)
+    d, whole = len(C), len(base) > 1
+    row, deviation, L = scratch[0], scratch[1], scratch[2]
     for a in range(d):
-        row[a], deviation[a] = 0.0, math.sqrt(W[a, a])
+        deviation[a], L[a] = math.sqrt(W[a, a]), base[0, a]
     n, kkt, linear, conditioning, norm = 0, 0.0, 0.0, 0.0, 0.0
     for a in range(d):
-        i = order[a]
-        total = 0.0
+        i, total = order[a], 0.0
+        for k in range(d * whole):
+            L[k] = base[i, k]
+        for e in range(own_start[i], own_start[i + 1]):
+            L[own_index[e]] = own[e]
         for e in range(start[i], start[i + 1]):
             row[index[e]] = psi[e]
-            linear += C[i, index[e]] * psi[e] + L[i, index[e]] * abs(psi[e])
+            linear += C[i, index[e]] * psi[e] + L[index[e]] * abs(psi[e])
             total += abs(psi[e])
         norm = max(norm, total)
         conditioning += psi_diagonal[i] * W[a, a]
-        diagonal[i] = C[i, i] - W[a, a] + L[i, i]
+        diagonal[i] = C[i, i] - W[a, a] + L[i]
         kkt = max(kkt, abs(diagonal[i]))
         near = margin * deviation[a]
-        for b in range(a):
+        for b in range(np.uint64(a)):
             j = np.uint64(order[b])
             g = C[i, j] - W[a, b]
-            slack = L[i, j] - abs(g)
+            slack = L[j] - abs(g)
             if slack > near * deviation[b] and row[j] == 0.0:
                 continue
             if row[j] != 0.0:
-                r = g + math.copysign(L[i, j], row[j])
+                r = g + math.copysign(L[j], row[j])
             else:
                 r = math.copysign(max(-slack, 0.0), g)
             kkt = max(kkt, abs(r))
@@ -129,20 +99,18 @@ def _scan(
             n += 1
         for e in range(start[i], start[i + 1]):
             row[index[e]] = 0.0
+        for e in range(own_start[i], own_start[i + 1]):
+            L[own_index[e]] = base[0, own_index[e]]
     return n, kkt, linear, conditioning, norm
 
 
-@kernel
+@lean_kernel
 def _trace(
     p_start: np.ndarray, p_index: np.ndarray, psi: Array,
-    r_start: np.ndarray, r_index: np.ndarray, R: Array,
+    r_start: np.ndarray, r_index: np.ndarray, R: Array, column: Array,
 ) -> float:  # fmt: skip
     """Σ_i (RΨe_i)·(ΨRe_i)."""
-    d = len(p_start) - 1
-    column = np.empty(d)
-    total = 0.0
-    for k in range(d):
-        column[k] = 0.0
+    d, total = len(column), 0.0
     for i in range(d):
         touched = 0
         for e in range(r_start[i], r_start[i + 1]):

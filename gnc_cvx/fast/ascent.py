@@ -5,16 +5,20 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy.linalg import eigvalsh
 
-from ..base.matrices import Array, SparseSymmetric
+from ..base.lanes import LANES, padded
+from ..base.matrices import Array, SparseSymmetric, Weights
 from ..stage import Budget
-from .anderson import Anderson
-from .sweep import DONE, FULL, INDEFINITE, precision_entries, sweep
+from .anderson import SymmetricAnderson
+from .storage import Box, Lasso, Pace, Regressions
+from .sweep import DONE, FULL, INDEFINITE, sweep
 
 # Over-relaxation, which about halves the sweeps. The best ω grows as the problem gets harder,
-# so a sweep that gains little switches to the second; at 1.6, W can turn indefinite.
-_OMEGA_EASY, _OMEGA_HARD = 1.2, 1.38
+# so a sweep that gains little switches to the second. Beyond it, W can turn indefinite unless
+# the active variables have settled.
+_OMEGA_EASY, _OMEGA_HARD, _OMEGA_SETTLED = 1.2, 1.38, 1.9
 _LITTLE_GAIN = 0.25
 
 # Each column's lasso is solved to this fraction of the last sweep's change.
@@ -24,106 +28,144 @@ _INNER = 0.01
 # hard sweep after sweep jams W against the boundary of the cone, so later sweeps are gentle.
 _FLOORS = (0.1, 0.3, 0.7)
 
-# Anderson acceleration may hold this many numbers.
-_HISTORY = 4e7
+# Anderson acceleration keeps this many sweeps, and at most this many entries of W in all.
+_DEPTH, _HISTORY = 12, 4e7
+
+# From this size on, sweeps are in single precision until it stops them gaining, which it may do
+# once they change W by this little.
+_SINGLE_FROM, _SINGLE_NOISE = 120, 1e-5
 
 
 class DualAscent:
     """The iterate W and its regressions, kept from one stage to the next. C + L has diagonal 1."""
 
+    anderson: SymmetricAnderson | None
+
     def __init__(self, C: Array) -> None:
         d = len(C)
-        self.C = C
-        self.W = C.copy()
-        self.W.flat[:: d + 1] = 1.0
-        self.count = np.zeros(d, np.int64)
-        self.schur = np.full(d, 0.1)  # 1 / Ψ_jj
-        self.index, self.beta = np.empty((d, 0), np.uint32), np.empty((d, 0))
-        self._make_room(min(d + 8, 72))
+        self.C, self.rounded = C, C.astype(np.float32) if d >= _SINGLE_FROM else C
+        self.noise = 0.0  # the change at which single precision was seen to run out
+        self._hold(self.rounded, self.rounded.dtype)
+        np.fill_diagonal(self.W[:d, :d], 1.0)
+        self._take(Regressions.empty(d, min(d, 64)))
         self.omega = _OMEGA_EASY
-        self.begin(1.0)
 
-    def begin(self, change: float) -> None:
+    def begin(self, L: Weights, change: float) -> None:
         """Start on new weights, which are expected to move W by about `change`."""
-        self.change = change
-        self.omega = max(self.omega, _OMEGA_EASY)
+        self.L, self.change = L, change
+        self.omega = min(max(self.omega, _OMEGA_EASY), _OMEGA_HARD)
         self.history: list[float] = []
-        self.work = 0.0
-        self.anderson: Anderson | None = None
+        self.work, self.converged, self.steady = 0.0, False, 0
+        self._work_in(self.rounded)
+        self.fits.slack[:] = 0.0
+        # On a given graph, every variable that may ever be active is so from the start.
+        self.screening = isinstance(L.base, np.ndarray) or bool(L.base < np.inf or L.values.any())
+        if not self.screening:
+            graph = SparseSymmetric(1 / self.fits.schur, L.rows, L.cols, L.values)
+            self._take(Regressions.of(graph))
 
-    def converge(self, L: Array, target: float, budget: Budget) -> bool:
+    def converge(self, target: float, budget: Budget) -> bool:
         """Sweep until a sweep changes W by under `target`. False: Newton should take over."""
+        if self.converged:  # but not closely enough
+            self.fits.slack[:] = 0.0
+            self._leave_single()
         while True:
             budget.spend()
-            raised = self._sweep(L, budget)
+            raised = self._sweep(budget)
             if raised is None:
                 if self.omega == 1.0:
                     return False
                 self._restart_with_care()
                 continue
             if not raised and self.change <= target:
+                self.converged = True
                 return True
             self.history.append(self.change)
-            if (raised and self.schur.min() < 1e-6) or self._too_slow(target):
+            if raised and self.fits.schur.min() < 1e-6:
                 return False
+            if self._too_slow(target):
+                if not self._leave_single():
+                    return False
+                del self.history[:-1]
             if raised:
-                self.anderson = None
+                self.anderson, self.steady = None, 0
             else:
-                self._accelerate()
+                self._accelerate(target)
 
     def precision(self) -> SparseSymmetric:
-        room = int(self.count.sum())
-        rows, cols, values = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
-        n = precision_entries(self.index, self.beta, self.count, self.schur, rows, cols, values)
-        return SparseSymmetric(1 / self.schur, rows[:n], cols[:n], values[:n])
+        return self.fits.precision()
 
     def adopt(self, psi: Array, W: Array) -> None:
         """Carry on from an answer that was found another way."""
-        self.W, self.schur = np.array(W, order="C"), 1 / psi.diagonal()
-        support = (psi != 0) & ~np.eye(len(psi), dtype=bool)
-        self.count = support.sum(axis=1, dtype=np.int64)
-        self._make_room(max(self.index.shape[1], int(self.count.max()) + 8))
-        rows, cols = np.nonzero(support)
-        slots = np.arange(self.index.shape[1]) < self.count[:, None]
-        self.index[slots], self.beta[slots] = cols, -psi[rows, cols] * self.schur[rows]
+        self.rounded = self.C
+        self._hold(W, np.float64)
+        self._take(Regressions.of(SparseSymmetric.from_dense(psi)))
 
-    def _sweep(self, L: Array, budget: Budget) -> int | None:
+    def _hold(self, W: np.ndarray, dtype: DTypeLike) -> None:
+        d = len(self.C)
+        size = -(-d // LANES) * LANES
+        self.W, self.w = padded((size, size), dtype), padded((size,), dtype)[:size]
+        self.W[:d, :d] = W[:d, :d]
+
+    def _take(self, fits: Regressions) -> None:
+        self.fits, self.lasso = fits, Lasso.with_room(fits.variables.shape[1])
+
+    def _work_in(self, C: np.ndarray) -> None:
+        if self.W.dtype != C.dtype:
+            self._hold(self.W, C.dtype)
+        self.box = Box.of(C, self.L)
+        self.anderson = None
+
+    def _leave_single(self) -> bool:
+        """Go on in double precision; False if it was in use already."""
+        if single := self.W.dtype == np.float32:
+            self.noise = min(max(self.noise, 3 * self.change), 100 * _SINGLE_NOISE)
+            self._work_in(self.C)
+        return single
+
+    def _sweep(self, budget: Budget) -> int | None:
         """One sweep. Return the number of raised diagonal entries, or None if W broke down."""
-        omega = self.omega if self.history else 1.0
-        accuracy = max(_INNER * self.change, 1e-15)
-        floor = _FLOORS[min(len(self.history), len(_FLOORS) - 1)]
+        pace = Pace(
+            self.omega if self.history else 1.0,
+            max(_INNER * self.change, 1e-15),
+            _FLOORS[min(len(self.history), len(_FLOORS) - 1)],
+            self.screening,
+        )
         column, squares, raised = 0, 0.0, 0
         while True:
             outcome, column, change, work, lifted = sweep(
-                self.C, L, self.W, self.index, self.beta, self.count, self.schur,
-                column, omega, accuracy, floor, *self.scratch,
-            )  # fmt: skip
+                self.W, self.w, self.box, self.fits, self.lasso, pace, column
+            )
             squares, raised = squares + change, raised + lifted
             self.work += work
             budget.work -= work
             if outcome == INDEFINITE or not math.isfinite(squares):
                 return None
             if outcome == DONE:
-                self.change = math.sqrt(squares / len(L))
+                self.change = math.sqrt(squares / len(self.C))
                 return raised
             if outcome == FULL:
-                self._make_room(min(2 * self.index.shape[1], len(L) + 8))
+                self._take(self.fits.widened())
             budget.check_time()
 
-    def _accelerate(self) -> None:
-        if (
-            self.omega > 1
-            and len(self.history) > 2
-            and self.change > _LITTLE_GAIN * self.history[-2]
-        ):
-            self.omega = _OMEGA_HARD
-        slow = len(self.history) >= 5 and self.history[-1] > 0.25 * self.history[-3]
+    def _accelerate(self, target: float) -> None:
+        history, change = self.history, self.change
+        gain = change / history[-2] if len(history) > 2 else 0.0
+        self.steady += 1
+        if self.omega > 1 and gain > _LITTLE_GAIN:
+            self.omega = max(self.omega, _OMEGA_HARD)
+        stuck = change < _SINGLE_NOISE and gain > max(0.6, self.omega - 1)
+        if (change < self.noise or (stuck and change * gain > target)) and self._leave_single():
+            return
         if self.anderson is not None:
-            if self.anderson.steps > 4 and self.change > 0.9 * self.history[-3]:
+            if self.anderson.steps > 4 and change > 0.9 * history[-3]:
                 self.anderson.steps = 0  # its history predates a change of support
             self.anderson.extrapolate(self.W)
-        elif slow and (depth := min(12, int(_HISTORY / (2 * self.W.size)))) >= 3:
-            self.anderson = Anderson(self.W, depth)
+        elif len(history) >= 5 and change > 0.25 * history[-3] and change * gain**4 > target:
+            if (depth := min(_DEPTH, int(_HISTORY / self.W.size))) >= 3:
+                self.anderson = SymmetricAnderson(self.W, len(self.C), depth)
+            elif self.omega > 1 and self.steady >= 4:
+                self.omega, self.steady = _best_omega(self.omega, change / history[-3]), 0
 
     def _too_slow(self, target: float) -> bool:
         """Whether the sweeps still needed would cost more than Newton's method."""
@@ -134,27 +176,28 @@ class DualAscent:
         if progress <= 0 or n >= 2000:
             return True
         needed = math.log(self.change / target) / progress
-        d = len(self.W)
-        unknowns = d + self.count.sum() / 2
+        d = len(self.C)
+        unknowns = d + self.fits.size.sum() / 2
         # In the sweep's multiply-adds, about ten of LAPACK's each: dense steps, or CG's products.
         newton = 10 * min(unknowns**3 / 40 + 10 * unknowns**2, 100.0 * d**3) + 1e7
         return bool(needed * self.work / n > newton)
 
     def _restart_with_care(self) -> None:
         """Shrink C until it is definite, and sweep from there without over-relaxation."""
-        d = len(self.W)
-        self.W[:] = self.C
-        self.W.flat[:: d + 1] = 1.0
-        least = eigvalsh(self.W, subset_by_index=(0, 0), check_finite=False)[0]
-        self.W /= 1 + max(0.0, 0.02 - least)
-        self.W.flat[:: d + 1] = 1.0
-        self.count[:], self.schur[:] = 0, 0.1
-        self.begin(1.0)
+        start, self.rounded = self.C.copy(), self.C
+        np.fill_diagonal(start, 1.0)
+        least = eigvalsh(start, subset_by_index=(0, 0), check_finite=False)[0]
+        start /= 1 + max(0.0, 0.02 - least)
+        np.fill_diagonal(start, 1.0)
+        self._hold(start, np.float64)
+        self._take(Regressions.empty(*self.fits.variables.shape))
+        self.begin(self.L, 1.0)
         self.omega = 1.0
 
-    def _make_room(self, room: int) -> None:
-        d, old = self.index.shape
-        index, beta = np.empty((d, room), np.uint32), np.empty((d, room))
-        index[:, :old], beta[:, :old] = self.index, self.beta
-        self.index, self.beta = index, beta
-        self.scratch = np.empty((room, room)), np.empty((room, room))
+
+def _best_omega(omega: float, gain: float) -> float:
+    """Young's formula, from the factor by which two sweeps at `omega` cut the change."""
+    if not omega - 1 < (rate := math.sqrt(gain)) < 1:
+        return omega
+    jacobi = min((rate + omega - 1) ** 2 / (rate * omega**2), 1.0)  # its spectral radius, squared
+    return min(max(omega, 2 / (1 + math.sqrt(1 - jacobi))), _OMEGA_SETTLED)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.matrices import Array, SparseSymmetric
+from ..base.matrices import Array, SparseSymmetric, Weights
 from ..base.memory import check_memory
 from ..certificate import Unbounded
 from ..certificate.inverse import invert
@@ -21,24 +21,24 @@ class Block:
         self.newton: ProximalNewton | None = None
         self.previous: SparseSymmetric | None = None
 
-    def begin(self, L: Array, change: float) -> None:
+    def begin(self, L: Weights, change: float) -> None:
         """Take the next stage's weights."""
         if self.newton is not None:
             self.ascent.adopt(self.newton.psi, self.newton.W)
-        self.L, self.newton = self._scaled(L), None
-        self.unpenalised = not self.L[0].any() and not self.L.any()
-        self.ascent.begin(change)
+        self.L, self.newton = L if self.scale is None else L.scaled(self.scale), None
+        self.unpenalised = L.all_zero()
+        self.ascent.begin(self.L, change)
 
     def converge(self, change: float, residual: float, budget: Budget) -> None:
         """Sweep down to `change`; where that fails or is 0, take Newton steps to `residual`."""
         sweeping = self.newton is None and change > 0 and not self.unpenalised
-        if sweeping and self.ascent.converge(self.L, change, budget):
+        if sweeping and self.ascent.converge(change, budget):
             return
         try:
             if self.newton is None:
                 check_memory(len(self.C), 14)
-                self.newton = self._newton()
-                rule_out_free_directions(self.C, self.L, budget)
+                self.newton = self._newton(L := self.L.dense())
+                rule_out_free_directions(self.C, L, budget)
             self.newton.converge(residual, budget)
         except Unbounded as found:
             V = self._scaled(found.direction)
@@ -53,12 +53,12 @@ class Block:
         self.previous = psi
         return psi if self.scale is None else psi.scaled(self.scale)
 
-    def _newton(self) -> ProximalNewton:
+    def _newton(self, L: Array) -> ProximalNewton:
         starts = [self.ascent.precision(), *([self.previous] if self.previous else [])]
         matrices = [start.dense() for start in starts]
         if self.unpenalised and (inverse := invert(SparseSymmetric.from_dense(self.C))):
             matrices.append(inverse.dense())  # the answer itself
-        return ProximalNewton(self.C, self.L, *matrices)
+        return ProximalNewton(self.C, L, *matrices)
 
     def _scaled(self, matrix: Array) -> Array:
         return matrix if self.scale is None else matrix * np.outer(self.scale, self.scale)

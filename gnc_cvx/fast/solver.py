@@ -20,18 +20,15 @@ class FastSolver:
 
     def __init__(self, C: Array) -> None:
         self.C = C
-        self.weights: Weights | None = None
         self.last: SparseSymmetric | None = None
         # `kkt` over the last sweep's change, learnt so that one certificate a stage is enough.
         self.amplification = 1.0
 
     def solve(self, weights: Weights, budget: Budget) -> Answer:
-        if self.weights is None:
-            self.L, self.variances = weights.dense(), self.C.diagonal() + weights.diagonal
+        if self.last is None:
+            self.variances = self.C.diagonal() + weights.diagonal
             self.block = Block(self.C, self.variances**-0.5)
-        else:
-            weights.overwrite(self.L, self.weights)
-        self.weights, L, block = weights, self.L, self.block
+        L, block = weights, self.block
         block.begin(L, 1.0 if self.last is None else 0.1)
         tol = min(budget.tol / self.variances.max(), 1e-3)
         change, residual = 0.6 * tol / self.amplification, 0.1 * tol
@@ -55,10 +52,10 @@ class FastSolver:
         self.last = answer.psi
         return answer
 
-    def _answer(self, L: Array, psi: SparseSymmetric) -> Answer:
+    def _answer(self, L: Weights, psi: SparseSymmetric) -> Answer:
         return Answer(psi, certificate_of(self.C, L, psi))
 
-    def _best(self, L: Array, status: Status) -> Answer:
+    def _best(self, L: Weights, status: Status) -> Answer:
         """The positive definite iterate with the least objective; a sweep's may be indefinite."""
         psi = self.block.solution()
         best = self._answer(L, psi)

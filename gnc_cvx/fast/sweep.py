@@ -1,7 +1,7 @@
 """The compiled sweep of block coordinate ascent on max log det W, subject to |W − C| ≤ L.
 
 Column j of W becomes W β, where β solves the lasso  min ½ βᵀWβ − C_jᵀβ + Σ L_ji |β_i|  over
-the other variables. Row j of `index` and `beta` holds the `count[j]` nonzeros of that β.
+the other variables. W and the box are in single or double precision, and each lasso in double.
 Indices are unsigned where it matters, which spares numba's test for negative ones.
 """
 
@@ -11,8 +11,10 @@ import math
 
 import numpy as np
 
-from ..base.compiled import kernel
-from ..base.matrices import Array, Indices
+from ..base.compiled import lean_kernel, step, subroutine
+from ..base.lanes import LANES, higher, largest, load, magnitude, mirror, store, total, zeros_for
+from ..base.matrices import Array
+from .storage import Box, Lasso, Pace, Regressions
 
 DONE, PAUSED, FULL, INDEFINITE = range(4)
 
@@ -20,212 +22,351 @@ DONE, PAUSED, FULL, INDEFINITE = range(4)
 _PANEL = 16
 
 # Multiply-adds between returns to Python, where Ctrl-C and the clock are heard.
-_PAUSE = 1e8
+_PAUSE = 2e8
+
+_ADMISSIONS = 64
+
+# Adding and subtracting this rounds tiny entries to zero, before they decay into subnormal
+# numbers, which some processors handle a hundred times more slowly.
+_DUST = 1e-8
 
 
-@kernel
-def _face_step(
-    a: int, V: Array, weight: Array, beta: Array, r: Array, F: Array, step: Array, face: np.ndarray
-) -> bool:
-    """Move β towards the minimiser with its present signs, by Cholesky. False if V is not PD."""
-    m = 0
-    for k in range(a):
-        if beta[k] != 0.0:
-            face[m] = k
-            m += 1
-    for p in range(m):
-        i = face[p]
-        for q in range(p + 1):
-            total = V[i, face[q]]
-            for k in range(q):
-                total -= F[p, k] * F[q, k]
-            if q < p:
-                F[p, q] = total * F[q, q]
-            elif total > 1e-14:
-                F[p, p] = 1.0 / math.sqrt(total)
-            else:
-                return False
-        total = r[i] - math.copysign(weight[i], beta[i])
-        for k in range(p):
-            total -= F[p, k] * step[k]
-        step[p] = total * F[p, p]
-    length, blocked = 1.0, -1
-    for p in range(m - 1, -1, -1):
-        x = step[p] * F[p, p]
-        step[p] = x
-        for k in range(p):
-            step[k] -= x * F[p, k]
-        i = face[p]
-        if weight[i] > 0.0 and beta[i] * (beta[i] + length * x) < 0.0:
-            length, blocked = -beta[i] / x, p
-    for p in range(m):
-        i = face[p]
-        move = -beta[i] if p == blocked else length * step[p]
-        beta[i] += move
-        for k in range(a):
-            r[k] -= move * V[i, k]
-    return True
-
-
-@kernel
+@lean_kernel
 def sweep(
-    C: Array, L: Array, W: Array, index: np.ndarray, beta: Array, count: Indices, schur: Array,
-    start: int, omega: float, accuracy: float, floor: float, V: Array, F: Array,
-) -> tuple[int, int, float, float, int]:  # fmt: skip
-    """Update the columns from `start` on.
+    W: np.ndarray, w: np.ndarray, box: Box, fits: Regressions, lasso: Lasso, pace: Pace, start: int
+) -> tuple[int, int, float, float, int]:
+    """Update the columns from `start` on; `w` is scratch.
 
     Return how it ended, the next column, the squared change in W, the work done, and how many
     diagonal entries had to stay above their bound.
     """
-    d, room = index.shape
-    w = np.empty(d)
-    weight, b, r, step = np.empty(room), np.empty(room), np.empty(room), np.empty(room)
-    active, face = np.empty(room, np.uint32), np.empty(room, np.uint32)
-    change, work, raised, outcome, top, j = 0.0, 0.0, 0, DONE, start, start
+    d = len(box.C)
+    change, work, raised, outcome, j = 0.0, 0.0, 0, DONE, start
     while j < d and outcome == DONE:
-        a = count[j]
-        for p in range(a):
-            active[p], b[p] = index[j, p], beta[j, p]
-        explained = 0.0
-        for attempt in range(64):
-            # Gather the active block, bringing its rows up to date with the open panel.
-            for p in range(a):
-                k = active[p]
-                for u in range(np.uint64(top), np.uint64(j)):
-                    W[k, u] = W[u, k]
-                total = C[j, k]
-                for q in range(a):
-                    v = W[k, active[q]]
-                    V[p, q] = v
-                    total -= v * b[q]
-                r[p], weight[p] = total, L[j, k]
-
-            # Coordinate descent, with an exact step whenever it has cost as much as one.
-            patience = 3 + a // 6
-            for _ in range(30):
-                largest = 0.0
-                for _ in range(patience):
-                    largest = 0.0
-                    for p in range(a):
-                        z = b[p] * V[p, p] + r[p]
-                        new = math.copysign(max(abs(z) - weight[p], 0.0), z) * (1.0 / V[p, p])
-                        move = new - b[p]
-                        if move != 0.0:
-                            b[p] = new
-                            largest = max(largest, abs(move))
-                            for q in range(a):
-                                r[q] -= move * V[p, q]
-                    work += 2 * a * a
-                    if largest <= accuracy:
-                        break
-                if largest <= accuracy:
-                    break
-                work += a * a * a / 3
-                patience = 2
-                if not _face_step(a, V, weight, b, r, F, step, face):
-                    outcome = INDEFINITE
-                    break
-
-            kept, explained = 0, 0.0
-            for p in range(a):
-                if b[p] != 0.0:
-                    explained += b[p] * (C[j, active[p]] - r[p])
-                    active[kept], b[kept], r[kept] = active[p], b[p], r[p]
-                    kept += 1
-            a = kept
-
-            # w = W β, four rows at a time.
-            for i in range(d):
-                w[i] = 0.0
-            for p in range(0, a, 4):
-                k0, b0 = active[p], b[p]
-                k1, b1 = (active[p + 1], b[p + 1]) if p + 1 < a else (k0, 0.0)
-                k2, b2 = (active[p + 2], b[p + 2]) if p + 2 < a else (k0, 0.0)
-                k3, b3 = (active[p + 3], b[p + 3]) if p + 3 < a else (k0, 0.0)
-                for i in range(d):
-                    w[i] += b0 * W[k0, i] + b1 * W[k1, i] + b2 * W[k2, i] + b3 * W[k3, i]
-            work += (a + 6) * d
-
-            # Look for entries outside the box, hiding the active ones meanwhile.
-            w[j] = C[j, j]
-            for p in range(a):
-                w[active[p]] = C[j, active[p]]
-            outside = 0
-            for i in range(d):
-                outside += abs(w[i] - C[j, i]) - L[j, i] > accuracy
-            if outside == 0 or attempt == 63 or outcome != DONE:
-                break
-            wanted = min(outside, 8 + a)
-            if a + wanted > room:
-                outcome = FULL
-                break
-            # Admit the worst of them, kept sorted in `step`.
-            n, bar = 0, accuracy
-            for i in range(d):
-                excess = abs(w[i] - C[j, i]) - L[j, i]
-                if excess > bar:
-                    p = min(n, wanted - 1)
-                    while p > 0 and step[p - 1] < excess:
-                        step[p], active[a + p] = step[p - 1], active[a + p - 1]
-                        p -= 1
-                    step[p], active[a + p] = excess, i
-                    n = min(n + 1, wanted)
-                    if n == wanted:
-                        bar = step[n - 1]
-            for p in range(n):
-                b[a + p] = 0.0
-            a += n
-        if outcome == DONE and not explained < 1e6:
-            outcome = INDEFINITE
-
-        if outcome == DONE:
-            # From a start outside the box, the diagonal gives way so that W stays definite.
-            diagonal = C[j, j] + L[j, j]
-            if diagonal - explained < floor * schur[j]:
-                diagonal = explained + floor * schur[j]
-                raised += 1
-            schur[j], count[j] = diagonal - explained, a
-            # Over-relax the entries that are free to move; the others sit on the box.
-            for p in range(a):
-                k = active[p]
-                index[j, p], beta[j, p] = k, b[p]
-                w[k] = C[j, k] - r[p]
-                change += (w[k] - W[j, k]) ** 2
-                W[j, k] = w[k]
-            W[j, j] = w[j] = diagonal
-            for i in range(d):
-                move = w[i] - W[j, i]
-                change += move * move
-                W[j, i] += omega * move
-            for u in range(top, min(top + _PANEL, d)):
-                W[u, j] = W[j, u]
-            j += 1
+        top = j - j % _PANEL
+        L = box.radius[j if len(box.radius) > 1 else 0]
+        _exchange(L, box, j)
+        outcome, a, explained, cost = _regress(W, w, box.C, L, fits, lasso, pace, top, j)
+        _exchange(L, box, j)
+        work += cost
+        if outcome != DONE:
+            break
+        # From a start outside the box, the diagonal gives way so that W stays definite.
+        diagonal = max(1.0, explained + pace.floor * fits.schur[j])
+        raised += diagonal > 1.0
+        fits.schur[j], fits.size[j] = diagonal - explained, a
+        W[j, j] = w[j] = diagonal
+        fits.moved[j] = _keep_active(W, w, box.C, fits, lasso, j) + _relax(W, w, j, pace.omega)
+        fits.slack[j] -= math.sqrt(fits.moved[j])
+        for u in range(np.uint64(top), np.uint64(min(top + _PANEL, d))):
+            W[u, j] = W[j, u]
+        change += fits.moved[j]
+        j += 1
+        if j == top + _PANEL or j == d:
+            _close_panel(W, top, d)
             if work > _PAUSE and j < d:
                 outcome = PAUSED
-        if j == top + _PANEL or j == d or outcome != DONE:
-            for i in range(d):
-                for u in range(np.uint64(top), np.uint64(j)):
-                    W[i, u] = W[u, i]
-            top = j
     return outcome, j, change, work, raised
 
 
-@kernel
-def precision_entries(
-    index: np.ndarray, beta: Array, count: Indices, schur: Array,
-    rows: Indices, cols: Indices, values: Array,
-) -> int:  # fmt: skip
-    """Fill in Ψ_ij = −β_ij / schur_j, averaged over the two ends. Return the number of pairs."""
-    n = 0
-    for j in range(len(count)):
-        for p in range(count[j]):
-            i = index[j, p]
-            mine, other, shared = beta[j, p] / schur[j], 0.0, False
-            for q in range(count[i]):
-                if index[i, q] == j:
-                    other, shared = beta[i, q] / schur[i], True
-                    break
-            if (j < i or not shared) and mine + other != 0.0:
-                rows[n], cols[n], values[n] = min(i, j), max(i, j), -0.5 * (mine + other)
-                n += 1
-    return n
+@step
+def _regress(
+    W: np.ndarray, w: np.ndarray, C: np.ndarray, L: np.ndarray,
+    fits: Regressions, lasso: Lasso, pace: Pace, top: int, j: int,
+) -> tuple[int, int, float, float]:  # fmt: skip
+    """Solve column j's lasso and set w. Return how it ended, its size, βᵀWβ and the work."""
+    (d, room), a = fits.variables.shape, fits.size[j]
+    explained = work = 0.0
+    for p in range(a):
+        lasso.active[p], lasso.b[p] = fits.variables[j, p], fits.beta[j, p]
+    for attempt in range(_ADMISSIONS):
+        _gather(W, C, L, lasso, a, top, j)
+        cost, before = _solve_lasso(lasso, a, pace.accuracy), a
+        a, explained = _drop_zeros(C, lasso, a, j)
+        if cost < 0 or not explained < 1e6:
+            return INDEFINITE, a, explained, work
+        _combine_rows(W, w, lasso.active, lasso.b, a)
+        work += cost + (a + 6) * d
+        if a < before:
+            fits.slack[j] = 0.0
+        far = fits.slack[j] > 2 * math.sqrt(fits.moved[j])
+        if far or not pace.screening or attempt == _ADMISSIONS - 1:
+            break
+        entering, fits.slack[j] = _admit(C, L, w, lasso, a, j, pace.accuracy)
+        if entering == 0:
+            break
+        if (a + entering) > room:
+            return FULL, a, explained, work
+        a += entering
+    return DONE, a, explained, work
+
+
+@step
+def _keep_active(
+    W: np.ndarray, w: np.ndarray, C: np.ndarray, fits: Regressions, lasso: Lasso, j: int
+) -> float:
+    """Store β, and put its entries of W on the box, where they are not over-relaxed."""
+    squares = 0.0
+    for p in range(fits.size[j]):
+        k = lasso.active[p]
+        fits.variables[j, p], fits.beta[j, p] = k, lasso.b[p]
+        w[k] = C[j, k] - lasso.r[p]
+        squares += (w[k] - W[j, k]) ** 2
+        W[j, k] = w[k]
+    return squares
+
+
+@step
+def _exchange(L: np.ndarray, box: Box, j: int) -> None:
+    """Swap row j's own weights into the common row, or back out of it."""
+    for e in range(box.start[j], box.start[j + 1]):
+        L[box.other[e]], box.own[e] = box.own[e], L[box.other[e]]
+
+
+@step
+def _gather(
+    W: np.ndarray, C: np.ndarray, L: np.ndarray, lasso: Lasso, a: int, top: int, j: int
+) -> None:
+    """Set up the lasso on the active variables, whose rows first catch up with the open panel."""
+    active, V, n = lasso.active, lasso.V, (a + LANES - 1) & -LANES
+    for p in range(a):
+        k = active[p]
+        for u in range(np.uint64(top), np.uint64(j)):
+            W[k, u] = W[u, k]
+        lasso.r[p], lasso.weight[p] = C[j, k], L[k]
+        store(V, p * n + n - LANES, 0.0)
+        for q in range(np.uint64(a)):
+            V[np.uint64(p * n) + q] = W[k, active[q]]
+
+
+@step
+def _drop_zeros(C: np.ndarray, lasso: Lasso, a: int, j: int) -> tuple[int, float]:
+    """Return how many variables stay active, and the variance βᵀWβ that they explain."""
+    active, b, r = lasso.active, lasso.b, lasso.r
+    kept, explained = np.uint64(0), 0.0
+    for p in range(a):
+        explained += b[p] * (C[j, active[p]] - r[p])
+        active[kept], b[kept], r[kept] = active[p], b[p], r[p]
+        lasso.weight[kept] = lasso.weight[p]
+        kept += np.uint64(b[p] != 0.0)
+    return int(np.int64(kept)), explained
+
+
+@step
+def _combine_rows(W: np.ndarray, w: np.ndarray, active: np.ndarray, b: Array, a: int) -> None:
+    """w = W β, four rows at a time."""
+    for p in range(a, a + 4):
+        active[p], b[p] = active[max(a - 1, 0)], 0.0
+    for p in range(0, max(a, 1), 4):
+        k0, k1, k2, k3 = active[p], active[p + 1], active[p + 2], active[p + 3]
+        b0, b1, b2, b3 = b[p], b[p + 1], b[p + 2], b[p + 3]
+        for i in range(0, len(w), LANES):
+            x = load(w, i) if p else zeros_for(w)
+            x = x + load(W, (k0, i)) * b0 + load(W, (k1, i)) * b1
+            store(w, i, x + load(W, (k2, i)) * b2 + load(W, (k3, i)) * b3)
+
+
+@step
+def _admit(
+    C: np.ndarray, L: np.ndarray, w: np.ndarray, lasso: Lasso, a: int, j: int, accuracy: float
+) -> tuple[int, float]:
+    """Append the variables whose w is farthest outside the box. Return how many, and the slack."""
+    d, active, ranked = len(C), lasso.active, lasso.step
+    own, L[j] = L[j], np.inf
+    for p in range(a):
+        L[active[p]] = np.inf  # hides it
+    excesses, whole = zeros_for(w) - 1.0, d & -LANES
+    for i in range(0, whole, LANES):
+        excesses = higher(magnitude(load(w, i) - load(C, (j, i))) - load(L, i), excesses)
+    n, wanted, bar, worst = 0, LANES + a, accuracy, largest(excesses)
+    for i in range(np.uint64(0 if worst > bar else whole), np.uint64(d)):
+        excess = abs(w[i] - C[j, i]) - L[i]
+        worst = max(worst, excess)
+        if excess > bar:
+            p = min(n, wanted - 1)
+            while p > 0 and ranked[p - 1] < excess:
+                ranked[p], active[a + p] = ranked[p - 1], active[a + p - 1]
+                p -= 1
+            ranked[p], active[a + p] = excess, i
+            n = min(n + 1, wanted)
+            if n == wanted:
+                bar = ranked[n - 1]
+    for p in range(0, n, LANES):
+        store(lasso.b, a + p, 0.0)
+    L[j] = own
+    for p in range(a):
+        L[active[p]] = lasso.weight[p]
+    return n, -worst
+
+
+@step
+def _relax(W: np.ndarray, w: np.ndarray, j: int, omega: float) -> float:
+    """Move row j of W by ω times the way to w, and return that way's squared length."""
+    squares = zeros_for(w)
+    for i in range(0, len(w), LANES):
+        old = load(W, (j, i))
+        move = load(w, i) - old
+        squares = squares + move * move
+        store(W, (j, i), old + move * omega + _DUST - _DUST)
+    return float(total(squares))
+
+
+@step
+def _close_panel(W: np.ndarray, top: int, d: int) -> None:
+    for i in range(0, d, LANES):
+        for u in range(top, min(top + _PANEL, d), LANES):
+            mirror(W, u, i)
+
+
+@subroutine
+def _solve_lasso(lasso: Lasso, a: int, accuracy: float) -> float:
+    """From β and r = C_j, to the answer and r = C_j − Vβ. Return the work; −1 if V is indefinite.
+
+    Coordinate descent finds the signs. With those held, conjugate gradients find the values, or
+    else a Cholesky factor does.
+    """
+    b, r, n = lasso.b, lasso.r, (a + LANES - 1) & -LANES
+    store(b, a, 0.0)
+    store(r, a, 0.0)
+    _multiply(lasso.V, b, lasso.image, a)
+    for q in range(0, n, LANES):
+        store(r, q, load(r, q) - load(lasso.image, q))
+    products, exact = 2.0, False
+    for _ in range(60):
+        inside, outside = _gradient(lasso, a)
+        if not max(inside, outside) > accuracy:
+            break
+        if outside > accuracy or a < 4:
+            _descend(lasso, a)
+            products += 2
+            if outside > 0.1 * inside or a < 4:
+                continue
+            _gradient(lasso, a)
+        if not exact:
+            used = _conjugate_gradients(lasso, a, accuracy)
+            products, exact = products + abs(used), used < 0
+        if exact:
+            products += a / 3
+            if not _cholesky_step(lasso, a):
+                return -1.0
+        _advance(lasso, a)
+    return products * a * a
+
+
+@subroutine
+def _multiply(V: Array, x: Array, image: Array, a: int) -> None:
+    """image = Vx; x is zero just past its end."""
+    n = (a + LANES - 1) & -LANES
+    for q in range(0, n, LANES):
+        even = odd = zeros_for(V)
+        for p in range(0, a, 2):
+            even = even + load(V, p * n + q) * x[p]
+            odd = odd + load(V, min(p + 1, a - 1) * n + q) * x[p + 1]
+        store(image, q, even + odd)
+
+
+@step
+def _gradient(lasso: Lasso, a: int) -> tuple[float, float]:
+    """Mark the face and set the way down on it. Return the largest violation on it and off it."""
+    b, r, weight = lasso.b, lasso.r, lasso.weight
+    inside = outside = 0.0
+    for p in range(a):
+        if b[p] != 0.0 or weight[p] == 0.0:
+            lasso.free[p], lasso.g[p] = 1.0, r[p] - math.copysign(weight[p], b[p])
+            inside = max(inside, abs(lasso.g[p]))
+        else:
+            lasso.free[p] = lasso.g[p] = 0.0
+            outside = max(outside, abs(r[p]) - weight[p])
+    store(lasso.free, a, 0.0)
+    store(lasso.g, a, 0.0)
+    return inside, outside
+
+
+@step
+def _descend(lasso: Lasso, a: int) -> None:
+    """One pass of coordinate descent."""
+    b, r, V, n = lasso.b, lasso.r, lasso.V, (a + LANES - 1) & -LANES
+    for p in range(a):
+        curvature = V[np.uint64(p * n + p)]
+        z = b[p] * curvature + r[p]
+        new = math.copysign(max(abs(z) - lasso.weight[p], 0.0), z) * (1.0 / curvature)
+        move = new - b[p]
+        if move != 0.0:
+            b[p] = new
+            for q in range(0, n, LANES):
+                store(r, q, load(r, q) - load(V, p * n + q) * move)
+
+
+@step
+def _conjugate_gradients(lasso: Lasso, a: int, accuracy: float) -> int:
+    """Set `step`, and `pull` = V·step. Return the products used; negative if they fell short."""
+    g, way, image, n = lasso.g, lasso.way, lasso.image, (a + LANES - 1) & -LANES
+    squares = zeros_for(g)
+    for q in range(0, n, LANES):
+        store(way, q, load(g, q))
+        store(lasso.step, q, 0.0)
+        store(lasso.pull, q, 0.0)
+        squares = squares + load(way, q) * load(way, q)
+    size, most = total(squares), 6 + a // 2
+    for used in range(1, most + 1):
+        _multiply(lasso.V, way, image, a)
+        curvature = squares = worst = zeros_for(g)
+        for q in range(0, n, LANES):
+            curvature = curvature + load(way, q) * load(image, q)
+        length = size / total(curvature)
+        if not length > 0.0:
+            break
+        for q in range(0, n, LANES):
+            store(lasso.step, q, load(lasso.step, q) + load(way, q) * length)
+            store(lasso.pull, q, load(lasso.pull, q) + load(image, q) * length)
+            rest = (load(g, q) - load(lasso.pull, q)) * load(lasso.free, q)
+            squares, worst = squares + rest * rest, higher(magnitude(rest), worst)
+            store(image, q, rest)
+        if largest(worst) <= accuracy:
+            return used
+        size, before = total(squares), size
+        for q in range(0, n, LANES):
+            store(way, q, load(image, q) + load(way, q) * (size / before))
+    return -most
+
+
+@subroutine
+def _cholesky_step(lasso: Lasso, a: int) -> bool:
+    """The same, exactly. False if V is not positive definite."""
+    V, F, x, n = lasso.V, lasso.F, lasso.step, (a + LANES - 1) & -LANES
+    for q in range(0, n, LANES):
+        store(x, q, load(lasso.g, q))
+    # Row p of F is that of U in V = UᵀDU; off the face it is zero.
+    for p in range(a):
+        for q in range(p & -LANES, n, LANES):
+            row = load(V, p * n + q) * load(lasso.free, q)
+            for k in range(p):
+                row = row - load(F, k * n + q) * (F[np.uint64(k * n + p)] * lasso.way[k])
+            store(F, p * n + q, row * lasso.free[p])
+        if lasso.free[p] and not F[p * n + p] > 1e-14:
+            return False
+        lasso.way[p] = 1.0 / F[p * n + p] if lasso.free[p] else 0.0
+        for k in range(p):
+            x[p] -= F[np.uint64(k * n + p)] * lasso.way[k] * x[k]
+    for p in range(a - 1, -1, -1):
+        rest = x[p]
+        for k in range(np.uint64(p + 1), np.uint64(a)):
+            rest -= F[np.uint64(p * n) + k] * x[k]
+        x[p] = rest * lasso.way[p]
+    _multiply(V, x, lasso.pull, a)
+    return True
+
+
+@step
+def _advance(lasso: Lasso, a: int) -> None:
+    """Follow `step` until it ends, or a penalised coefficient reaches zero."""
+    b, x = lasso.b, lasso.step
+    length, blocked = 1.0, -1
+    for p in range(a):
+        if b[p] * (b[p] + length * x[p]) < 0.0 and lasso.weight[p] > 0.0:
+            length, blocked = -b[p] / x[p], p
+    for q in range(0, a, LANES):
+        store(b, q, load(b, q) + load(x, q) * length)
+        store(lasso.r, q, load(lasso.r, q) - load(lasso.pull, q) * length)
+    if blocked >= 0:
+        b[blocked] = 0.0

@@ -38,7 +38,7 @@ class OracleSolver:
 
         def judge(psi: Array) -> Answer:
             sparse = SparseSymmetric.from_dense(np.where(abs(psi) < 1e-15, 0.0, psi) * units)
-            return Answer(sparse, certificate_of(self.C, L, sparse))
+            return Answer(sparse, certificate_of(self.C, given, sparse))
 
         psi, raw = np.eye(len(C)), None
         best = judge(psi)

@@ -79,7 +79,7 @@ def _bears_out(C: Entries, weights: Weights, psi: SparseSymmetric, tol: float) -
     if isinstance(C, LeftOut):
         positive = np.isfinite(psi.diagonal).all() and psi.diagonal.min() > 0
         return bool(positive and (np.abs(psi.scaled(psi.diagonal**-0.5).values) < 1).all())
-    found = certificate_of(C.dense(), weights.dense(), psi)
+    found = certificate_of(C.dense(), weights, psi)
     # Another machine rounds differently, so this asks for less than the fit did.
     holds = found.kkt <= 2 * tol + 1e-13 * np.abs(psi.diagonal).sum() and found.delta < 1
     return found.objective < math.inf and (holds or tol == math.inf)

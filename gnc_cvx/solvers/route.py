@@ -22,7 +22,7 @@ from .runner import SingletonSolver, UserSolver
 DENSE_MATRICES = 3
 
 # The sparse route is tried from this size on, and up to this many pairs for each variable.
-SPARSE_FROM, SPARSE_PAIRS = 400, 12
+SPARSE_FROM, SPARSE_PAIRS = 1500, 12
 
 # A stage costs the same on both routes when a sparse factorisation takes this many steps for
 # each entry of the dense matrix.

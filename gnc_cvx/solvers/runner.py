@@ -63,4 +63,4 @@ class UserSolver:
         if invert(psi) is None:
             raise InputError(f"{name} is not positive definite. verify_solver may show why.")
         budget.n_iter = 1
-        return Answer(psi, certificate_of(self.C, L, psi))
+        return Answer(psi, certificate_of(self.C, weights, psi))

@@ -1,0 +1,118 @@
+"""What the sweeps work on, laid out as their kernels want it."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.compiled import lean_kernel
+from ..base.lanes import LANES, padded
+from ..base.matrices import Array, Indices, SparseSymmetric, Weights
+
+
+class Box(NamedTuple):
+    """|W − C| ≤ L. `radius` is all of L, or else one row that each row's `own` weights amend."""
+
+    C: np.ndarray
+    radius: np.ndarray
+    start: np.ndarray
+    other: np.ndarray
+    own: np.ndarray
+
+    @classmethod
+    def of(cls, C: np.ndarray, L: Weights) -> Box:
+        """In C's precision."""
+        radius, start, other, own = L.by_rows()
+        return cls(C, radius.astype(C.dtype), start, other, own.astype(C.dtype))
+
+
+class Regressions(NamedTuple):
+    """Row j holds the `size[j]` nonzeros of column j's β; `schur[j]` is 1 / Ψ_jj."""
+
+    variables: np.ndarray
+    beta: Array
+    size: Indices
+    schur: Array
+    moved: Array  # the squared change in column j of W at its last turn
+    slack: Array  # about how far its inactive entries are from the box's walls
+
+    @classmethod
+    def empty(cls, d: int, room: int) -> Regressions:
+        index, beta = np.empty((d, room), np.uint32), np.empty((d, room))
+        return cls(index, beta, np.zeros(d, np.int64), np.full(d, 0.1), np.ones(d), np.zeros(d))
+
+    @classmethod
+    def of(cls, psi: SparseSymmetric) -> Regressions:
+        """Every listed pair is active, even where it is zero."""
+        rows, cols = np.append(psi.rows, psi.cols), np.append(psi.cols, psi.rows)
+        order, count = rows.argsort(kind="stable"), np.bincount(rows, minlength=len(psi.diagonal))
+        index, beta, _, _, moved, slack = cls.empty(len(count), int(count.max()) + LANES)
+        slots = np.arange(index.shape[1]) < count[:, None]
+        index[slots] = cols[order]
+        beta[slots] = (-np.tile(psi.values, 2) / psi.diagonal[rows])[order]
+        return cls(index, beta, count, 1 / psi.diagonal, moved, slack)
+
+    def widened(self) -> Regressions:
+        d, room = self.variables.shape
+        index, beta, *_ = self.empty(d, min(2 * room + LANES, d))
+        index[:, :room], beta[:, :room] = self.variables, self.beta
+        return self._replace(variables=index, beta=beta)
+
+    def precision(self) -> SparseSymmetric:
+        room = int(self.size.sum())
+        rows, cols, values = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
+        n = _precision_entries(*self[:4], rows, cols, values)
+        return SparseSymmetric(1 / self.schur, rows[:n], cols[:n], values[:n])
+
+
+class Lasso(NamedTuple):
+    """One column's problem on its active variables, and scratch for solving it."""
+
+    active: np.ndarray
+    V: Array  # W among them; each row is padded with zeros to whole vectors
+    F: Array  # its factor
+    b: Array  # β
+    r: Array  # C_j − Vβ
+    weight: Array
+    free: Array  # 1 on the face, where β keeps its sign, and 0 off it
+    g: Array  # the way down on the face
+    step: Array
+    pull: Array  # V·step
+    way: Array
+    image: Array
+
+    @classmethod
+    def with_room(cls, room: int) -> Lasso:
+        """Vectors also have room for the variables that would enter beyond `room`."""
+        length = 2 * room + 4 * LANES
+        matrices = padded((2, room * (room + LANES)))
+        return cls(np.zeros(length, np.uint32), *matrices, *padded((9, length)))
+
+
+class Pace(NamedTuple):
+    omega: float  # over-relaxation
+    accuracy: float  # of each lasso
+    floor: float  # the fraction to which a Schur complement may be cut
+    screening: bool  # whether to look for variables that should enter
+
+
+@lean_kernel
+def _precision_entries(
+    index: np.ndarray, beta: Array, count: Indices, schur: Array,
+    rows: Indices, cols: Indices, values: Array,
+) -> int:  # fmt: skip
+    """Fill in Ψ_ij = −β_ij / schur_j, averaged over the two ends. Return the number of pairs."""
+    n = 0
+    for j in range(len(count)):
+        for p in range(count[j]):
+            i = index[j, p]
+            mine, other, shared = beta[j, p] / schur[j], 0.0, False
+            for q in range(count[i]):
+                if index[i, q] == j:
+                    other, shared = beta[i, q] / schur[i], True
+                    break
+            if (j < i or not shared) and mine + other != 0.0:
+                rows[n], cols[n], values[n] = min(i, j), max(i, j), -0.5 * (mine + other)
+                n += 1
+    return n
