@@ -69,7 +69,7 @@ def _wild_row(X: Frame, random: Random) -> Frame:
 
 def _rare(X: Frame, random: Random) -> Frame:
     items = np.zeros((len(X), 2))
-    items[0], items[random.choice(len(X), 2), [0, 1]] = 1, 1
+    items[0], items[random.choice(len(X), 4), [0, 0, 1, 1]] = 1, 1
     return X.join(Frame(items).add_prefix("rare_"))
 
 

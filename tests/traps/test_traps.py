@@ -32,7 +32,9 @@ def test_each_kind_is_named_by_both_and_dealt_with_by_learn(kind, random):
     assert words in said and words in " ".join(fit.notes) and is_the_chain(fit)
     assert fit.names == tuple(X) and X.equals(before)
     assert words in warned(lambda: gnc.fit(X, 0.9))[1]
-    plain, said = warned(lambda: gnc.learn(X, without=remedy))
+    # The allowance for heavy tails would deal with rare items too.
+    off = (remedy, "wild_values") if kind == "Rare items" else remedy
+    plain, said = warned(lambda: gnc.learn(X, without=off))
     assert words in said and f"without={remedy!r}" not in said
     assert plain is None or not np.allclose(plain.precision, fit.precision, atol=0.01)
 
