@@ -26,7 +26,7 @@ SPARSE_FROM, SPARSE_PAIRS = 1500, 12
 
 # A stage costs the same on both routes when a sparse factorisation takes this many steps for
 # each entry of the dense matrix.
-STEPS_PER_ENTRY = 0.05
+STEPS_PER_ENTRY = 0.02
 
 _BYTES_PER_STEP = 16
 

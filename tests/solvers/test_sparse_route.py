@@ -107,13 +107,13 @@ def test_a_sample_of_the_hard_sweep():
 
 
 def test_the_route_follows_the_fill(monkeypatch):
-    C, dense = np.corrcoef(datasets.chain(1500, 300).T), []
+    C, dense = np.corrcoef(datasets.chain(1500).T), []
     monkeypatch.setattr(
         route, "FastSolver", lambda C: dense.append(len(C)) or gnc.fast.FastSolver(C)
     )
-    stage = gnc.solve_stage(C, 0.28)
+    stage = gnc.solve_stage(C, 0.25)
     assert not dense and residual(C, stage.weights, stage.solution)[0] <= 1e-6
-    assert gnc.solve_stage(C, 0.18).status == "optimal" and dense == [1500]
+    assert gnc.solve_stage(C, 0.15).status == "optimal" and dense == [1500]
 
 
 @pytest.mark.filterwarnings("ignore:Repeated columns")
