@@ -129,10 +129,11 @@ def _gather(
 ) -> None:
     """Set up the lasso on the active variables, whose rows first catch up with the open panel."""
     active, V, n = lasso.active, lasso.V, (a + LANES - 1) & -LANES
+    for u in range(np.uint64(top), np.uint64(j)):
+        for p in range(a):
+            W[active[p], u] = W[u, active[p]]
     for p in range(a):
         k = active[p]
-        for u in range(np.uint64(top), np.uint64(j)):
-            W[k, u] = W[u, k]
         lasso.r[p], lasso.weight[p] = C[j, k], L[k]
         store(V, p * n + n - LANES, 0.0)
         for q in range(np.uint64(a)):
@@ -143,13 +144,17 @@ def _gather(
 def _drop_zeros(C: np.ndarray, lasso: Lasso, a: int, j: int) -> tuple[int, float]:
     """Return how many variables stay active, and the variance βᵀWβ that they explain."""
     active, b, r = lasso.active, lasso.b, lasso.r
-    kept, explained = np.uint64(0), 0.0
+    kept, explained = a, 0.0
     for p in range(a):
         explained += b[p] * (C[j, active[p]] - r[p])
-        active[kept], b[kept], r[kept] = active[p], b[p], r[p]
-        lasso.weight[kept] = lasso.weight[p]
-        kept += np.uint64(b[p] != 0.0)
-    return int(np.int64(kept)), explained
+        kept -= b[p] == 0.0
+    if kept < a:
+        q = 0
+        for p in range(a):
+            if b[p] != 0.0:
+                active[q], b[q], r[q], lasso.weight[q] = active[p], b[p], r[p], lasso.weight[p]
+                q += 1
+    return kept, explained
 
 
 @step
