@@ -40,10 +40,11 @@ class ProximalNewton:
 
     def converge(self, target: float, budget: Budget) -> None:
         """Step until δ ≤ `target` or rounding stops progress. May raise `Unbounded`."""
-        best, idle, far = math.inf, 0, 0
+        best, idle, far, gain = math.inf, 0, 0, math.inf
         for _ in range(_MAX_STEPS):
             face, kkt, delta = self._face()
-            idle = idle + 1 if best / 2 < delta < 1e-2 else 0
+            # With a huge Ψ, rounding alone keeps δ high, and only the gain shows that it is done.
+            idle = idle + 1 if best / 2 < delta and (delta < 1e-2 or gain < 1e-12) else 0
             best = min(best, delta)
             settled = delta <= target or (idle > 0 and delta < 1e-4)  # rounding puts a floor on δ
             if (kkt <= target and settled) or (idle >= 4 and delta < 1e-9) or idle >= 12:
