@@ -30,6 +30,9 @@ _TRIAL = 0.05
 # The least work that is worth handing to running processes, and worth starting them for.
 _WORTH_HANDING_OVER, _WORTH_STARTING = 0.2, 3.0
 
+# Each batch unpacks what is shared, so a worker gets only about this many.
+_BATCHES = 8
+
 _n_jobs: ContextVar[int | None] = ContextVar("n_jobs", default=None)
 
 
@@ -159,16 +162,19 @@ def _through_joblib(
     streams = get_active_backend()[0].supports_return_generator
     parallel = joblib.Parallel(count, return_as="generator" if streams else "list")
     results = []
-    for result in parallel(joblib.delayed(_unpack_and_call)(parcel, task) for task in tasks):
-        results.append(result)
-        done()
+    size = max(len(tasks) // (_BATCHES * count), 1)
+    batches = (tasks[k : k + size] for k in range(0, len(tasks), size))
+    for batch in parallel(joblib.delayed(_unpack_and_call)(parcel, some) for some in batches):
+        for result in batch:
+            results.append(result)
+            done()
     return results
 
 
-def _unpack_and_call(parcel: np.ndarray, task: Task) -> Any:
+def _unpack_and_call(parcel: np.ndarray, tasks: Sequence[Task]) -> list[Any]:
     function, shared = cloudpickle.loads(parcel.data)
     with _one_blas_thread(), using(1):
-        return function(shared, *task)
+        return [function(shared, *task) for task in tasks]
 
 
 @cache
