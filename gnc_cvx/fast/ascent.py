@@ -43,9 +43,9 @@ class DualAscent:
 
     def __init__(self, C: Array) -> None:
         d = len(C)
-        self.C, self.rounded = C, C.astype(np.float32) if d >= _SINGLE_FROM else C
+        self.C, self.single = C, d >= _SINGLE_FROM
         self.noise = 0.0  # the change at which single precision was seen to run out
-        self._hold(self.rounded, self.rounded.dtype)
+        self._hold(C, np.float32 if self.single else np.float64)
         np.fill_diagonal(self.W[:d, :d], 1.0)
         self._take(Regressions.empty(d, min(d, 64)))
         self.omega = _OMEGA_EASY
@@ -56,7 +56,7 @@ class DualAscent:
         self.omega = min(max(self.omega, _OMEGA_EASY), _OMEGA_HARD)
         self.history: list[float] = []
         self.work, self.converged, self.steady = 0.0, False, 0
-        self._work_in(self.rounded)
+        self._work_in(np.float32 if self.single else np.float64)
         self.fits.slack[:] = 0.0
         # On a given graph, every variable that may ever be active is so from the start.
         self.screening = isinstance(L.base, np.ndarray) or bool(L.base < np.inf or L.values.any())
@@ -97,7 +97,7 @@ class DualAscent:
 
     def adopt(self, psi: Array, W: Array) -> None:
         """Carry on from an answer that was found another way."""
-        self.rounded = self.C
+        self.single = False
         self._hold(W, np.float64)
         self._take(Regressions.of(SparseSymmetric.from_dense(psi)))
 
@@ -106,21 +106,22 @@ class DualAscent:
         size = -(-d // LANES) * LANES
         self.W, self.w = padded((size, size), dtype), padded((size,), dtype)[:size]
         self.W[:d, :d] = W[:d, :d]
+        self.centre = self.C.astype(dtype, copy=False)
 
     def _take(self, fits: Regressions) -> None:
         self.fits, self.lasso = fits, Lasso.with_room(fits.variables.shape[1])
 
-    def _work_in(self, C: np.ndarray) -> None:
-        if self.W.dtype != C.dtype:
-            self._hold(self.W, C.dtype)
-        self.box = Box.of(C, self.L)
+    def _work_in(self, dtype: DTypeLike) -> None:
+        if self.W.dtype != dtype:
+            self._hold(self.W, dtype)
+        self.box = Box.of(self.centre, self.L)
         self.anderson = None
 
     def _leave_single(self) -> bool:
         """Go on in double precision; False if it was in use already."""
         if single := self.W.dtype == np.float32:
             self.noise = min(max(self.noise, 3 * self.change), 100 * _SINGLE_NOISE)
-            self._work_in(self.C)
+            self._work_in(np.float64)
         return single
 
     def _sweep(self, budget: Budget) -> int | None:
@@ -184,7 +185,7 @@ class DualAscent:
 
     def _restart_with_care(self) -> None:
         """Shrink C until it is definite, and sweep from there without over-relaxation."""
-        start, self.rounded = self.C.copy(), self.C
+        start, self.single = self.C.copy(), False
         np.fill_diagonal(start, 1.0)
         least = eigvalsh(start, subset_by_index=(0, 0), check_finite=False)[0]
         start /= 1 + max(0.0, 0.02 - least)
