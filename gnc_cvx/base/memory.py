@@ -29,6 +29,10 @@ _FEWER = (
 )
 
 
+class TooLarge(InputError):
+    """The work would not fit in memory."""
+
+
 def available() -> float:
     """Bytes that this process may still take."""
     return min(float(psutil.virtual_memory().available), _address_space(), *_group_rooms())
@@ -42,7 +46,7 @@ def how_many_fit(each: float) -> int:
 def check_bytes(needed: float, what: str, remedy: str = "Use a larger alpha.") -> None:
     """`what` is in the plural."""
     if needed >= _TRIFLE and needed > (free := available()):
-        raise InputError(
+        raise TooLarge(
             f"{what} need about {needed / 1e9:,.1f} GB of memory, and "
             f"{max(free, 0) / 1e9:,.1f} GB is available. {remedy} {_FEWER}".replace("  ", " ")
         )

@@ -10,6 +10,7 @@ from scipy.linalg import eigvalsh
 
 from ..base.lanes import LANES, padded
 from ..base.matrices import Array, SparseSymmetric, Weights
+from ..base.memory import how_many_fit
 from ..stage import Budget
 from .anderson import SymmetricAnderson
 from .storage import Box, Lasso, Pace, Regressions
@@ -20,6 +21,10 @@ from .sweep import DONE, FULL, INDEFINITE, sweep
 # the active variables have settled.
 _OMEGA_EASY, _OMEGA_HARD, _OMEGA_SETTLED = 1.2, 1.38, 1.9
 _LITTLE_GAIN = 0.25
+
+# A column's slack is only an estimate. A sweep that gains less than this may be held up by a
+# column that has stopped looking for new variables, so all of them look again.
+_STALE = 0.7
 
 # Each column's lasso is solved to this fraction of the last sweep's change.
 _INNER = 0.01
@@ -80,6 +85,8 @@ class DualAscent:
             if not raised and self.change <= target:
                 self.converged = True
                 return True
+            if self.history and self.change > _STALE * self.history[-1]:
+                self.fits.slack[:] = 0.0
             self.history.append(self.change)
             if raised and self.fits.schur.min() < 1e-6:
                 return False
@@ -163,7 +170,8 @@ class DualAscent:
                 self.anderson.steps = 0  # its history predates a change of support
             self.anderson.extrapolate(self.W)
         elif len(history) >= 5 and change > 0.25 * history[-3] and change * gain**4 > target:
-            if (depth := min(_DEPTH, int(_HISTORY / self.W.size))) >= 3:
+            depth = min(_DEPTH, int(_HISTORY / self.W.size))
+            if depth >= 3 and how_many_fit((4.0 * depth + 30) * self.W.size) > 1:
                 self.anderson = SymmetricAnderson(self.W, len(self.C), depth)
             elif self.omega > 1 and self.steady >= 4:
                 self.omega, self.steady = _best_omega(self.omega, change / history[-3]), 0

@@ -82,7 +82,9 @@ def _regress(
     for attempt in range(_ADMISSIONS):
         _gather(W, C, L, lasso, a, top, j)
         cost, before = _solve_lasso(lasso, a, pace.accuracy), a
-        a, explained = _drop_zeros(C, lasso, a, j)
+        explained = _explained(C, lasso, a, j)
+        if pace.screening:  # or they could not come back
+            a = _drop_zeros(lasso, a)
         if cost < 0 or not explained < 1e6:
             return INDEFINITE, a, explained, work
         _combine_rows(W, w, lasso.active, lasso.b, a)
@@ -141,20 +143,25 @@ def _gather(
 
 
 @step
-def _drop_zeros(C: np.ndarray, lasso: Lasso, a: int, j: int) -> tuple[int, float]:
-    """Return how many variables stay active, and the variance βᵀWβ that they explain."""
-    active, b, r = lasso.active, lasso.b, lasso.r
-    kept, explained = a, 0.0
+def _explained(C: np.ndarray, lasso: Lasso, a: int, j: int) -> float:
+    """The variance βᵀWβ."""
+    explained = 0.0
     for p in range(a):
-        explained += b[p] * (C[j, active[p]] - r[p])
-        kept -= b[p] == 0.0
-    if kept < a:
-        q = 0
-        for p in range(a):
-            if b[p] != 0.0:
-                active[q], b[q], r[q], lasso.weight[q] = active[p], b[p], r[p], lasso.weight[p]
-                q += 1
-    return kept, explained
+        explained += lasso.b[p] * (C[j, lasso.active[p]] - lasso.r[p])
+    return explained
+
+
+@step
+def _drop_zeros(lasso: Lasso, a: int) -> int:
+    """Return how many variables stay active."""
+    active, b, r, kept = lasso.active, lasso.b, lasso.r, 0
+    for p in range(a):
+        if b[p] != 0.0:
+            if kept < p:
+                active[kept], b[kept], r[kept] = active[p], b[p], r[p]
+                lasso.weight[kept] = lasso.weight[p]
+            kept += 1
+    return kept
 
 
 @step

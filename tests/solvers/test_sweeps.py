@@ -91,3 +91,18 @@ def test_a_triangle_inverted_by_halves(d):
     U = np.linalg.cholesky(correlation(d + 1, 4 * d + 4)[:d, :d]).T
     _invert_triangle(found := np.asfortranarray(U).copy("F"))
     assert_allclose(np.triu(found) @ U, np.eye(d), atol=1e-12)
+
+
+@pytest.mark.parametrize("seed", [4, 23])
+def test_a_column_that_stopped_screening_does_not_hold_up_the_rest(seed):
+    X = np.random.default_rng(seed).standard_normal((200, 256))
+    X[:, 1:] += 0.7 * X[:, :-1]
+    assert max(stage.n_iter for stage in gnc.fit(X, 0.22).stages) < 22
+
+
+def test_a_refit_keeps_an_edge_that_the_first_sweep_overlooks():
+    P, i = np.eye(30), np.arange(29)
+    P[i, i + 1] = P[i + 1, i] = np.where(i < 28, -0.4, -0.006)
+    W = np.linalg.inv(P)
+    C = W / np.sqrt(np.outer(W.diagonal(), W.diagonal()))
+    assert by_sweeps_alone((C + C.T) / 2, Weights(30, np.inf, i, i + 1, np.zeros(29)))[1] < 15
