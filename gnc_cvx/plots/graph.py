@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
+from scipy.sparse.csgraph import connected_components
 
 from ..base import matrices
 from ..base.errors import counted
@@ -31,17 +32,16 @@ def network(
     """Draw the graph: wider edges are stronger, blue ones positive, dashed orange ones negative.
 
     `groups` maps each name to a group, which sets its colour and shape. Names are shown for up
-    to 60 variables, unless `labels` says otherwise. Past 2,000 variables only the strongest
-    1,500 edges are drawn, with their variables.
+    to 60 variables, unless `labels` says otherwise. Past 2,000 variables only 1,500 edges
+    are drawn: those of the largest components if they fit whole, and otherwise the strongest.
     """
-    partial, nodes = _drawn(estimate_of(fit).partial())
+    partial, nodes, title = _drawn(estimate_of(fit).partial())
     d, names = len(nodes), [fit.names[k] for k in nodes]
     member = None if groups is None else style.group_of_each(fit.names, groups)[nodes]
     small = d <= LABELLED
     ax = style.axes(ax, *((7.5, 5.5) if d <= 15 else (10, 8)))
-    if d < len(fit.names) or len(partial.values) < fit.n_edges:
-        drawn = f"{len(partial.values):,} of {counted(fit.n_edges, 'edge')}"
-        ax.set_title(f"The strongest {drawn}, on {d:,} of {len(fit.names):,} variables", size=10)
+    if title:
+        ax.set_title(title, size=10)
     xy = positions(partial)
     keys = _draw_edges(ax, partial, xy, 6.0 if d <= 15 else 4.0 if small else 2.2)
 
@@ -90,16 +90,29 @@ def network(
     return ax
 
 
-def _drawn(partial: SparseSymmetric) -> tuple[SparseSymmetric, Indices]:
-    """As much of the graph as a page can show, and its variables."""
-    d = len(partial.diagonal)
-    if d <= matrices.LARGE or not len(partial.values):
+def _drawn(partial: SparseSymmetric) -> tuple[SparseSymmetric, Indices, str]:
+    """As much of the graph as a page can show, its variables, and a title if that is not all."""
+    d, n_edges = len(partial.diagonal), len(partial.values)
+    if d <= matrices.LARGE or not n_edges:
         nodes = np.arange(min(d, matrices.LARGE))
-        return replace(partial, diagonal=partial.diagonal[nodes]), nodes
-    kept = np.argsort(-np.abs(partial.values), kind="stable")[:_MOST_EDGES]
+        title = f"No edges among {d:,} variables" if len(nodes) < d else ""
+        return replace(partial, diagonal=partial.diagonal[nodes]), nodes, title
+    component = connected_components(partial.csr(), directed=False)[1][partial.rows]
+    sizes = np.bincount(component)
+    largest = np.argsort(-sizes, kind="stable")
+    if len(whole := largest[sizes[largest].cumsum() <= _MOST_EDGES]):
+        kept, words = np.flatnonzero(np.isin(component, whole)), "The largest components:"
+    else:
+        kept, words = (
+            np.argsort(-np.abs(partial.values), kind="stable")[:_MOST_EDGES],
+            "The strongest",
+        )
     nodes, ends = np.unique(np.append(partial.rows[kept], partial.cols[kept]), return_inverse=True)
     i, j = ends.reshape(2, -1)
-    return SparseSymmetric(partial.diagonal[nodes], i, j, partial.values[kept]), nodes
+    title = (
+        f"{words} {len(kept):,} of {counted(n_edges, 'edge')}, on {len(nodes):,} of {d:,} variables"
+    )
+    return SparseSymmetric(partial.diagonal[nodes], i, j, partial.values[kept]), nodes, title
 
 
 def _draw_edges(ax: Axes, partial: SparseSymmetric, xy: Array, widest: float) -> list[Line2D]:

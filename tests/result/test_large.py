@@ -67,3 +67,12 @@ def test_the_network_shows_the_strongest_edges_and_says_so(frame, monkeypatch):
     ax = gnc.plots.network(fit, groups=dict(zip("abcde", "xxyyy", strict=True)))
     assert ax.get_title() == f"The strongest 1 of {fit.n_edges} edges, on 2 of 5 variables"
     assert {text.get_text() for text in ax.texts} == set(np.ravel(fit.edges.iloc[0, :2]))
+
+
+def test_components_that_fit_are_drawn_whole(monkeypatch):
+    monkeypatch.setattr(graph, "_MOST_EDGES", 2)
+    C = np.eye(5)
+    C[[0, 1, 3], [1, 2, 4]] = C[[1, 2, 4], [0, 1, 3]] = 0.3, 0.3, 0.8
+    title = gnc.plots.network(gnc.fit_covariance(C, 0.2)).get_title()
+    assert title == "The largest components: 2 of 3 edges, on 3 of 5 variables"
+    assert gnc.plots.network(gnc.fit_covariance(C, 0.9)).get_title() == "No edges among 5 variables"
