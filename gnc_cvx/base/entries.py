@@ -15,6 +15,11 @@ class Crowded(Exception):
     """So many pairs matter that only dense matrices will do."""
 
 
+def crowded(n_pairs: float, d: int) -> bool:
+    """Past an eighth of all pairs, listing them costs more than the dense matrix does."""
+    return n_pairs > max(d * d / 16, 1e5)
+
+
 class Entries(Protocol):
     @property
     def diagonal(self) -> Array: ...

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from ..base.entries import Crowded, Entries
+from ..base.entries import Crowded, Entries, crowded
 from ..base.matrices import SparseSymmetric, Weights, all_pairs
 from .bounds import Certificate, concluded, nothing_proved
 from .factor import Factor
@@ -18,6 +18,8 @@ from .pattern import Pattern
 from .residual import LoosePairs
 
 SCREEN = 0.9  # t / λ, unless more slack than that must be shown
+
+_LISTABLE = 500  # up to this size, every pair may be listed
 
 
 def sparse_certificate(
@@ -42,8 +44,13 @@ def sparse_certificate(
         return factor.inverse(*listed, least).scaled(psi.diagonal**-0.5)
 
     def rescan(margin: float) -> LoosePairs | None:
+        threshold = usual - 2 * margin * variance
         try:
-            return _examined(C, usual, L, psi, inverse(usual - 2 * margin * variance))
+            if len(C) > _LISTABLE and (
+                threshold <= 0 or crowded(len(C.above(threshold).values), len(C))
+            ):
+                return None
+            return _examined(C, usual, L, psi, inverse(threshold))
         except Crowded:
             return None
 

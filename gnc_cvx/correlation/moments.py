@@ -13,7 +13,7 @@ from ..base import checks
 from ..base.entries import Entries, Stored
 from ..base.errors import InputError, listing
 from ..base.matrices import Array, Indices
-from .columns import standardise
+from .columns import by_slabs, standardise
 from .data import Data, names_of
 from .kendall import kendall_tau
 from .repair import nearby_definite
@@ -170,7 +170,11 @@ def normal_scores(X: Array, reference: Array) -> Array:
 
 
 def _ranked(X: Array, correlation: str) -> Array:
-    return pd.DataFrame(X).rank().to_numpy() if correlation == "spearman" else normal_scores(X, X)
+    if correlation != "spearman":
+        return normal_scores(X, X)
+    ranks = np.empty(X.shape, order="F")
+    by_slabs(X.shape, lambda j: np.copyto(ranks[:, j], pd.DataFrame(X[:, j]).rank().to_numpy()))
+    return ranks
 
 
 def _pairwise(Z: Array, X: Array, assume_centered: bool) -> Array:

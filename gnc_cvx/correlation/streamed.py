@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ..base.compiled import kernel
-from ..base.entries import Crowded, exceeding
+from ..base.entries import Crowded, crowded, exceeding
 from ..base.matrices import Array, Indices, SparseSymmetric
 from ..base.memory import check_bytes, check_memory
 from ..base.parallel import spread
@@ -19,8 +19,8 @@ from ..base.progress import tick
 
 _TILE = 1024
 
-# Past this share of all pairs, listing them costs more than the dense matrix does.
-_CROWDED = 1 / 8
+# Rows of C that are counted beforehand, and what a listed pair comes to cost in bytes.
+_SAMPLE, _PAIR = 64, 150.0
 
 
 @dataclass(eq=False)
@@ -77,12 +77,17 @@ class Streamed:
     def _screen(self, threshold: float) -> None:
         """Single precision finds the candidates, with a margin; double precision decides."""
         d = len(self)
-        product = 6 / math.pi * math.asin(max(threshold, -1) / 2) if self.spearman else threshold
-        tasks = [(top, self.Z.shape[1] * (product - self._rounding)) for (top,) in self._strips()]
-        rows, cols = np.concatenate(spread(_candidates, self.Z.astype(np.float32), tasks), axis=1)
-        if len(rows) > max(_CROWDED * d * d / 2, 1e5):
-            raise Crowded
-        check_bytes(100.0 * len(rows), f"{len(rows):,} strong correlations")
+        product = (
+            6 / math.pi * math.asin(np.clip(threshold, -2, 2) / 2) if self.spearman else threshold
+        )
+        Z, bar = self.Z.astype(np.float32), self.Z.shape[1] * (product - self._rounding)
+        if d > 4 * _TILE:
+            sample = Z[:: d // _SAMPLE]
+            each = np.count_nonzero(np.abs(sample @ Z.T) > bar) / len(sample) - 1
+            _check_room(0.7 * each * d / 2, d)  # less a margin for the sample's error
+        strips = spread(_candidates, Z, [(top, bar) for (top,) in self._strips()])
+        _check_room(sum(strip.shape[1] for strip in strips), d)
+        rows, cols = np.concatenate(strips, axis=1)
         values = self.at(rows, cols)
         numbers = sparse.csr_array((np.arange(1, len(rows) + 1), (rows, cols)), (d, d))
         self.screened, self.within = (threshold, numbers, values), None
@@ -104,6 +109,12 @@ class Streamed:
         return np.clip(products, -1, 1, out=products)
 
 
+def _check_room(n_pairs: float, d: int) -> None:
+    if crowded(n_pairs, d):
+        raise Crowded
+    check_bytes(_PAIR * n_pairs, f"{n_pairs:,.0f} or more strong correlations")
+
+
 def _tiles(Z: np.ndarray, top: int) -> Iterator[tuple[int, np.ndarray]]:
     """A strip of C from its diagonal on, each tile with its first column. They share memory."""
     strip, space = Z[top : top + _TILE], np.empty(_TILE**2, Z.dtype)
@@ -119,7 +130,7 @@ def _candidates(Z: np.ndarray, top: int, threshold: float) -> Indices:
     for left, tile in _tiles(Z, top):
         found.append(exceeding(tile, threshold, top - left) + np.array([[top], [left]]))
         # One strip may be denser than the rest, but not by any amount.
-        if (count := count + found[-1].shape[1]) > max(2 * _CROWDED * _TILE * len(Z), 2e6):
+        if (count := count + found[-1].shape[1]) > max(_TILE * len(Z) / 4, 2e6):
             raise Crowded
     check_bytes(20.0 * count, "The strong correlations")
     return np.concatenate(found, axis=1)

@@ -16,12 +16,15 @@ from .support import SupportNewton
 
 _ROUNDS = 40
 
+# No other method would improve on an answer with so small a δ.
+_ROUNDING = 1e-9
+
 
 class Stalled(Exception):
-    """Newton's method did not converge. `diagonal` is how far each Ψ_ii had grown."""
+    """Newton's method did not converge. `answer` is as far as it came."""
 
-    def __init__(self, diagonal: np.ndarray) -> None:
-        self.diagonal = diagonal
+    def __init__(self, answer: Answer) -> None:
+        self.answer = answer
 
 
 class SparseSolver:
@@ -41,11 +44,10 @@ class SparseSolver:
     def solve(self, weights: Weights, budget: Budget) -> Answer:
         kkt, delta = budget.tol / 10, OPTIMAL_DELTA * math.sqrt(budget.share) / 100
         for _ in range(_ROUNDS):
-            newton, limit = self.newton, None
+            newton, limit, converged = self.newton, None, False
             newton.begin(np.append(weights.diagonal, weights.at(*newton.pairs)), self.last)
             try:
-                if not newton.converge(kkt, delta, budget):
-                    break
+                converged = newton.converge(kkt, delta, budget)
             except LimitReached as reached:
                 limit = reached
             psi = self.last = newton.psi
@@ -57,11 +59,17 @@ class SparseSolver:
             if R is None:
                 break
             rows, cols = all_pairs(psi, R.where(R.values != 0))
-            if np.isin(rows * len(self.C) + cols, newton.rows * len(self.C) + newton.cols).all():
+            d = len(self.C)
+            complete = np.isin(rows * d + cols, newton.rows * d + newton.cols).all()
+            if not converged and certificate.delta < _ROUNDING:
+                return Answer(psi, certificate)
+            if not converged and (complete or newton.diverging):
+                break
+            if complete:
                 kkt, delta = kkt / 10, delta / 100
             else:
                 self._work_on(rows, cols)
-        raise Stalled(newton.psi.diagonal)
+        raise Stalled(Answer(psi, certificate))
 
     def _work_on(self, rows: Indices, cols: Indices) -> None:
         if (pattern := Pattern.of(len(self.C), rows, cols, self.most_steps)) is None:

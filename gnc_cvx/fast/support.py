@@ -14,7 +14,8 @@ from ..stage import Budget
 from .chordal import ChordalCurvature
 from .model import Face, iterative_step
 
-_MAX_STEPS = 60
+# The most steps; and the most of those that gain no more than rounding does.
+_MAX_STEPS, _IDLE = 60, 4
 
 # Past this Ψ_ii·C_ii, the stage is close to having no solution, or has none.
 _DIVERGING = 1e7
@@ -39,6 +40,10 @@ class SupportNewton:
         whole = SparseSymmetric(self.x[: self.d], *self.pairs, self.x[self.d :])
         return whole.where(whole.values != 0)
 
+    @property
+    def diverging(self) -> bool:
+        return bool((self.x * (self.c + self.weights))[: self.d].max() > _DIVERGING)
+
     def begin(self, weights: Array, start: SparseSymmetric | None) -> None:
         """Take these weights, and go on from `start` or else from the best guess."""
         self.weights, self.objective = weights, math.inf
@@ -49,6 +54,7 @@ class SupportNewton:
 
     def converge(self, kkt: float, delta: float, budget: Budget) -> bool:
         """Step until the residual on the working set is this small. False if it will not be."""
+        idle = 0
         for _ in range(_MAX_STEPS):
             curvature = ChordalCurvature(self.factor, self.places)
             x, L, G = self.x, self.weights, self.c - curvature.W
@@ -59,7 +65,7 @@ class SupportNewton:
             size = math.sqrt(face.multiplicity @ (R * R * x[face.rows] * x[face.cols]))
             if np.abs(R).max() <= kkt and size <= delta:
                 return True
-            if (x * (self.c + L))[: self.d].max() > _DIVERGING:
+            if self.diverging or idle >= _IDLE:
                 return False
             budget.spend()
             curvature.keep(free)
@@ -67,6 +73,7 @@ class SupportNewton:
             step = np.zeros(len(x))
             step[free] = iterative_step(face, curvature, accuracy, budget)[0]
             slope = float(face.multiplicity * R @ step[free])
+            idle += -slope < 1e-16
             if not self._line_search(step, slope, budget):
                 return bool(np.abs(R).max() <= 10 * kkt)
         return False

@@ -12,6 +12,7 @@ import pandas as pd
 from ..base.deadline import NEVER, Deadline
 from ..base.errors import counted
 from ..base.matrices import Array, read_only
+from ..base.memory import TooLarge
 from ..base.progress import progress_bar
 from ..correlation import Data, Moments
 from ..options import Options
@@ -25,9 +26,16 @@ _RATIO = 0.94  # between neighbouring alphas
 _LOWEST = 1e-4  # of the largest useful alpha
 _FAILURES = 4  # in a row, after which smaller alphas are not worth trying
 
+# Why a path ended, and the note for a fit that was chosen at that end.
+_OUT_OF_MEMORY = (
+    "Smaller alphas would not fit in memory.",
+    "Memory cut the path short before its score had turned, so the graph may lack edges. Keep "
+    "fewer columns, or use a larger machine.",
+)
 _CUT_SHORT = (
+    "Those failures cut the path short.",
     "Failures cut the path short before its score had turned, so the graph may lack edges. "
-    "Remove dependent columns, set min_eigenvalue=0.01, or use learn."
+    "Remove dependent columns, set min_eigenvalue=0.01, or use learn.",
 )
 
 
@@ -98,14 +106,21 @@ def walk_path(
     fits: list[Estimate | None] = []
     scores: list[float] = []
     statuses: list[str] = []
+    out_of_memory = False
     with progress_bar(
         options.progress, "Choosing alpha", "alpha", len(grid) if alphas else None
     ) as bar:
         for alpha in grid:
-            fit, status = attempt(moments, alpha, options.by(deadline) if fits else options)
-            score = math.nan
-            if fit is not None and status == OPTIMAL:
-                score, status = criterion.score(fit)
+            try:
+                fit, status = attempt(moments, alpha, options.by(deadline) if fits else options)
+                score = math.nan
+                if fit is not None and status == OPTIMAL:
+                    score, status = criterion.score(fit)
+            except TooLarge:
+                if alphas is not None or OPTIMAL not in statuses:
+                    raise
+                out_of_memory = True
+                break
             fits.append(fit)
             scores.append(score)
             statuses.append(status)
@@ -121,10 +136,11 @@ def walk_path(
     tried, index = tuple(grid[: len(fits)]), criterion.best(scores)
     n_edges = tuple(None if fit is None else fit.n_edges for fit in fits)
     explanation = _explain(criterion, tried, statuses, index)
-    if alphas is None and failing and index is not None:
-        explanation += " Those failures cut the path short."
+    if alphas is None and (failing or out_of_memory) and index is not None:
+        reason, remark = _OUT_OF_MEMORY if out_of_memory else _CUT_SHORT
+        explanation += f" {reason}"
         if (chosen := fits[index]) and np.isnan(scores[index + 1 :]).all():
-            fits[index] = replace(chosen, remarks=(_CUT_SHORT,))
+            fits[index] = replace(chosen, remarks=(remark,))
     if deadline.passed:
         explanation += " Time ran out before the path's end."
     selection = Selection(

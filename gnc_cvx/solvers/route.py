@@ -80,10 +80,16 @@ class _SparseFirst:
         try:
             return self.solver.solve(weights, budget)
         except Stalled as stalled:
-            self._rule_out_unbounded(weights, stalled.diagonal, budget)
+            rough = stalled.answer
+            self._rule_out_unbounded(weights, rough.psi.diagonal, budget)
         except Crowded:
-            pass
-        self.solver = _dense_solver(self.C)
+            rough = None
+        try:
+            self.solver = _dense_solver(self.C)
+        except memory.TooLarge:
+            if rough is None:
+                raise
+            return rough
         return self.solver.solve(weights, budget)
 
     def _rule_out_unbounded(self, weights: Weights, diagonal: Array, budget: Budget) -> None:

@@ -122,3 +122,35 @@ def test_what_needs_a_dense_matrix_is_refused_at_once(monkeypatch, options, caus
     pattern = rf"{cause} takes dense matrices, so 30,000 variables need about \d+\.\d GB"
     with pytest.raises(gnc.InputError, match=pattern):
         gnc.fit(X, 0.9, **options)
+
+
+def test_an_alpha_beyond_every_correlation(streaming):
+    streaming()
+    assert gnc.fit(sample(40, 60), 2.5, correlation="spearman", n_resamples=2).n_edges == 0
+
+
+def test_too_many_pairs_are_refused_before_they_are_listed(streaming, monkeypatch):
+    streaming()
+    monkeypatch.setattr(memory, "_TRIFLE", 0)
+    monkeypatch.setattr(memory, "available", lambda: 1e5)
+    monkeypatch.setattr(streamed, "_candidates", None)
+    with pytest.raises(gnc.InputError, match=r"or more strong correlations.*larger alpha"):
+        streamed.Streamed(standardise(sample(300, 50), False)[0].T).above(0.1)
+
+
+@pytest.mark.parametrize(("least", "noted"), [(0.1, False), (0.5, True)])
+def test_a_path_ends_where_memory_does(monkeypatch, least, noted):
+    X, attempt = sample(20, 100), gnc.selection.path.attempt
+
+    def limited(moments, alpha, options):
+        if alpha < least:
+            raise memory.TooLarge("no room")
+        return attempt(moments, alpha, options)
+
+    monkeypatch.setattr(gnc.selection.path, "attempt", limited)
+    monkeypatch.setattr(gnc.selection.criteria.InformationCriterion, "has_turned", lambda *_: False)
+    fit = gnc.fit(X)
+    assert fit.certified and "would not fit in memory" in fit.selection.explanation
+    assert ("Memory cut the path short" in " ".join(fit.notes)) == noted
+    with pytest.raises(gnc.InputError, match="no room"):
+        gnc.fit_path(X, [0.9, 0.01])

@@ -132,3 +132,27 @@ def test_a_limit_returns_a_definite_iterate_with_its_own_certificate():
         stage = gnc.solve_stage(C, 0.1, max_iter=1)
     assert (stage.status, stage.n_iter) == ("iteration_limit", 1)
     assert stage.certificate.kkt == pytest.approx(gnc.certify(C, 0.1, stage.solution).kkt)
+
+
+def test_a_tol_below_rounding_ends_soon_on_this_route():
+    with sparse_route() as handed_over, pytest.warns(gnc.ConvergenceWarning, match="inaccurate"):
+        stage = gnc.solve_stage(correlation(30, 60), 0.1, tol=1e-18)
+    assert stage.certificate.kkt < 1e-12 and stage.n_iter < 40 and not handed_over.called
+
+
+def test_a_stalled_answer_is_returned_where_the_dense_route_would_not_fit(monkeypatch):
+    monkeypatch.setattr(gnc.fast.support, "_MAX_STEPS", 0)
+    with sparse_route() as handed_over, pytest.warns(gnc.ConvergenceWarning, match="inaccurate"):
+        handed_over.side_effect = gnc.base.memory.TooLarge
+        stage = gnc.solve_stage(correlation(30, 60), 0.1)
+    assert handed_over.called and np.linalg.eigvalsh(stage.solution)[0] > 0
+
+
+def test_a_rough_iterate_does_not_list_every_pair(monkeypatch):
+    C, asked, above = np.corrcoef(datasets.chain(600, 300).T), [], gnc.base.entries.Stored.above
+    monkeypatch.setattr(
+        gnc.base.entries.Stored, "above", lambda C, t, **_: asked.append(t) or above(C, t)
+    )
+    with sparse_route(), pytest.warns(gnc.ConvergenceWarning):
+        gnc.fit_covariance(C, 0.25, n_stages=2, max_iter=1)
+    assert min(asked) > 0
