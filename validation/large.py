@@ -6,6 +6,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import redirect_stdout
 from pathlib import Path
 
@@ -46,6 +47,12 @@ def gram_in_tiles(X: np.ndarray, side: int = 1024) -> None:
         for left in range(top, X.shape[1], side):
             A, B = X[:, top : top + side], X[:, left : left + side]
             np.matmul(A.T, B, out=tile[: A.shape[1], : B.shape[1]])
+
+
+def gram_on_threads(X: np.ndarray, n_jobs: int) -> None:
+    """Work with no serial part, which shows what the machine's second core is worth."""
+    with ThreadPoolExecutor(n_jobs) as pool:
+        list(pool.map(gram_in_tiles, [X, X]))
 
 
 def chain_times(d: int, rounds: int) -> list[float]:
@@ -108,8 +115,9 @@ def main(run: Run) -> None:
     d, resamples = run.size((40_000, 200), (3000, 10))
     bfi, many = "table('bfi.csv')", f"n_resamples={resamples}, {{}}"
     rows = [
-        (f"The chain of {d:,}, four stages", f"chain({d})", "gnc.fit(X, 0.25, {})", 2),
-        (f"{resamples} resamples of bfi, alpha 0.1", bfi, f"gnc.fit(X, 0.1, {many})", 5),
+        ("For reference, two products XᵀX", f"chain({d // 4})", "large.gram_on_threads(X, {})", 3),
+        (f"The chain of {d:,}, four stages", f"chain({d})", "gnc.fit(X, 0.25, {})", 3),
+        (f"{resamples} resamples of bfi, alpha 0.1", bfi, f"gnc.fit(X, 0.1, {many})", 10),
         (f"{resamples} resamples of bfi, `learn`", bfi, f"gnc.learn(X, {many})", 2),
     ]
     run.table("second-core", [second_core(*row) for row in rows])

@@ -27,6 +27,9 @@ Task = tuple[Any, ...]
 # Threads are watched for this many seconds, to see whether they mostly wait for Python's lock.
 _TRIAL = 0.05
 
+# Threads that keep fewer cores than this busy are slower than one thread alone.
+_QUEUEING = 1.4
+
 # The least work that is worth handing to running processes, and worth starting them for.
 _WORTH_HANDING_OVER, _WORTH_STARTING = 0.2, 3.0
 
@@ -119,7 +122,7 @@ def _on_threads(
     if count <= 1:
         with using(1):
             return [function(*task) for task in tasks]
-    stop, results = threading.Event(), []
+    stop, results, moving = threading.Event(), [], False
     with ThreadPoolExecutor(count) as pool, using(1), stopping_on(stop):
         try:
             futures = [pool.submit(copy_context().run, function, *task) for task in tasks]
@@ -132,13 +135,16 @@ def _on_threads(
                 elif may_move and k >= count and (spent := time.perf_counter() - wall) > _TRIAL:
                     may_move, busy = False, (time.process_time() - cpu) / spent
                     left = spent / k * (len(tasks) - k)
-                    if busy < 0.9 * count and _processes_would_pay(left):
+                    moving = busy < 0.9 * count and _processes_would_pay(left)
+                    if moving or busy < _QUEUEING:
                         for waiting in futures[::-1]:
                             waiting.cancel()
         except BaseException:
             stop.set()
             pool.shutdown(cancel_futures=True)
             raise
+    if not moving:
+        results += _on_threads(function, tasks[len(results) :], 1)
     return results
 
 
