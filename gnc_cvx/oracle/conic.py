@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 import threading
-import warnings
 from typing import Any
 
 import cvxpy as cp
+import numpy as np
 
 from ..stage import Budget
 
@@ -27,25 +27,26 @@ def run(problem: cp.Problem, d: int, backend: str, accuracy: float, budget: Budg
         options = {"eps": accuracy, "max_iters": min(left, 5000), "time_limit_secs": seconds}
     else:
         options = {"max_iter": min(left, 200), "time_limit": seconds}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the certificate judges the answer, not the back end
-        data, chain, inverse = problem.get_problem_data(
-            backend.upper(), ignore_dpp=d > _LARGEST_DPP, solver_opts=options
-        )
+    # Silencing CVXPY's warnings would change the filters of every thread, so the steps that warn
+    # are avoided instead. The certificate judges the answer, not the back end.
+    data, chain, inverse = problem.get_problem_data(
+        backend.upper(), ignore_dpp=d > _LARGEST_DPP, solver_opts=options
+    )
 
-        def solve() -> Any:
-            return chain.solve_via_data(problem, data, backend == "scs", False, options)
+    def solve() -> Any:
+        return chain.solve_via_data(problem, data, backend == "scs", False, options)
 
-        raw = solve() if backend == "scs" else _interruptibly(solve)
-        if backend == "scs" and raw["info"]["status_val"] == _SCS_INTERRUPTED:
-            raise KeyboardInterrupt  # SCS takes the signal for itself
-        if raw is None:
+    raw = solve() if backend == "scs" else _interruptibly(solve)
+    if backend == "scs" and raw["info"]["status_val"] == _SCS_INTERRUPTED:
+        raise KeyboardInterrupt  # SCS takes the signal for itself
+    if raw is None:
+        return False
+    budget.n_iter += max(0, (raw["info"]["iter"] if backend == "scs" else raw.iterations) - 1)
+    with np.errstate(all="ignore"):
+        solution = chain.invert(raw, inverse)
+        if solution.status not in (*cp.settings.SOLUTION_PRESENT, *cp.settings.INF_OR_UNB):
             return False
-        budget.n_iter += max(0, (raw["info"]["iter"] if backend == "scs" else raw.iterations) - 1)
-        try:
-            problem.unpack_results(raw, chain, inverse)
-        except cp.SolverError:
-            return False
+        problem.unpack(solution)
     return all(variable.value is not None for variable in problem.variables())
 
 

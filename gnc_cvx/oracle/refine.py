@@ -5,7 +5,6 @@ Plain NumPy, and deliberately nothing from the fast solver.
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -95,12 +94,10 @@ def _newton_direction(psi: Array, W: Array, R: Array, free: Mask) -> Array:
         flat, _ = cg(congruence(W), -(R * free).ravel(), rtol=1e-8, maxiter=500, M=congruence(psi))
         return (flat.reshape(d, d) + flat.reshape(d, d).T) / 2
     H = W[np.ix_(i, i)] * W[np.ix_(j, j)] + W[np.ix_(i, j)] * W[np.ix_(j, i)]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", scipy.linalg.LinAlgWarning)
-        try:
-            x = scipy.linalg.solve(H, -R[i, j], assume_a="pos")
-        except np.linalg.LinAlgError:
-            x = np.linalg.lstsq(H, -R[i, j], rcond=None)[0]
+    try:
+        x = scipy.linalg.cho_solve(scipy.linalg.cho_factor(H), -R[i, j])
+    except np.linalg.LinAlgError:
+        x = np.linalg.lstsq(H, -R[i, j], rcond=None)[0]
     D = np.zeros((d, d))
     D[i, j] = x
     return D + D.T

@@ -1,5 +1,8 @@
 """The fast solver against the oracle, and what each must keep invariant."""
 
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -137,3 +140,18 @@ def test_the_oracle_refuses_large_problems(solver, d):
 def test_the_oracles_limit_can_be_lifted(monkeypatch):
     monkeypatch.setitem(gnc.solvers.options.ORACLE_LIMITS, "scs", 2)
     assert gnc.solve_stage(np.eye(3), 0.1, solver="scs", max_oracle_size=3).status == "optimal"
+
+
+@pytest.mark.parametrize("solver", ["scs", "clarabel"])
+def test_the_oracle_in_threads_leaves_the_warning_filters_alone(solver):
+    def solve(seed):
+        gnc.solve_stage(correlation(6, 20, seed), 0.1, solver=solver, max_iter=None if seed else 3)
+
+    with warnings.catch_warnings(record=True) as caught, ThreadPoolExecutor(4) as pool:
+        warnings.simplefilter("always")
+        before = list(warnings.filters)
+        running = [pool.submit(solve, seed) for seed in range(12)]
+        while not all(task.done() for task in running):
+            assert warnings.filters == before
+        assert [task.result() for task in running] and warnings.filters == before
+    assert [warning.category for warning in caught] == [gnc.ConvergenceWarning]
