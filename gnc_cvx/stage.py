@@ -12,6 +12,7 @@ from typing import NamedTuple, Protocol
 from .base.matrices import Array, SparseSymmetric, Weights, fields_only, read_only
 from .base.progress import tick
 from .certificate.bounds import OPTIMAL_DELTA, Certificate
+from .certificate.cones import Multipliers
 
 
 class Status(StrEnum):
@@ -29,6 +30,7 @@ class Compact(NamedTuple):
     psi: SparseSymmetric
     weights: Weights
     raw: Array | None = None
+    multipliers: Multipliers | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +52,8 @@ class Stage:
     n_edges : int
     raw_solution : ndarray of shape (d, d), or None
         From the oracle: the conic solver's answer before refinement.
+    multipliers : tuple of ndarray
+        One for each of the constraints, in its shape. They are part of the proof.
     """
 
     status: Status
@@ -71,6 +75,11 @@ class Stage:
     @property
     def raw_solution(self) -> Array | None:
         return None if self._compact.raw is None else read_only(self._compact.raw)
+
+    @property
+    def multipliers(self) -> tuple[Array, ...]:
+        found = self._compact.multipliers
+        return () if found is None else tuple(map(read_only, found.values))
 
     @property
     def n_edges(self) -> int:
@@ -131,6 +140,7 @@ class Answer(NamedTuple):
     certificate: Certificate
     shortfall: Status = Status.INACCURATE  # the status, if the certificate is not good enough
     raw: Array | None = None
+    multipliers: Multipliers | None = None
 
 
 class StageSolver(Protocol):

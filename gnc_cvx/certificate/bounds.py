@@ -50,6 +50,9 @@ class Certificate:
         √tr(ΨRΨR) plus an allowance for rounding. Under 1, it proves that Ψ* exists.
     proved_present, proved_absent, undecided : boolean ndarray of shape (d, d)
         Each pair off the diagonal is in exactly one of the three.
+    infeasibility : float
+        With constraints, the largest violation, relative to the size of its terms. `kkt` covers
+        it, and the bounds are for the constraints loosened by that much.
     """
 
     objective: float
@@ -60,6 +63,7 @@ class Certificate:
     _size: int = field(repr=False)
     _present: Indices = field(repr=False)
     _undecided: Indices | None = field(repr=False)  # None: every pair
+    infeasibility: float = field(default=0.0, repr=False)
 
     def is_optimal(self, tol: float = 1e-6) -> bool:
         """Whether `kkt` is within `tol` and a minimiser is proved to lie close by."""

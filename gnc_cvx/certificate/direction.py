@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..base.matrices import Array, Indices
@@ -22,8 +24,13 @@ class Unbounded(Exception):
         self.variables = np.arange(len(direction)) if variables is None else variables
 
 
-def proof_from(C: Array, L: Array, guess: Array) -> Array | None:
-    """`guess` as a proof on few variables with trace 1, or None if it proves nothing."""
+def proof_from(
+    C: Array, L: Array, guess: Array, allowed: Callable[[Array], bool] = lambda _: True
+) -> Array | None:
+    """`guess` as a proof on few variables with trace 1, or None if it proves nothing.
+
+    `allowed` says whether the constraints let Ψ go that way.
+    """
     V = np.where(np.isinf(L), 0.0, (guess + guess.T) / 2)
     if not np.isfinite(V).all() or not V.trace() > 0:
         return None
@@ -47,8 +54,10 @@ def proof_from(C: Array, L: Array, guess: Array) -> Array | None:
         if keep[i] and keep.sum() > 1:
             keep[i] = False
             keep[i] = terms[np.ix_(keep, keep)].sum() > 0
-    V *= np.outer(keep, keep)
-    return V / V.trace() if V.trace() > 0 and _terms(C, L, V).sum() <= 0 else None
+    few = V * np.outer(keep, keep)
+    if not (few.trace() > 0 and _terms(C, L, few).sum() <= 0):
+        return None
+    return next((proof / proof.trace() for proof in (few, V) if allowed(proof)), None)
 
 
 def _terms(C: Array, L: Array, V: Array) -> Array:
