@@ -2,31 +2,43 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import cvxpy as cp
 import numpy as np
 from scipy.optimize import least_squares
 
 from ..base.matrices import Array
 from ..certificate import proof_from
+from ..certificate.cones import Constraint
 from ..stage import Budget
 from . import conic
+from .constraints import stated
 
 
-def find_direction(C: Array, L: Array, backend: str, budget: Budget) -> Array | None:
+def find_direction(
+    C: Array, L: Array, backend: str, budget: Budget, constraints: Sequence[Constraint] = ()
+) -> Array | None:
     """Minimise <C, V> + Σ L_ij |V_ij| over V ⪰ 0 with trace 1, and check the result."""
     V = cp.Variable(C.shape, PSD=True)
     forbidden = np.isinf(L)
     slope = cp.sum(cp.multiply(C, V) + cp.multiply(np.where(forbidden, 0.0, L), cp.abs(V)))
     zeros = [V[np.nonzero(np.triu(forbidden))] == 0] if forbidden.any() else []
-    problem = cp.Problem(cp.Minimize(slope), [cp.trace(V) == 1, *zeros])
+    problem = cp.Problem(
+        cp.Minimize(slope), [cp.trace(V) == 1, *zeros, *stated(constraints, V, 0.0)]
+    )
     if not conic.run(problem, len(C), backend, 1e-9, budget) or problem.value > 1e-3:
         return None
     guess = np.asarray(V.value)
-    proof = proof_from(C, L, guess)
+
+    def allowed(V: Array) -> bool:
+        return all(constraint.allows_direction(V) for constraint in constraints)
+
+    proof = proof_from(C, L, guess, allowed)
     for cut in (1e-2, 1e-4, 1e-6):
         if proof is None:
             budget.check_time()
-            proof = proof_from(C, L, _make_flat(C, L, guess, cut))
+            proof = proof_from(C, L, _make_flat(C, L, guess, cut), allowed)
     return proof
 
 
