@@ -17,7 +17,7 @@ from .correlation.columns import standardise
 from .fitting import fit_covariance, fit_table
 from .options import EBIC_GAMMA, Options
 from .penalties import WeightFunction
-from .solvers import SolverFunction
+from .solvers import ConstraintFunction, SolverFunction
 
 
 class GraphicalNonconvex(EmpiricalCovariance):
@@ -78,6 +78,7 @@ class GraphicalNonconvex(EmpiricalCovariance):
         max_iter: int | None = None,
         max_seconds: float | None = None,
         max_oracle_size: float | None = None,
+        constraints: ConstraintFunction | None = None,
     ) -> None:
         parameters = dict(locals())
         for name in parameters.keys() - {"self"}:

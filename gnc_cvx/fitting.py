@@ -30,7 +30,12 @@ from .selection import (
     searched,
     walk_path,
 )
-from .solvers import SolverFunction, warn_if_uncertified
+from .solvers import ConstraintFunction, SolverFunction, warn_if_uncertified
+
+_NO_CHOICE = (
+    "The criteria for alpha count edges, and know nothing of constraints. Use fit(X, alpha, ...); "
+    "fit(X).alpha is a fair guess."
+)
 
 
 def fit(
@@ -61,6 +66,7 @@ def fit(
     max_iter: int | None = None,
     max_seconds: float | None = None,
     max_oracle_size: float | None = None,
+    constraints: ConstraintFunction | None = None,
 ) -> Fit:
     """Learn which columns of X depend directly on which.
 
@@ -80,6 +86,9 @@ def fit(
     solver, tol, max_iter, max_seconds, max_oracle_size
         As in `solve_stage`. `max_iter` is for each stage, `max_seconds` for each run of
         Algorithm 1.
+    constraints : function, optional
+        As in `solve_stage`, for every stage and the refit. They are on Ψ, the inverse of the
+        correlation matrix, and they need `alpha` and `solver="cvxpy"`.
     assume_centered : bool
         Take the means to be zero, as the paper does. Rank correlations ignore it.
     penalty_factor : symmetric array or DataFrame of shape (d, d), optional
@@ -208,6 +217,8 @@ def fit_path(X: ArrayLike, alphas: ArrayLike | None = None, **options: Any) -> P
     checked = Options.of(options)
     if checked.n_resamples:
         raise InputError("n_resamples is for one alpha. Use fit(X, alpha, n_resamples=...).")
+    if checked.constraints is not None:
+        raise InputError(_NO_CHOICE)
     if checked.search:
         raise InputError("The search starts from one alpha. Use fit(X, search=True).")
     grid = None
@@ -265,6 +276,8 @@ def _deadline(options: Options) -> Deadline:
 
 def _choose(problem: Prepared, deadline: Deadline) -> Estimate:
     data, moments, options, repeats = problem
+    if options.constraints is not None:
+        raise InputError(_NO_CHOICE)
     if repeats and options.penalty_factor is None and options.min_eigenvalue is None:
         raise InputError(
             f"{repeats.problem} Their likelihood is unbounded, so alpha cannot be chosen. "

@@ -11,12 +11,12 @@ import pandas as pd
 
 from .base import checks
 from .base.deadline import NEVER, Deadline
-from .base.errors import InputError
+from .base.errors import InputError, counted
 from .base.matrices import read_only
 from .base.option import option
 from .correlation import CORRELATIONS
 from .penalties import PENALTIES, WeightFunction, checked_gamma
-from .solvers import SolverOptions
+from .solvers import SolverOptions, Stated
 
 REMEDIES = (
     "blank_codes",
@@ -84,6 +84,11 @@ class Options(SolverOptions):
         object.__setattr__(self, "without", tuple(name for name in REMEDIES if name in without))
         if self.criterion == "quick" and not self.search:
             raise InputError("criterion='quick' only gives the search a start. Set search=True.")
+        if self.search and self.constraints is not None:
+            raise InputError(
+                "The search takes no constraints. Use fit(X, alpha, solver='cvxpy', "
+                "constraints=...), with refit=True if you want no shrinkage."
+            )
         if self.min_eigenvalue is not None:
             checks.number("min_eigenvalue", self.min_eigenvalue, 0, 1)
         if not hasattr(self.cv, "split"):
@@ -103,7 +108,10 @@ class Options(SolverOptions):
         return cls(**keywords)
 
     def for_variables(self, names: tuple[str, ...]) -> Options:
-        """With `penalty_factor` as a checked matrix in the order of `names`."""
+        """With `penalty_factor` checked and in the order of `names`, and the constraints read."""
+        if callable(self.constraints):
+            stated = Stated(self.constraints_on(len(names)))
+            return replace(self, constraints=stated).for_variables(names)
         factor = self.penalty_factor
         if factor is None:
             return self
@@ -140,6 +148,8 @@ class Options(SolverOptions):
                 return value
             if isinstance(value, np.generic):
                 return value.item()
+            if isinstance(value, Stated):
+                return f"<{counted(len(value.constraints), 'constraint')}>"
             return f"<{getattr(value, '__name__', type(value).__name__)}>"
 
         names = (field.name for field in fields(self))

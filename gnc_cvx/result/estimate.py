@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..base.errors import counted
 from ..base.matrices import Array, Indices, SparseSymmetric
+from ..certificate.cones import Constraint
 from ..correlation import Moments
 from ..stage import Stage, Status, compact
 from .left_out import NOT_CHECKED, LeftOut
@@ -54,6 +55,11 @@ class Estimate:
         return compact(self.final).psi
 
     @property
+    def constraints(self) -> tuple[Constraint, ...]:
+        multipliers = compact(self.stages[0]).multipliers
+        return () if multipliers is None else multipliers.constraints
+
+    @property
     def n_edges(self) -> int:
         return self.final.n_edges
 
@@ -82,6 +88,10 @@ class Estimate:
                 f"by {self.moments.repair_distance:.3g} in Frobenius norm."
             )
         notes += self.remarks
+        if self.constraints:
+            notes.append(
+                f"Every stage was solved under {counted(len(self.constraints), 'constraint')}."
+            )
         if self.n_edges == 0:
             notes.append(f"The graph is empty: {self._why_empty()}.")
         if self.selection is not None and self.refit is None and (shrunk := self.n_shrunk()):
@@ -117,7 +127,7 @@ class Estimate:
         )
 
     def n_shrunk(self) -> int:
-        psi, weights, _ = compact(self.stages[-1])
+        psi, weights, *_ = compact(self.stages[-1])
         return int(np.count_nonzero(weights.at(psi.rows, psi.cols)))
 
     def _why_empty(self) -> str:
@@ -137,6 +147,8 @@ class Estimate:
                 f"by {self.selection.criterion}, no graph with edges did better on "
                 f"{self.moments.n_samples} rows, whose largest correlation is {largest:.2f}"
             )
+        if self.constraints:
+            return "alpha and the constraints together allow no edge"
         if self.options["penalty_factor"] is not None:
             return "no correlation exceeds alpha times its penalty_factor"
         return f"no correlation exceeds alpha; try an alpha under {largest:.3g}"

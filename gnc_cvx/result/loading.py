@@ -9,17 +9,20 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ..base.entries import Entries, Stored
 from ..base.errors import InputError, warn
 from ..base.matrices import Array, Indices, SparseSymmetric, Weights, read_only
 from ..certificate import Certificate, certificate_of
+from ..certificate.cones import CONES, Constraint, Multipliers
+from ..certificate.constrained import constrained_certificate
 from ..correlation import Moments
 from ..stage import Compact, Stage, Status
 from .estimate import Estimate, Resamples
 from .fit import Fit
 from .left_out import NOT_CHECKED, LeftOut
-from .saving import BOUNDS, FORMAT, WITH_C, WITHOUT_C
+from .saving import BOUNDS, CONSTRAINED, FORMAT, VERSIONS, WITHOUT_C
 from .selection import Selection
 
 
@@ -37,10 +40,10 @@ def load(path: str | os.PathLike[str]) -> Fit:
         raise InputError(f"{path} is not JSON, or is cut short ({error}).") from None
     if not isinstance(record, dict) or record.get("format") != FORMAT:
         raise InputError(f"{path} is not a saved fit. Load the fit.json from --out or Fit.save.")
-    if (version := record.get("format_version")) not in (WITH_C, WITHOUT_C):
+    if (version := record.get("format_version")) not in VERSIONS:
         raise InputError(
-            f"{path} has format version {version}, and this release reads {WITH_C} and "
-            f"{WITHOUT_C}. Upgrade gnc_cvx."
+            f"{path} has format version {version}, and this release reads {VERSIONS[0]} to "
+            f"{VERSIONS[-1]}. Upgrade gnc_cvx."
         )
     try:
         fit = _fit(record)
@@ -74,32 +77,49 @@ def _sparse(record: dict[str, Any], d: int) -> SparseSymmetric:
     return SparseSymmetric(_floats(record["diagonal"], d), *_entries(record, d))
 
 
-def _bears_out(C: Entries, weights: Weights, psi: SparseSymmetric, tol: float) -> bool:
+def _constraint(record: dict[str, Any], d: int) -> Constraint:
+    b, values = (np.array(record[key], dtype=np.float64) for key in ("b", "values"))
+    if record["cone"] not in CONES or not np.isfinite(b.sum() + values.sum()):
+        raise ValueError("a constraint is of no known kind, or is not finite")
+    places = tuple(np.array(record[key], dtype=np.int64) for key in ("rows", "cols"))
+    return Constraint(record["cone"], sparse.csr_array((values, places), (b.size, d * d)), b)
+
+
+def _bears_out(C: Entries, matrices: Compact, tol: float) -> bool:
     """Without C, all that can be asked is that each pair by itself is positive definite."""
+    psi, weights, _, multipliers = matrices
     if isinstance(C, LeftOut):
         positive = np.isfinite(psi.diagonal).all() and psi.diagonal.min() > 0
         return bool(positive and (np.abs(psi.scaled(psi.diagonal**-0.5).values) < 1).all())
-    found = certificate_of(C.dense(), weights, psi)
+    if multipliers is None:
+        found = certificate_of(C.dense(), weights, psi)
+    else:
+        found = constrained_certificate(C.dense(), weights, psi, multipliers)
     # Another machine rounds differently, so this asks for less than the fit did.
     holds = found.kkt <= 2 * tol + 1e-13 * np.abs(psi.diagonal).sum() and found.delta < 1
     return found.objective < math.inf and (holds or tol == math.inf)
 
 
-def _stage(record: dict[str, Any], C: Entries, tol: float) -> Stage:
+def _stage(
+    record: dict[str, Any], C: Entries, tol: float, constraints: tuple[Constraint, ...]
+) -> Stage:
     d, base = len(C), record["weights"]["base"]
     base = _floats(base, d, d) if isinstance(base, list) else float(base)
     psi, weights = _sparse(record["solution"], d), Weights(d, base, *_entries(record["weights"], d))
-    status = Status(record["status"])
-    if not _bears_out(C, weights, psi, tol if status is Status.OPTIMAL else math.inf):
+    raw = None if record["raw_solution"] is None else _floats(record["raw_solution"], d, d)
+    multipliers = None
+    if constraints:
+        both = zip(constraints, record["multipliers"], strict=True)
+        multipliers = Multipliers(constraints, tuple(_floats(y, *c.b.shape) for c, y in both))
+    status, matrices = Status(record["status"]), Compact(psi, weights, raw, multipliers)
+    if not _bears_out(C, matrices, tol if status is Status.OPTIMAL else math.inf):
         raise ValueError("a stage's matrix does not bear out its certificate")
     undecided = None if record["undecided"] is None else _pairs(record["undecided"], d)
     objective, gap, kkt, bound, delta = (float(record[name]) for name in BOUNDS)
     present = _pairs(record["proved_present"], d)
-    certificate = Certificate(objective, gap, kkt, bound, delta, d, present, undecided)
-    raw = None if record["raw_solution"] is None else _floats(record["raw_solution"], d, d)
-    return Stage(
-        status, certificate, record["n_iter"], record["seconds"], Compact(psi, weights, raw)
-    )
+    violation = float(record.get("infeasibility", 0.0))
+    certificate = Certificate(objective, gap, kkt, bound, delta, d, present, undecided, violation)
+    return Stage(status, certificate, record["n_iter"], record["seconds"], matrices)
 
 
 def _correlations(record: dict[str, Any], d: int) -> Entries:
@@ -131,10 +151,12 @@ def _fit(record: dict[str, Any]) -> Fit:
     options = {
         name: math.inf if isinstance(v, str) and v == "inf" else v for name, v in options.items()
     }
-    stages = tuple(_stage(stage, C, options["tol"]) for stage in record["stages"])
+    listed = record["constraints"] if record["format_version"] == CONSTRAINED else ()
+    constraints = tuple(_constraint(each, d) for each in listed)
+    stages = tuple(_stage(stage, C, options["tol"], constraints) for stage in record["stages"])
     if len(stages) != options["n_stages"]:
         raise ValueError("a stage is missing")
-    refit = record["refit"] and _stage(record["refit"], C, options["tol"])
+    refit = record["refit"] and _stage(record["refit"], C, options["tol"], constraints)
     selection, stability = record["selection"], record["stability"]
     if selection:
         selection["scores"] = [float(score) for score in selection["scores"]]

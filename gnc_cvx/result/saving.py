@@ -15,11 +15,12 @@ from ..base.atomic import replacing
 from ..base.errors import InputError
 from ..base.version import __version__
 from ..certificate.bounds import listed_pairs
+from ..certificate.cones import Constraint
 from ..stage import Stage, compact
 from .estimate import Estimate
 
 FORMAT = "gnc_cvx.fit"
-WITH_C, WITHOUT_C = 1, 2  # the format versions
+WITH_C, WITHOUT_C, CONSTRAINED = VERSIONS = 1, 2, 3  # the format versions
 
 BOUNDS = ("objective", "gap", "kkt", "error_bound", "delta")
 
@@ -51,7 +52,7 @@ def summary(fit: Estimate) -> dict[str, Any]:
 def as_json(fit: Estimate) -> str:
     moments, resampled = fit.moments, fit.stability
     d = len(fit.names)
-    version = WITHOUT_C if d > matrices.LARGE else WITH_C
+    version = CONSTRAINED if fit.constraints else WITHOUT_C if d > matrices.LARGE else WITH_C
     record = {"format": FORMAT, "format_version": version, "library_version": __version__}
     record |= summary(fit) | {
         "options": fit.options,
@@ -70,7 +71,9 @@ def as_json(fit: Estimate) -> str:
         "n_effective": moments.n_effective,
         "scale": moments.scale,
     }
-    if version == WITH_C:
+    if version == CONSTRAINED:
+        record["constraints"] = [_constraint_record(each) for each in fit.constraints]
+    if version != WITHOUT_C:
         record["correlation"] = moments.C.dense()[np.triu_indices(d)]
     else:
         record["largest_correlation"] = math.nan if fit.n_edges else moments.C.largest()
@@ -94,14 +97,35 @@ def _stage_summary(stage: Stage) -> dict[str, Any]:
     return {"status": str(stage.status), **bounds, **counts}
 
 
-def _stage_record(stage: Stage) -> dict[str, Any]:
-    psi, weights, _ = compact(stage)
-    present, undecided = listed_pairs(stage.certificate)
-    return _stage_summary(stage) | {
-        "seconds": stage.seconds,
-        "solution": asdict(psi),
-        "weights": {key: getattr(weights, key) for key in ("base", "rows", "cols", "values")},
-        "proved_present": present,
-        "undecided": undecided,
-        "raw_solution": stage.raw_solution,
+def _constraint_record(constraint: Constraint) -> dict[str, Any]:
+    A = constraint.A.tocoo()
+    return {
+        "cone": constraint.cone,
+        "b": constraint.b,
+        "rows": A.row,
+        "cols": A.col,
+        "values": A.data,
     }
+
+
+def _stage_record(stage: Stage) -> dict[str, Any]:
+    psi, weights, _, multipliers = compact(stage)
+    present, undecided = listed_pairs(stage.certificate)
+    proof = {}
+    if multipliers is not None:
+        proof = {
+            "multipliers": multipliers.values,
+            "infeasibility": stage.certificate.infeasibility,
+        }
+    return (
+        _stage_summary(stage)
+        | proof
+        | {
+            "seconds": stage.seconds,
+            "solution": asdict(psi),
+            "weights": {key: getattr(weights, key) for key in ("base", "rows", "cols", "values")},
+            "proved_present": present,
+            "undecided": undecided,
+            "raw_solution": stage.raw_solution,
+        }
+    )

@@ -227,7 +227,7 @@ def _held_out_loss(
     if fit is None or Z is None or status != OPTIMAL:
         return math.nan, status
     # The certificate's objective holds log det Ψ, which saves a factorisation.
-    psi, weights, _ = compact(fit.final)
+    psi, weights, *_ = compact(fit.final)
     i, j, nodes = psi.rows, psi.cols, np.arange(len(Z))
     terms = moments.C.at(i, j) * psi.values + weights.at(i, j) * np.abs(psi.values)
     log_det = psi.diagonal.sum() + 2 * terms.sum() - fit.final.certificate.objective

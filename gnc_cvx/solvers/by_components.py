@@ -116,7 +116,7 @@ def _joined(first: Weights, components: list[Component], parts: list[Stage], tol
         return parts[0]
     blocks = [(c.variables, part.certificate) for c, part in zip(components, parts, strict=True)]
     certificate, diagonal = of_blocks(first.size, blocks), np.empty(first.size)
-    psis, weights, _ = zip(*map(compact, parts), strict=True)
+    psis, weights, *_ = zip(*map(compact, parts), strict=True)
     for component, psi in zip(components, psis, strict=True):
         diagonal[component.variables] = psi.diagonal
     shortfalls = (part.status for part in parts if part.status is not Status.OPTIMAL)

@@ -35,12 +35,11 @@ _SUSPECTS = 200
 
 
 def solver_for(C: Entries, component: Component, options: SolverOptions) -> StageSolver:
-    if backend := options.backend(len(C)):
-        from ..oracle.solver import OracleSolver  # loads CVXPY
-
-        return OracleSolver(C.dense(), backend)
+    oracle = _oracle(C, backend, options) if (backend := options.backend(len(C))) else None
     if callable(options.solver):
-        return UserSolver(C.dense(), options.solver)
+        return UserSolver(C.dense(), options.solver, oracle)
+    if oracle is not None:
+        return oracle
     variables, weights, n_pairs = component
     if n_pairs == 0:
         return SingletonSolver(C.diagonal[variables])
@@ -49,6 +48,15 @@ def solver_for(C: Entries, component: Component, options: SolverOptions) -> Stag
         with suppress(Crowded):
             return _SparseFirst(part, weights)
     return _dense_solver(part)
+
+
+def _oracle(C: Entries, backend: str, options: SolverOptions) -> StageSolver:
+    from ..oracle.constrained import ConstrainedOracle  # these load CVXPY
+    from ..oracle.solver import OracleSolver
+
+    if constraints := options.constraints_on(len(C)):
+        return ConstrainedOracle(C.dense(), backend, constraints)
+    return OracleSolver(C.dense(), backend)
 
 
 def stored_instead(C: Entries) -> Stored:

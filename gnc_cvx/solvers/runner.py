@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ..base.errors import InputError
 from ..base.matrices import Array, SparseSymmetric, Weights
 from ..certificate import certificate_of
 from ..certificate.blocks import of_singletons
+from ..certificate.constrained import constrained_certificate
 from ..certificate.inverse import invert
 from ..stage import Answer, Budget, Compact, Stage, StageSolver, Status, compact
 from .options import SolverFunction
@@ -27,13 +29,14 @@ class StageRunner:
         began, budget, self.weights = time.perf_counter(), Budget(**vars(self.budget)), weights
         last = self.stages[-1] if self.stages else None
         if last and last.status is Status.OPTIMAL and weights.same_pairs(compact(last).weights):
-            answer = Answer(compact(last).psi, last.certificate, raw=compact(last).raw)
+            psi, _, raw, multipliers = compact(last)
+            answer = Answer(psi, last.certificate, raw=raw, multipliers=multipliers)
         else:
             answer = self.solver.solve(weights, budget)
         optimal = answer.certificate.is_optimal(budget.tol)
         status = Status.OPTIMAL if optimal else answer.shortfall
         seconds = time.perf_counter() - began
-        matrices = Compact(answer.psi, weights, answer.raw)
+        matrices = Compact(answer.psi, weights, answer.raw, answer.multipliers)
         self.stages.append(Stage(status, answer.certificate, budget.n_iter, seconds, matrices))
         return answer.psi
 
@@ -51,10 +54,15 @@ class SingletonSolver:
 
 
 class UserSolver:
-    def __init__(self, C: Array, function: SolverFunction) -> None:
-        self.C, self.function = C, function
+    """Under constraints, `oracle` finds the multipliers with which its answers are certified."""
+
+    def __init__(self, C: Array, function: SolverFunction, oracle: StageSolver | None) -> None:
+        self.C, self.function, self.oracle = C, function, oracle
 
     def solve(self, weights: Weights, budget: Budget) -> Answer:
+        multipliers = (
+            self.oracle.solve(weights, replace(budget)).multipliers if self.oracle else None
+        )
         name, L = "The solver's answer", weights.dense()
         matrix = checks.floats(name, self.function(self.C.copy(), L.copy()))
         if matrix.shape == L.shape:
@@ -63,4 +71,7 @@ class UserSolver:
         if invert(psi) is None:
             raise InputError(f"{name} is not positive definite. verify_solver may show why.")
         budget.n_iter = 1
-        return Answer(psi, certificate_of(self.C, weights, psi))
+        if multipliers is None:
+            return Answer(psi, certificate_of(self.C, weights, psi))
+        certificate = constrained_certificate(self.C, weights, psi, multipliers)
+        return Answer(psi, certificate, multipliers=multipliers)

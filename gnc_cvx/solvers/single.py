@@ -13,7 +13,7 @@ from ..base.matrices import Weights
 from ..base.memory import check_memory
 from ..stage import Stage, Status
 from .by_components import solve_by_components
-from .options import SolverFunction, SolverOptions
+from .options import ConstraintFunction, SolverFunction, SolverOptions
 
 
 def warn_if_uncertified(stages: Sequence[Stage], tol: float) -> None:
@@ -42,6 +42,7 @@ def solve_stage(
     max_iter: int | None = None,
     max_seconds: float | None = None,
     max_oracle_size: float | None = None,
+    constraints: ConstraintFunction | None = None,
 ) -> Stage:
     """Minimise <C, Ψ> − log det Ψ + Σ_ij L_ij |Ψ_ij| over Ψ ≻ 0, and certify the answer.
 
@@ -59,6 +60,9 @@ def solve_stage(
         Stop there with a `ConvergenceWarning` and the best positive definite iterate.
     max_oracle_size : optional
         Lifts the oracle's limit of 200 variables on SCS and 50 on Clarabel.
+    constraints : function, optional
+        From the CVXPY variable Ψ to a list of constraints that are affine in it, semidefinite
+        ones included. It needs the oracle, or your own solver, which the oracle then certifies.
 
     Raises
     ------
@@ -71,7 +75,7 @@ def solve_stage(
     >>> print(stage.status, stage.solution[0].round(4))
     optimal [ 1.0989 -0.3297]
     """
-    options = SolverOptions(solver, tol, max_iter, max_seconds, max_oracle_size)
+    options = SolverOptions(solver, tol, max_iter, max_seconds, max_oracle_size, constraints)
     names = [str(name) for name in C.columns] if hasattr(C, "columns") else None
     matrix = checks.floats("C", C)
     check_memory(min(matrix.shape, default=0), 2)

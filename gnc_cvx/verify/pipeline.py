@@ -15,7 +15,7 @@ from ..penalties import PENALTIES, WeightFunction
 from ..result.comparison import Comparison
 from ..result.fit import Fit, estimate_of
 from ..selection.refit import fit_on_edges
-from ..solvers import warn_if_uncertified
+from ..solvers import Stated, warn_if_uncertified
 from ..stage import Stage
 from .judge import DEFAULT_TOL
 from .problem import distance
@@ -42,6 +42,8 @@ def compare_with_oracle(
     same = {name: fit.options[name] for name in ("gamma", "n_stages", "penalty_factor")}
     options = Options(solver="cvxpy", penalty=penalty or fit.options["penalty"], **same)
     options = replace(options, max_oracle_size=max_oracle_size or fit.options["max_oracle_size"])
+    if constraints := estimate_of(fit).constraints:
+        options = replace(options, constraints=Stated(constraints))
     stages: tuple[Stage, ...] = ()
     own = estimate_of(fit).all_stages if fit.options.get("search") else fit.stages
     try:
