@@ -19,7 +19,7 @@ LAYERS = [
     "algorithm",
     "selection",
     "fitting",
-    "reading plots",
+    "proof reading plots",
     "verify writing estimator",
     "cli",
     "__main__",

@@ -1,0 +1,51 @@
+"""The weights of the next stage, as balls that hold them for every Ψ in an enclosure."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from flint import arb
+
+from ..base.matrices import Mask
+from ..result.estimate import Estimate
+from .balls import Balls, exact
+from .enclosure import BallStage
+
+
+def _capped(t: arb, a: arb, g: arb) -> arb:
+    return a if t < g * a else arb(0) if t >= g * a else a.union(arb(0))
+
+
+# (t, λ, γ) -> λ·w(t)
+_DERIVATIVES: dict[str, Callable[[arb, arb, arb], arb]] = {
+    "scad": lambda t, a, g: ((g * a - t) / (g - 1)).max(arb(0)).min(a),
+    "mcp": lambda t, a, g: (a - t / g).max(arb(0)),
+    "capped_l1": _capped,
+    "l1": lambda t, a, g: a,
+    "log": lambda t, a, g: a / (1 + t / (g * a)),
+    "arctan": lambda t, a, g: a / (1 + t * t / (g * a * g * a)),
+}
+
+
+class BallProblem:
+    """A fit's C, alpha, gamma and `penalty_factor`, taken as exact."""
+
+    def __init__(self, fit: Estimate) -> None:
+        self.C = exact(fit.moments.C.dense())
+        self.alpha, self.gamma = arb(float(fit.alpha)), arb(float(fit.options["gamma"] or 0))
+        self.derivative = _DERIVATIVES[fit.options["penalty"] if fit.alpha else "l1"]
+        factor = fit.options["penalty_factor"]
+        factor = 1 - np.eye(len(self.C)) if factor is None else factor
+        self.forbidden = np.isinf(factor)
+        self.factor = exact(np.where(self.forbidden, 0.0, factor))
+
+    def after(self, psi: Balls, radius: Balls | int = 0) -> BallStage:
+        """The stage after one whose answer is within `radius` of `psi`; after 0, the first."""
+        sizes = np.abs(psi) + radius * arb(0, 1)
+        w, edges = np.full(psi.shape, self.alpha), ~(sizes == 0)
+        w[edges] = [self.derivative(t, self.alpha, self.gamma) for t in sizes[edges]]
+        return BallStage(self.C, w * self.factor, self.forbidden)
+
+    def on_graph(self, graph: Mask) -> BallStage:
+        return BallStage(self.C, np.full(graph.shape, arb(0)), ~graph)
