@@ -9,6 +9,7 @@ from .base.version import __version__
 from .certificate import Certificate, certify
 from .fitting import fit, fit_covariance, fit_path, learn
 from .penalties import penalty_weights
+from .proof import Proof, prove
 from .reading import Table, read_matrix, read_table
 from .result.fit import Fit, Stability
 from .result.loading import load
@@ -31,6 +32,7 @@ __all__ = [
     "InputError",
     "NoSolutionError",
     "Path",
+    "Proof",
     "Report",
     "Selection",
     "Stability",
@@ -47,6 +49,7 @@ __all__ = [
     "oracle",
     "penalty_weights",
     "plots",
+    "prove",
     "read_matrix",
     "read_table",
     "scores",

@@ -17,6 +17,7 @@ EXPERIMENTS = {
     "ranks": "paper.ranks",
     "limits": "paper.limits",
     "hard-sweep": "hard_sweep",
+    "audit": "audit",
     "reference": "reference",
     "ebic": "ebic",
     "enumeration": "enumeration",

@@ -14,6 +14,8 @@ from ..base.errors import InputError
 from ..base.folder import check_folder
 from ..fitting import fit, fit_covariance, learn, learning
 from ..options import Options
+from ..proof import DIGITS, check_provable, prove
+from ..proof.result import proof_record
 from ..reading import Table, read_matrix, read_table
 from ..result.display import EDGES_SHOWN, fit_as_text
 from ..result.fit import estimate_of
@@ -65,6 +67,8 @@ def _add_method(parser: argparse.ArgumentParser, preset: dict[str, Any]) -> None
     add("--force", action="store_true", help="replace earlier results")
     add("--top", type=int, default=EDGES_SHOWN, metavar="N", help="edges to print (%(default)s)")
     add("--check", action="store_true", help="run the CVXPY oracle too, and compare the stages")
+    add("--prove", action="store_true", help="prove the fit in ball arithmetic, rounding included")
+    add("--digits", type=int, metavar="N", help=f"decimal places for --prove ({DIGITS})")
 
     method = parser.add_argument_group("the method")
     method.add_argument(
@@ -114,6 +118,9 @@ def _checked_options(arguments: argparse.Namespace) -> dict[str, Any]:
     options = learning(options) if arguments.learn else options
     Options.of(options)
     checks.count("--top", arguments.top, 0)
+    if arguments.digits is not None and not arguments.prove:
+        raise InputError("--digits goes with --prove.")
+    arguments.digits = DIGITS if arguments.digits is None else arguments.digits
     if arguments.out is not None:
         check_folder(arguments.out, RESULT_FILES, force=arguments.force)
     return options
@@ -126,6 +133,8 @@ def _fit(table: Table, options: dict[str, Any], arguments: argparse.Namespace) -
         Options(solver="cvxpy", max_oracle_size=arguments.max_oracle_size).backend(
             table.data.shape[1]
         )
+    if arguments.prove:
+        check_provable(table.data.shape[1], arguments.digits)
     if arguments.covariance:
         result = fit_covariance(
             table.data, arguments.alpha, n_samples=arguments.n_samples, **options
@@ -137,17 +146,24 @@ def _fit(table: Table, options: dict[str, Any], arguments: argparse.Namespace) -
     check = compare_with_oracle(result) if arguments.check else None
     if arguments.out is not None:
         write_results(arguments.out, result, table, check)
+    proof = prove(result, arguments.digits) if arguments.prove else None
     if arguments.json:
         compared = check and asdict(check) | {"first_difference": check.first_difference}
         print_json(
-            summary(estimate_of(result)) | {"left_out": dict(table.left_out), "check": compared}
+            summary(estimate_of(result))
+            | {
+                "left_out": dict(table.left_out),
+                "check": compared,
+                "proof": proof and proof_record(proof),
+            }
         )
     else:
         print(
             fit_as_text(estimate_of(result), arguments.top, flags=True)
-            + (f"\n\n{check}" if check else ""),
+            + "".join(f"\n\n{part}" for part in (check, proof) if part),
             flush=True,
         )
     if arguments.out is not None:
         say(f"Wrote the results; open {arguments.out / 'report.html'}")
-    return SUCCESS if result.certified and not (check and check.first_difference) else FAILED
+    refuted = (check and check.first_difference) or (proof and not proof.holds)
+    return SUCCESS if result.certified and not refuted else FAILED
