@@ -14,6 +14,7 @@ from ..algorithm import algorithm_1
 from ..base.matrices import Array
 from ..correlation import checked_data, moments_of_covariance, moments_of_data
 from ..options import Options
+from .planted import planted_problems
 from .problem import Problem, make_problem
 
 NO_SOLUTION = "no solution"
@@ -21,9 +22,17 @@ NO_SOLUTION = "no solution"
 Entries = Iterator[tuple[str, ArrayLike, ArrayLike]]
 
 
+def catalogue(*, planted: bool = False) -> tuple[Problem, ...]:
+    """The problems, for `pytest.mark.parametrize("problem", catalogue(), ids=str)`.
+
+    They are 51 with d ≤ 30, answered by the oracle. `planted` adds those built round a known
+    answer, up to d = 300, which `verify_solver` runs too.
+    """
+    return _by_the_oracle() + (planted_problems() if planted else ())
+
+
 @cache
-def catalogue() -> tuple[Problem, ...]:
-    """Every problem, for `pytest.mark.parametrize("problem", catalogue(), ids=str)`."""
+def _by_the_oracle() -> tuple[Problem, ...]:
     groups = {
         "closed forms": _closed_forms,
         "paper's designs": _designs,

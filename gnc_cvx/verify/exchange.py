@@ -26,13 +26,15 @@ Inf forces an entry to zero). Its alpha is the weight, where one number describe
 Minimise  <C, Psi> - log det Psi + sum over all i, j of weights[i, j] * |Psi[i, j]|.
 
 Write Psi to answer.csv in that folder, with 17 digits. Where your solver reports an error,
-write its message to error.txt instead. Then run: gnc-cvx verify --answers THIS_FOLDER
+write its message to error.txt instead. Answer them in order and in one process, since some are
+there to expose leaked state. Past d = 30, a problem that takes too long may be left unanswered.
+Then run: gnc-cvx verify --answers THIS_FOLDER
 """
 
 
 def export_problems(folder: Path, standard: Standard, *, force: bool) -> int:
     """Write the problems that `standard` covers, and return how many."""
-    problems = [problem for problem in catalogue() if standard.covers(problem)]
+    problems = [problem for problem in catalogue(planted=True) if standard.covers(problem)]
     files = {"README.txt": _INSTRUCTIONS}
     for problem in problems:
         files[f"{problem.name}/C.csv"] = _as_csv(problem.C)

@@ -1,9 +1,10 @@
-"""A named stage problem and its certified answer from the oracle."""
+"""A named stage problem and its certified answer."""
 
 from __future__ import annotations
 
 import contextlib
 import hashlib
+import math
 import os
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -15,12 +16,22 @@ from numpy.typing import ArrayLike
 
 from ..base import checks
 from ..base.atomic import replacing
+from ..base.entries import Stored
 from ..base.errors import NoSolutionError
 from ..base.matrices import Array, Weights, read_only
 from ..certificate import certify, proof_from
-from ..solvers import solve_stage
+from ..solvers import SolverOptions, solve_by_components, solve_stage
+from .literals import assignment, significant
 
 _TRUTH_KKT = 1e-10
+
+# The δ, which no change of units affects, to which an answer from elsewhere must be certified.
+_TRUTH_DELTA = 1e-7
+
+# Beyond this size a problem is large: the oracle is not asked, and a solver may run out of time.
+SMALL = 30
+
+_MOST_WORK = 3e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +42,7 @@ class Problem:
     group: str
     C: Array = field(repr=False)
     weights: Array = field(repr=False)
+    _known: Array | None = field(default=None, repr=False)
 
     def __str__(self) -> str:
         return self.name
@@ -44,10 +56,15 @@ class Problem:
 
     @cached_property
     def solution(self) -> Array | None:
-        """The oracle's answer, or None if it proves that there is none.
+        """The certified answer, or None if the oracle proves that there is none.
 
-        Answers are cached on disk, and their proofs checked anew each time they are read.
+        The oracle's are cached on disk, and their proofs checked anew each time they are read.
         """
+        known = self._known
+        if known is None and len(self.C) > SMALL:  # a planted problem, read back from files
+            known = quick_answer(self.C, self.weights)
+        if known is not None and certify(self.C, self.weights, known).delta <= _TRUTH_DELTA:
+            return read_only(known)
         key = hashlib.sha256(self.C.tobytes() + self.weights.tobytes()).hexdigest()[:32]
         folder = os.environ.get("GNC_CVX_CACHE") or platformdirs.user_cache_dir("gnc_cvx")
         path = Path(folder, f"{key}.npy")
@@ -70,29 +87,43 @@ class Problem:
                 np.save(file, proof)
         return solution
 
-    def as_test(self, tol: float = 1e-4) -> str:
+    def as_test(self, tol: float = 1e-4, *, scalar_alpha: bool = False) -> str:
         """Python source for a test of a function named `solver`."""
-
-        def literal(name: str, matrix: Array) -> str:
-            rows = "".join(f"    {row},\n" for row in matrix.tolist()).replace("inf", "np.inf")
-            return f"{name} = np.array([\n{rows}])"
-
-        lines = [f"# {self.name}", "import numpy as np"]
-        lines += [literal("C", self.C), literal("weights", self.weights)]
+        lines = [f"# {self.name}", "import numpy as np", *self.as_inputs(scalar_alpha)]
         if self.solution is None:
             lines += ["import pytest", "with pytest.raises(Exception):", "    solver(C, weights)"]
         else:
             lines += [
-                literal("expected", self.solution),
+                assignment("expected", significant(self.solution, 3 - min(math.log10(tol), -4))),
                 "scale = np.sqrt(np.outer(np.diag(expected), np.diag(expected)))",
                 f"assert np.max(abs(solver(C, weights) - expected) / scale) <= {tol:g}",
             ]
         return "\n".join(lines)
 
+    def as_inputs(self, scalar_alpha: bool = False) -> list[str]:
+        """Python source that sets `C` and `weights`."""
+        weights = f"weights = {self.alpha}" if scalar_alpha else assignment("weights", self.weights)
+        return [assignment("C", self.C), weights]
 
-def make_problem(name: str, group: str, C: ArrayLike, weights: ArrayLike) -> Problem:
+
+def make_problem(
+    name: str, group: str, C: ArrayLike, weights: ArrayLike, known: Array | None = None
+) -> Problem:
+    """`known` is believed only if it can be certified."""
     C, base = checks.stage_problem(C, weights)
-    return Problem(name, group, read_only(C), read_only(Weights.of(len(C), base).dense()))
+    return Problem(name, group, read_only(C), read_only(Weights.of(len(C), base).dense()), known)
+
+
+def quick_answer(C: Array, L: Array) -> Array | None:
+    """The fast solver's certified answer; None if there is none, or it would take long."""
+    options = SolverOptions(tol=1e-11 * (float((C.diagonal() + L.diagonal()).max()) or 1.0))
+    with contextlib.suppress(NoSolutionError):
+        [stage] = solve_by_components(
+            Stored(np.array(C)), Weights.of(len(L), np.array(L)), options, None, max_work=_MOST_WORK
+        )
+        if stage.certificate.delta <= _TRUTH_DELTA:
+            return stage.solution
+    return None
 
 
 def units(truth: Array) -> Array:

@@ -1,0 +1,155 @@
+"""Problems built round a known answer, which needs no solver and so may be large.
+
+Take a sparse Ψ ≻ 0, and S with Ψ's signs on its support and |S_ij| < 1 off it. Then Ψ solves the
+stage with C = Ψ⁻¹ − L∘S.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ..base.matrices import Array
+from .problem import Problem, make_problem
+
+Random = np.random.Generator
+
+# On both sides of the usual widths of vectors, tiles, words and bytes.
+_SIZES = (31, 32, 33, 63, 64, 65, 127, 128, 129, 255, 256, 257, 300)
+
+
+@cache
+def planted_problems() -> tuple[Problem, ...]:
+    """By size, so that a slow solver meets the largest last."""
+    families = _repeated_calls, _hidden_edges, _small_entries, _scales, _weights, _sizes, _crowds
+    seeded = (family(np.random.default_rng(k)) for k, family in enumerate(families))
+    return tuple(sorted((p for family in seeded for p in family), key=lambda p: len(p.C)))
+
+
+def _plant(
+    name: str, group: str, psi: Array, random: Random,
+    factor: Array | None = None, scale: Array | None = None,
+) -> Problem:  # fmt: skip
+    """The weights are `factor` times the largest alpha that leaves C safely definite."""
+    d = len(psi)
+    W, psi = _on_unit_scale(psi)
+    factor = 1 - np.eye(d) if factor is None else factor
+    S = np.where(psi != 0, np.sign(psi), _symmetric(random.uniform(-0.9, 0.9, (d, d))))
+    room = np.linalg.eigvalsh(W)[0]
+    for alpha in (0.2, 0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001):
+        L = alpha * factor  # where that is infinite, C may be anything
+        C = W - np.where(np.isinf(L), 2 * alpha, L) * S
+        if np.linalg.eigvalsh(C)[0] > 0.2 * room:
+            break
+    units = np.ones((d, d)) if scale is None else np.outer(scale, scale)
+    return make_problem(name, group, C * units, L * units, psi / units)
+
+
+def _on_unit_scale(psi: Array) -> tuple[Array, Array]:
+    """Ψ's inverse as a correlation matrix, and the inverse of that."""
+    W = np.linalg.inv(psi)
+    units = np.sqrt(np.outer(W.diagonal(), W.diagonal()))
+    return _symmetric(W / units) + np.eye(len(W)), psi * units
+
+
+def _symmetric(matrix: Array) -> Array:
+    """Its upper triangle mirrored, with a zero diagonal."""
+    return np.triu(matrix, 1) + np.triu(matrix, 1).T
+
+
+def _precision(graph: np.ndarray, random: Random) -> Array:
+    """Entries of both signs on the upper triangle of `graph`, as strong as is safe."""
+    E = _symmetric(
+        graph * random.uniform(0.5, 1, graph.shape) * random.choice([-1, 1], graph.shape)
+    )
+    return np.eye(len(E)) + 0.7 * E / np.linalg.norm(E, 2)
+
+
+def _ring(d: int, random: Random) -> np.ndarray:
+    """A ring with chords, so that every variable has edges, both near and far."""
+    return np.eye(d, k=1) + np.eye(d, k=d - 1) + (random.random((d, d)) < 1.5 / d) > 0
+
+
+def _sizes(random: Random) -> Iterator[Problem]:
+    for d in _SIZES:
+        yield _plant(f"size-{d}", "sizes", _precision(_ring(d, random), random), random)
+
+
+def _crowds(random: Random) -> Iterator[Problem]:
+    group = "hubs and dense blocks"
+    for d in (40, 70, 140, 270):
+        star = np.zeros((d, d))
+        star[d // 3] = star[:, d // 3] = 1
+        yield _plant(f"hub-{d}", group, _precision(star, random), random)
+    for d, size in ((48, 36), (100, 72)):
+        order = np.ix_(*[random.permutation(d)] * 2)
+        graph = block_diag(np.ones((size, size)), np.eye(d - size, k=1))
+        psi = _precision(graph, random)[order]
+        yield _plant(f"dense-block-{size}", group, psi, random)
+    pieces = [_precision(_ring(size, random), random) for size in (3, 33, 5, 17, 2, 9) * 2]
+    psi = block_diag(*pieces, np.eye(12))
+    order = np.ix_(*[random.permutation(len(psi))] * 2)
+    yield _plant("many-components", group, psi[order], random)
+
+
+def _hidden_edges(random: Random) -> Iterator[Problem]:
+    """Two variables that each are tied to a third have an edge, although C_ij is about 0."""
+    for count in (1, 4, 15):
+        triples = []
+        for _ in range(count):
+            (a, b), c = random.uniform(0.45, 0.6, 2), random.uniform(0.05, 0.1)
+            triples.append(np.linalg.inv([[1, a, b], [a, 1, c], [b, c, 1]]))
+        psi = block_diag(*triples)
+        order = np.ix_(*[random.permutation(3 * count)] * 2)
+        yield _plant(f"hidden-edges-{3 * count}", "hidden edges", (psi + psi.T)[order], random)
+
+
+def _small_entries(random: Random) -> Iterator[Problem]:
+    for d in (8, 22, 50):
+        psi = _precision(_ring(d, random), random)
+        sizes = random.uniform(3e-4, 7e-4, (d, d)) * random.choice([-1, 1], (d, d))
+        small = _symmetric(sizes * (random.random((d, d)) < 2 / d))
+        yield _plant(f"small-entries-{d}", "small entries", np.where(psi, psi, small), random)
+
+
+def _scales(random: Random) -> Iterator[Problem]:
+    for name, scale in {
+        "small-units": np.full(9, 0.02),
+        "large-units": np.full(11, 50.0),
+        "mixed-units": random.permutation(np.geomspace(0.03, 30, 14)),
+        "mixed-units-large": random.permutation(np.geomspace(0.1, 10, 72)),
+    }.items():
+        psi = _precision(_ring(len(scale), random), random)
+        yield _plant(name, "wide scales", psi, random, scale=scale)
+
+
+def _weights(random: Random) -> Iterator[Problem]:
+    group = "planted weights"
+    for d in (13, 80):
+        psi, draw = _precision(_ring(d, random), random), _symmetric(random.random((d, d)))
+        uneven = _symmetric(random.uniform(0.2, 2, (d, d)))
+        free = np.where((psi != 0) & (draw < 0.5), 0.0, uneven)
+        yield _plant(f"zero-weights-{d}", group, psi, random, free)
+        forbidden = np.where((psi == 0) & (draw > 0.7), np.inf, uneven)
+        yield _plant(f"infinite-weights-{d}", group, psi, random, forbidden)
+    # So strong a pull towards a forbidden edge that no small stand-in for infinity holds it.
+    W = np.where(np.eye(3, dtype=bool), 1.0, [[0, 0.1, 0.01], [0.1, 0, 0.1], [0.01, 0.1, 0]])
+    L = np.where(np.eye(3)[::-1] > np.eye(3), np.inf, 0.0)
+    psi = np.where(np.isinf(L), 0.0, np.linalg.inv(W))
+    yield make_problem("strong-and-forbidden", group, np.where(L, 0.95, W), L, (psi + psi.T) / 2)
+
+
+def _repeated_calls(random: Random) -> Iterator[Problem]:
+    """Of one size and in a row: C again with new weights, then those again with a new C."""
+    d, group = 7, "repeated calls"
+    first = _plant("call-first", group, _precision(_ring(d, random), random), random)
+    yield first
+    larger = make_problem("call-new-weights", group, first.C, 1.7 * first.weights)
+    yield larger
+    other = _plant("call-other", group, _precision(_ring(d, random), random), random)
+    yield make_problem("call-new-matrix", group, other.C, larger.weights)
+    yield other
+    yield make_problem("call-first-again", group, first.C, first.weights, first.solution)
