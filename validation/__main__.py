@@ -18,6 +18,7 @@ EXPERIMENTS = {
     "limits": "paper.limits",
     "hard-sweep": "hard_sweep",
     "audit": "audit",
+    "mutation": "mutation",
     "reference": "reference",
     "ebic": "ebic",
     "enumeration": "enumeration",

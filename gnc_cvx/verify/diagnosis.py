@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -12,9 +11,9 @@ from numpy.typing import ArrayLike
 from ..base.entries import Stored
 from ..base.errors import NoSolutionError
 from ..base.matrices import Array, Weights
-from ..certificate import certify
 from ..solvers import SolverOptions, solve_by_components
-from .problem import Problem, distance, make_problem, units
+from .problem import Problem, distance, make_problem, quick_answer, units
+from .unfinished import looks_unfinished
 
 DIAGONAL = "the diagonal was penalised"
 DIAGONAL_IGNORED = "the weights of the entries (i, i) were ignored"
@@ -26,9 +25,16 @@ COVARIANCE = "the covariance was returned in place of its inverse"
 ASYMMETRIC = "the result is asymmetric"
 INDEFINITE = "the result is not positive definite"
 EARLY = "it is the right problem, stopped early"
+STATE = "its answer depends on earlier calls, or on chance"
 
 # Where several neighbours fit equally well, the more common fault is named.
 _NEIGHBOURS = (COVARIANCE, DIAGONAL, HALVED, DOUBLED, ONE_NUMBER, DIAGONAL_IGNORED, SCALED)
+
+# These say why; the other diagnoses only describe.
+CAUSES = frozenset((*_NEIGHBOURS, EARLY, STATE))
+
+# The share of the wrong answers that must look unfinished, for any to be called so.
+_MOST = 0.6
 
 
 class _Evidence(NamedTuple):
@@ -37,12 +43,17 @@ class _Evidence(NamedTuple):
 
 
 def diagnose(
-    wrong: Sequence[tuple[Problem, Array]], truths: Sequence[Array], tol: float
+    wrong: Sequence[tuple[Problem, Array]],
+    truths: Sequence[Array],
+    tol: float,
+    solved: Sequence[Problem] = (),
+    may_be_early: bool = True,
 ) -> list[list[str]]:
     """The diagnoses of each wrong answer.
 
     One answer can fit a fault by chance, so a fault is named only if it fits at least half of
-    the wrong answers in which it would show. The fault that explains most is named first.
+    the wrong answers in which it would show, and none of the `solved` problems would have shown
+    it. The fault that explains most is named first.
     """
     found = [_evidence(*pair, truth, tol) for pair, truth in zip(wrong, truths, strict=True)]
     diagnoses: list[list[str]] = [[] for _ in wrong]
@@ -53,16 +64,19 @@ def diagnose(
         fits = [k for k in unexplained if fault in found[k].matches]
         # Its factor is read off the answer, so SCALED fits any answer with one kind of edge.
         needed = 3 if fault == SCALED else 1
-        if len(fits) >= max(needed, sum(fault in found[k].visible for k in unexplained) / 2):
+        enough = len(fits) >= max(needed, sum(fault in found[k].visible for k in unexplained) / 2)
+        if enough and not any(_would_show(fault, problem, tol) for problem in solved):
             for k in fits:
                 diagnoses[k] = [fault]
     named = {fault for faults in diagnoses for fault in faults}
-    for k, (problem, answer) in enumerate(wrong):
-        if not diagnoses[k]:
-            diagnoses[k] = _symptoms(problem, answer, truths[k], tol)
-            # A fault seen elsewhere accounts for a near miss better than stopping early does.
-            if named & found[k].visible and EARLY in diagnoses[k]:
-                diagnoses[k].remove(EARLY)
+    rest = [k for k, faults in enumerate(diagnoses) if not faults]
+    for k in rest:
+        diagnoses[k] = _symptoms(wrong[k][1], truths[k], tol)
+    # A fault seen elsewhere accounts for a near miss better than stopping early does.
+    if may_be_early and not named:
+        early = [k for k in rest if looks_unfinished(*wrong[k], truths[k])]
+        for k in early if len(early) >= _MOST * len(rest) else ():
+            diagnoses[k] = diagnoses[k] or [EARLY]
     return diagnoses
 
 
@@ -70,21 +84,19 @@ def diagnose_one(C: ArrayLike, weights: ArrayLike, answer: Array, tol: float) ->
     """For a problem of any size, whose truth therefore comes from the fast solver, certified."""
     problem = make_problem("", "", C, weights)
     try:
-        truth = _solve(problem.C, problem.weights)
+        [stage] = solve_by_components(
+            Stored(np.array(problem.C)),
+            Weights.of(len(answer), problem.weights),
+            SolverOptions(tol=1e-8),
+            None,
+        )
     except NoSolutionError:
         return ["the problem has no solution"]
-    if truth is None:
+    if stage.status != "optimal":
         return []
-    if distance(answer, truth) <= tol:
+    if distance(answer, truth := stage.solution) <= tol:
         return ["it is close to the answer: round near-zeros to 0, write more digits, or raise tol"]
     return diagnose([(problem, answer)], [truth], tol)[0]
-
-
-def _solve(C: Array, L: Array) -> Array | None:
-    [stage] = solve_by_components(
-        Stored(np.array(C)), Weights.of(len(L), L), SolverOptions(tol=1e-8), None
-    )
-    return stage.solution if stage.status == "optimal" else None
 
 
 def _evidence(problem: Problem, answer: Array, truth: Array, tol: float) -> _Evidence:
@@ -97,24 +109,36 @@ def _evidence(problem: Problem, answer: Array, truth: Array, tol: float) -> _Evi
     return evidence
 
 
+def _would_show(fault: str, problem: Problem, tol: float) -> bool:
+    """In whichever of its forms."""
+    truth = np.asarray(problem.solution)
+    answers = (quick_answer(problem.C, L) for name, L in _variants(problem) if name == fault)
+    distances = [distance(answer, truth) for answer in answers if answer is not None]
+    return bool(distances) and min(distances) > 10 * tol
+
+
 def _neighbours(problem: Problem, answer: Array, truth: Array) -> Iterator[tuple[str, Array]]:
     yield COVARIANCE, np.asarray(np.linalg.inv(truth), float)
+    variants = _variants(problem)
+    if (factor := _implied_factor(problem, answer)) > 0:
+        variants.append((SCALED, problem.weights * factor))
+    for fault, weights in variants:
+        if (neighbour := quick_answer(problem.C, weights)) is not None:
+            yield fault, neighbour
+
+
+def _variants(problem: Problem) -> list[tuple[str, Array]]:
+    """The weights that each fault might use."""
     L = problem.weights
     diagonal = np.eye(len(L), dtype=bool)
     variants = [(HALVED, L / 2), (DOUBLED, L * 2), (DIAGONAL_IGNORED, np.where(diagonal, 0, L))]
-    if (factor := _implied_factor(problem, answer)) > 0:
-        variants.append((SCALED, L * factor))
     if (off := L[~diagonal & np.isfinite(L)]).size:
         numbers = off.max(), off.mean(), np.median(off), off.min(), L.mean(), L[0, 1]
-        for number in sorted({round(float(x), 12) for x in numbers}):
+        for number in sorted({float(f"{x:.12g}") for x in numbers}):
             if number < np.inf:
                 variants.append((DIAGONAL, np.where(diagonal, number, L)))
-            if problem.alpha is None or number == round(L.mean(), 12):
-                variants.append((ONE_NUMBER, np.where(diagonal, 0, number)))
-    for fault, weights in variants:
-        with contextlib.suppress(NoSolutionError):
-            if (neighbour := _solve(problem.C, weights)) is not None:
-                yield fault, neighbour
+            variants.append((ONE_NUMBER, np.where(diagonal, 0, number)))
+    return variants
 
 
 def _implied_factor(problem: Problem, answer: Array) -> float:
@@ -125,17 +149,10 @@ def _implied_factor(problem: Problem, answer: Array) -> float:
     return float(abs(problem.C - np.linalg.pinv(answer))[edge] / L[edge]) if sizes.any() else 0.0
 
 
-def _symptoms(problem: Problem, answer: Array, truth: Array, tol: float) -> list[str]:
+def _symptoms(answer: Array, truth: Array, tol: float) -> list[str]:
     error = distance(answer, truth)
     asymmetry = float((np.abs(answer - answer.T) / units(truth)).max())
     symptoms = [ASYMMETRIC] if asymmetry > tol else []
     if symptoms and asymmetry >= 0.9 * error:
         return symptoms
-    symmetric = (answer + answer.T) / 2
-    if np.linalg.eigvalsh(symmetric)[0] <= 0:
-        return [*symptoms, INDEFINITE]
-    # Stopping early cannot be proved. It looks like most of the way from the usual start.
-    C, L = problem.C, problem.weights
-    start = np.diag(1 / (C.diagonal() + L.diagonal()))
-    first, now, least = (certify(C, L, psi).objective for psi in (start, symmetric, truth))
-    return [*symptoms, EARLY] if error < 0.02 or now - least < 0.2 * (first - least) else symptoms
+    return [*symptoms, INDEFINITE] if np.linalg.eigvalsh(answer + answer.T)[0] <= 0 else symptoms

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..base import checks
 from ..certificate import certify
-from .diagnosis import diagnose
-from .problem import Problem, distance, units
+from .diagnosis import CAUSES, STATE, diagnose
+from .pattern import Pattern, common_pattern
+from .problem import SMALL, Problem, distance, units
 from .report import PASS, SKIPPED, Report, Row
 
 DEFAULT_TOL = 1e-4
@@ -49,21 +51,53 @@ class Standard:
         return not self.finite_weights or bool(np.isfinite(problem.weights).all())
 
 
-def judge(problems: Sequence[Problem], attempts: Sequence[Attempt], standard: Standard) -> Report:
-    rows = [_row(*pair, standard) for pair in zip(problems, attempts, strict=True)]
+def judge(
+    problems: Sequence[Problem], attempts: Sequence[Attempt], standard: Standard,
+    stateful: Collection[int] = (),
+) -> Report:  # fmt: skip
+    """`stateful` has the places of the failures that did not recur in a fresh process."""
+    rows = [row_for(*pair, standard) for pair in zip(problems, attempts, strict=True)]
+    for k in stateful:
+        rows[k] = replace(rows[k], diagnoses=(STATE,))
+    judged = [k for k, row in enumerate(rows) if row.counts and problems[k].solution is not None]
+    failed = np.array([rows[k].failed for k in judged], bool)
+    pattern = None if stateful else common_pattern([problems[k] for k in judged], failed)
+
     wrong = [k for k, row in enumerate(rows) if row.verdict == "wrong" and not row.diagnoses]
     answers = [(problems[k], attempts[k].result) for k in wrong]
     truths = [np.asarray(problems[k].solution) for k in wrong]
-    for k, diagnoses in zip(wrong, diagnose(answers, truths, standard.tol), strict=True):
+    solved = [problems[k] for k in compress(judged, ~failed) if rows[k].d <= SMALL]
+    early = not stateful and _fades([rows[k] for k in judged], pattern, standard.tol)
+    for k, diagnoses in zip(
+        wrong, diagnose(answers, truths, standard.tol, solved, early), strict=True
+    ):
         rows[k] = replace(rows[k], diagnoses=tuple(diagnoses))
-    return Report(tuple(rows), standard.tol, standard.strict, tuple(problems))
+
+    if pattern is not None and not any(CAUSES.intersection(row.diagnoses) for row in rows):
+        for k in compress(judged, failed):
+            rows[k] = replace(
+                rows[k], diagnoses=(*rows[k].diagnoses, f"it fails only {pattern.words}")
+            )
+    return Report(
+        tuple(rows), standard.tol, standard.strict, tuple(problems), _scalar=standard.scalar_alpha
+    )
 
 
-def _row(problem: Problem, attempt: Attempt, standard: Standard) -> Row:
+def _fades(rows: Sequence[Row], pattern: Pattern | None, tol: float) -> bool:
+    """A fault's errors end sharply where its trait does; an early stop's fade with difficulty."""
+    if pattern is None:
+        return True
+    outside = (row.distance or 0.0 for row in compress(rows, ~pattern.members))
+    return sum(error > tol / 100 for error in outside) >= 2
+
+
+def row_for(problem: Problem, attempt: Attempt, standard: Standard) -> Row:
     ending, answer, seconds = attempt
     row = Row(problem.name, problem.group, len(problem.C), SKIPPED, False, seconds=seconds)
     if ending == SKIPPED:
-        return row
+        return replace(row, detail=answer or "")
+    if ending in ("timeout", "missing") and row.d > SMALL:
+        return replace(row, verdict=ending)
     truth = problem.solution
     detail = " ".join(answer.split())[:300] if isinstance(answer, str) else ""
     row = replace(row, verdict="wrong", counts=standard.strict or truth is not None, detail=detail)

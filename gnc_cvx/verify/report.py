@@ -5,7 +5,8 @@ from __future__ import annotations
 import json
 import math
 import os
-from dataclasses import asdict, dataclass, field
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -13,9 +14,13 @@ import pandas as pd
 from ..base.atomic import replacing
 from ..base.errors import counted
 from ..base.version import __version__
-from .problem import Problem
+from .problem import SMALL, Problem
 
 PASS, SKIPPED = "pass", "skipped"
+
+TOO_LARGE = "it ran out of time on a problem no larger"
+
+_LONGEST_TEST = 20_000  # characters that are printed
 
 
 @dataclass(frozen=True)
@@ -57,13 +62,16 @@ class Report:
     table, groups : DataFrame
         A row for each problem, and for each group.
     smallest_failure : Problem or None
-        Its `as_test()` is ready to paste.
+        `verify_solver` shrinks it while it still fails. Its `as_test()` is ready to paste.
     """
 
     rows: tuple[Row, ...]
     tol: float
     strict: bool
     _problems: tuple[Problem, ...] = field(repr=False)
+    _shrunk: Problem | None = None
+    _before: Problem | None = None  # the call that must come first, if the solver keeps state
+    _scalar: bool = False
 
     @property
     def passed(self) -> bool:
@@ -87,8 +95,8 @@ class Report:
 
     @property
     def smallest_failure(self) -> Problem | None:
-        failures = [k for k, row in enumerate(self.rows) if row.failed]
-        return self._problems[min(failures, key=lambda k: self.rows[k].d)] if failures else None
+        k = smallest_failing(self.rows)
+        return None if k is None else self._shrunk or self._problems[k]
 
     def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
         """The report as JSON, also written to `path` if given. An infinite number is null."""
@@ -125,13 +133,30 @@ class Report:
         return "\n\n".join([*tables, conclusion(self)])
 
 
+def smallest_failing(rows: Sequence[Row]) -> int | None:
+    return min(
+        (k for k, row in enumerate(rows) if row.failed), key=lambda k: rows[k].d, default=None
+    )
+
+
 def conclusion(report: Report) -> str:
     judged = [row for row in report.rows if row.counts]
     good = sum(not row.failed for row in judged)
     lines = [
         f"{'PASSED' if report.passed else 'FAILED'}: {good} of {len(judged)} within {report.tol:g}."
     ]
-    if excused := sum(not r.counts and r.verdict not in (PASS, SKIPPED) for r in report.rows):
+    uncounted = [
+        row for row in report.rows if not row.counts and row.verdict not in (PASS, SKIPPED)
+    ]
+    if late := [row for row in uncounted if row.d > SMALL]:
+        untried = sum(row.detail == TOO_LARGE for row in report.rows)
+        what = "it ran out of time" if late[0].verdict == "timeout" else "no answer was written"
+        lines.append(
+            f"Not counted: {what} on {counted(len(late), 'large problem')}, from d = "
+            f"{min(row.d for row in late)}"
+            + (f", and {untried} more were not tried." if untried else ".")
+        )
+    if excused := len(uncounted) - len(late):
         lines.append(
             f"Not counted, unless strict: no error on {counted(excused, 'problem')} "
             "with no solution."
@@ -143,5 +168,21 @@ def conclusion(report: Report) -> str:
     if unexplained := sum(row.failed and not row.diagnoses for row in judged):
         lines.append(f"- no known fault explains {counted(unexplained, 'wrong answer')}")
     if (problem := report.smallest_failure) is not None:
-        lines += ["", "The smallest failing problem:", "", problem.as_test(report.tol)]
+        test = problem.as_test(report.tol, scalar_alpha=report._scalar)
+        if (before := report._before) is not None:
+            call = [
+                f"# first, {before.name}",
+                "import numpy as np",
+                *before.as_inputs(report._scalar),
+            ]
+            test = "\n".join([*call, "solver(C, weights)", "", test])
+        if len(test) > _LONGEST_TEST:
+            test = (
+                f"# {problem.name}, with d = {len(problem.C)}; smallest_failure.as_test() gives it."
+            )
+        lines += ["", f"The smallest failing problem{', shrunk' * bool(report._shrunk)}:", "", test]
     return "\n".join(lines)
+
+
+def with_example(report: Report, shrunk: Problem | None, before: Problem | None) -> Report:
+    return replace(report, _shrunk=shrunk, _before=before)

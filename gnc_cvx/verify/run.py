@@ -5,17 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterable
 from contextlib import closing
 
-from tqdm import tqdm
-
 from ..base import checks
 from ..base.errors import InputError
 from ..solvers import SolverFunction
 from . import child
 from .catalogue import catalogue
+from .examination import examine
 from .isolation import Isolated
 from .judge import DEFAULT_TOL, Attempt, Standard, judge
 from .problem import Problem
-from .report import SKIPPED, Report, conclusion
+from .report import Report, conclusion
 
 
 def verify_solver(
@@ -42,31 +41,26 @@ def verify_solver(
     finite_weights : bool
         Problems with infinite weights are skipped.
     timeout : float
-        Seconds for each problem.
+        Seconds for each problem. Running out of them past d = 30 does not count, and ends the
+        larger sizes.
     problems : optional
-        A part of `gnc_cvx.verify.catalogue()`.
+        A part of `gnc_cvx.verify.catalogue(planted=True)`.
 
     Examples
     --------
     >>> import gnc_cvx as gnc
-    >>> verify_solver(lambda C, weights: gnc.solve_stage(C, weights / 2).solution).diagnoses
+    >>> halved = lambda C, weights: gnc.solve_stage(C, weights / 2).solution
+    >>> verify_solver(halved, problems=gnc.verify.catalogue()[:6]).diagnoses
     ('the weights were halved',)
     """
     standard = Standard(tol, strict, scalar_alpha, finite_weights)
     if not callable(function):
         raise InputError(f"The solver must be a function (C, weights) -> Psi; got {function!r}.")
-    chosen = catalogue() if problems is None else tuple(problems)
+    chosen = catalogue(planted=True) if problems is None else tuple(problems)
     if not chosen or not all(isinstance(problem, Problem) for problem in chosen):
         raise InputError("problems must hold one or more members of gnc_cvx.verify.catalogue().")
-    attempts = []
     with closing(Isolated(function, checks.number("timeout", timeout))) as isolated:
-        for problem in tqdm(chosen, "Verifying", disable=None, delay=1, leave=False):
-            if standard.covers(problem):
-                weights = problem.alpha if scalar_alpha else problem.weights
-                attempts.append(Attempt(*isolated(problem.C, weights)))
-            else:
-                attempts.append(Attempt(SKIPPED))
-    return judge(chosen, attempts, standard)
+        return examine(isolated, chosen, standard)
 
 
 def assert_solves(function: SolverFunction, problem: Problem, *, tol: float = DEFAULT_TOL) -> None:

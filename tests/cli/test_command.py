@@ -147,7 +147,9 @@ def test_check(command, file, frame):
     assert code == 1 and "asymmetric" in out
 
 
-def test_verify_through_files(command, file):
+def test_verify_through_files(command, file, monkeypatch):
+    """With the 51 problems that the first release exported, in the same form."""
+    monkeypatch.setattr(gnc.verify.exchange, "catalogue", lambda planted: gnc.verify.catalogue())
     assert command("verify", "--export", "p")[0] == 0
     assert command("verify", "--export", "p")[0] == 2
     assert command("verify", "--answers", "p")[0] == 1
@@ -166,7 +168,7 @@ def test_verify_through_files(command, file):
 
 def test_verify_a_module_in_the_working_folder(file):
     Path("mine.py").write_text(
-        "import numpy\nprint('hi')\ndef f(C, L): return numpy.linalg.inv(C + L)\n"
+        "import numpy\nprint('hi')\ndef f(C, L): return numpy.linalg.inv(C + L)[:9, :9]\n"
     )
     arguments = [
         sys.executable,

@@ -46,7 +46,7 @@ def test_a_lambda_passes_strictly_and_the_report_is_json(tmp_path):
     assert report.passed and report.diagnoses == () and report.smallest_failure is None
     report.to_json(tmp_path / "report.json")
     record = json.loads((tmp_path / "report.json").read_text())
-    assert len(record["rows"]) >= 40 and len(record["groups"]) == 11
+    assert len(record["rows"]) >= 40 and len(record["groups"]) == 18
     assert "PASSED" in str(report)
 
 
@@ -154,7 +154,7 @@ def test_a_function_that_cannot_be_pickled():
 
 def test_declared_limits_are_skipped():
     report = gnc.verify_solver(
-        lambda C, a: gnc.solve_stage(C, float(a)).solution, scalar_alpha=True
+        lambda C, a: gnc.solve_stage(C, float(a)).solution, scalar_alpha=True, problems=catalogue()
     )
     assert report.passed
     assert [row.verdict == "skipped" for row in report.rows] == [

@@ -1,0 +1,83 @@
+"""What the problems that a solver fails have in common."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from ..base.matrices import Mask
+from .problem import Problem, units
+
+_WIDTHS = (8, 16, 32, 64, 100, 128, 256)
+
+# A second trait is named only if it raises the share of failures by this factor; a pattern, only
+# if its problems fail this much more often than all do.
+_WORTH_SAYING = 1.6
+
+
+class Pattern(NamedTuple):
+    words: str
+    members: Mask  # the problems that have its traits
+
+
+def common_pattern(problems: Sequence[Problem], failed: Mask) -> Pattern | None:
+    """The one or two traits, true of every failure, that the fewest other problems have."""
+    if not failed.any() or failed.all():
+        return None
+    traits = [_traits(problem) for problem in problems]
+    table = {name: np.array([each[name] for each in traits]) for name in traits[0]}
+    singles = [Pattern(name, has) for name, has in table.items() if has[failed].all()]
+    pairs = [
+        Pattern(f"{a.words}, and {b.words}", a.members & b.members)
+        for a, b in combinations(singles, 2)
+    ]
+    # With a few failures, some pair of traits fits by chance.
+    costs = [(p.members.sum(), k, p) for k, p in enumerate(singles)]
+    if failed.sum() >= 4:
+        costs += [
+            (_WORTH_SAYING * p.members.sum(), len(singles) + k, p) for k, p in enumerate(pairs)
+        ]
+    if not costs:
+        return None
+    best = min(costs)[2]
+    telling = best.members.sum() == failed.sum() or _WORTH_SAYING * best.members.sum() < len(failed)
+    return best if telling else None
+
+
+def _traits(problem: Problem) -> dict[str, bool]:
+    """Where traits tie, the earlier one is named."""
+    C, L, psi, d = problem.C, problem.weights, problem.solution, len(problem.C)
+    assert psi is not None
+    off = ~np.eye(d, dtype=bool)
+    edges, strength = (psi != 0) & off, np.abs(psi) / units(psi)
+    spectrum, variances = np.linalg.eigvalsh(C / units(C)), C.diagonal()
+    traits = {
+        "with zero weights": (L[off] == 0).any(),
+        "with infinite weights": np.isinf(L).any(),
+        "with weights on the diagonal": L.diagonal().any(),
+        "with uneven weights": np.unique(L[off]).size > 1,
+        "where C's diagonal is not 1": not np.allclose(variances, 1),
+        "where a variance is under 0.01": variances.min() < 0.01,
+        "where a variance is over 100": variances.max() > 100,
+        "where C is indefinite": spectrum[0] < -1e-9,
+        "where C is not positive definite": spectrum[0] < 1e-9,
+        "where C is singular, or nearly so, or indefinite": spectrum[0] < 0.02,
+        "with negative correlations": (C < 0).any(),
+        "where an edge has |C_ij| ≤ L_ij": (edges & (np.abs(C) <= L)).any(),
+        "where the graph is in pieces": connected_components(edges)[0] > 1,
+    }
+    for size in (0.001, 0.01):
+        traits[f"where an edge is weaker than {size}"] = (strength[edges] < size).any()
+    for width in reversed(_WIDTHS):
+        traits[f"where d > {width}"] = d > width
+    for width in (256, 128, 64, 32, 16, 8):
+        traits[f"where a variable has over {width} neighbours"] = edges.sum(axis=0).max() > width
+        traits[f"where d is a multiple of {width}"] = d % width == 0
+        traits[f"where d is over {width} and no multiple of it"] = d > width and d % width > 0
+    traits["where d is odd"] = d % 2 == 1
+    traits["with over 1,000 edges"] = edges.sum() > 2000
+    return {name: bool(has) for name, has in traits.items()}

@@ -1,0 +1,138 @@
+"""The planted problems, and what the verifier makes of faults that only they can show."""
+
+import copy
+import time
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import gnc_cvx as gnc
+from gnc_cvx.verify import catalogue, child, diagnosis, examination
+from gnc_cvx.verify.exchange import export_problems, judge_answers
+from gnc_cvx.verify.judge import Standard
+from gnc_cvx.verify.literals import assignment
+from gnc_cvx.verify.problem import distance, make_problem
+from validation.mutation import FAULTS
+from validation.plain import Plain
+from validation.recheck import residual
+
+PLANTED = catalogue(planted=True)[51:]
+
+
+class InThisProcess:
+    def __init__(self, function):
+        self.fresh = function
+        self.close()
+
+    def __call__(self, C, weights):
+        return child.call(self.function, C, weights)
+
+    def close(self):
+        self.function = copy.deepcopy(self.fresh)
+
+
+def examined(function, largest=70, **standard):
+    problems = [*catalogue()[:6], *catalogue()[16:26], *(p for p in PLANTED if len(p.C) <= largest)]
+    return examination.examine(InThisProcess(function), problems, Standard(**standard))
+
+
+def test_the_catalogue_keeps_its_problems_and_gains_larger_ones():
+    assert len(catalogue()) == 51 and catalogue(planted=True)[:51] == catalogue()
+    sizes = [len(p.C) for p in PLANTED]
+    assert sizes == sorted(sizes) and {31, 32, 33, 63, 64, 65, 255, 256, 257, 300} <= set(sizes)
+    assert len({p.name for p in catalogue(planted=True)}) == 51 + len(PLANTED)
+
+
+def test_each_planted_answer_is_exact_and_agrees_with_the_oracle_where_that_is_quick():
+    for problem in PLANTED:
+        assert residual(problem.C, problem.weights, problem.solution)[1] < 1e-9
+        assert np.linalg.eigvalsh(problem.C)[0] > 0
+        if len(problem.C) <= 33:
+            truth = gnc.solve_stage(problem.C, problem.weights, solver="scs").solution
+            assert distance(problem.solution, truth) < 1e-9
+            assert_array_equal(problem.solution != 0, truth != 0)
+
+
+def test_a_wrong_planted_answer_is_not_believed():
+    problem = make_problem("", "", [[1, 0.5], [0.5, 1]], 0.5 - 1e-3, known=np.eye(2))
+    assert problem.solution[0, 1] < 0
+
+
+@pytest.mark.parametrize(
+    ("fault", "pattern", "d"),
+    [
+        ("remainder past tiles of 32 forgotten", "where d is over 32 and no multiple of it", 33),
+        ("only 32 neighbours", "where a variable has over 32 neighbours", 34),
+        ("weight 0 read as the default", "with zero weights", 2),
+        ("infinity read as 0", "with infinite weights", 2),
+        ("edges only where |C| > L", "where an edge has |C_ij| ≤ L_ij", 3),
+    ],
+)
+def test_an_unnamed_fault_gets_its_pattern_and_a_small_test(fault, pattern, d):
+    report = examined(Plain(fault))
+    assert report.diagnoses == (f"it fails only {pattern}",)
+    source = report.smallest_failure.as_test()
+    assert len(report.smallest_failure.C) == d and source in str(report)
+    exec(source, {"solver": Plain()})
+    with pytest.raises(AssertionError):
+        exec(source, {"solver": Plain(fault)})
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        *("C in half precision", "entries under 0.001 set to zero", "printed to three decimals"),
+        *("a ridge added to C", "three steps", "a loose tolerance"),
+    ],
+)
+def test_only_an_early_stop_is_called_one(fault):
+    report = examined(Plain(fault), 22)
+    assert not report.passed and diagnosis.CAUSES.intersection(report.diagnoses) == FAULTS[fault]
+
+
+def test_leaked_state_is_named_and_its_test_makes_both_calls():
+    fault = "weights kept while C is unchanged"
+    report = examination.examine(InThisProcess(Plain(fault)), PLANTED[:15], Standard())
+    assert report.diagnoses == (diagnosis.STATE,)
+    source = str(report).split("failing problem:")[1]
+    exec(source, {"solver": Plain()})
+    with pytest.raises(AssertionError):
+        exec(source, {"solver": Plain(fault)})
+
+
+def test_the_test_for_a_solver_of_one_alpha_gives_it_a_number():
+    def halved(C, alpha):
+        return gnc.solve_stage(C, float(alpha) / 2).solution
+
+    source = str(examined(halved, 3, scalar_alpha=True)).split(":\n\n")[-1]
+    exec(source, {"solver": lambda C, alpha: halved(C, 2 * alpha)})
+
+
+def test_running_out_of_time_on_a_large_problem_ends_the_larger_ones():
+    problems = [p for p in PLANTED if p.name in ("size-31", "size-32", "size-33", "size-64")]
+    answer = problems[0].solution
+    report = gnc.verify_solver(
+        lambda C, L: answer if len(C) == 31 else time.sleep(600), problems=problems, timeout=1
+    )
+    assert report.passed and list(report.table.verdict) == ["pass", "timeout", *["skipped"] * 2]
+    assert "ran out of time on 1 large problem, from d = 32, and 2 more" in str(report)
+
+
+def test_large_problems_through_files(tmp_path, monkeypatch):
+    some = [p for p in PLANTED if p.name in ("hidden-edges-3", "hub-40", "mixed-units-large")]
+    monkeypatch.setattr(gnc.verify.exchange, "catalogue", lambda planted: some)
+    export_problems(tmp_path, Standard(), force=False)
+    for problem in some[::2]:
+        np.savetxt(tmp_path / problem.name / "answer.csv", problem.solution, delimiter=",")
+    report = judge_answers(tmp_path, Standard())
+    assert report.passed and "no answer was written on 1 large problem" in str(report)
+    np.savetxt(tmp_path / "hub-40" / "answer.csv", np.eye(40), delimiter=",")
+    assert not judge_answers(tmp_path, Standard()).passed
+
+
+@pytest.mark.parametrize("problem", PLANTED[:9], ids=str)
+def test_matrices_as_source_are_exact(problem):
+    for matrix in (problem.C, problem.weights, problem.solution):
+        exec(assignment("M", matrix), found := {"np": np})
+        assert_array_equal(found["M"], matrix)
