@@ -130,25 +130,45 @@ except gnc.NoSolutionError as error:
     print(error, error.direction, sep="\n")
 
 # %% [markdown]
-# ## 5. Adding a constraint to the oracle
+# ## 5. A proof that includes rounding
 #
-# `gnc.oracle.stage_problem` returns the CVXPY problem that the package itself solves. Suppose we
-# know that no partial correlation is negative, so that Ψ is nowhere positive off its diagonal.
+# The certificate is itself computed in floating point. `prove` repeats all four stages in ball
+# arithmetic, where each number carries a bound on its error. (It needs python-flint.)
+
+# %%
+proof = gnc.prove(fit, digits=40)
+print(proof)
+print(f"fitted {fit.inverse_correlation[0, 1]:.16f}\nexact  {proof.solution[0, 1]}")
+
+# %% [markdown]
+# When a correlation equals α exactly, the pair sits on the edge of the graph, and no number of
+# digits would put it safely on one side. The proof says so.
+
+# %%
+tie = gnc.prove(gnc.fit_covariance([[1, 0.3], [0.3, 1]], alpha=0.3))
+assert tie.undecided[0, 1]
+
+# %% [markdown]
+# ## 6. Adding a constraint
+#
+# The reason to state a problem in CVXPY is to change it. Suppose we believe that no partial
+# correlation among the wine's measurements is negative, so that Ψ is nowhere positive off its
+# diagonal.
 
 # %%
 data = load_wine(as_frame=True).data
-C, off_diagonal = data.corr().to_numpy(), 1 - np.eye(13)
-problem, Psi, weights = gnc.oracle.stage_problem(C)
-weights.value = 0.1 * off_diagonal
-signs = cp.multiply(off_diagonal, Psi) <= 0
-constrained = cp.Problem(problem.objective, [*problem.constraints, signs])
-print(f"free {problem.solve('CLARABEL'):.3f}, constrained {constrained.solve('CLARABEL'):.3f}")
+free = gnc.fit(data, 0.1)
+signed = gnc.fit(data, 0.1, solver="cvxpy", constraints=lambda Psi: [cp.upper_tri(Psi) <= 0])
+for name, each in (("free", free), ("signed", signed)):
+    print(f"{name}: {each!r}, objective {each.stages[-1].certificate.objective:.3f}")
+print(f"the largest multiplier is {signed.stages[-1].multipliers[0].max():.2f}")
 
 # %% [markdown]
-# The constraint costs a good deal: these data do have negative edges. (This answer is the conic
-# solver's own. `certify` knows nothing of your constraint, so it does not apply.)
+# The constraint costs a good deal: these data do have negative edges. A multiplier is the rate at
+# which the objective would fall if one entry were let above zero. Subtracting the multipliers'
+# terms from the objective gives an ordinary stage, and that is how this fit is certified.
 #
-# ## 6. Real data
+# ## 7. Real data
 #
 # With no alpha, `fit` walks down a path and chooses. The bootstrap shows which edges another
 # sample of wines would probably give again.
