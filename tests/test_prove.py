@@ -16,7 +16,7 @@ import gnc_cvx as gnc
 from gnc_cvx.penalties import PENALTIES
 from gnc_cvx.proof import balls, enclosure, polish
 from gnc_cvx.result.fit import estimate_of
-from validation.audit import audit
+from validation.audit import audit, claims
 
 from .problems import correlation, sample
 
@@ -150,6 +150,15 @@ def test_the_hard_cases(shared, file, correlation):
 def test_a_sample_of_the_audit():
     rows = [row for seed in range(12) for row in audit(seed)]
     assert len(rows) > 30 and all(row["enclosed"] and not row["false"] for row in rows)
+
+
+def test_the_audit_catches_a_certificate_that_lies():
+    stage = gnc.solve_stage(C := correlation(5, 50), 0.2, tol=1e-3)
+    every = np.array(np.triu_indices(5, 1))
+    lies = replace(stage.certificate, error_bound=1e-20, gap=0.0, _present=every)
+    with balls.precision(400):
+        found = claims(C, replace(stage, certificate=lies))["false"]
+    assert found.startswith("error_bound, gap, proved_present")
 
 
 def test_what_cannot_be_proved(monkeypatch):

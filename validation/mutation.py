@@ -11,6 +11,7 @@ import numpy as np
 import gnc_cvx as gnc
 from gnc_cvx.verify import catalogue
 from gnc_cvx.verify import diagnosis as named
+from gnc_cvx.verify.problem import distance
 
 from .output import Run
 from .plain import Plain
@@ -148,7 +149,20 @@ def passes(name: str) -> bool:
     return gnc.verify_solver(CORRECT[name], timeout=10).passed
 
 
+def from_the_oracle(problem: gnc.verify.Problem) -> float:
+    truth = gnc.solve_stage(problem.C, problem.weights, solver="scs").solution
+    assert np.array_equal(truth != 0, problem.solution != 0), problem
+    return distance(problem.solution, truth)
+
+
 def main(run: Run) -> None:
+    planted = [(p,) for p in catalogue(planted=True)[51:] if len(p.C) <= run.size(200, 8)]
+    largest = max(run.map("Planted answers", from_the_oracle, planted))
+    run.text(
+        "planted-oracle",
+        f"The oracle reaches {len(planted)} of the planted problems. It finds the same graph in "
+        f"each, and the same entries to {largest:.0e}.",
+    )
     faults, correct = list(FAULTS)[:: run.size(1, 24)], list(CORRECT)[:: run.size(1, 9)]
     rows = run.map("Faults", verdict, [(fault,) for fault in faults])
     passed = run.map("Correct solvers", passes, [(name,) for name in correct])
