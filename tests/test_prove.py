@@ -78,11 +78,36 @@ def test_each_kind_of_newton_step_gives_the_same_digits(monkeypatch, name, value
 @pytest.mark.parametrize("refit", [False, True])
 def test_an_exact_tie_is_undecided_and_one_bit_decides_it(refit):
     tie = gnc.prove(pair(0.3, 0.3, refit=refit))
-    assert tie.holds and tie.undecided.tolist() == [[False, True], [True, False]]
+    assert tie.undecided.tolist() == [[False, True], [True, False]]
+    assert tie.holds == (tie.radius < np.inf) == (not refit)
     over, under = (gnc.prove(pair(0.3, np.nextafter(0.3, to), refit=refit)) for to in (1, 0))
     assert over.holds and not over.undecided.any() and over.solution[0, 1] == 0
     assert not under.undecided.any() and under.solution[0, 1] < 0
     assert not under.holds and "graph differs" in str(under)
+
+
+def test_an_edge_beyond_the_digits_asked_still_reaches_the_refit():
+    assert gnc.prove(pair(1e-70, 1e-71, refit=True), 75).solution[0, 1] == Decimal("-1e-70")
+    assert gnc.prove(pair(1e-70, 1e-71, refit=True)).radius >= 1e-70
+
+
+@pytest.mark.filterwarnings("ignore::gnc_cvx.ConvergenceWarning", "ignore::gnc_cvx.DataWarning")
+def test_the_right_graph_with_a_small_residual_is_not_enough():
+    ridged = pair(1 - 1e-5, 0, solver=lambda C, L: np.linalg.inv(C + 1.9e-6 * np.eye(2)))
+    assert "does not solve" in str(gnc.prove(ridged))
+    # Exactly, stage 1's entry is 2/3; the threshold is just under that, and the fit under it.
+    options = {"penalty": "capped_l1", "gamma": 20 / 3 - 1e-9, "n_stages": 2}
+    fit = pair(
+        0.6,
+        0.1,
+        solver=lambda C, L: (1 - 1e-8) * gnc.solve_stage(C, L, tol=1e-13).solution,
+        **options,
+    )
+    assert fit.certified and "changed the next one's weights" in str(gnc.prove(fit))
+
+
+def test_the_printed_radius_is_rounded_up():
+    assert "4e-31" in str(gnc.prove(pair(0.5, 0.1)))
 
 
 def test_a_tie_that_needs_the_inverse():

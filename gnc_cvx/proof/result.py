@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from decimal import ROUND_UP, Context
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,8 @@ class Proof:
     Attributes
     ----------
     holds : bool
-        Every stage is enclosed, the fit solves each to its `tol`, and its graph is the exact one
+        Every stage is enclosed, the fit solves each to its `tol` and ends near `solution`, and
+        its graph is the exact one
         at every pair that is not undecided.
     solution : ndarray of Decimal, of shape (d, d)
         The exact Ψ of the last stage, or of the refit; NaN if it could not be enclosed.
@@ -43,9 +45,10 @@ class Proof:
         if self.faults:
             return " ".join(("NOT proved.", *self.faults))
         undecided = counted(int(self.undecided.sum()) // 2, "pair")
+        shown = Context(1, ROUND_UP).create_decimal(self.radius)
         return (
             f"Proved with rounding included: the graph is exact, with {undecided} undecided, and "
-            f"the inverse correlation is known to within {self.radius:.0e}."
+            f"the inverse correlation is known to within {shown:.0e}."
         )
 
 

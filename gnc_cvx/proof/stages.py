@@ -14,7 +14,7 @@ from ..base.matrices import Mask, read_only
 from ..base.progress import progress_bar
 from ..result.estimate import Estimate
 from ..stage import compact
-from .balls import decimal, exact, precision, rounded_up
+from .balls import decimal, exact, floats, precision, rounded_up
 from .enclosure import BallStage, Enclosure, enclose, residual_of
 from .polish import polished
 from .result import Proof
@@ -23,6 +23,9 @@ from .weights import BallProblem
 # Bits beyond the digits asked. Each stage magnifies the doubt in its weights, so an
 # ill-conditioned fit is tried again with more.
 _GUARDS = (100, 400, 1600)
+
+# The δ that a fit's own matrices must reach, and how far beyond that its result may be astray.
+_DELTA, _ASTRAY = 0.02, 1e-3
 
 
 def proof_of(fit: Estimate, digits: int) -> Proof:
@@ -36,11 +39,16 @@ def proof_of(fit: Estimate, digits: int) -> Proof:
                     return _concluded(problem, fit, found, digits)
     d, name = len(fit.names), _name(fit, min(len(found), len(fit.all_stages) - 1))
     fault = (
-        f"The exact answer of {name} could not be enclosed: it may have none, or its weights may "
+        f"The exact answer of {name} could not be enclosed: it may have none, or it may "
         "turn on an exact tie. Change alpha slightly."
     )
+    # The refit keeps the last stage's graph, so what was decided there still stands.
+    at_refit = len(found) == len(fit.stages) and not fit.options.get("search")
+    undecided = (
+        found[-1].undecided if at_refit and found[-1].undecided.any() else ~np.eye(d, dtype=bool)
+    )
     nothing = read_only(np.full((d, d), Decimal("NaN")))
-    return Proof(nothing, math.inf, read_only(~np.eye(d, dtype=bool)), (fault,))
+    return Proof(nothing, math.inf, read_only(undecided), (fault,))
 
 
 def enclosed(stage: BallStage) -> Enclosure | None:
@@ -58,9 +66,10 @@ def _exact_stages(problem: BallProblem, fit: Estimate) -> Iterator[Enclosure]:
         yield (last := found)
         stage = problem.after(last.psi, last.radius)
     if fit.refit is not None:
-        graph = _refit_graph(fit)
-        if not fit.options.get("search"):  # where it is undecided, the fit's choice stands
-            graph = last.present | (graph & last.undecided)
+        searched = fit.options.get("search")
+        if not searched and last.undecided.any():  # the refit could be on either graph
+            return
+        graph = _refit_graph(fit) if searched else last.present
         if (found := enclosed(problem.on_graph(graph))) is not None:
             yield found
 
@@ -71,12 +80,18 @@ def _refit_graph(fit: Estimate) -> Mask:
 
 def _concluded(problem: BallProblem, fit: Estimate, found: list[Enclosure], digits: int) -> Proof:
     last, undecided = found[-1], found[-1].undecided
-    if fit.refit is not None and not fit.options.get("search"):
-        undecided |= found[-2].undecided
     solution, errors = np.frompyfunc(lambda x: decimal(x, digits), 1, 2)(last.psi)
     radius = max(map(rounded_up, (errors + last.radius).flat))
     faults = list(_unsolved(problem, fit))
-    if len(wrong := np.argwhere(np.triu(~undecided & (last.present != (fit.psi.dense() != 0))))):
+    # Each stage may be right for the one before, and yet a rounded weight have led elsewhere.
+    truth, own = floats(last.psi), fit.psi.dense()
+    error = (np.abs(own - truth) / np.sqrt(np.outer(*[truth.diagonal()] * 2))).max()
+    if not faults and error > _ASTRAY + 2 * min(fit.final.certificate.delta, _DELTA):
+        faults.append(
+            f"The fit is {error:.2g} from the exact answer, relative to its diagonal: a small error "
+            "in one stage changed the next one's weights. Use a smaller tol, or another alpha."
+        )
+    if len(wrong := np.argwhere(np.triu(~undecided & (last.present != (own != 0))))):
         a, b = (fit.names[k] for k in wrong[0])
         faults.append(
             f"The fit's graph differs from the exact one at {counted(len(wrong), 'pair')}, such as "
@@ -94,7 +109,7 @@ def _unsolved(problem: BallProblem, fit: Estimate) -> Iterator[str]:
         found = residual_of(stage, psi := exact(given))
         # The fit judged itself in floating point, and is allowed the rounding of that.
         limit = 2 * fit.options["tol"] + 1e-13 * given.trace()
-        if found is None or not (found.kkt <= limit and found.delta < 0.5):
+        if found is None or not (found.kkt <= limit and found.delta <= _DELTA):
             size = "" if found is None else f": kkt is {float(found.kkt):.2g}"
             yield f"The fit's matrix does not solve {_name(fit, k)}{size}."
             return
