@@ -52,7 +52,8 @@ class Certificate:
         Each pair off the diagonal is in exactly one of the three.
     infeasibility : float
         With constraints, the largest violation, relative to the size of its terms. `kkt` covers
-        it, and the bounds are for the constraints loosened by that much.
+        it, and `gap` is for the constraints loosened by that much. Beyond rounding, it leaves
+        no `error_bound` and no pair proved.
     """
 
     objective: float

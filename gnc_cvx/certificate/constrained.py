@@ -14,6 +14,9 @@ from .bounds import EPS, Certificate, certificate_of, nothing_proved
 from .cones import NONNEGATIVE, SEMIDEFINITE, ZERO, Constraint, Multipliers
 from .inverse import invert
 
+# A violation that is no more than rounding.
+FEASIBLE = 1e-11
+
 
 def constrained_certificate(
     C: Array, L: Weights, psi: SparseSymmetric, multipliers: Multipliers
@@ -35,7 +38,8 @@ def constrained_certificate(
         shift += constraint.adjoint(y)
     free = certificate_of(C - shift, L, psi)
 
-    radius = _radius(free.delta, slackness)
+    # Where constraints are nearly dependent, loosening them a little can move the answer far.
+    radius = _radius(free.delta, slackness) if infeasibility <= FEASIBLE else math.inf
     present, undecided = np.empty((2, 0), np.int64), None
     if radius < 1:
         strong = np.abs(dense) > radius * units

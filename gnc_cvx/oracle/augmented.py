@@ -56,12 +56,18 @@ def rounds(
     C: Array, L: Array, psi: Array, multipliers: Multipliers, budget: Budget
 ) -> Iterator[tuple[Array, Multipliers]]:
     """Each minimises the augmented Lagrangian by Newton's method, and updates the multipliers."""
-    # Newton's steps overshoot a wall that is far stiffer than f, whose curvature is about 1 / Ψ².
-    softer = np.arange(round(2 * np.log10(psi.max())), 0, -1)
-    for sigma in (*(_STIFFNESS[0] * 0.1**softer), *_STIFFNESS):
-        term = Augmented(multipliers, sigma)
+    # Newton's steps overshoot a wall that is far stiffer than f, so the walls are put on Ψ's
+    # scale. They then stiffen until they outweigh f where it is most curved.
+    units = np.sqrt(np.outer(psi.diagonal(), psi.diagonal()))
+    walls, factors = zip(*(c.normalised(units) for c in multipliers.constraints), strict=True)
+    values = tuple(y / factor for y, factor in zip(multipliers.values, factors, strict=True))
+    decades = round(2 * np.log10((psi.diagonal() * np.linalg.inv(psi).diagonal()).max()))
+    rising = _STIFFNESS[0] * 10.0 ** np.arange(decades)
+    for sigma in (*rising, *(10.0**decades * np.array(_STIFFNESS))):
+        term = Augmented(Multipliers(walls, values), sigma)
         for iterate in newton_steps(C, L, psi, term):
             psi = iterate
             budget.spend()
-        multipliers = term.updated(psi)
-        yield psi, multipliers
+        values = term.updated(psi).values
+        own = tuple(y * factor for y, factor in zip(values, factors, strict=True))
+        yield psi, multipliers._replace(values=own)

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import cvxpy as cp
 import numpy as np
 
 from ..base.matrices import Array, SparseSymmetric, Weights
 from ..certificate import Unbounded
 from ..certificate.cones import Constraint, Multipliers
-from ..certificate.constrained import constrained_certificate
+from ..certificate.constrained import FEASIBLE, constrained_certificate
 from ..stage import Answer, Budget, LimitReached
 from . import conic
 from .augmented import rounds
@@ -59,6 +61,8 @@ class ConstrainedOracle:
                     break
         except LimitReached as limit:
             best = best._replace(shortfall=limit.status)
+        if best.certificate.infeasibility > FEASIBLE:  # no minimiser is proved to lie near
+            best = best._replace(certificate=replace(best.certificate, delta=np.inf))
         return best._replace(raw=raw)
 
     def _state(self, L: Array) -> StageProblem:
@@ -96,5 +100,8 @@ class ConstrainedOracle:
 
 def _better(new: Answer, old: Answer) -> Answer:
     """An infeasible matrix may have the least objective, so the residuals decide."""
-    a, b = (max(x.certificate.kkt, 1e-4 * x.certificate.delta) for x in (new, old))
+    a, b = (
+        max(c.kkt, 1e-4 * c.delta, 1e3 * c.infeasibility)
+        for c in (new.certificate, old.certificate)
+    )
     return new if a <= b else old

@@ -119,7 +119,8 @@ def rule_out_infeasible(
     if problem.status == cp.INFEASIBLE or (solved and problem.value < 1e-8):
         others = ", with the entries that infinite weights force to zero" if zeros else ""
         raise InputError(
-            f"The constraints are infeasible: no positive definite matrix meets them all{others}. "
+            f"The constraints are infeasible: no matrix with eigenvalues over 1e-8 meets them "
+            f"all{others}. "
             "Loosen or drop one. Psi is the inverse of the correlation matrix, not of the "
             "covariance."
         )

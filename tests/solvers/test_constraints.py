@@ -218,3 +218,32 @@ def test_what_does_not_take_constraints(frame):
 def test_signs_where_psi_is_in_the_thousands(seed):
     _, C, alpha, options = problem(seed, 12)
     assert gnc.fit_covariance(C, alpha, solver="cvxpy", constraints=positive, **options).certified
+
+
+TRIPLE = [[1, 0.5, 0.4], [0.5, 1, 0.3], [0.4, 0.3, 1]]
+
+
+@pytest.mark.parametrize(
+    ("C", "constraints", "expected"),
+    [
+        (TRIPLE, bounded(1e-3), 1e-3),
+        (TRIPLE, lambda Psi: [cp.diag(Psi) <= 1e-4], 1e-4),
+        (np.diag([1, 1e6, 1]), lambda Psi: [Psi[0, 0] == Psi[1, 1]], 2 / (1 + 1e6)),
+    ],
+)
+def test_constraints_that_make_psi_tiny(C, constraints, expected):
+    stage = gnc.solve_stage(C, 0.1, solver="cvxpy", constraints=constraints)
+    assert stage.solution[0, 0] == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    "constraints",
+    [
+        lambda Psi: [Psi[0, 2] == 0, Psi[0, 2] + 1e-9 * Psi[0, 1] == 0],
+        lambda Psi: [Psi[0, 1] >= 0.1 + 1e-9, Psi[0, 1] <= 0.1],
+    ],
+)
+def test_nearly_dependent_constraints_are_not_certified_on_a_small_violation(constraints):
+    with pytest.warns(gnc.ConvergenceWarning):
+        stage = gnc.solve_stage(TRIPLE, 0.1, solver="cvxpy", constraints=constraints)
+    assert stage.certificate.n_undecided == 3 and stage.certificate.error_bound == np.inf
