@@ -23,6 +23,8 @@ FAULTS: dict[str, set[str]] = {
     "each edge counted once": {named.HALVED},
     "each edge counted four times": {named.DOUBLED},
     "weights times 0.9": {named.SCALED},
+    "C with divisor n − 1": {named.C_SCALED},
+    "answer times n / (n − 1)": {named.RESULT_SCALED},
     "diagonal penalised": {named.DIAGONAL},
     "diagonal weights ignored": {named.DIAGONAL_IGNORED},
     "largest weight used everywhere": {named.ONE_NUMBER},

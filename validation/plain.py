@@ -95,6 +95,8 @@ class Plain:
             case "C projected to be semidefinite":
                 values, Q = np.linalg.eigh(C)
                 return (Q * np.maximum(values, 0)) @ Q.T
+            case "C with divisor n − 1":
+                return C * 200 / 199
             case "signs of C dropped":
                 return np.abs(C)
             case "C in half precision":
@@ -177,6 +179,8 @@ class Plain:
         match self.fault:
             case "covariance returned":
                 return np.linalg.inv(psi)
+            case "answer times n / (n − 1)":
+                return psi * 200 / 199
             case "one triangle returned":
                 return np.triu(psi)
             case "signs of partial correlations":

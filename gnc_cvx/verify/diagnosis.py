@@ -20,6 +20,8 @@ DIAGONAL_IGNORED = "the weights of the entries (i, i) were ignored"
 HALVED = "the weights were halved"
 DOUBLED = "the weights were doubled"
 SCALED = "the weights were multiplied by a constant"
+C_SCALED = "C was multiplied by a constant, as by a mix-up of n and n − 1"
+RESULT_SCALED = "the result was multiplied by a constant"
 ONE_NUMBER = "the weight matrix was treated as one number"
 COVARIANCE = "the covariance was returned in place of its inverse"
 ASYMMETRIC = "the result is asymmetric"
@@ -28,7 +30,9 @@ EARLY = "it is the right problem, stopped early"
 STATE = "its answer depends on earlier calls, or on chance"
 
 # Where several neighbours fit equally well, the more common fault is named.
-_NEIGHBOURS = (COVARIANCE, DIAGONAL, HALVED, DOUBLED, ONE_NUMBER, DIAGONAL_IGNORED, SCALED)
+# The factors of these are read off the answer, so they fit any answer that is simple enough.
+_FITTED = (SCALED, C_SCALED, RESULT_SCALED)
+_NEIGHBOURS = (COVARIANCE, DIAGONAL, HALVED, DOUBLED, ONE_NUMBER, DIAGONAL_IGNORED, *_FITTED)
 
 # These say why; the other diagnoses only describe.
 CAUSES = frozenset((*_NEIGHBOURS, EARLY, STATE))
@@ -58,12 +62,11 @@ def diagnose(
     found = [_evidence(*pair, truth, tol) for pair, truth in zip(wrong, truths, strict=True)]
     diagnoses: list[list[str]] = [[] for _ in wrong]
     for fault in sorted(
-        _NEIGHBOURS, key=lambda f: (f == SCALED, -sum(f in e.matches for e in found))
+        _NEIGHBOURS, key=lambda f: (f in _FITTED, -sum(f in e.matches for e in found))
     ):
         unexplained = [k for k, named in enumerate(diagnoses) if not named]
         fits = [k for k in unexplained if fault in found[k].matches]
-        # Its factor is read off the answer, so SCALED fits any answer with one kind of edge.
-        needed = 3 if fault == SCALED else 1
+        needed = 3 if fault in _FITTED else 1
         enough = len(fits) >= max(needed, sum(fault in found[k].visible for k in unexplained) / 2)
         if enough and not any(_would_show(fault, problem, tol) for problem in solved):
             for k in fits:
@@ -100,7 +103,7 @@ def diagnose_one(C: ArrayLike, weights: ArrayLike, answer: Array, tol: float) ->
 
 
 def _evidence(problem: Problem, answer: Array, truth: Array, tol: float) -> _Evidence:
-    error, evidence = distance(answer, truth), _Evidence(set(), {SCALED})
+    error, evidence = distance(answer, truth), _Evidence(set(), set(_FITTED))
     for fault, neighbour in _neighbours(problem, answer, truth):
         if distance(neighbour, truth) > tol:
             evidence.visible.add(fault)
@@ -119,6 +122,15 @@ def _would_show(fault: str, problem: Problem, tol: float) -> bool:
 
 def _neighbours(problem: Problem, answer: Array, truth: Array) -> Iterator[tuple[str, Array]]:
     yield COVARIANCE, np.asarray(np.linalg.inv(truth), float)
+    with np.errstate(all="ignore"):
+        yield RESULT_SCALED, truth * np.median(answer.diagonal() / truth.diagonal())
+        variances = np.linalg.pinv(answer).diagonal() - problem.weights.diagonal()
+        stretch = np.median(variances / problem.C.diagonal())
+    if (
+        0.5 < stretch < 2
+        and (neighbour := quick_answer(problem.C * stretch, problem.weights)) is not None
+    ):
+        yield C_SCALED, neighbour
     variants = _variants(problem)
     if (factor := _implied_factor(problem, answer)) > 0:
         variants.append((SCALED, problem.weights * factor))

@@ -14,6 +14,7 @@ import pandas as pd
 from ..base.atomic import replacing
 from ..base.errors import counted
 from ..base.version import __version__
+from .diagnosis import STATE
 from .problem import SMALL, Problem
 
 PASS, SKIPPED = "pass", "skipped"
@@ -166,7 +167,8 @@ def conclusion(report: Report) -> str:
         example = f", such as {rows[0].detail}" if rows[0].detail else ""
         lines.append(f"- {text} ({counted(len(rows), 'problem')}{example})")
     if unexplained := sum(row.failed and not row.diagnoses for row in judged):
-        lines.append(f"- no known fault explains {counted(unexplained, 'wrong answer')}")
+        blamed = "that may also explain" if STATE in report.diagnoses else "no known fault explains"
+        lines.append(f"- {blamed} {counted(unexplained, 'wrong answer')}")
     if (problem := report.smallest_failure) is not None:
         test = problem.as_test(report.tol, scalar_alpha=report._scalar)
         if (before := report._before) is not None:
@@ -176,6 +178,8 @@ def conclusion(report: Report) -> str:
                 *before.as_inputs(report._scalar),
             ]
             test = "\n".join([*call, "solver(C, weights)", "", test])
+        elif any(STATE in row.diagnoses for row in judged):
+            test = f"# By itself this passes. It failed only after the problems before it.\n{test}"
         if len(test) > _LONGEST_TEST:
             test = (
                 f"# {problem.name}, with d = {len(problem.C)}; smallest_failure.as_test() gives it."

@@ -33,7 +33,8 @@ def verify_solver(
     ----------
     tol : float
         An answer passes if every |Ψ_ij − Ψ*_ij| is within tol·√(Ψ*_ii Ψ*_jj). The default
-        admits a solver whose entries, or whose KKT residual, are good to about 1e-6.
+        admits a solver whose entries, or whose KKT residual, are good to about 1e-6 on the
+        correlation scale.
     strict : bool
         Also require an error on the problems that have no solution.
     scalar_alpha : bool

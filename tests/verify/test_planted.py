@@ -84,6 +84,7 @@ def test_an_unnamed_fault_gets_its_pattern_and_a_small_test(fault, pattern, d):
     [
         *("C in half precision", "entries under 0.001 set to zero", "printed to three decimals"),
         *("a ridge added to C", "three steps", "a loose tolerance"),
+        *("C with divisor n − 1", "answer times n / (n − 1)"),
     ],
 )
 def test_only_an_early_stop_is_called_one(fault):
