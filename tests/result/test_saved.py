@@ -64,7 +64,7 @@ def test_a_file_of_format_1_opens_whole(tmp_path):
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [
-        (lambda r: r.update(format_version=3), "Upgrade"),
+        (lambda r: r.update(format_version=99), "Upgrade"),
         (lambda r: r.pop("format"), "not a saved fit"),
         (lambda r: r.pop("scale"), "damaged"),
         (lambda r: r["stages"][0]["solution"]["cols"].__setitem__(0, 99), "outside"),
