@@ -88,8 +88,8 @@ def _concluded(problem: BallProblem, fit: Estimate, found: list[Enclosure], digi
     error = (np.abs(own - truth) / np.sqrt(np.outer(*[truth.diagonal()] * 2))).max()
     if not faults and error > _ASTRAY + 2 * min(fit.final.certificate.delta, _DELTA):
         faults.append(
-            f"The fit is {error:.2g} from the exact answer, relative to its diagonal: a small error "
-            "in one stage changed the next one's weights. Use a smaller tol, or another alpha."
+            f"The fit is {error:.2g} from the exact answer, relative to its diagonal: a small "
+            "error in one stage changed the next one's weights. Use a smaller tol or another alpha."
         )
     if len(wrong := np.argwhere(np.triu(~undecided & (last.present != (own != 0))))):
         a, b = (fit.names[k] for k in wrong[0])

@@ -123,9 +123,11 @@ def _would_show(fault: str, problem: Problem, tol: float) -> bool:
 def _neighbours(problem: Problem, answer: Array, truth: Array) -> Iterator[tuple[str, Array]]:
     yield COVARIANCE, np.asarray(np.linalg.inv(truth), float)
     with np.errstate(all="ignore"):
-        yield RESULT_SCALED, truth * np.median(answer.diagonal() / truth.diagonal())
+        size = np.median(answer.diagonal() / truth.diagonal())
         variances = np.linalg.pinv(answer).diagonal() - problem.weights.diagonal()
         stretch = np.median(variances / problem.C.diagonal())
+    if size > 0:
+        yield RESULT_SCALED, truth * size
     if (
         0.5 < stretch < 2
         and (neighbour := quick_answer(problem.C * stretch, problem.weights)) is not None
