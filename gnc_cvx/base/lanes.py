@@ -21,13 +21,13 @@ LANES = 8
 _WORD = ir.IntType(32)
 
 
-def padded(shape: tuple[int, ...], dtype: Any = np.float64, fill: float = 0.0) -> np.ndarray:
+def padded(shape: tuple[int, ...], dtype: Any = np.float64) -> np.ndarray:
     """An array whose rows are whole vectors, and start on a cache line or half of one."""
     *rows, length = shape
     length = -(-length // LANES) * LANES
     length += 2 * LANES * (length % 256 == 0)  # or a column would fall in few sets of the cache
     size, item = length * (rows[0] if rows else 1), np.dtype(dtype).itemsize
-    raw = np.full(size + 64 // item, fill, dtype) if fill else np.zeros(size + 64 // item, dtype)
+    raw = np.zeros(size + 64 // item, dtype)
     skip = -raw.ctypes.data % 64 // item
     return raw[skip : skip + size].reshape(*rows, length)
 

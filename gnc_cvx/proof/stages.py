@@ -36,7 +36,7 @@ def proof_of(fit: Estimate, digits: int) -> Proof:
                 found = list(_exact_stages(problem, fit))
                 complete = len(found) == len(fit.all_stages)
                 if complete and (found[-1].radius < arb(10) ** -digits / 2).all():
-                    return _concluded(problem, fit, found, digits)
+                    return _concluded(problem, fit, found[-1], digits)
     d, name = len(fit.names), _name(fit, min(len(found), len(fit.all_stages) - 1))
     fault = (
         f"The exact answer of {name} could not be enclosed: it may have none, or it may "
@@ -78,8 +78,8 @@ def _refit_graph(fit: Estimate) -> Mask:
     return np.isfinite(compact(fit.final).weights.dense())
 
 
-def _concluded(problem: BallProblem, fit: Estimate, found: list[Enclosure], digits: int) -> Proof:
-    last, undecided = found[-1], found[-1].undecided
+def _concluded(problem: BallProblem, fit: Estimate, last: Enclosure, digits: int) -> Proof:
+    undecided = last.undecided
     solution, errors = np.frompyfunc(lambda x: decimal(x, digits), 1, 2)(last.psi)
     radius = max(map(rounded_up, (errors + last.radius).flat))
     faults = list(_unsolved(problem, fit))

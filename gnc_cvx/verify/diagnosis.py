@@ -29,9 +29,10 @@ INDEFINITE = "the result is not positive definite"
 EARLY = "it is the right problem, stopped early"
 STATE = "its answer depends on earlier calls, or on chance"
 
-# Where several neighbours fit equally well, the more common fault is named.
 # The factors of these are read off the answer, so they fit any answer that is simple enough.
 _FITTED = (SCALED, C_SCALED, RESULT_SCALED)
+
+# Where several neighbours fit equally well, the more common fault is named.
 _NEIGHBOURS = (COVARIANCE, DIAGONAL, HALVED, DOUBLED, ONE_NUMBER, DIAGONAL_IGNORED, *_FITTED)
 
 # These say why; the other diagnoses only describe.
@@ -137,6 +138,8 @@ def _neighbours(problem: Problem, answer: Array, truth: Array) -> Iterator[tuple
     if (factor := _implied_factor(problem, answer)) > 0:
         variants.append((SCALED, problem.weights * factor))
     for fault, weights in variants:
+        if np.array_equal(weights, problem.weights):  # its answer is `truth`
+            continue
         if (neighbour := quick_answer(problem.C, weights)) is not None:
             yield fault, neighbour
 
