@@ -14,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .base import checks
 from .base.errors import InputError, warn
 from .correlation.columns import standardise
+from .correlation.moments import RANKS
 from .fitting import fit_covariance, fit_table
 from .options import EBIC_GAMMA, Options
 from .penalties import WeightFunction
@@ -26,7 +27,7 @@ class GraphicalNonconvex(EmpiricalCovariance):
     `alpha` is on the correlation scale, so it does not depend on the columns' units. The
     parameters are those of `gnc_cvx.fit`; with `covariance="precomputed"`, `fit` takes a
     covariance matrix, and needs `alpha` or `n_samples`. With `search=True, criterion="quick",
-    remedies=True` it does what `gnc_cvx.learn` does.
+    remedies=True, correlation="auto"` it does what `gnc_cvx.learn` does.
 
     Attributes
     ----------
@@ -106,7 +107,7 @@ class GraphicalNonconvex(EmpiricalCovariance):
             if used.differenced:
                 warn("The model is of the steps between rows; give those to score and mahalanobis.")
             _, self.location_, deviations = standardise(used.values, options["assume_centered"])
-            units = units if options["correlation"] == "pearson" else deviations
+            units = deviations if options["correlation"] in RANKS else units
         else:
             self.result_ = fit_covariance(table, alpha, n_samples=n_samples, **options)
             self.location_ = np.zeros(len(units))

@@ -82,7 +82,10 @@ def fit(
         The penalty's shape: by default 2.1 for SCAD, 3 for MCP, 2 for capped ℓ1, otherwise 1.
     n_stages : int
         The paper's T; 1 is the graphical lasso.
-    correlation : {"pearson", "kendall", "kendall_a", "spearman", "normal_scores"}
+    correlation : {"pearson", "kendall", "kendall_a", "spearman", "normal_scores", "polychoric",
+                   "auto"}
+        "polychoric" is for ordinal items, alone or among measurements. "auto" chooses between
+        that and "pearson" by the columns.
     solver, tol, max_iter, max_seconds, max_oracle_size
         As in `solve_stage`. `max_iter` is for each stage, `max_seconds` for each run of
         Algorithm 1.
@@ -140,8 +143,9 @@ def fit(
 def learn(X: ArrayLike, *, n_samples: int | None = None, **options: Any) -> Fit:
     """The best graph that we know how to give, with the certified unpenalised fit on it.
 
-    This is `fit` with `search=True`, `criterion="quick"` and `remedies=True`. Those choices,
-    and so the graph, may improve from release to release; `fit` keeps its results.
+    This is `fit` with `search=True`, `criterion="quick"`, `remedies=True` and
+    `correlation="auto"`. Those choices, and so the graph, may improve from release to release;
+    `fit` keeps its results.
 
     Parameters
     ----------
@@ -174,7 +178,7 @@ def learn(X: ArrayLike, *, n_samples: int | None = None, **options: Any) -> Fit:
 def learning(options: Mapping[str, Any]) -> dict[str, Any]:
     """`learn`'s preset, under these options. With the search off, alpha has to be tuned."""
     graph = {"criterion": "quick"} if options.get("search", True) else {"refit": True}
-    return {"search": True, "remedies": True, **graph, **options}
+    return {"search": True, "remedies": True, "correlation": "auto", **graph, **options}
 
 
 def fit_table(X: ArrayLike, alpha: float | None, options: Options) -> tuple[Fit, Data]:

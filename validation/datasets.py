@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = Path(os.environ.get("GNC_CVX_SHARED", ROOT.parent / "shared"))
@@ -41,4 +42,18 @@ def chain(d: int, n: int = 500) -> np.ndarray:
     X[:, 1:] *= np.sqrt(0.75)
     for j in range(1, d):
         X[:, j] += 0.5 * X[:, j - 1]
+    return X
+
+
+def as_items(Z: np.ndarray, levels: int | np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """Standard normal columns cut into skewed items; one with 0 levels stays a measurement.
+
+    The first level of a binary item takes 59 to 84 % of the rows, and a quarter lean the other way.
+    """
+    X = Z.copy()
+    for j, count in enumerate(np.broadcast_to(levels, Z.shape[1])):
+        if count:
+            cuts = ndtri((np.arange(1, count) / count) ** random.uniform(0.25, 0.75))
+            side = random.choice([1, 1, 1, -1])
+            X[:, j] = side * np.searchsorted(cuts, side * Z[:, j]) + (count - 1) * (side < 0)
     return X

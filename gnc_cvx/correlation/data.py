@@ -14,6 +14,10 @@ from ..base import checks
 from ..base.errors import InputError, listing
 from ..base.matrices import Array, Indices, Mask, fields_only
 from .columns import Summary, standardise, summarise
+from .polychoric import Margins
+
+# The most levels of an item: one that is known by its values alone, and one that is declared.
+_MOST_LEVELS, _MOST_DECLARED = 12, 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +27,7 @@ class Data:
     notes: tuple[str, ...]
     row_numbers: Indices  # in the caller's table
     aside: Mask  # the columns that are to have no edges
+    items: Mask  # the columns that are ordinal: at first, those whose type says so
     memory: Array | None = None  # (lags, d): the autocorrelations, if the rows are dependent
     differenced: bool = False  # whether each row is now the step from the one before
     stretch: Array | None = None  # of each column's deviation, by wild values that were blanked
@@ -41,6 +46,16 @@ class Data:
     def standardised(self) -> tuple[Array, Array, Array]:
         return standardise(self.values, False)
 
+    @cached_property
+    def margins(self) -> Margins:
+        return Margins.of(self.values, self.items)
+
+    def with_items(self) -> Data:
+        """With the columns that have only a few values marked as items too."""
+        distinct, rows = self.summary.distinct, self.summary.rows
+        most = np.where(self.items, _MOST_DECLARED, np.minimum(_MOST_LEVELS, rows / 2))
+        return replace(self, items=distinct <= most)
+
     def of_rows(self, rows: Indices) -> Data:
         return replace(self, values=self.values[rows], row_numbers=self.row_numbers[rows])
 
@@ -53,6 +68,7 @@ class Data:
             values=self.values[:, columns],
             names=tuple(self.names[j] for j in columns),
             aside=self.aside[columns],
+            items=self.items[columns],
             stretch=None if self.stretch is None else self.stretch[columns],
             memory=None if self.memory is None else self.memory[:, columns],
         )
@@ -67,11 +83,17 @@ def names_of(table: Any, d: int) -> tuple[str, ...]:
     return names
 
 
-def checked_data(X: Any, missing: str, *, modelled: bool = False) -> Data:
-    """`modelled` says that the remedy for blanks is on, for the note on them."""
+def checked_data(X: Any, missing: str, *, modelled: bool = False, ordinal: bool = False) -> Data:
+    """`modelled` says that the remedy for blanks is on, for the note on them.
+
+    With `ordinal`, even the numbers of an ordered categorical follow the order that it declares.
+    """
     if isinstance(X, pd.Series):
         X = X.to_frame()
-    values = _frame_values(X) if isinstance(X, pd.DataFrame) else checks.floats("X", X)
+    if isinstance(X, pd.DataFrame):
+        values, items = _frame_values(X, ordinal), [*map(_is_item, X.dtypes)]
+    else:
+        values, items = checks.floats("X", X), [getattr(X, "dtype", None) == np.bool_]
     if values.ndim != 2 or values.shape[1] == 0:
         raise InputError(
             f"X must have a row for each observation and a column for each variable; its shape "
@@ -94,7 +116,9 @@ def checked_data(X: Any, missing: str, *, modelled: bool = False) -> Data:
         few = "one row (1 sample)" if len(values) else "no rows"
         dropped = " after dropping those with missing values" if notes else ""
         raise InputError(f"X has {few}{dropped}. A correlation needs at least two rows.")
-    data = Data(values, names, notes, rows, np.zeros(len(names), bool))
+    data = Data(
+        values, names, notes, rows, np.zeros(len(names), bool), np.resize(items, len(names))
+    )
     constant = np.flatnonzero(data.summary.distinct == 1)
     if len(constant):
         raise InputError(
@@ -104,20 +128,37 @@ def checked_data(X: Any, missing: str, *, modelled: bool = False) -> Data:
     return data
 
 
-def _frame_values(frame: pd.DataFrame) -> Array:
+def _is_item(dtype: Any) -> bool:
+    return bool(dtype.kind == "b" or getattr(dtype, "ordered", False))
+
+
+def _frame_values(frame: pd.DataFrame, ordinal: bool) -> Array:
     if all(dtype.kind in "biuf" for dtype in frame.dtypes):
         return frame.to_numpy(dtype=np.float64, na_value=np.nan)
     values = np.empty(frame.shape)
     for j, (name, column) in enumerate(frame.items()):
+        if getattr(column.dtype, "ordered", False) and _by_position(column.cat.categories, ordinal):
+            values[:, j] = np.where(column.isna(), np.nan, column.cat.codes)
+            continue
         try:
             if column.dtype.kind in "cMm":
                 raise TypeError(f"its type is {column.dtype}")
             values[:, j] = column.astype(object).where(column.notna(), np.nan)
         except (TypeError, ValueError) as error:
             raise InputError(
-                f"Column {name!r} is not numeric ({error}). Leave it out or convert it."
+                f"Column {name!r} is not numeric ({error}). Leave it out or convert it; answers "
+                "in words can be an ordered pandas.Categorical."
             ) from None
     return values
+
+
+def _by_position(categories: pd.Index, ordinal: bool) -> bool:
+    """Whether an ordered categorical counts from 0, and not by its own numbers."""
+    try:
+        numbers = categories.astype(object).astype(float)
+    except (TypeError, ValueError):
+        return True
+    return ordinal and not numbers.is_monotonic_increasing
 
 
 def _missing_note(values: Array, names: tuple[str, ...], missing: str, modelled: bool) -> str:

@@ -16,11 +16,13 @@ from ..base.matrices import Array, Indices
 from .columns import by_slabs, standardise
 from .data import Data, names_of
 from .kendall import kendall_tau
+from .polychoric import polychoric
 from .repair import nearby_definite
 from .streamed import Streamed
 from .tiles import by_tiles
 
-CORRELATIONS = ("pearson", "kendall", "kendall_a", "spearman", "normal_scores")
+RANKS = ("kendall", "kendall_a", "spearman", "normal_scores")
+CORRELATIONS = ("pearson", *RANKS, "polychoric", "auto")
 STREAMED = ("pearson", "spearman", "normal_scores")
 
 PAIR_ROWS = np.float32  # counts of rows need no more digits, and the matrix may be large
@@ -84,6 +86,9 @@ def moments_of_data(
             else:
                 C = Streamed(Z.T, correlation == "spearman")
                 C = C if streamed else Stored(C.dense())
+        elif correlation == "polychoric":
+            C = _stored(polychoric(data.margins), data, lenient)
+            scale = data.standardised[2]
         elif correlation == "spearman":  # each pair must be ranked anew on the rows that it shares
             rho = pd.DataFrame(X).corr(method="spearman").to_numpy()
             C = _stored(2 * np.sin(np.pi / 6 * rho), data, lenient)

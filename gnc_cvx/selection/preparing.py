@@ -13,7 +13,7 @@ from ..base.matrices import Array, Indices, Mask
 from ..correlation import Data, Moments, moments_of_data
 from ..correlation.moments import (
     PAIR_ROWS,
-    STREAMED,
+    RANKS,
     check_scale,
     inflation,
     normal_scores,
@@ -23,9 +23,13 @@ from ..correlation.tiles import by_tiles
 from ..options import Options
 from ..traps import tail_inflation
 from .blanks import bridged, modelled
+from .items import item_inflation
 
 # EM refits the graph at each step, which past this many variables takes many minutes.
 _MOST_MODELLED = 1000
+
+# Items that each have a smaller share of blanks are left to their pairs; EM would barely move them.
+_FEW_BLANKS = 0.03
 
 
 def dense_cause(data: Data, options: Options) -> str | None:
@@ -33,7 +37,8 @@ def dense_cause(data: Data, options: Options) -> str | None:
     causes = {
         "The search": options.search,
         "remedies=True": options.remedies_wanted,
-        "Kendall's tau": options.correlation not in STREAMED,
+        "Kendall's tau": options.correlation.startswith("kendall"),
+        "A polychoric correlation": options.correlation == "polychoric",
         "min_eigenvalue": options.min_eigenvalue is not None,
         "penalty_factor": options.penalty_factor is not None,
         "This solver": options.solver != "fast",
@@ -59,21 +64,25 @@ def moments_of_rows(data: Data, rows: Indices, options: Options) -> Moments:
 
 
 def remedied(data: Data, moments: Moments, options: Options, deadline: Deadline = NEVER) -> Moments:
-    """`moments`, allowing for blanks, dependent rows, tails and the columns that are set aside.
+    """`moments`, allowing for blanks, dependent rows, tails, items and the columns set aside.
 
     It reuses their matrices.
     """
     used, d, wanted = np.flatnonzero(~data.aside), len(data.names), options.remedies_wanted
     blanks = "blanks" in wanted and data.of_columns(used).has_blanks
-    tails = None
-    if "wild_values" in wanted and options.correlation == "pearson":
-        tails = tail_inflation(data, moments.C.dense())
-    if len(used) > 1 and (blanks or data.memory is not None or tails is not None):
+    ordinal, tails = options.correlation == "polychoric" and bool(data.items.any()), None
+    if ordinal and blanks:
+        blanks = np.isnan(data.values).mean(axis=0)[used].max() > _FEW_BLANKS
+    if "wild_values" in wanted and options.correlation not in RANKS:
+        tails = tail_inflation(data, moments.C.dense(), ordinal)
+    if len(used) > 1 and (blanks or ordinal or data.memory is not None or tails is not None):
         if blanks and len(used) <= _MOST_MODELLED:
             moments = _modelled(data, used, moments, options, deadline)
         elif blanks:
             moments = _bridged(data, used, moments)
         before, n = moments.pair_rows, moments.n_effective or 0.0
+        if ordinal:
+            before = (n if before is None else before) / item_inflation(data, moments.C.dense())
 
         def tile(i: slice, j: slice) -> Array:
             rows: Array = np.where(data.aside[i, None] | data.aside[j], 0.0, 1.0)
@@ -101,7 +110,7 @@ def _modelled(
         model = modelled(X, moments, options.assume_centered, deadline)
         C[block], scale[used] = model.C.dense(), model.scale
     else:
-        # Ranks have no likelihood. They are moved by as much as EM moves their normal scores.
+        # Ranks and items are moved by as much as EM moves their normal scores.
         shared = shared_rows(X)
         thin = _thin(shared, shared.mean()) & ~np.eye(len(shared), dtype=bool)
         model = modelled(normal_scores(X, X), moments, False, deadline)

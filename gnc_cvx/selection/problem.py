@@ -18,15 +18,18 @@ from ..base.memory import check_memory
 from ..base.progress import progress_bar
 from ..certificate.sparse import SCREEN
 from ..correlation import Data, Moments, checked_data, moments_of_covariance, moments_of_data
+from ..correlation.moments import RANKS
 from ..options import Options
 from ..solvers.route import stored_instead
 from ..traps import inspected, inspected_covariance, repeated, tail_note
 from ..traps.finding import Finding
 from ..traps.relations import closely_tied
+from .items import chosen_correlation
 from .preparing import dense_cause, is_streamed, remedied
 
 # The dense matrices that each cause holds at its peak, if that is more than C and one other.
 _MATRICES = {"The search": 4, "Kendall's tau": 6, "min_eigenvalue": 7, "penalty_factor": 6}
+_MATRICES["A polychoric correlation"] = 8
 
 _WITHOUT_DENSE = (
     "fit(X, alpha) needs none, on a complete table with Pearson, Spearman or normal scores."
@@ -42,22 +45,29 @@ class Prepared(NamedTuple):
 
 def from_data(X: ArrayLike, alpha: float | None, options: Options, deadline: Deadline) -> Prepared:
     """`alpha` is the one that will be fitted first, if it is known."""
-    remedies, ranked = options.remedies_wanted, options.correlation != "pearson"
-    data = checked_data(X, options.missing, modelled="blanks" in remedies)
+    remedies, ranked = options.remedies_wanted, options.correlation in RANKS
+    ordinal = options.correlation in ("auto", "polychoric")
+    data = checked_data(X, options.missing, modelled="blanks" in remedies, ordinal=ordinal)
     options.backend(d := len(data.names))
+    choice: tuple[str, ...] = ()
+    if not remedies:  # which may change the columns' values, and so the choice
+        data, options, choice = chosen_correlation(data, options)
     if cause := dense_cause(data, options):
         check_memory(d, _MATRICES.get(cause, 2), cause, _WITHOUT_DENSE)
-    options, how = options.for_variables(data.names), (options.correlation, options.assume_centered)
+    options, centred = options.for_variables(data.names), options.assume_centered
     drop = options.missing == "drop"
     with progress_bar(options.progress, "Examining the table"):
         if is_streamed(data, options):
-            moments, pool = _screened(moments_of_data(data, *how, streamed=True), alpha)
+            moments = moments_of_data(data, options.correlation, centred, streamed=True)
+            moments, pool = _screened(moments, alpha)
             data = inspected(data, remedies, ranked=ranked, drop=drop, pool=pool)
             moments = replace(moments, notes=data.notes)
         else:
             data = inspected(data, remedies, ranked=ranked, drop=drop)
+            if remedies:
+                data, options, choice = chosen_correlation(data, options)
             lenient = "blanks" in remedies or bool(data.aside.any())
-            moments = moments_of_data(data, *how, lenient=lenient)
+            moments = moments_of_data(data, options.correlation, centred, lenient=lenient)
         # Two shared rows are always on a line; that is thin overlap, and is dealt with.
         least_rows = min(10, len(data.values) / 2) * ("blanks" in remedies)
         found = repeated(moments, data, ranked, least_rows)
@@ -67,7 +77,8 @@ def from_data(X: ArrayLike, alpha: float | None, options: Options, deadline: Dea
     for note in moments.notes:
         warn(note)
     if "wild_values" in remedies and not ranked:
-        moments = replace(moments, notes=moments.notes + tail_note(data))
+        choice += tail_note(data, options.correlation == "polychoric")
+    moments = replace(moments, notes=moments.notes + choice)
     return Prepared(data, moments.repaired(options.min_eigenvalue), options, repeats)
 
 
@@ -82,6 +93,8 @@ def _screened(moments: Moments, alpha: float | None) -> tuple[Moments, Mask | No
 
 
 def from_covariance(S: ArrayLike, n_samples: int | None, options: Options) -> Prepared:
+    if options.correlation == "auto":
+        options = replace(options, correlation=Options.correlation)
     for name in ("correlation", "missing", "n_resamples"):
         if getattr(options, name) != getattr(Options, name):
             raise InputError(f"{name} needs the rows of the data. Leave it out, or use fit(X).")

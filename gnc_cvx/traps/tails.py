@@ -12,9 +12,12 @@ from ..base.matrices import Array, Mask
 from ..correlation import Data
 
 
-def tail_inflation(data: Data, C: Array) -> Callable[[slice, slice], Array] | None:
-    """What the tails add to the variance of each correlation, by tiles; None if nothing."""
-    squares, heavy = _heavy(data)
+def tail_inflation(data: Data, C: Array, ordinal: bool) -> Callable[[slice, slice], Array] | None:
+    """What the tails add to the variance of each correlation, by tiles; None if nothing.
+
+    If the items are taken as `ordinal`, their skew is allowed for elsewhere.
+    """
+    squares, heavy = _heavy(data, ordinal)
     if not heavy.any():
         return None
 
@@ -26,8 +29,8 @@ def tail_inflation(data: Data, C: Array) -> Callable[[slice, slice], Array] | No
     return tile
 
 
-def tail_note(data: Data) -> tuple[str, ...]:
-    if not (heavy := np.flatnonzero(_heavy(data)[1])).size:
+def tail_note(data: Data, ordinal: bool) -> tuple[str, ...]:
+    if not (heavy := np.flatnonzero(_heavy(data, ordinal)[1])).size:
         return ()
     return (
         f"Heavy tails or skew in {listing((data.names[j] for j in heavy), 6)}: where a few rows "
@@ -36,9 +39,9 @@ def tail_note(data: Data) -> tuple[str, ...]:
     )
 
 
-def _heavy(data: Data) -> tuple[Array, Mask]:
+def _heavy(data: Data, ordinal: bool) -> tuple[Array, Mask]:
     """z², and the columns whose kurtosis is five standard errors high, if more than chance."""
-    used = ~data.aside
+    used = ~data.aside & ~(data.items & ordinal)
     squares = data.standardised[0] ** 2
     rows = np.maximum(data.summary.rows, 1)
     heavy = np.einsum("ij,ij->j", squares, squares) / rows > 3 + 5 * np.sqrt(24 / rows)

@@ -8,6 +8,7 @@ from scipy import stats
 
 import gnc_cvx as gnc
 from gnc_cvx.correlation import CORRELATIONS, kendall
+from gnc_cvx.correlation.moments import RANKS
 
 from ..problems import sample, seeds
 
@@ -43,7 +44,7 @@ def test_tau_a_and_normal_scores():
     assert_allclose(matrix(X, "normal_scores"), np.corrcoef(scores.T))
 
 
-@pytest.mark.parametrize("kind", CORRELATIONS[1:])
+@pytest.mark.parametrize("kind", RANKS)
 def test_ranks_ignore_monotone_transforms_and_carry_no_scale(kind):
     X = sample(6, 60)
     fit = gnc.fit(np.exp(3 * X), 0.2, correlation=kind)

@@ -1,0 +1,111 @@
+"""Ordinal items: when to use polychoric correlations, and how many rows they are worth.
+
+An item's score is its latent variable plus noise. That noise does not cancel in a partial
+correlation as shared variance does, so a pair rests on fewer rows than the table has, and on fewer
+still where its neighbours explain much. docs/questionnaires.md has the experiment.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..base.deadline import NEVER
+from ..base.entries import Stored
+from ..base.errors import counted, listing
+from ..base.matrices import Array, Mask
+from ..correlation import Data, Moments
+from ..correlation.moments import shared_rows
+from ..correlation.polychoric import Margins
+from ..options import EBIC_GAMMA, Options
+from .search.neighbourhoods import Neighbourhoods
+from .search.prices import Prices
+from .search.space import Space
+
+# An item with more levels loses so little to Pearson's correlation that "auto" lets it be.
+_COARSE = 7
+
+# For the search, "auto" asks for this share of items, these rows after their noise, and a size
+# that takes seconds.
+_LEAST_SHARE, _LEAST_ROWS, _MOST_COLUMNS = 1 / 3, 100, 1000
+
+
+def chosen_correlation(data: Data, options: Options) -> tuple[Data, Options, tuple[str, ...]]:
+    """`data` with its items marked, `options` with "auto" settled, and what to tell the user."""
+    if options.correlation not in ("auto", "polychoric"):
+        return data, options, ()
+    marked = data.with_items()
+    items, d = marked.items & ~data.aside, int(np.count_nonzero(~data.aside))
+    coarse = items & (data.items | (data.summary.distinct <= _COARSE))
+    if options.correlation == "auto" and not coarse.any():
+        note = f"No column is an item of up to {_COARSE} levels, so Pearson correlations were used."
+        return data, replace(options, correlation="pearson"), () if options.search else (note,)
+    which = f"all {d:,} columns" if items.sum() == d > 1 else _names(data, items) or "no column"
+    if options.correlation == "auto" and options.search and (why := _unsuited(marked, items, d)):
+        note = (
+            f"Pearson correlations were used, though {which} may be ordinal, since {why}. Coarse "
+            "items can then add weak false edges; correlation='polychoric' avoids them."
+        )
+        return data, replace(options, correlation="pearson"), (note,)
+    note = f"Polychoric correlations were used, taking {which} as ordinal"
+    if items.sum() < d:
+        note += f" and the other {counted(d - int(items.sum()), 'column')} as normal measurements"
+    note += ". The edges are those of the normal variables behind the items."
+    return marked, replace(options, correlation="polychoric"), (note,)
+
+
+def _names(data: Data, columns: Mask) -> str:
+    return listing((data.names[j] for j in np.flatnonzero(columns)), 6)
+
+
+def _unsuited(data: Data, items: Mask, d: int) -> str | None:
+    if items.sum() < _LEAST_SHARE * d:
+        return "most columns are measurements"
+    if d > _MOST_COLUMNS:
+        return f"polychoric ones are slow past {_MOST_COLUMNS:,} columns"
+    worth = data.summary.rows * data.margins.reliability**2
+    if np.median(worth[items]) < _LEAST_ROWS:
+        return "polychoric ones find fewer of the edges on so few rows"
+    return None
+
+
+def item_inflation(data: Data, C: Array) -> Array:
+    """By what factor the items' noise raises the variance of each partial correlation."""
+    margins, n = data.margins, len(data.values)
+    products = _mean_products(margins, data)
+    pilot = _pilot(products, n, data)
+    # The covariance of scores that are unbiased for the latent variables.
+    reliability = np.maximum(margins.reliability, 1e-9)
+    noisy = products / np.outer(reliability, reliability)
+    factor, floor = np.empty(C.shape), min(0.1, 2 / math.sqrt(n))
+    for i, row in enumerate(pilot):
+        near = np.append(i, np.flatnonzero(row))
+        values, vectors = np.linalg.eigh(C[near][:, near])
+        K = (vectors / np.maximum(values, floor)) @ vectors.T
+        # Row 0 gives i's residual on its neighbours, and row k the same without neighbour k.
+        weights = K[0] - (K[0] / K.diagonal())[:, None] * K
+        weights[0] = K[0]
+        ratio = np.sum(weights @ noisy[near][:, near] * weights, axis=1) / weights[:, 0]
+        ratio = np.maximum(ratio, 1 / reliability[i])
+        factor[i], factor[i, near] = ratio[0], ratio
+    return factor * factor.T
+
+
+def _mean_products(margins: Margins, data: Data) -> Array:
+    scores = np.nan_to_num(margins.scores)
+    rows = np.maximum(shared_rows(data.values), 1) if data.has_blanks else len(data.values)
+    return scores @ scores.T / rows
+
+
+def _pilot(products: Array, n: int, data: Data) -> Mask:
+    """A quick graph of the scores themselves, which errs towards more edges."""
+    spread = np.sqrt(np.maximum(products.diagonal(), 1e-12))
+    R = np.clip(products / np.outer(spread, spread), -1, 1)
+    np.fill_diagonal(R, 1.0)
+    moments = Moments(Stored(R), spread, data.names, n, n)
+    space = Space.of(moments.setting_aside(np.flatnonzero(data.aside)), None)
+    found = Neighbourhoods(space, np.zeros(R.shape, bool))
+    found.climb(Prices.first(space, EBIC_GAMMA), NEVER)
+    return found.graph
