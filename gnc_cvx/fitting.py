@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .base import checks
 from .base.deadline import NEVER, Deadline
 from .base.errors import InputError
+from .base.matrices import Indices
 from .base.parallel import using
 from .base.progress import progress_bar
 from .correlation import Data
@@ -23,7 +24,9 @@ from .selection import (
     Path,
     Prepared,
     bootstrap,
+    climbed_from,
     estimate_at,
+    for_tests,
     from_covariance,
     from_data,
     quick_start,
@@ -232,8 +235,13 @@ def fit_path(X: ArrayLike, alphas: ArrayLike | None = None, **options: Any) -> P
             raise InputError("alphas must be a list of one or more numbers.")
         grid = [checks.number("Each of alphas", alpha, closed=True) for alpha in given.tolist()]
     with using(checked.n_jobs):
-        data, moments, checked, _ = from_data(X, min(grid) if grid else None, checked, NEVER)
-        return walk_path(data, moments, grid, checked)
+        problem = from_data(X, min(grid) if grid else None, checked, NEVER)
+        path, tests = (
+            walk_path(problem.data, problem.moments, grid, problem.options),
+            for_tests(problem),
+        )
+    fits = (fit and Fit(replace(estimate_of(fit), **tests)) for fit in path.fits)
+    return replace(path, fits=tuple(fits))
 
 
 def _looks_like_covariance(X: ArrayLike) -> bool:
@@ -250,20 +258,30 @@ def _checked_alpha(alpha: float | None) -> float | None:
 
 def _fit(problem: Prepared, alpha: float | None, deadline: Deadline) -> Fit:
     data, moments, options, _ = problem
-    # The search runs once, from the chosen graph, and not at each point of a path.
-    stages = _without_search(options)
-    if alpha is None:
-        result = _choose(problem, deadline.share(0.3))
-    else:
-        with progress_bar(options.progress, "Solving the stages"):
-            result = estimate_at(moments, alpha, stages.by(deadline))
+    result = _stages(problem, alpha, deadline)
     if options.search:
         result = searched(result, options, deadline)
     result = replace(result, options=options.record(), moments=replace(moments, pair_rows=None))
     warn_if_uncertified(result.all_stages, options.tol)
     if data is not None and options.n_resamples:
         result = replace(result, stability=bootstrap(data, result, options))
-    return Fit(result)
+    return Fit(replace(result, **for_tests(problem)))
+
+
+def chosen_graph(problem: Prepared, alpha: float | None) -> Indices:
+    """The edges of Algorithm 1, of shape (2, k); with the search, those of its first climb."""
+    result, options = _stages(problem, alpha, NEVER), problem.options
+    if options.search:
+        return climbed_from(result, problem.moments, options)
+    return np.array((result.psi.rows, result.psi.cols))
+
+
+def _stages(problem: Prepared, alpha: float | None, deadline: Deadline) -> Estimate:
+    """The search runs once, from the chosen graph, and not at each point of a path."""
+    if alpha is None:
+        return _choose(problem, deadline.share(0.3))
+    with progress_bar(problem.options.progress, "Solving the stages"):
+        return estimate_at(problem.moments, alpha, _without_search(problem.options).by(deadline))
 
 
 def _without_search(options: Options) -> Options:

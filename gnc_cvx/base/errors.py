@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+_subject = ContextVar("subject", default="")
 
 
 class InputError(ValueError):
@@ -96,7 +100,17 @@ def warn(message: str, category: type[Warning] = DataWarning) -> None:
     level = 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("gnc_cvx."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(_subject.get() + message, category, stacklevel=level)
+
+
+@contextmanager
+def warning_of(subject: str) -> Iterator[None]:
+    """Put `subject` before each warning from inside."""
+    token = _subject.set(subject)
+    try:
+        yield
+    finally:
+        _subject.reset(token)
 
 
 def counted(n: int, noun: str) -> str:

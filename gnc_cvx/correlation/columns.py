@@ -32,6 +32,7 @@ class Summary(NamedTuple):
     lower: Array  # these three are quantiles of the distinct values
     centre: Array
     upper: Array
+    kurtosis: Array
 
 
 def by_slabs(shape: tuple[int, ...], visit: Callable[[slice], object]) -> None:
@@ -106,6 +107,13 @@ def _summarise(given: Array, ordered: Array, table: Array) -> None:
             n -= 1
         least, most, usual = ordered[j, 0], ordered[j, n - 1], ordered[j, n // 2]
         noise = 1e-12 * (most if most > -least else -least)
+        mean, second, fourth, unit = 0.0, 0.0, 0.0, 1 / (most - least)
+        for k in range(n):
+            mean += (ordered[j, k] - least) * unit / n
+        for k in range(n):
+            square = ((ordered[j, k] - least) * unit - mean) ** 2
+            second, fourth = second + square, fourth + square * square
+        table[j, 10] = n * fourth / (second * second) if second > 0 else 0.0
         differing, gap, m, before = 0, math.inf, 1, least
         for k in range(n):
             x = ordered[j, k]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,10 +15,10 @@ from ..base import checks
 from ..base.errors import InputError, listing
 from ..base.matrices import Array, Indices, Mask, fields_only
 from .columns import Summary, standardise, summarise
-from .polychoric import Margins
+from .polychoric import MOST_LEVELS, Margins
 
-# The most levels of an item: one that is known by its values alone, and one that is declared.
-_MOST_LEVELS, _MOST_DECLARED = 12, 50
+# The most levels of an item that is known as one by its values alone.
+_FEW_LEVELS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,7 @@ class Data:
     memory: Array | None = None  # (lags, d): the autocorrelations, if the rows are dependent
     differenced: bool = False  # whether each row is now the step from the one before
     stretch: Array | None = None  # of each column's deviation, by wild values that were blanked
+    traps: frozenset[str] = frozenset()  # the remedies that were called for, and not applied
 
     __getstate__ = fields_only
 
@@ -46,6 +48,20 @@ class Data:
     def standardised(self) -> tuple[Array, Array, Array]:
         return standardise(self.values, False)
 
+    @property
+    def heavy_tailed(self) -> Mask:
+        """The columns whose kurtosis is five standard errors high."""
+        return self.summary.kurtosis > 3 + 5 * np.sqrt(24 / np.maximum(self.summary.rows, 1))
+
+    @property
+    def looks_gaussian(self) -> bool:
+        """Whether the rows are complete and independent, with no sign of items or long tails."""
+        if self.has_blanks or self.memory is not None or self.traps or not self.values.size:
+            return False
+        overall = self.summary.kurtosis.mean() > 3.05 + 4 * math.sqrt(24 / self.values.size)
+        coarse = self.summary.distinct <= min(_FEW_LEVELS, len(self.values) / 2)
+        return not (overall or coarse.any() or self.heavy_tailed.mean() >= 0.02)
+
     @cached_property
     def margins(self) -> Margins:
         return Margins.of(self.values, self.items)
@@ -53,7 +69,7 @@ class Data:
     def with_items(self) -> Data:
         """With the columns that have only a few values marked as items too."""
         distinct, rows = self.summary.distinct, self.summary.rows
-        most = np.where(self.items, _MOST_DECLARED, np.minimum(_MOST_LEVELS, rows / 2))
+        most = np.where(self.items, MOST_LEVELS, np.minimum(_FEW_LEVELS, rows / 2))
         return replace(self, items=distinct <= most)
 
     def of_rows(self, rows: Indices) -> Data:

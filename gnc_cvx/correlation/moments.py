@@ -40,6 +40,7 @@ class Moments:
     notes: tuple[str, ...] = ()
     repair_distance: float = 0.0
     pair_rows: Array | None = None  # the rows behind each pair, if the search is to heed them
+    aside: tuple[int, ...] = ()  # the variables that can have no edge
 
     def setting_aside(self, columns: Indices) -> Moments:
         """With these columns unrelated to all others, so that nothing can give them an edge.
@@ -52,7 +53,8 @@ class Moments:
         rows = np.full(C.shape, self.n_effective or 0, PAIR_ROWS) if rows is None else rows
         C[columns], C[:, columns], rows[columns], rows[:, columns] = 0, 0, 0, 0
         C[columns, columns] = 1.0
-        return replace(self, C=Stored(C), pair_rows=rows)
+        aside = tuple(sorted({*self.aside, *columns.tolist()}))
+        return replace(self, C=Stored(C), pair_rows=rows, aside=aside)
 
     def repaired(self, min_eigenvalue: float | None) -> Moments:
         if min_eigenvalue is None:

@@ -18,6 +18,8 @@ from ..base.parallel import in_threads
 from ..base.progress import tick
 from .columns import standardise
 
+MOST_LEVELS = 50
+
 _LARGEST = 0.999
 
 # A rarer cell counts as this likely, which is also where differences of Φ₂ run out of digits.
@@ -44,24 +46,42 @@ class Margins(NamedTuple):
 
     @classmethod
     def of(cls, X: Array, items: Mask) -> Margins:
-        absent, d = np.isnan(X.T), X.shape[1]
-        values = {j: np.unique(X[~absent[j], j]) for j in np.flatnonzero(items).tolist()}
-        levels, codes = np.zeros(d, np.int64), np.zeros(absent.shape, np.int16)
-        below = np.ones((d, 1 + max(map(len, values.values()), default=0)))
-        below[:, 0] = 0.0
-        for j, distinct in values.items():
-            levels[j], codes[j] = len(distinct), np.searchsorted(distinct, X[:, j])
-            counts = np.bincount(codes[j])[: len(distinct)].cumsum()
-            below[j, 1 : len(distinct)] = counts[:-1] / counts[-1:]
+        X, d = np.ascontiguousarray(X.T), X.shape[1]
+        codes, counts = np.zeros(X.shape, np.uint8), np.zeros((d, MOST_LEVELS + 1))
+        _encode(X, np.flatnonzero(items), codes, counts)
+        levels = np.count_nonzero(counts, axis=1)
+        below = counts[:, : levels.max() + 1].cumsum(axis=1)
+        below /= np.maximum(below[:, -1:], 1)
         thresholds, shares = ndtri(below), np.diff(below)
         density = np.exp(-(thresholds**2) / 2) / math.sqrt(2 * math.pi)
         means = np.zeros(below.shape)
         np.divide(-np.diff(density), shares, out=means[:, :-1], where=shares > 0)
-        scores = np.take_along_axis(means, codes, 1)
-        scores[~items] = standardise(X[:, ~items], False)[0].T
-        scores[absent] = np.nan
+        scores = means.take(codes + below.shape[1] * np.arange(d)[:, None])
+        scores[~items] = standardise(X[~items].T, False)[0].T
+        scores[np.isnan(X)] = np.nan
         reliability = np.where(items, (shares * means[:, :-1] ** 2).sum(axis=1), 1.0)
         return cls(levels, codes, below, thresholds, scores, reliability)
+
+
+@kernel
+def _encode(X: Array, items: Indices, codes: np.ndarray, counts: Array) -> None:
+    """Fill the items' codes, and count each level one place further on."""
+    values = np.empty(MOST_LEVELS)
+    for j in items:
+        m = 0
+        for x in X[j]:
+            seen = x != x
+            for k in range(m):
+                seen |= values[k] == x
+            if not seen and m < MOST_LEVELS:
+                values[m], m = x, m + 1
+        for t in range(X.shape[1]):
+            code = m
+            for k in range(m):
+                code -= values[k] >= X[j, t]
+            codes[j, t] = code
+            if code < m:
+                counts[j, code + 1] += 1
 
 
 def polychoric(margins: Margins) -> Array:
@@ -149,7 +169,7 @@ def _tabulate(x: np.ndarray, y: np.ndarray, r: int, c: int, counts: Array) -> fl
         for b in range(c + 1):
             counts[a, b] = 0.0
     for t in range(len(x)):
-        counts[np.uint16(x[t]), np.uint16(y[t])] += 1.0
+        counts[x[t], y[t]] += 1.0
     off_rising, off_falling, empty, sign = 0.0, 0.0, 0, 0.0
     for a in range(r):
         for b in range(c):

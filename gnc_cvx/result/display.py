@@ -14,6 +14,7 @@ EDGES_SHOWN = 10
 # A quoted name, which is left alone, or a keyword with its value.
 _KEYWORD = re.compile(
     r"(?<![\w=])'[^']*'|\b(min_eigenvalue|max_oracle_size|max_iter|max_seconds|n_samples|ebic_gamma"
+    r"|n_resamples|n_permutations"
     r"|(?:solver|missing|criterion|correlation|without)(?==)|(?:refit|search|remedies)(?==True))(?:=True|='?([\w.-]*\w)'?)?"
 )
 
@@ -22,7 +23,10 @@ def as_flags(message: object) -> str:
     """The library's remedies name keywords; a user of the command needs flags."""
 
     def flag(found: re.Match[str]) -> str:
-        return f"--{found[1].replace('_', '-')} {found[2] or ''}".strip() if found[1] else found[0]
+        if not found[1]:
+            return found[0]
+        name = found[1] if found[1] == "n_samples" else found[1].removeprefix("n_")
+        return f"--{name.replace('_', '-')} {found[2] or ''}".strip()
 
     return _KEYWORD.sub(flag, str(message))
 

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..base.errors import counted
-from ..base.matrices import Array, Indices, SparseSymmetric
+from ..base.matrices import Array, Indices, SparseSymmetric, fields_only
 from ..certificate.cones import Constraint
-from ..correlation import Moments
+from ..certificate.inverse import invert
+from ..correlation import Data, Moments
 from ..stage import Stage, Status, compact
 from .left_out import NOT_CHECKED, LeftOut
+from .nodes import MEASURES, communities, measures
 from .selection import Selection
 
 
@@ -29,6 +32,8 @@ class Resamples(NamedTuple):
     n_uncertified: int
     frequency: SparseSymmetric
     interval: Array  # (2, edges), in the order of the last stage's entries
+    node_interval: Array | None = None  # (2, measures, d); older files lack these two
+    cs_coefficient: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +46,13 @@ class Estimate:
     selection: Selection | None = None
     stability: Resamples | None = None
     remarks: tuple[str, ...] = ()  # on how the graph was chosen
+    ordinary: bool = False  # whether C is, to all appearances, that of independent Gaussian rows
+    # If it is not, the table, for the variances of `infer`. It is never stored.
+    rows: Data | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A model that is passed on does not take its table with it."""
+        return fields_only(self) | {"rows": None}
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -78,6 +90,20 @@ class Estimate:
         order: Indices = np.lexsort((cols, rows, -np.abs(partial.values)))
         return pd.DataFrame({name: column[order] for name, column in columns.items()})
 
+    def measures(self) -> Array:
+        inverse = invert(self.psi) if self.constraints else None
+        return measures(self.psi, 1.0 if inverse is None else inverse.dense().diagonal())
+
+    @cached_property
+    def nodes(self) -> pd.DataFrame:
+        columns = dict(zip(MEASURES, self.measures(), strict=True))
+        table = pd.DataFrame(columns, pd.Index(self.names, name="name"))
+        table["community"] = communities(self.partial(), self.options["random_state"])
+        if self.stability is not None and (interval := self.stability.node_interval) is not None:
+            for k, name in enumerate(MEASURES):
+                table[f"{name}_lower"], table[f"{name}_upper"] = interval[:, k]
+        return table
+
     @property
     def notes(self) -> tuple[str, ...]:
         """What a reader of this fit should know, as sentences."""
@@ -105,6 +131,12 @@ class Estimate:
                 f"Of {resampled.n_resamples} resamples, {resampled.n_no_solution} had no solution "
                 f"and {resampled.n_uncertified} no certificate; stability uses the rest."
             )
+            if (coefficient := resampled.cs_coefficient) is not None:
+                notes.append(
+                    f"The case-dropping stability coefficient of strength is {coefficient:.2f}"
+                    + ", too low to rank the variables by it" * (coefficient < 0.25)
+                    + "."
+                )
         if isinstance(self.moments.C, LeftOut):
             notes.append(NOT_CHECKED)
         return tuple(notes)

@@ -29,12 +29,17 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Stability:
-    """Bootstrap results. Resamples with no solution or no certificate are counted, and left out."""
+    """Bootstrap results. Resamples with no solution or no certificate are counted, and left out.
+
+    `cs_coefficient` is bootnet's case-dropping stability of strength: the largest share of the
+    rows that can go while, in 95 % of draws, the strengths still correlate at 0.7 with the fit's.
+    """
 
     n_resamples: int
     n_no_solution: int
     n_uncertified: int
     _frequency: SparseSymmetric = field(repr=False)
+    cs_coefficient: float | None = None
 
     @property
     def frequency(self) -> Array:
@@ -59,6 +64,11 @@ class Fit:
     edges : DataFrame
         `source`, `target` and `partial_correlation`, strongest first. With `n_resamples`, also
         `stability`, and `lower` and `upper`, a 95 % bootstrap interval.
+    nodes : DataFrame
+        By name: `strength` and `expected_influence`, the sums of the sizes and of the signed
+        values of its edges; `predictability`, the share of its variance that its neighbours
+        explain; and `community`. With `n_resamples`, the first three have 95 % intervals, such as
+        `strength_lower` and `strength_upper`.
     stages : tuple of Stage
     refit : Stage or None
         With `refit=True`, the unpenalised fit that the matrices above come from.
@@ -94,7 +104,7 @@ class Fit:
     @cached_property
     def stability(self) -> Stability | None:
         resamples = self._estimate.stability
-        return None if resamples is None else Stability(*resamples[:4])
+        return None if resamples is None else Stability(*resamples[:4], resamples.cs_coefficient)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -152,6 +162,10 @@ class Fit:
     @property
     def edges(self) -> pd.DataFrame:
         return self._estimate.edges
+
+    @property
+    def nodes(self) -> pd.DataFrame:
+        return self._estimate.nodes.copy()
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -143,6 +143,7 @@ def _fit(record: dict[str, Any]) -> Fit:
         record["n_effective"],
         tuple(record["data_notes"]),
         record["repair_distance"],
+        aside=tuple(record.get("set_aside", ())),
     )
     if options["penalty_factor"] is not None:
         options["penalty_factor"] = read_only(_floats(options["penalty_factor"], d, d))
@@ -170,8 +171,11 @@ def _fit(record: dict[str, Any]) -> Fit:
             _sparse(stability["frequency"], d),
             _floats(stability["interval"], 2, -1),
         )
-        stability = Resamples(total, unsolved, uncertified, frequency, interval)
+        nodes, coefficient = stability.get("node_interval"), stability.get("cs_coefficient")
+        nodes = nodes and _floats(nodes, 2, 3, d)
+        stability = Resamples(total, unsolved, uncertified, frequency, interval, nodes, coefficient)
     remarks = tuple(record.get("remarks", ()))
-    return Fit(
-        Estimate(record["alpha"], stages, moments, options, refit, selection, stability, remarks)
-    )
+    untroubled = options["correlation"] == "pearson" and not moments.notes
+    ordinary = record.get("ordinary", untroubled and not moments.repair_distance)
+    parts = refit, selection, stability, remarks, ordinary
+    return Fit(Estimate(record["alpha"], stages, moments, options, *parts))

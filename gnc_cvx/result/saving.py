@@ -53,7 +53,11 @@ def as_json(fit: Estimate) -> str:
     moments, resampled = fit.moments, fit.stability
     d = len(fit.names)
     version = CONSTRAINED if fit.constraints else WITHOUT_C if d > matrices.LARGE else WITH_C
-    record = {"format": FORMAT, "format_version": version, "library_version": __version__}
+    record: dict[str, Any] = {
+        "format": FORMAT,
+        "format_version": version,
+        "library_version": __version__,
+    }
     record |= summary(fit) | {
         "options": fit.options,
         "stages": [_stage_record(stage) for stage in fit.stages],
@@ -70,7 +74,14 @@ def as_json(fit: Estimate) -> str:
         "data_notes": moments.notes,
         "n_effective": moments.n_effective,
         "scale": moments.scale,
+        "set_aside": moments.aside,
+        "ordinary": fit.ordinary,
     }
+    if resampled and resampled.node_interval is not None:
+        record["stability"] |= {
+            "node_interval": resampled.node_interval,
+            "cs_coefficient": resampled.cs_coefficient,
+        }
     if version == CONSTRAINED:
         record["constraints"] = [_constraint_record(each) for each in fit.constraints]
     if version != WITHOUT_C:

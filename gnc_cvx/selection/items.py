@@ -38,12 +38,11 @@ def chosen_correlation(data: Data, options: Options) -> tuple[Data, Options, tup
         return data, options, ()
     marked = data.with_items()
     items, d = marked.items & ~data.aside, int(np.count_nonzero(~data.aside))
-    coarse = items & (data.items | (data.summary.distinct <= _COARSE))
-    if options.correlation == "auto" and not coarse.any():
+    if options.correlation == "auto" and not _coarse(data).any():
         note = f"No column is an item of up to {_COARSE} levels, so Pearson correlations were used."
         return data, replace(options, correlation="pearson"), () if options.search else (note,)
     which = f"all {d:,} columns" if items.sum() == d > 1 else _names(data, items) or "no column"
-    if options.correlation == "auto" and options.search and (why := _unsuited(marked, items, d)):
+    if options.correlation == "auto" and options.search and (why := _unsuited(data)):
         note = (
             f"Pearson correlations were used, though {which} may be ordinal, since {why}. Coarse "
             "items can then add weak false edges; correlation='polychoric' avoids them."
@@ -60,13 +59,27 @@ def _names(data: Data, columns: Mask) -> str:
     return listing((data.names[j] for j in np.flatnonzero(columns)), 6)
 
 
-def _unsuited(data: Data, items: Mask, d: int) -> str | None:
-    if items.sum() < _LEAST_SHARE * d:
+def _coarse(data: Data) -> Mask:
+    return data.with_items().items & ~data.aside & (data.items | (data.summary.distinct <= _COARSE))
+
+
+def mostly_items(data: Data) -> bool:
+    return bool(_coarse(data).sum() >= _LEAST_SHARE * max(int(np.sum(~data.aside)), 1))
+
+
+def worth(data: Data) -> float:
+    """The complete rows of measurements that would tell as much of a typical weak correlation."""
+    share = data.summary.rows / len(data.values) * data.margins.reliability
+    typical = data.items & ~data.aside if data.items[~data.aside].any() else ~data.aside
+    return float(len(data.values) * np.median(share[typical]) ** 2)
+
+
+def _unsuited(data: Data) -> str | None:
+    if not mostly_items(data):
         return "most columns are measurements"
-    if d > _MOST_COLUMNS:
+    if len(data.names) > _MOST_COLUMNS:
         return f"polychoric ones are slow past {_MOST_COLUMNS:,} columns"
-    worth = data.summary.rows * data.margins.reliability**2
-    if np.median(worth[items]) < _LEAST_ROWS:
+    if worth(data.with_items()) < _LEAST_ROWS:
         return "polychoric ones find fewer of the edges on so few rows"
     return None
 
@@ -106,6 +119,10 @@ def _pilot(products: Array, n: int, data: Data) -> Mask:
     np.fill_diagonal(R, 1.0)
     moments = Moments(Stored(R), spread, data.names, n, n)
     space = Space.of(moments.setting_aside(np.flatnonzero(data.aside)), None)
-    found = Neighbourhoods(space, np.zeros(R.shape, bool))
+    start = np.zeros(R.shape, bool)
+    if n > 10 * len(R):  # the full partial correlations are then a start that saves most rounds
+        K = np.linalg.inv(R + 0.01 * np.eye(len(R)))
+        start = n * (K + K.T) ** 2 / 4 > 8 * np.abs(np.outer(K.diagonal(), K.diagonal()))
+    found = Neighbourhoods(space, start & space.free)
     found.climb(Prices.first(space, EBIC_GAMMA), NEVER)
     return found.graph

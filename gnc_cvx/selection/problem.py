@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -73,6 +73,7 @@ def from_data(X: ArrayLike, alpha: float | None, options: Options, deadline: Dea
         found = repeated(moments, data, ranked, least_rows)
         moments, aside, repeats = _with_repeats(moments, found, remedies)
         data = replace(data, aside=data.aside | aside) if aside.any() else data
+        data = replace(data, traps=data.traps | {repeats.remedy}) if repeats else data
         moments = remedied(data, moments, options, deadline.share(0.3))
     for note in moments.notes:
         warn(note)
@@ -80,6 +81,17 @@ def from_data(X: ArrayLike, alpha: float | None, options: Options, deadline: Dea
         choice += tail_note(data, options.correlation == "polychoric")
     moments = replace(moments, notes=moments.notes + choice)
     return Prepared(data, moments.repaired(options.min_eigenvalue), options, repeats)
+
+
+def for_tests(problem: Prepared) -> dict[str, Any]:
+    """The fields of an `Estimate` that tell `infer` which variances hold."""
+    data, moments, options, repeats = problem
+    if data is None:
+        return {"ordinary": not (repeats or moments.repair_distance)}
+    used = data.of_columns(np.flatnonzero(~data.aside))
+    if options.correlation == "pearson" and not moments.repair_distance and used.looks_gaussian:
+        return {"ordinary": True}
+    return {"rows": replace(data, values=data.values.copy())}
 
 
 def _screened(moments: Moments, alpha: float | None) -> tuple[Moments, Mask | None]:

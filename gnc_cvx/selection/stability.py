@@ -1,8 +1,11 @@
-"""How often each edge survives the bootstrap, and how its partial correlation varies."""
+"""How the edges and the nodes' measures vary under the bootstrap, and when rows are dropped."""
 
 from __future__ import annotations
 
+import bisect
 import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +15,7 @@ from ..base.progress import progress_bar
 from ..correlation import Data
 from ..options import Options
 from ..result.estimate import Estimate, Resamples
+from ..result.nodes import MEASURES
 from .preparing import bytes_for_a_fit, moments_of_rows
 from .workers import (
     NO_SOLUTION,
@@ -21,16 +25,30 @@ from .workers import (
     run_all,
 )
 
+# The shares of the rows that bootnet drops.
+_SHARES = np.linspace(0.05, 0.75, 10).round(3).tolist()
+
+
+class _Source(NamedTuple):
+    data: Data
+    alpha: float
+    chosen: bool  # whether the rows chose that alpha
+    strength: Array
+
 
 def bootstrap(data: Data, fit: Estimate, options: Options) -> Resamples:
     """Refit at the same alpha on rows drawn with replacement."""
     total, d = options.n_resamples, len(data.names)
-    seeds = np.random.SeedSequence(options.random_state).spawn(total)
-    with progress_bar(options.progress, "Resampling", "resample", total) as bar:
-        tasks, each = [(seed, fit.alpha) for seed in seeds], bytes_for_a_fit(data, options)
-        results = run_all(_resample, data, tasks, options, each, bar)
-    statuses = [status for _, status in results]
-    solved = [partial for partial, _ in results if partial is not None]
+    source = _Source(data, fit.alpha, fit.selection is not None, fit.measures()[0])
+    # A draw that drops rows costs three or four fits.
+    dropping = max(total // 3, min(total, 20)) if np.ptp(source.strength) > 1e-9 else 0
+    seeds = np.random.SeedSequence(options.random_state).spawn(total + dropping)
+    tasks = [(_resample if k < total else _most_dropped, seed) for k, seed in enumerate(seeds)]
+    with progress_bar(options.progress, "Resampling", "resample", len(tasks)) as bar:
+        results = run_all(_apply, source, tasks, options, bytes_for_a_fit(data, options), bar)
+    results, limits = results[:total], sorted(results[total:])
+    statuses = [status for *_, status in results]
+    solved = [partial for partial, *_ in results if partial is not None]
     if len(solved) < total:
         warn(
             f"Of {total} resamples, {statuses.count(NO_SOLUTION)} had no solution and "
@@ -43,20 +61,56 @@ def bootstrap(data: Data, fit: Estimate, options: Options) -> Resamples:
         frequency = SparseSymmetric(np.zeros(d), codes // d, codes % d, counts / len(solved))
         draws = np.array([partial.at(edges.rows, edges.cols) for partial in solved])
         interval: Array = np.quantile(draws, [0.025, 0.975], axis=0)
+        nodes = _centred(np.array([found for _, found, _ in results if found is not None]), fit)
     else:
         frequency = SparseSymmetric(np.zeros(d), edges.rows, edges.cols, edges.values * np.nan)
         interval = np.full((2, fit.n_edges), np.nan)
-    return Resamples(
-        total, statuses.count(NO_SOLUTION), statuses.count(UNCERTIFIED), frequency, interval
-    )
+        nodes = np.full((2, len(MEASURES), d), np.nan)
+    tally = total, statuses.count(NO_SOLUTION), statuses.count(UNCERTIFIED)
+    return Resamples(*tally, frequency, interval, nodes, limits[dropping // 20] if limits else None)
+
+
+def _centred(draws: Array, fit: Estimate) -> Array:
+    """Repeated rows add false edges, so the draws lie too high; only their spread is used."""
+    low, middle, high = np.quantile(draws, [0.025, 0.5, 0.975], axis=0)
+    ends = np.array([low, high]) - middle + fit.measures()
+    return np.clip(ends, np.c_[[0, -np.inf, 0]], np.c_[[np.inf, np.inf, 1]])
+
+
+def _apply(
+    source: _Source, task: Callable[..., Any], seed: np.random.SeedSequence, options: Options
+) -> Any:
+    """Both kinds of draw go out together, so that a cluster is sent the rows once."""
+    return task(source, np.random.default_rng(seed), options)
+
+
+def _most_dropped(source: _Source, random: np.random.Generator, options: Options) -> float:
+    """The share of the rows that can go, in one random order, before the strengths change."""
+    data, n = source.data, len(source.data.values)
+    order = random.permutation(n)
+    order = order if data.memory is None else np.roll(np.arange(n), order[0])  # one unbroken run
+
+    def fails(share: float) -> bool:
+        if len(rows := order[round(share * n) :]) < 3:
+            return True
+        # An alpha that the rows chose grows as they get fewer.
+        alpha = source.alpha / math.sqrt(1 - share) if source.chosen else source.alpha
+        fit, status = attempt(moments_of_rows(data, rows, options), alpha, options)
+        if fit is None or status != OPTIMAL or np.ptp(strength := fit.measures()[0]) < 1e-9:
+            return True
+        return bool(np.corrcoef(strength, source.strength)[0, 1] < 0.7)
+
+    return [0.0, *_SHARES][bisect.bisect_left(_SHARES, True, key=fails)]
 
 
 def _resample(
-    data: Data, seed: np.random.SeedSequence, alpha: float, options: Options
-) -> tuple[SparseSymmetric | None, str]:
-    rows = _rows(data, np.random.default_rng(seed))
+    source: _Source, random: np.random.Generator, options: Options
+) -> tuple[SparseSymmetric | None, Array | None, str]:
+    data, alpha, rows = source.data, source.alpha, _rows(source.data, random)
     fit, status = attempt(moments_of_rows(data, rows, options), alpha, options)
-    return fit.partial() if fit is not None and status == OPTIMAL else None, status
+    if fit is None or status != OPTIMAL:
+        return None, None, status
+    return fit.partial(), fit.measures(), status
 
 
 def _rows(data: Data, random: np.random.Generator) -> Indices:

@@ -46,6 +46,8 @@ def inspected(
             clean = _applied(finding, view, columns, clean, drop)
             if finding.remedy in remedies:
                 data = _applied(finding, view, columns, data, drop)
+            elif finding.remedy:
+                data = replace(data, traps=data.traps | {finding.remedy})
             data = replace(data, notes=(*data.notes, finding.note(remedies)))
     return data
 

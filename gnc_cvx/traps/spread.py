@@ -26,7 +26,7 @@ class Spread(NamedTuple):
     @classmethod
     def of(cls, data: Data) -> Spread:
         """From three quantiles of the distinct values, so that a frequent code counts once."""
-        count, *_, m, lower, centre, upper = data.summary
+        count, *_, m, lower, centre, upper, _ = data.summary
         # Few rows give a noisy spread, so the limit is a t quantile.
         rows, which = np.unique(np.maximum(count, 3), return_inverse=True)
         limit = np.maximum(LIMIT, -stdtrit(0.4 * rows, FALSE_ALARMS / (2 * data.values.size)))

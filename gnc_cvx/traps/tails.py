@@ -17,9 +17,9 @@ def tail_inflation(data: Data, C: Array, ordinal: bool) -> Callable[[slice, slic
 
     If the items are taken as `ordinal`, their skew is allowed for elsewhere.
     """
-    squares, heavy = _heavy(data, ordinal)
-    if not heavy.any():
+    if not (heavy := _heavy(data, ordinal)).any():
         return None
+    squares = data.standardised[0] ** 2
 
     def tile(i: slice, j: slice) -> Array:
         # For a Gaussian pair, the mean of z_i² z_j² is 1 + 2r².
@@ -30,7 +30,7 @@ def tail_inflation(data: Data, C: Array, ordinal: bool) -> Callable[[slice, slic
 
 
 def tail_note(data: Data, ordinal: bool) -> tuple[str, ...]:
-    if not (heavy := np.flatnonzero(_heavy(data, ordinal)[1])).size:
+    if not (heavy := np.flatnonzero(_heavy(data, ordinal))).size:
         return ()
     return (
         f"Heavy tails or skew in {listing((data.names[j] for j in heavy), 6)}: where a few rows "
@@ -39,10 +39,8 @@ def tail_note(data: Data, ordinal: bool) -> tuple[str, ...]:
     )
 
 
-def _heavy(data: Data, ordinal: bool) -> tuple[Array, Mask]:
-    """z², and the columns whose kurtosis is five standard errors high, if more than chance."""
+def _heavy(data: Data, ordinal: bool) -> Mask:
+    """The columns with long tails, if there are more than chance would give."""
     used = ~data.aside & ~(data.items & ordinal)
-    squares = data.standardised[0] ** 2
-    rows = np.maximum(data.summary.rows, 1)
-    heavy = np.einsum("ij,ij->j", squares, squares) / rows > 3 + 5 * np.sqrt(24 / rows)
-    return squares, heavy & used & (heavy[used].sum() >= math.ceil(0.02 * used.sum()))
+    heavy = data.heavy_tailed & used
+    return heavy & (heavy.sum() >= math.ceil(0.02 * used.sum()))

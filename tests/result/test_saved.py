@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import gnc_cvx as gnc
+from gnc_cvx.result.estimate import Estimate
 
 from ..problems import sample
 
@@ -15,7 +16,8 @@ STORED = Path(__file__).parents[1] / "data" / "fit-format-1.json"
 def assert_same(a, b):
     if dataclasses.is_dataclass(a):
         for field in dataclasses.fields(a):
-            assert_same(getattr(a, field.name), getattr(b, field.name))
+            if field.name != "rows" or not isinstance(a, Estimate):  # the table is never saved
+                assert_same(getattr(a, field.name), getattr(b, field.name))
     elif isinstance(a, tuple):
         assert isinstance(b, tuple)
         for pair in zip(a, b, strict=True):

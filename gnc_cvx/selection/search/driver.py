@@ -12,7 +12,7 @@ from ...base.errors import NoSolutionError, counted
 from ...base.matrices import Array, Indices, Mask
 from ...base.progress import progress_bar
 from ...correlation import Moments
-from ...options import Options
+from ...options import EBIC_GAMMA, Options
 from ...result.estimate import Estimate
 from ...stage import Stage, Status, compact
 from ..refit import fit_on_edges, patience
@@ -67,6 +67,21 @@ def searched(fit: Estimate, options: Options, deadline: Deadline) -> Estimate:
             "may let them stay."
         )
     return replace(fit, refit=refit, remarks=(*fit.remarks, *remarks))
+
+
+def graph_from(fit: Estimate, moments: Moments) -> Indices:
+    """The edges, of shape (2, k), that the search reaches on `moments` from those of `fit`."""
+    space = Space.of(moments, None)
+    found, _ = best_graph(space, space.start(fit.partial()), EBIC_GAMMA, NEVER)
+    return np.array(edges_of(found.graph))
+
+
+def climbed_from(fit: Estimate, moments: Moments, options: Options) -> Indices:
+    """The edges after the search's first climb, without the costlier steps that polish them."""
+    space = Space.of(moments, options.penalty_factor)
+    found = Neighbourhoods(space, space.start(fit.partial()))
+    found.climb(Prices.first(space, options.ebic_gamma), NEVER)
+    return np.array(edges_of(found.graph))
 
 
 def best_graph(

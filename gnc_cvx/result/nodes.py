@@ -1,0 +1,40 @@
+"""What the graph says about each variable."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..base.matrices import Array, Indices, SparseSymmetric
+
+MEASURES = ("strength", "expected_influence", "predictability")
+
+# Louvain's method is greedy, so a small graph gets the best of several runs.
+_RUNS, _SMALL = 10, 2000
+
+
+def measures(psi: SparseSymmetric, variances: Array | float = 1.0) -> Array:
+    """A row for each of `MEASURES`. `variances` is the diagonal of Ψ⁻¹, which is C's if free."""
+    d, partial = len(psi.diagonal), -psi.scaled(psi.diagonal**-0.5).values
+    ends = np.append(psi.rows, psi.cols)
+    strength, influence = (np.bincount(ends, np.tile(w, 2), d) for w in (np.abs(partial), partial))
+    explained = np.maximum(1 - 1 / (psi.diagonal * variances), 0) * (strength > 0)
+    return np.array([strength, influence, explained])
+
+
+def communities(partial: SparseSymmetric, seed: int | None) -> Indices:
+    """Numbered from 0, the largest first, by the sizes of the edges whatever their signs."""
+    import networkx as nx
+
+    graph = nx.empty_graph(len(partial.diagonal))
+    order = np.argsort(partial.codes())
+    edges = (part[order].tolist() for part in (partial.rows, partial.cols, np.abs(partial.values)))
+    graph.add_weighted_edges_from(zip(*edges, strict=True))
+    if not len(order):
+        return np.arange(len(graph))
+    runs = range(_RUNS if len(order) <= _SMALL else 1)
+    found = (nx.community.louvain_communities(graph, seed=(seed or 0) + k) for k in runs)
+    best = max(found, key=lambda parts: round(nx.community.modularity(graph, parts), 9))
+    community = np.empty(len(graph), np.int64)
+    for k, members in enumerate(sorted(best, key=lambda part: (-len(part), min(part)))):
+        community[list(members)] = k
+    return community
