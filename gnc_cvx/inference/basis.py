@@ -1,0 +1,166 @@
+"""What a fit's tests rest on: correlations, a graph and a variance; or why there are none."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.special import ndtri
+
+from ..base.entries import Entries, Stored
+from ..base.errors import InputError, listing
+from ..base.matrices import Indices, Mask
+from ..correlation import Data, moments_of_data
+from ..correlation.moments import RANKS, normal_scores
+from ..options import Options
+from ..result.estimate import Estimate
+from ..result.left_out import LeftOut
+from ..selection import graph_from
+from ..selection.items import mostly_items, worth
+from ..selection.preparing import is_streamed, remedied
+from ..traps.finding import FALSE_ALARMS
+from . import variances
+from .evidence import Evidence
+from .regressions import neighbours
+
+# Up to this share of blanks in a column, each row's influence can be had without resampling.
+_FEW_BLANKS = 0.02
+
+_MOST_RESAMPLED = 500
+
+# With fewer rows than these, the variances from the rows' influence and from resamples miss their
+# targets. The second is after blanks and the noise of items.
+_LEAST_ROWS, _LEAST_RESAMPLED = 40, 150
+
+_TRAPS = {
+    "blank_codes": "a number that seems to stand for a blank is still in the table",
+    "near_constant": "some columns are nearly constant",
+    "dependent_columns": "some columns are functions of others",
+    "dependent_rows": "the rows are dependent",
+}
+
+
+class NoTests(InputError):
+    """This fit has no p-values that could be trusted."""
+
+    def __init__(self, cause: str, remedy: str = "") -> None:
+        self.cause, self.remedy = cause, remedy
+        super().__init__(
+            f"No p-values can be given, since {cause}. {remedy}{' ' * bool(remedy)}The bootstrap "
+            "shows how stable each edge is: fit the rows with n_resamples=200."
+        )
+
+    def __reduce__(self) -> tuple[type, tuple[str, str]]:
+        return NoTests, (self.cause, self.remedy)
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    C: Entries
+    n: int
+    graph: sparse.csr_array
+    searched: bool  # whether that graph has been checked for missing edges
+    tested: Mask  # the variables that were not set aside
+    inflation: variances.Inflation
+
+    def evidence(self, pairs: Indices) -> Evidence:
+        found = Evidence.of(self.C, self.n, self.inflation, self.graph, pairs)
+        return Evidence(*np.where(self.tested[pairs].all(axis=1), found, np.nan))
+
+
+def basis_of(fit: Estimate, *, scores: bool = False) -> Basis:
+    """With `scores`, a Pearson fit of items is tested as it stands."""
+    moments, data = fit.moments, fit.rows
+    inflation: variances.Inflation = variances.gaussian
+    if moments.n_samples is None:
+        raise InputError("The tests need the number of rows. Fit the matrix with n_samples.")
+    if isinstance(moments.C, LeftOut) or not (fit.ordinary or data):
+        raise NoTests(
+            "this fit's variances need the rows of its table, which a matrix, a saved fit and a "
+            "pickle lack",
+            "Fit the table again, and test that fit.",
+        )
+    known = fit.options.get("search") and fit.options["penalty_factor"] is None
+    if data is not None:
+        data, correlation = _testable(data, fit.options["correlation"], scores)
+        streamed = is_streamed(data, Options(correlation=correlation)) and not data.aside.any()
+        moments = moments_of_data(data, correlation, False, lenient=True, streamed=streamed)
+        C, inflation = moments.C, _inflation(data, correlation, fit.options["random_state"])
+        if not known and not streamed:
+            moments = replace(moments, C=Stored(C.dense().copy()))
+            moments = remedied(data, moments, Options(correlation=correlation, remedies=True))
+    else:
+        C = moments.C
+    i, j, d = fit.psi.rows, fit.psi.cols, len(C)
+    # A penalty that was chosen for another purpose may leave out edges that the tests must heed.
+    if not known and isinstance(moments.C, Stored):
+        (i, j), known = graph_from(fit, moments), True
+    tested = ~np.isin(np.arange(d), fit.moments.aside)
+    return Basis(C, fit.moments.n_samples or 0, neighbours(d, i, j), bool(known), tested, inflation)
+
+
+def _testable(data: Data, correlation: str, scores: bool) -> tuple[Data, str]:
+    """Ranks estimate the correlations of latent normals. The tests do so by the best route."""
+    if data.memory is not None or "dependent_rows" in data.traps:
+        raise NoTests(_TRAPS["dependent_rows"], "The fit's notes say how, and what to fit instead.")
+    for trap in sorted(_TRAPS.keys() & data.traps):
+        raise NoTests(_TRAPS[trap], "Use learn, which deals with that.")
+    if informative := _informative_blanks(data):
+        raise NoTests(f"whether {informative} is blank depends on other columns, which biases them")
+    if correlation in RANKS:
+        data = replace(data, values=normal_scores(data.values, data.values)).with_items()
+        correlation = "polychoric" if data.items[~data.aside].any() else "pearson"
+    elif correlation == "pearson" and not scores and mostly_items(data):
+        enough = worth(data.with_items()) >= _LEAST_RESAMPLED
+        raise NoTests(
+            "Pearson correlations of ordinal items show weak edges that the variables behind them "
+            "lack" + ", and polychoric ones need more rows" * (not enough),
+            "Fit with correlation='polychoric'." * enough,
+        )
+    return data, correlation
+
+
+def _informative_blanks(data: Data) -> str:
+    """The columns whose blanks shift another's mean or spread by enough to matter."""
+    if not data.has_blanks:
+        return ""
+    absent, Z = np.isnan(data.values), data.standardised[0]
+    n, counts = len(Z), absent.sum(axis=0)
+    gappy = np.flatnonzero((counts >= 12) & (counts < n) & ~data.aside)
+    if not len(gappy):
+        return ""
+    # Bounded, so that their sums over a few rows are close to normal.
+    known = np.ma.array(np.tanh([Z, np.abs(Z)]), mask=[absent, absent])[..., ~data.aside]
+    features = np.hstack((known - known.mean(axis=1, keepdims=True)).filled(0.0))
+    features /= np.maximum(features.std(axis=0), 1e-12)
+    share = counts[gappy, None] / n
+    chi2 = (absent[:, gappy].T @ features) ** 2 / (n * share * (1 - share))
+    # A correlation moves by about χ²/n, and its standard error is 1/√n.
+    bar = max(ndtri(FALSE_ALARMS / 2 / chi2.size) ** 2, math.sqrt(n))
+    return listing((data.names[j] for j in gappy[chi2.max(axis=1) > bar]), 6)
+
+
+def _inflation(data: Data, correlation: str, seed: int | None) -> variances.Inflation:
+    used = data.of_columns(np.flatnonzero(~data.aside))
+    (n, d), ordinal = data.values.shape, correlation == "polychoric" and used.items.any()
+    if not ordinal and used.looks_gaussian:
+        return variances.gaussian
+    if not ordinal and np.mean(used.summary.rows < n - max(_FEW_BLANKS * n, 2)) <= _FEW_BLANKS:
+        if n < _LEAST_ROWS:
+            raise NoTests(
+                f"{n} rows are too few where there are blanks, long tails or coarse values",
+                "For long tails, fit with correlation='normal_scores'.",
+            )
+        return variances.sandwich(data)
+    cause = "the noise of ordinal items" if ordinal else "their blanks"
+    rows = worth(used if ordinal else replace(used, items=np.zeros_like(used.items)))
+    if rows < _LEAST_RESAMPLED:
+        raise NoTests(
+            f"after {cause} the {n:,} rows are worth about {rows:.0f}, and the tests need "
+            f"{_LEAST_RESAMPLED}"
+        )
+    if d > _MOST_RESAMPLED:
+        raise NoTests(f"allowing for {cause} takes too long past {_MOST_RESAMPLED} columns")
+    return variances.bootstrap(data, correlation, seed)

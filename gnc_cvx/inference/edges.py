@@ -1,0 +1,125 @@
+"""`infer`: is this edge real?"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.special import ndtri
+
+from ..base import checks, matrices
+from ..base.entries import Crowded, Entries, crowded, exceeding
+from ..base.errors import InputError
+from ..base.matrices import Indices
+from ..correlation.streamed import Streamed
+from ..result.fit import Fit, estimate_of
+from .basis import Basis, NoTests, basis_of
+from .evidence import Evidence, pair_table, q_values
+from .regressions import neighbours, regressions
+
+# In a large table, about this many pairs for each variable pass the screen by chance.
+_LISTED = 5
+
+# Rounds in which a graph that no search has seen may gain the edges that it lacks.
+_ROUNDS = 4
+
+_STRIP = 256
+
+
+def infer(fit: Fit, *, level: float = 0.05) -> pd.DataFrame:
+    """Test each pair for a direct dependence, whether or not the fit gave it an edge.
+
+    Parameters
+    ----------
+    fit : Fit
+    level : float
+        The intervals cover with chance 1 − `level`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each pair, the surest first: `source`, `target`, `estimate` (a debiased partial
+        correlation), `standard_error`, `lower`, `upper`, `p_value` and `q_value` (Benjamini and
+        Hochberg's). They are NaN for a pair that the table says nothing about. Past 2,000
+        variables it has only the fit's edges and the pairs with a q-value up to `level`.
+
+    Raises
+    ------
+    InputError
+        Where the p-values could not be trusted, as with dependent rows.
+
+    Examples
+    --------
+    >>> from gnc_cvx import learn, simulate
+    >>> tests = infer(learn(simulate.graph("band", 4).sample(500, random_state=0)))
+    >>> len(tests), int((tests.q_value < 0.01).sum())
+    (6, 3)
+    """
+    if not isinstance(fit, Fit):
+        raise InputError(f"infer takes a Fit; got {type(fit).__name__}. Use infer(learn(X)).")
+    level, estimate = checks.number("level", level, 0, 1), estimate_of(fit)
+    basis, d = basis_of(estimate), len(fit.names)
+    if d <= matrices.LARGE:
+        pairs, unlisted = np.column_stack(np.triu_indices(d, 1)), 0
+        found = basis.evidence(pairs)
+    else:
+        pairs, found, unlisted = _screened(basis, estimate.psi.codes(), level)
+    numbers = np.tanh(found.z), found.standard_error, found.interval(level), found.p
+    return pair_table(fit.names, pairs, *numbers, unlisted)
+
+
+def _screened(basis: Basis, edges: Indices, level: float) -> tuple[Indices, Evidence, int]:
+    """The edges and the significant pairs, and the number of tests that those leave out."""
+    d, total = len(basis.C), math.comb(int(basis.tested.sum()), 2)
+    bar = math.tanh(-ndtri(min(_LISTED * d / total, 1) / 2) / math.sqrt(basis.n))
+    for _ in range(_ROUNDS):
+        i, j = (ends.astype(np.int64) for ends in sparse.triu(basis.graph).tocoo().coords)
+        try:
+            codes = np.union1d(np.append(edges, i * d + j), _close(basis, bar))
+        except Crowded:
+            break
+        pairs = np.column_stack(np.divmod(codes, d))
+        found = basis.evidence(pairs)
+        significant = q_values(found.p, total - int(np.sum(found.p >= 0))) <= level
+        lacking = significant & ~np.isin(codes, i * d + j)
+        if basis.searched or lacking.sum() <= 2 * level * significant.sum() + 3:
+            kept = significant | np.isin(codes, edges)
+            found = Evidence(*np.array(found)[:, kept])
+            return pairs[kept], found, total - int(np.count_nonzero(found.p >= 0))
+        # Each variable takes the surest of the edges that it lacks.
+        ranked = pairs[lacking][np.argsort(-np.abs(found.z / found.error)[lacking])]
+        surest = ranked[np.unique(np.unique(ranked, return_index=True)[1] // 2)]
+        basis = replace(basis, graph=basis.graph + neighbours(d, *surest.T))
+    raise NoTests(
+        "the graph leaves out much of the dependence among these variables",
+        "" if basis.searched else "Use learn, or a smaller alpha.",
+    )
+
+
+def _close(basis: Basis, bar: float) -> Indices:
+    """The codes of the pairs whose residuals on their own neighbours correlate beyond `bar`."""
+    C, d = basis.C, len(basis.C)
+    weights = _residual_weights(C, basis.graph)
+    if isinstance(C, Streamed):
+        return Streamed(weights @ C.Z).above(bar).codes()
+    found = []
+    for top in range(0, d, _STRIP):
+        strip = np.ascontiguousarray(weights[top : top + _STRIP] @ C.dense() @ weights.T)
+        i, j = exceeding(strip, bar, top)
+        found.append((top + i) * d + j)
+        if crowded(sum(map(len, found)), d):
+            raise Crowded
+    return np.concatenate(found)
+
+
+def _residual_weights(C: Entries, graph: sparse.csr_array) -> sparse.csr_array:
+    entries = [
+        (np.nan_to_num(batch.weights).ravel(), np.repeat(batch.places, batch.C.shape[1]),
+         batch.variables.ravel())
+        for batch in regressions(C, graph, np.arange(len(C))[:, None])
+    ]  # fmt: skip
+    values, rows, cols = map(np.concatenate, zip(*entries, strict=True))
+    return sparse.csr_array((values, (rows, cols)), graph.shape)

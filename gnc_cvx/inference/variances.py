@@ -1,0 +1,81 @@
+"""The variance of Fisher's z for a partial correlation, for three kinds of table.
+
+Each gives, for a batch of pairs, the factor by which it exceeds that of independent Gaussian rows,
+and the degrees of freedom with which that factor is known.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from ..base.matrices import Array
+from ..base.memory import check_bytes
+from ..base.parallel import spread
+from ..correlation import Data, moments_of_data
+from .regressions import Batch
+
+Inflation = Callable[[Batch], tuple[Array, Array]]
+
+DRAWS = 200
+
+_CELLS = 2**21  # of residuals held at once
+
+
+def gaussian(batch: Batch) -> tuple[Array, Array]:
+    return np.ones(len(batch.places)), np.full(len(batch.places), np.inf)
+
+
+def sandwich(data: Data) -> Inflation:
+    """From each row's influence on Pearson's correlations, whatever the rows' distribution."""
+    n = len(data.values)
+    Z = np.ascontiguousarray(data.standardised[0].T * (n / data.summary.rows)[:, None])
+    # Under long tails, a variance below the Gaussian one only means that none came up this time.
+    least = 1.0 if data.summary.kurtosis[~data.aside].mean() > 3.2 else 0.0
+
+    def inflation(batch: Batch) -> tuple[Array, Array]:
+        factor, dof = np.empty((2, len(batch.places)))
+        r, step = batch.partial[:, None], max(_CELLS // n, 1)
+        rows = [_rows(batch.weights[..., end], batch.variables, len(Z)) for end in (0, 1)]
+        for some in (slice(top, top + step) for top in range(0, len(r), step)):
+            x, y = (weights[some] @ Z for weights in rows)
+            squares = ((x * y - r[some] / 2 * (x * x + y * y)) / (1 - r[some] ** 2)) ** 2
+            factor[some] = squares.mean(axis=1)
+            dof[some] = 2 * n * factor[some] ** 2 / squares.var(axis=1)
+        return np.maximum(factor, least), dof
+
+    return inflation
+
+
+def bootstrap(data: Data, correlation: str, seed: int | None) -> Inflation:
+    """From the spread of C over resamples, carried to each pair by its gradient."""
+    n, d = data.values.shape
+    check_bytes(8.0 * DRAWS * d * d, "The resampled correlations", "")
+    seeds = np.random.SeedSequence(seed).spawn(DRAWS)
+    each = 8.0 * (4 * n * d + 8 * d * d)
+    draws = np.stack(spread(_draw, (data, correlation), [(s,) for s in seeds], each=each), axis=1)
+    draws -= draws.mean(axis=1, keepdims=True)
+
+    def inflation(batch: Batch) -> tuple[Array, Array]:
+        (x, y), r = np.moveaxis(batch.weights, 2, 0), batch.partial[:, None]
+        a, b = np.triu_indices(x.shape[1], 1)
+        slope = x[:, a] * y[:, b] + y[:, a] * x[:, b] - r * (x[:, a] * x[:, b] + y[:, a] * y[:, b])
+        entries = batch.variables[:, a] * d + batch.variables[:, b]
+        moves = _rows((slope / (1 - r**2)).astype(draws.dtype), entries, d * d) @ draws
+        return n * moves.var(axis=1, ddof=1).astype(float), np.full(len(r), DRAWS - 1.0)
+
+    return inflation
+
+
+def _draw(table: tuple[Data, str], seed: np.random.SeedSequence) -> np.ndarray:
+    data, correlation = table
+    rows = np.random.default_rng(seed).integers(len(data.values), size=len(data.values))
+    moments = moments_of_data(data.of_rows(rows), correlation, False, lenient=True)
+    return moments.C.dense().astype(np.float32).ravel()
+
+
+def _rows(values: np.ndarray, columns: np.ndarray, width: int) -> sparse.csr_array:
+    m, k = values.shape
+    return sparse.csr_array((values.ravel(), columns.ravel(), np.arange(m + 1) * k), (m, width))
