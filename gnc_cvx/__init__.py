@@ -8,6 +8,7 @@ from .base.errors import ConvergenceWarning, DataWarning, InputError, NoSolution
 from .base.version import __version__
 from .certificate import Certificate, certify
 from .fitting import fit, fit_covariance, fit_path, learn
+from .inference import GroupDifference, compare, infer
 from .penalties import penalty_weights
 from .proof import Proof, prove
 from .reading import Table, read_matrix, read_table
@@ -29,6 +30,7 @@ __all__ = [
     "DataWarning",
     "Fit",
     "GraphicalNonconvex",
+    "GroupDifference",
     "InputError",
     "NoSolutionError",
     "Path",
@@ -41,9 +43,11 @@ __all__ = [
     "Table",
     "__version__",
     "certify",
+    "compare",
     "fit",
     "fit_covariance",
     "fit_path",
+    "infer",
     "learn",
     "load",
     "oracle",

@@ -19,7 +19,7 @@ LAYERS = [
     "algorithm",
     "selection",
     "fitting",
-    "proof reading plots",
+    "inference proof reading plots",
     "verify writing estimator",
     "cli",
     "__main__",

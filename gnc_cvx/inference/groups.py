@@ -1,0 +1,239 @@
+"""`compare`: do two groups have the same network?"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import stdtr
+
+from ..base import checks, matrices
+from ..base.errors import InputError, NoSolutionError, counted, listing, warn, warning_of
+from ..base.parallel import using
+from ..correlation import Data
+from ..correlation.data import names_of
+from ..fitting import fit_table, learning
+from ..options import Options
+from ..result.display import EDGES_SHOWN, as_flags, as_text
+from ..result.fit import Fit, estimate_of
+from .basis import NoTests, basis_of
+from .evidence import pair_table
+from .permutation import Pool, permuted_statistics, pooled
+
+PERMUTATIONS = 1000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GroupDifference:
+    """How two groups' networks differ.
+
+    Attributes
+    ----------
+    p_value : float
+        Of the permutation test of "the same network".
+    edges : DataFrame
+        A row for each pair, the surest first, with the columns of `infer`. `estimate` is the
+        first group's partial correlation less the second's.
+    fits : tuple of two Fit
+    labels : tuple of two str
+    statistic : float
+    n_permutations : int
+        Those behind `p_value`.
+    notes : tuple of str
+        On the comparison; each fit has its own.
+    """
+
+    p_value: float
+    _edges: pd.DataFrame
+    fits: tuple[Fit, Fit]
+    labels: tuple[str, str]
+    statistic: float
+    n_permutations: int
+    notes: tuple[str, ...]
+
+    @property
+    def edges(self) -> pd.DataFrame:
+        return self._edges.copy()
+
+    def __repr__(self) -> str:
+        return f"<GroupDifference: {headline(self)}>"
+
+    def __str__(self) -> str:
+        return difference_as_text(self)
+
+    def _repr_html_(self) -> str:
+        return f'<pre class="tex2jax_ignore mathjax_ignore">{escape(str(self))}</pre>'
+
+
+def headline(difference: GroupDifference) -> str:
+    q = difference.edges.q_value
+    pairs = f"; {(q <= 0.05).sum():,} of {counted(q.count(), 'pair')} differ at q <= 0.05"
+    return (
+        f"p = {difference.p_value:.3g} for the same network, from "
+        f"{counted(difference.n_permutations, 'permutation')}{pairs if q.count() else ''}"
+    )
+
+
+def difference_as_text(
+    difference: GroupDifference, pairs: int = EDGES_SHOWN, *, flags: bool = False
+) -> str:
+    lines = [headline(difference)]
+    for label, fit in zip(difference.labels, difference.fits, strict=True):
+        verdict = "certified" if fit.certified else "NOT certified"
+        lines.append(
+            f"{label!r}: {fit.n_samples:,} rows, {counted(fit.n_edges, 'edge')}, {verdict}"
+        )
+    lines += [as_flags(note) if flags else note for note in difference.notes]
+    if len(surest := difference.edges.head(pairs)):
+        lines += ["", "The surest differences, {!r} less {!r}".format(*difference.labels)]
+        lines.append(as_text(surest))
+    return "\n".join(lines)
+
+
+def compare(
+    X1: ArrayLike,
+    X2: ArrayLike,
+    *,
+    n_permutations: int = PERMUTATIONS,
+    labels: Sequence[str] = ("first", "second"),
+    level: float = 0.05,
+    **options: Any,
+) -> GroupDifference:
+    """Learn each group's network, and test whether and where they differ.
+
+    Parameters
+    ----------
+    X1, X2 : array or DataFrame of shape (n1, d) and (n2, d)
+        Two independent groups of rows. The columns of DataFrames are matched by name.
+    n_permutations : int
+        Each repeats the estimation of both graphs; `random_state` seeds them.
+    labels : two strings
+        What the messages and the report call the groups.
+    level : float
+        As in `infer`.
+    **options
+        Those of `learn`.
+
+    Examples
+    --------
+    >>> from gnc_cvx import simulate
+    >>> X1 = simulate.graph("band", 4).sample(300, random_state=0)
+    >>> X2 = simulate.graph("empty", 4).sample(200, random_state=1)
+    >>> compare(X1, X2, n_permutations=19).p_value
+    0.05
+    """
+    n_permutations = checks.count("n_permutations", n_permutations)
+    level, options = checks.number("level", level, 0, 1), learning(options)
+    if isinstance(labels, str) or len(labels := [*map(str, labels)]) != 2:
+        raise InputError(f"labels must be two names, one for each group; got {labels!r}.")
+    alpha, checked = options.pop("alpha", None), Options.of(options)
+    tables, notes = _matched(X1, X2, labels)
+    fits, groups = _fitted(tables, labels, alpha, checked)
+    if len({fit.options["correlation"] for fit in fits}) > 1:
+        notes.append("One group did not suit polychoric correlations, so both have Pearson's.")
+        fits, groups = _fitted(tables, labels, alpha, replace(checked, correlation="pearson"))
+    checked = replace(checked, correlation=fits[0].options["correlation"])
+    for label, group in zip(labels, groups, strict=True):
+        if group.memory is not None or group.differenced or "dependent_rows" in group.traps:
+            raise NoTests(
+                f"the rows of {label!r} are dependent, so they cannot be dealt out anew",
+                "Compare the residuals of a time-series model, or one row a subject.",
+            )
+    pool = Pool(pooled(groups, checked.correlation), len(groups[0].values), alpha)
+    if np.count_nonzero(~pool.data.aside) < 2:
+        raise InputError("The groups have no pair of usable columns in common. Add columns.")
+    with using(checked.n_jobs):
+        edges = _differences(fits, level, notes)
+        observed, *others = permuted_statistics(
+            pool, n_permutations, checked.for_variables(pool.data.names)
+        )
+    permuted = np.array(others)
+    if np.isnan(observed) or np.isnan(permuted).mean() > 0.5:
+        raise InputError("Too many of the permuted groups have no fit. Set min_eigenvalue=0.01.")
+    if failed := int(np.isnan(permuted).sum()):
+        notes.append(f"{counted(failed, 'permutation')} had no fit, and could not be counted.")
+    p = (1 + np.count_nonzero(permuted >= observed - 1e-9)) / (1 + n_permutations - failed)
+    return GroupDifference(
+        float(p), edges, (fits[0], fits[1]), (labels[0], labels[1]), float(observed),
+        n_permutations - failed, tuple(notes),
+    )  # fmt: skip
+
+
+def _matched(X1: Any, X2: Any, labels: Sequence[str]) -> tuple[list[Any], list[str]]:
+    """Both tables with the same columns in the same order, and a note on any others."""
+    tables = [X if isinstance(X, pd.DataFrame) else checks.floats("X", X) for X in (X1, X2)]
+    notes = []
+    if all(isinstance(X, pd.DataFrame) for X in tables):
+        one, other = tables = [X.set_axis(names_of(X, 0), axis=1) for X in (X1, X2)]
+        shared = [name for name in one if name in other]
+        if len(shared) < 2:
+            raise InputError(
+                f"The groups share {counted(len(shared), 'column name')}: {labels[0]!r} has "
+                f"{listing(one, 4)}, and {labels[1]!r} has {listing(other, 4)}. Name them alike."
+            )
+        for label, X in zip(labels, tables, strict=True):
+            if own := [name for name in X if name not in shared]:
+                notes.append(f"Only {label!r} has column {listing(own)}, so it was left out.")
+                warn(notes[-1])
+        for name in shared:
+            kinds = one[name].dtype, other[name].dtype
+            if any(getattr(kind, "ordered", False) for kind in kinds) and kinds[0] != kinds[1]:
+                raise InputError(f"Give column {name!r} the same categories in both groups.")
+        tables = [X[shared] for X in tables]
+    elif tables[0].shape[1:] != tables[1].shape[1:]:
+        raise InputError(
+            f"The groups have shapes {tables[0].shape} and {tables[1].shape}. Give them the same "
+            "columns, or pass two DataFrames, whose columns are matched by name."
+        )
+    elif named := [X.columns for X in tables if isinstance(X, pd.DataFrame)]:
+        tables = [pd.DataFrame(X, columns=named[0]) for X in tables]
+    if tables[0].shape[1:] > (matrices.LARGE,):
+        raise InputError(f"compare takes up to {matrices.LARGE:,} columns. Keep fewer.")
+    return tables, notes
+
+
+def _fitted(
+    tables: list[Any], labels: Sequence[str], alpha: float | None, options: Options
+) -> tuple[list[Fit], list[Data]]:
+    fits, groups = [], []
+    for label, X in zip(labels, tables, strict=True):
+        try:
+            with warning_of(f"In {label!r}: "):
+                fit, data = fit_table(X, alpha, options)
+        except (InputError, NoSolutionError) as error:
+            error.args = (f"In {label!r}: {error}",)
+            raise
+        fits.append(fit)
+        groups.append(data)
+    return fits, groups
+
+
+def _differences(fits: list[Fit], level: float, notes: list[str]) -> pd.DataFrame:
+    """Both are judged given the same variables, so that what a graph misses biases them alike."""
+    pairs = np.column_stack(np.triu_indices(len(fits[0].names), 1))
+    try:
+        bases = [basis_of(estimate_of(fit), scores=True) for fit in fits]
+    except NoTests as refusal:
+        notes.append(
+            f"The pairs have no tests of their own, since {refusal.cause}; their estimates are "
+            f"the differences of the two fits. {refusal.remedy}".strip()
+        )
+        warn(notes[-1])
+        plain = np.subtract(*(estimate_of(fit).partial().at(*pairs.T) for fit in fits))
+        unknown = np.full((4, len(pairs)), np.nan)
+        return pair_table(fits[0].names, pairs, plain, unknown[0], unknown[1:3], unknown[3])
+    graph = bases[0].graph + bases[1].graph
+    one, other = (replace(basis, graph=graph).evidence(pairs) for basis in bases)
+    # Welch's test on Fisher's scale, and Zou's interval, which keeps each group's skew.
+    variance = one.error**2 + other.error**2
+    dof = variance**2 / (one.error**4 / one.dof + other.error**4 / other.dof)
+    p = 2 * stdtr(dof, -np.abs(one.z - other.z) / np.sqrt(variance))
+    r1, r2 = np.tanh(one.z), np.tanh(other.z)
+    reach = np.hypot(one.interval(level) - r1, other.interval(level)[::-1] - r2)
+    error = np.hypot(one.standard_error, other.standard_error)
+    return pair_table(fits[0].names, pairs, r1 - r2, error, r1 - r2 + reach * [[-1], [1]], p)
