@@ -24,6 +24,8 @@ EXPERIMENTS = {
     "enumeration": "enumeration",
     "constants": "constants",
     "traps": "traps",
+    "calibration": "calibration",
+    "groups": "groups",
 }
 
 # These run only by name: they need the peers, or a machine that is doing nothing else.
@@ -31,7 +33,7 @@ BENCHMARKS = {
     name: name.replace("-", "_")
     for name in (
         *("speed", "against-release", "large", "scale", "reading"),
-        *("scoreboard", "choosing", "learning", "learning-time"),
+        *("scoreboard", "choosing", "learning", "learning-time", "items", "questionnaire"),
     )
 }
 

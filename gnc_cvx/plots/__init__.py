@@ -4,7 +4,7 @@ Importing this package loads matplotlib and networkx.
 """
 
 from .curves import path, weight_functions
-from .graph import network
+from .graph import layout, network
 from .matrix import heatmap, stages
 
-__all__ = ["heatmap", "network", "path", "stages", "weight_functions"]
+__all__ = ["heatmap", "layout", "network", "path", "stages", "weight_functions"]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,16 +9,30 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
-from scipy.sparse.csgraph import connected_components
+from numpy.typing import ArrayLike
 
 from ..base import matrices
-from ..base.errors import counted
-from ..base.matrices import Array, Indices, SparseSymmetric
+from ..base.matrices import Array
 from ..result.fit import Fit, estimate_of
 from . import style
-from .positions import LABELLED, positions
+from .drawing import Drawing
+from .positions import positions as find_positions
 
-_MOST_EDGES = 1500
+
+def layout(fit: Fit) -> Array:
+    """Where `network` puts each variable, of shape (d, 2). Strong edges are short.
+
+    Give it to `network(positions=...)` to draw several fits alike. Past 2,000 variables it
+    places them all, whereas `network` lays out only the part that it draws.
+    """
+    return find_positions(estimate_of(fit).partial(), fit.nodes.community.to_numpy())
+
+
+def drawing_of(
+    fit: Fit, groups: style.Groups | None = None, positions: ArrayLike | None = None
+) -> Drawing:
+    community = fit.nodes.community.to_numpy() if len(fit.names) <= matrices.LARGE else None
+    return Drawing.of(estimate_of(fit).partial(), fit.names, groups, positions, community)
 
 
 def network(
@@ -28,116 +41,81 @@ def network(
     *,
     groups: style.Groups | None = None,
     labels: bool | None = None,
+    positions: ArrayLike | None = None,
 ) -> Axes:
     """Draw the graph: wider edges are stronger, blue ones positive, dashed orange ones negative.
 
-    `groups` maps each name to a group, which sets its colour and shape. Names are shown for up
-    to 60 variables, unless `labels` says otherwise. Past 2,000 variables only 1,500 edges
-    are drawn: those of the largest components if they fit whole, and otherwise the strongest.
+    The colours are those of the communities, or of `groups`, which maps each name to a group.
+    Names are shown for up to 60 variables, unless `labels` says otherwise. `positions` has shape
+    (d, 2), as from `layout`. Past 2,000 variables only 1,500 edges are drawn: those of the largest
+    components if they fit whole, and otherwise those around the strongest variable.
     """
-    partial, nodes, title = _drawn(estimate_of(fit).partial())
-    d, names = len(nodes), [fit.names[k] for k in nodes]
-    member = None if groups is None else style.group_of_each(fit.names, groups)[nodes]
-    small = d <= LABELLED
-    ax = style.axes(ax, *((7.5, 5.5) if d <= 15 else (10, 8)))
-    if title:
-        ax.set_title(title, size=10)
-    xy = positions(partial)
-    keys = _draw_edges(ax, partial, xy, 6.0 if d <= 15 else 4.0 if small else 2.2)
-
-    size = 170 if d <= 15 else 80 if small else max(6, 18000 / max(d, 400))
-    look: dict[str, Any] = {"s": size, "edgecolors": "white", "linewidths": 0.5, "zorder": 3}
-    if member is None:
-        ax.scatter(*xy.T, color="#3a3a3a", **look)
-    else:
-        for k, group in enumerate(np.unique(member)):
-            colour = style.GROUP_COLOURS[k % len(style.GROUP_COLOURS)]
-            shape = style.GROUP_SHAPES[k % len(style.GROUP_SHAPES)]
-            ax.scatter(*xy[member == group].T, color=colour, marker=shape, **look)
-            keys.append(Line2D([], [], color=colour, marker=shape, ls="", label=style.label(group)))
-    if small if labels is None else labels:
-        # A name goes above its node, unless that is where most of the node's edges leave.
-        i, j = partial.rows, partial.cols
-        rising = np.sign(xy[j, 1] - xy[i, 1]) * np.abs(partial.values)
-        sides = np.where(np.bincount(i, rising, d) > np.bincount(j, rising, d), -1, 1)
-        for name, (x, y), side in zip(names, xy, sides, strict=True):
-            ax.annotate(
-                style.label(name),
-                (x, y),
-                (0, side * (np.sqrt(size) / 2 + 2)),
-                textcoords="offset points",
-                ha="center",
-                va="bottom" if side > 0 else "top",
-                fontsize=10 if d <= 15 else 8 if small else 5,
-                bbox={"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none", "alpha": 0.8},
-                zorder=4,
-                **style.as_text(),
-            )
+    drawing = drawing_of(fit, groups, positions)
+    ax = style.axes(ax, *((7.5, 5.5) if len(drawing.nodes) <= 15 else (10, 8)))
+    if drawing.title:
+        ax.set_title(drawing.title, size=10)
+    keys = _draw_edges(ax, drawing)
+    look: dict[str, Any] = {"s": 4 * drawing.radius**2, "edgecolors": "white", "linewidths": 0.5}
+    for group in np.unique(drawing.group).tolist():
+        colour, shape = drawing.look(group)
+        x, y = drawing.xy[drawing.group == group].T
+        ax.scatter(x, y, c=colour, marker=shape, zorder=3, **look)
+        if 0 <= group < len(drawing.legend):
+            text = drawing.legend[group]
+            keys.append(Line2D([], [], color=colour, marker=shape, ls="", ms=9, label=text))
+    if drawing.labelled if labels is None else labels:
+        _draw_names(ax, drawing)
     if keys:
         legend = ax.legend(
             keys,
             [str(key.get_label()) for key in keys],
             loc="upper center",
             bbox_to_anchor=(0.5, 0),
-            ncols=min(len(keys), 2 if member is None else 3),
+            ncols=min(len(keys), 4),
             frameon=False,
             fontsize=9,
         )
-        for text in legend.get_texts():
-            text.update(style.as_text())
-    ax.margins(0.1 if small else 0.02, 0.08 if small else 0.02)
+        for entry in legend.get_texts():
+            entry.update(style.as_text())
+    ax.margins(*((0.1, 0.08) if drawing.labelled else (0.02, 0.02)))
     ax.set_axis_off()
     return ax
 
 
-def _drawn(partial: SparseSymmetric) -> tuple[SparseSymmetric, Indices, str]:
-    """As much of the graph as a page can show, its variables, and a title if that is not all."""
-    d, n_edges = len(partial.diagonal), len(partial.values)
-    if d <= matrices.LARGE or not n_edges:
-        nodes = np.arange(min(d, matrices.LARGE))
-        title = f"No edges among {d:,} variables" if len(nodes) < d else ""
-        return replace(partial, diagonal=partial.diagonal[nodes]), nodes, title
-    component = connected_components(partial.csr(), directed=False)[1][partial.rows]
-    sizes = np.bincount(component)
-    largest = np.argsort(-sizes, kind="stable")
-    if len(whole := largest[sizes[largest].cumsum() <= _MOST_EDGES]):
-        kept, words = np.flatnonzero(np.isin(component, whole)), "The largest components:"
-    else:
-        kept, words = (
-            np.argsort(-np.abs(partial.values), kind="stable")[:_MOST_EDGES],
-            "The strongest",
-        )
-    nodes, ends = np.unique(np.append(partial.rows[kept], partial.cols[kept]), return_inverse=True)
-    i, j = ends.reshape(2, -1)
-    title = (
-        f"{words} {len(kept):,} of {counted(n_edges, 'edge')}, on {len(nodes):,} of {d:,} variables"
-    )
-    return SparseSymmetric(partial.diagonal[nodes], i, j, partial.values[kept]), nodes, title
-
-
-def _draw_edges(ax: Axes, partial: SparseSymmetric, xy: Array, widest: float) -> list[Line2D]:
+def _draw_edges(ax: Axes, drawing: Drawing) -> list[Line2D]:
     """Draw the strongest last, and return the legend's keys."""
-    keys = []
-    strongest = np.abs(partial.values).max(initial=0.0)
-    faintest = 0.55 if len(partial.values) < 300 else 0.1  # in a crowd, weak edges must recede
-    for sign, word, colour, dashes in (
-        (1, "positive", style.POSITIVE, "-"),
-        (-1, "negative", style.NEGATIVE, (0, (2.2, 1))),
-    ):
-        chosen = np.flatnonzero(sign * partial.values > 0)
-        if not len(chosen):
-            continue
-        chosen = chosen[np.argsort(np.abs(partial.values[chosen]))]
-        strength = np.abs(partial.values[chosen]) / strongest
+    keys, edges, widths = [], drawing.edges, drawing.widths
+    for place, text in drawing.signs():
+        chosen = edges.values * edges.values[place] > 0
+        positive = edges.values[place] > 0
+        colour, dashes = (style.POSITIVE, "-") if positive else (style.NEGATIVE, (0, style.DASHES))
+        ends = drawing.xy[edges.rows[chosen]], drawing.xy[edges.cols[chosen]]
         ax.add_collection(
             LineCollection(
-                list(np.stack((xy[partial.rows[chosen]], xy[partial.cols[chosen]]), axis=1)),
-                linewidths=widest * (0.1 + 0.9 * strength),
-                colors=[to_rgba(colour, faintest + (1 - faintest) * s) for s in strength],
+                list(np.stack(ends, axis=1)),
+                linewidths=widths[chosen],
+                colors=[to_rgba(colour, opacity) for opacity in drawing.opacities[chosen]],
                 linestyles=dashes,
             )
         )
-        text = f"{word}, {'up' if sign > 0 else 'down'} to {partial.values[chosen[-1]]:.2f}"
-        width = widest * (0.1 + 0.9 * strength[-1])
-        keys.append(Line2D([], [], color=colour, ls=dashes, lw=width, label=text))
+        keys.append(Line2D([], [], color=colour, ls=dashes, lw=widths[place], label=text))
     return keys
+
+
+def _draw_names(ax: Axes, drawing: Drawing) -> None:
+    backing = {"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none", "alpha": 0.8}
+    inside = drawing.names_inside
+    for k, side in enumerate(drawing.sides * (not inside)):
+        ax.annotate(
+            drawing.names[k],
+            tuple(drawing.xy[k]),
+            (0, side * (drawing.radius + 2)),
+            textcoords="offset points",
+            ha="center",
+            va=("center_baseline", "bottom", "top")[side],
+            fontsize=drawing.font_size,
+            color=style.ink_on(drawing.look(drawing.group[k])[0]) if inside else "black",
+            bbox=None if inside else backing,
+            zorder=4,
+            **style.as_text(),
+        )

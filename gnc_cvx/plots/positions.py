@@ -4,18 +4,24 @@ from __future__ import annotations
 
 import networkx as nx
 import numpy as np
+from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
-from ..base.matrices import Array, SparseSymmetric
+from ..base import matrices
+from ..base.matrices import Array, Indices, SparseSymmetric
 
 LABELLED = 60  # the most nodes whose names fit
 
+# An edge between two communities pulls with this share of its strength.
+_ACROSS = 0.4
 
-def positions(partial: SparseSymmetric) -> Array:
+
+def positions(partial: SparseSymmetric, community: Indices) -> Array:
     """Each component is laid out alone, with area to match its size, and packed in rows."""
     graph, strength = nx.empty_graph(len(partial.diagonal)), np.abs(partial.values)
     for k in np.lexsort((partial.cols, partial.rows, -strength)):
-        graph.add_edge(int(partial.rows[k]), int(partial.cols[k]), weight=strength[k])
+        i, j = int(partial.rows[k]), int(partial.cols[k])
+        graph.add_edge(i, j, weight=strength[k] * (1 if community[i] == community[j] else _ACROSS))
     components = sorted(map(sorted, nx.connected_components(graph)), key=len, reverse=True)
     drawings = [_component(graph.subgraph(n), n) * 1.5 * np.sqrt(len(n)) for n in components]
     margin = np.array([1.8, 1.1] if len(graph) <= LABELLED else [0.9, 0.9])  # room for the names
@@ -38,12 +44,14 @@ def _component(graph: nx.Graph, nodes: list[int]) -> Array:
     """Within a box of width 1, with its long axis level."""
     if len(nodes) <= 2:
         return np.array([[0.0, 0.0], [0.8, 0.0]])[: len(nodes)]
-    if len(nodes) <= LABELLED:
-        found = nx.kamada_kawai_layout(graph, weight=None)
-    else:
+    if len(nodes) > matrices.LARGE:
+        points = _by_landmarks(graph, nodes)
+    elif len(nodes) > LABELLED:
         steps = int(np.clip(3e7 / len(nodes) ** 2, 15, 150))
         found = nx.spring_layout(graph, seed=0, iterations=steps, k=0.5 / np.sqrt(len(nodes)))
-    points = np.array([found[node] for node in nodes])
+        points = np.array([found[node] for node in nodes])
+    else:
+        points = _by_stress(graph, nodes)
     points -= np.median(points, axis=0)
     points = points @ np.linalg.svd(points, full_matrices=False)[2].T
     if len(nodes) > LABELLED:
@@ -56,9 +64,36 @@ def _component(graph: nx.Graph, nodes: list[int]) -> Array:
         if np.ptp(points[:, 1]) < 0.15:  # in a level row the names would run into each other
             points[np.argsort(points[:, 0])[::2], 1] += 0.7 / len(nodes)
         place = {node: k for k, node in enumerate(nodes)}
-        _clear_edges(points, np.array([(place[a], place[b]) for a, b in graph.edges]))
-    points = _spread(points)
+        strongest = sorted(graph.edges(data="weight"), key=lambda edge: -edge[2])[: 2 * len(nodes)]
+        _clear_edges(points, np.array([(place[a], place[b]) for a, b, _ in strongest]))
+    points = _spread(points) if len(nodes) <= matrices.LARGE else points
     return points / np.ptp(points, axis=0).max()
+
+
+def _by_stress(graph: nx.Graph, nodes: list[int]) -> Array:
+    """Kamada and Kawai's layout from classical scaling, the weakest edges 4 times as long."""
+    lengths = nx.to_scipy_sparse_array(graph, nodes)
+    lengths.data = np.clip(np.quantile(lengths.data, 0.8) / lengths.data, 1, 6) ** 0.8
+    distances = dijkstra(lengths)
+    start = _scaled_down(distances)
+    # On a line every node would stay on it.
+    start += np.random.default_rng(0).normal(0, 0.02 * distances.mean(), start.shape)
+    wanted = {i: dict(enumerate(row)) for i, row in enumerate(distances)}
+    found = nx.kamada_kawai_layout(range(len(nodes)), wanted, dict(enumerate(start)))
+    return np.array([found[k] for k in range(len(nodes))])
+
+
+def _by_landmarks(graph: nx.Graph, nodes: list[int]) -> Array:
+    """Classical scaling of the steps to a few nodes, since springs cost the square of the size."""
+    landmarks = np.random.default_rng(0).permutation(len(nodes))[:30]
+    steps = dijkstra(nx.to_scipy_sparse_array(graph, nodes), indices=landmarks, unweighted=True)
+    return _scaled_down(steps.T)
+
+
+def _scaled_down(distances: Array) -> Array:
+    squares = distances**2 - np.mean(distances**2, axis=0)
+    vectors, values, _ = np.linalg.svd(squares - squares.mean(axis=1, keepdims=True), False)
+    return vectors[:, :2] * np.sqrt(values[:2] / 2)
 
 
 def _clear_edges(points: Array, ends: np.ndarray) -> None:

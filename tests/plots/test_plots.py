@@ -3,6 +3,7 @@ import pytest
 from matplotlib import pyplot
 
 import gnc_cvx as gnc
+from validation import questionnaire
 
 from ..problems import sample
 
@@ -49,3 +50,29 @@ def test_curves(frame):
 def test_networkx_keeps_isolated_variables(frame):
     graph = gnc.fit(frame, 1).to_networkx()
     assert (list(graph), len(graph.edges)) == (list("abcde"), 0)
+
+
+def test_the_layout_is_where_the_nodes_are_drawn(frame):
+    fit = gnc.learn(frame)
+    xy = gnc.plots.layout(fit)
+    for given, expected in ((None, xy), (2 * xy[::-1], 2 * xy[::-1])):
+        ax = gnc.plots.network(fit, positions=given, groups="aaaaa")
+        assert np.array_equal(ax.collections[-1].get_offsets(), expected)
+    with pytest.raises(gnc.InputError, match="each of the 5 variables"):
+        gnc.plots.network(fit, positions=xy[:3])
+
+
+def test_strong_edges_are_short():
+    """Every pair has an edge, so only the strengths can show the three groups."""
+    group = np.arange(12) % 3
+    psi = 1.2 * np.eye(12) - np.where(group[:, None] == group, 0.2, 0.03)
+    fit = gnc.fit_covariance(np.linalg.inv(psi), 0.0)
+    assert questionnaire.shared_by_the_nearest(gnc.plots.layout(fit), group) == 1
+
+
+@pytest.mark.filterwarnings("ignore::gnc_cvx.DataWarning")
+@pytest.mark.parametrize("method", [gnc.fit, gnc.learn])
+def test_the_five_traits_show(shared, method):
+    fit = method(shared("bfi.csv"))
+    traits = [name[0] for name in fit.names]
+    assert questionnaire.shared_by_the_nearest(gnc.plots.layout(fit), traits) >= 0.8

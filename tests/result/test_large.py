@@ -10,7 +10,7 @@ from scipy.io import mmread
 
 import gnc_cvx as gnc
 from gnc_cvx.base import matrices
-from gnc_cvx.plots import graph
+from gnc_cvx.plots import drawing
 
 
 @pytest.fixture(autouse=True)
@@ -62,15 +62,18 @@ def test_out_writes_matrix_market_and_never_leaves_the_other_form(command, frame
 
 
 def test_the_network_shows_the_strongest_edges_and_says_so(frame, monkeypatch):
-    monkeypatch.setattr(graph, "_MOST_EDGES", 1)
+    monkeypatch.setattr(drawing, "_MOST_EDGES", 1)
     fit = gnc.fit(frame, 0.2)
     ax = gnc.plots.network(fit, groups=dict(zip("abcde", "xxyyy", strict=True)))
-    assert ax.get_title() == f"The strongest 1 of {fit.n_edges} edges, on 2 of 5 variables"
+    assert ax.get_title() == (
+        f"The strongest ties around the strongest variable: 1 of {fit.n_edges} edges, "
+        "on 2 of 5 variables"
+    )
     assert {text.get_text() for text in ax.texts} == set(np.ravel(fit.edges.iloc[0, :2]))
 
 
 def test_components_that_fit_are_drawn_whole(monkeypatch):
-    monkeypatch.setattr(graph, "_MOST_EDGES", 2)
+    monkeypatch.setattr(drawing, "_MOST_EDGES", 2)
     C = np.eye(5)
     C[[0, 1, 3], [1, 2, 4]] = C[[1, 2, 4], [0, 1, 3]] = 0.3, 0.3, 0.8
     title = gnc.plots.network(gnc.fit_covariance(C, 0.2)).get_title()

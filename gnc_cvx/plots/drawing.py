@@ -1,0 +1,179 @@
+"""What a picture of a network holds, whichever way it is then rendered."""
+
+from __future__ import annotations
+
+import heapq
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse.csgraph import connected_components
+
+from ..base import checks, matrices
+from ..base.errors import InputError, counted
+from ..base.matrices import Array, Indices, SparseSymmetric
+from ..result.nodes import communities
+from . import style
+from .positions import LABELLED, positions
+
+# What a page can show of a large graph.
+_MOST_EDGES, _MOST_NODES = 1500, 600
+
+# Names this short go inside their nodes.
+_SHORT = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Drawing:
+    nodes: Indices  # the variables that are drawn
+    names: list[str]
+    xy: Array
+    edges: SparseSymmetric  # among `nodes`, the weakest first
+    strongest: float  # the size that gets the widest line
+    title: str  # says what was left out, if anything
+    group: Indices  # of each node; −1 for none
+    legend: list[str]  # the groups' names
+    shaped: bool  # whether the groups differ in shape as well as in colour
+
+    @classmethod
+    def of(
+        cls, partial: SparseSymmetric, names: tuple[str, ...], groups: style.Groups | None = None,
+        xy: ArrayLike | None = None, community: Indices | None = None,
+    ) -> Drawing:  # fmt: skip
+        """Without `groups`, the colours are those of `community`, which is found if need be."""
+        edges, nodes, title = _drawn(partial)
+        found = communities(edges, 0) if community is None else community[nodes]
+        places = positions(edges, found) if xy is None else _checked(xy, len(names))[nodes]
+        if groups is None:
+            labels, group, sizes = np.unique(found, return_inverse=True, return_counts=True)
+            # Only the largest get a colour, so that none is used twice.
+            coloured = np.argsort(-sizes, kind="stable")[: len(style.GROUP_COLOURS)]
+            coloured = np.sort(coloured[sizes[coloured] > 1])
+            group = np.where(np.isin(group, coloured), np.searchsorted(coloured, group), -1)
+            legend = [f"community {k}" for k in labels[coloured]] * (len(coloured) > 1)
+        else:
+            labels, group = np.unique(
+                style.group_of_each(names, groups)[nodes], return_inverse=True
+            )
+            legend = [*map(style.label, labels)]
+        shown = [style.label(names[k]) for k in nodes]
+        drawing = cls(nodes, shown, places, edges, 0.0, title, group, legend, groups is not None)
+        return drawing.showing(edges, float(np.abs(edges.values).max(initial=0.0)))
+
+    def showing(self, edges: SparseSymmetric, strongest: float) -> Drawing:
+        order = np.argsort(np.abs(edges.values), kind="stable")
+        rows, cols, values = edges.rows[order], edges.cols[order], edges.values[order]
+        edges = SparseSymmetric(edges.diagonal, rows, cols, values)
+        return replace(self, edges=edges, strongest=strongest)
+
+    @property
+    def labelled(self) -> bool:
+        return len(self.nodes) <= LABELLED
+
+    @property
+    def names_inside(self) -> bool:
+        """That needs circles, so not where only shapes can tell some groups apart."""
+        few = len(self.legend) <= len(style.GROUP_COLOURS)
+        return self.labelled and few and max(map(len, self.names)) <= _SHORT
+
+    @property
+    def radius(self) -> float:
+        """Of a node, in points, as are the other sizes."""
+        d = len(self.nodes)
+        if self.names_inside:
+            return 15.0 if d <= 30 else 12.0
+        return 7.5 if d <= 15 else 6.0 if self.labelled else max(1.5, 70 / max(d, 400) ** 0.5)
+
+    @property
+    def font_size(self) -> float:
+        return 10.0 if len(self.nodes) <= 30 else 8.0 if self.labelled else 5.0
+
+    @property
+    def widths(self) -> Array:
+        widest = 6.0 if len(self.nodes) <= 30 else 4.5 if self.labelled else 2.2
+        return widest * (0.08 + 0.92 * self._strength)
+
+    @property
+    def opacities(self) -> Array:
+        """In a crowd, weak edges must recede."""
+        crowding = len(self.edges.values) / min(len(self.nodes), 100)
+        faintest, strength = (0.55 if crowding < 2 else 0.1), self._strength
+        if crowding >= 2 and self.labelled:
+            strength = np.minimum(strength / np.quantile(strength, 0.9), 1) ** 2
+        return faintest + (1 - faintest) * strength
+
+    @property
+    def sides(self) -> Indices:
+        """1 if a name goes above its node; −1 if that is where most of the node's edges leave."""
+        i, j, d = self.edges.rows, self.edges.cols, len(self.nodes)
+        rising = np.sign(self.xy[j, 1] - self.xy[i, 1]) * np.abs(self.edges.values)
+        return np.where(np.bincount(i, rising, d) > np.bincount(j, rising, d), -1, 1)
+
+    def look(self, group: int) -> tuple[str, str]:
+        """A group's colour, and its matplotlib marker."""
+        if group < 0:
+            return style.NO_GROUP, "o"
+        shapes = style.GROUP_SHAPES if self.shaped and not self.names_inside else "o"
+        return style.GROUP_COLOURS[group % len(style.GROUP_COLOURS)], shapes[group % len(shapes)]
+
+    def signs(self) -> list[tuple[int, str]]:
+        """For each sign that occurs, the place of its strongest edge, and the legend's words."""
+        values = self.edges.values
+        return [
+            (int(places[-1]), f"{word} to {values[places[-1]]:.2f}")
+            for sign, word in ((1, "positive, up"), (-1, "negative, down"))
+            if len(places := np.flatnonzero(sign * values > 0))
+        ]
+
+    @property
+    def _strength(self) -> Array:
+        return np.minimum(np.abs(self.edges.values) / (self.strongest or 1.0), 1)
+
+
+def _checked(xy: Any, d: int) -> Array:
+    places = checks.floats("positions", xy)
+    if places.shape != (d, 2) or not np.isfinite(places).all():
+        raise InputError(
+            f"positions must hold two finite numbers for each of the {d} variables, as "
+            f"plots.layout(fit) does; its shape is {places.shape}."
+        )
+    return places
+
+
+def _drawn(partial: SparseSymmetric) -> tuple[SparseSymmetric, Indices, str]:
+    """As much of the graph as a page can show, its variables, and a title if that is not all."""
+    d, n_edges = len(partial.diagonal), len(partial.values)
+    if d <= matrices.LARGE or not n_edges:
+        nodes = np.arange(min(d, matrices.LARGE))
+        title = f"No edges among {d:,} variables" if len(nodes) < d else ""
+        return replace(partial, diagonal=partial.diagonal[nodes]), nodes, title
+    component = connected_components(partial.csr(), directed=False)[1][partial.rows]
+    sizes = np.bincount(component)
+    largest = np.argsort(-sizes, kind="stable")
+    if len(whole := largest[sizes[largest].cumsum() <= _MOST_EDGES]):
+        kept, words = np.flatnonzero(np.isin(component, whole)), "The largest components:"
+    else:
+        core = _core(partial.where(component == largest[0]))
+        kept = np.flatnonzero(np.isin(partial.rows, core) & np.isin(partial.cols, core))
+        kept = kept[np.argsort(-np.abs(partial.values[kept]), kind="stable")[:_MOST_EDGES]]
+        words = "The strongest ties around the strongest variable:"
+    nodes, ends = np.unique(np.append(partial.rows[kept], partial.cols[kept]), return_inverse=True)
+    i, j = ends.reshape(2, -1)
+    title = (
+        f"{words} {len(kept):,} of {counted(n_edges, 'edge')}, on {len(nodes):,} of {d:,} variables"
+    )
+    return SparseSymmetric(partial.diagonal[nodes], i, j, partial.values[kept]), nodes, title
+
+
+def _core(partial: SparseSymmetric) -> list[int]:
+    """One connected piece, grown by its strongest edge; the strongest overall are mere pairs."""
+    sizes = abs(partial.csr())
+    core: dict[int, None] = {}
+    frontier = [(0.0, int(sizes.sum(axis=1).argmax()))]
+    while frontier and len(core) < _MOST_NODES:
+        if (node := heapq.heappop(frontier)[1]) not in core:
+            core[node], row = None, slice(*sizes.indptr[node : node + 2])
+            for entry in zip((-sizes.data[row]).tolist(), sizes.indices[row].tolist(), strict=True):
+                heapq.heappush(frontier, entry)
+    return list(core)
