@@ -49,3 +49,11 @@ def command(capsys):
         return code, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def file(frame, tmp_path, monkeypatch):
+    """`frame` as a file, in an empty working folder."""
+    monkeypatch.chdir(tmp_path)
+    frame.to_csv("data.csv", index=False)
+    return "data.csv"

@@ -89,7 +89,7 @@ class DataWarning(UserWarning):
 
 def listing(names: Iterable[object], most: int = 12) -> str:
     """Quote names for a message, cutting a long list short."""
-    quoted = [repr(name) for name in names]
+    quoted = [repr(name.item() if isinstance(name, np.generic) else name) for name in names]
     rest = f" and {len(quoted) - most} more" if len(quoted) > most else ""
     return ", ".join(quoted[:most]) + rest
 

@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 import argparse
+import csv
 import json
 import sys
-from collections.abc import Iterable
-from dataclasses import Field
+from collections.abc import Iterable, Sequence
+from dataclasses import Field, fields
+from pathlib import Path
 from typing import Any
 
+from ..base.errors import InputError
+from ..options import Options
 from ..reading.dialect import MAX_MEGABYTES, Dialect
-from ..result.display import printable
+from ..reading.groups import read_variable_groups
+from ..result.display import EDGES_SHOWN, printable
 from ..result.saving import plain
+from ..solvers import SolverOptions
 
 SUCCESS, FAILED, BAD_INPUT = 0, 1, 2
 
@@ -34,7 +40,7 @@ def subcommand(commands: Any, name: str, run: Any, purpose: str) -> argparse.Arg
     return parser
 
 
-def add_option(group: Any, field: Field[Any], default: Any) -> None:
+def _add_option(group: Any, field: Field[Any], default: Any) -> None:
     """The flag of a field that `option` declared. Not given, it parses as None."""
     parsing = dict(field.metadata)
     flag = parsing.pop("flag") or f"--{field.name.replace('_', '-')}"
@@ -48,6 +54,57 @@ def add_option(group: Any, field: Field[Any], default: Any) -> None:
 def given(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
     """The flags that were given, so that the defaults stay in the library."""
     return {n: value for n in names if (value := getattr(arguments, n, None)) is not None}
+
+
+def add_method(parser: argparse.ArgumentParser, preset: dict[str, Any]) -> None:
+    method = parser.add_argument_group("the method")
+    method.add_argument(
+        "--alpha", type=float, help="the penalty, on the correlation scale; chosen if not given"
+    )
+    solver = parser.add_argument_group("the solver")
+    for field in fields(Options):
+        if field.metadata:
+            group = solver if field.name in SolverOptions.__dataclass_fields__ else method
+            _add_option(group, field, preset.get(field.name, field.default))
+
+
+def add_results(parser: argparse.ArgumentParser) -> Any:
+    """Returns the group's `add_argument`."""
+    add = parser.add_argument_group("results").add_argument
+    add("--out", type=Path, metavar="DIR", help="write the tables and a report there")
+    add("--force", action="store_true", help="replace earlier results")
+    add("--groups", metavar="FILE", help="each variable's name and group, to colour the picture by")
+    add("--top", type=int, default=EDGES_SHOWN, metavar="N", help="edges to print (%(default)s)")
+    return add
+
+
+def colours(arguments: argparse.Namespace, variables: Sequence[str]) -> dict[str, str] | None:
+    if arguments.groups is None:
+        return None
+    if arguments.out is None:
+        raise InputError("--groups colours the picture, so it goes with --out.")
+    groups, notices = read_variable_groups(arguments.groups, variables)
+    for notice in notices:
+        say(notice)
+    return groups
+
+
+def names(text: str) -> list[str]:
+    return [name.strip() for name in next(csv.reader([text], skipinitialspace=True), [])]
+
+
+def add_shape(parser: argparse.ArgumentParser) -> Any:
+    """Returns the group's `add_argument`."""
+    add = parser.add_argument_group("what the table holds").add_argument
+    for flag, purpose in (("--columns", "use just these"), ("--exclude", "leave these out")):
+        add(flag, type=names, action="extend", metavar="A,B", help=purpose)
+    add("--transpose", action="store_true", help="the variables are in rows")
+    return add
+
+
+def reading(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of `read_table`."""
+    return given(arguments, ("columns", "exclude", "transpose")) | dialect(arguments)
 
 
 def add_dialect(parser: argparse.ArgumentParser) -> None:

@@ -3,34 +3,41 @@
 from __future__ import annotations
 
 import argparse
-import csv
 import tempfile
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from ..base import checks
 from ..base.errors import InputError
 from ..base.folder import check_folder
+from ..base.parallel import using
 from ..fitting import fit, fit_covariance, learn, learning
+from ..inference import infer
 from ..options import Options
 from ..proof import DIGITS, check_provable, prove
 from ..proof.result import proof_record
 from ..reading import Table, read_matrix, read_table
-from ..result.display import EDGES_SHOWN, fit_as_text
-from ..result.fit import estimate_of
+from ..result.display import as_flags, fit_as_text
+from ..result.fit import Fit, estimate_of
 from ..result.saving import summary
-from ..solvers import SolverOptions
 from ..verify import compare_with_oracle
+from ..writing.findings import Findings
 from ..writing.results import RESULT_FILES, result_files, write_results
 from .common import (
     FAILED,
     SUCCESS,
     add_dialect,
-    add_option,
+    add_method,
+    add_results,
+    add_shape,
+    colours,
     dialect,
     given,
     print_json,
+    reading,
     say,
     subcommand,
 )
@@ -52,37 +59,19 @@ def register(commands: Any) -> None:
 def _add_table(parser: argparse.ArgumentParser, preset: dict[str, Any]) -> None:
     parser.add_argument("file", help="CSV, TSV, text, xlsx or npy; - is standard input")
     _add_method(parser, preset)
-    add = parser.add_argument_group("what the table holds").add_argument
-    for flag, purpose in (("--columns", "use just these"), ("--exclude", "leave these out")):
-        add(flag, type=_names, action="extend", metavar="A,B", help=purpose)
-    add("--transpose", action="store_true", help="the variables are in rows")
+    add = add_shape(parser)
     add("--covariance", action="store_true", help="it is a covariance or correlation matrix")
     add("--n-samples", type=int, metavar="N", help="the rows behind that matrix")
     add_dialect(parser)
 
 
 def _add_method(parser: argparse.ArgumentParser, preset: dict[str, Any]) -> None:
-    add = parser.add_argument_group("results").add_argument
-    add("--out", type=Path, metavar="DIR", help="write the tables, the graph and a report there")
-    add("--force", action="store_true", help="replace earlier results")
-    add("--top", type=int, default=EDGES_SHOWN, metavar="N", help="edges to print (%(default)s)")
+    add = add_results(parser)
+    add("--no-tests", action="store_true", help="leave the p-values out of --out, to save time")
     add("--check", action="store_true", help="run the CVXPY oracle too, and compare the stages")
     add("--prove", action="store_true", help="prove the fit in ball arithmetic, rounding included")
     add("--digits", type=int, metavar="N", help=f"decimal places for --prove ({DIGITS})")
-
-    method = parser.add_argument_group("the method")
-    method.add_argument(
-        "--alpha", type=float, help="the penalty, on the correlation scale; chosen if not given"
-    )
-    solver = parser.add_argument_group("the solver")
-    for field in fields(Options):
-        if field.metadata:
-            group = solver if field.name in SolverOptions.__dataclass_fields__ else method
-            add_option(group, field, preset.get(field.name, field.default))
-
-
-def _names(text: str) -> list[str]:
-    return [name.strip() for name in next(csv.reader([text], skipinitialspace=True), [])]
+    add_method(parser, preset)
 
 
 def _demo(arguments: argparse.Namespace) -> int:
@@ -105,8 +94,7 @@ def _fit_file(arguments: argparse.Namespace) -> int:
     elif arguments.n_samples is not None:
         raise InputError("--n-samples goes with --covariance; a table's rows are counted.")
     else:
-        shape = given(arguments, ("columns", "exclude", "transpose"))
-        table = read_table(arguments.file, **shape, **dialect(arguments))
+        table = read_table(arguments.file, **reading(arguments))
     for notice in table.notices:
         say(notice)
     return _fit(table, options, arguments)
@@ -135,6 +123,7 @@ def _fit(table: Table, options: dict[str, Any], arguments: argparse.Namespace) -
         )
     if arguments.prove:
         check_provable(table.data.shape[1], arguments.digits)
+    groups = colours(arguments, list(table.data))
     if arguments.covariance:
         result = fit_covariance(
             table.data, arguments.alpha, n_samples=arguments.n_samples, **options
@@ -145,7 +134,8 @@ def _fit(table: Table, options: dict[str, Any], arguments: argparse.Namespace) -
         result = fit(table.data, arguments.alpha, **options)
     check = compare_with_oracle(result) if arguments.check else None
     if arguments.out is not None:
-        write_results(arguments.out, result, table, check)
+        tests = (None, ()) if arguments.no_tests else _tests(result, arguments.n_jobs)
+        write_results(arguments.out, Findings(result, table, check, groups, *tests))
     proof = prove(result, arguments.digits) if arguments.prove else None
     if arguments.json:
         compared = check and asdict(check) | {"first_difference": check.first_difference}
@@ -167,3 +157,13 @@ def _fit(table: Table, options: dict[str, Any], arguments: argparse.Namespace) -
         say(f"Wrote the results; open {arguments.out / 'report.html'}")
     refuted = (check and check.first_difference) or (proof and not proof.holds)
     return SUCCESS if result.certified and not refuted else FAILED
+
+
+def _tests(result: Fit, n_jobs: int | None) -> tuple[pd.DataFrame | None, tuple[str, ...]]:
+    """The tests, or why there are none. That is no reason to withhold the fit."""
+    try:
+        with using(n_jobs):
+            return infer(result), ()
+    except InputError as refusal:
+        say(as_flags(refusal))
+        return None, (str(refusal),)

@@ -12,7 +12,7 @@ from ..base.errors import InputError, counted
 from ..base.matrices import Array
 from .dialect import Dialect
 from .layout import SAMPLE, Layout, Record, find_delimiter, find_layout, records
-from .source import GZIP, as_utf8
+from .source import GZIP, Source, as_utf8, read_bytes
 from .workbook import sheet_records
 
 _NPY, _ZIP, _OLD_EXCEL = b"\x93NUMPY", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -51,6 +51,16 @@ def read_grid(data: bytes, dialect: Dialect, notices: list[str], *, square: bool
     body = body_of(rows, layout, notices)
     columns: list[Column] = [list(cells) for cells in zip(*(r.cells for r in body), strict=False)]
     return Grid(layout.names, columns[: layout.width], [r.line for r in body], delimiter)
+
+
+def text_rows(source: Source) -> list[list[str]]:
+    """The cells of a small table that need hold no numbers."""
+    data, dialect = read_bytes(source, Dialect()), Dialect()
+    if data.startswith(_ZIP):
+        return [record.cells for record in sheet_records(data, dialect, [])]
+    data = as_utf8(data, dialect, [])
+    ways = ([record.cells for record in records(data, mark)] for mark in "\t;,| ")
+    return next((rows for rows in ways if 2 * sum(len(row) > 1 for row in rows) > len(rows)), [])
 
 
 def body_of(rows: list[Record], layout: Layout, notices: list[str]) -> list[Record]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import MappingProxyType
 from typing import Any
 
@@ -14,6 +14,7 @@ import pandas as pd
 from ..base import checks
 from ..base.errors import InputError, listing
 from ..base.matrices import Array
+from .cells import MISSING
 from .columns import ColumnReader, counts_the_rows, why_unusable
 from .dialect import MAX_MEGABYTES, Dialect
 from .grid import Grid, read_grid
@@ -102,6 +103,24 @@ def read_table(
     raise failure
 
 
+def read_labelled(
+    source: Source, by: str, *, columns: Sequence[str] | None = None, exclude: Sequence[str] = (),
+    transpose: bool = False, **options: Any,
+) -> tuple[Table, np.ndarray]:  # fmt: skip
+    """The table without the column `by`, and that column as text; a missing value is ""."""
+    dialect, notices = Dialect(**options), list[str]()
+    grid = trimmed(read_grid(read_bytes(source, dialect), dialect, notices))
+    grid = transposed(grid) if transpose else grid
+    names = unique_names(grid, [])
+    checks.choice("column", by, names)
+    labels = np.array(grid.columns[names.index(by)], str)
+    labels[np.isin(labels, [*MISSING, *dialect.na])] = ""
+    choices = name_of(source), dialect, columns, (*exclude, by), False
+    table = _table(grid, notices, *choices, blank_rows=True)
+    told = tuple(n for n in table.notices if n != f"Left out column {by!r}: excluded.")
+    return replace(table, notices=told), labels
+
+
 def _table(
     grid: Grid,
     notices: list[str],
@@ -110,6 +129,7 @@ def _table(
     columns: Sequence[str] | None,
     exclude: Sequence[str],
     transpose: bool,
+    blank_rows: bool = False,
 ) -> Table:
     lines = grid.lines
     if transpose:
@@ -146,9 +166,8 @@ def _table(
         )
     data = pd.DataFrame(kept, copy=False)
     _check_rows(grid, data, reader.place, notices)
-    data = (
-        data[data.notna().any(axis=1)].reset_index(drop=True) if data.iloc[:, 0].hasnans else data
-    )
+    if data.iloc[:, 0].hasnans and not blank_rows:
+        data = data[data.notna().any(axis=1)].reset_index(drop=True)
     return Table(data, MappingProxyType(left_out), tuple(notices), source)
 
 

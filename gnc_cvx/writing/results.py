@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -13,19 +14,23 @@ from scipy import sparse
 from ..base import matrices
 from ..base.folder import write_files
 from ..base.matrices import Array
-from ..reading.table import Table
-from ..result.comparison import Comparison
+from ..inference import GroupDifference
 from ..result.display import printable
 from ..result.fit import Fit, estimate_of
 from ..result.saving import as_json
-from .report import report_html
+from .findings import Findings
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 _DENSE = ("precision.csv", "partial_correlation.csv")
 _SPARSE = ("precision.mtx", "partial_correlation.mtx", "variables.csv")
 
-RESULT_FILES = ("edges.csv", *_DENSE, "graph.graphml", "fit.json", "report.html")
+_TABLES = ("edges.csv", "nodes.csv", "tests.csv", *_DENSE)
+RESULT_FILES = (*_TABLES, "graph.graphml", "network.svg", "fit.json", "report.html")
+COMPARISON_FILES = ("differences.csv", "first.json", "second.json", "report.html")
+
+# Of more pairs than this, tests.csv keeps the edges and the significant ones.
+_MOST_TESTS = 200_000
 
 
 def result_files(d: int) -> tuple[str, ...]:
@@ -33,15 +38,21 @@ def result_files(d: int) -> tuple[str, ...]:
     return RESULT_FILES + _SPARSE * (d > matrices.LARGE)
 
 
-def write_results(folder: Path, fit: Fit, table: Table, check: Comparison | None) -> None:
-    edges, estimate = fit.edges, estimate_of(fit)
-    for end in ("source", "target"):
-        edges[end] = [inert(name) for name in edges[end]]
+def write_results(folder: Path, found: Findings) -> None:
+    # These load matplotlib, which a run that writes nothing should not wait for.
+    from ..plots.graph import drawing_of
+    from .report import report_html
+    from .svg import network_svg
+
+    fit, estimate = found.fit, estimate_of(found.fit)
+    network = network_svg(drawing_of(fit, found.groups), fit.names)
     files = {
-        "edges.csv": _csv(edges, index=False),
+        "edges.csv": _table_csv(fit.edges),
+        "nodes.csv": _table_csv(found.nodes.reset_index()),
         "graph.graphml": _graphml(fit),
+        "network.svg": f"{network}\n",
         "fit.json": as_json(estimate),
-        "report.html": report_html(fit, table, check),
+        "report.html": report_html(found, network),
     }
     stale: tuple[str, ...]
     if len(fit.names) > matrices.LARGE:
@@ -54,7 +65,25 @@ def write_results(folder: Path, fit: Fit, table: Table, check: Comparison | None
         files |= zip(_DENSE, texts, strict=True)
         replacing_large = all((folder / name).is_file() for name in (*_SPARSE, "fit.json"))
         stale = _SPARSE * replacing_large
+    if (tests := found.tests) is None:
+        stale += ("tests.csv",) * (folder / "fit.json").is_file()
+    else:
+        if len(tests) > _MOST_TESTS:
+            pairs, chosen = (pd.MultiIndex.from_frame(t.iloc[:, :2]) for t in (tests, fit.edges))
+            tests = tests[pairs.isin(chosen) | (tests.q_value <= 0.05)]
+        files["tests.csv"] = _table_csv(tests)
     write_files(folder, files, stale)
+
+
+def write_comparison(
+    folder: Path, difference: GroupDifference, notices: Sequence[str],
+    groups: Mapping[str, str] | None,
+) -> None:  # fmt: skip
+    from .comparison import comparison_html
+
+    texts = [_table_csv(difference.edges), *(as_json(estimate_of(f)) for f in difference.fits)]
+    texts.append(comparison_html(difference, notices, groups))
+    write_files(folder, dict(zip(COMPARISON_FILES, texts, strict=True)))
 
 
 def _matrix_market(matrix: sparse.csr_array) -> str:
@@ -68,6 +97,11 @@ def _matrix_market(matrix: sparse.csr_array) -> str:
 def inert(name: str) -> str:
     """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
     return "'" + name if name.lstrip().startswith(tuple("=+-@＝＋－＠")) else name
+
+
+def _table_csv(table: pd.DataFrame) -> str:
+    texts = table.columns.intersection(["source", "target", "name", "group"])
+    return _csv(table.assign(**{name: table[name].map(inert) for name in texts}), index=False)
 
 
 def _matrix_csv(matrix: Array, fit: Fit) -> str:

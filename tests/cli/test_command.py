@@ -1,4 +1,3 @@
-import base64
 import io
 import json
 import re
@@ -14,13 +13,6 @@ import pytest
 
 import gnc_cvx as gnc
 from gnc_cvx.writing.results import RESULT_FILES
-
-
-@pytest.fixture
-def file(frame, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    frame.to_csv("data.csv", index=False)
-    return "data.csv"
 
 
 def test_demo(command, tmp_path):
@@ -121,12 +113,12 @@ def test_names_stay_text_everywhere(command, file, frame):
     code, out, _ = command("fit", "names.csv", "--out", "out")
     assert code == 0 and "\x1b" not in out
     html = Path("out/report.html").read_text("utf-8")
-    assert "<script" not in html and "<img src=x" not in html and "&lt;script&gt;" in html
+    assert html.count("<script") == 1 and "<img src=x" not in html and "&lt;script&gt;" in html
     assert not re.search(r"""(src|href)=["'](?!data:)""", html)
-    network = ElementTree.fromstring(base64.b64decode(re.search(r'base64,([^"]*)', html)[1]))
+    network = ElementTree.parse("out/network.svg").getroot()
     assert set(names[:4]) <= set(network.itertext())
     assert list(nx.read_graphml("out/graph.graphml"))[:4] == names[:4]
-    for name in RESULT_FILES[:3]:
+    for name in RESULT_FILES[:5]:
         cells = pd.read_csv(f"out/{name}", header=None, dtype=str).to_numpy()
         assert "'=1+1" in cells and "=1+1" not in cells
     assert list(gnc.load("out/fit.json").names) == names

@@ -1,0 +1,58 @@
+"""Groups in a file: of its rows, to be compared, and of the variables, to be coloured."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..base.errors import InputError, counted, listing
+from .grid import text_rows
+from .source import Source, name_of
+from .table import read_labelled
+
+
+def read_two_groups(
+    source: Source, by: str, between: Sequence[str] | None, **options: Any
+) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    """The rows with each of two values in the column `by`, and the notices."""
+    table, labels = read_labelled(source, by, **options)
+    values, notices = sorted(set(labels) - {""}), list(table.notices)
+    chosen = values if between is None else between
+    if len(chosen) != 2 or len(set(chosen) & set(values)) != 2:
+        raise InputError(
+            f"Column {by!r} has {counted(len(values), 'value')}: {listing(values)}. "
+            + ("Name two of them with --between A,B." if len(values) > 1 else "Choose another.")
+        )
+    if others := int(np.count_nonzero(~np.isin(labels, chosen))):
+        notices.append(f"Left out {counted(others, 'row')} whose {by!r} is blank or another value.")
+    parts = {f"{by} = {value}": table.data[labels == value] for value in chosen}
+    varies = np.all([part.max() > part.min() for part in parts.values()], axis=0)
+    if varies.any() and not varies.all():
+        flat = table.data.columns[~varies]
+        notices.append(f"Left out column {listing(flat)}: constant or empty in one group.")
+        parts = {label: part.drop(columns=flat) for label, part in parts.items()}
+    return parts, notices
+
+
+def read_variable_groups(source: Source, names: Sequence[str]) -> tuple[dict[str, str], list[str]]:
+    """From a column of the variables' names and the column beside it; and the notices."""
+    wanted = set(names)
+    rows = [cells for cells in text_rows(source) if len(cells) > 1]
+    width = min(map(len, rows), default=0)
+    matches = [len(wanted & {cells[j] for cells in rows}) for j in range(width)]
+    if not any(matches):
+        raise InputError(
+            f"{name_of(source)} gives no group to any variable, such as {listing(names, 3)}. "
+            "Give it a line for each, with the variable's name and then its group."
+        )
+    j, groups = int(np.argmax(matches)), dict[str, str]()
+    for cells in rows:
+        name, group = cells[j], cells[j + 1 if j + 1 < width else j - 1]
+        if name in wanted and group and groups.setdefault(name, group) != group:
+            raise InputError(f"{name_of(source)} gives {name!r} two groups. Keep one.")
+    absent = [name for name in names if name not in groups]
+    notices = [f"{name_of(source)} gives no group to {listing(absent)}."] if absent else []
+    return groups | dict.fromkeys(absent, "no group"), notices

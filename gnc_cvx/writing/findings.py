@@ -1,0 +1,27 @@
+"""All that the result files say about one fit."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ..reading.table import Table
+from ..result.comparison import Comparison
+from ..result.fit import Fit
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    fit: Fit
+    table: Table
+    check: Comparison | None
+    groups: Mapping[str, str] | None
+    tests: pd.DataFrame | None
+    notes: tuple[str, ...]  # why there are no tests
+
+    @property
+    def nodes(self) -> pd.DataFrame:
+        nodes = self.fit.nodes
+        return nodes if self.groups is None else nodes.assign(group=nodes.index.map(self.groups))

@@ -1,0 +1,43 @@
+"""Fills in the templates. Whatever is put into one is escaped."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+from collections.abc import Sequence
+from importlib import resources
+from typing import Any
+
+import jinja2
+import pandas as pd
+from markupsafe import Markup
+
+from ..base.version import __version__
+
+ROWS_LISTED = 1000
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("gnc_cvx.writing"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+)
+
+
+def render(template: str, **values: Any) -> str:
+    return _TEMPLATES.get_template(template).render(values)
+
+
+def page(template: str, **values: Any) -> str:
+    """The page allows one script, by its hash, and nothing from the network."""
+    script = (resources.files("gnc_cvx.writing") / "templates" / "explore.js").read_text("utf-8")
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    return render(
+        template, script=Markup(script), script_hash=digest, version=__version__, **values
+    )
+
+
+def numbered(pairs: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    """With the places of `source` and `target` among the names, as `a` and `b`."""
+    index = pd.Index(names)
+    return pairs.assign(a=index.get_indexer(pairs.source), b=index.get_indexer(pairs.target))
