@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from ..base.errors import InputError, NoSolutionError
 from ..base.version import __version__
 from ..result.display import as_flags
-from . import check, fit, verify
+from . import check, compare, fit, verify
 from .common import BAD_INPUT, FAILED, say
 
 __all__ = ["main"]
@@ -28,7 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"gnc-cvx {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (fit, check, verify):
+    for module in (fit, compare, check, verify):
         module.register(commands)
     arguments = parser.parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):

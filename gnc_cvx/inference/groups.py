@@ -91,7 +91,8 @@ def difference_as_text(
     lines += [as_flags(note) if flags else note for note in difference.notes]
     if len(surest := difference.edges.head(pairs)):
         lines += ["", "The surest differences, {!r} less {!r}".format(*difference.labels)]
-        lines.append(as_text(surest))
+        chances = {name: surest[name].map("{:.2g}".format) for name in ("p_value", "q_value")}
+        lines.append(as_text(surest.assign(**chances)))
     return "\n".join(lines)
 
 
