@@ -27,7 +27,7 @@ def test_examples(page, command, tmp_path, monkeypatch):
         if language == "python":
             exec(code, namespace)
         for line in code.splitlines() if language == "sh" else ():
-            if line.startswith("gnc-cvx "):
+            if line.lstrip().startswith("gnc-cvx "):
                 exit_code, _, err = command(*shlex.split(line, comments=True)[1:])
                 assert exit_code == ("# exits 1" in line), err
     pyplot.close("all")
@@ -46,7 +46,8 @@ def test_links_names_and_tables(page):
 def test_the_reference_covers_the_public_names_and_flags(command):
     reference = (ROOT / "docs" / "reference.md").read_text("utf-8")
     helps = "".join(
-        command(name, "--help")[1] for name in ("demo", "learn", "fit", "check", "verify")
+        command(name, "--help")[1]
+        for name in ("demo", "learn", "fit", "compare", "check", "verify")
     )
     flags = set(re.findall(r"--[a-z][a-z-]+", helps))
     names = [
