@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .base import checks
 from .base.deadline import NEVER, Deadline
-from .base.errors import InputError
+from .base.errors import InputError, warn
 from .base.matrices import Indices
 from .base.parallel import using
 from .base.progress import progress_bar
@@ -33,6 +33,7 @@ from .selection import (
     searched,
     walk_path,
 )
+from .selection.items import lost_in_noise
 from .solvers import ConstraintFunction, SolverFunction, warn_if_uncertified
 
 _NO_CHOICE = (
@@ -170,7 +171,7 @@ def learn(X: ArrayLike, *, n_samples: int | None = None, **options: Any) -> Fit:
     alpha = options.pop("alpha", None)
     if n_samples is not None:
         return fit_covariance(X, alpha, n_samples=n_samples, **options)
-    if _looks_like_covariance(X):
+    if looks_like_covariance(X):
         raise InputError(
             "The table is square and symmetric, like a covariance or correlation matrix. To "
             "read it as one, give n_samples, the number of rows behind it."
@@ -190,7 +191,25 @@ def fit_table(X: ArrayLike, alpha: float | None, options: Options) -> tuple[Fit,
     with using(options.n_jobs):
         problem = from_data(X, alpha, options, deadline)
         assert problem.data is not None
-        return _fit(problem, alpha, deadline), problem.data
+        result, data = _fit(problem, alpha, deadline), problem.data
+    estimate = estimate_of(result)
+    if problem.options.correlation != "polychoric" or not (
+        lost := lost_in_noise(data, estimate.psi)
+    ):
+        return result, data
+    note = f"The polychoric correlations of {lost} are too close to singular for their noise"
+    if options.correlation == "auto" and options.search:
+        result, data = fit_table(X, alpha, replace(options, correlation="pearson").by(deadline))
+        estimate = estimate_of(result)
+        estimate = replace(
+            estimate, options=estimate.options | {"max_seconds": options.max_seconds}
+        )
+        note += ", so Pearson correlations were used. Coarse items can then add weak false edges."
+    else:
+        note += ", so their edges may be far too strong. Set correlation='pearson', or add rows."
+    warn(note)
+    moments = replace(estimate.moments, notes=(*estimate.moments.notes, note))
+    return Fit(replace(estimate, moments=moments)), data
 
 
 def fit_covariance(
@@ -244,7 +263,7 @@ def fit_path(X: ArrayLike, alphas: ArrayLike | None = None, **options: Any) -> P
     return replace(path, fits=tuple(fits))
 
 
-def _looks_like_covariance(X: ArrayLike) -> bool:
+def looks_like_covariance(X: ArrayLike) -> bool:
     try:
         matrix = checks.symmetric("X", X)
     except InputError:

@@ -126,7 +126,7 @@ def main(run: Run) -> None:
             rows.append({"Method": name} | row(run, method, "Gaussian", d, n, run.size(100, 1)))
     run.table("calibration", pd.DataFrame(rows).drop(columns="Refused"))
     rows = [
-        {"Table": table} | row(run, by_infer, table, run.size(30, 8), n, run.size(10, 1))
+        {"Table": table} | row(run, by_infer, table, run.size(30, 8), n, run.size(30, 1))
         for table in list(TABLES)[1:]
         for n in run.size((250, 1000), (400,))
     ]

@@ -22,6 +22,8 @@ CASES = (
     ("The same", 40, 400),
     ("The same, but for means and units", 40, 400),
     ("The same, but for the items' thresholds", 400, 800),
+    ("The same, but for how rare two yes/no columns are", 600, 600),
+    ("The same, but for long tails in the smaller group", 100, 1000),
     ("One edge gone", 100, 100),
     ("All edges a third weaker", 100, 100),
 )
@@ -44,6 +46,11 @@ def trial(case: str, n1: int, n2: int, seed: int) -> tuple[bool, float, float]:
         X1 = X1 * random.uniform(0.2, 5, D) + 3
     if "thresholds" in case:
         X1, X2 = (as_items(X, 5, random) for X in (X1, X2))
+    if "rare" in case:
+        for X, bar in ((X1, 1.3), (X2, 0)):
+            X[:, [2, 5]] = X[:, [2, 5]] > bar * X[:, [2, 5]].std(axis=0)
+    if "tails" in case:
+        X1 = X1 / np.sqrt(random.chisquare(5, (n1, 1)) / 5)
     with warnings.catch_warnings(action="ignore", category=gnc.DataWarning):
         found = gnc.compare(X1, X2, n_permutations=PERMUTATIONS, random_state=seed)
     edges = found.edges.dropna()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import tempfile
+import warnings
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -160,10 +161,13 @@ def _fit(table: Table, options: dict[str, Any], arguments: argparse.Namespace) -
 
 
 def _tests(result: Fit, n_jobs: int | None) -> tuple[pd.DataFrame | None, tuple[str, ...]]:
-    """The tests, or why there are none. That is no reason to withhold the fit."""
+    """The tests, and why any are lacking. That is no reason to withhold the fit."""
     try:
-        with using(n_jobs):
-            return infer(result), ()
+        with using(n_jobs), warnings.catch_warnings(record=True) as caught:
+            tests = infer(result)
+        notes = tuple(str(warning.message) for warning in caught)
     except InputError as refusal:
-        say(as_flags(refusal))
-        return None, (str(refusal),)
+        tests, notes = None, (str(refusal),)
+    for note in notes:
+        say(as_flags(note))
+    return tests, notes

@@ -28,7 +28,8 @@ _RAREST = 2.0**-26
 # With no discordant rows the likelihood rises all the way to ±1, though ever more slowly.
 _FLAT = 1e-9
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
+# The Gauss–Legendre rules of 6, 2 and 1 nodes, one after another.
+_NODES, _WEIGHTS = np.hstack([np.polynomial.legendre.leggauss(k) for k in (6, 2, 1)])
 
 # Products of rows and pairs that are worth a thread.
 _TASK = 5_000_000
@@ -196,7 +197,9 @@ def _move(start: float, end: float, h: Array, k: Array, r: int, c: int, cdf: Arr
         reach = 0.3 * (math.pi / 2 - abs(theta))
         stop = min(max(goal, theta - reach), theta + reach)
         half = (stop - theta) / 2
-        for node in range(len(_NODES)):
+        size = abs(half) / reach  # the last steps to a root are short, and need fewer nodes
+        first, last = (0, 6) if size > 5e-3 else (6, 8) if size > 1e-4 else (8, 9)
+        for node in range(first, last):
             rho = math.sin(theta + half * (1 + _NODES[node]))
             weight, rate = half * _WEIGHTS[node] / (2 * math.pi), -0.5 / (1 - rho * rho)
             for a in range(1, r):

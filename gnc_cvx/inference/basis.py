@@ -11,14 +11,14 @@ from scipy.special import ndtri
 
 from ..base.entries import Entries, Stored
 from ..base.errors import InputError, listing
-from ..base.matrices import Indices, Mask
+from ..base.matrices import Array, Indices, Mask
 from ..correlation import Data, moments_of_data
 from ..correlation.moments import RANKS, normal_scores
 from ..options import Options
 from ..result.estimate import Estimate
 from ..result.left_out import LeftOut
 from ..selection import graph_from
-from ..selection.items import mostly_items, worth
+from ..selection.items import attenuation, lost_in_noise, mostly_items, worth
 from ..selection.preparing import is_streamed, remedied
 from ..traps.finding import FALSE_ALARMS
 from . import variances
@@ -64,10 +64,29 @@ class Basis:
     searched: bool  # whether that graph has been checked for missing edges
     tested: Mask  # the variables that were not set aside
     inflation: variances.Inflation
+    attenuation: Array | None = None  # of each column, if some are items that C takes as they are
 
     def evidence(self, pairs: Indices) -> Evidence:
         found = Evidence.of(self.C, self.n, self.inflation, self.graph, pairs)
         return Evidence(*np.where(self.tested[pairs].all(axis=1), found, np.nan))
+
+    def owed_to_items(self, pairs: Indices, found: Evidence) -> Mask:
+        """The pairs that would lose their evidence if the items were cut from normal variables.
+
+        Being given such an item leaves part of its variable's effect among its neighbours.
+        """
+        doubtful, factor = np.zeros(len(pairs), bool), self.attenuation
+        if factor is None or factor.min() == 1:
+            return doubtful
+        some = np.flatnonzero(np.abs(found.z) > 2 * found.error)
+        C = self.C.dense() / np.outer(factor, factor)
+        np.fill_diagonal(C, 1.0)
+        z = Evidence.of(Stored(C), self.n, variances.gaussian, self.graph, pairs[some]).z
+        # An item's own edges only grow, even to where they have no z.
+        z = np.where(np.isnan(z) & (factor[pairs[some]].min(axis=1) < 1), found.z[some], z)
+        left, error = np.nan_to_num(z * np.sign(found.z[some])), found.error[some]
+        doubtful[some] = (left < np.abs(found.z[some]) - 0.7 * error) & (left < 3 * error)
+        return doubtful
 
 
 def basis_of(fit: Estimate, *, scores: bool = False) -> Basis:
@@ -83,8 +102,12 @@ def basis_of(fit: Estimate, *, scores: bool = False) -> Basis:
             "Fit the table again, and test that fit.",
         )
     known = fit.options.get("search") and fit.options["penalty_factor"] is None
+    factors = None
     if data is not None:
+        if fit.options["correlation"] == "polychoric" and (lost := lost_in_noise(data, fit.psi)):
+            raise NoTests(f"the polychoric correlations of {lost} are too close to singular")
         data, correlation = _testable(data, fit.options["correlation"], scores)
+        factors = attenuation(data) if correlation == "pearson" else None
         streamed = is_streamed(data, Options(correlation=correlation)) and not data.aside.any()
         moments = moments_of_data(data, correlation, False, lenient=True, streamed=streamed)
         C, inflation = moments.C, _inflation(data, correlation, fit.options["random_state"])
@@ -97,8 +120,8 @@ def basis_of(fit: Estimate, *, scores: bool = False) -> Basis:
     # A penalty that was chosen for another purpose may leave out edges that the tests must heed.
     if not known and isinstance(moments.C, Stored):
         (i, j), known = graph_from(fit, moments), True
-    tested = ~np.isin(np.arange(d), fit.moments.aside)
-    return Basis(C, fit.moments.n_samples or 0, neighbours(d, i, j), bool(known), tested, inflation)
+    tested, n = ~np.isin(np.arange(d), fit.moments.aside), fit.moments.n_samples or 0
+    return Basis(C, n, neighbours(d, i, j), bool(known), tested, inflation, factors)
 
 
 def _testable(data: Data, correlation: str, scores: bool) -> tuple[Data, str]:

@@ -12,7 +12,7 @@ from scipy.special import ndtri
 
 from ..base import checks, matrices
 from ..base.entries import Crowded, Entries, crowded, exceeding
-from ..base.errors import InputError
+from ..base.errors import InputError, listing, warn
 from ..base.matrices import Indices
 from ..correlation.streamed import Streamed
 from ..result.fit import Fit, estimate_of
@@ -64,11 +64,24 @@ def infer(fit: Fit, *, level: float = 0.05) -> pd.DataFrame:
     basis, d = basis_of(estimate), len(fit.names)
     if d <= matrices.LARGE:
         pairs, unlisted = np.column_stack(np.triu_indices(d, 1)), 0
-        found = basis.evidence(pairs)
+        found = _without_the_doubtful(basis, pairs, basis.evidence(pairs), fit.names)
     else:
         pairs, found, unlisted = _screened(basis, estimate.psi.codes(), level)
     numbers = np.tanh(found.z), found.standard_error, found.interval(level), found.p
     return pair_table(fit.names, pairs, *numbers, unlisted)
+
+
+def _without_the_doubtful(
+    basis: Basis, pairs: Indices, found: Evidence, names: tuple[str, ...]
+) -> Evidence:
+    if not (doubtful := basis.owed_to_items(pairs, found)).any():
+        return found
+    which = listing((f"{names[i]} – {names[j]}" for i, j in pairs[doubtful]), 6)
+    warn(
+        f"No test is given for {which}: the coarseness of a neighbouring item could explain what "
+        "they share. To take the items as cut from normal variables, set correlation='polychoric'."
+    )
+    return found._replace(error=np.where(doubtful, np.nan, found.error))
 
 
 def _screened(basis: Basis, edges: Indices, level: float) -> tuple[Indices, Evidence, int]:

@@ -17,15 +17,19 @@ from ..base.errors import InputError, NoSolutionError, counted, listing, warn, w
 from ..base.parallel import using
 from ..correlation import Data
 from ..correlation.data import names_of
-from ..fitting import fit_table, learning
+from ..fitting import fit_table, learning, looks_like_covariance
 from ..options import Options
 from ..result.display import EDGES_SHOWN, as_flags, as_text
 from ..result.fit import Fit, estimate_of
+from ..selection.items import attenuation, worth
 from .basis import NoTests, basis_of
 from .evidence import pair_table
 from .permutation import Pool, permuted_statistics, pooled
 
 PERMUTATIONS = 1000
+
+# Of a group; the second is for polychoric correlations, after the noise of the items.
+_LEAST_ROWS, _LEAST_WORTH = 10, 50
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -130,14 +134,26 @@ def compare(
     """
     n_permutations = checks.count("n_permutations", n_permutations)
     level, options = checks.number("level", level, 0, 1), learning(options)
-    if isinstance(labels, str) or len(labels := [*map(str, labels)]) != 2:
+    if np.shape(labels) != (2,):
         raise InputError(f"labels must be two names, one for each group; got {labels!r}.")
+    labels = [*map(str, labels)]
     alpha, checked = options.pop("alpha", None), Options.of(options)
     tables, notes = _matched(X1, X2, labels)
     fits, groups = _fitted(tables, labels, alpha, checked)
     if len({fit.options["correlation"] for fit in fits}) > 1:
         notes.append("One group did not suit polychoric correlations, so both have Pearson's.")
         fits, groups = _fitted(tables, labels, alpha, replace(checked, correlation="pearson"))
+    elif fits[0].options["correlation"] == "pearson" and (uneven := _uneven_items(groups)):
+        note = f"The groups answer {uneven} so differently that Pearson's correlations must differ"
+        enough = min(worth(group.with_items()) for group in groups) >= _LEAST_WORTH
+        if checked.correlation == "auto" and enough:
+            notes.append(f"{note}, so both have polychoric ones.")
+            fits, groups = _fitted(
+                tables, labels, alpha, replace(checked, correlation="polychoric")
+            )
+        else:
+            notes.append(f"{note}, even if the networks behind the items are the same.")
+            warn(notes[-1])
     checked = replace(checked, correlation=fits[0].options["correlation"])
     for label, group in zip(labels, groups, strict=True):
         if group.memory is not None or group.differenced or "dependent_rows" in group.traps:
@@ -145,7 +161,16 @@ def compare(
                 f"the rows of {label!r} are dependent, so they cannot be dealt out anew",
                 "Compare the residuals of a time-series model, or one row a subject.",
             )
-    pool = Pool(pooled(groups, checked.correlation), len(groups[0].values), alpha)
+    small, large = sorted(groups, key=lambda group: len(group.values))
+    kurtosis = [group.summary.kurtosis[~group.aside].mean() for group in (small, large)]
+    uneven_sizes = len(large.values) > 2 * len(small.values)
+    if checked.correlation == "pearson" and uneven_sizes and kurtosis[0] > kurtosis[1] + 1.5:
+        notes.append(
+            "The smaller group has the longer tails, which can make the p-value of the whole "
+            "network about half what it should be."
+        )
+    tails = checked.correlation != "polychoric" and not all(g.looks_gaussian for g in groups)
+    pool = Pool(pooled(groups, checked.correlation), len(groups[0].values), alpha, tails)
     if np.count_nonzero(~pool.data.aside) < 2:
         raise InputError("The groups have no pair of usable columns in common. Add columns.")
     with using(checked.n_jobs):
@@ -158,6 +183,8 @@ def compare(
         raise InputError("Too many of the permuted groups have no fit. Set min_eigenvalue=0.01.")
     if failed := int(np.isnan(permuted).sum()):
         notes.append(f"{counted(failed, 'permutation')} had no fit, and could not be counted.")
+    if n_permutations - failed < 19:
+        notes.append("With under 19 permutations the p-value cannot reach 0.05. Take more.")
     p = (1 + np.count_nonzero(permuted >= observed - 1e-9)) / (1 + n_permutations - failed)
     return GroupDifference(
         float(p), edges, (fits[0], fits[1]), (labels[0], labels[1]), float(observed),
@@ -169,6 +196,8 @@ def _matched(X1: Any, X2: Any, labels: Sequence[str]) -> tuple[list[Any], list[s
     """Both tables with the same columns in the same order, and a note on any others."""
     tables = [X if isinstance(X, pd.DataFrame) else checks.floats("X", X) for X in (X1, X2)]
     notes = []
+    if any(X.ndim != 2 for X in tables):
+        raise InputError("Each group must be a table, with a row for each observation.")
     if all(isinstance(X, pd.DataFrame) for X in tables):
         one, other = tables = [X.set_axis(names_of(X, 0), axis=1) for X in (X1, X2)]
         shared = [name for name in one if name in other]
@@ -198,12 +227,23 @@ def _matched(X1: Any, X2: Any, labels: Sequence[str]) -> tuple[list[Any], list[s
     return tables, notes
 
 
+def _uneven_items(groups: list[Data]) -> str:
+    """Those whose coarseness weakens their correlations more in one group, beyond chance."""
+    gap = np.abs(np.subtract(*map(attenuation, groups)))
+    error = np.sqrt(sum(1 / len(group.values) for group in groups))
+    return listing((groups[0].names[j] for j in np.flatnonzero(gap > 1.5 * error)), 6)
+
+
 def _fitted(
     tables: list[Any], labels: Sequence[str], alpha: float | None, options: Options
 ) -> tuple[list[Fit], list[Data]]:
     fits, groups = [], []
     for label, X in zip(labels, tables, strict=True):
         try:
+            if looks_like_covariance(X):
+                raise InputError("this looks like a covariance matrix. Give the rows themselves.")
+            if len(X) < _LEAST_ROWS:
+                raise InputError(f"a group needs {_LEAST_ROWS} rows, and this has {len(X)}.")
             with warning_of(f"In {label!r}: "):
                 fit, data = fit_table(X, alpha, options)
         except (InputError, NoSolutionError) as error:

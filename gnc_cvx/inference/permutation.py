@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..base.compiled import kernel
 from ..base.errors import InputError, NoSolutionError
-from ..base.matrices import Array, Indices
+from ..base.matrices import Array, Indices, Mask
 from ..base.progress import progress_bar
 from ..correlation import Data, Moments
 from ..correlation.moments import RANKS, normal_scores
@@ -18,6 +19,7 @@ from ..options import Options
 from ..selection import Prepared
 from ..selection.preparing import bytes_for_a_fit, moments_of_rows
 from ..selection.workers import run_all
+from . import variances
 from .regressions import neighbours, regressions
 
 
@@ -25,6 +27,7 @@ class Pool(NamedTuple):
     data: Data  # the first group's rows, and then the second's
     first: int  # how many the first has
     alpha: float | None
+    tails: bool  # whether each group's variances must come from its own rows
 
 
 def pooled(groups: list[Data], correlation: str) -> Data:
@@ -54,26 +57,56 @@ def _statistic(pool: Pool, seed: np.random.SeedSequence | None, options: Options
     groups, edges = [], []
     for rows in np.split(order, [pool.first]):
         part = pool.data.of_rows(rows)
-        groups.append(moments_of_rows(pool.data, rows, options))
+        groups.append((moments_of_rows(pool.data, rows, options), part if pool.tails else None))
         try:
-            edges.append(chosen_graph(Prepared(part, groups[-1], options, None), pool.alpha))
+            edges.append(chosen_graph(Prepared(part, groups[-1][0], options, None), pool.alpha))
         except (InputError, NoSolutionError):
             return math.nan
     return _distance(groups, np.hstack(edges), np.flatnonzero(~pool.data.aside))
 
 
-def _distance(groups: list[Moments], edges: Indices, used: Indices) -> float:
-    """log Σ exp(χ²/4) over the pairs: it heeds one large difference, and many small ones."""
-    graph = neighbours(len(groups[0].C), edges[0], edges[1])
-    pairs = used[np.column_stack(np.triu_indices(len(used), 1))]
-    z, variance = np.empty((2, len(groups), len(pairs)))
+def _distance(groups: list[tuple[Moments, Data | None]], edges: Indices, used: Indices) -> float:
+    """log Σ exp(χ²/4) over the pairs: it heeds one large difference, and many small ones.
+
+    With each group's own variances, the test also holds where only their tails differ.
+    """
+    graph = neighbours(len(groups[0][0].C), edges[0], edges[1])
+    pairs, linked = used[np.column_stack(np.triu_indices(len(used), 1))], graph.toarray()
+    r, given, rows, factor = np.ones((4, len(groups), len(pairs)))
     with np.errstate(invalid="ignore", divide="ignore"):
-        for k, group in enumerate(groups):
-            rows = np.full(len(pairs), group.n_effective)
-            rows = rows if group.pair_rows is None else group.pair_rows[tuple(pairs.T)]
-            for batch in regressions(group.C, graph, pairs):
-                z[k, batch.places] = np.arctanh(batch.partial)
-                left = rows[batch.places] - batch.variables.shape[1] - 1
-                variance[k, batch.places] = 1 / np.maximum(left, 0)
-        chi2 = (z[0] - z[1]) ** 2 / variance.sum(axis=0)
+        for k, (group, data) in enumerate(groups):
+            _partials(np.array(group.C.dense()), linked, pairs, r[k], given[k])
+            rows[k] = group.n_effective if data is None else group.n_samples
+            if data is not None:
+                inflation = variances.sandwich(data)
+                for batch in regressions(group.C, graph, pairs):
+                    factor[k, batch.places] = inflation(batch)[0]
+            elif group.pair_rows is not None:
+                rows[k] = group.pair_rows[tuple(pairs.T)]
+        # A pair's own factor is noisy, and the statistic would pick out those that fell low.
+        typical = np.nan_to_num(factor, nan=1.0).mean(axis=1, keepdims=True)
+        variance = np.maximum(factor, typical) / np.maximum(rows - given - 3, 0)
+        chi2 = np.subtract(*np.arctanh(r)) ** 2 / variance.sum(axis=0)
     return float(np.logaddexp.reduce(np.nan_to_num(chi2, nan=1.0) / 4))
+
+
+@kernel
+def _partials(C: Array, linked: Mask, pairs: Indices, r: Array, given: Array) -> None:
+    """Each pair's partial correlation given its neighbours, by eliminating them one by one."""
+    order, A = np.empty(len(C), np.int64), np.empty(C.shape)
+    for p in range(len(pairs)):
+        i, j, m = pairs[p, 0], pairs[p, 1], 2
+        order[0], order[1] = i, j
+        for k in range(len(C)):
+            if (linked[i, k] or linked[j, k]) and k != i and k != j:
+                order[m], m = k, m + 1
+        for a in range(m):
+            for b in range(a + 1):
+                A[a, b] = C[order[a], order[b]]
+        for k in range(m - 1, 1, -1):
+            for a in range(k if abs(A[k, k]) > 1e-12 else 0):
+                slope = A[k, a] / A[k, k]
+                for b in range(a + 1):
+                    A[a, b] -= slope * A[k, b]
+        definite = A[0, 0] > 1e-9 and A[1, 0] * A[1, 0] < (1 - 1e-9) * A[0, 0] * A[1, 1]
+        r[p], given[p] = A[1, 0] / math.sqrt(A[0, 0] * A[1, 1]) if definite else math.nan, m - 2

@@ -175,7 +175,5 @@ def _fit(record: dict[str, Any]) -> Fit:
         nodes = nodes and _floats(nodes, 2, 3, d)
         stability = Resamples(total, unsolved, uncertified, frequency, interval, nodes, coefficient)
     remarks = tuple(record.get("remarks", ()))
-    untroubled = options["correlation"] == "pearson" and not moments.notes
-    ordinary = record.get("ordinary", untroubled and not moments.repair_distance)
-    parts = refit, selection, stability, remarks, ordinary
+    parts = refit, selection, stability, remarks, record.get("ordinary", False)
     return Fit(Estimate(record["alpha"], stages, moments, options, *parts))

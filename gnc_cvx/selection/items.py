@@ -15,7 +15,7 @@ import numpy as np
 from ..base.deadline import NEVER
 from ..base.entries import Stored
 from ..base.errors import counted, listing
-from ..base.matrices import Array, Mask
+from ..base.matrices import Array, Mask, SparseSymmetric
 from ..correlation import Data, Moments
 from ..correlation.moments import shared_rows
 from ..correlation.polychoric import Margins
@@ -93,17 +93,44 @@ def item_inflation(data: Data, C: Array) -> Array:
     reliability = np.maximum(margins.reliability, 1e-9)
     noisy = products / np.outer(reliability, reliability)
     factor, floor = np.empty(C.shape), min(0.1, 2 / math.sqrt(n))
-    for i, row in enumerate(pilot):
-        near = np.append(i, np.flatnonzero(row))
-        values, vectors = np.linalg.eigh(C[near][:, near])
-        K = (vectors / np.maximum(values, floor)) @ vectors.T
-        # Row 0 gives i's residual on its neighbours, and row k the same without neighbour k.
-        weights = K[0] - (K[0] / K.diagonal())[:, None] * K
-        weights[0] = K[0]
-        ratio = np.sum(weights @ noisy[near][:, near] * weights, axis=1) / weights[:, 0]
-        ratio = np.maximum(ratio, 1 / reliability[i])
-        factor[i], factor[i, near] = ratio[0], ratio
+    degrees = pilot.sum(axis=1)
+    for degree in np.unique(degrees):  # nodes with as many neighbours go together
+        nodes = np.flatnonzero(degrees == degree)[:, None]
+        near = np.hstack((nodes, np.nonzero(pilot[nodes[:, 0]])[1].reshape(len(nodes), -1)))
+        block = near[:, :, None], near[:, None]
+        values, vectors = np.linalg.eigh(C[block])
+        K = (vectors / np.maximum(values, floor)[:, None]) @ vectors.mT
+        # Row 0 gives a node's residual on its neighbours, and row k the same without neighbour k.
+        weights = K[:, :1] - (K[:, 0] / K.diagonal(axis1=1, axis2=2))[..., None] * K
+        weights[:, 0] = K[:, 0]
+        ratio = np.sum(weights @ noisy[block] * weights, axis=2) / weights[..., 0]
+        ratio = np.maximum(ratio, 1 / reliability[nodes])
+        factor[nodes[:, 0]], factor[nodes, near] = ratio[:, :1], ratio
     return factor * factor.T
+
+
+def lost_in_noise(data: Data, psi: SparseSymmetric) -> str:
+    """The variables whose residual variance under Ψ cannot be told from zero.
+
+    Each polychoric correlation is estimated alone, so together they can be nearly singular by
+    chance. The edges of such a variable are then huge, and of either sign.
+    """
+    margins, weights = data.margins, psi.csr() / psi.diagonal[:, None]
+    reliability = np.maximum(margins.reliability, 1e-9)
+    noisy = _mean_products(margins, data) / np.outer(reliability, reliability)
+    ratio = weights.multiply(weights @ noisy).sum(axis=1) * psi.diagonal
+    errors = np.sqrt(data.summary.rows / 2) / ratio  # by which it exceeds zero
+    return _names(data, (errors < 2) & (ratio > 2) & (np.diff(weights.tocsr().indptr) > 1))
+
+
+def attenuation(data: Data) -> Array:
+    """Each coarse item's correlation with the normal variable behind it; 1 for other columns."""
+    factor = np.ones(len(data.names))
+    if len(coarse := np.flatnonzero(_coarse(data))):
+        items = data.of_columns(coarse).with_items()
+        scores = np.nan_to_num(items.margins.scores.T)
+        factor[coarse] = (scores * items.standardised[0]).sum(axis=0) / items.summary.rows
+    return np.clip(factor, 0.1, 1)
 
 
 def _mean_products(margins: Margins, data: Data) -> Array:
@@ -117,12 +144,14 @@ def _pilot(products: Array, n: int, data: Data) -> Mask:
     spread = np.sqrt(np.maximum(products.diagonal(), 1e-12))
     R = np.clip(products / np.outer(spread, spread), -1, 1)
     np.fill_diagonal(R, 1.0)
-    moments = Moments(Stored(R), spread, data.names, n, n)
-    space = Space.of(moments.setting_aside(np.flatnonzero(data.aside)), None)
     start = np.zeros(R.shape, bool)
     if n > 10 * len(R):  # the full partial correlations are then a start that saves most rounds
         K = np.linalg.inv(R + 0.01 * np.eye(len(R)))
         start = n * (K + K.T) ** 2 / 4 > 8 * np.abs(np.outer(K.diagonal(), K.diagonal()))
+    if n > 40 * len(R):  # and then good enough as they are
+        return start & ~(np.eye(len(R), dtype=bool) | data.aside | data.aside[:, None])
+    moments = Moments(Stored(R), spread, data.names, n, n)
+    space = Space.of(moments.setting_aside(np.flatnonzero(data.aside)), None)
     found = Neighbourhoods(space, start & space.free)
     found.climb(Prices.first(space, EBIC_GAMMA), NEVER)
     return found.graph

@@ -70,7 +70,7 @@ def from_data(X: ArrayLike, alpha: float | None, options: Options, deadline: Dea
             moments = moments_of_data(data, options.correlation, centred, lenient=lenient)
         # Two shared rows are always on a line; that is thin overlap, and is dealt with.
         least_rows = min(10, len(data.values) / 2) * ("blanks" in remedies)
-        found = repeated(moments, data, ranked, least_rows)
+        found = repeated(moments, data, ranked, least_rows, options.correlation == "polychoric")
         moments, aside, repeats = _with_repeats(moments, found, remedies)
         data = replace(data, aside=data.aside | aside) if aside.any() else data
         data = replace(data, traps=data.traps | {repeats.remedy}) if repeats else data

@@ -13,14 +13,26 @@ from .finding import SET_ASIDE, Finding, by_name, some
 
 EXACT = 1e-12
 
+# An item that is cut from another column has a polychoric correlation with it beyond this.
+_CUT = 0.98
+
 
 def repeated(
-    moments: Moments, data: Data | None, ranked: bool, least_rows: float = 0
+    moments: Moments, data: Data | None, ranked: bool, least_rows: float = 0, ordinal: bool = False
 ) -> Finding | None:
-    """Among the columns that are not set aside, and the pairs that share `least_rows`."""
-    names, d, alike = moments.names, len(moments.names), moments.C.above(1 - EXACT)
-    i, j, kept = alike.rows, alike.cols, np.abs(alike.values) < 1 + EXACT
+    """Among the columns that are not set aside, and the pairs that share `least_rows`.
+
+    If the items are taken as `ordinal`, one that is cut from another column repeats it.
+    """
+    names, d = moments.names, len(moments.names)
+    alike = moments.C.above(_CUT if ordinal else 1 - EXACT)
+    i, j, kept = alike.rows, alike.cols, np.abs(np.abs(alike.values) - 1) < EXACT
+    rank = np.argsort(by_name(names))
     if data is not None and len(i):
+        if ordinal:
+            cuts = [_is_cut(data.values[:, pair]) for pair in zip(i, j, strict=True)]
+            kept |= np.array(cuts) & (data.items[i] | data.items[j])
+            rank = rank - d * data.summary.distinct.astype(int)  # the finer column stays
         present = np.packbits(~np.isnan(data.values.T), axis=1)
         kept &= np.bitwise_count(present[i] & present[j]).sum(axis=1) >= least_rows
         kept &= ~data.aside[i] & ~data.aside[j]
@@ -43,13 +55,22 @@ def repeated(
                 "behind it, there are too few rows to tell a repeated column from chance"
             )
             advice = "Add rows, or keep fewer columns."
-    rank = np.argsort(by_name(names))
     columns = np.unique(np.where(rank[i] > rank[j], i, j))
     aside = some((repr(names[k]) for k in columns), separator=", ")
     return Finding(
         "dependent_columns", f"{problem}.", advice, f"One of each pair was {SET_ASIDE}: {aside}",
         columns=columns,
     )  # fmt: skip
+
+
+def _is_cut(pair: Array) -> bool:
+    """Whether one of two columns is a monotone function of the other."""
+    rows = np.unique(pair[~np.isnan(pair).any(axis=1)], axis=0)
+    for x, y in (rows.T, rows.T[::-1]):
+        steps = np.diff(y[np.argsort(x)])
+        if len(np.unique(x)) == len(x) and ((steps >= 0).all() or (steps <= 0).all()):
+            return True
+    return False
 
 
 def _could_be_chance(column: Array, d: int, ranked: bool) -> bool:
