@@ -59,8 +59,9 @@ def text_rows(source: Source) -> list[list[str]]:
     if data.startswith(_ZIP):
         return [record.cells for record in sheet_records(data, dialect, [])]
     data = as_utf8(data, dialect, [])
-    ways = ([record.cells for record in records(data, mark)] for mark in "\t;,| ")
-    return next((rows for rows in ways if 2 * sum(len(row) > 1 for row in rows) > len(rows)), [])
+    ways = ([record.cells for record in records(data, mark)] for mark in "\t;,|")
+    by_spaces = [line.split(maxsplit=1) for line in data.decode().splitlines()]
+    return next((rows for rows in ways if 2 * sum(len(r) > 1 for r in rows) > len(rows)), by_spaces)
 
 
 def body_of(rows: list[Record], layout: Layout, notices: list[str]) -> list[Record]:

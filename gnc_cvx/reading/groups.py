@@ -38,7 +38,7 @@ def read_two_groups(
 
 
 def read_variable_groups(source: Source, names: Sequence[str]) -> tuple[dict[str, str], list[str]]:
-    """From a column of the variables' names and the column beside it; and the notices."""
+    """From a column of the variables' names and the nearest that groups them; with notices."""
     wanted = set(names)
     rows = [cells for cells in text_rows(source) if len(cells) > 1]
     width = min(map(len, rows), default=0)
@@ -49,10 +49,15 @@ def read_variable_groups(source: Source, names: Sequence[str]) -> tuple[dict[str
             "Give it a line for each, with the variable's name and then its group."
         )
     j, groups = int(np.argmax(matches)), dict[str, str]()
+    # A codebook may also hold each item's wording, which groups nothing.
+    counts = {k: len({cells[k] for cells in rows if cells[j] in wanted}) for k in range(width)}
+    k = min(counts.keys() - {j}, key=lambda k: (not 1 < counts[k] < matches[j], abs(k - j - 0.1)))
     for cells in rows:
-        name, group = cells[j], cells[j + 1 if j + 1 < width else j - 1]
+        name, group = cells[j], cells[k]
         if name in wanted and group and groups.setdefault(name, group) != group:
             raise InputError(f"{name_of(source)} gives {name!r} two groups. Keep one.")
     absent = [name for name in names if name not in groups]
     notices = [f"{name_of(source)} gives no group to {listing(absent)}."] if absent else []
+    if width > 2:
+        notices.append(f"The groups are from column {k + 1} of {name_of(source)}.")
     return groups | dict.fromkeys(absent, "no group"), notices

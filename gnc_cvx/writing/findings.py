@@ -19,7 +19,7 @@ class Findings:
     check: Comparison | None
     groups: Mapping[str, str] | None
     tests: pd.DataFrame | None
-    notes: tuple[str, ...]  # why there are no tests
+    notes: tuple[str, ...]  # why tests are lacking
 
     @property
     def nodes(self) -> pd.DataFrame:

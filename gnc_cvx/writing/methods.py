@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from ..base.errors import counted
+import numpy as np
+
+from ..base.errors import counted, listing
 from ..base.version import __version__
 from ..inference import GroupDifference
-from ..result.fit import Fit
+from ..result.fit import Fit, estimate_of
 
 _CORRELATIONS = {
     "pearson": "Pearson correlations",
@@ -23,6 +25,13 @@ _CRITERIA = {
     "quick": "set by a rule",
 }
 _PENALTIES = {"scad": "SCAD", "mcp": "MCP", "capped_l1": "capped ℓ1", "l1": "ℓ1"}
+
+_REMEDIES = {
+    "blank_codes": "Apparent codes for missing values were treated as missing.",
+    "wild_values": "Extreme values were left out of the correlations.",
+    "dependent_rows": "Dependence between rows was allowed for, by differencing or by an effective "
+    "sample size.",
+}
 
 _TESTS = (
     "given the neighbours of both variables, on Fisher's z scale, and the false discovery rate "
@@ -69,6 +78,29 @@ def of_difference(difference: GroupDifference) -> str:
     return " ".join(sentences)
 
 
+def _treatment(fit: Fit) -> list[str]:
+    """What was done to the table. Each remedy that was applied says so in a note."""
+    estimate, options = estimate_of(fit), fit.options
+    notes, sentences = " ".join(estimate.moments.notes), []
+    if options["missing"] == "drop":
+        sentences.append("Only complete rows were used.")
+    elif estimate.rows is not None and estimate.rows.has_blanks:
+        modelled = options.get("remedies") and "blanks" not in options["without"]
+        sentences.append(
+            f"{np.isnan(estimate.rows.values).mean():.1%} of the values were missing; "
+            + (
+                "incomplete rows were kept, and each pair was weighed by the rows behind it."
+                if modelled
+                else "each correlation used the rows complete for that pair."
+            )
+        )
+    sentences += [text for name, text in _REMEDIES.items() if f"without={name!r}" in notes]
+    if aside := estimate.moments.aside:
+        names = listing(fit.names[j] for j in aside)
+        sentences.append(f"As nearly constant or dependent on others, {names} had no edges.")
+    return sentences
+
+
 def _estimation(fits: list[Fit]) -> list[str]:
     fit, options = fits[0], fits[0].options
     chosen = _CRITERIA[fit.selection.criterion] if fit.selection else "fixed in advance"
@@ -79,8 +111,9 @@ def _estimation(fits: list[Fit]) -> list[str]:
     )
     alphas = " and ".join(f"{each.alpha:.3g}" for each in fits)
     sentences = [
+        *dict.fromkeys(sentence for each in fits for sentence in _treatment(each)),
         f"We applied {method if options['n_stages'] > 1 else 'the graphical lasso'} to "
-        f"{_CORRELATIONS[options['correlation']]}, with the penalty {chosen} (λ = {alphas})."
+        f"{_CORRELATIONS[options['correlation']]}, with the penalty {chosen} (λ = {alphas}).",
     ]
     if options.get("search"):
         sentences.append(

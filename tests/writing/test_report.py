@@ -36,6 +36,13 @@ def test_a_refusal_to_test_does_not_withhold_the_fit(command, file):
     assert not Path("out/tests.csv").exists()
 
 
+def test_the_methods_say_what_was_done_to_the_table(command, file, frame):
+    frame.assign(a=frame.a.mask(frame.index < 6), twice=2 * frame.e).to_csv(file, index=False)
+    assert command("learn", file, "--out", "out")[0] == 0
+    methods = Path("out/report.html").read_text("utf-8").split('id="methods"')[1]
+    assert "0.8% of the values were missing" in methods and "twice&#39; had no edges" in methods
+
+
 def test_groups_colour_the_picture(command, file):
     Path("groups.csv").write_text("trait;item\n=warm;a\n=warm;b\ncold;c\ncold;d\ncold;z\n")
     code, _, err = command("learn", file, "--groups", "groups.csv", "--out", "out")
@@ -44,6 +51,11 @@ def test_groups_colour_the_picture(command, file):
     nodes = [g for g in ElementTree.parse("out/network.svg").iter() if g.get("class") == "node"]
     fill = {node[0].text: node[1].get("fill") for node in nodes}
     assert fill["a"] == fill["b"] != fill["c"] == fill["d"] != fill["e"]
+
+    codebook = "a,I worry,x\nb,I fret,x\nc,I sleep,y\nd,I eat,y\ne,I run,y\n"
+    Path("groups.csv").write_text(codebook)
+    assert "column 3" in command("learn", file, "--groups", "groups.csv", "--out", "book")[2]
+    assert "".join(pd.read_csv("book/nodes.csv").group) == "xxyyy"
 
     for text, words in (("a,one\na,two\n", "two groups"), ("x,one\ny,two\n", "no group to any")):
         Path("groups.csv").write_text(text)
