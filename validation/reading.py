@@ -1,4 +1,4 @@
-"""`read_table` against `pandas.read_csv`, up to the size limit."""
+"""`read_table` against `pandas.read_csv`, and what an awkward file costs beside a clean one."""
 
 from __future__ import annotations
 
@@ -9,34 +9,60 @@ import numpy as np
 import pandas as pd
 
 from .measure import in_fresh_process
-from .output import Run
+from .output import Run, hardware
+
+_SETUP = """
+def read(path, **options):
+    try:
+        return gnc.read_table(path, **options).data.size
+    except gnc.InputError as error:
+        return str(error)
+"""
 
 
 def main(run: Run) -> None:
-    block = pd.DataFrame(np.random.default_rng(0).standard_normal((25_000, 100))).add_prefix("v")
-    header, body = block.to_csv(index=False).split("\n", 1)
-    idle = in_fresh_process("", "0")[1]
-    rows = []
+    random, idle = np.random.default_rng(0), in_fresh_process("", "0")[1]
+    shape, rows = (run.size(20_000, 100), 100), []
+    labels = pd.Index([f"r{k}" for k in range(shape[0])], name="id")
+    kinds = {
+        "Full precision": (random.standard_normal(shape), 5, {}),
+        "Counts": (random.poisson(30, shape), 50, {}),
+        "Amounts": (random.uniform(0, 2e6, shape).round(2), 5, {"thousands": "{:,.2f}".format}),
+    }
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "table.csv")
-        for copies in run.size((1, 2, 4, 10), (1,)):
-            path.write_text(f"{header}\n{body * copies}")
-            size = path.stat().st_size
-            (ours, peak, shape), (theirs, _, expected) = (
-                min(in_fresh_process("", expression) for _ in range(3))
-                for expression in (
-                    f"gnc.read_table({str(path)!r}).data.shape",
-                    f"pd.read_csv({str(path)!r}).shape",
-                )
-            )
-            assert shape == expected
+
+        def measured(call: str) -> tuple[float, float, object]:
+            seconds, peak, value = min(in_fresh_process(_SETUP, call) for _ in range(2))
+            return seconds, peak - idle, value
+
+        for kind, (values, copies, other) in kinds.items():
+            frame, ours = pd.DataFrame(values, labels).add_prefix("v"), f"read({str(path)!r}"
+            header, body = frame.to_csv().split("\n", 1)
+            path.write_text(clean := f"{header}\n{body * copies}")
+            seconds, peak, size = measured(f"{ours})")
+            assert size == values.size * copies
+            row = {
+                "Table": f"{kind}, {len(frame) * copies:,} × 100, {len(clean) / 1e6:.0f} MB",
+                "Clean": f"{seconds:.1f} s, {peak / 1e6:,.0f} MB",
+                "Times pandas": f"{seconds / measured(f'pd.read_csv({str(path)!r}).size')[0]:.1f}",
+            }
+            costs = {"`--transpose`": measured(f"{ours}, transpose=True)")}
+            path.write_text(f"{clean}last,<0.1{',1' * 99}\n")
+            costs["A stray cell"] = measured(f"{ours})")
+            assert "'<0.1'" in str(costs["A stray cell"][2])
+            if other:
+                body = frame.map(other["thousands"]).to_csv(header=False)
+                path.write_text(f"{header}\n{body * copies}")
+                costs["Thousands"] = measured(f"{ours})")
+                assert costs["Thousands"][2] == size
             rows.append(
-                {
-                    "Rows × 100": f"{shape[0]:,}",
-                    "MB": round(size / 1e6),
-                    "Seconds": f"{ours:.2f}",
-                    "Times `pandas.read_csv`": f"{ours / theirs:.2f}",
-                    "Peak memory, in file sizes": f"{(peak - idle) / size:.1f}",
-                }
+                row | {k: f"{t / seconds:.1f}×, {m / peak:.1f}×" for k, (t, m, _) in costs.items()}
             )
-    run.table("reading", rows)
+        run.table("reading", rows)
+        path.write_text(",".join(["1.5"] * 10**6))
+        seconds = measured(f"{ours})")[0]
+        run.text(
+            "reading-wide",
+            f"A line of a million columns is refused in {seconds:.1f} s ({hardware()}).",
+        )

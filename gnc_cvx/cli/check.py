@@ -11,7 +11,7 @@ from ..base import checks
 from ..base.errors import InputError
 from ..base.matrices import Array
 from ..certificate import certify
-from ..reading import read_matrix
+from ..reading.matrix import read_square
 from ..verify.diagnosis import diagnose_one
 from .common import FAILED, SUCCESS, add_dialect, dialect, print_json, subcommand
 
@@ -27,10 +27,10 @@ def register(commands: Any) -> None:
 
 def _run(arguments: argparse.Namespace) -> int:
     checks.number("--tol", arguments.tol)
-    first = read_matrix(arguments.C, **dialect(arguments)).data
+    first = read_square(arguments.C, **dialect(arguments)).data
 
     def matrix(path: str) -> Array:
-        data = read_matrix(path, **dialect(arguments)).data
+        data = read_square(path, **dialect(arguments)).data
         if data.shape != first.shape:
             raise InputError(
                 f"{path} has {len(data)} variables, but {arguments.C} has {len(first)}."

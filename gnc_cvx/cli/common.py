@@ -21,6 +21,8 @@ from ..solvers import SolverOptions
 
 SUCCESS, FAILED, BAD_INPUT = 0, 1, 2
 
+SHAPE = ("columns", "exclude", "transpose", "order")
+
 
 def say(notice: str) -> None:
     print(printable(notice), file=sys.stderr)
@@ -99,21 +101,29 @@ def add_shape(parser: argparse.ArgumentParser) -> Any:
     for flag, purpose in (("--columns", "use just these"), ("--exclude", "leave these out")):
         add(flag, type=names, action="extend", metavar="A,B", help=purpose)
     add("--transpose", action="store_true", help="the variables are in rows")
+    add(
+        "--order",
+        type=names,
+        action="append",
+        metavar="A,B",
+        help="answers in words, from the lowest",
+    )
     return add
 
 
 def reading(arguments: argparse.Namespace) -> dict[str, Any]:
     """The keywords of `read_table`."""
-    return given(arguments, ("columns", "exclude", "transpose")) | dialect(arguments)
+    return given(arguments, SHAPE) | dialect(arguments)
 
 
 def add_dialect(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("reading files (detected if not given)").add_argument
-    add("--sheet", help="an xlsx sheet's name, or its number from 1")
+    add("--sheet", help="a sheet's name, or its number from 1")
     add("--encoding", help="such as utf-8 or cp1251")
     add("--delimiter", help="one character, 'tab' or 'space'")
     add("--decimal", metavar="MARK", help="'.' or ','")
     add("--header-line", type=int, metavar="N", help="the line of the names; 0 for none")
+    add("--last-line", type=int, metavar="N", help="read no further")
     add("--na", action="append", metavar="TEXT", help="another way of writing a missing value")
     add("--max-megabytes", type=float, metavar="MB", help=f"size limit ({MAX_MEGABYTES:g})")
 

@@ -15,18 +15,21 @@ from ..fitting import learning
 from ..inference.groups import PERMUTATIONS, compare, difference_as_text
 from ..options import Options
 from ..reading import read_table
+from ..reading.dialect import Dialect
 from ..reading.groups import read_two_groups
 from ..result.fit import estimate_of
 from ..result.saving import summary
 from ..writing.results import COMPARISON_FILES, write_comparison
 from .common import (
     FAILED,
+    SHAPE,
     SUCCESS,
     add_dialect,
     add_method,
     add_results,
     add_shape,
     colours,
+    dialect,
     given,
     names,
     print_json,
@@ -92,7 +95,11 @@ def _groups(arguments: argparse.Namespace) -> tuple[dict[str, pd.DataFrame], lis
         raise InputError("Give two files, or one file and --by COLUMN.")
     if arguments.by is not None:
         return read_two_groups(
-            arguments.file, arguments.by, arguments.between, **reading(arguments)
+            arguments.file,
+            arguments.by,
+            arguments.between,
+            Dialect(**dialect(arguments)),
+            **given(arguments, SHAPE),
         )
     if arguments.between is not None:
         raise InputError("--between goes with --by.")

@@ -58,7 +58,9 @@ def register(commands: Any) -> None:
 
 
 def _add_table(parser: argparse.ArgumentParser, preset: dict[str, Any]) -> None:
-    parser.add_argument("file", help="CSV, TSV, text, xlsx or npy; - is standard input")
+    parser.add_argument(
+        "file", help="CSV, text, Excel, ods, SPSS, Stata, Parquet or npy; - is standard input"
+    )
     _add_method(parser, preset)
     add = add_shape(parser)
     add("--covariance", action="store_true", help="it is a covariance or correlation matrix")

@@ -1,5 +1,6 @@
 """Tables in."""
 
-from .table import Table, read_matrix, read_table
+from .matrix import read_matrix
+from .table import Table, read_table
 
 __all__ = ["Table", "read_matrix", "read_table"]

@@ -3,28 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
-import numpy as np
+_MISSING = "NA N/A n/a na #N/A NaN nan NAN -nan <NA> NULL null #NULL!"
+MISSING = frozenset(("", *_MISSING.split()))
 
-from ..base.matrices import Array
-
-MISSING = (
-    "",
-    "NA",
-    "N/A",
-    "n/a",
-    "na",
-    "#N/A",
-    "NaN",
-    "nan",
-    "NAN",
-    "-nan",
-    "<NA>",
-    "NULL",
-    "null",
-)
+YES_NO = "yes or no"
+_BOOLEANS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
 
 def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -34,15 +20,15 @@ def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
     return re.compile(
         rf"(?P<sign>[-+−]?)(?P<before>[$€£¥]?)\s?(?P<late>[-−]?)(?=[{decimal}]?\d)"
         rf"(?P<whole>{grouped}|\d*)(?:[{decimal}](?P<fraction>\d*))?(?P<power>[eE][-+]?\d+)?"
-        r"[\s\xa0\u202f]?(?P<after>[$€£¥%]?)",
+        r"[\s\xa0\u202f]?(?P<after>[$€£¥%]|[*†]*)",
         re.ASCII,
     )
 
 
 _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
-_INFINITY = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
+_PLAIN = re.compile(r"[-+]?(\d+\.?\d*([eE][-+]?\d+)?|(?i:inf|infinity))", re.ASCII)
 _ACCOUNTING = re.compile(r"\(([^-+].*)\)|([^-+].*)-")  # (1.5) and 1.5- are both −1.5
-_NOT_PLAIN = re.compile(r"[^-+0-9.eE]")
+_LABELLED = re.compile(r"(-?\d\d?)(?: [-–—] |[.)] | ?[=:] ?)[^\W\d].*|[^\W\d]\D* \((-?\d\d?)\)")
 _DATE = re.compile(
     r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}([ T].*)?|\d{4}-\d\d|\d{1,2}:\d\d(:[\d.]+)?( ?[AP]M)?"
     r"|\d{1,2}[- ][A-Za-z]{3,9}[- ]\d{2,4}|[A-Za-z]{3,9} \d{1,2}, \d{4}"
@@ -51,48 +37,52 @@ _DATE = re.compile(
 
 class Number(NamedTuple):
     value: float
-    unit: str  # a currency or per cent sign, which must be the same down a column
+    unit: str = ""  # such as a per cent sign; it must be the same down a column
+    gap: str | None = None  # between its thousands
 
 
 def number(cell: str, decimal: str) -> Number | None:
+    if _PLAIN.fullmatch(cell) and (decimal == "." or "." not in cell):
+        return Number(float(cell))
+    if cell.lower() in _BOOLEANS:
+        return Number(_BOOLEANS[cell.lower()], YES_NO)
     if cell[-1:] in (")", "-") and (minus := _ACCOUNTING.fullmatch(cell)):
         cell = "-" + (minus[1] or minus[2])
     found = _GRAMMARS[decimal].fullmatch(cell)
     if found is None or (found["sign"] and found["late"]):
-        return Number(float(cell), "") if _INFINITY.fullmatch(cell) else None
+        return None
     whole = found["whole"].replace(found["gap"], "") if found["gap"] else found["whole"]
     size = float(f"{whole or 0}.{found['fraction'] or 0}{found['power'] or ''}")
     negative = found["late"] or found["sign"] in ("-", "−")
-    return Number(-size if negative else size, found["before"] + found["after"])
+    return Number(-size if negative else size, found["before"] + found["after"], found["gap"])
 
 
 def is_number(cell: str) -> bool:
-    return any(number(cell, decimal) is not None for decimal in ".,")
+    return bool(number(cell, ".") or number(cell, ","))
 
 
 def is_date(cell: str) -> bool:
     return _DATE.fullmatch(cell) is not None
 
 
-def plain_numbers(cells: Sequence[str]) -> Array | None:
-    """The quick way for a column such as 1.5, -2e3; None if any cell needs more care."""
-    if _NOT_PLAIN.search("".join(cells)):
-        return None
-    try:
-        return np.array([float(cell or "nan") for cell in cells])
-    except ValueError:
-        return None
+def code_of(cell: str) -> float | None:
+    """The 1 of "1 - Never" or "Never (1)"."""
+    return float(found[1] or found[2]) if (found := _LABELLED.fullmatch(cell)) else None
 
 
-def decimal_mark(cells: Sequence[str]) -> str | None:
+def stem(name: str) -> str:
+    """What S1 and S22 have in common."""
+    return re.sub(r"\d+", "0", name)
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
     """The mark that the cells prove, "?" if one reads both ways (1,234), None if none has one."""
-    votes, unsure = {".": 0, ",": 0}, False
+    votes = {".": 0, ",": 0, ".,": 0, "": 0}
     for cell in cells:
-        if "." in cell or "," in cell:
-            readings = [mark for mark in votes if number(cell, mark) is not None]
-            unsure |= len(readings) == 2
-            if len(readings) == 1:
-                votes[readings[0]] += 1
-                if votes[readings[0]] == 20:
-                    break
-    return max(votes, key=votes.__getitem__) if any(votes.values()) else "?" if unsure else None
+        if ("." in cell or "," in cell) and max(votes["."], votes[","]) < 20:
+            votes["".join(mark for mark in ".," if number(cell, mark))] += 1
+    return (
+        max(".,", key=votes.__getitem__)
+        if votes["."] + votes[","]
+        else "?" * bool(votes[".,"]) or None
+    )

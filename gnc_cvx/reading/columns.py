@@ -1,129 +1,156 @@
-"""Turns a column of cells into numbers, or says why it is not one."""
+"""Which columns are numbers, and why the others are not."""
 
 from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
-from functools import cached_property
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from ..base.errors import InputError
-from ..base.matrices import Array
-from .cells import MISSING, decimal_mark, is_date, is_number, number, plain_numbers
-from .dialect import Dialect
-from .grid import Column, Grid
+from ..base.errors import InputError, counted, listing
+from ..base.matrices import Array, Indices
+from .cells import YES_NO, code_of, is_date, number
+from .dialect import flag
+from .grid import Grid
 
 _DATE_NAME = re.compile(r"(?<![a-z])(date|datum|fecha)(?![a-z])", re.IGNORECASE)
 
+_MOST_ANSWERS = 12
 
-class ColumnReader:
-    """`place(row, column)` says where a cell is, for messages."""
 
-    def __init__(self, grid: Grid, dialect: Dialect, place: Callable[[int, int], str]) -> None:
-        self.grid, self.dialect, self.place = grid, dialect, place
-        self.missing = {*MISSING, *dialect.na}
-        # A numeric code is the same code however it is written: -99, -99.0 or -99,00.
-        codes = (number(text, "," if "," in text else ".") for text in dialect.na)
-        self.codes = [code.value for code in codes if code and not code.unit]
-
-    def read(self, j: int, *, required: bool, finite: bool = True) -> Array | str:
-        """Column j as numbers, or "text" or "dates". A `required` column must be numbers."""
-        column = self.grid.columns[j]
-        if isinstance(column, list):
-            cells = ["" if cell in self.missing else cell for cell in column]
-            if not required and (kind := _kind(cells)):
-                return kind
-            column = self._numbers(cells, j)
-        if self.codes:
-            column = np.where(np.isin(column, self.codes), np.nan, column)
-        if finite and np.isinf(column).any():
-            i = int(np.isinf(column).argmax())
-            raise InputError(f"{self.place(i, j)} is infinite. Correct it, or leave it empty.")
-        return column
-
-    def _numbers(self, cells: list[str], j: int) -> Array:
-        decimal = self.dialect.decimal or self._decimal(cells, j)
-        if decimal == "." and (plain := plain_numbers(cells)) is not None:
-            return plain
-        numbers = {cell: number(cell, decimal) for cell in set(cells)}
-        units = Counter(found.unit for cell in cells if (found := numbers[cell]))
-        unit = max(units, key=units.__getitem__, default="")
-        values = np.full(len(cells), np.nan)
-        for i, cell in enumerate(cells):
-            found = numbers[cell]
-            if found is not None and found.unit == unit:
-                values[i] = found.value
-            elif cell:
-                raise InputError(
-                    f"{self.place(i, j)} holds {cell[:60]!r}, which is not a number like the rest. "
-                    "Correct it, declare it missing with --na, or drop the column with --exclude."
-                )
-        return values
-
-    def _decimal(self, cells: list[str], j: int) -> str:
-        mark = decimal_mark(cells)
-        if mark != "?":
-            return mark or "."
-        i = next(i for i, cell in enumerate(cells) if decimal_mark([cell]) == "?")
-        seen, delimiter = "," if "," in cells[i] else ".", self.grid.delimiter
-        if seen == "." and delimiter == "," and "," not in self._proved:
-            return "."
-        if len(self._proved) == 1:
-            return next(iter(self._proved))
-        # 987 beside 1,234 suggests thousands; decimals would seldom all have three digits.
-        beside_whole = any(cell.lstrip("-").isdecimal() for cell in cells)
-        usual = "," if delimiter == ";" else "."
-        if not self._proved and (
-            (seen == usual and not beside_whole) or (delimiter == "," and beside_whole)
+def typed(
+    grid: Grid, names: list[str], wanted: Collection[int], orders: Sequence[Sequence[str]],
+    notices: list[str], *, required: bool, finite: bool = True,
+) -> dict[int, str]:  # fmt: skip
+    """Put the answers' numbers in `grid.values`. Return why each column of words is left out."""
+    reasons, coded = {}, set[str]()
+    strays: dict[int, dict[int, str]] = {}
+    answers: dict[tuple[str, ...], list[str]] = {}
+    for j, rows, texts, units in grid.by_column():
+        if j not in wanted:
+            continue
+        values, counts = grid.values[:, j], Counter(texts)
+        plain = np.setdiff1d(np.flatnonzero(~np.isnan(values)), rows, assume_unique=True)
+        total = len(plain) + len(rows)
+        for order in sorted(
+            orders, key=lambda o: -len({*map(str.casefold, o)} & {*map(str.casefold, counts)})
         ):
-            return usual
+            place = {word.casefold(): k + 1.0 for k, word in enumerate(order)}
+            cells = [*texts, *(f"{x:.15g}" for x in values[plain].tolist())]
+            ranks = np.array([place.get(cell.casefold(), np.nan) for cell in cells])
+            if 2 * np.isnan(ranks).sum() <= total and (ranks[: len(texts)] > 0).any():
+                values[both := np.append(rows, plain)] = ranks
+                strays[j] = {both[k]: cells[k] for k in np.flatnonzero(np.isnan(ranks))}
+                break
+        if j in strays:
+            continue
+        if len(counts) <= _MOST_ANSWERS and (len(plain) or len(counts) < len(texts)):
+            codes = {text: code for text in counts if (code := code_of(text)) is not None}
+            if codes and len(set(codes.values())) == len(codes):
+                values[rows] = [codes.get(t, x) for t, x in zip(texts, values[rows], strict=True)]
+                units, coded = (
+                    ["" if t in codes else u for t, u in zip(texts, units, strict=True)],
+                    coded | {*codes},
+                )
+        kinds = Counter(unit for unit in units if unit is not None) + Counter({"": len(plain)})
+        unit = max(kinds, key=kinds.__getitem__, default="")
+        odd = {i: text for i, text, u in zip(rows.tolist(), texts, units, strict=True) if u != unit}
+        lists = sum(times for text, times in counts.items() if ";" in text) > max(total / 10, 1)
+        if required or not (2 * kinds.total() < total or (unit == YES_NO and odd) or lists):
+            strays[j] = odd | ({i: f"{values[i]:.15g}" for i in plain.tolist()} if unit else {})
+            continue
+        reasons[j] = _kind(counts, kinds.total() - kinds[YES_NO], total)
+        words = {*counts, *(f"{x:.15g}" for x in np.unique(values[plain]))}
+        if reasons[j] != "dates" and 1 < len(words) <= min(_MOST_ANSWERS, total / 2):
+            answers.setdefault(tuple(sorted(words)), []).append(names[j])
+    if coded:
+        notices.append(f"These answers were read as their numbers: {listing(sorted(coded), 24)}.")
+    notices += _on_answers(answers)
+    if finite:
+        low, high = (f.reduce(grid.values, initial=0.0) for f in (np.fmin, np.fmax))
+        for j in np.flatnonzero(np.isinf(low) | np.isinf(high)).tolist():
+            if j in wanted and j not in reasons:
+                rows = np.flatnonzero(np.isinf(grid.values[:, j]))
+                strays.setdefault(j, {}).update({i: str(grid.values[i, j]) for i in rows.tolist()})
+    check_marks(grid, [j for j in grid.unsure if j in wanted and j not in reasons])
+    if strays := {j: cells for j, cells in sorted(strays.items()) if cells}:
+        raise InputError(_on_strays(grid, names, strays))
+    return reasons
+
+
+def _kind(counts: Counter[str], numbers: int, total: int) -> str:
+    if 2 * sum(n for cell, n in counts.items() if is_date(cell)) > total:
+        return "dates"
+    return f"text, but for {numbers} of its {total} values" if numbers else "text"
+
+
+def _on_answers(answers: dict[tuple[str, ...], list[str]]) -> list[str]:
+    """A column that lacks a rare answer goes with those that have them all."""
+    scales: dict[tuple[str, ...], list[str]] = {}
+    for words in sorted(answers, key=len, reverse=True):
+        scales.setdefault(next((s for s in scales if {*words} <= {*s}), words), []).extend(
+            answers[words]
+        )
+    return [
+        f"Column {listing(columns)} holds the words {listing(words)}. If they are ordered answers, "
+        f"give them from lowest to highest: {flag('order', *words)}."
+        for words, columns in scales.items()
+    ]
+
+
+def check_marks(grid: Grid, columns: list[int]) -> None:
+    if columns:
+        names = listing(((grid.names or {j: f"x{j}"})[j] for j in columns), 100)
         raise InputError(
-            f"{self.place(i, j)} holds {cells[i]!r}, where {seen!r} may mark decimals or "
-            "thousands. Settle it with --decimal . or --decimal ,"
+            f"Column {names} holds numbers such as {grid.unsure[columns[0]]!r}, where the mark may "
+            "be for decimals or thousands. Settle it with --decimal . or --decimal ,"
         )
 
-    @cached_property
-    def _proved(self) -> set[str]:
-        """The decimal marks that the file's other columns of numbers prove."""
-        texts = (c for c in self.grid.columns if isinstance(c, list) and not _kind(c))
-        return {mark for column in texts if (mark := decimal_mark(column)) in (".", ",")}
+
+def _on_strays(grid: Grid, names: list[str], strays: dict[int, dict[int, str]]) -> str:
+    def first(j: int) -> str:
+        cell = strays[j][i := min(strays[j])]
+        infinite = (found := number(cell, ".")) and np.isinf(found.value)
+        return f"{grid.place(i, j)} " + ("is infinite" if infinite else f"holds {cell[:60]!r}")
+
+    at_fault, cells = (
+        [names[j] for j in strays],
+        sorted({c for some in strays.values() for c in some.values()}),
+    )
+    message = "; ".join(map(first, list(strays)[:5]))
+    if len(strays) > 5:
+        message += f"; and so on, in {counted(len(strays), 'column')}: {listing(at_fault, 500)}"
+    message += ". The rest are numbers of one kind, or answers in --order. Correct the file"
+    if len(cells) <= 20 and max(map(len, cells)) <= 60:
+        message += f", or declare those cells missing with {' '.join(flag('na', c) for c in cells)}"
+    exclude = flag("exclude", *at_fault) if len(strays) <= 500 else "--exclude"
+    return f"{message}, or drop the columns with {exclude}."
 
 
-def _kind(cells: Sequence[str]) -> str | None:
-    """None for a column in which at least half of the values are numbers."""
-    if plain_numbers(cells) is not None:
-        return None
-    counts = Counter(cell for cell in cells if cell not in MISSING)
-    numbers = sum(n for cell, n in counts.items() if is_number(cell))
-    if 2 * numbers >= counts.total():
-        return None
-    dates = sum(n for cell, n in counts.items() if is_date(cell))
-    if 2 * dates > counts.total():
-        return "dates"
-    return f"text, but for {numbers} of its {counts.total()} values" if numbers else "text"
+def unusable(values: Array, names: list[str]) -> dict[int, str]:
+    """Of columns of numbers."""
+    low, high = (f.reduce(values, initial=np.nan) for f in (np.fmin, np.fmax))
+    reasons = {
+        j: "constant" if low[j] == high[j] else "empty"
+        for j in np.flatnonzero(~(low < high)).tolist()
+    }
+    for j in np.flatnonzero((low > 1e4) & (low < high) & (high <= 21001231)).tolist():
+        x = values[~np.isnan(values[:, j]), j]
+        days = _DATE_NAME.search(names[j]) and high[j] < 8e4  # a spreadsheet's count of them
+        # Such as 20240131 or 202401.
+        full = low[j] >= 19000101 and _within(x // 100 % 100, 12) and _within(x % 100, 31)
+        months = 180001 <= low[j] <= high[j] <= 210012 and len(x) > 2 and _within(x % 100, 12)
+        if days or full or months:
+            reasons[j] = "dates"
+    return reasons
 
 
-def is_empty(column: Column) -> bool:
-    return not any(column) if isinstance(column, list) else bool(np.isnan(column).all())
+def _within(x: Array, most: int) -> bool:
+    return bool(np.isin(x, range(1, most + 1)).all())
 
 
-def why_unusable(name: str, values: Array) -> str | None:
-    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
-    if np.isnan(low):
-        return "empty"
-    if low == high:
-        return "constant"
-    if _DATE_NAME.search(name) and 1e4 < low <= high < 8e4:  # a spreadsheet's count of days
-        return "dates"
-    if 19000101 <= low <= high <= 21001231:  # such as 20240131
-        known = values[~np.isnan(values)]
-        month, day = known // 100 % 100, known % 100
-        if np.isin(month, range(1, 13)).all() and np.isin(day, range(1, 32)).all():
-            return "dates"
-    return None
-
-
-def counts_the_rows(values: Array) -> bool:
-    return len(values) > 3 and values[1] - values[0] == 1 and bool((np.diff(values) == 1).all())
+def counters(values: Array) -> Indices:
+    """The columns that merely count the rows."""
+    found = np.flatnonzero((np.diff(values[:4], axis=0) == 1).all(axis=0) & (len(values) > 3))
+    return found[(np.diff(values[:, found], axis=0) == 1).all(axis=0)]

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-import codecs
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 from ..base import checks
 from ..base.errors import InputError
@@ -12,6 +13,22 @@ MAX_MEGABYTES = 500.0
 
 WHITESPACE = " "
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": WHITESPACE}
+
+
+def listed(names: Any) -> tuple[str, ...]:
+    return tuple(
+        map(str, names if isinstance(names, Iterable) and not isinstance(names, str) else [names])
+    )
+
+
+def flag(name: str, *values: str) -> str:
+    """As it can be pasted into a shell."""
+    quoted = (
+        '"' + v.replace('"', '""') + '"' if {",", '"'} & set(v) and name != "na" else v
+        for v in values
+    )
+    text = ",".join(quoted).replace("'", "'\\''")
+    return f"--{name}{'=' if text[:1] == '-' else ' '}'{text}'"
 
 
 @dataclass(frozen=True)
@@ -23,10 +40,12 @@ class Dialect:
     delimiter: str | None = None
     decimal: str | None = None
     header_line: int | None = None
-    na: tuple[str, ...] = ()
+    na: Any = ()
     max_megabytes: float = MAX_MEGABYTES
+    last_line: int | None = None
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "na", listed(self.na))
         if self.delimiter is not None:
             delimiter = _DELIMITER_NAMES.get(self.delimiter, self.delimiter)
             if len(delimiter) != 1 or delimiter in '"\r\n':
@@ -36,8 +55,10 @@ class Dialect:
             checks.choice("decimal mark", self.decimal, ".,")
         if self.header_line is not None:
             checks.count("The header line", self.header_line, 0)
+        if self.last_line is not None:
+            checks.count("The last line", self.last_line)
         checks.number("The size limit", self.max_megabytes)
         try:
-            codecs.lookup(self.encoding or "utf-8")
+            "a".encode(self.encoding or "utf-8")
         except LookupError:
             raise InputError(f"Unknown encoding {self.encoding!r}. Try cp1252 or utf-8.") from None

@@ -1,101 +1,132 @@
-"""A file's table as columns that are not yet interpreted."""
+"""A table's cells, in whatever format it came, before any column is judged."""
 
 from __future__ import annotations
 
-import io
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 
-from ..base import checks
-from ..base.errors import InputError, counted
-from ..base.matrices import Array
+from ..base.matrices import Array, Indices
+from .cells import MISSING, number
 from .dialect import Dialect
-from .layout import SAMPLE, Layout, Record, find_delimiter, find_layout, records
-from .source import GZIP, Source, as_utf8, read_bytes
-from .workbook import sheet_records
-
-_NPY, _ZIP, _OLD_EXCEL = b"\x93NUMPY", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-
-Column = Array | list[str]
 
 
-@dataclass
+@dataclass(eq=False)
 class Grid:
+    """Numbers are dense. The cells that were more than a plain number are also listed."""
+
     names: list[str] | None
-    columns: list[Column]
-    lines: list[int] | None  # of the rows; None where every cell is already a fit number or text
-    delimiter: str | None = None  # None where the file's numbers are not written as text
+    values: Array  # NaN for a blank and for a word
+    lines: Indices  # of each row
+    cells: pd.DataFrame  # row, column, text, and unit, which is None for a word
+    labels: dict[int, np.ndarray] = field(default_factory=dict)  # some columns, as written
+    unsure: dict[int, str] = field(default_factory=dict)  # why a column cannot be read
+    line: str = "Line"
+    across: list[str] | None = None  # once transposed: the file's columns, which are now rows
+
+    @classmethod
+    def of(
+        cls, names: list[str] | None, shape: tuple[int, int],
+        blocks: Iterable[tuple[pd.DataFrame, Indices]], marks: list[str], dialect: Dialect,
+        verbatim: Iterable[int] = (),
+    ) -> Grid:  # fmt: skip
+        """From blocks of rows with their lines; `shape` may have more rows than come."""
+        values, lines, n = np.empty(shape, order="F"), np.empty(shape[0], np.int64), 0
+        labels: dict[int, list[np.ndarray]] = {j: [] for j in verbatim}
+        cells = [(lines[:0], lines[:0], *np.empty((2, 0), object))]
+        missing = MISSING.union(dialect.na)
+        # A numeric code is the same code however it is written: -99, -99.0 or -99,00.
+        codes = [c.value for t in dialect.na if (c := number(t, ".,"["," in t])) and not c.unit]
+        for frame, where in blocks:
+            part, plain = values[n : n + len(frame)], [t.kind in "iuf" for t in frame.dtypes]
+            part[:, plain] = frame.loc[:, plain].to_numpy(float, na_value=np.nan)
+            for j in np.flatnonzero(np.logical_not(plain)).tolist():
+                index, distinct = pd.factorize(frame.iloc[:, j])
+                texts = [*(str(t).strip().replace("\v", "\n") for t in distinct.tolist()), ""]
+                read = [None if t in missing else number(t, marks[j]) for t in texts]
+                part[:, j] = np.array([x.value if x else np.nan for x in read])[index]
+                odd = [
+                    bool(x.unit or t[0] == "(") if x else t not in missing
+                    for t, x in zip(texts, read, strict=True)
+                ]
+                rows = np.flatnonzero(np.array(odd)[index] & ~np.isin(part[:, j], codes))
+                units, written = np.array([[x and x.unit for x in read], texts], object)
+                cells.append(
+                    (n + rows, np.full(len(rows), j), written[index[rows]], units[index[rows]])
+                )
+                labels.get(j, []).append(written[index])
+            for code in codes:
+                part[part == code] = np.nan
+            lines[n : n + len(frame)], n = where, n + len(frame)
+        parts = zip(
+            ("row", "column", "text", "unit"),
+            map(np.concatenate, zip(*cells, strict=True)),
+            strict=True,
+        )
+        listed = pd.DataFrame({name: pd.Series(part, dtype=part.dtype) for name, part in parts})
+        return cls(
+            names,
+            values[:n],
+            lines[:n],
+            listed,
+            {j: np.concatenate(x) for j, x in labels.items() if x},
+        )
+
+    def by_column(self) -> Iterator[tuple[int, Indices, list[str], list[str | None]]]:
+        """The rows, texts and units of each column that has listed cells."""
+        rows, texts, units = (self.cells[name].to_numpy() for name in ("row", "text", "unit"))
+        for j, k in self.cells.groupby("column").indices.items():
+            yield int(j), rows[k], texts[k].tolist(), units[k].tolist()
+
+    def texts(self, j: int) -> list[str]:
+        if j in self.labels:
+            return self.labels[j].tolist()
+        texts = np.array(
+            [f"{x:.15g}" if x == x else "" for x in self.values[:, j].tolist()], object
+        )
+        own = self.cells[self.cells.column == j]
+        texts[own.row] = own.text
+        return texts.tolist()
+
+    def place(self, i: int, j: int) -> str:
+        name = self.names[j] if self.names else f"x{j}"
+        if self.across is not None:
+            return f"{self.line} {self.lines[j]} ({name!r}), column {self.across[i]!r}"
+        return f"{self.line} {self.lines[i]}, column {name!r}"
+
+    def part(self, rows: Indices | None = None, columns: Indices | None = None) -> Grid:
+        """A run of rows or columns is not copied. Only one of the two may be given."""
+        axis, kept = ("row", rows) if columns is None else ("column", columns)
+        assert kept is not None
+        index = slice(kept[0], kept[-1] + 1) if len(kept) and (np.diff(kept) == 1).all() else kept
+        place = np.full(self.values.shape[axis == "column"], -1)
+        place[kept] = range(len(kept))
+        cells = self.cells.assign(**{axis: place[self.cells[axis]]})
+        grid = replace(self, cells=cells[cells[axis] >= 0])
+        if columns is None:
+            labels = {j: column[index] for j, column in self.labels.items()}
+            return replace(grid, values=self.values[index], lines=self.lines[index], labels=labels)
+        grid.labels = {place[j]: x for j, x in self.labels.items() if place[j] >= 0}
+        grid.unsure = {place[j]: x for j, x in self.unsure.items() if place[j] >= 0}
+        return replace(
+            grid, values=self.values[:, index], names=self.names and [self.names[j] for j in kept]
+        )
 
 
-def is_binary(data: bytes) -> bool:
-    return data.startswith((_NPY, _ZIP, _OLD_EXCEL, GZIP))
-
-
-def read_grid(data: bytes, dialect: Dialect, notices: list[str], *, square: bool = False) -> Grid:
-    """Cell by cell. `square` says that the table is a matrix."""
-    if dialect.sheet is not None and not data.startswith(_ZIP):
-        raise InputError("--sheet is for xlsx workbooks, and this file is not one.")
-    if data.startswith(_NPY):
-        return _from_npy(data)
-    if data.startswith(_OLD_EXCEL):
-        raise InputError("This is an old or encrypted Excel file. Save it as xlsx or CSV.")
-    delimiter = None
-    if data.startswith(_ZIP):
-        rows = sheet_records(data, dialect, notices)
-    else:
-        data = as_utf8(data, dialect, notices)
-        delimiter = dialect.delimiter or find_delimiter(data)
-        rows = list(records(data, delimiter))
-    layout = find_layout(rows[:SAMPLE], dialect, notices, len(rows) if square else None)
-    body = body_of(rows, layout, notices)
-    columns: list[Column] = [list(cells) for cells in zip(*(r.cells for r in body), strict=False)]
-    return Grid(layout.names, columns[: layout.width], [r.line for r in body], delimiter)
-
-
-def text_rows(source: Source) -> list[list[str]]:
-    """The cells of a small table that need hold no numbers."""
-    data, dialect = read_bytes(source, Dialect()), Dialect()
-    if data.startswith(_ZIP):
-        return [record.cells for record in sheet_records(data, dialect, [])]
-    data = as_utf8(data, dialect, [])
-    ways = ([record.cells for record in records(data, mark)] for mark in "\t;,|")
-    by_spaces = [line.split(maxsplit=1) for line in data.decode().splitlines()]
-    return next((rows for rows in ways if 2 * sum(len(r) > 1 for r in rows) > len(rows)), by_spaces)
-
-
-def body_of(rows: list[Record], layout: Layout, notices: list[str]) -> list[Record]:
-    body = []
-    above = [r.line for r in rows[:SAMPLE] if r.line < layout.first_line and not r.is_comment]
-    if titles := above[:-1] if layout.names else above:
-        lines = counted(len(titles), "line")
-        notices.append(f"Skipped {lines} above the table, from line {titles[0]}.")
-    for record in rows:
-        fits = record.width <= layout.width <= len(record.cells)
-        if record.line < layout.first_line:
-            continue
-        if record.is_comment and (not fits or record.filled == 1):
-            notices.append(f"Line {record.line} is a comment: skipped.")
-        elif fits:
-            body.append(record)
-        else:
-            size = min(len(record.cells), max(record.width, layout.width))
-            raise InputError(
-                f"Line {record.line} has {counted(size, 'cell')}, "
-                f"starting {record.cells[0][:40]!r}, but the table has {layout.width} "
-                "columns. Complete or remove that line, or quote cells that hold the delimiter."
-            )
-    return body
-
-
-def _from_npy(data: bytes) -> Grid:
-    try:
-        array = np.load(io.BytesIO(data), allow_pickle=False)
-    except (ValueError, EOFError, MemoryError) as error:
-        raise InputError(f"Cannot read the npy file ({error}). Save an array of numbers.") from None
-    if array.dtype.names and array.ndim == 1:
-        names = list(array.dtype.names)
-        return Grid(names, [array[name].astype(str).tolist() for name in names], None)
-    if array.ndim not in (1, 2) or not array.size:
-        raise InputError(f"The npy array must have rows and columns; its shape is {array.shape}.")
-    return Grid(None, list(checks.floats("The npy array", array).reshape(len(array), -1).T), None)
+def unique_names(names: list[str] | None, d: int, notices: list[str]) -> list[str]:
+    if names is None:
+        notices.append("There is no header, so the variables are named x0, x1 and so on.")
+    found: dict[str, None] = {}
+    given, copies, again = set(names or ()), dict[str, int](), []
+    for j, name in enumerate(names or [""] * d):
+        unique = base = name or f"x{j}"
+        while unique in found or (unique != name and unique in given):
+            copies[base] = copies.get(base, 1) + 1
+            unique = f"{base} ({copies[base]})"
+        if name and unique != name:
+            again.append(f"The name {name!r} is used again; that column is now {unique!r}.")
+        found[unique] = None
+    notices += again[:10] + [f"So are {len(again) - 10:,} more."] * (len(again) > 10)
+    return list(found)

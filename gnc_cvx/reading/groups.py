@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,18 +10,24 @@ import numpy as np
 import pandas as pd
 
 from ..base.errors import InputError, counted, listing
-from .grid import text_rows
-from .source import Source, name_of
+from .cells import number
+from .dialect import Dialect
+from .formats import delimited
+from .records import records
+from .source import Source, name_of, read_bytes
 from .table import read_labelled
 
 
 def read_two_groups(
-    source: Source, by: str, between: Sequence[str] | None, **options: Any
+    source: Source, by: str, between: Sequence[str] | None, dialect: Dialect, **shape: Any
 ) -> tuple[dict[str, pd.DataFrame], list[str]]:
     """The rows with each of two values in the column `by`, and the notices."""
-    table, labels = read_labelled(source, by, **options)
+    table, labels = read_labelled(source, dialect, by, **shape)
     values, notices = sorted(set(labels) - {""}), list(table.notices)
-    chosen = values if between is None else between
+    chosen = [
+        f"{x.value:.15g}" if v not in values and (x := number(v, ".")) else v
+        for v in between or values
+    ]
     if len(chosen) != 2 or len(set(chosen) & set(values)) != 2:
         raise InputError(
             f"Column {by!r} has {counted(len(values), 'value')}: {listing(values)}. "
@@ -40,7 +47,14 @@ def read_two_groups(
 def read_variable_groups(source: Source, names: Sequence[str]) -> tuple[dict[str, str], list[str]]:
     """From a column of the variables' names and the nearest that groups them; with notices."""
     wanted = set(names)
-    rows = [cells for cells in text_rows(source) if len(cells) > 1]
+    data, delimiter = delimited(read_bytes(source, Dialect()), Dialect(), [])
+    rows = [r.cells for r in records(io.BytesIO(data), delimiter) if len(r.cells) > 1]
+    if delimiter == " " or not rows:  # a group's name may hold spaces
+        rows = [
+            cells
+            for line in data.decode().splitlines()
+            if len(cells := line.strip().split(maxsplit=1)) > 1
+        ]
     width = min(map(len, rows), default=0)
     matches = [len(wanted & {cells[j] for cells in rows}) for j in range(width)]
     if not any(matches):

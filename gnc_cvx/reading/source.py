@@ -19,8 +19,6 @@ from .dialect import Dialect
 
 Source = str | os.PathLike[str] | IO[Any]
 
-GZIP = b"\x1f\x8b"
-
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -36,7 +34,7 @@ def name_of(source: Source) -> str:
     return "the stream"
 
 
-def check_size(size: int, dialect: Dialect) -> None:
+def check_size(size: float, dialect: Dialect) -> None:
     if size > dialect.max_megabytes * 1e6:
         raise InputError(
             f"The table is larger than the limit of {dialect.max_megabytes:g} MB, uncompressed. "
@@ -57,7 +55,7 @@ def read_bytes(source: Source, dialect: Dialect) -> bytes:
                 data = file.read() if os.path.isfile(source) else _read_within_limit(file, dialect)
     except OSError as error:
         raise InputError(f"Cannot read {source}: {error.strerror}. Check the path.") from None
-    if data.startswith(GZIP):
+    if data.startswith(b"\x1f\x8b"):
         try:
             content = gzip.GzipFile(fileobj=io.BytesIO(data))
             content.peek(1)
@@ -91,8 +89,8 @@ def as_utf8(data: bytes, dialect: Dialect, notices: list[str]) -> bytes:
     if b"\0" in data:
         line = data.count(b"\n", 0, data.index(b"\0")) + 1
         raise InputError(
-            f"Line {line} holds a zero byte, so the file is not plain text. Save it as CSV, xlsx "
-            "or npy, or set --encoding."
+            f"Line {line} holds a zero byte, so the file is not plain text. Save it as CSV, or "
+            "set --encoding."
         )
     if b"\r" in data and data.count(b"\r") != data.count(b"\r\n"):
         data = re.sub(rb"\r+\n|\r", b"\n", data)

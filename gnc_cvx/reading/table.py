@@ -1,10 +1,9 @@
-"""The public readers: a table of observations, or a square matrix."""
+"""A table of observations, by one route whatever its size, format and orientation."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any
 
@@ -13,16 +12,13 @@ import pandas as pd
 
 from ..base import checks
 from ..base.errors import InputError, listing
-from ..base.matrices import Array
-from .cells import MISSING
-from .columns import ColumnReader, counts_the_rows, why_unusable
-from .dialect import MAX_MEGABYTES, Dialect
-from .grid import Grid, read_grid
-from .labels import has_row_names, is_labels, placer, transposed, trimmed, unique_names
-from .large import grids
-from .source import Source, name_of, read_bytes
-
-_SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
+from .columns import counters, typed, unusable
+from .dialect import MAX_MEGABYTES, Dialect, listed
+from .formats import read_grid
+from .grid import Grid, unique_names
+from .rows import the_table, with_values
+from .source import Source, name_of
+from .transposing import transposed
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +55,10 @@ def read_table(
     header_line: int | None = None,
     na: Sequence[str] = (),
     max_megabytes: float = MAX_MEGABYTES,
+    last_line: int | None = None,
+    order: Sequence[str] | Sequence[Sequence[str]] = (),
 ) -> Table:
-    """Read delimited text (gzipped or not), xlsx or npy, from a path, a stream or "-".
+    """Read delimited text, a workbook, SPSS, Stata, Parquet or npy, from a path, a stream or "-".
 
     The content decides the format. Messages name each option by its flag: `--header-line` is
     `header_line`.
@@ -68,7 +66,8 @@ def read_table(
     Parameters
     ----------
     columns, exclude : lists of names
-        Use just these, in this order; or leave these out.
+        Use just these, in this order; or leave these out. With `transpose`, each may be a
+        variable or a column of the file.
     transpose : bool
         The variables are in rows.
     sheet : name, or number from 1
@@ -80,6 +79,10 @@ def read_table(
         More ways of writing a missing value.
     max_megabytes : float
         The largest table to read, uncompressed.
+    last_line : int
+        Read no further.
+    order : list of str, or a list of such lists
+        Answers in words, from the lowest, which becomes 1.
 
     Examples
     --------
@@ -88,145 +91,80 @@ def read_table(
     >>> table.data.a.tolist(), dict(table.left_out)
     ([1.5, 2.5, 0.5], {'who': 'text'})
     """
-    dialect = Dialect(sheet, encoding, delimiter, decimal, header_line, _listed(na), max_megabytes)
-    choices = name_of(source), dialect, columns, exclude, transpose
-    if transpose:
-        notices: list[str] = []
-        return _table(
-            trimmed(read_grid(read_bytes(source, dialect), dialect, notices)), notices, *choices
-        )
-    for grid, notices in grids(source, dialect):
-        try:
-            return _table(trimmed(grid), notices, *choices)
-        except InputError as error:  # the next way, if there is one, knows the line numbers
-            failure = error
-    raise failure
+    dialect = Dialect(
+        sheet, encoding, delimiter, decimal, header_line, na, max_megabytes, last_line
+    )
+    return read_labelled(source, dialect, None, columns, exclude, transpose, order)[0]
 
 
 def read_labelled(
-    source: Source, by: str, *, columns: Sequence[str] | None = None, exclude: Sequence[str] = (),
-    transpose: bool = False, **options: Any,
+    source: Source, dialect: Dialect, by: str | None, columns: Sequence[str] | None = None,
+    exclude: Sequence[str] = (), transpose: bool = False, order: Sequence[Any] = (),
 ) -> tuple[Table, np.ndarray]:  # fmt: skip
-    """The table without the column `by`, and that column as text; a missing value is ""."""
-    dialect, notices = Dialect(**options), list[str]()
-    grid = trimmed(read_grid(read_bytes(source, dialect), dialect, notices))
-    grid = transposed(grid) if transpose else grid
-    names = unique_names(grid, [])
-    checks.choice("column", by, names)
-    labels = np.array(grid.columns[names.index(by)], str)
-    labels[np.isin(labels, [*MISSING, *dialect.na])] = ""
-    choices = name_of(source), dialect, columns, (*exclude, by), False
-    table = _table(grid, notices, *choices, blank_rows=True)
-    told = tuple(n for n in table.notices if n != f"Left out column {by!r}: excluded.")
-    return replace(table, notices=told), labels
-
-
-def _table(
-    grid: Grid,
-    notices: list[str],
-    source: str,
-    dialect: Dialect,
-    columns: Sequence[str] | None,
-    exclude: Sequence[str],
-    transpose: bool,
-    blank_rows: bool = False,
-) -> Table:
-    lines = grid.lines
+    """The table without the column `by`, and that column as text, in which "" is missing."""
+    columns, exclude = None if columns is None else listed(columns), listed(exclude)
+    orders = [*map(listed, order if all(isinstance(x, list | tuple) for x in order) else [order])]
+    notices: list[str] = []
+    grid = read_grid(source, dialect, notices, labelled=transpose)
+    grid, left_out = the_table(grid, notices, observations=not transpose), dict[str, str]()
     if transpose:
-        grid = transposed(grid)
-    names = unique_names(grid, notices)
-    reader = ColumnReader(grid, dialect, placer(names, lines, transpose))
-
-    left_out = {names[0]: "row names"} if has_row_names(grid) else {}
-    wanted = names if columns is None else _listed(columns)
+        grid, left_out, columns, exclude = transposed(grid, columns, exclude, notices)
+    row_names = not transpose and _has_row_names(grid)
+    grid.names = names = unique_names(grid.names, grid.values.shape[1], notices)
     position = {name: j for j, name in enumerate(names)}
-    for name in (*wanted, *_listed(exclude)):
+    for name in (*(columns or ()), *exclude, *([] if by is None else [by])):
         checks.choice("column", name, position)
-    kept: dict[str, Array] = {}
-    for name in wanted:
-        if name in _listed(exclude):
-            left_out[name] = "excluded"
-        elif columns is not None or name not in left_out:
-            values = reader.read(position[name], required=columns is not None)
-            reason = (
-                values
-                if isinstance(values, str)
-                else columns is None and why_unusable(name, values)
-            )
-            if reason:
-                left_out[name] = reason
-            else:
-                kept[name] = np.asarray(values)
-    left_out = {name: reason for name, reason in left_out.items() if name not in kept}
-    notices += [f"Left out column {name!r}: {reason}." for name, reason in left_out.items()]
-    if not kept:
+    labels = np.array([] if by is None else grid.texts(position[by]), object)
+
+    reasons = {0: "row names"} if row_names and columns is None else {}
+    reasons |= {position[name]: "excluded" for name in exclude}
+    order_of = dict.fromkeys(
+        position[name] for name in (names if columns is None else columns) if name != by
+    )
+    wanted, advice = order_of.keys() - reasons, list[str]()
+    reasons |= typed(grid, names, wanted, orders, advice, required=columns is not None)
+    reasons = (unusable(grid.values, names) if columns is None else {}) | reasons
+    left_out |= {names[j]: reasons[j] for j in order_of if j in reasons}
+    notices += _on_left_out(left_out) + advice
+    if not (kept := [j for j in order_of if j not in reasons]):
         raise InputError(
             "No column of varying numbers is left; a fit needs at least two rows. "
-            + " ".join(notices[:12])
+            + " ".join(notices[-12:])
         )
-    data = pd.DataFrame(kept, copy=False)
-    _check_rows(grid, data, reader.place, notices)
-    if data.iloc[:, 0].hasnans and not blank_rows:
-        data = data[data.notna().any(axis=1)].reset_index(drop=True)
-    return Table(data, MappingProxyType(left_out), tuple(notices), source)
-
-
-def read_matrix(source: Source, **options: Any) -> Table:
-    """Read a square matrix, with or without labels; one triangle may be blank.
-
-    The options are those of `read_table` from `sheet` on. Infinity is allowed, for weights.
-    """
-    for name in options:
-        checks.choice("option", name, Dialect.__dataclass_fields__)
-    options["na"] = _listed(options.get("na", ()))
-    dialect = Dialect(**options)
-    notices: list[str] = []
-    grid = trimmed(read_grid(read_bytes(source, dialect), dialect, notices, square=True))
-    size, labels = len(grid.columns[0]), None
-    if len(grid.columns) == size + 1 and (grid.names or is_labels(grid.columns[0])):
-        labels = [str(label) for label in grid.columns.pop(0)]
-        grid.names = grid.names[1:] if grid.names else labels
-    if len(grid.columns) != size:
-        raise InputError(
-            f"{name_of(source)} must hold a square matrix, but has {size} rows and "
-            f"{len(grid.columns)} columns."
-        )
-    names = unique_names(grid, notices)
-    reader = ColumnReader(grid, dialect, placer(names, grid.lines, False))
-    matrix = np.column_stack([reader.read(j, required=True, finite=False) for j in range(size)])
-    if labels and labels != names and sorted(labels) == sorted(names):
-        matrix = matrix[[labels.index(name) for name in names]]
-    blank, above = np.isnan(matrix), np.triu(np.ones((size, size), bool), 1)
-    if np.array_equal(blank, above) or np.array_equal(blank, above.T):
-        matrix = np.where(blank, matrix.T, matrix)
-    data = pd.DataFrame(matrix, index=names, columns=names)
-    return Table(data, MappingProxyType({}), tuple(notices), name_of(source))
-
-
-def _listed(names: Sequence[str]) -> tuple[str, ...]:
-    return (names,) if isinstance(names, str) else tuple(map(str, names))
-
-
-def _check_rows(
-    grid: Grid, data: pd.DataFrame, place: Callable[[int, int], str], notices: list[str]
-) -> None:
-    """Point out what is readable but probably not meant as data."""
-    for j, column in enumerate(grid.columns):
-        if (
-            isinstance(column, list)
-            and _SUMMARY.fullmatch(last := column[-1])
-            and column.count(last) == 1
-        ):
-            raise InputError(
-                f"{place(len(column) - 1, j)} says {last!r}, so that row looks like a summary, not "
-                "an observation. Remove it, or change its label."
-            )
-    if counters := [name for name in data if counts_the_rows(data[name].to_numpy())]:
+    grid = grid.part(columns=np.array(kept))
+    rows = with_values(grid, notices)
+    values = grid.values if len(rows) == len(grid.values) else grid.values[rows]
+    data = pd.DataFrame(values, columns=grid.names, copy=False)
+    if len(found := counters(values)):
         notices.append(
-            f"Column {listing(counters)} merely counts the rows. It was kept; --exclude drops it."
+            f"Column {listing(data.columns[found])} merely counts the rows. It was kept; "
+            "--exclude drops it."
         )
-    if data.shape[0] == data.shape[1] > 1 and np.allclose(data, data.to_numpy().T):
+    if len(data) == data.shape[1] > 1 and np.allclose(values, values.T):
         notices.append(
             "The table is square and symmetric, but was read as observations. If it is a "
             "covariance or correlation matrix, use --covariance with --n-samples."
         )
+    table = Table(data, MappingProxyType(left_out), tuple(notices), name_of(source))
+    return table, labels[rows] if len(labels) else labels
+
+
+def _has_row_names(grid: Grid) -> bool:
+    """A first column with no name, of words or whole numbers."""
+    if not grid.names or grid.names[0] not in ("", "Unnamed: 0") or len(grid.names) == 1:
+        return False
+    first = np.nan_to_num(grid.values[:, 0], posinf=0.5, neginf=0.5)
+    return bool((first % 1 == 0).all() or (grid.cells.column == 0).any())
+
+
+def _on_left_out(left_out: dict[str, str]) -> list[str]:
+    by_reason: dict[str, list[str]] = {}
+    for name, reason in left_out.items():
+        by_reason.setdefault(reason, []).append(name)
+    # Thousands of genes may never have been seen.
+    groups = (
+        (why, some)
+        for why, names in by_reason.items()
+        for some in ([names] if len(names) > 50 else zip(names))
+    )
+    return [f"Left out column {listing(names)}: {why}." for why, names in groups]

@@ -11,7 +11,7 @@ import pandas as pd
 from ..base.errors import InputError
 from ..base.folder import check_folder, write_files
 from ..base.matrices import Array
-from ..reading.table import read_matrix
+from ..reading.matrix import read_square
 from . import Report, catalogue
 from .judge import Attempt, Standard, judge
 from .problem import make_problem
@@ -58,7 +58,7 @@ def judge_answers(folder: Path, standard: Standard) -> Report:
         raise InputError(f"{folder / INDEX} does not list problems. Export them again.")
     problems, attempts = [], []
     for name, group in zip(index["name"], index["group"], strict=True):
-        C, L = (read_matrix(folder / name / file).data for file in ("C.csv", "weights.csv"))
+        C, L = (read_square(folder / name / file).data for file in ("C.csv", "weights.csv"))
         problems.append(make_problem(name, group, C, L))
         attempts.append(
             _attempt(folder / name) if standard.covers(problems[-1]) else Attempt(SKIPPED)
@@ -70,7 +70,7 @@ def _attempt(folder: Path) -> Attempt:
     answer, error = folder / "answer.csv", folder / "error.txt"
     if answer.exists():
         try:
-            return Attempt("returned", read_matrix(answer).data.to_numpy())
+            return Attempt("returned", read_square(answer).data.to_numpy())
         except InputError as fault:
             return Attempt("returned", str(fault))
     if error.exists():

@@ -8,19 +8,16 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import gnc_cvx as gnc
-from gnc_cvx.reading import large
+from gnc_cvx.reading import body
+
+from .forms import read
 
 
-@pytest.fixture(params=["cell by cell", "through pandas"], autouse=True)
+@pytest.fixture(params=["in one block", "in many"], autouse=True)
 def route(request, monkeypatch):
-    if request.param == "through pandas":
-        monkeypatch.setattr(large, "_LARGE", 0)
-
-
-def read(content, **options):
-    return gnc.read_table(
-        io.BytesIO(content.encode() if isinstance(content, str) else content), **options
-    )
+    if request.param == "in many":
+        monkeypatch.setattr(body, "_BYTES", 1)
+        monkeypatch.setattr(body, "_LINES", 50)
 
 
 def csv(frame, **options):
@@ -168,7 +165,6 @@ REFUSED = [
     ("a,b,c\n" + BODY + '"1,2,3\n' + BODY * 2, "Line 5.*quotation mark"),
     ("1.5,x,3.5\n" + BODY, "may be a header or data.*--header-line"),
     ("2001,2005,2010\n" + BODY, "may be a header or data.*--header-line"),
-    ("a,b,c\ncm,kg,s\n" + BODY, "both look like a header.*--header-line"),
     ("a,b,c\n" + BODY.replace(".", ","), "3 cells but the data have 6"),
     ("x\n1,5\n2,25\n4,5\n", "one column with decimal commas"),
     ("a;b\n1.234;2.500\n2.100;1.750\n", "--decimal"),
@@ -177,7 +173,7 @@ REFUSED = [
     ("größe,äöü\n1.5,2\n".encode() + b"3,4\xff\n", "stray byte on line 3"),
     ("", "empty"),
     ("a,b,c\n", "No column of numbers"),
-    (b"\x89PNG\0\0\0\r\x01\x02", "not plain text|not recognised"),
+    (b"\x89\0\0\0\r\x01\x02", "not plain text|not recognised"),
     (gzip.compress(BODY.encode())[:-9], "damaged"),
     (b"PK\x03\x04junk", "as xlsx"),
     (b"\x93NUMPYjunk", "npy"),

@@ -1,0 +1,203 @@
+"""Delimited text into a grid. pandas parses each block of lines, once its shape is checked."""
+
+from __future__ import annotations
+
+import io
+import re
+from collections.abc import Callable, Iterator
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..base.errors import InputError, counted, listing
+from ..base.matrices import Indices
+from .cells import MISSING, decimal_mark, is_number, number
+from .dialect import WHITESPACE, Dialect
+from .grid import Grid
+from .layout import Layout, find_layout
+from .records import Record, as_text, records, sample_of
+
+# A block has this many bytes, or lines if that is more, since pandas takes time for each column.
+_BYTES, _LINES = 2**22, 256
+
+# Before 3.1, pandas got the last digit wrong unless asked not to.
+_EXACT: dict[str, Any] = {}
+if tuple(map(int, re.findall(r"\d+", pd.__version__)[:2])) < (3, 1):
+    _EXACT = {"float_precision": "round_trip"}
+
+
+def text_grid(
+    data: bytes, delimiter: str, dialect: Dialect, notices: list[str], *, labelled: bool,
+    square: bool,
+) -> Grid:  # fmt: skip
+    """If `labelled`, the columns that may name the rows are also kept as they were written."""
+    sample = sample_of(data, delimiter)
+    n_records = sum(bool(x.strip(b',;" \t\r\n')) for x in io.BytesIO(data)) if square else None
+    layout = find_layout(sample, dialect, notices, n_records)
+    width = layout.width
+    rows = [r for r in sample if r.line >= layout.first_line and len(r.cells) >= width]
+    stream = io.BytesIO(data)
+    start = sum(map(len, islice(stream, layout.first_line - 1)))
+    marks, unsure, gap = _number_format(rows, layout, delimiter, dialect, data, start)
+    decimal = max(".,", key=marks.count)
+    used = [j for j in range(min(width, 200)) if any(r.cells[j] for r in rows)]
+    words = [j for j in used if not any(is_number(r.cells[j]) for r in rows)]
+    verbatim = {*used[:1], *words} if labelled else set()
+    n_cells = max(len(rows[0].cells) if rows else 0, width)  # trailing separators add to them
+
+    def blocks() -> Iterator[tuple[pd.DataFrame, Indices]]:
+        line, comments = layout.first_line, list[int]()
+        while block := stream.read(_BYTES):
+            begin = stream.tell() - len(block)
+            block += b"".join(islice(stream, max(_LINES - block.count(b"\n"), 1)))
+            block += b"" if block.endswith(b"\n") else b"\n"
+            if delimiter == WHITESPACE:
+                block = b"".join(b" ".join(text.split()) + b"\n" for text in io.BytesIO(block))
+            frame = parsed(block, n_cells) if not re.search(rb"\n[#!]", b"\n" + block) else None
+            if frame is not None and frame.iloc[:, width:].isna().all(axis=None):
+                yield frame.iloc[:, :width], np.arange(line, line := line + len(frame))
+                continue
+            end, found = stream.tell(), []
+            stream.seek(begin)
+            for record in records(stream, delimiter, line):
+                found += _fitted(record, width, comments)
+                if stream.tell() >= end:
+                    break
+            line += data.count(b"\n", begin, stream.tell())
+            if found:
+                frame = parsed(as_text((r.cells for r in found), delimiter), width)
+                if frame is None:
+                    raise InputError(
+                        f"The lines from {found[0].line} on cannot be parsed. Save the file again."
+                    )
+                yield frame, np.array([record.line for record in found])
+        if comments:
+            notices.append(
+                f"Skipped {counted(len(comments), 'comment')}: line {listing(comments)}."
+            )
+
+    def parsed(block: bytes, size: int) -> pd.DataFrame | None:
+        thousands = gap or ("." if decimal == "," else None)
+        if thousands and not thousands.isascii():
+            block, thousands = block.replace(thousands.encode(), b" "), " "
+        if (ends := _cell_ends(block, delimiter, size)) is None:
+            return None
+        as_is = {j for j in range(width) if marks[j] != decimal}
+        if thousands:
+            as_is.update(
+                np.unique(
+                    ends.searchsorted(_misplaced(block, thousands, decimal, ends)) % size
+                ).tolist()
+            )
+        try:
+            frame = pd.read_csv(
+                io.BytesIO(block), sep=delimiter, header=None, decimal=decimal, thousands=thousands,
+                na_values=sorted(MISSING), keep_default_na=False, skip_blank_lines=False,
+                skipinitialspace=delimiter != WHITESPACE, low_memory=False, compression=None,
+                converters=dict.fromkeys(as_is | verbatim, str), **_EXACT,
+            )  # fmt: skip
+        except (ValueError, OverflowError):
+            return None
+        return frame if frame.shape == (len(ends) // size, size) else None
+
+    shape = min(data.count(b"\n", start) + 1, (len(data) - start) // width + 64), width
+    grid = Grid.of(layout.names, shape, blocks(), marks, dialect, verbatim)
+    grid.unsure = unsure
+    return grid
+
+
+def _cell_ends(block: bytes, delimiter: str, width: int) -> Indices | None:
+    """Where each cell ends, if every line has `width` of them. pandas would pad a short line."""
+    a = np.frombuffer(block, np.uint8)
+    breaks = a == ord("\n")
+    is_end = breaks | (a == ord(delimiter))
+    if b'"' in block:
+        is_end &= ~np.logical_xor.accumulate(a == ord('"'))
+    ends = np.flatnonzero(is_end)
+    even = len(ends) == width * np.count_nonzero(breaks)
+    return ends if even and breaks[ends[width - 1 :: width]].all() else None
+
+
+def _misplaced(block: bytes, thousands: str, decimal: str, ends: Indices) -> Indices:
+    """The marks that pandas would drop from a number, though they part no thousands."""
+    a = np.frombuffer(b"\n" * 4 + block + b"\n" * 4, np.uint8)
+
+    def near(mask: np.ndarray) -> Callable[[int], np.ndarray]:
+        return lambda k: mask[4 + k : len(a) - 4 + k]
+
+    digit, point, zero = near(a - 48 < 10), near(a == ord(decimal)), near(a == ord("0"))
+    fine = digit(-1) & digit(1) & digit(2) & digit(3) & ~digit(4) & (digit(-2) | ~zero(-1))
+    fine &= ~(point(-2) | (digit(-2) & (point(-3) | (digit(-3) & (point(-4) | digit(-4))))))
+    doubtful = near(a == ord(thousands))(0) & ~fine & (digit(-1) | digit(1))
+    doubtful[ends] = False
+    return np.flatnonzero(doubtful)
+
+
+def _fitted(record: Record, width: int, comments: list[int]) -> list[Record]:
+    """The record with `width` cells, or nothing if it is blank or a comment."""
+    fits = record.width <= width <= len(record.cells)
+    if record.is_comment and (not fits or record.filled == 1):
+        comments.append(record.line)
+    elif fits or (record.width == 1 and not is_number(record.cells[0])):  # a note, or a title
+        return [Record(record.line, (record.cells + [""] * width)[:width])]
+    elif record.filled:
+        size = min(len(record.cells), max(record.width, width))
+        raise InputError(
+            f"Line {record.line} has {counted(size, 'cell')}, starting {record.cells[0][:40]!r}, "
+            f"but the table has {width} columns. Complete or remove that line, or quote cells that "
+            f"hold the delimiter. If the table ends there, give --last-line {record.line - 1}."
+        )
+    return []
+
+
+def _number_format(
+    rows: list[Record], layout: Layout, delimiter: str, dialect: Dialect, data: bytes, start: int
+) -> tuple[list[str], dict[int, str], str | None]:
+    """Each column's decimal mark, the columns where it is in doubt, and what parts thousands."""
+    for mark in (rb"\.(?<=\d\.)\d", rb",(?<=\d,)\d")[: 1 if delimiter == "," else 2]:
+        # The first rows may all be whole numbers.
+        for found in islice(re.compile(mark).finditer(data, start), 20):
+            line = io.BytesIO(
+                data[
+                    data.rfind(b"\n", 0, found.start()) + 1 : data.find(b"\n", found.end()) + 1
+                    or None
+                ]
+            )
+            if len(rows) > 100 and b'"' not in line.getvalue():
+                rows = rows + [r for r in records(line, delimiter) if len(r.cells) >= layout.width]
+    columns = [
+        [r.cells[j] for r in rows if r.cells[j] not in MISSING]
+        for j in range(min(layout.width, 200))
+    ]
+    columns = [
+        cells if 2 * sum(map(is_number, cells[:30])) >= len(cells[:30]) else [] for cells in columns
+    ]
+    seen = [*map(decimal_mark, columns)]
+    proved, usual = {*seen} - {None, "?"}, "," if delimiter == ";" else "."
+    unsure = {}
+    for j in (j for j, mark in enumerate(seen) if mark == "?" and not dialect.decimal):
+        cell = next(cell for cell in columns[j] if decimal_mark([cell]) == "?")
+        # 987 beside 1,234 suggests thousands; decimals would seldom all have three digits.
+        beside_whole = any(cell.lstrip("-").isdecimal() for cell in columns[j])
+        if len(proved) == 1:
+            seen[j] = next(iter(proved))
+        elif not proved and (
+            (usual in cell and not beside_whole) or (delimiter == "," and beside_whole)
+        ):
+            seen[j] = usual
+        else:
+            unsure[j] = cell
+    default = max(".,", key=seen.count)
+    marks = [
+        dialect.decimal or (mark if mark in (".", ",") else default) for mark in seen or [None]
+    ]
+    marks += [dialect.decimal or default] * (layout.width - len(marks))
+    gaps = (
+        x.gap
+        for j, cells in enumerate(columns)
+        for c in cells
+        if marks[j] == marks[-1] and (x := number(c, marks[j]))
+    )
+    return marks, unsure, next(filter(None, gaps), None)

@@ -1,0 +1,87 @@
+"""Rows that are no observations: notes, a second table, and totals."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from ..base.errors import InputError, counted, listing
+from ..base.matrices import Indices
+from .grid import Grid
+
+SUMMARY = re.compile(
+    r"(grand |sub)?(totals?|sum|mean|average|median|std\.? ?dev\w*\.?|standard deviation):?",
+    re.IGNORECASE,
+)
+
+# These are also names of people and places, so they count only beside one of the above.
+_STATISTIC = re.compile(r"(n|count|sd|std|se|sem|min|max|var)\w*\.?:?", re.IGNORECASE)
+
+
+def n_numbers(grid: Grid) -> Indices:
+    """In each row."""
+    step = max(2**22 // len(grid.values), 1)
+    slabs = (grid.values[:, left : left + step] for left in range(0, grid.values.shape[1], step))
+    return np.sum([np.count_nonzero(slab == slab, axis=1) for slab in slabs], axis=0)
+
+
+def the_table(grid: Grid, notices: list[str], *, observations: bool) -> Grid:
+    """Without the notes below it. If the rows are `observations`, none may be a summary."""
+    words = grid.cells[grid.cells.unit.isna()]
+    numbers, n_words = n_numbers(grid), np.bincount(words.row, minlength=len(grid.values))
+    end = (
+        int(np.flatnonzero((numbers > 0) | (n_words > (grid.values.shape[1] > 1))).max(initial=0))
+        + 1
+    )
+    if len(notes := grid.lines[end:][n_words[end:] > 0]):
+        notices.append(
+            f"Skipped {counted(len(notes), 'line')} below the table, from line {notes[0]}."
+        )
+    words = words[words.row < end]
+
+    # A second header repeats the first, or has a different word in each column of numbers.
+    names = np.array(grid.names or [""] * grid.values.shape[1], object)
+    numeric = 2 * np.bincount(words.column, minlength=len(names)) < end
+    again = np.bincount(words.row[words.text == names[words.column]], minlength=end)
+    among = words[numeric[words.column] & (numbers[words.row] == 0)].drop_duplicates(
+        ["row", "text"]
+    )
+    different = np.bincount(among.row, minlength=end) >= max(numeric.sum(), 2)
+    second = ((again > 0) & (again == n_words[:end])) | (different & observations)
+    if len(before := np.flatnonzero(numbers[: second.argmax()])):
+        raise InputError(
+            f"A second table seems to start at line {grid.lines[second.argmax()]}. Read the first "
+            f"with --last-line {grid.lines[before[-1]]}, or put each in its own file."
+        )
+
+    grid = grid.part(rows=np.arange(end))
+    for j, rows, texts, _ in grid.by_column() if observations else ():
+        k = next((k for k, text in enumerate(texts) if SUMMARY.fullmatch(text)), None)
+        if k is None or not numbers[i := rows[k]]:
+            continue
+        # "Average" may be an answer, so this must be a column of labels, or the last row.
+        if 2 * len(set(texts)) > len(texts) or i == end - 1:
+            message = (
+                f"{grid.place(i, j)} says {texts[k]!r}, so that row looks like a summary, not an "
+                "observation. Remove it, or change its label."
+            )
+            while k and rows[k - 1] == rows[k] - 1 and _STATISTIC.fullmatch(texts[k - 1]):
+                k -= 1
+            if end - i <= 10 and rows[k]:
+                message += f" To stop above it, give --last-line {grid.lines[rows[k] - 1]}."
+            raise InputError(message)
+    return grid
+
+
+def with_values(grid: Grid, notices: list[str]) -> Indices:
+    """The rows that have any."""
+    some = n_numbers(grid) > 0
+    if len(empty := np.flatnonzero(~some)):
+        which = (
+            f"{grid.line.lower()} {listing(grid.lines[empty])}"
+            if grid.across is None
+            else listing(grid.across[i] for i in empty)
+        )
+        notices.append(f"Left out {counted(len(empty), 'observation')} with no values: {which}.")
+    return np.flatnonzero(some)
