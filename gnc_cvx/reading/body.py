@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from itertools import islice
 from typing import Any
 
@@ -55,9 +56,10 @@ def text_grid(
             block += b"" if block.endswith(b"\n") else b"\n"
             if delimiter == WHITESPACE:
                 block = b"".join(b" ".join(text.split()) + b"\n" for text in io.BytesIO(block))
-            frame = parsed(block, n_cells) if not re.search(rb"\n[#!]", b"\n" + block) else None
-            if frame is not None and frame.iloc[:, width:].isna().all(axis=None):
-                yield frame.iloc[:, :width], np.arange(line, line := line + len(frame))
+            commented = any(m in block and b"\n" + m in b"\n" + block for m in (b"#", b"!"))
+            frame = None if commented else parsed(block, n_cells)
+            if frame is not None and all(frame[j].isna().all() for j in range(width, n_cells)):
+                yield frame, np.arange(line, line := line + len(frame))
                 continue
             end, found = stream.tell(), []
             stream.seek(begin)
@@ -156,17 +158,16 @@ def _number_format(
     rows: list[Record], layout: Layout, delimiter: str, dialect: Dialect, data: bytes, start: int
 ) -> tuple[list[str], dict[int, str], str | None]:
     """Each column's decimal mark, the columns where it is in doubt, and what parts thousands."""
+    stream = io.BytesIO(data)
     for mark in (rb"\.(?<=\d\.)\d", rb",(?<=\d,)\d")[: 1 if delimiter == "," else 2]:
         # The first rows may all be whole numbers.
-        for found in islice(re.compile(mark).finditer(data, start), 20):
-            line = io.BytesIO(
-                data[
-                    data.rfind(b"\n", 0, found.start()) + 1 : data.find(b"\n", found.end()) + 1
-                    or None
-                ]
-            )
-            if len(rows) > 100 and b'"' not in line.getvalue():
-                rows = rows + [r for r in records(line, delimiter) if len(r.cells) >= layout.width]
+        for found in islice(
+            re.compile(mark).finditer(data, start), min(20, 10**5 // layout.width + 1)
+        ):
+            stream.seek(data.rfind(b"\n", 0, found.start()) + 1)
+            with suppress(InputError):  # it may start inside a quoted cell
+                late = islice(records(stream, delimiter), 1)
+                rows = rows + [record for record in late if len(record.cells) >= layout.width]
     columns = [
         [r.cells[j] for r in rows if r.cells[j] not in MISSING]
         for j in range(min(layout.width, 200))
@@ -197,7 +198,7 @@ def _number_format(
     gaps = (
         x.gap
         for j, cells in enumerate(columns)
-        for c in cells
+        for c in cells[:30]
         if marks[j] == marks[-1] and (x := number(c, marks[j]))
     )
     return marks, unsure, next(filter(None, gaps), None)

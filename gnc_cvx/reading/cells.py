@@ -10,7 +10,6 @@ _MISSING = "NA N/A n/a na #N/A NaN nan NAN -nan <NA> NULL null #NULL!"
 MISSING = frozenset(("", *_MISSING.split()))
 
 YES_NO = "yes or no"
-_BOOLEANS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
 
 def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -41,11 +40,15 @@ class Number(NamedTuple):
     gap: str | None = None  # between its thousands
 
 
+_WORDS = {word: Number(k % 2, YES_NO) for k, word in enumerate(("no", "yes", "false", "true"))}
+_WORDS |= dict.fromkeys(("inf", "infinity"), Number(float("inf")))
+
+
 def number(cell: str, decimal: str) -> Number | None:
+    if cell[:1].isalpha():
+        return _WORDS.get(cell.lower())
     if _PLAIN.fullmatch(cell) and (decimal == "." or "." not in cell):
         return Number(float(cell))
-    if cell.lower() in _BOOLEANS:
-        return Number(_BOOLEANS[cell.lower()], YES_NO)
     if cell[-1:] in (")", "-") and (minus := _ACCOUNTING.fullmatch(cell)):
         cell = "-" + (minus[1] or minus[2])
     found = _GRAMMARS[decimal].fullmatch(cell)

@@ -132,8 +132,10 @@ def _frame_grid(data: bytes, kind: str, dialect: Dialect) -> Grid:
         raise InputError(f"Cannot read the file as {kind} ({error}). Save it again.") from None
     names = None if isinstance(frame.columns, pd.RangeIndex) else [str(n).strip() for n in frame]
     marks = [dialect.decimal or "."] * frame.shape[1]
-    for j in (j for j, dtype in enumerate(frame.dtypes) if dtype.kind not in "iuf"):
-        column = frame.iloc[:, j]
+    for j in (j for j, dtype in enumerate(frame.dtypes) if dtype not in (float, int)):
+        if (column := frame.iloc[:, j]).dtype.kind in "iuf":
+            frame.isetitem(j, column.to_numpy(float, na_value=np.nan))
+            continue
         frame.isetitem(j, column.astype(str).where(column.notna(), ""))
         marks[j] = dialect.decimal or ".,"[decimal_mark(frame.iloc[:300, j]) == ","]
     grid = Grid.of(names, frame.shape, [(frame, np.arange(len(frame)) + 1)], marks, dialect)

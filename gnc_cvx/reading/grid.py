@@ -40,39 +40,22 @@ class Grid:
         # A numeric code is the same code however it is written: -99, -99.0 or -99,00.
         codes = [c.value for t in dialect.na if (c := number(t, ".,"["," in t])) and not c.unit]
         for frame, where in blocks:
-            part, plain = values[n : n + len(frame)], [t.kind in "iuf" for t in frame.dtypes]
-            part[:, plain] = frame.loc[:, plain].to_numpy(float, na_value=np.nan)
-            for j in np.flatnonzero(np.logical_not(plain)).tolist():
-                index, distinct = pd.factorize(frame.iloc[:, j])
-                texts = [*(str(t).strip().replace("\v", "\n") for t in distinct.tolist()), ""]
-                read = [None if t in missing else number(t, marks[j]) for t in texts]
-                part[:, j] = np.array([x.value if x else np.nan for x in read])[index]
-                odd = [
-                    bool(x.unit or t[0] == "(") if x else t not in missing
-                    for t, x in zip(texts, read, strict=True)
-                ]
-                rows = np.flatnonzero(np.array(odd)[index] & ~np.isin(part[:, j], codes))
-                units, written = np.array([[x and x.unit for x in read], texts], object)
-                cells.append(
-                    (n + rows, np.full(len(rows), j), written[index[rows]], units[index[rows]])
-                )
-                labels.get(j, []).append(written[index])
+            part = values[n : n + len(frame)]
+            for j, (_, column) in zip(range(shape[1]), frame.items(), strict=False):
+                if column.dtype.kind in "iuf":
+                    part[:, j] = column.array
+                    continue
+                part[:, j], texts, units, odd = _read(column, marks[j], missing)
+                rows = np.flatnonzero(odd & ~np.isin(part[:, j], codes))
+                cells.append((n + rows, np.full(len(rows), j), texts[rows], units[rows]))
+                labels.get(j, []).append(texts)
             for code in codes:
                 part[part == code] = np.nan
             lines[n : n + len(frame)], n = where, n + len(frame)
-        parts = zip(
-            ("row", "column", "text", "unit"),
-            map(np.concatenate, zip(*cells, strict=True)),
-            strict=True,
-        )
-        listed = pd.DataFrame({name: pd.Series(part, dtype=part.dtype) for name, part in parts})
-        return cls(
-            names,
-            values[:n],
-            lines[:n],
-            listed,
-            {j: np.concatenate(x) for j, x in labels.items() if x},
-        )
+        parts = (pd.Series(np.concatenate(x), dtype=x[0].dtype) for x in zip(*cells, strict=True))
+        listed = pd.DataFrame(dict(zip(("row", "column", "text", "unit"), parts, strict=True)))
+        written = {j: np.concatenate(texts) for j, texts in labels.items() if texts}
+        return cls(names, values[:n], lines[:n], listed, written)
 
     def by_column(self) -> Iterator[tuple[int, Indices, list[str], list[str | None]]]:
         """The rows, texts and units of each column that has listed cells."""
@@ -113,6 +96,18 @@ class Grid:
         return replace(
             grid, values=self.values[:, index], names=self.names and [self.names[j] for j in kept]
         )
+
+
+def _read(column: pd.Series, decimal: str, missing: frozenset[str]) -> list[np.ndarray]:
+    """Each cell's number, text and unit, and whether it is more than a plain number or a blank."""
+    index, distinct = pd.factorize(column)  # a blank is -1
+    texts = [*(str(text).strip().replace("\v", "\n") for text in distinct.tolist()), ""]
+    values, units = np.full(len(texts), np.nan), np.full(len(texts), None)
+    odd = np.array([text not in missing for text in texts])
+    for k in np.flatnonzero(odd).tolist():
+        if found := number(texts[k], decimal):
+            values[k], units[k], odd[k] = *found[:2], bool(found.unit) or texts[k][0] == "("
+    return [part[index] for part in (values, np.array(texts, object), units, odd)]
 
 
 def unique_names(names: list[str] | None, d: int, notices: list[str]) -> list[str]:

@@ -7,6 +7,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 from typing import IO, NamedTuple
 
 from ..base.errors import InputError
@@ -117,15 +118,15 @@ def find_delimiter(data: bytes) -> str:
 
     if declared := re.match(rb'"?sep=([ !#-~\t])"?\r?\n', data):  # Excel's convention
         return declared[1].decode()
-    # Only the start of a long line is needed, and its cells are too many to be told apart whole.
-    lines = zip(range(20_000), io.BytesIO(data), strict=False)
-    head = b"".join(_start(line) for _, line in lines)
+    lines = (line for line in io.BytesIO(data) if not line.startswith((b"# ", b"##", b"!")))
+    head = b"".join(map(_start, islice(lines, _SAMPLE)))
     merits = {delimiter: merit(delimiter) for delimiter in ("\t", ";", "|", ",", WHITESPACE)}
     return max(merits, key=merits.__getitem__) if any(merits.values()) else ","
 
 
 def _start(line: bytes) -> bytes:
-    if len(line) <= 50_000:
+    """Enough of a line to judge by."""
+    if len(line) <= 20_000:
         return line
-    part = line[:50_000].decode(errors="ignore").encode()
+    part = line[:20_000].decode(errors="ignore").encode()
     return part + b'"' * (part.count(b'"') % 2) + b"\n"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from itertools import compress, count
 
 import numpy as np
 
@@ -57,7 +58,7 @@ def the_table(grid: Grid, notices: list[str], *, observations: bool) -> Grid:
 
     grid = grid.part(rows=np.arange(end))
     for j, rows, texts, _ in grid.by_column() if observations else ():
-        k = next((k for k, text in enumerate(texts) if SUMMARY.fullmatch(text)), None)
+        k = next(compress(count(), map(SUMMARY.fullmatch, texts)), None)
         if k is None or not numbers[i := rows[k]]:
             continue
         # "Average" may be an answer, so this must be a column of labels, or the last row.
