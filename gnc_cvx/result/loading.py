@@ -14,21 +14,31 @@ from scipy import sparse
 from ..base.entries import Entries, Stored
 from ..base.errors import InputError, warn
 from ..base.matrices import Array, Indices, SparseSymmetric, Weights, read_only
-from ..certificate import Certificate, certificate_of
+from ..certificate import Certificate
 from ..certificate.cones import CONES, Constraint, Multipliers
-from ..certificate.constrained import constrained_certificate
 from ..correlation import Moments
+from ..options import Options
 from ..stage import Compact, Stage, Status
 from .estimate import Estimate, Resamples
 from .fit import Fit
 from .left_out import NOT_CHECKED, LeftOut
+from .nodes import MEASURES
+from .rechecking import check_weights, rechecked, require
 from .saving import BOUNDS, CONSTRAINED, FORMAT, VERSIONS, WITHOUT_C
 from .selection import Selection
 
+_HUGE = 1e300
+_SIZES: dict[str, Any] = {"low": 0, "high": math.inf}
+_ANY: dict[str, Any] = {"low": -math.inf, "high": math.inf, "nan": True}
+
+# The options that the first files lack.
+_ADDED = {"search", "remedies", "without", "constraints"}
+
 
 def load(path: str | os.PathLike[str]) -> Fit:
-    """Read what `Fit.save` or `gnc-cvx fit --out` wrote, checking its certificates anew.
+    """Read what `Fit.save` or `gnc-cvx fit --out` wrote, checking it anew.
 
+    The certificates are computed again, and so are the weights, from alpha and the stage before.
     A large fit is saved without its correlation matrix; a warning and a note then say that it
     could not be checked.
     """
@@ -36,7 +46,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
         record = json.loads(Path(path).read_bytes())
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    except ValueError as error:
+    except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not JSON, or is cut short ({error}).") from None
     if not isinstance(record, dict) or record.get("format") != FORMAT:
         raise InputError(f"{path} is not a saved fit. Load the fit.json from --out or Fit.save.")
@@ -46,134 +56,175 @@ def load(path: str | os.PathLike[str]) -> Fit:
             f"{VERSIONS[-1]}. Upgrade gnc_cvx."
         )
     try:
-        fit = _fit(record)
-    except (LookupError, TypeError, ValueError, AttributeError) as error:
-        raise InputError(f"{path} is damaged ({error!r}). Restore it, or fit again.") from None
+        with np.errstate(all="ignore"):
+            fit = _fit(record)
+    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
+        fault = f"it lacks {error}" if isinstance(error, KeyError) else str(error)[:300].rstrip(".")
+        raise InputError(f"{path} is damaged ({fault}). Restore it, or fit again.") from None
     if version == WITHOUT_C:
         warn(NOT_CHECKED)
     return fit
 
 
-def _floats(values: Any, *shape: int) -> Array:
-    return np.array(values, dtype=np.float64).reshape(shape)
+def _floats(
+    values: Any, *shape: int, low: float = -_HUGE, high: float = _HUGE, nan: bool = False
+) -> Array:
+    array = np.array(values, dtype=np.float64).reshape(shape)
+    usable = (low <= array) & (array <= high) | (np.isnan(array) & nan)
+    require(usable.all(), "a number is missing or out of range")
+    return array
+
+
+def _number(value: Any, **limits: Any) -> float:
+    return float(_floats(value, **limits))
+
+
+def _count(value: Any, least: int = 0, end: int = 2**53) -> int:
+    require(type(value) is int and least <= value < end, f"{value!r} is not a possible count")
+    return int(value)
+
+
+def _texts(values: Any) -> tuple[str, ...]:
+    require(isinstance(values, list) and all(isinstance(v, str) for v in values), "text is missing")
+    "".join(values).encode()  # JSON allows halves of characters
+    return tuple(values)
 
 
 def _pairs(pairs: Any, d: int) -> Indices:
     """Checked, because compiled code trusts them."""
     rows, cols = array = np.array(pairs, dtype=np.int64).reshape(2, -1)
-    if not ((rows >= 0) & (rows < cols) & (cols < d)).all() or len(set(rows * d + cols)) < len(
-        rows
-    ):
-        raise ValueError("an entry is repeated or lies outside the upper triangle")
+    inside = ((rows >= 0) & (rows < cols) & (cols < d)).all()
+    once = len(np.unique(rows * d + cols)) == len(rows)
+    require(inside and once, "an entry is repeated or lies outside the upper triangle")
     return array
 
 
-def _entries(record: dict[str, Any], d: int) -> tuple[Indices, Indices, Array]:
+def _entries(record: dict[str, Any], d: int, **limits: Any) -> tuple[Indices, Indices, Array]:
     rows, cols = _pairs([record["rows"], record["cols"]], d)
-    return rows, cols, _floats(record["values"], len(rows))
+    return rows, cols, _floats(record["values"], len(rows), **limits)
 
 
-def _sparse(record: dict[str, Any], d: int) -> SparseSymmetric:
-    return SparseSymmetric(_floats(record["diagonal"], d), *_entries(record, d))
+def _sparse(record: dict[str, Any], d: int, **limits: Any) -> SparseSymmetric:
+    return SparseSymmetric(_floats(record["diagonal"], d), *_entries(record, d, **limits))
 
 
 def _constraint(record: dict[str, Any], d: int) -> Constraint:
-    b, values = (np.array(record[key], dtype=np.float64) for key in ("b", "values"))
-    if record["cone"] not in CONES or not np.isfinite(b.sum() + values.sum()):
-        raise ValueError("a constraint is of no known kind, or is not finite")
+    b, values = _floats(record["b"], *np.shape(record["b"])), _floats(record["values"], -1)
+    require(record["cone"] in CONES, "a constraint is of no known kind")
     places = tuple(np.array(record[key], dtype=np.int64) for key in ("rows", "cols"))
     return Constraint(record["cone"], sparse.csr_array((values, places), (b.size, d * d)), b)
-
-
-def _bears_out(C: Entries, matrices: Compact, tol: float) -> bool:
-    """Without C, all that can be asked is that each pair by itself is positive definite."""
-    psi, weights, _, multipliers = matrices
-    if isinstance(C, LeftOut):
-        positive = np.isfinite(psi.diagonal).all() and psi.diagonal.min() > 0
-        return bool(positive and (np.abs(psi.scaled(psi.diagonal**-0.5).values) < 1).all())
-    if multipliers is None:
-        found = certificate_of(C.dense(), weights, psi)
-    else:
-        found = constrained_certificate(C.dense(), weights, psi, multipliers)
-    # Another machine rounds differently, so this asks for less than the fit did.
-    holds = found.kkt <= 2 * tol + 1e-13 * np.abs(psi.diagonal).sum() and found.delta < 1
-    return found.objective < math.inf and (holds or tol == math.inf)
 
 
 def _stage(
     record: dict[str, Any], C: Entries, tol: float, constraints: tuple[Constraint, ...]
 ) -> Stage:
     d, base = len(C), record["weights"]["base"]
-    base = _floats(base, d, d) if isinstance(base, list) else float(base)
-    psi, weights = _sparse(record["solution"], d), Weights(d, base, *_entries(record["weights"], d))
-    raw = None if record["raw_solution"] is None else _floats(record["raw_solution"], d, d)
-    multipliers = None
+    base = _floats(base, d, d, **_SIZES) if isinstance(base, list) else _number(base, **_SIZES)
+    weights = Weights(d, base, *_entries(record["weights"], d, **_SIZES))
+    psi, raw, multipliers = _sparse(record["solution"], d), record["raw_solution"], None
+    require(psi.values.all(), "an edge is zero")
+    raw = None if raw is None else _floats(raw, d, d, **_ANY)
     if constraints:
         both = zip(constraints, record["multipliers"], strict=True)
-        multipliers = Multipliers(constraints, tuple(_floats(y, *c.b.shape) for c, y in both))
+        values = tuple(_floats(y, *c.b.shape, **_ANY) for c, y in both)
+        multipliers = Multipliers(constraints, values)
     status, matrices = Status(record["status"]), Compact(psi, weights, raw, multipliers)
-    if not _bears_out(C, matrices, tol if status is Status.OPTIMAL else math.inf):
-        raise ValueError("a stage's matrix does not bear out its certificate")
-    undecided = None if record["undecided"] is None else _pairs(record["undecided"], d)
-    objective, gap, kkt, bound, delta = (float(record[name]) for name in BOUNDS)
     present = _pairs(record["proved_present"], d)
-    violation = float(record.get("infeasibility", 0.0))
-    certificate = Certificate(objective, gap, kkt, bound, delta, d, present, undecided, violation)
-    return Stage(status, certificate, record["n_iter"], record["seconds"], matrices)
+    undecided = None if record["undecided"] is None else _pairs(record["undecided"], d)
+    if undecided is None:
+        require(not present.size, "a pair is both proved and undecided")
+    else:
+        _pairs(np.hstack((present, undecided)), d)
+    objective = _number(record["objective"], high=math.inf)
+    gap, kkt, bound, delta = (_number(record[name], **_SIZES) for name in BOUNDS[1:])
+    violation = _number(record.get("infeasibility", 0.0), **_SIZES)
+    claimed = Certificate(objective, gap, kkt, bound, delta, d, present, undecided, violation)
+    certificate = rechecked(C, matrices, claimed, tol if status is Status.OPTIMAL else math.inf)
+    return Stage(
+        status, certificate, _count(record["n_iter"]), _number(record["seconds"]), matrices
+    )
 
 
-def _correlations(record: dict[str, Any], d: int) -> Entries:
-    if record["format_version"] == WITHOUT_C:
-        return LeftOut(d, float(record["largest_correlation"]))
-    values, C = _floats(record["correlation"], d * (d + 1) // 2), np.empty((d, d))
-    upper = np.triu_indices(d)
-    C[upper] = C.T[upper] = values
-    return Stored(C)
+def _moments(record: dict[str, Any]) -> Moments:
+    names = _texts(record["names"])
+    require(len(set(names)) == len(names) > 0, "the names are absent or repeated")
+    scale, C = _floats(record["scale"], d := len(names), low=1e-160, high=1e160), None
+    if record["format_version"] != WITHOUT_C:
+        values = _floats(record["correlation"], d * (d + 1) // 2)
+        C, upper = np.empty((d, d)), np.triu_indices(d)
+        C[upper] = C.T[upper] = values
+        require(np.allclose(C.diagonal(), 1), "the correlation matrix lacks its unit diagonal")
+    n, effective = record["n_samples"], record["n_effective"]
+    return Moments(
+        LeftOut(d, _number(record["largest_correlation"], nan=True)) if C is None else Stored(C),
+        scale,
+        names,
+        None if n is None else _count(n, 1),
+        None if effective is None else _number(effective, low=0),
+        _texts(record["data_notes"]),
+        _number(record["repair_distance"], low=0),
+        aside=tuple(_count(j, 0, d) for j in record.get("set_aside", ())),
+    )
+
+
+def _options(record: dict[str, Any], d: int) -> dict[str, Any]:
+    options = {name: math.inf if value == "inf" else value for name, value in record.items()}
+    require(options.keys() >= Options().record().keys() - _ADDED, "an option is missing")
+    # A function or a splitter was stored by name.
+    named = {k for k in ("solver", "penalty", "cv", "constraints") if str(options.get(k))[0] == "<"}
+    Options.of({name: value for name, value in options.items() if name not in named})
+    if options["penalty_factor"] is not None:
+        options["penalty_factor"] = read_only(_floats(options["penalty_factor"], d, d, **_SIZES))
+    if "without" in options:
+        options["without"] = _texts(options["without"])
+    return options
+
+
+def _selection(record: dict[str, Any]) -> Selection:
+    statuses = _texts(record["statuses"])
+    alphas, scores = (_floats(record[key], len(statuses), **_ANY) for key in ("alphas", "scores"))
+    n_edges = tuple(None if n is None else _count(n) for n in record["n_edges"])
+    require(len(n_edges) == len(statuses), "the path is incomplete")
+    index = None if record["index"] is None else _count(record["index"], 0, len(statuses))
+    criterion, explanation = _texts([record["criterion"], record["explanation"]])
+    columns = tuple(alphas.tolist()), tuple(scores.tolist()), n_edges, statuses
+    return Selection(criterion, *columns, index, explanation)
+
+
+def _resamples(record: dict[str, Any], d: int, n_edges: int) -> Resamples:
+    nodes, coefficient = record.get("node_interval"), record.get("cs_coefficient")
+    return Resamples(
+        _count(record["n_resamples"]),
+        _count(record["n_no_solution"]),
+        _count(record["n_uncertified"]),
+        _sparse(record["frequency"], d, low=0, high=1, nan=True),
+        _floats(record["interval"], 2, n_edges, nan=True),
+        None if nodes is None else _floats(nodes, 2, len(MEASURES), d, nan=True),
+        None if coefficient is None else _number(coefficient, low=0, high=1),
+    )
 
 
 def _fit(record: dict[str, Any]) -> Fit:
-    names, options = tuple(record["names"]), record["options"]
-    d = len(names)
-    C = _correlations(record, d)
-    moments = Moments(
-        C,
-        _floats(record["scale"], d),
-        names,
-        record["n_samples"],
-        record["n_effective"],
-        tuple(record["data_notes"]),
-        record["repair_distance"],
-        aside=tuple(record.get("set_aside", ())),
-    )
-    if options["penalty_factor"] is not None:
-        options["penalty_factor"] = read_only(_floats(options["penalty_factor"], d, d))
-    if "without" in options:
-        options["without"] = tuple(options["without"])
-    options = {
-        name: math.inf if isinstance(v, str) and v == "inf" else v for name, v in options.items()
-    }
+    moments, alpha = _moments(record), _number(record["alpha"], low=0)
+    C, d = moments.C, len(moments.names)
+    options = _options(record["options"], d)
+    require(options["min_eigenvalue"] or not moments.repair_distance, "a repair has no cause")
     listed = record["constraints"] if record["format_version"] == CONSTRAINED else ()
     constraints = tuple(_constraint(each, d) for each in listed)
+    require(len(record["stages"]) == options["n_stages"], "a stage is missing")
     stages = tuple(_stage(stage, C, options["tol"], constraints) for stage in record["stages"])
-    if len(stages) != options["n_stages"]:
-        raise ValueError("a stage is missing")
-    refit = record["refit"] and _stage(record["refit"], C, options["tol"], constraints)
-    selection, stability = record["selection"], record["stability"]
-    if selection:
-        selection["scores"] = [float(score) for score in selection["scores"]]
-        for key in ("alphas", "scores", "n_edges", "statuses"):
-            selection[key] = tuple(selection[key])
-        selection = Selection(**selection)
-    if stability:
-        counts = (stability[key] for key in ("n_resamples", "n_no_solution", "n_uncertified"))
-        total, unsolved, uncertified = counts
-        frequency, interval = (
-            _sparse(stability["frequency"], d),
-            _floats(stability["interval"], 2, -1),
-        )
-        nodes, coefficient = stability.get("node_interval"), stability.get("cs_coefficient")
-        nodes = nodes and _floats(nodes, 2, 3, d)
-        stability = Resamples(total, unsolved, uncertified, frequency, interval, nodes, coefficient)
-    remarks = tuple(record.get("remarks", ()))
-    parts = refit, selection, stability, remarks, record.get("ordinary", False)
-    return Fit(Estimate(record["alpha"], stages, moments, options, *parts))
+    refit, selection, stability = (record[key] for key in ("refit", "selection", "stability"))
+    require(
+        (refit is not None) == bool(options["refit"] or options.get("search")),
+        "the refit is not as the options say",
+    )
+    refit = None if refit is None else _stage(refit, C, options["tol"], constraints)
+    check_weights(stages, refit, alpha, options)
+    selection = None if selection is None else _selection(selection)
+    stability = (
+        None if stability is None else _resamples(stability, d, (refit or stages[-1]).n_edges)
+    )
+    remarks, ordinary = _texts(record.get("remarks", [])), record.get("ordinary") is True
+    return Fit(
+        Estimate(alpha, stages, moments, options, refit, selection, stability, remarks, ordinary)
+    )

@@ -18,6 +18,7 @@ from ..certificate.bounds import listed_pairs
 from ..certificate.cones import Constraint
 from ..stage import Stage, compact
 from .estimate import Estimate
+from .left_out import LeftOut
 
 FORMAT = "gnc_cvx.fit"
 WITH_C, WITHOUT_C, CONSTRAINED = VERSIONS = 1, 2, 3  # the format versions
@@ -52,7 +53,8 @@ def summary(fit: Estimate) -> dict[str, Any]:
 def as_json(fit: Estimate) -> str:
     moments, resampled = fit.moments, fit.stability
     d = len(fit.names)
-    version = CONSTRAINED if fit.constraints else WITHOUT_C if d > matrices.LARGE else WITH_C
+    large = d > matrices.LARGE or isinstance(moments.C, LeftOut)
+    version = CONSTRAINED if fit.constraints else WITHOUT_C if large else WITH_C
     record: dict[str, Any] = {
         "format": FORMAT,
         "format_version": version,

@@ -1,5 +1,8 @@
 import dataclasses
 import json
+import pickle
+import random
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +10,7 @@ import pytest
 
 import gnc_cvx as gnc
 from gnc_cvx.result.estimate import Estimate
+from validation.datasets import SHARED
 
 from ..problems import sample
 
@@ -71,6 +75,11 @@ def test_a_file_of_format_1_opens_whole(tmp_path):
         (lambda r: r.pop("scale"), "damaged"),
         (lambda r: r["stages"][0]["solution"]["cols"].__setitem__(0, 99), "outside"),
         (lambda r: r["stages"][0]["solution"]["values"].__setitem__(0, 0.01), "bear out"),
+        (lambda r: r["stages"][-1].update(proved_present=[[0], [3]]), "bear out"),
+        (lambda r: r["stages"][-1].update(objective=0.0), "bear out"),
+        (lambda r: r.update(alpha=0.01), "follow from alpha"),
+        (lambda r: r["options"].update(gamma=30.0), "stage 2 do not follow"),
+        (lambda r: r.update(stages=[]) or r["options"].update(n_stages=0), "n_stages"),
     ],
 )
 def test_a_damaged_file_is_refused(tmp_path, damage, cause):
@@ -78,4 +87,75 @@ def test_a_damaged_file_is_refused(tmp_path, damage, cause):
     damage(record)
     (tmp_path / "fit.json").write_text(json.dumps(record))
     with pytest.raises(gnc.InputError, match=cause):
+        gnc.load(tmp_path / "fit.json")
+
+
+def test_a_bound_that_claims_too_much_is_worked_out_again(tmp_path, frame):
+    gnc.fit(frame, 0.05, tol=1e-3).save(tmp_path / "fit.json")
+    record = json.loads((tmp_path / "fit.json").read_text())
+    honest, record["stages"][0]["error_bound"] = record["stages"][0]["error_bound"], 0.0
+    (tmp_path / "fit.json").write_text(json.dumps(record))
+    bound = gnc.load(tmp_path / "fit.json").stages[0].certificate.error_bound
+    assert bound == pytest.approx(honest, rel=0.5, abs=0)
+
+
+def test_the_shared_edited_files_are_refused(shared):
+    files = list((SHARED / "cases" / "saved").iterdir())
+    assert len(files) == 6
+    for file in files:
+        with pytest.raises(gnc.InputError, match="damaged"):
+            gnc.load(file)
+
+
+ODD = [None, True, -1, 0, 1, 3, 10**30, 10**400, 0.5, -1e308, 1e-320, "nan", "inf", "", "<f>"]
+ODD += [[], [[]], [1], {}, "\ud800"]
+
+
+def damaged(text, rng):
+    parent = record = json.loads(text)
+    while True:
+        key = rng.choice(list(parent) if isinstance(parent, dict) else range(len(parent)))
+        if not (parent[key] and isinstance(parent[key], list | dict)) or rng.random() < 0.15:
+            break
+        parent = parent[key]
+    if rng.random() < 0.2:
+        del parent[key]
+    else:
+        parent[key] = rng.choice(ODD)
+    return json.dumps(record)
+
+
+@pytest.mark.filterwarnings("ignore::gnc_cvx.DataWarning")
+def test_whatever_loads_can_be_used(tmp_path, frame, monkeypatch):
+    path, rng, texts = tmp_path / "fit.json", random.Random(0), [STORED.read_text()]
+    for fit in (
+        gnc.learn(frame, n_resamples=2),
+        gnc.fit(frame, 2.0, penalty_factor=np.ones((5, 5)), min_eigenvalue=0.5),
+        gnc.fit(frame, 0.2, n_stages=2, solver="cvxpy", constraints=lambda P: [P << 3 * np.eye(5)]),
+    ):
+        fit.save(path)
+        texts.append(path.read_text())
+    with monkeypatch.context() as patch:
+        patch.setattr("gnc_cvx.base.matrices.LARGE", 3)
+        gnc.load(STORED).save(path)
+    outcomes = []
+    for text in [*texts, path.read_text()] * 100:
+        path.write_text(damaged(text, rng))
+        try:
+            fit = gnc.load(path)
+        except gnc.InputError:
+            outcomes.append(False)
+            continue
+        with warnings.catch_warnings(action="error", category=RuntimeWarning):
+            assert np.isfinite([fit.precision, fit.covariance, fit.partial_correlation]).all()
+            assert str(fit).encode() and len(fit.nodes) == len(fit.to_networkx())
+            assert fit.selection is None or len(fit.selection.table) == len(fit.selection.alphas)
+            pickle.loads(pickle.dumps(fit)).save(path)
+        outcomes.append(gnc.load(path).n_edges == fit.n_edges == len(fit.edges))
+    assert 0.1 < np.mean(outcomes) < 0.7
+
+
+def test_deep_nesting_is_refused(tmp_path):
+    (tmp_path / "fit.json").write_text("[" * 10**5)
+    with pytest.raises(gnc.InputError, match="not JSON"):
         gnc.load(tmp_path / "fit.json")

@@ -1,0 +1,111 @@
+"""What `load` works out again, so as not to take a file's word for it. A fault is a ValueError."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from ..base.entries import Entries
+from ..base.matrices import Array, Indices, SparseSymmetric, Weights
+from ..certificate import Certificate, certificate_of
+from ..certificate.blocks import of_blocks
+from ..certificate.bounds import OPTIMAL_DELTA, listed_pairs
+from ..certificate.constrained import constrained_certificate
+from ..certificate.factor import Factor
+from ..certificate.pattern import Pattern
+from ..penalties import PENALTIES, first_weights, next_weights, reweighting
+from ..stage import Compact, Stage, compact
+from .left_out import LeftOut
+
+_MOST_STEPS = 2e7  # of a sparse factorisation
+
+
+def require(holds: Any, fault: str) -> None:
+    if not holds:
+        raise ValueError(fault)
+
+
+def rechecked(C: Entries, matrices: Compact, claimed: Certificate, tol: float) -> Certificate:
+    """`claimed` if it is what the matrices give, up to rounding, and otherwise what they do give.
+
+    `tol` is infinite for a stage that is not called optimal.
+    """
+    psi, weights, _, multipliers = matrices
+    fault, (present, _) = (
+        "a stage's matrix does not bear out its certificate",
+        listed_pairs(claimed),
+    )
+    require(psi.at(*present).all(), fault)
+    if isinstance(C, LeftOut):
+        require(_may_be_definite(psi) and (claimed.is_optimal(tol) or tol == math.inf), fault)
+        return claimed
+    if multipliers is None:
+        found = _by_blocks(C.dense(), weights.dense(), psi)
+    else:
+        found = constrained_certificate(C.dense(), weights, psi, multipliers)
+    # Another machine rounds differently, so this asks for less than the fit did.
+    size = float(np.abs(psi.diagonal).sum())
+    noise = 1e-13 * size
+    holds = found.kkt <= 2 * tol + noise and found.delta <= 2 * OPTIMAL_DELTA
+    require(found.objective < math.inf and (holds or tol == math.inf), fault)
+    require(abs(found.objective - claimed.objective) <= 1e-6 * size, fault)
+    slack = {"kkt": noise, "gap": noise, "delta": noise, "error_bound": noise * size}
+    modest = all(getattr(found, k) <= 2 * getattr(claimed, k) + x for k, x in slack.items())
+    modest &= claimed.infeasibility >= found.infeasibility / 2 - noise
+    modest &= not (claimed.proved_present & ~found.proved_present).any()
+    modest &= not (claimed.proved_absent & ~found.proved_absent).any()
+    require(not (claimed.proved_absent & found.proved_present).any(), fault)
+    return claimed if modest else found
+
+
+def _by_blocks(C: Array, L: Array, psi: SparseSymmetric) -> Certificate:
+    """As the solver does, since the bounds of each block are tighter than those of the whole."""
+    dense = psi.dense()
+    count, labels = connected_components((np.abs(C) > L) | (dense != 0), directed=False)
+
+    def block(variables: Indices) -> tuple[Indices, Certificate]:
+        at = np.ix_(variables, variables)
+        weights = Weights.of(len(variables), L[at])
+        return variables, certificate_of(C[at], weights, SparseSymmetric.from_dense(dense[at]))
+
+    return of_blocks(len(C), [block(np.flatnonzero(labels == k)) for k in range(count)])
+
+
+def _may_be_definite(psi: SparseSymmetric) -> bool:
+    """Where a factorisation would take too long, each pair is checked by itself."""
+    d = len(psi.diagonal)
+    if psi.diagonal.min() <= 0 or (np.abs(psi.scaled(psi.diagonal**-0.5).values) >= 1).any():
+        return False
+    if (pattern := Pattern.of(d, psi.rows, psi.cols, _MOST_STEPS)) is None:
+        return True
+    places = pattern.places(psi.rows, psi.cols)
+    return Factor.of(pattern, places, np.append(psi.diagonal, psi.values)) is not None
+
+
+def check_weights(
+    stages: tuple[Stage, ...], refit: Stage | None, alpha: float, options: dict[str, Any]
+) -> None:
+    """Each stage's weights must follow from alpha and the stage before."""
+    factor, penalty = options["penalty_factor"], options["penalty"]
+    first = expected = first_weights(compact(stages[0]).weights.size, alpha, factor)
+    # A user's function is not stored. All that is known of it is that it only lowers weights.
+    w = reweighting(penalty if penalty in PENALTIES else "l1", alpha, options["gamma"])
+    for number, stage in enumerate(stages, 1):
+        psi, weights, *_ = compact(stage)
+        rows, cols = np.append(weights.rows, expected.rows), np.append(weights.cols, expected.cols)
+        given, due = weights.at(rows, cols), expected.at(rows, cols)
+        if penalty not in PENALTIES and number > 1:
+            due = np.minimum(given, due)
+        pairs = ((given, due), (weights.base, first.base))
+        holds = all(np.shape(a) == np.shape(b) and np.allclose(a, b, 1e-9, 1e-12) for a, b in pairs)
+        require(holds, f"the weights of stage {number} do not follow from alpha")
+        expected = next_weights(first, psi, alpha, w, factor)
+    if refit is not None:
+        weights = compact(refit).weights
+        free = SparseSymmetric(psi.diagonal, weights.rows, weights.cols, weights.values)
+        same = options.get("search") or set(free.codes()) == set(psi.codes())
+        unpenalised = np.all(weights.base == np.inf) and not weights.values.any()
+        require(same and unpenalised, "the refit is not the unpenalised fit on the graph")
