@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import inspect
+import numbers
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -9,11 +11,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.covariance import EmpiricalCovariance
+from sklearn.model_selection import GroupKFold, check_cv
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .base import checks
 from .base.errors import InputError, warn
 from .correlation.columns import standardise
+from .correlation.data import frame_values
 from .correlation.moments import RANKS
 from .fitting import fit_covariance, fit_table
 from .options import EBIC_GAMMA, Options
@@ -90,15 +94,23 @@ class GraphicalNonconvex(EmpiricalCovariance):
         """The base class asks; the sparse precision is the point, so it is always kept."""
         return True
 
-    def fit(self, X: ArrayLike, y: None = None) -> Self:
-        """Fit to X of shape (n, d); `y` is ignored."""
-        options = self.get_params(deep=False)
+    def fit(self, X: ArrayLike, y: None = None, groups: ArrayLike | None = None) -> Self:
+        """Fit to X of shape (n, d); `y` is ignored. Cross-validation keeps `groups` together."""
+        # A subclass may have other parameters, and fewer of these.
+        options = {name: getattr(self, name, p.default) for name, p in _PARAMETERS.items()}
         alpha, covariance = options.pop("alpha"), options.pop("covariance")
         n_samples = options.pop("n_samples")
         if covariance is not None:
             checks.choice("covariance", covariance, ["precomputed"], ", or None")
-        values = validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan")
-        table = pd.DataFrame(values, columns=X.columns) if hasattr(X, "columns") else values
+        table = values = self._values(X, reset=True)
+        if isinstance(X, pd.DataFrame):
+            table = X  # whose types say which columns are items
+        elif hasattr(X, "columns"):
+            table = pd.DataFrame(values, columns=X.columns)
+        if groups is not None and alpha is None and options["criterion"] == "cv":
+            options["cv"] = _grouped(options["cv"], values, groups)
+        elif groups is not None:
+            warn("groups was not used. It is for criterion='cv', with no alpha.", UserWarning)
         units = np.ones(values.shape[1])
         if covariance is None:
             if n_samples is not None:
@@ -117,11 +129,53 @@ class GraphicalNonconvex(EmpiricalCovariance):
         self.n_iter_ = max(1, sum(stage.n_iter for stage in self.result_.stages))
         return self
 
+    def score(self, X_test: ArrayLike, y: None = None) -> float:
+        """The mean Gaussian log-likelihood of the rows, each on the variables that it has."""
+        distances, normalisers = self._marginals(X_test)
+        return float(-np.mean(distances + normalisers) / 2)
+
+    def mahalanobis(self, X: ArrayLike) -> np.ndarray:
+        """Each row's squared distance from `location_`, on the variables that it has."""
+        return self._marginals(X)[0]
+
+    def _marginals(self, X: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's squared distance, and log det of 2π times its variables' covariance."""
+        P, centred = self.get_precision(), self._values(X, reset=False) - self.location_
+        absent = np.isnan(centred)
+        centred[absent] = 0.0
+        pull = centred @ P
+        distances = np.sum(pull * centred, axis=1)
+        normalisers = np.sum(~absent, axis=1) * np.log(2 * np.pi) - np.linalg.slogdet(P)[1]
+        # Marginalising out the blanks takes the Schur complement of their block of P.
+        for i in np.flatnonzero(absent.any(axis=1)):
+            block, part = P[np.ix_(absent[i], absent[i])], pull[i, absent[i]]
+            distances[i] -= part @ np.linalg.solve(block, part)
+            normalisers[i] += np.linalg.slogdet(block)[1]
+        return np.maximum(distances, 0.0), normalisers
+
+    def _values(self, X: Any, *, reset: bool) -> np.ndarray:
+        """scikit-learn's checks would drop a mask, and refuse answers in words."""
+        if np.ma.isMaskedArray(X):
+            X = checks.floats("X", X)
+        elif isinstance(X, pd.DataFrame) and any(getattr(t, "ordered", False) for t in X.dtypes):
+            ordinal = getattr(self, "correlation", None) in ("auto", "polychoric")
+            X = pd.DataFrame(frame_values(X, ordinal), columns=X.columns)
+        return validate_data(self, X, reset=reset, dtype=np.float64, ensure_all_finite="allow-nan")
+
     def get_precision(self) -> np.ndarray:
         check_is_fitted(self)
         return self.precision_
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = self.get_params(deep=False)["missing"] != "error"
+        tags.input_tags.allow_nan = getattr(self, "missing", None) != "error"
         return tags
+
+
+_PARAMETERS = dict(inspect.signature(GraphicalNonconvex).parameters)
+
+
+def _grouped(cv: Any, X: np.ndarray, groups: ArrayLike) -> Any:
+    if cv is None or isinstance(cv, numbers.Integral):
+        cv = GroupKFold(checks.count("cv", Options.cv if cv is None else cv, 2))
+    return list(check_cv(cv).split(X, None, groups))

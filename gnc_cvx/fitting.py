@@ -188,6 +188,10 @@ def learning(options: Mapping[str, Any]) -> dict[str, Any]:
 def fit_table(X: ArrayLike, alpha: float | None, options: Options) -> tuple[Fit, Data]:
     """The fit, and the table as it was used."""
     alpha, deadline = _checked_alpha(alpha), _deadline(options)
+    if options.cv != Options.cv and (alpha is not None or options.criterion != "cv"):
+        warn(
+            "cv was not used. To cross-validate, set criterion='cv' and give no alpha.", UserWarning
+        )
     with using(options.n_jobs):
         problem = from_data(X, alpha, options, deadline)
         assert problem.data is not None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -14,6 +14,7 @@ from .base.deadline import NEVER, Deadline
 from .base.errors import InputError, counted
 from .base.matrices import read_only
 from .base.option import option
+from .base.splits import Splits
 from .correlation import CORRELATIONS
 from .penalties import PENALTIES, WeightFunction, checked_gamma
 from .solvers import SolverOptions, Stated
@@ -66,6 +67,9 @@ class Options(SolverOptions):
     progress: bool | None = None
 
     def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if isinstance(value, np.generic):
+                object.__setattr__(self, name, value.item())
         super().__post_init__()
         object.__setattr__(self, "gamma", checked_gamma(self.penalty, self.gamma))
         checks.count("n_stages", self.n_stages)
@@ -91,7 +95,13 @@ class Options(SolverOptions):
             )
         if self.min_eigenvalue is not None:
             checks.number("min_eigenvalue", self.min_eigenvalue, 0, 1)
-        if not hasattr(self.cv, "split"):
+        if self.cv is None:
+            object.__setattr__(self, "cv", Options.cv)
+        elif isinstance(self.cv, Iterable) and not hasattr(self.cv, "split"):
+            object.__setattr__(self, "cv", Splits(self.cv))
+        elif isinstance(self.cv, str) or not (
+            isinstance(self.cv, Splits) or hasattr(self.cv, "split")
+        ):
             checks.count("cv", self.cv, 2)
         if isinstance(self.random_state, np.random.Generator | np.random.RandomState):
             object.__setattr__(self, "random_state", int.from_bytes(self.random_state.bytes(4)))
@@ -146,8 +156,6 @@ class Options(SolverOptions):
         def plain(value: Any) -> Any:
             if value is None or isinstance(value, str | int | float | tuple | np.ndarray):
                 return value
-            if isinstance(value, np.generic):
-                return value.item()
             if isinstance(value, Stated):
                 return f"<{counted(len(value.constraints), 'constraint')}>"
             return f"<{getattr(value, '__name__', type(value).__name__)}>"

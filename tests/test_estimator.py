@@ -1,15 +1,17 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import multivariate_normal
 from sklearn.covariance import GraphicalLasso
 from sklearn.datasets import load_wine
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.model_selection import GridSearchCV, cross_val_score
+from sklearn.model_selection import GridSearchCV, GroupKFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
+import gnc_cvx as gnc
 from gnc_cvx import GraphicalNonconvex
 
 
@@ -48,3 +50,64 @@ def test_in_a_pipeline_a_search_and_a_discriminant(frame):
     assert search.best_params_ == {"graphicalnonconvex__alpha": 0.15}
     lda = LinearDiscriminantAnalysis(solver="lsqr", covariance_estimator=GraphicalNonconvex(0.2))
     assert cross_val_score(lda, *load_wine(return_X_y=True)).mean() > 0.9
+
+
+@pytest.mark.filterwarnings("ignore::gnc_cvx.DataWarning")
+def test_each_row_is_scored_on_the_variables_that_it_has(frame):
+    absent = np.random.default_rng(0).random(frame.shape) < 0.15
+    X, masked = frame.mask(absent).to_numpy(), np.ma.array(frame.mask(absent, -9999), mask=absent)
+    model = GraphicalNonconvex(0.2).fit(masked)
+    assert_allclose(model.precision_, GraphicalNonconvex(0.2).fit(X).precision_)
+    densities, distances = [], []
+    for row, has in zip(X - model.location_, ~absent, strict=True):
+        S = model.covariance_[np.ix_(has, has)]
+        densities.append(multivariate_normal(cov=S).logpdf(row[has]))
+        distances.append(row[has] @ np.linalg.solve(S, row[has]))
+    for given in (X, masked):
+        assert_allclose(model.score(given), np.mean(densities))
+        assert_allclose(model.mahalanobis(given), distances)
+    search = GridSearchCV(GraphicalNonconvex(), {"alpha": [0.99, 0.15]}, cv=3).fit(X)
+    assert search.best_params_ == {"alpha": 0.15}
+
+
+@pytest.mark.filterwarnings("ignore::gnc_cvx.DataWarning")
+def test_groups_and_listed_splits(frame):
+    def scores(X, cv, groups=None):
+        model = GraphicalNonconvex(criterion="cv", cv=cv, missing="drop").fit(X, groups=groups)
+        return model.result_.selection.scores
+
+    groups = np.arange(120) // 10
+    splits = list(GroupKFold(3).split(frame, groups=groups))
+    listed = scores(frame, splits)
+    assert listed == scores(frame, GroupKFold(3), groups) == scores(frame, 3, groups)
+    assert listed != scores(frame, 3) and scores(frame, None) == scores(frame, 5)
+    # The splits number the caller's rows, also when some are dropped.
+    longer = np.vstack([np.full((2, 5), np.nan), frame])
+    assert_allclose(scores(longer, [(train + 2, test + 2) for train, test in splits]), listed)
+    for cv in ([], [(1, 2)], [([0, 1], [500])], "five"):
+        with pytest.raises(ValueError, match="cv"):
+            scores(frame, cv)
+
+
+def test_what_goes_unused_draws_a_warning(frame):
+    with pytest.warns(UserWarning, match="cv was not used"):
+        GraphicalNonconvex(cv=3).fit(frame)
+    with pytest.warns(UserWarning, match="groups was not used"):
+        GraphicalNonconvex(0.2).fit(frame, groups=np.arange(120) % 4)
+
+
+def test_a_subclass_with_its_own_parameters(frame):
+    class Lasso(GraphicalNonconvex):
+        def __init__(self, alpha=0.2, label="mine"):
+            super().__init__(alpha, n_stages=1)
+            self.label = label
+
+    best = GridSearchCV(Lasso(), {"alpha": [0.99, 0.15]}, cv=2).fit(frame).best_estimator_
+    assert (best.alpha_, len(best.result_.stages)) == (0.15, 1)
+
+
+def test_answers_in_words(frame):
+    words = frame.apply(pd.qcut, q=3, labels=["low", "some", "high"])
+    model = GraphicalNonconvex(0.2, correlation="polychoric").fit(words)
+    assert_allclose(model.precision_, gnc.fit(words, 0.2, correlation="polychoric").precision)
+    assert np.isfinite(model.score(words))

@@ -107,7 +107,7 @@ def checked_data(X: Any, missing: str, *, modelled: bool = False, ordinal: bool 
     if isinstance(X, pd.Series):
         X = X.to_frame()
     if isinstance(X, pd.DataFrame):
-        values, items = _frame_values(X, ordinal), [*map(_is_item, X.dtypes)]
+        values, items = frame_values(X, ordinal), [*map(_is_item, X.dtypes)]
     else:
         values, items = checks.floats("X", X), [getattr(X, "dtype", None) == np.bool_]
     if values.ndim != 2 or values.shape[1] == 0:
@@ -148,7 +148,7 @@ def _is_item(dtype: Any) -> bool:
     return bool(dtype.kind == "b" or getattr(dtype, "ordered", False))
 
 
-def _frame_values(frame: pd.DataFrame, ordinal: bool) -> Array:
+def frame_values(frame: pd.DataFrame, ordinal: bool) -> Array:
     if all(dtype.kind in "biuf" for dtype in frame.dtypes):
         return frame.to_numpy(dtype=np.float64, na_value=np.nan)
     values = np.empty(frame.shape)

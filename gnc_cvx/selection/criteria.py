@@ -12,6 +12,7 @@ import numpy as np
 from ..base.errors import InputError, NoSolutionError
 from ..base.matrices import Array, Indices
 from ..base.memory import check_memory
+from ..base.splits import Splits
 from ..correlation import Data, Moments
 from ..correlation.columns import standardise
 from ..correlation.moments import normal_scores
@@ -79,7 +80,9 @@ class InformationCriterion(Criterion):
             raise InputError("Choosing alpha needs the number of rows. Give n_samples, or alpha.")
         self.n, self.d, self.options = moments.n_effective, len(moments.C), options
         name = (
-            f"extended BIC (γ = {options.ebic_gamma:g})" if options.criterion == "ebic" else "BIC"
+            f"extended BIC (gamma = {options.ebic_gamma:g})"
+            if options.criterion == "ebic"
+            else "BIC"
         )
         self.description = f"has the least {name}, scored on the unpenalised refit of each graph"
 
@@ -124,7 +127,7 @@ class CrossValidation(Criterion):
 
     def __init__(self, data: Data, options: Options) -> None:
         self.options, self.each = options, bytes_for_a_fit(data, options)
-        splits = _folds(data.values, options)
+        splits = _folds(data, options)
         self.folds = _subsets(data, splits, options)
         self.stretch = [math.sqrt(len(data.values) / len(train)) for train, _ in splits]
         self.description = f"has the least held-out loss in {len(splits)}-fold cross-validation"
@@ -181,7 +184,10 @@ def make_criterion(data: Data | None, moments: Moments, options: Options) -> Cri
     return CrossValidation(data, options) if options.criterion == "cv" else Stars(data, options)
 
 
-def _folds(X: Array, options: Options) -> list[tuple[Indices, Indices]]:
+def _folds(data: Data, options: Options) -> list[tuple[Indices, Indices]]:
+    X = data.values
+    if isinstance(options.cv, Splits):
+        return options.cv.among(data.row_numbers)
     if hasattr(options.cv, "split"):
         return list(options.cv.split(X))
     if len(X) < max(options.cv, 4):
