@@ -9,10 +9,20 @@ from contextlib import contextmanager
 from pathlib import Path
 
 
+def unused_name(folder: Path) -> Path:
+    return folder / f".{uuid.uuid4().hex}.draft"
+
+
+def probe(folder: Path) -> None:
+    """Raise OSError unless a file can be made there. On Windows, `tempfile` would try for ever."""
+    (trial := unused_name(folder)).touch(exist_ok=False)
+    trial.unlink()
+
+
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a draft's path; it becomes `path` if the block ends without an error."""
-    draft = Path(path).with_name(f".{uuid.uuid4().hex}.draft")
+    draft = unused_name(Path(path).parent)
     try:
         yield draft
         draft.replace(path)

@@ -8,11 +8,14 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
 from numba.extending import intrinsic
+
+from .cache import Cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -48,10 +51,10 @@ def subroutine(function: F) -> F:
 
 
 def _cached(function: F, flags: dict[str, Any]) -> F:
-    try:
-        return cast(F, numba.njit(cache=True, **flags)(function))
-    except RuntimeError:
-        return cast(F, numba.njit(**flags)(function))
+    compiled = numba.njit(**flags)(function)
+    with suppress(RuntimeError, OSError):  # no folder is writable
+        vars(compiled)["_cache"] = Cache(function)  # as numba's own `cache=True` does
+    return cast(F, compiled)
 
 
 def _popcount(context: Any, word: Any) -> Any:

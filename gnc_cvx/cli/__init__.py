@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import errno
 import io
 import os
 import sys
@@ -49,6 +50,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         say("Interrupted.")
         return 130
-    except BrokenPipeError:  # the reader, such as head, has seen enough
+    except OSError as error:
+        # The reader, such as head, has seen enough. Windows calls that EINVAL.
+        if error.errno not in (errno.EPIPE, errno.EINVAL) or error.filename is not None:
+            say(f"Error: {error}")
+            return BAD_INPUT
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141

@@ -47,7 +47,7 @@ class Margins(NamedTuple):
 
     @classmethod
     def of(cls, X: Array, items: Mask) -> Margins:
-        X, d = np.ascontiguousarray(X.T), X.shape[1]
+        X, d = np.array(X.T, order="C"), X.shape[1]
         codes, counts = np.zeros(X.shape, np.uint8), np.zeros((d, MOST_LEVELS + 1))
         _encode(X, np.flatnonzero(items), codes, counts)
         levels = np.count_nonzero(counts, axis=1)

@@ -19,7 +19,7 @@ from ..correlation import Data
 from ..correlation.data import names_of
 from ..fitting import fit_table, learning, looks_like_covariance
 from ..options import Options
-from ..result.display import EDGES_SHOWN, as_flags, as_text
+from ..result.display import EDGES_SHOWN, as_flags, as_text, encodable
 from ..result.fit import Fit, estimate_of
 from ..selection.items import attenuation, worth
 from .basis import NoTests, basis_of
@@ -68,10 +68,12 @@ class GroupDifference:
         return f"<GroupDifference: {headline(self)}>"
 
     def __str__(self) -> str:
-        return difference_as_text(self)
+        return encodable(difference_as_text(self))
 
     def _repr_html_(self) -> str:
-        return f'<pre class="tex2jax_ignore mathjax_ignore">{escape(str(self))}</pre>'
+        return (
+            f'<pre class="tex2jax_ignore mathjax_ignore">{escape(difference_as_text(self))}</pre>'
+        )
 
 
 def headline(difference: GroupDifference) -> str:

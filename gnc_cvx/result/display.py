@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import sys
 from html import escape
 
 import pandas as pd
@@ -57,6 +58,12 @@ def as_text(table: pd.DataFrame) -> str:
 
 def printable(text: str) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def encodable(text: str) -> str:
+    """So that `print` cannot fail on a name, as it would under Windows' code pages."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def fit_as_text(fit: Estimate, edges: int = EDGES_SHOWN, *, flags: bool = False) -> str:

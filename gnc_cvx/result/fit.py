@@ -18,7 +18,7 @@ from ..base.matrices import Array, SparseSymmetric, fields_only, read_only
 from ..base.memory import check_memory
 from ..certificate.inverse import invert
 from ..stage import Stage
-from .display import fit_as_html, fit_as_text
+from .display import encodable, fit_as_html, fit_as_text
 from .estimate import Estimate
 from .saving import save
 from .selection import Selection
@@ -191,7 +191,7 @@ class Fit:
         return f"<Fit: {self._estimate.headline()}>"
 
     def __str__(self) -> str:
-        return fit_as_text(self._estimate)
+        return encodable(fit_as_text(self._estimate))
 
     def _repr_html_(self) -> str:
         return fit_as_html(self._estimate)

@@ -14,6 +14,7 @@ import pandas as pd
 from ..base.atomic import replacing
 from ..base.errors import counted
 from ..base.version import __version__
+from ..result.display import encodable
 from .diagnosis import STATE
 from .problem import SMALL, Problem
 
@@ -131,7 +132,7 @@ class Report:
             values = (getattr(row, name) for row in self.rows)
             shown[name] = ["" if value is None else format(value, form) for value in values]
         tables = (table.to_string(index=False) for table in (shown, self.groups))
-        return "\n\n".join([*tables, conclusion(self)])
+        return encodable("\n\n".join([*tables, conclusion(self)]))
 
 
 def smallest_failing(rows: Sequence[Row]) -> int | None:
