@@ -30,7 +30,7 @@ REMEDIES = (
 CRITERIA = ("ebic", "bic", "cv", "stars", "quick")
 MISSING = ("pairwise", "drop", "error")
 
-# docs/choosing-alpha.md has the experiment behind this value.
+# docs/accuracy.md has the experiment behind this value.
 EBIC_GAMMA = 0.6
 
 

@@ -36,8 +36,11 @@ def test_examples(page, command, tmp_path, monkeypatch):
 @each_page
 def test_links_names_and_tables(page):
     text = page.read_text("utf-8")
-    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
-        assert (page.parent / target).exists()
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        assert (linked := page.parent / target if target else page).exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8").lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
     for name in re.findall(r"`(gnc_cvx(?:\.\w+)+)`", text):
         assert pkgutil.resolve_name(name)
     assert not re.search(r"-->\n<!-- end", text)
