@@ -188,10 +188,7 @@ def learning(options: Mapping[str, Any]) -> dict[str, Any]:
 def fit_table(X: ArrayLike, alpha: float | None, options: Options) -> tuple[Fit, Data]:
     """The fit, and the table as it was used."""
     alpha, deadline = _checked_alpha(alpha), _deadline(options)
-    if options.cv != Options.cv and (alpha is not None or options.criterion != "cv"):
-        warn(
-            "cv was not used. To cross-validate, set criterion='cv' and give no alpha.", UserWarning
-        )
+    _check_cv(options, alpha)
     with using(options.n_jobs):
         problem = from_data(X, alpha, options, deadline)
         assert problem.data is not None
@@ -229,6 +226,7 @@ def fit_covariance(
     """
     alpha, checked = _checked_alpha(alpha), Options.of(options)
     deadline = _deadline(checked)
+    _check_cv(checked, alpha)
     with using(checked.n_jobs):
         return _fit(from_covariance(S, n_samples, checked), alpha, deadline)
 
@@ -339,3 +337,10 @@ def _choose(problem: Prepared, deadline: Deadline) -> Estimate:
             "min_eigenvalue=0.01, or give alpha."
         )
     return estimate_of(best)
+
+
+def _check_cv(options: Options, alpha: float | None) -> None:
+    if options.cv != Options.cv and (alpha is not None or options.criterion != "cv"):
+        warn(
+            "cv was not used. To cross-validate, set criterion='cv' and give no alpha.", UserWarning
+        )

@@ -33,7 +33,9 @@ def main(run: Run) -> None:
         path = Path(folder, "table.csv")
 
         def measured(call: str) -> tuple[float, float, object]:
-            seconds, peak, value = min(in_fresh_process(_SETUP, call) for _ in range(2))
+            seconds, peak, value = min(
+                in_fresh_process(_SETUP, call) for _ in range(run.size(2, 1))
+            )
             return seconds, peak - idle, value
 
         for kind, (values, copies, other) in kinds.items():

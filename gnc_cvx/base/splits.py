@@ -20,6 +20,10 @@ class Splits:
                 f"cv must be a number, a splitter, or (train, test) pairs of rows: {error}."
             ) from None
 
+    def check(self, n: int) -> None:
+        if any(rows.max(initial=0) >= n for pair in self.pairs for rows in pair):
+            raise InputError(f"A split in cv has a row beyond X's {n:,}. Rows count from 0.")
+
     def among(self, row_numbers: Indices) -> list[tuple[Indices, Indices]]:
         """As places among the rows that are left, given the caller's numbers for those."""
         found = [

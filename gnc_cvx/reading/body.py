@@ -15,7 +15,7 @@ import pandas as pd
 from ..base.errors import InputError, counted, listing
 from ..base.matrices import Indices
 from .cells import MISSING, decimal_mark, is_number, number
-from .dialect import WHITESPACE, Dialect
+from .dialect import WHITESPACE, Dialect, Expected
 from .grid import Grid
 from .layout import Layout, find_layout
 from .records import Record, as_text, records, sample_of
@@ -30,13 +30,13 @@ if tuple(map(int, re.findall(r"\d+", pd.__version__)[:2])) < (3, 1):
 
 
 def text_grid(
-    data: bytes, delimiter: str, dialect: Dialect, notices: list[str], *, labelled: bool,
-    square: bool,
-) -> Grid:  # fmt: skip
-    """If `labelled`, the columns that may name the rows are also kept as they were written."""
+    data: bytes, delimiter: str, dialect: Dialect, expected: Expected, notices: list[str]
+) -> Grid:
     sample = sample_of(data, delimiter)
-    n_records = sum(bool(x.strip(b',;" \t\r\n')) for x in io.BytesIO(data)) if square else None
-    layout = find_layout(sample, dialect, notices, n_records)
+    filled = (bool(line.strip(b',;" \t\r\n')) for line in io.BytesIO(data))
+    layout = find_layout(
+        sample, dialect, expected, notices, sum(filled) if expected.square else None
+    )
     width = layout.width
     rows = [r for r in sample if r.line >= layout.first_line and len(r.cells) >= width]
     stream = io.BytesIO(data)
@@ -45,7 +45,9 @@ def text_grid(
     decimal = max(".,", key=marks.count)
     used = [j for j in range(min(width, 200)) if any(r.cells[j] for r in rows)]
     words = [j for j in used if not any(is_number(r.cells[j]) for r in rows)]
-    verbatim = {*used[:1], *words} if labelled else set()
+    # Labels such as 007 and NA must stay as they were written.
+    verbatim = {*used[:1], *words} if expected.square or expected.transposed else set()
+    verbatim |= {j for j, name in enumerate(layout.names or ()) if name == expected.by}
     n_cells = max(len(rows[0].cells) if rows else 0, width)  # trailing separators add to them
 
     def blocks() -> Iterator[tuple[pd.DataFrame, Indices]]:
@@ -98,7 +100,7 @@ def text_grid(
                 io.BytesIO(block), sep=delimiter, header=None, decimal=decimal, thousands=thousands,
                 na_values=sorted(MISSING), keep_default_na=False, skip_blank_lines=False,
                 skipinitialspace=delimiter != WHITESPACE, low_memory=False, compression=None,
-                converters=dict.fromkeys(as_is | verbatim, str), **_EXACT,
+                converters=dict.fromkeys(as_is | verbatim, "{} ".format), **_EXACT,
             )  # fmt: skip
         except (ValueError, OverflowError):
             return None
@@ -140,7 +142,7 @@ def _misplaced(block: bytes, thousands: str, decimal: str, ends: Indices) -> Ind
 def _fitted(record: Record, width: int, comments: list[int]) -> list[Record]:
     """The record with `width` cells, or nothing if it is blank or a comment."""
     fits = record.width <= width <= len(record.cells)
-    if record.is_comment and (not fits or record.filled == 1):
+    if record.is_comment and (not fits or record.filled == 1 or record.cells[0][:2] == "# "):
         comments.append(record.line)
     elif fits or (record.width == 1 and not is_number(record.cells[0])):  # a note, or a title
         return [Record(record.line, (record.cells + [""] * width)[:width])]
@@ -159,7 +161,7 @@ def _number_format(
 ) -> tuple[list[str], dict[int, str], str | None]:
     """Each column's decimal mark, the columns where it is in doubt, and what parts thousands."""
     stream = io.BytesIO(data)
-    for mark in (rb"\.(?<=\d\.)\d", rb",(?<=\d,)\d")[: 1 if delimiter == "," else 2]:
+    for mark in (rb"\.(?<=\d\.)\d", rb'"-?[\d.]+,\d' if delimiter == "," else rb",(?<=\d,)\d"):
         # The first rows may all be whole numbers.
         for found in islice(
             re.compile(mark).finditer(data, start), min(20, 10**5 // layout.width + 1)
@@ -168,14 +170,14 @@ def _number_format(
             with suppress(InputError):  # it may start inside a quoted cell
                 late = islice(records(stream, delimiter), 1)
                 rows = rows + [record for record in late if len(record.cells) >= layout.width]
-    columns = [
-        [r.cells[j] for r in rows if r.cells[j] not in MISSING]
-        for j in range(min(layout.width, 200))
-    ]
-    columns = [
-        cells if 2 * sum(map(is_number, cells[:30])) >= len(cells[:30]) else [] for cells in columns
-    ]
-    seen = [*map(decimal_mark, columns)]
+    columns, seen = list[list[str]](), list[str | None]()
+    for column in islice(zip(*(record.cells for record in rows), strict=False), layout.width):
+        text, cells = "".join(column), [cell for cell in column if cell not in MISSING]
+        # In a wide table, points need no more looking into once they are known for decimals.
+        telling = "," in text or ("." in text and (len(seen) < 200 or "." not in seen[:200]))
+        numeric = telling and 2 * sum(map(is_number, cells[:30])) >= len(cells[:30])
+        columns.append(cells if numeric else [])
+        seen.append(decimal_mark(columns[-1]))
     proved, usual = {*seen} - {None, "?"}, "," if delimiter == ";" else "."
     unsure = {}
     for j in (j for j, mark in enumerate(seen) if mark == "?" and not dialect.decimal):
@@ -191,14 +193,12 @@ def _number_format(
         else:
             unsure[j] = cell
     default = max(".,", key=seen.count)
-    marks = [
-        dialect.decimal or (mark if mark in (".", ",") else default) for mark in seen or [None]
-    ]
-    marks += [dialect.decimal or default] * (layout.width - len(marks))
+    seen += [None] * (layout.width - len(seen))
+    marks = [dialect.decimal or (mark if mark in (".", ",") else default) for mark in seen]
     gaps = (
         x.gap
-        for j, cells in enumerate(columns)
+        for j, cells in enumerate(columns[:200])
         for c in cells[:30]
-        if marks[j] == marks[-1] and (x := number(c, marks[j]))
+        if marks[j] == (dialect.decimal or default) and (x := number(c, marks[j]))
     )
     return marks, unsure, next(filter(None, gaps), None)

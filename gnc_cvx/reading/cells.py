@@ -9,6 +9,8 @@ from typing import NamedTuple
 _MISSING = "NA N/A n/a na #N/A NaN nan NAN -nan <NA> NULL null #NULL!"
 MISSING = frozenset(("", *_MISSING.split()))
 
+DASHES = ("-", "--", "–", "—", "−")
+
 YES_NO = "yes or no"
 
 

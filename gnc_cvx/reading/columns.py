@@ -47,7 +47,14 @@ def typed(
             continue
         if len(counts) <= _MOST_ANSWERS and (len(plain) or len(counts) < len(texts)):
             codes = {text: code for text in counts if (code := code_of(text)) is not None}
-            if codes and len(set(codes.values())) == len(codes):
+            # A scale has one label for each code, and few gaps; its codes for blanks lie far off.
+            scale = np.unique([*codes.values(), *values[plain]])
+            scale = scale[np.abs(scale) < 77]
+            if (
+                0 < len(codes) == len(set(codes.values()))
+                and len(scale)
+                and np.ptp(scale) <= 2 * len(scale)
+            ):
                 values[rows] = [codes.get(t, x) for t, x in zip(texts, values[rows], strict=True)]
                 units, coded = (
                     ["" if t in codes else u for t, u in zip(texts, units, strict=True)],
@@ -121,7 +128,10 @@ def _on_strays(grid: Grid, names: list[str], strays: dict[int, dict[int, str]]) 
     message = "; ".join(map(first, list(strays)[:5]))
     if len(strays) > 5:
         message += f"; and so on, in {counted(len(strays), 'column')}: {listing(at_fault, 500)}"
-    message += ". The rest are numbers of one kind, or answers in --order. Correct the file"
+    message += (
+        ", unlike the rest. If these are answers, give the whole scale with --order. Otherwise "
+    )
+    message += "correct the file"
     if len(cells) <= 20 and max(map(len, cells)) <= 60:
         message += f", or declare those cells missing with {' '.join(flag('na', c) for c in cells)}"
     exclude = flag("exclude", *at_fault) if len(strays) <= 500 else "--exclude"
@@ -140,7 +150,8 @@ def unusable(values: Array, names: list[str]) -> dict[int, str]:
         days = _DATE_NAME.search(names[j]) and high[j] < 8e4  # a spreadsheet's count of them
         # Such as 20240131 or 202401.
         full = low[j] >= 19000101 and _within(x // 100 % 100, 12) and _within(x % 100, 31)
-        months = 180001 <= low[j] <= high[j] <= 210012 and len(x) > 2 and _within(x % 100, 12)
+        months = 180001 <= low[j] <= high[j] <= 210012 and _within(x % 100, 12)
+        months &= len(x) > 2 and len(np.unique(x // 100)) <= 1 + len(x) / 3  # several to a year
         if days or full or months:
             reasons[j] = "dates"
     return reasons

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..base import checks
 from ..base.errors import InputError
@@ -29,6 +29,15 @@ def flag(name: str, *values: str) -> str:
     )
     text = ",".join(quoted).replace("'", "'\\''")
     return f"--{name}{'=' if text[:1] == '-' else ' '}'{text}'"
+
+
+class Expected(NamedTuple):
+    """What the caller knows of the table's content."""
+
+    square: bool = False
+    transposed: bool = False
+    by: str | None = None  # a column of labels, to be kept as it was written
+    answers: frozenset[str] = frozenset()  # in lower case
 
 
 @dataclass(frozen=True)

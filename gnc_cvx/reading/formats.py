@@ -14,9 +14,9 @@ from ..base import checks
 from ..base.errors import InputError
 from .body import text_grid
 from .cells import decimal_mark
-from .dialect import Dialect
+from .dialect import Dialect, Expected
 from .grid import Grid
-from .records import find_delimiter
+from .records import completed, find_delimiter
 from .source import Source, as_utf8, check_size, read_bytes
 from .workbook import WORKBOOK, sheet_as_text
 
@@ -49,7 +49,9 @@ def _parquet(file: io.BytesIO, dialect: Dialect) -> pd.DataFrame:
     check_size(8.0 * table.metadata.num_rows * table.metadata.num_columns, dialect)
     frame = table.read(use_pandas_metadata=True).to_pandas()
     if not isinstance(frame.index, pd.RangeIndex):
-        frame = frame.reset_index(names=[n or "" for n in frame.index.names], allow_duplicates=True)
+        # With no name, a column of whole numbers is known for row names.
+        names = [""] if frame.index.dtype.kind in "iu" else [n or "" for n in frame.index.names]
+        frame = frame.reset_index(names=names, allow_duplicates=True)
     for name in (name for name, kind in frame.dtypes.items() if getattr(kind, "ordered", False)):
         if frame[name].cat.categories.dtype.kind not in "iuf":
             frame[name] = (frame[name].cat.codes + 1).where(frame[name].notna())
@@ -80,19 +82,15 @@ _UNSUPPORTED = {
 }
 
 
-def read_grid(
-    source: Source, dialect: Dialect, notices: list[str], *, labelled: bool = False,
-    square: Callable[[bytes, str], tuple[bytes, str]] | None = None,
-) -> Grid:  # fmt: skip
-    """Without its empty margins. For a matrix, `square` first completes the text's lines."""
+def read_grid(source: Source, dialect: Dialect, expected: Expected, notices: list[str]) -> Grid:
+    """Without its empty margins."""
     data = read_bytes(source, dialect)
     if kind := next((kind for kind, (mark, _) in _FRAMES.items() if re.match(mark, data)), None):
         grid = _frame_grid(data, kind, dialect)
     else:
         data, delimiter = delimited(data, dialect, notices)
-        data, delimiter = square(data, delimiter) if square else (data, delimiter)
-        square_ = square is not None
-        grid = text_grid(data, delimiter, dialect, notices, labelled=labelled, square=square_)
+        data, delimiter = completed(data, delimiter) if expected.square else (data, delimiter)
+        grid = text_grid(data, delimiter, dialect, expected, notices)
     used = ~np.isnan(np.fmax.reduce(grid.values, initial=np.nan))
     used[grid.cells.column] = True
     used |= np.array(grid.names or [""], object) != ""

@@ -39,6 +39,7 @@ class Grid:
         missing = MISSING.union(dialect.na)
         # A numeric code is the same code however it is written: -99, -99.0 or -99,00.
         codes = [c.value for t in dialect.na if (c := number(t, ".,"["," in t])) and not c.unit]
+        codes += [float(np.float32(code)) for code in codes if abs(code) < 1e38]
         for frame, where in blocks:
             part = values[n : n + len(frame)]
             for j, (_, column) in zip(range(shape[1]), frame.items(), strict=False):

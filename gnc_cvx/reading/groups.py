@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from ..base.errors import InputError, counted, listing
-from .cells import number
 from .dialect import Dialect
 from .formats import delimited
 from .records import records
@@ -24,10 +23,8 @@ def read_two_groups(
     """The rows with each of two values in the column `by`, and the notices."""
     table, labels = read_labelled(source, dialect, by, **shape)
     values, notices = sorted(set(labels) - {""}), list(table.notices)
-    chosen = [
-        f"{x.value:.15g}" if v not in values and (x := number(v, ".")) else v
-        for v in between or values
-    ]
+    # pandas writes 1 as 1.0 in a column with blanks.
+    chosen = [f"{v}.0" if v not in values else v for v in between or values]
     if len(chosen) != 2 or len(set(chosen) & set(values)) != 2:
         raise InputError(
             f"Column {by!r} has {counted(len(values), 'value')}: {listing(values)}. "

@@ -5,12 +5,12 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 from ..base.errors import InputError, counted, listing
-from .cells import MISSING, code_of, is_date, is_number, stem
-from .dialect import Dialect
+from .cells import MISSING, YES_NO, code_of, is_date, is_number, number, stem
+from .dialect import Dialect, Expected
 from .records import Record
 
 _SETTLE = "Give the header's line with --header-line, or --header-line 0 if there is none."
@@ -18,9 +18,12 @@ _SETTLE = "Give the header's line with --header-line, or --header-line 0 if ther
 # What a column of labels is commonly called.
 LABELS = re.compile(
     r"(.*[\W_])?(id|name|symbol)s?(_ref)?"
-    r"|(gene|probe|probeset|otu|asv|tax|feature|sample|entrez)(id|name|symbol)?s?",
+    r"|(entrez\W?)?(gene|probe|probeset|otu|asv|tax|feature|sample|entrez)(id|name|symbol)?s?",
     re.IGNORECASE,
 )
+
+# These stand where a value should, and never for a name.
+_NO_VALUE = re.compile(r"[<>≤≥].*\d|[?.*–—-]+|n\.?d\.?|b[dq]l|#.*[!?]", re.IGNORECASE)
 
 
 class Layout(NamedTuple):
@@ -30,10 +33,14 @@ class Layout(NamedTuple):
 
 
 def find_layout(
-    sample: Sequence[Record], dialect: Dialect, notices: list[str], n_records: int | None = None
+    sample: Sequence[Record],
+    dialect: Dialect,
+    expected: Expected,
+    notices: list[str],
+    n_records: int | None,
 ) -> Layout:
     """`n_records` is given for a square matrix, whose shape says whether it has a header."""
-    table = _Sample(sample, dialect, n_records)
+    table = _Sample(sample, dialect, expected, n_records)
     headers = table.headers()
     last = headers[-1].line if headers else 0
     body = [r for r in table.rows if r.line > last] if headers else table.body
@@ -59,7 +66,9 @@ def find_layout(
             or is_number(record.cells[0])
         ):
             break
-        notices.append(f"Line {record.line}, under the header, has no numbers: skipped.")
+        notices.append(
+            f"Skipped line {record.line}, which has no numbers: {listing(record.cells, 4)}."
+        )
         first = record.line + 1
     if len(names) == table.width - 1:  # R writes no name over the row names
         labels = [record.cells[0] for record in body]
@@ -77,17 +86,28 @@ def find_layout(
 
 
 def _names(headers: list[Record], width: int, notices: list[str]) -> list[str]:
-    """From the first row that tells the columns apart, or else from all of them together."""
+    """From a row that tells the columns apart, or else from all of them together."""
     rows = [header.cells[: max(header.width, width)] for header in headers]
     if headers[0].is_comment:
         rows[0][0] = rows[0][0].lstrip("# ")
     if len(rows) == 1:
         return rows[0]
-    for header, row in zip(headers, rows, strict=True):
-        if all(row[1:]) and len(set(row)) == len(row) >= width - 1:
-            others = listing(other.line for other in headers if other is not header)
-            notices.append(f"The names are from line {header.line}; skipped line {others}.")
-            return row
+    first, second = rows[:2]
+    distinct = [all(row[1:]) and len(set(row)) == len(row) for row in rows]
+    # Units repeat or have brackets, and questions have spaces. A title's second line has neither.
+    wordy = 2 * sum(bool(re.search(r"[ ([{/%°]", cell)) for cell in second) > len(second)
+    if distinct[0] and distinct[1] and not (wordy or {*first} & {*second}):
+        raise InputError(
+            f"Lines {headers[0].line} and {headers[1].line} both look like a header. {_SETTLE}"
+        )
+    if distinct[0] or (distinct[-1] and not all(first[1:])):
+        k = 0 if distinct[0] else len(rows) - 1
+        others = listing(header.line for header in headers if header is not headers[k])
+        notices.append(
+            f"The names are from line {headers[k].line}; skipped line {others}. --header-line "
+            "picks another."
+        )
+        return rows[k]
     for row in rows[:-1]:  # a merged cell is written in its first column only
         for j in range(1, len(row)):
             row[j] = row[j] or row[j - 1]
@@ -95,10 +115,17 @@ def _names(headers: list[Record], width: int, notices: list[str]) -> list[str]:
     return [" ".join(filter(None, parts)) for parts in zip(*rows, strict=False)]
 
 
+def _is_answer(cell: str) -> bool:
+    return code_of(cell) is not None or bool((x := number(cell, ".")) and x.unit == YES_NO)
+
+
 class _Sample:
     """Its later rows show which columns hold values; the earlier ones are judged by those."""
 
-    def __init__(self, sample: Sequence[Record], dialect: Dialect, n_records: int | None) -> None:
+    def __init__(
+        self, sample: Sequence[Record], dialect: Dialect, expected: Expected, n_records: int | None
+    ) -> None:
+        self.expected = expected
         self.sample, self.dialect, self.n_records = list(sample), dialect, n_records
         self.rows = rows = [record for record in sample if not record.is_comment] or self.sample
         if not rows:
@@ -112,9 +139,10 @@ class _Sample:
         tail = [record for record in tail if len(record.cells) == self.usual]
         tail = tail[len(tail) // 2 :][-40:]
         self.width = max(record.width for record in tail)
+        numbers = (j for j, cell in enumerate(tail[-1].cells) if is_number(cell))
         columns = {
             j: cells
-            for j in range(min(self.width, 200))
+            for j in sorted({*range(min(self.width, 200)), *islice(numbers, 200)})
             if (cells := [r.cells[j] for r in tail if r.cells[j] not in self.missing])
         }
         numeric = [
@@ -125,12 +153,16 @@ class _Sample:
         words = Counter(r.cells[j] for r in usual for j in numeric or columns)
         self.answers = {word for word, times in words.items() if times > 1}
         self.numeric = numeric or [j for j, cells in columns.items() if self.answers & set(cells)]
+        if len(rows) > 40:  # the values may begin after the sample
+            self.numeric = self.numeric or [
+                j for j in range(min(self.usual, 200)) if j not in columns
+            ]
         if not self.numeric:
             raise InputError(
                 f"No column of numbers was found; line {tail[0].line} begins {tail[0].cells[:4]}. "
                 "Check the file, or name its delimiter with --delimiter."
             )
-        self.coded = any(code_of(word) is not None for cells in columns.values() for word in cells)
+        self.coded = any(_is_answer(word) for cells in columns.values() for word in cells)
         starts = (k for k, r in enumerate(rows) if self.is_data(r) and not self.is_title(r))
         start = next(starts, len(rows) - 1)
         self.above, self.body = rows[:start], rows[start:]
@@ -143,10 +175,13 @@ class _Sample:
             if j < len(record.cells)
             if (c := record.cells[j]) not in self.missing
         ]
+        # "Yes" and "1. Age" may be names, unless there are more like them.
+        answering = self.coded or len(set(cells)) < len(cells)
         values = sum(
-            is_number(c) or c in self.answers or (self.coded and code_of(c) is not None)
+            c in self.answers or c.casefold() in self.expected.answers
+            or (answering if _is_answer(c) else is_number(c) or bool(_NO_VALUE.fullmatch(c)))
             for c in cells
-        )
+        )  # fmt: skip
         return values, len(cells) - values
 
     def is_data(self, record: Record) -> bool:
@@ -214,38 +249,40 @@ class _Sample:
     def _names_are_numbers(self) -> bool:
         """Whether a first row such as 0,1,2 or 2019,2020,2021 is a header; an error if unclear."""
         (first, *rest), square = self.body, self.n_records is not None
-        text = self.kinds(first)[1]
-        cells = [c for j in self.numeric if j < len(first.cells) if is_number(c := first.cells[j])]
+        text, label, labels = self.kinds(first)[1], first.cells[0], [r.cells[0] for r in rest]
+        cells, *below = (
+            [c for j in self.numeric if j < len(r.cells) and is_number(c := r.cells[j])]
+            for r in self.body[:21]
+        )
         cells = [cell.rstrip(".") for cell in cells] if square else cells
-        whole = len(set(cells)) == len(cells) > 1 and all(
-            c.isdecimal() and len(c) < 19 for c in cells
-        )
-        steps = {int(b) - int(a) for a, b in pairwise(cells)} if whole else {0}
-        below = [
-            c for r in rest[:20] for j in self.numeric if j < len(r.cells) if (c := r.cells[j])
-        ]
-        fractions = 2 * sum(not cell.lstrip("-").isdecimal() for cell in below) > len(below)
-        label, labels = first.cells[0], [record.cells[0] for record in rest]
-        corner = not label and all(labels)
-        odd = (
-            not is_number(label)
-            and bool(label)
-            and len({*map(stem, labels)} - {stem(label)}) == 1 == len({*map(stem, labels)})
-        )
-        named = bool(label and not is_number(label) and LABELS.fullmatch(label)) and stem(
-            label
-        ) not in map(stem, labels)
-        if named and len(set(cells)) == len(cells):
+        whole = len(set(cells)) == len(cells) > 1 and all(map(str.isdecimal, cells))
+        steps, lower = _steps(cells), [cell for row in below for cell in row]
+        fractions = 2 * sum(not cell.lstrip("-").isdecimal() for cell in lower) > len(lower)
+        # Times, years and wavelengths rise along a header, as the rows below it do not.
+        rising = len(cells) > 2 and min(steps) > 0 and not square
+        rising &= 2 * sum(min(_steps(row)) > 0 for row in below) < len(below)
+
+        # Is the first cell a name for the labels below it, and not one of them?
+        corner, stems = not label and all(labels), {*map(stem, labels)}
+        apart = bool(label) and not is_number(label) and stem(label) not in stems
+        odd = apart and len(stems) == 1
+        if apart and LABELS.fullmatch(label) and (whole or (rising and len(cells) > 3)):
             return True
-        # Counting, or identifiers such as 01005.
-        tidy = whole and (steps == {1} or any(re.match(r"0\d", cell) for cell in cells))
+        tidy = whole and (steps == {1} or any(re.match(r"0\d", cell) for cell in cells))  # 01005
         if tidy and (corner or text or odd or (fractions and not (square and is_number(label)))):
             return True
-        if len(cells) > 3 and min(steps) > 0 and odd:
+        if rising and (corner or (odd and len(cells) > 3) or (apart and len(cells) > 6)):
             return True
-        unlike = whole and len(cells) > 2 and (steps == {1} or corner or fractions)
-        if (text or (unlike and not square)) and not any(map(is_date, first.cells)):
+        years = rising and apart and all(re.fullmatch(r"(19|20)\d\d", cell) for cell in cells)
+        unlike = whole and len(cells) > 2 and (steps == {1} or corner or fractions) and not square
+        doubt = text or unlike or years or (rising and apart and self.expected.transposed)
+        if doubt and not any(map(is_date, first.cells)):
             raise InputError(
                 f"Line {first.line}, {first.cells[:6]}, may be a header or data. {_SETTLE}"
             )
         return False
+
+
+def _steps(cells: list[str]) -> set[float]:
+    values = [x.value for cell in cells if (x := number(cell, ".") or number(cell, ","))]
+    return {b - a for a, b in pairwise(values)} or {0}

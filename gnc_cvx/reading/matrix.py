@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 import re
 from dataclasses import replace
 from types import MappingProxyType
@@ -13,17 +12,15 @@ import pandas as pd
 
 from ..base import checks
 from ..base.errors import InputError, listing
-from .cells import is_number
+from ..base.matrices import Array
+from .cells import DASHES, is_number
 from .columns import typed
-from .dialect import Dialect, flag
+from .dialect import Dialect, Expected, flag
 from .formats import read_grid
 from .grid import Grid, unique_names
-from .records import as_text, records, sample_of
-from .rows import n_numbers
+from .rows import is_statistic, n_numbers
 from .source import Source, name_of
 from .table import Table
-
-_DASHES = ("-", "--", "–", "—", "−")
 
 
 def read_matrix(source: Source, **options: Any) -> Table:
@@ -48,16 +45,9 @@ def read_square(source: Source, **options: Any) -> Table:
     for name in options:
         checks.choice("option", name, Dialect.__dataclass_fields__)
     dialect, notices = Dialect(**options), list[str]()
-    dialect = replace(dialect, na=(*dialect.na, *_DASHES))
-    grid, labels = _labelled(
-        read_grid(source, dialect, notices, labelled=True, square=_completed), notices
-    )
-    size, width = grid.values.shape
-    if size != width:
-        raise InputError(
-            f"{name_of(source)} must hold a square matrix, but has {size} rows and {width} columns."
-        )
-    grid.names = names = unique_names(grid.names, size, notices)
+    dialect = replace(dialect, na=(*dialect.na, *DASHES))
+    grid, labels = _labelled(read_grid(source, dialect, Expected(square=True), notices), notices)
+    grid.names = names = unique_names(grid.names, grid.values.shape[1], notices)
     cells = grid.cells
     bracketed = cells.text[(cells.row == cells.column) & cells.text.str.startswith("(")]
     if len(bracketed):
@@ -66,72 +56,70 @@ def read_square(source: Source, **options: Any) -> Table:
             f"The diagonal is in brackets: {listing(bracketed, 4)}. Papers put reliabilities "
             f"there. For correlations, blank it, as by {blanks}."
         )
-    grid.cells = (
-        cells[[not (unit and unit[0] in "*†") for unit in cells.unit]] if len(cells) else cells
-    )
-    typed(grid, names, range(size), (), notices, required=True, finite=False)
-    matrix = grid.values
-    if labels and labels != names and sorted(labels) == sorted(names):
-        matrix = matrix[[labels.index(name) for name in names]]
+    grid.cells = cells[~cells.unit.fillna("").str.contains(r"[*†]").astype(bool)]
+    typed(grid, names, range(len(names)), (), notices, required=True, finite=False)
+    matrix, names = _aligned(grid.values, labels or names, names)
+    if (size := len(matrix)) != len(names):
+        raise InputError(
+            f"{name_of(source)} must hold a square matrix, but has {size} rows and {len(names)} "
+            "columns."
+        )
     blank, above = np.isnan(matrix) & ~np.eye(size, dtype=bool), ~np.tri(size, dtype=bool)
     if np.array_equal(blank, above) or np.array_equal(blank, above.T):
         matrix = np.where(blank, matrix.T, matrix)
-    return Table(
-        pd.DataFrame(matrix, names, names), MappingProxyType({}), tuple(notices), name_of(source)
+    data = pd.DataFrame(matrix, names, names)
+    return Table(data, MappingProxyType({}), tuple(notices), name_of(source))
+
+
+def _aligned(matrix: Array, labels: list[str], names: list[str]) -> tuple[Array, list[str]]:
+    """With its rows in the order of its columns. A triangle may lack an empty row or column."""
+    if len(labels) != len(matrix) or len(set(labels)) < len(labels):
+        return matrix, names
+    order = (
+        [*labels, names[-1]] if labels[1:] == names[:-1] else list(dict.fromkeys(names + labels))
     )
-
-
-def _completed(data: bytes, delimiter: str) -> tuple[bytes, str]:
-    """If each line is a cell longer or shorter than the last, the text with the blanks put in."""
-    steps = np.diff([len(record.cells) for record in sample_of(data, delimiter)])
-    step = 1 if np.sum(steps == 1) >= np.sum(steps == -1) else -1
-    if np.sum(steps == step) < max(len(steps) / 2, 1 + (len(steps) > 1)):
-        return data, delimiter
-    rows = [record.cells for record in records(io.BytesIO(data), delimiter) if record.filled]
-    run = np.flatnonzero(np.diff([len(row) for row in rows]) == step)
-    run = np.arange(run[0], run[-1] + 2)
-    labelled = not is_number(rows[run[-1]][0]) and rows[run[-1]][0] not in _DASHES
-    for row in (rows[k] for k in run):
-        at = len(row) if step == 1 else labelled
-        row[at:at] = [""] * (len(run) + labelled - len(row))
-    return as_text(rows, delimiter := "\t" if delimiter == " " else delimiter), delimiter
+    shifted = len(names) > 1 and (names[1:] == labels[:-1] or labels[1:] == names[:-1])
+    if labels[:-1] == names:
+        last = np.full((len(labels), 1), np.nan)
+        last[-1] = 1.0 if (matrix.diagonal() == 1).all() else np.nan
+        return np.hstack((matrix, last)), labels
+    if set(labels) == set(names) or shifted:
+        order = names if set(labels) == set(names) else order
+        return pd.DataFrame(matrix, labels, names).reindex(order, columns=order).to_numpy(), order
+    place = {name: j for j, name in enumerate(names)}
+    if len(labels) == len(names) and any(place.get(x, i) != i for i, x in enumerate(labels)):
+        raise InputError(
+            f"The rows are {listing(labels, 5)}, but the columns {listing(names, 5)}. "
+            "Label them alike."
+        )
+    return matrix, names
 
 
 def _labelled(grid: Grid, notices: list[str]) -> tuple[Grid, list[str] | None]:
     """Without the column of labels, and without what is printed beside and below the matrix."""
-    (n, d), first = grid.values.shape, grid.texts(0)
-    if not (
-        (grid.names and d == n + 1)
-        or not all(is_number(x) or x in _DASHES or "*" in x for x in first if x)
-    ):
+    (n, d), labels = grid.values.shape, grid.texts(0)
+    numbers = all(is_number(x) or x in DASHES for x in labels if x)
+    if d == 1 or (numbers and not (grid.names and d == n + 1)):
         return grid, None
-    heads = [name.strip("().") for name in grid.names or ()]
-    numbered = [j for j, name in enumerate(heads) if j and name.isdecimal()]
-    by_number = (
-        [int(heads[j]) for j in numbered] == list(range(1, len(numbered) + 1))
-        and len(numbered) > 1
-        and not is_number(first[0])
-    )
-    if others := [
-        grid.names[j] for j in range(1, d) if grid.names and by_number and j not in numbered
-    ]:
-        notices.append(f"Left out column {listing(others)}: not numbered like the variables.")
-    grid = grid.part(columns=np.array(numbered) if by_number else np.arange(1, d))
-    size = (
-        max(grid.values.shape[1], int(np.flatnonzero(n_numbers(grid)).max(initial=0)) + 1)
-        if d > 1
-        else n
-    )
-    if size < n:
-        notices.append(f"Skipped the lines below the matrix, from line {grid.lines[size]}.")
-        grid, first = grid.part(rows=np.arange(size)), first[:size]
-    if (
-        by_number and len(first) == len(numbered) + 1
-    ):  # the last column would hold only the diagonal
-        grid.values = np.column_stack((grid.values, np.full(size, np.nan)))
-        grid.values[-1, -1] = 1.0 if (grid.values.diagonal()[:-1] == 1).all() else np.nan
-    if by_number or not grid.names:
-        grid.names = first = [
-            re.sub(rf"^\(?{k}[.)]? +", "", x) if by_number else x for k, x in enumerate(first, 1)
-        ]
-    return grid, first
+    names, columns = grid.names or ["", *labels, *[""] * d][:d], list(range(1, d))
+    # A paper numbers its variables, and heads their columns by those numbers.
+    found = [re.fullmatch(r"\(?(\d+)[.)]? +(.*)", label) for label in labels]
+    heads = {j: head for j in columns if (head := names[j].strip("().")).isdecimal()}
+    counting = list(heads.values()) == [str(k + 1) for k in range(len(heads))]
+    if grid.names and len(heads) > 1 and not numbers and (found[0] or counting):
+        keys = [m[1] if m else "" for m in found] if found[0] else map(str, range(1, n + 1))
+        labels = [m[2] if m else label for m, label in zip(found, labels, strict=True)]
+        by_number = dict(zip(keys, labels, strict=True))
+        if others := [names[j] for j in columns if j not in heads]:
+            notices.append(f"Left out column {listing(others)}: not numbered like the variables.")
+        names, columns = (
+            [by_number.get(heads.get(j, ""), name) for j, name in enumerate(names)],
+            list(heads),
+        )
+    grid = replace(grid, names=names).part(columns=np.array(columns))
+    counts = n_numbers(grid)
+    while n > len(columns) and (not counts[n - 1] or is_statistic(labels[n - 1])):
+        n -= 1
+    if n < len(labels):
+        notices.append(f"Skipped the lines below the matrix, from line {grid.lines[n]}.")
+    return grid.part(rows=np.arange(n)), labels[:n]

@@ -10,8 +10,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import IO, NamedTuple
 
+import numpy as np
+
 from ..base.errors import InputError
-from .cells import code_of, is_number
+from .cells import DASHES, code_of, is_number
 from .dialect import WHITESPACE
 
 _SAMPLE, _MOST_COLUMNS = 300, 500_000
@@ -40,7 +42,7 @@ class Record(NamedTuple):
             return False
         rest = [cell for cell in self.cells[1:20] if cell]
         return not (
-            re.fullmatch(r"#\S+", self.cells[0]) and len(rest) < 2 * sum(map(is_number, rest))
+            re.match(r"#[^\s#]", self.cells[0]) and 0 < len(rest) <= 2 * sum(map(is_number, rest))
         )
 
 
@@ -130,3 +132,19 @@ def _start(line: bytes) -> bytes:
         return line
     part = line[:20_000].decode(errors="ignore").encode()
     return part + b'"' * (part.count(b'"') % 2) + b"\n"
+
+
+def completed(data: bytes, delimiter: str) -> tuple[bytes, str]:
+    """If each line is a cell longer or shorter than the last, the text with the blanks put in."""
+    steps = np.diff([len(record.cells) for record in sample_of(data, delimiter)])
+    step = 1 if np.sum(steps == 1) >= np.sum(steps == -1) else -1
+    if np.sum(steps == step) < max(len(steps) / 2, 1 + (len(steps) > 1)):
+        return data, delimiter
+    rows = [record.cells for record in records(io.BytesIO(data), delimiter) if record.filled]
+    run = np.flatnonzero(np.diff([len(row) for row in rows]) == step)
+    run = np.arange(run[0], run[-1] + 2)
+    labelled = not is_number(rows[run[-1]][0]) and rows[run[-1]][0] not in DASHES
+    for row in (rows[k] for k in run):
+        at = len(row) if step == 1 else labelled
+        row[at:at] = [""] * (len(run) + labelled - len(row))
+    return as_text(rows, delimiter := "\t" if delimiter == " " else delimiter), delimiter

@@ -12,12 +12,17 @@ from ..base.matrices import Indices
 from .grid import Grid
 
 SUMMARY = re.compile(
-    r"(grand |sub)?(totals?|sum|mean|average|median|std\.? ?dev\w*\.?|standard deviation):?",
+    r"(grand |sub)?(totals?|sum|mean|average|avg|median|std?\.? ?dev\w*|standard deviation)"
+    r"[.:]?( \(.*\))?",
     re.IGNORECASE,
 )
 
 # These are also names of people and places, so they count only beside one of the above.
-_STATISTIC = re.compile(r"(n|count|sd|std|se|sem|min|max|var)\w*\.?:?", re.IGNORECASE)
+_STATISTIC = re.compile(r"(m|n|count|sd|std|se|sem|min|max|var|skew|kurtosis)[.:]?", re.IGNORECASE)
+
+
+def is_statistic(label: str) -> bool:
+    return bool(SUMMARY.fullmatch(label) or _STATISTIC.fullmatch(label))
 
 
 def n_numbers(grid: Grid) -> Indices:
@@ -35,7 +40,7 @@ def the_table(grid: Grid, notices: list[str], *, observations: bool) -> Grid:
         int(np.flatnonzero((numbers > 0) | (n_words > (grid.values.shape[1] > 1))).max(initial=0))
         + 1
     )
-    if len(notes := grid.lines[end:][n_words[end:] > 0]):
+    if len(notes := grid.lines[end:]):
         notices.append(
             f"Skipped {counted(len(notes), 'line')} below the table, from line {notes[0]}."
         )
@@ -53,12 +58,13 @@ def the_table(grid: Grid, notices: list[str], *, observations: bool) -> Grid:
     if len(before := np.flatnonzero(numbers[: second.argmax()])):
         raise InputError(
             f"A second table seems to start at line {grid.lines[second.argmax()]}. Read the first "
-            f"with --last-line {grid.lines[before[-1]]}, or put each in its own file."
+            f"with --last-line {grid.lines[before[-1]]}, or the second with --header-line."
         )
 
     grid = grid.part(rows=np.arange(end))
     for j, rows, texts, _ in grid.by_column() if observations else ():
-        k = next(compress(count(), map(SUMMARY.fullmatch, texts)), None)
+        paper = len(texts) - 2 if texts[-2:] == ["M", "SD"] else None
+        k = next(compress(count(), map(SUMMARY.fullmatch, texts)), paper)
         if k is None or not numbers[i := rows[k]]:
             continue
         # "Average" may be an answer, so this must be a column of labels, or the last row.

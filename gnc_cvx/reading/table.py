@@ -12,8 +12,9 @@ import pandas as pd
 
 from ..base import checks
 from ..base.errors import InputError, listing
+from .cells import MISSING
 from .columns import counters, typed, unusable
-from .dialect import MAX_MEGABYTES, Dialect, listed
+from .dialect import MAX_MEGABYTES, Dialect, Expected, listed
 from .formats import read_grid
 from .grid import Grid, unique_names
 from .rows import the_table, with_values
@@ -105,7 +106,8 @@ def read_labelled(
     columns, exclude = None if columns is None else listed(columns), listed(exclude)
     orders = [*map(listed, order if all(isinstance(x, list | tuple) for x in order) else [order])]
     notices: list[str] = []
-    grid = read_grid(source, dialect, notices, labelled=transpose)
+    answers = frozenset(word.casefold() for words in orders for word in words)
+    grid = read_grid(source, dialect, Expected(False, transpose, by, answers), notices)
     grid, left_out = the_table(grid, notices, observations=not transpose), dict[str, str]()
     if transpose:
         grid, left_out, columns, exclude = transposed(grid, columns, exclude, notices)
@@ -115,6 +117,7 @@ def read_labelled(
     for name in (*(columns or ()), *exclude, *([] if by is None else [by])):
         checks.choice("column", name, position)
     labels = np.array([] if by is None else grid.texts(position[by]), object)
+    labels[pd.Index(labels, object).isin(MISSING.union(dialect.na))] = ""
 
     reasons = {0: "row names"} if row_names and columns is None else {}
     reasons |= {position[name]: "excluded" for name in exclude}

@@ -5,76 +5,85 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from ..base.errors import InputError
+from ..base.errors import InputError, listing
+from ..base.matrices import Array
+from ..correlation.columns import standardise
 from .cells import stem
 from .columns import check_marks
+from .dialect import flag
 from .grid import Grid, unique_names
 from .layout import LABELS
-from .rows import SUMMARY
+from .rows import SUMMARY, is_statistic
 
 _ANNOTATION = re.compile(
-    r"chr|chrom|chromosome|strand|position|(.*[\W_]|gene|eff\w*)?len(gth)?|gc|m/?z|retention time"
-    r"|wavelength|wavenumber|p\W?val(ue)?|padj|fdr",
+    r"chr|chrom|chromosome|strand|position|\w*[\W_]?length|(row )?(m/?z\w*|retention time)|rtm\w\w"
+    r"|gc|wavenumber|p\W?val(ue)?|padj|fdr",
     re.IGNORECASE,
 )
 
 # A sample could also be called one of these.
-_PERHAPS = re.compile(r"start|end|stop|pos|width|rt|mass|mw|index", re.IGNORECASE)
+_PERHAPS = re.compile(r"start|end|stop|pos|len|width|rt|mass|mw|index", re.IGNORECASE)
 
 
 def transposed(
     grid: Grid, columns: Sequence[str] | None, exclude: Sequence[str], notices: list[str]
 ) -> tuple[Grid, dict[str, str], Sequence[str] | None, Sequence[str]]:
     """The grid, the file's columns that are left out, and what remains of the two choices."""
-    names = unique_names(grid.names or [], grid.values.shape[1], [])
-    text = _text_columns(grid)
+    names, text = unique_names(grid.names or [], grid.values.shape[1], []), _text_columns(grid)
     reasons = _annotations(grid, text) | dict.fromkeys(text, "text")
-    if grid.names and names[0] in exclude:
-        reasons[0] = "excluded"
-    elif 0 not in text and names[0] in (columns or ()):
-        reasons.pop(0, None)
+    labels = (j for j in (0, *text) if 2 * len(set(grid.texts(j))) > len(grid.values))
+    own = {name: j for j, name in enumerate(names)} if grid.names else {}
+    chosen, refused = ([own[n] for n in some or () if n in own] for some in (columns, exclude))
+    # Naming only columns that would go brings them back; naming others keeps just those.
+    restored = [j for j in chosen if j in reasons and j not in text]
+    reasons = {j: why for j, why in reasons.items() if j not in restored}
+    reasons |= {0: "excluded"} if 0 in refused else {}
     label = next(
-        (j for j in (0, *text) if j in reasons and 2 * len(set(grid.texts(j))) > len(grid.values)),
-        min(text, default=0 if 0 in reasons else None),
+        (j for j in labels if j in reasons), min(text, default=0 if 0 in reasons else None)
     )
     variables = None if label is None else grid.texts(label)
-
-    own = set(names if grid.names else ()) - set(variables or ())
-    chosen = [
-        names.index(name) for name in columns or () if name in own and names.index(name) != label
-    ]
-    reasons = {j: why for j, why in reasons.items() if j != label and not chosen}
-    reasons |= {
-        names.index(name): "excluded"
-        for name in exclude
-        if name in own and names.index(name) != label
-    }
-    kept = [j for j in chosen or range(len(names)) if j not in reasons and j != label]
+    for name in variables or ():  # a name that is both means the variable
+        own.pop(name, None)
+    chosen = [j for j in chosen if names[j] in own and j != label]
+    reasons |= {j: "excluded" for j in refused if names[j] in own}
+    kept = [j for j in (range(len(names)) if chosen == restored else chosen) if j not in reasons]
     if not kept:
         raise InputError("No column of the file is left to be an observation.")
     check_marks(grid, [j for j in kept if j in grid.unsure])
-    if label is not None and label not in text:
+
+    across = [names[j] for j in kept]
+    if label is None:
+        notices.append("No column names the variables, so they are x0, x1 and so on.")
+    elif label not in text:
         notices.append(
             f"The numbers in column {names[label]!r} were taken as the variables' names; "
-            "--columns can make it an observation."
+            f"{flag('columns', names[label])} makes it an observation."
         )
+    if grid.names:
+        ends = (
+            listing(across) if len(kept) < 10 else f"{listing(across[:6])} … {listing(across[-3:])}"
+        )
+        notices.append(
+            f"The observations are the columns {ends}. --exclude drops any that is none."
+        )
+    else:
+        notices.append("No header was found, so every line is a variable; --header-line gives one.")
     part = grid.part(columns=np.array(kept))
     cells = part.cells.rename(columns={"row": "column", "column": "row"})
-    turned = replace(
-        part,
-        names=variables,
-        values=part.values.T,
-        cells=cells,
-        labels={},
-        unsure={},
-        across=[names[j] for j in kept],
+    turned = Grid(
+        variables or [""] * len(part.values),
+        part.values.T,
+        part.lines,
+        cells,
+        line=part.line,
+        across=across,
     )
+    left_out = {names[j]: why for j, why in sorted(reasons.items()) if j != label}
     rest = [name for name in columns or () if name not in own]
-    left_out = {names[j]: why for j, why in sorted(reasons.items())}
     return turned, left_out, rest or None, [name for name in exclude if name not in own]
 
 
@@ -99,35 +108,52 @@ def _annotations(grid: Grid, text: list[int]) -> dict[int, str]:
     names = grid.names or [""] * d
     stems = Counter(stem(names[j]) for j in numeric)
     family = 2 * max(stems.values(), default=0) > len(numeric) > 2
-    reasons = {}
-    for j in (j for j in numeric if grid.names and stems[stem(names[j])] == 1):
+    alone = [j for j in numeric if grid.names and stems[stem(names[j])] == 1]
+    alike = _agreement(values, numeric)
+    reasons, override = {}, "; naming it in --columns keeps it"
+    known = {j for j in alone if _ANNOTATION.fullmatch(names[j]) or LABELS.fullmatch(names[j])}
+    first_alike = min(set(numeric) - set(alone), default=0) if family else 0
+    for j in alone:
+        trailing = all(k in known or k in text for k in range(j + 1, d))
         leading = all(k in reasons or k in text for k in range(j))
-        if SUMMARY.fullmatch(names[j]):
+        unlike = size[j] > (5 if family else 20) * bulk > 0 or alike[j] < 0.4
+        perhaps = leading and (j > 1 or unlike or not bulk / 2 < size[j] < 2 * bulk)
+        if SUMMARY.fullmatch(names[j]) or (is_statistic(names[j]) and family and not leading):
             reasons[j] = "a summary, not an observation"
-        elif (
-            _ANNOTATION.fullmatch(names[j])
-            or LABELS.fullmatch(names[j])
-            or (
-                _PERHAPS.fullmatch(names[j])
-                and leading
-                and (j > 1 or not bulk / 2 < size[j] < 2 * bulk)
-            )
+        elif any(j < k < first_alike for k in known):
+            reasons[j] = f"it stands among columns that describe the variables{override}"
+        elif (j in known and (leading or trailing or family)) or (
+            perhaps and _PERHAPS.fullmatch(names[j])
         ):
-            reasons[j] = "by its name it describes the variables; --columns overrides"
-        elif (leading or j == d - 1) and size[j] > (5 if family else 20) * bulk > 0:
-            reasons[j] = "its values are unlike the observations'; --columns overrides"
+            reasons[j] = f"by its name it describes the variables{override}"
+        elif (leading or j == d - 1) and unlike:
+            reasons[j] = f"its values are unlike the observations'{override}"
+
+    # A table seldom lacks names, so distinct whole numbers at its left are presumed to be IDs.
     first = grid.values[:, 0]
-    if 0 not in text and len(first) > 2 and len(np.unique(first)) > 0.9 * len(first):
-        whole = (first % 1 == 0).all()
-        unlike = (
-            (np.nan_to_num(values[:, 1:], posinf=0, neginf=0) % 1 != 0).mean() > 0.5
-            if d > 1
-            else False
+    if 0 not in text and d > 1 and len(np.unique(first)) > max(0.9 * len(first), 2):
+        fractions = (np.nan_to_num(values[:, 1:], posinf=0, neginf=0) % 1 != 0).mean() > 0.5
+        ordered = (
+            len(first) > 7
+            and (np.diff(first) > 0).all()
+            and (0 in alone or not np.diff(first, 2).any())
         )
-        ordered = len(first) > 7 and (np.diff(first) > 0).all()
-        odd = grid.names and (
-            names[0] in ("", "Unnamed: 0") or (family and stems[stem(names[0])] == 1)
-        )
-        if odd or (whole and (unlike or ordered or size[0] > 20 * bulk)):
+        named = 0 in alone and not text and not alike[0] > 0.7
+        whole = (first % 1 == 0).all() and (named or fractions or size[0] > 20 * bulk)
+        if (
+            whole
+            or (ordered and not alike[0] > 0.7)
+            or (grid.names and names[0] in ("", "Unnamed: 0"))
+        ):
             reasons[0] = "names"
     return reasons
+
+
+def _agreement(values: Array, numeric: list[int]) -> Array:
+    """Each column's rank correlation with the typical one; NaN unless most of them agree."""
+    found = np.full(values.shape[1], np.nan)
+    if len(values) >= 30 and len(numeric) > 3:
+        ranks = pd.DataFrame(values[:, numeric]).rank(pct=True).fillna(0.5).to_numpy()
+        Z = standardise(np.column_stack((ranks, np.median(ranks, axis=1))), False)[0]
+        found[numeric] = Z[:, -1] @ Z[:, :-1] / len(Z)
+    return found if np.median(found[numeric] if numeric else 0) > 0.8 else found * np.nan

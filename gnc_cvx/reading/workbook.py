@@ -12,6 +12,7 @@ from xml.etree import ElementTree
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from ..base.errors import InputError, listing
+from .cells import is_number
 from .dialect import Dialect
 from .records import as_text
 from .source import check_size
@@ -48,7 +49,7 @@ def sheet_as_text(data: bytes, dialect: Dialect, notices: list[str]) -> bytes:
                 rows[i] += [""] * (j + 1 - len(rows[i]))
                 rows[i][j] = text
             cells = [cell for row in rows[:100] for cell in row[:200] if cell != ""]
-            numbers = sum(isinstance(cell, float | int) for cell in cells)
+            numbers = sum(is_number(str(cell)) for cell in cells)
             best = max(best, (4 * numbers + len(cells), title, rows), key=lambda found: found[0])
             if numbers >= max(len(cells) / 2, 6):
                 break
@@ -61,16 +62,19 @@ def sheet_as_text(data: bytes, dialect: Dialect, notices: list[str]) -> bytes:
     if dialect.sheet is None and len(titles) > 1:
         notices.append(f"Read sheet {best[1]!r}; --sheet picks another of {listing(titles)}.")
     width = max(map(len, best[2]), default=0)
-    texts = ([*map(_text, row), *[""] * (width - len(row))] for row in best[2])
+    texts = (
+        [*(_text(cell, dialect) for cell in row), *[""] * (width - len(row))] for row in best[2]
+    )
     return as_text(row if any(row) else [] for row in texts)
 
 
-def _text(value: Any) -> str:
+def _text(value: Any, dialect: Dialect) -> str:
     if not isinstance(value, float):
         return str(value)
     # A true number such as 1.234 must not look like a thousand and more.
     text = repr(value).removesuffix(".0")
-    return text + "0" if text[-4:-3] == "." and "e" not in text else text
+    text += "0" * (text[-4:-3] == "." and "e" not in text)
+    return text.replace(".", dialect.decimal or ".")
 
 
 def _named(titles: list[str], wanted: str) -> str:

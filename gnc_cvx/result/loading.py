@@ -148,7 +148,7 @@ def _stage(
 def _moments(record: dict[str, Any]) -> Moments:
     names = _texts(record["names"])
     require(len(set(names)) == len(names) > 0, "the names are absent or repeated")
-    scale, C = _floats(record["scale"], d := len(names), low=1e-160, high=1e160), None
+    scale, C = _floats(record["scale"], d := len(names), low=1e-145, high=1e145), None
     if record["format_version"] != WITHOUT_C:
         values = _floats(record["correlation"], d * (d + 1) // 2)
         C, upper = np.empty((d, d)), np.triu_indices(d)
@@ -221,6 +221,8 @@ def _fit(record: dict[str, Any]) -> Fit:
     refit = None if refit is None else _stage(refit, C, options["tol"], constraints)
     check_weights(stages, refit, alpha, options)
     selection = None if selection is None else _selection(selection)
+    if selection is not None and selection.index is not None:
+        require(selection.alphas[selection.index] == alpha, "alpha is not the one that was chosen")
     stability = (
         None if stability is None else _resamples(stability, d, (refit or stages[-1]).n_edges)
     )

@@ -16,6 +16,7 @@ from ..base.errors import InputError, warn
 from ..base.matrices import Mask
 from ..base.memory import check_memory
 from ..base.progress import progress_bar
+from ..base.splits import Splits
 from ..certificate.sparse import SCREEN
 from ..correlation import Data, Moments, checked_data, moments_of_covariance, moments_of_data
 from ..correlation.moments import RANKS
@@ -49,6 +50,8 @@ def from_data(X: ArrayLike, alpha: float | None, options: Options, deadline: Dea
     ordinal = options.correlation in ("auto", "polychoric")
     data = checked_data(X, options.missing, modelled="blanks" in remedies, ordinal=ordinal)
     options.backend(d := len(data.names))
+    if isinstance(options.cv, Splits):
+        options.cv.check(np.shape(X)[0])
     choice: tuple[str, ...] = ()
     if not remedies:  # which may change the columns' values, and so the choice
         data, options, choice = chosen_correlation(data, options)

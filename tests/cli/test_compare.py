@@ -29,7 +29,7 @@ def test_two_files_give_what_the_library_does(command, groups):
     assert Path("out/report.html").read_text("utf-8").count("<svg") == 3
 
 
-@pytest.mark.parametrize("values", [("=drug", "sham"), (1, 2)])
+@pytest.mark.parametrize("values", [("=drug", "sham"), (1, 2), ("1.1", "1.10")])
 def test_one_file_is_split_by_a_column(command, groups, values):
     both = groups[2].assign(
         arm=groups[2].arm.map(dict(zip(("=drug", "sham"), values, strict=True)))

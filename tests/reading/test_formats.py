@@ -33,10 +33,15 @@ def test_declared_missing_values(frame):
     assert read(content.replace(b"N\x02", b"f\x02")).data.a.isna().tolist() == [False, True, False]
 
 
+def test_a_code_in_single_precision(frame):
+    frame.iloc[2, 0] = -99.9
+    assert read(FORMATS["stata"](frame.astype("float32")), na=["-99.9"]).data.a.isna().sum() == 1
+
+
 def test_parquets_index_categories_and_dates(frame):
     level = pd.Categorical(np.resize(["low", "high"], 120), ["low", "high"], ordered=True)
     full = frame.assign(level=level, when=pd.date_range("2020", periods=120))
-    table = read(written(full.set_axis(np.arange(120) ** 2).to_parquet))
+    table = read(written(full.set_axis(pd.Index(np.arange(120) ** 2, name="who")).to_parquet))
     assert table.data.level[:2].tolist() == [1, 2]
     assert table.left_out == {"x0": "row names", "when": "dates"}
 

@@ -23,10 +23,14 @@ LEVELS = ["never", "at times", "often"]
 @st.composite
 def tables(draw):
     """What is written, as text, and the numbers that it stands for."""
-    rng, n = np.random.default_rng(draw(st.integers(0, 999))), draw(st.integers(12, 30))
+    rng, n = (
+        np.random.default_rng(draw(st.integers(0, 999))),
+        draw(st.sampled_from([12, 13, 20, 30, 320])),
+    )
     written, meant = {"who": [f"p{k}" for k in range(n)]}, {}
     kinds = ["counts", "blanks", "coded", "thousands", "yes", "labelled", "ordered", "text", "flat"]
-    for j, kind in enumerate(["real"] * 3 + draw(st.lists(st.sampled_from(kinds), max_size=4))):
+    first, *others = draw(st.lists(st.sampled_from(kinds), min_size=1, max_size=5))
+    for j, kind in enumerate([first, *["real"] * 4, *others]):
         x, level = rng.normal(size=n).round(5), rng.permutation(np.arange(n) % 3)
         gone = level == 0
         written[f"v{j}"], values = {
@@ -51,6 +55,7 @@ def test_size_orientation_and_format_change_nothing(table, form, turned, lines):
     if turned:
         written = written.set_index("who").T.rename_axis("item").reset_index()
         written = written.map(lambda cell: None if cell != cell else str(cell))
+    form = "csv" if form in ("xls", "ods") and written.size > 1000 else form  # too wide, too slow
     with mock.patch.multiple(body, _BYTES=1, _LINES=lines):
         found = read(FORMATS[form](written), transpose=turned, na=["-999"], order=LEVELS)
     assert_frame_equal(found.data, meant, check_exact=True)
@@ -64,6 +69,20 @@ def test_faults_are_found_at_any_size(rows):
     for end, cause in ((quoted, "quotation mark"), ("r,1,2\ns,1,2,3\n", "has 3 cells")):
         with pytest.raises(gnc.InputError, match=f"Line {2 * rows + 2}.*{cause}"):
             read(top + end)
+
+
+@pytest.mark.parametrize("d", [3, 250])
+def test_width_changes_nothing(d):
+    def table(cells, filler):
+        return "\n".join(";".join([filler.format(k)] * d + [cell]) for k, cell in enumerate(cells))
+
+    assert read(table(["a", "1,5", "2", "3,25"], "w{}")).data.a.tolist() == [1.5, 2, 3.25]
+    with pytest.raises(gnc.InputError, match="--decimal"):
+        read(table(["a", "987", "1.107", "2.500"], "{}"), header_line=1)
+
+
+def test_values_that_first_appear_after_the_sample():
+    assert read("id,a,b\n" + "s,NA,NA\n" * 400 + "t,1,2\nu,3,5\n").data.shape == (2, 2)
 
 
 def test_marks_that_first_appear_after_the_sample():

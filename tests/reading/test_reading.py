@@ -165,6 +165,7 @@ REFUSED = [
     ("a,b,c\n" + BODY + '"1,2,3\n' + BODY * 2, "Line 5.*quotation mark"),
     ("1.5,x,3.5\n" + BODY, "may be a header or data.*--header-line"),
     ("2001,2005,2010\n" + BODY, "may be a header or data.*--header-line"),
+    ("a,b,c\ncm,kg,s\n" + BODY, "both look like a header.*--header-line"),
     ("a,b,c\n" + BODY.replace(".", ","), "3 cells but the data have 6"),
     ("x\n1,5\n2,25\n4,5\n", "one column with decimal commas"),
     ("a;b\n1.234;2.500\n2.100;1.750\n", "--decimal"),

@@ -62,6 +62,10 @@ def test_the_shared_matrices_and_refusals(shared):
         "a b c d\na 1\nb .31 1\nc -.18 .46 1\nd -.12 .35 .40 1\n",
         ",a,b,c,d\na\nb,.31\nc,-.18,.46\nd,-.12,.35,.40\n",
         ",a,b,c,d\na,-,.31,-.18,-.12\nb,,-,.46,.35\nc,,,-,.40\nd,,,,-\n",
+        "a b c\nb .31\nc -.18 .46\nd -.12 .35 .40\n",
+        ",b,c,d\na,.31,-.18,-.12\nb,,.46,.35\nc,,,.40\n",
+        ",1,2,3,4\n1. a,—,,,\n2. b,.31,—,,\n3. c,-.18,.46,—,\n4. d,-.12,.35,.40,—\n"
+        "M,3.1,2,4,5\nSD,1.2,1,1,1\n",
         "Table 1\nVariable,M,SD,1,2,3\n1. a,3.1,1.2,,,\n2. b,2.9,.8,.31**,,\n"
         "3. c,4.4,.9,−.18*,.46***,\n4. d,1.5,.7,−.12†,.35**,.40**\nNote. * p < .05\n",
     ],
@@ -98,8 +102,18 @@ def genes(header, before="G{k},", after=""):
         (genes(f"!title,x\n!taxid,9,9,9,9,9,9\n!begin\nID_REF,{SAMPLES}") + "\n!end", "G0", []),
         (genes(SAMPLES, ""), "x0", []),
         (genes("gene,start,day1,day2,day3,day4,end"), "G0", []),
+        (genes("thing,liver,lung,gut,skin,eye,ear", "{k}3,"), "03", []),
+        (genes(",0,0.5,1,2,4,8"), "G0", []),
+        (
+            genes(f"name,row m/z,rtmed,{SAMPLES},Avg,SD", "G{k},1{k}.5,{k},", ",{k},{k}"),
+            "G0",
+            ["row m/z", "rtmed", "Avg", "SD"],
+        ),
+        (genes("gene,Ann,Bob,Len,Sid,Eve,Max").replace("G0", "NA"), "NA", []),
+        (genes(f"gene,baseMean,padj,{SAMPLES}", "G{k},4{k}0.5,.{k},"), "G0", ["baseMean", "padj"]),
+        (genes("gene,liver,lung,gc,skin,eye,ear"), "G0", []),
     ],
-    ids=range(12),
+    ids=range(18),
 )
 def test_only_samples_become_observations(content, name, left_out):
     table = read(content, transpose=True)
@@ -112,6 +126,7 @@ def test_choices_name_variables_or_columns_of_the_file():
     assert np.array_equal(
         read(content, transpose=True, exclude=["S1", "G0"]).data, COUNTS.T[1:, 1:]
     )
+    assert len(read(content, transpose=True, columns=["Length"]).data) == 7
     chosen = read(content, transpose=True, columns=["G2", "Length", "S2", "G1"]).data
     assert chosen.to_dict("list") == {"G2": [520, COUNTS[2, 1]], "G1": [510, COUNTS[1, 1]]}
 
@@ -124,19 +139,49 @@ BODY = "".join(f"p{k},{k * k % 7}.5,{k * 5 % 11},{k**3 % 13}\n" for k in range(1
     [
         ("id,a,b,c\n" + BODY.replace("p", "#p"), "abc", "'id': text"),
         (BODY.replace("p0", "#p0"), ["x1", "x2", "x3"], "no header"),
-        ("id,a,b,c\nWho,Do you sleep?,cm,kg\n" + BODY, "abc", "skipped line 2"),
+        ("id,a,b,c\nWho,Do you sleep?,in cm,(kg)\n" + BODY, "abc", "skipped line 2"),
         (",t,,u\nid,a,b,a\n" + BODY, ["t a", "t b", "u a"], "joined"),
         ("id,a,b,c\n" + BODY + "\nSource: nobody\n", "abc", "1 line below the table, from line 15"),
         ("id,a,b,c\np99,NA,,NA\n" + BODY, "abc", "1 observation with no values: line 2"),
         ("id,a,b,c\n" + BODY.replace("p5", "# later\np5"), "abc", "1 comment: line 7"),
         ("id,a,b,c\n" + BODY.replace("p5", '"one, two\n\nthree"'), "abc", "'id': text"),
+        ("id,a,b,c\n" + BODY + "NA,NA,NA,NA\n", "abc", "1 line below"),
+        ("id,a,b,c\n# p,1,2,3\n" + BODY, "abc", "1 comment"),
+        ("id,t,t,u\n,C,F,L\n" + BODY, ["t C", "t F", "u L"], "joined"),
+        ("id,Yes,No,Abstain\n" + BODY, ["Yes", "No", "Abstain"], "'id': text"),
     ],
-    ids=range(8),
+    ids=range(12),
 )
 def test_no_row_goes_without_a_notice(content, names, told):
     table = read(content)
     assert (len(table.data), list(table.data)) == (12, list(names))
     assert told in " ".join(table.notices)
+
+
+def test_a_column_that_the_samples_do_not_resemble():
+    random = np.random.default_rng(0)
+    counts = random.poisson(random.lognormal(6, 1.5, (200, 1)), (200, 4))
+    header, ids = "liver,lung,gut,skin", random.permutation(9000)[:200]
+    for before, columns, left_out in (
+        ("", [], []),
+        ("g,code,", [[f"G{k}" for k in ids], ids], ["code"]),
+    ):
+        rows = np.column_stack([*columns, counts]).astype(str)
+        table = read("\n".join([before + header, *map(",".join, rows)]), transpose=True)
+        assert np.array_equal(table.data, counts.T) and list(table.left_out) == left_out
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("Metabolite,0,0.5,1,2\nAla,1.2,3.4,2.2,1.9\nGly,2.5,1.1,4.2,3.3\n", "header or data"),
+        ("Instrument,UV\nOperator,Ann\nnm,abs\n400,0.12\n410,0.2\n", "both look like a header"),
+        ("id,a,b,c\np,<0.1,n.d.,<0.5\n" + BODY, "holds '<0.1'"),
+    ],
+)
+def test_a_doubtful_first_line_is_not_guessed(content, cause):
+    with pytest.raises(gnc.InputError, match=cause):
+        read(content, transpose="Ala" in content)
 
 
 def test_words_as_values():
@@ -149,6 +194,7 @@ def test_words_as_values():
     assert "'r' holds the words 'Agree', 'Disagree'" in table.notices[-1]
     assert read(content, order=["disagree", "agree"]).data.r[:2].tolist() == [2, 1]
     assert read("a,b\nNone,1\n1,2\n2+,4\n", order=["None", "1", "2+"]).data.a.tolist() == [1, 2, 3]
+    assert read("a,b\n" + "Leeds (12),1\nYork (3),2\nHull (7),4\n" * 2).left_out == {"a": "text"}
     assert read("a,b\n" + "yes,1\nno,2\nno,4\nmaybe,3\n" * 2).left_out == {"a": "text"}
 
 
