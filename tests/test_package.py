@@ -25,7 +25,11 @@ def test_with_no_writable_cache_it_compiles_and_says_so(tmp_path):
         (init.parent / "__pycache__").touch()
     blocked = str(tmp_path / "gnc_cvx" / "__pycache__")
     environment = os.environ | dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), blocked)
-    program = "import gnc_cvx as g; print(g.__file__, g.solve_stage([[1, .5], [.5, 1]], .1).status)"
+    # The certificate compiles sooner than the solver, and through the same decorators.
+    program = (
+        "import gnc_cvx as g; C = [[1, .5], [.5, 1]]\n"
+        "print(g.__file__, g.certify(C, .6, [[1, 0], [0, 1]]).is_optimal())"
+    )
     done = subprocess.run(
         [sys.executable, "-c", program],
         cwd=tmp_path,
@@ -33,5 +37,5 @@ def test_with_no_writable_cache_it_compiles_and_says_so(tmp_path):
         capture_output=True,
         text=True,
     )
-    assert done.stdout.split() == [str(tmp_path / "gnc_cvx" / "__init__.py"), "optimal"]
+    assert done.stdout.split() == [str(tmp_path / "gnc_cvx" / "__init__.py"), "True"]
     assert done.stderr.count("is compiling") == 1
