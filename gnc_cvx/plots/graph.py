@@ -68,15 +68,15 @@ def network(
     if keys:
         legend = ax.legend(
             keys,
-            [str(key.get_label()) for key in keys],
+            ["key"] * len(keys),  # Matplotlib 3.9 would drop a name that starts with "_"
             loc="upper center",
             bbox_to_anchor=(0.5, 0),
             ncols=min(len(keys), 4),
             frameon=False,
             fontsize=9,
         )
-        for entry in legend.get_texts():
-            entry.update(style.as_text())
+        for entry, key in zip(legend.get_texts(), keys, strict=True):
+            entry.set(text=key.get_label(), **style.as_text())
     ax.margins(*((0.1, 0.08) if drawing.labelled else (0.02, 0.02)))
     ax.set_axis_off()
     return ax

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import networkx as nx
 import numpy as np
+from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
@@ -72,7 +73,7 @@ def _component(graph: nx.Graph, nodes: list[int]) -> Array:
 
 def _by_stress(graph: nx.Graph, nodes: list[int]) -> Array:
     """Kamada and Kawai's layout from classical scaling, the weakest edges 4 times as long."""
-    lengths = nx.to_scipy_sparse_array(graph, nodes)
+    lengths = _adjacency(graph, nodes)
     lengths.data = np.clip(np.quantile(lengths.data, 0.8) / lengths.data, 1, 6) ** 0.8
     distances = dijkstra(lengths)
     start = _scaled_down(distances)
@@ -86,8 +87,14 @@ def _by_stress(graph: nx.Graph, nodes: list[int]) -> Array:
 def _by_landmarks(graph: nx.Graph, nodes: list[int]) -> Array:
     """Classical scaling of the steps to a few nodes, since springs cost the square of the size."""
     landmarks = np.random.default_rng(0).permutation(len(nodes))[:30]
-    steps = dijkstra(nx.to_scipy_sparse_array(graph, nodes), indices=landmarks, unweighted=True)
+    steps = dijkstra(_adjacency(graph, nodes), indices=landmarks, unweighted=True)
     return _scaled_down(steps.T)
+
+
+def _adjacency(graph: nx.Graph, nodes: list[int]) -> csr_matrix:
+    """Built again to narrow its indices, since SciPy 1.14 finds paths with 32-bit ones only."""
+    wide = nx.to_scipy_sparse_array(graph, nodes)
+    return csr_matrix((wide.data, wide.indices, wide.indptr), wide.shape)
 
 
 def _scaled_down(distances: Array) -> Array:

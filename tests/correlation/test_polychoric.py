@@ -43,7 +43,8 @@ def likelihood_by_scipy(x, y, rho):
         z = (y[both] - np.nanmean(y)) / np.nanstd(y)
         return np.log(np.diff(stats.norm.cdf(ends(x, both), rho * z, np.sqrt(1 - rho**2)).T)).sum()
     cells, counts = np.unique(np.vstack((ends(x, both), ends(y, both))), axis=1, return_counts=True)
-    normal = stats.multivariate_normal([0, 0], [[1, rho], [rho, 1]], abseps=1e-12, releps=1e-12)
+    normal = stats.multivariate_normal([0, 0], [[1, rho], [rho, 1]])
+    normal.abseps = normal.releps = 1e-12
     return counts @ np.log([normal.cdf([b, d], lower_limit=[a, c]) for a, b, c, d in cells.T])
 
 

@@ -22,6 +22,7 @@ def test_each_plot_draws_on_the_axes_given(d, alpha):
     assert gnc.plots.heatmap(fit, axes[1], groups=groups) is axes[1]
     assert gnc.plots.stages(fit, axes[2:]) == list(axes[2:])
     figure.canvas.draw()
+    assert {*groups} <= {text.get_text() for text in axes[0].get_legend().get_texts()}
     assert (
         sum(len(c.get_offsets()) for c in axes[0].collections if not hasattr(c, "get_segments"))
         == d
