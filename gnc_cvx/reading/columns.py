@@ -14,7 +14,10 @@ from .cells import YES_NO, code_of, is_date, number
 from .dialect import flag
 from .grid import Grid
 
-_DATE_NAME = re.compile(r"(?<![a-z])(date|datum|fecha)(?![a-z])", re.IGNORECASE)
+# Only "day" alone, since steps per day and an age in days are as large as a spreadsheet's dates.
+_DATE_NAME = re.compile(
+    r"(?<![a-z])(date(time)?|timestamp|datum|fecha)(?![a-z])|^day$", re.IGNORECASE
+)
 
 _MOST_ANSWERS = 12
 

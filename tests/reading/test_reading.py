@@ -97,6 +97,14 @@ FORMS = {
 }
 
 
+def test_a_spreadsheets_day_numbers_are_known_by_their_name(frame):
+    dates, amounts = ["Day", "visit date", "timestamp", "DateTime"], ["steps per day", "days"]
+    numbers = dict.fromkeys(dates + amounts, 45000 + np.arange(120) * 2)
+    table = read(csv(frame.assign(**numbers)))
+    assert dict(table.left_out) == dict.fromkeys(dates, "dates")
+    assert list(table.data) == [*frame, *amounts]
+
+
 @pytest.mark.parametrize("form", FORMS)
 def test_forms_of_one_table(frame, form, tmp_path):
     content, path = FORMS[form](frame), tmp_path / "misnamed.zip"
