@@ -1,4 +1,4 @@
-"""Holds every release to the interface of commit 1b587e0. Never regenerate the stored file."""
+"""Holds the package to each interface that was released. Never regenerate the stored files."""
 
 import json
 import pkgutil
@@ -8,30 +8,41 @@ import pytest
 
 from . import interface
 
-RELEASED = json.loads((Path(__file__).parent / "data" / "interface-1b587e0.json").read_text())
+
+@pytest.fixture(params=["1b587e0", "24a21e4"])
+def released(request):
+    file = Path(__file__).parent / "data" / f"interface-{request.param}.json"
+    return json.loads(file.read_text())
 
 
-def test_names():
-    assert set(RELEASED["names"]) <= set(interface.names_and_calls()[0])
+@pytest.fixture(scope="module")
+def json_keys():
+    return interface.json_keys()
+
+
+def test_names(released):
+    assert set(released["names"]) - set(interface.names_and_calls()[0]) == set()
     assert all(callable(pkgutil.resolve_name(place)) for place in interface.PLACES)
 
 
-@pytest.mark.parametrize("name", RELEASED["calls"])
-def test_arguments_and_defaults(name):
-    then, now = RELEASED["calls"][name], interface.names_and_calls()[1][name]
-    assert [parameter for parameter in then if parameter not in now] == []
-    positional = [p for p in then if p["kind"].startswith("POSITIONAL")]
-    assert now[: len(positional)] == positional
-    assert all("default" in p or p["kind"].startswith("VAR") for p in now if p not in then)
+def test_arguments_and_defaults(released):
+    calls = interface.names_and_calls()[1]
+    for name, then in released["calls"].items():
+        now = calls[name]
+        assert [parameter for parameter in then if parameter not in now] == [], name
+        positional = [p for p in then if p["kind"].startswith("POSITIONAL")]
+        assert now[: len(positional)] == positional, name
+        added = [p for p in now if p not in then]
+        assert all("default" in p or p["kind"].startswith("VAR") for p in added), name
 
 
-def test_flags():
+def test_flags(released):
     flags = interface.flags()
-    for flag, then in RELEASED["flags"].items():
+    for flag, then in released["flags"].items():
         now = flags[flag]
         assert set(then["choices"] or ()) <= set(now["choices"] or ()), flag
         assert now | {"choices": None} == then | {"choices": None}, flag
 
 
-def test_json_keys_and_result_files():
-    assert set(RELEASED["keys"]) <= set(interface.json_keys())
+def test_json_keys_and_result_files(released, json_keys):
+    assert set(released["keys"]) - set(json_keys) == set()

@@ -56,10 +56,15 @@ def test_round_trip_is_exact(tmp_path, options):
     assert np.array_equal(loaded.covariance, fit.covariance)
 
 
-def test_a_file_of_format_1_opens_whole(tmp_path):
-    """Never regenerate the stored file: it stands for what users have saved."""
-    fit, record = gnc.load(STORED), json.loads(STORED.read_text())
-    assert fit.names == ("a", "größe", "c", "d") and fit.certified
+@pytest.mark.filterwarnings("ignore:This fit was saved without")
+@pytest.mark.parametrize("version", ["1", "1-learnt", "2", "3"])
+def test_a_file_of_each_released_format_opens_whole(tmp_path, version):
+    """Never regenerate the stored files: they stand for what users have saved."""
+    file = STORED.with_name(f"fit-format-{version}.json")
+    fit, record = gnc.load(file), json.loads(file.read_text())
+    assert record["format_version"] == int(version[0])
+    assert fit.names[:4] == ("a", "größe", "c", "d") and fit.certified
+    assert set(record["notes"]) <= set(fit.notes)
     assert fit.edges.to_dict("records") == record["edges"]
     fit.save(tmp_path / "again.json")
     again = json.loads((tmp_path / "again.json").read_text())
