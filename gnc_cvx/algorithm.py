@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .base.matrices import Indices, SparseSymmetric, Weights
 from .correlation import Moments
+from .linalg.matrices import Indices, SparseSymmetric, Weights
 from .options import Options
 from .penalties import first_weights, next_weights, reweighting
 from .result.estimate import Estimate

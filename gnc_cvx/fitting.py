@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from .base import checks
 from .base.deadline import NEVER, Deadline
 from .base.errors import InputError, warn
-from .base.matrices import Indices
 from .base.parallel import using
 from .base.progress import progress_bar
 from .correlation import Data
+from .linalg.matrices import Indices
 from .options import EBIC_GAMMA, Options
 from .penalties import WeightFunction
 from .result.estimate import Estimate

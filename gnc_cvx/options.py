@@ -12,12 +12,12 @@ import pandas as pd
 from .base import checks
 from .base.deadline import NEVER, Deadline
 from .base.errors import InputError, counted
-from .base.matrices import read_only
 from .base.option import option
-from .base.splits import Splits
 from .correlation import CORRELATIONS
+from .linalg.matrices import read_only
 from .penalties import PENALTIES, WeightFunction, checked_gamma
 from .solvers import SolverOptions, Stated
+from .splits import Splits
 
 REMEDIES = (
     "blank_codes",

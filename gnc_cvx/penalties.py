@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .base import checks
 from .base.errors import InputError
-from .base.matrices import Array, SparseSymmetric, Weights
+from .linalg.matrices import Array, SparseSymmetric, Weights
 
 # A user's w, as w(t) or w(t, alpha). It takes the magnitudes t = |Ψ_ij|.
 WeightFunction = Callable[..., Any]

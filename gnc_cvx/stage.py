@@ -9,10 +9,10 @@ from enum import StrEnum
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
-from .base.matrices import Array, SparseSymmetric, Weights, fields_only, read_only
 from .base.progress import tick
 from .certificate.bounds import OPTIMAL_DELTA, Certificate
 from .certificate.cones import Multipliers
+from .linalg.matrices import Array, SparseSymmetric, Weights, fields_only, read_only
 
 
 class Status(StrEnum):

@@ -11,7 +11,8 @@ PACKAGE = Path(gnc.__file__).parent
 
 LAYERS = [
     "base",
-    "certificate simulate scores",
+    "linalg",
+    "certificate simulate scores splits",
     "stage",
     "oracle fast",
     "solvers penalties correlation",

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import gnc_cvx as gnc
-from gnc_cvx.correlation.regressions import regress
+from gnc_cvx.linalg.regressions import regress
 
 from . import datasets, peer_choices, peers
 from .output import Run, standard_error

@@ -1,1 +1,1 @@
-"""Errors, checks, compiling, memory, compact matrices and safe writing: no statistics."""
+"""Errors, checks, compiling, memory, workers and safe writing: no mathematics."""

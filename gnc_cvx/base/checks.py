@@ -8,10 +8,12 @@ from collections.abc import Collection
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .compiled import kernel
 from .errors import InputError, listing
-from .matrices import Array
+
+Array = NDArray[np.float64]
 
 # Asymmetry, relative to the diagonal, that counts as rounding. It admits float32.
 _ROUNDING = 1e-6

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..base.matrices import Array, Indices, SparseSymmetric
+from ..linalg.matrices import Array, Indices, SparseSymmetric
 from .bounds import Certificate, concluded, listed_pairs, nothing_proved
 from .residual import LoosePairs
 

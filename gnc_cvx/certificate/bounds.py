@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 
 from ..base import checks
-from ..base.matrices import Array, Indices, Mask, SparseSymmetric, Weights, read_only
-from .inverse import Inverse, invert
+from ..linalg.inverse import Inverse, invert
+from ..linalg.matrices import Array, Indices, Mask, SparseSymmetric, Weights, read_only
 from .residual import LoosePairs, local_norm, loose_pairs
 
 EPS = float(np.finfo(np.float64).eps)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..base.matrices import Array, Mask
+from ..linalg.matrices import Array, Mask
 
 ZERO, NONNEGATIVE, SEMIDEFINITE = CONES = "zero", "nonnegative", "semidefinite"
 

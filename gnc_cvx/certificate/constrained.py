@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-from ..base.matrices import Array, Mask, SparseSymmetric, Weights
+from ..linalg.inverse import invert
+from ..linalg.matrices import Array, Mask, SparseSymmetric, Weights
 from .bounds import EPS, Certificate, certificate_of, nothing_proved
 from .cones import NONNEGATIVE, SEMIDEFINITE, ZERO, Constraint, Multipliers
-from .inverse import invert
 
 # A violation that is no more than rounding.
 FEASIBLE = 1e-11

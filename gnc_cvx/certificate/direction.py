@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..base.matrices import Array, Indices
+from ..linalg.matrices import Array, Indices
 
 # A singular C is singular only up to rounding. A direction counts if lowering C's diagonal
 # by this fraction would make it exact.

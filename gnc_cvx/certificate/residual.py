@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.compiled import lean_kernel
-from ..base.matrices import Array, Indices, SparseSymmetric, Weights
-from .inverse import Inverse
+from ..linalg.inverse import Inverse
+from ..linalg.matrices import Array, Indices, SparseSymmetric, Weights
 
 
 class LoosePairs(NamedTuple):

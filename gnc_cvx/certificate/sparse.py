@@ -10,11 +10,11 @@ import math
 
 import numpy as np
 
-from ..base.entries import Crowded, Entries, crowded
-from ..base.matrices import SparseSymmetric, Weights, all_pairs
+from ..linalg.entries import Crowded, Entries, crowded
+from ..linalg.factor import Factor
+from ..linalg.matrices import SparseSymmetric, Weights, all_pairs
+from ..linalg.pattern import Pattern
 from .bounds import Certificate, concluded, nothing_proved
-from .factor import Factor
-from .pattern import Pattern
 from .residual import LoosePairs
 
 SCREEN = 0.9  # t / λ, unless more slack than that must be shown

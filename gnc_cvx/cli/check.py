@@ -9,8 +9,8 @@ import numpy as np
 
 from ..base import checks
 from ..base.errors import InputError
-from ..base.matrices import Array
 from ..certificate import certify
+from ..linalg.matrices import Array
 from ..reading.matrix import read_square
 from ..verify.diagnosis import diagnose_one
 from .common import FAILED, SUCCESS, add_dialect, dialect, print_json, subcommand

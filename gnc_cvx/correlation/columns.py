@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.compiled import kernel
-from ..base.matrices import Array
 from ..base.parallel import in_threads
+from ..linalg.matrices import Array
 
 # The share of a column's distinct values that lies beyond each of its outer quantiles.
 TAIL = 0.15

@@ -13,7 +13,7 @@ import pandas as pd
 
 from ..base import checks
 from ..base.errors import InputError, listing
-from ..base.matrices import Array, Indices, Mask, fields_only
+from ..linalg.matrices import Array, Indices, Mask, fields_only
 from .columns import Summary, standardise, summarise
 from .polychoric import MOST_LEVELS, Margins
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..base.compiled import kernel, popcount
-from ..base.matrices import Array, Indices
+from ..linalg.matrices import Array, Indices
 
 _WORDS = 32  # 64-bit words of row pairs that are handled at once
 

@@ -10,16 +10,16 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ..base import checks
-from ..base.entries import Entries, Stored
 from ..base.errors import InputError, listing
-from ..base.matrices import Array, Indices
+from ..linalg.entries import Entries, Stored
+from ..linalg.matrices import Array, Indices
+from ..linalg.repair import nearby_definite
+from ..linalg.streamed import Streamed
+from ..linalg.tiles import by_tiles
 from .columns import by_slabs, standardise
 from .data import Data, names_of
 from .kendall import kendall_tau
 from .polychoric import polychoric
-from .repair import nearby_definite
-from .streamed import Streamed
-from .tiles import by_tiles
 
 RANKS = ("kendall", "kendall_a", "spearman", "normal_scores")
 CORRELATIONS = ("pearson", *RANKS, "polychoric", "auto")

@@ -13,9 +13,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..base.compiled import kernel, subroutine
-from ..base.matrices import Array, Indices, Mask
 from ..base.parallel import in_threads
 from ..base.progress import tick
+from ..linalg.matrices import Array, Indices, Mask
 from .columns import standardise
 
 MOST_LEVELS = 50

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import DTypeLike
 from scipy.linalg import eigvalsh
 
-from ..base.lanes import LANES, padded
-from ..base.matrices import Array, SparseSymmetric, Weights
 from ..base.memory import how_many_fit
+from ..linalg.anderson import SymmetricAnderson
+from ..linalg.matrices import Array, SparseSymmetric, Weights
+from ..linalg.simd import LANES, padded
 from ..stage import Budget
-from .anderson import SymmetricAnderson
 from .storage import Box, Lasso, Pace, Regressions
 from .sweep import DONE, FULL, INDEFINITE, sweep
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.matrices import Array, SparseSymmetric, Weights
 from ..base.memory import check_memory
 from ..certificate import Unbounded
-from ..certificate.inverse import invert
+from ..linalg.inverse import invert
+from ..linalg.matrices import Array, SparseSymmetric, Weights
 from ..stage import Budget
 from .ascent import DualAscent
 from .newton import ProximalNewton, rule_out_free_directions

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import blas
 
-from ..base.matrices import Array
+from ..linalg.matrices import Array
 from ..stage import Budget
 from .hessian import hessian_factor
 from .model import Face

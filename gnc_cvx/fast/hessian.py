@@ -7,7 +7,7 @@ import math
 import numpy as np
 from scipy.linalg import blas, lapack, qr
 
-from ..base.matrices import Array, Indices
+from ..linalg.matrices import Array, Indices
 from ..stage import Budget
 
 # Rows factorised at a time, so that Ctrl-C and the clock are heard between them.

@@ -11,7 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..base.matrices import Array, Indices, Mask
+from ..linalg.matrices import Array, Indices, Mask
 from ..stage import Budget
 
 

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.sparse.csgraph import connected_components
 
-from ..base.matrices import Array
 from ..certificate import Unbounded, proof_from
+from ..linalg.matrices import Array
 from ..stage import Budget, LimitReached, Status
 from .exact import exact_step, unknowns
 from .model import DenseCurvature, Face, iterative_step

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.matrices import Array, SparseSymmetric, Weights
 from ..certificate import certificate_of
+from ..linalg.matrices import Array, SparseSymmetric, Weights
 from ..stage import Answer, Budget, LimitReached, Status
 from .block import Block
 

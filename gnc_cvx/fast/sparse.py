@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from ..base.entries import Crowded, Entries
-from ..base.matrices import Indices, SparseSymmetric, Weights, all_pairs
 from ..certificate.bounds import OPTIMAL_DELTA
-from ..certificate.pattern import Pattern
 from ..certificate.sparse import sparse_certificate
+from ..linalg.entries import Crowded, Entries
+from ..linalg.matrices import Indices, SparseSymmetric, Weights, all_pairs
+from ..linalg.pattern import Pattern
 from ..stage import Answer, Budget, LimitReached
 from .support import SupportNewton
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.compiled import lean_kernel
-from ..base.lanes import LANES, padded
-from ..base.matrices import Array, Indices, SparseSymmetric, Weights
+from ..linalg.matrices import Array, Indices, SparseSymmetric, Weights
+from ..linalg.simd import LANES, padded
 
 
 class Box(NamedTuple):

@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from ..base.entries import Entries
-from ..base.matrices import Array, Indices, SparseSymmetric
-from ..certificate.factor import Factor
-from ..certificate.pattern import Pattern
+from ..linalg.chordal import ChordalCurvature
+from ..linalg.entries import Entries
+from ..linalg.factor import Factor
+from ..linalg.matrices import Array, Indices, SparseSymmetric
+from ..linalg.pattern import Pattern
 from ..stage import Budget
-from .chordal import ChordalCurvature
 from .model import Face, iterative_step
 
 # The most steps; and the most of those that gain no more than rounding does.

@@ -12,8 +12,8 @@ import math
 import numpy as np
 
 from ..base.compiled import lean_kernel, step, subroutine
-from ..base.lanes import LANES, higher, largest, load, magnitude, mirror, store, total, zeros_for
-from ..base.matrices import Array
+from ..linalg.matrices import Array
+from ..linalg.simd import LANES, higher, largest, load, magnitude, mirror, store, total, zeros_for
 from .storage import Box, Lasso, Pace, Regressions
 
 DONE, PAUSED, FULL, INDEFINITE = range(4)

@@ -9,11 +9,11 @@ import numpy as np
 from scipy import sparse
 from scipy.special import ndtri
 
-from ..base.entries import Entries, Stored
 from ..base.errors import InputError, listing
-from ..base.matrices import Array, Indices, Mask
 from ..correlation import Data, moments_of_data
 from ..correlation.moments import RANKS, normal_scores
+from ..linalg.entries import Entries, Stored
+from ..linalg.matrices import Array, Indices, Mask
 from ..options import Options
 from ..result.estimate import Estimate
 from ..result.left_out import LeftOut

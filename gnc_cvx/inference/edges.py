@@ -10,11 +10,12 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import ndtri
 
-from ..base import checks, matrices
-from ..base.entries import Crowded, Entries, crowded, exceeding
+from ..base import checks
 from ..base.errors import InputError, listing, warn
-from ..base.matrices import Indices
-from ..correlation.streamed import Streamed
+from ..linalg import matrices
+from ..linalg.entries import Crowded, Entries, crowded, exceeding
+from ..linalg.matrices import Indices
+from ..linalg.streamed import Streamed
 from ..result.fit import Fit, estimate_of
 from .basis import Basis, NoTests, basis_of
 from .evidence import Evidence, pair_table, q_values

@@ -10,8 +10,8 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import stdtr, stdtrit
 
-from ..base.entries import Entries
-from ..base.matrices import Array, Indices
+from ..linalg.entries import Entries
+from ..linalg.matrices import Array, Indices
 from .regressions import regressions
 from .variances import Inflation
 

@@ -12,12 +12,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import stdtr
 
-from ..base import checks, matrices
+from ..base import checks
 from ..base.errors import InputError, NoSolutionError, counted, listing, warn, warning_of
 from ..base.parallel import using
 from ..correlation import Data
 from ..correlation.data import names_of
 from ..fitting import fit_table, learning, looks_like_covariance
+from ..linalg import matrices
 from ..options import Options
 from ..result.display import EDGES_SHOWN, as_flags, as_text, encodable
 from ..result.fit import Fit, estimate_of

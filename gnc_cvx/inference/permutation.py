@@ -10,11 +10,11 @@ import numpy as np
 
 from ..base.compiled import kernel
 from ..base.errors import InputError, NoSolutionError
-from ..base.matrices import Array, Indices, Mask
 from ..base.progress import progress_bar
 from ..correlation import Data, Moments
 from ..correlation.moments import RANKS, normal_scores
 from ..fitting import chosen_graph
+from ..linalg.matrices import Array, Indices, Mask
 from ..options import Options
 from ..selection import Prepared
 from ..selection.preparing import bytes_for_a_fit, moments_of_rows

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..base.entries import Entries
-from ..base.matrices import Array, Indices
 from ..base.progress import tick
+from ..linalg.entries import Entries
+from ..linalg.matrices import Array, Indices
 
 # The numbers in one batch's submatrices, and the pairs whose neighbours are listed at once.
 _BATCH, _LISTED = 2**20, 2**17

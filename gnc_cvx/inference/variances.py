@@ -11,10 +11,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from ..base.matrices import Array
 from ..base.memory import check_bytes
 from ..base.parallel import spread
 from ..correlation import Data, moments_of_data
+from ..linalg.matrices import Array
 from .regressions import Batch
 
 Inflation = Callable[[Batch], tuple[Array, Array]]

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base.matrices import Array
 from ..certificate.cones import SEMIDEFINITE, ZERO, Constraint, Multipliers
+from ..linalg.matrices import Array
 from ..stage import Budget
 from .refine import newton_steps
 

@@ -7,10 +7,10 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 
-from ..base.matrices import Array, SparseSymmetric, Weights
 from ..certificate import Unbounded
 from ..certificate.cones import Constraint, Multipliers
 from ..certificate.constrained import FEASIBLE, constrained_certificate
+from ..linalg.matrices import Array, SparseSymmetric, Weights
 from ..stage import Answer, Budget, LimitReached
 from . import conic
 from .augmented import rounds

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from ..base.errors import InputError
-from ..base.matrices import Array
 from ..certificate.cones import NONNEGATIVE, SEMIDEFINITE, ZERO, Constraint
+from ..linalg.matrices import Array
 from ..stage import Budget
 from . import conic
 

@@ -8,9 +8,9 @@ import cvxpy as cp
 import numpy as np
 from scipy.optimize import least_squares
 
-from ..base.matrices import Array
 from ..certificate import proof_from
 from ..certificate.cones import Constraint
+from ..linalg.matrices import Array
 from ..stage import Budget
 from . import conic
 from .constraints import stated

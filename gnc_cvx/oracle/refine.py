@@ -12,7 +12,7 @@ import numpy as np
 import scipy.linalg
 from scipy.sparse.linalg import LinearOperator, cg
 
-from ..base.matrices import Array, Mask
+from ..linalg.matrices import Array, Mask
 
 _LARGEST_HESSIAN = 3000
 

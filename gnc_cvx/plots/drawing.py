@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import connected_components
 
-from ..base import checks, matrices
+from ..base import checks
 from ..base.errors import InputError, counted
-from ..base.matrices import Array, Indices, SparseSymmetric
+from ..linalg import matrices
+from ..linalg.matrices import Array, Indices, SparseSymmetric
 from ..result.nodes import communities
 from . import style
 from .positions import LABELLED, positions

@@ -11,8 +11,8 @@ from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
-from ..base import matrices
-from ..base.matrices import Array
+from ..linalg import matrices
+from ..linalg.matrices import Array
 from ..result.fit import Fit, estimate_of
 from . import style
 from .drawing import Drawing

@@ -11,7 +11,7 @@ from matplotlib.image import AxesImage
 from scipy.sparse import coo_array
 
 from ..base.errors import InputError, counted
-from ..base.matrices import Indices, SparseSymmetric
+from ..linalg.matrices import Indices, SparseSymmetric
 from ..result.estimate import partial_correlations
 from ..result.fit import Fit, estimate_of
 from . import style

@@ -8,8 +8,8 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
-from ..base import matrices
-from ..base.matrices import Array, Indices, SparseSymmetric
+from ..linalg import matrices
+from ..linalg.matrices import Array, Indices, SparseSymmetric
 
 LABELLED = 60  # the most nodes whose names fit
 

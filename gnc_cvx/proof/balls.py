@@ -14,7 +14,7 @@ from decimal import Decimal
 import numpy as np
 from flint import arb, arb_mat, ctx
 
-from ..base.matrices import Array
+from ..linalg.matrices import Array
 
 Balls = np.ndarray
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb
 
-from ..base.matrices import Mask
 from ..base.progress import tick
+from ..linalg.matrices import Mask
 from .balls import Balls, entries, is_definite, matrix
 
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 from flint import arb, arb_mat, ctx
 
-from ..base.entries import Stored
 from ..base.errors import NoSolutionError
-from ..base.matrices import Array, Weights
 from ..fast.exact import exact_step, unknowns
 from ..fast.model import DenseCurvature, Face, iterative_step
+from ..linalg.entries import Stored
+from ..linalg.matrices import Array, Weights
 from ..solvers import SolverOptions, solve_by_components
 from ..stage import Budget
 from .balls import Balls, entries, exact, floats, matrix, middles

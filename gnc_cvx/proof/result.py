@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..base.errors import counted
-from ..base.matrices import Mask
+from ..linalg.matrices import Mask
 
 
 @dataclass(frozen=True, eq=False, repr=False)

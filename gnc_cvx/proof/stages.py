@@ -10,8 +10,8 @@ import numpy as np
 from flint import arb, ctx
 
 from ..base.errors import counted
-from ..base.matrices import Mask, read_only
 from ..base.progress import progress_bar
+from ..linalg.matrices import Mask, read_only
 from ..result.estimate import Estimate
 from ..stage import compact
 from .balls import decimal, exact, floats, precision, rounded_up

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from flint import arb
 
-from ..base.matrices import Mask
+from ..linalg.matrices import Mask
 from ..result.estimate import Estimate
 from .balls import Balls, exact
 from .enclosure import BallStage

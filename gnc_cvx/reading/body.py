@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..base.errors import InputError, counted, listing
-from ..base.matrices import Indices
+from ..linalg.matrices import Indices
 from .cells import MISSING, decimal_mark, is_number, number
 from .dialect import WHITESPACE, Dialect, Expected
 from .grid import Grid

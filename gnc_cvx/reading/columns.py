@@ -9,7 +9,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from ..base.errors import InputError, counted, listing
-from ..base.matrices import Array, Indices
+from ..linalg.matrices import Array, Indices
 from .cells import YES_NO, code_of, is_date, number
 from .dialect import flag
 from .grid import Grid

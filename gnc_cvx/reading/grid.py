@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from ..base.matrices import Array, Indices
+from ..linalg.matrices import Array, Indices
 from .cells import MISSING, number
 from .dialect import Dialect
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..base import checks
 from ..base.errors import InputError, listing
-from ..base.matrices import Array
+from ..linalg.matrices import Array
 from .cells import DASHES, is_number
 from .columns import typed
 from .dialect import Dialect, Expected, flag

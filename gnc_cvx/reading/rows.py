@@ -8,7 +8,7 @@ from itertools import compress, count
 import numpy as np
 
 from ..base.errors import InputError, counted, listing
-from ..base.matrices import Indices
+from ..linalg.matrices import Indices
 from .grid import Grid
 
 SUMMARY = re.compile(

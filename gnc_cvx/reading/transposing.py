@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ..base.errors import InputError, listing
-from ..base.matrices import Array
 from ..correlation.columns import standardise
+from ..linalg.matrices import Array
 from .cells import stem
 from .columns import check_marks
 from .dialect import flag

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from ..base.errors import counted
-from ..base.matrices import Array, Indices, SparseSymmetric, fields_only
 from ..certificate.cones import Constraint
-from ..certificate.inverse import invert
 from ..correlation import Data, Moments
+from ..linalg.inverse import invert
+from ..linalg.matrices import Array, Indices, SparseSymmetric, fields_only
 from ..stage import Stage, Status, compact
 from .left_out import NOT_CHECKED, LeftOut
 from .nodes import MEASURES, communities, measures

@@ -14,9 +14,9 @@ import pandas as pd
 from scipy import sparse
 
 from ..base.errors import InputError
-from ..base.matrices import Array, SparseSymmetric, fields_only, read_only
 from ..base.memory import check_memory
-from ..certificate.inverse import invert
+from ..linalg.inverse import invert
+from ..linalg.matrices import Array, SparseSymmetric, fields_only, read_only
 from ..stage import Stage
 from .display import encodable, fit_as_html, fit_as_text
 from .estimate import Estimate

@@ -8,7 +8,7 @@ from typing import NoReturn
 import numpy as np
 
 from ..base.errors import InputError
-from ..base.matrices import Array
+from ..linalg.matrices import Array
 
 NOT_CHECKED = (
     "This fit was saved without its correlation matrix, so it could not be certified again; its "

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..base.entries import Entries, Stored
 from ..base.errors import InputError, warn
-from ..base.matrices import Array, Indices, SparseSymmetric, Weights, read_only
 from ..certificate import Certificate
 from ..certificate.cones import CONES, Constraint, Multipliers
 from ..correlation import Moments
+from ..linalg.entries import Entries, Stored
+from ..linalg.matrices import Array, Indices, SparseSymmetric, Weights, read_only
 from ..options import Options
 from ..stage import Compact, Stage, Status
 from .estimate import Estimate, Resamples

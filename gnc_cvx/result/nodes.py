@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.matrices import Array, Indices, SparseSymmetric
+from ..linalg.matrices import Array, Indices, SparseSymmetric
 
 MEASURES = ("strength", "expected_influence", "predictability")
 

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from ..base.entries import Entries
-from ..base.matrices import Array, Indices, SparseSymmetric, Weights
 from ..certificate import Certificate, certificate_of
 from ..certificate.blocks import of_blocks
 from ..certificate.bounds import OPTIMAL_DELTA, listed_pairs
 from ..certificate.constrained import constrained_certificate
-from ..certificate.factor import Factor
-from ..certificate.pattern import Pattern
+from ..linalg.entries import Entries
+from ..linalg.factor import Factor
+from ..linalg.matrices import Array, Indices, SparseSymmetric, Weights
+from ..linalg.pattern import Pattern
 from ..penalties import PENALTIES, first_weights, next_weights, reweighting
 from ..stage import Compact, Stage, compact
 from .left_out import LeftOut

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from ..base import matrices
 from ..base.atomic import replacing
 from ..base.errors import InputError
 from ..base.version import __version__
 from ..certificate.bounds import listed_pairs
 from ..certificate.cones import Constraint
+from ..linalg import matrices
 from ..stage import Stage, compact
 from .estimate import Estimate
 from .left_out import LeftOut

@@ -13,12 +13,12 @@ import numpy as np
 
 from ..base.compiled import kernel
 from ..base.deadline import Deadline
-from ..base.entries import Stored
-from ..base.matrices import Array, Indices, Mask
 from ..correlation import Moments
 from ..correlation.columns import standardise
 from ..correlation.moments import shared_rows
-from ..fast.anderson import Anderson
+from ..linalg.anderson import Anderson
+from ..linalg.entries import Stored
+from ..linalg.matrices import Array, Indices, Mask
 from .search.likelihood import GraphFit
 from .search.neighbourhoods import Neighbourhoods
 from .search.prices import Prices

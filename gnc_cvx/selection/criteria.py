@@ -10,15 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.errors import InputError, NoSolutionError
-from ..base.matrices import Array, Indices
 from ..base.memory import check_memory
-from ..base.splits import Splits
 from ..correlation import Data, Moments
 from ..correlation.columns import standardise
 from ..correlation.moments import normal_scores
-from ..correlation.streamed import inner_products
+from ..linalg.matrices import Array, Indices
+from ..linalg.streamed import inner_products
 from ..options import Options
 from ..result.estimate import Estimate
+from ..splits import Splits
 from ..stage import Status, compact
 from .preparing import bytes_for_a_fit, is_streamed, moments_of_rows
 from .refit import patience, unpenalised_fit

@@ -13,12 +13,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.deadline import NEVER
-from ..base.entries import Stored
 from ..base.errors import counted, listing
-from ..base.matrices import Array, Mask, SparseSymmetric
 from ..correlation import Data, Moments
 from ..correlation.moments import shared_rows
 from ..correlation.polychoric import Margins
+from ..linalg.entries import Stored
+from ..linalg.matrices import Array, Mask, SparseSymmetric
 from ..options import EBIC_GAMMA, Options
 from .search.neighbourhoods import Neighbourhoods
 from .search.prices import Prices

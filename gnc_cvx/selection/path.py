@@ -11,10 +11,10 @@ import pandas as pd
 
 from ..base.deadline import NEVER, Deadline
 from ..base.errors import counted
-from ..base.matrices import Array, read_only
 from ..base.memory import TooLarge
 from ..base.progress import progress_bar
 from ..correlation import Data, Moments
+from ..linalg.matrices import Array, read_only
 from ..options import Options
 from ..result.estimate import Estimate
 from ..result.fit import Fit, estimate_of

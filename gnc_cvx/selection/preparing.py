@@ -6,10 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..base import matrices
 from ..base.deadline import NEVER, Deadline
-from ..base.entries import Stored
-from ..base.matrices import Array, Indices, Mask
 from ..correlation import Data, Moments, moments_of_data
 from ..correlation.moments import (
     PAIR_ROWS,
@@ -19,7 +16,10 @@ from ..correlation.moments import (
     normal_scores,
     shared_rows,
 )
-from ..correlation.tiles import by_tiles
+from ..linalg import matrices
+from ..linalg.entries import Stored
+from ..linalg.matrices import Array, Indices, Mask
+from ..linalg.tiles import by_tiles
 from ..options import Options
 from ..traps import tail_inflation
 from .blanks import bridged, modelled

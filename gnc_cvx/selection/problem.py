@@ -11,17 +11,17 @@ from numpy.typing import ArrayLike
 
 from ..base import checks
 from ..base.deadline import Deadline
-from ..base.entries import Crowded
 from ..base.errors import InputError, warn
-from ..base.matrices import Mask
 from ..base.memory import check_memory
 from ..base.progress import progress_bar
-from ..base.splits import Splits
 from ..certificate.sparse import SCREEN
 from ..correlation import Data, Moments, checked_data, moments_of_covariance, moments_of_data
 from ..correlation.moments import RANKS
+from ..linalg.entries import Crowded
+from ..linalg.matrices import Mask
 from ..options import Options
 from ..solvers.route import stored_instead
+from ..splits import Splits
 from ..traps import inspected, inspected_covariance, repeated, tail_note
 from ..traps.finding import Finding
 from ..traps.relations import closely_tied

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..base.entries import Entries
 from ..base.errors import NoSolutionError, listing
-from ..base.matrices import Indices, Weights
 from ..correlation import Moments
+from ..linalg.entries import Entries
+from ..linalg.matrices import Indices, Weights
 from ..options import Options
 from ..solvers import SolverOptions, solve_by_components
 from ..stage import Stage, compact

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..base.errors import warn
-from ..base.matrices import Array, Indices, SparseSymmetric
 from ..base.progress import progress_bar
 from ..correlation import Data
+from ..linalg.matrices import Array, Indices, SparseSymmetric
 from ..options import Options
 from ..result.estimate import Estimate, Resamples
 from ..result.nodes import MEASURES

@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.deadline import Deadline
-from ..base.entries import exceeding
 from ..base.errors import InputError
 from ..correlation import Moments
+from ..linalg.entries import exceeding
 from ..options import Options
 from ..result.estimate import Estimate
 from ..result.selection import Selection

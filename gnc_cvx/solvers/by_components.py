@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.entries import Crowded, Entries
-from ..base.matrices import Array, Indices, SparseSymmetric, Weights
 from ..base.parallel import spread, using
 from ..certificate import Unbounded
 from ..certificate.blocks import of_blocks
+from ..linalg.entries import Crowded, Entries
+from ..linalg.matrices import Array, Indices, SparseSymmetric, Weights
 from ..stage import Budget, Compact, Stage, Status, compact
 from .components import Component, split
 from .no_solution import no_solution

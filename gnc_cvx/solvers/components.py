@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..base.entries import Entries
-from ..base.matrices import Indices, Weights
 from ..certificate.sparse import SCREEN
+from ..linalg.entries import Entries
+from ..linalg.matrices import Indices, Weights
 
 # Small components are solved together up to this size, which spares Python's overhead.
 _BUNDLE = 100

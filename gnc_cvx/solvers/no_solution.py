@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..base.entries import Entries
 from ..base.errors import NoSolutionError, listing
-from ..base.matrices import Array, Indices, SparseSymmetric, Weights
+from ..linalg.entries import Entries
+from ..linalg.matrices import Array, Indices, SparseSymmetric, Weights
 from ..stage import Stage
 
 

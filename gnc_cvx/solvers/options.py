@@ -9,9 +9,9 @@ from typing import Any
 
 from ..base import checks
 from ..base.errors import InputError
-from ..base.matrices import Array
 from ..base.option import option
 from ..certificate.cones import Constraint
+from ..linalg.matrices import Array
 
 SolverFunction = Callable[[Array, Array], Any]
 

@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..base import memory
-from ..base.entries import Crowded, Entries, Stored
-from ..base.matrices import Array, Weights
 from ..certificate import Unbounded
 from ..fast import FastSolver
 from ..fast.sparse import SparseSolver, Stalled
+from ..linalg.entries import Crowded, Entries, Stored
+from ..linalg.matrices import Array, Weights
 from ..stage import Answer, Budget, StageSolver
 from .components import Component
 from .options import SolverOptions

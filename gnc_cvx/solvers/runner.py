@@ -9,11 +9,11 @@ import numpy as np
 
 from ..base import checks
 from ..base.errors import InputError
-from ..base.matrices import Array, SparseSymmetric, Weights
 from ..certificate import certificate_of
 from ..certificate.blocks import of_singletons
 from ..certificate.constrained import constrained_certificate
-from ..certificate.inverse import invert
+from ..linalg.inverse import invert
+from ..linalg.matrices import Array, SparseSymmetric, Weights
 from ..stage import Answer, Budget, Compact, Stage, StageSolver, Status, compact
 from .options import SolverFunction
 

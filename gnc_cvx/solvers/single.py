@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from numpy.typing import ArrayLike
 
 from ..base import checks
-from ..base.entries import Stored
 from ..base.errors import ConvergenceWarning, warn
-from ..base.matrices import Weights
 from ..base.memory import check_memory
+from ..linalg.entries import Stored
+from ..linalg.matrices import Weights
 from ..stage import Stage, Status
 from .by_components import solve_by_components
 from .options import ConstraintFunction, SolverFunction, SolverOptions

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..base.errors import counted, listing
-from ..base.matrices import Array
 from ..correlation import Data
+from ..linalg.matrices import Array
 from .finding import Finding
 from .spread import Spread
 

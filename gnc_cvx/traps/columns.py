@@ -9,9 +9,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..base.errors import listing
-from ..base.matrices import LARGE, Array, Indices, Mask
 from ..correlation import Data, Moments
 from ..correlation.columns import standardise
+from ..linalg.matrices import LARGE, Array, Indices, Mask
 from .finding import SET_ASIDE, Finding, by_name, some
 from .relations import Relation, Sample, confirmed, from_rounding, proposal, suspects
 from .repeats import EXACT

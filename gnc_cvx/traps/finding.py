@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..base.matrices import Array, Indices, Mask
+from ..linalg.matrices import Array, Indices, Mask
 
 # Each test may raise a false alarm on about this share of clean tables.
 FALSE_ALARMS = 1e-3

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..base.matrices import Mask
 from ..correlation import Data, Moments
+from ..linalg.matrices import Mask
 from .codes import blank_codes
 from .columns import dependent_columns, dependent_covariances
 from .finding import Finding

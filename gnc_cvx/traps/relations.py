@@ -10,10 +10,10 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.special import betainc, gammaln
 
-from ..base.entries import Entries
-from ..base.matrices import LARGE, Array, Indices, Mask, SparseSymmetric
 from ..correlation.columns import standardise
-from ..correlation.regressions import forward_selection
+from ..linalg.entries import Entries
+from ..linalg.matrices import LARGE, Array, Indices, Mask, SparseSymmetric
+from ..linalg.regressions import forward_selection
 from .finding import FALSE_ALARMS
 
 # The share of a column's variance that a relation leaves: if it is exact; if it counts whatever

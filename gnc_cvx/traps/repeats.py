@@ -7,8 +7,8 @@ import math
 import numpy as np
 from scipy.special import gammaln
 
-from ..base.matrices import Array
 from ..correlation import Data, Moments
+from ..linalg.matrices import Array
 from .finding import SET_ASIDE, Finding, by_name, some
 
 EXACT = 1e-12

@@ -11,10 +11,10 @@ from scipy.fft import irfft, next_fast_len, rfft
 from scipy.linalg import eigvalsh
 
 from ..base.errors import counted
-from ..base.matrices import LARGE, Array, Indices
 from ..correlation import Data
 from ..correlation.columns import standardise
 from ..correlation.moments import inflation, normal_scores
+from ..linalg.matrices import LARGE, Array, Indices
 from .finding import FALSE_ALARMS, Finding, by_name
 
 _LEAST_ROWS = 30

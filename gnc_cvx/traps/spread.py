@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from ..base.matrices import Array, Indices
 from ..correlation import Data
 from ..correlation.columns import TAIL
+from ..linalg.matrices import Array, Indices
 from .finding import FALSE_ALARMS
 
 # No value within this many deviations is called wild.

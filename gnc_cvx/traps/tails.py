@@ -8,8 +8,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ..base.errors import listing
-from ..base.matrices import Array, Mask
 from ..correlation import Data
+from ..linalg.matrices import Array, Mask
 
 
 def tail_inflation(data: Data, C: Array, ordinal: bool) -> Callable[[slice, slice], Array] | None:

@@ -8,9 +8,9 @@ from collections.abc import Callable
 import numpy as np
 
 from ..base.errors import counted
-from ..base.matrices import Array, Indices, Mask
 from ..correlation import Data
 from ..correlation.columns import by_slabs, standardise
+from ..linalg.matrices import Array, Indices, Mask
 from .finding import FALSE_ALARMS, Finding, some
 from .spread import LIMIT, Spread
 

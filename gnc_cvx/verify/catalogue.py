@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from .. import simulate
 from ..algorithm import algorithm_1
-from ..base.matrices import Array
 from ..correlation import checked_data, moments_of_covariance, moments_of_data
+from ..linalg.matrices import Array
 from ..options import Options
 from .planted import planted_problems
 from .problem import Problem, make_problem

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base.entries import Stored
 from ..base.errors import NoSolutionError
-from ..base.matrices import Array, Weights
+from ..linalg.entries import Stored
+from ..linalg.matrices import Array, Weights
 from ..solvers import SolverOptions, solve_by_components
 from .problem import Problem, distance, make_problem, quick_answer, units
 from .unfinished import looks_unfinished

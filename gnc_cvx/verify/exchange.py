@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..base.errors import InputError
 from ..base.folder import check_folder, write_files
-from ..base.matrices import Array
+from ..linalg.matrices import Array
 from ..reading.matrix import read_square
 from . import Report, catalogue
 from .judge import Attempt, Standard, judge

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..base.matrices import Array
+from ..linalg.matrices import Array
 
 
 def significant(matrix: Array, digits: float) -> Array:

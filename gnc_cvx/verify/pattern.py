@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from ..base.matrices import Mask
+from ..linalg.matrices import Mask
 from .problem import Problem, units
 
 _WIDTHS = (8, 16, 32, 64, 100, 128, 256)

@@ -12,7 +12,7 @@ from functools import cache
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..base.matrices import Array
+from ..linalg.matrices import Array
 from .problem import Problem, make_problem
 
 Random = np.random.Generator

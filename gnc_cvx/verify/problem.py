@@ -16,10 +16,10 @@ from numpy.typing import ArrayLike
 
 from ..base import checks
 from ..base.atomic import replacing
-from ..base.entries import Stored
 from ..base.errors import NoSolutionError
-from ..base.matrices import Array, Weights, read_only
 from ..certificate import certify, proof_from
+from ..linalg.entries import Stored
+from ..linalg.matrices import Array, Weights, read_only
 from ..solvers import SolverOptions, solve_by_components, solve_stage
 from .literals import assignment, significant
 

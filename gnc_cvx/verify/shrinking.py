@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..base.matrices import Array, Indices
+from ..linalg.matrices import Array, Indices
 from .literals import significant
 from .problem import Problem, make_problem, quick_answer
 

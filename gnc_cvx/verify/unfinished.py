@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.matrices import Array, Mask
 from ..certificate import certify
+from ..linalg.matrices import Array, Mask
 from .problem import Problem, distance, units
 
 # An entry takes part if it is this share of the largest.

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..base.matrices import SparseSymmetric
 from ..inference import GroupDifference
+from ..linalg.matrices import SparseSymmetric
 from ..plots import style
 from ..plots.drawing import Drawing
 from ..result.display import as_flags

@@ -11,10 +11,10 @@ from pathlib import Path
 import pandas as pd
 from scipy import sparse
 
-from ..base import matrices
 from ..base.folder import write_files
-from ..base.matrices import Array
 from ..inference import GroupDifference
+from ..linalg import matrices
+from ..linalg.matrices import Array
 from ..result.display import printable
 from ..result.fit import Fit, estimate_of
 from ..result.saving import as_json

@@ -9,7 +9,7 @@ import numpy as np
 from markupsafe import Markup
 from matplotlib.markers import MarkerStyle
 
-from ..base.matrices import Array
+from ..linalg.matrices import Array
 from ..plots import style
 from ..plots.drawing import Drawing
 from ..result.display import printable

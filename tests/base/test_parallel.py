@@ -12,9 +12,9 @@ from numpy.testing import assert_array_equal
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import gnc_cvx as gnc
-from gnc_cvx.base import matrices, memory, parallel
+from gnc_cvx.base import memory, parallel
 from gnc_cvx.base.progress import tick
-from gnc_cvx.correlation import streamed, tiles
+from gnc_cvx.linalg import matrices, streamed, tiles
 from gnc_cvx.selection.search import driver, neighbourhoods
 from gnc_cvx.solvers import by_components
 from validation import datasets

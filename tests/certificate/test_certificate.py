@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import gnc_cvx as gnc
-from gnc_cvx.base.matrices import SparseSymmetric
 from gnc_cvx.certificate import proof_from
-from gnc_cvx.certificate.inverse import invert
+from gnc_cvx.linalg.inverse import invert
+from gnc_cvx.linalg.matrices import SparseSymmetric
 from validation.recheck import residual
 
 from ..problems import correlation, mixed_problem, off_diagonal, seeds, symmetric

@@ -8,9 +8,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gnc_cvx as gnc
-from gnc_cvx.base import matrices, memory
-from gnc_cvx.correlation import streamed
+from gnc_cvx.base import memory
 from gnc_cvx.correlation.columns import standardise
+from gnc_cvx.linalg import matrices, streamed
 from gnc_cvx.result.fit import estimate_of
 from validation import datasets
 

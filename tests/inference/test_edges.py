@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import gnc_cvx as gnc
-from gnc_cvx.base import matrices
+from gnc_cvx.linalg import matrices
 from validation import calibration, datasets
 
 pytestmark = pytest.mark.filterwarnings("ignore::gnc_cvx.DataWarning")

@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 from scipy.io import mmread
 
 import gnc_cvx as gnc
-from gnc_cvx.base import matrices
+from gnc_cvx.linalg import matrices
 from gnc_cvx.plots import drawing
 
 

@@ -141,7 +141,7 @@ def test_whatever_loads_can_be_used(tmp_path, frame, monkeypatch):
         fit.save(path)
         texts.append(path.read_text())
     with monkeypatch.context() as patch:
-        patch.setattr("gnc_cvx.base.matrices.LARGE", 3)
+        patch.setattr("gnc_cvx.linalg.matrices.LARGE", 3)
         gnc.load(STORED).save(path)
     outcomes = []
     for text in [*texts, path.read_text()] * 100:

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gnc_cvx as gnc
-from gnc_cvx.base.matrices import SparseSymmetric, Weights
 from gnc_cvx.certificate.constrained import constrained_certificate
+from gnc_cvx.linalg.matrices import SparseSymmetric, Weights
 from gnc_cvx.oracle.constraints import read_constraints
 from gnc_cvx.stage import compact
 from validation.hard_sweep import problem

@@ -12,8 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import block_diag
 
 import gnc_cvx as gnc
-from gnc_cvx.base.matrices import Weights
 from gnc_cvx.fast import FastSolver, ascent, hessian, newton
+from gnc_cvx.linalg.matrices import Weights
 from gnc_cvx.stage import Budget
 from validation.recheck import residual
 

@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gnc_cvx as gnc
-from gnc_cvx.base.entries import Stored
-from gnc_cvx.base.matrices import SparseSymmetric, Weights
-from gnc_cvx.certificate.factor import Factor
-from gnc_cvx.certificate.pattern import Pattern
 from gnc_cvx.certificate.sparse import sparse_certificate
-from gnc_cvx.fast.chordal import ChordalCurvature
+from gnc_cvx.linalg.chordal import ChordalCurvature
+from gnc_cvx.linalg.entries import Stored
+from gnc_cvx.linalg.factor import Factor
+from gnc_cvx.linalg.matrices import SparseSymmetric, Weights
+from gnc_cvx.linalg.pattern import Pattern
 from gnc_cvx.solvers import route
 from validation import datasets, hard_sweep
 from validation.recheck import proves_unbounded, residual
@@ -149,9 +149,9 @@ def test_a_stalled_answer_is_returned_where_the_dense_route_would_not_fit(monkey
 
 
 def test_a_rough_iterate_does_not_list_every_pair(monkeypatch):
-    C, asked, above = np.corrcoef(datasets.chain(600, 300).T), [], gnc.base.entries.Stored.above
+    C, asked, above = np.corrcoef(datasets.chain(600, 300).T), [], gnc.linalg.entries.Stored.above
     monkeypatch.setattr(
-        gnc.base.entries.Stored, "above", lambda C, t, **_: asked.append(t) or above(C, t)
+        gnc.linalg.entries.Stored, "above", lambda C, t, **_: asked.append(t) or above(C, t)
     )
     with sparse_route(), pytest.warns(gnc.ConvergenceWarning):
         gnc.fit_covariance(C, 0.25, n_stages=2, max_iter=1)

@@ -6,10 +6,10 @@ from hypothesis import given
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gnc_cvx as gnc
-from gnc_cvx.base.matrices import Weights
-from gnc_cvx.certificate.inverse import _invert_triangle
 from gnc_cvx.fast import FastSolver, ascent
-from gnc_cvx.fast.anderson import Anderson
+from gnc_cvx.linalg.anderson import Anderson
+from gnc_cvx.linalg.inverse import _invert_triangle
+from gnc_cvx.linalg.matrices import Weights
 from gnc_cvx.stage import Budget
 from validation.hard_sweep import outcome
 from validation.recheck import residual

@@ -9,9 +9,9 @@ import numpy as np
 
 from ...base.deadline import NEVER, Deadline
 from ...base.errors import NoSolutionError, counted
-from ...base.matrices import Array, Indices, Mask
 from ...base.progress import progress_bar
 from ...correlation import Moments
+from ...linalg.matrices import Array, Indices, Mask
 from ...options import EBIC_GAMMA, Options
 from ...result.estimate import Estimate
 from ...stage import Stage, Status, compact

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ...base.deadline import Deadline
-from ...base.entries import Stored
 from ...base.errors import NoSolutionError
-from ...base.matrices import Array, Indices, Mask
+from ...linalg.entries import Stored
+from ...linalg.matrices import Array, Indices, Mask
 from ...solvers import SolverOptions
 from ...stage import Status, compact
 from ..refit import fit_on_edges, patience

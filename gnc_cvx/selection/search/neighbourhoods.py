@@ -8,10 +8,10 @@ from collections import Counter
 import numpy as np
 
 from ...base.deadline import Deadline
-from ...base.matrices import Array, Indices, Mask
 from ...base.parallel import in_threads
 from ...base.progress import tick
-from ...correlation.regressions import regress
+from ...linalg.matrices import Array, Indices, Mask
+from ...linalg.regressions import regress
 from .prices import Prices
 from .space import BARTLETT, Space, degrees, edges_of
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from ...base.matrices import Array, Indices, Mask
 from ...base.parallel import in_threads
+from ...linalg.matrices import Array, Indices, Mask
 from ...options import EBIC_GAMMA
 from .space import Space, degrees, n_edges
 

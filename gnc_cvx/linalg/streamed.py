@@ -11,11 +11,11 @@ import numpy as np
 from scipy import sparse
 
 from ..base.compiled import kernel
-from ..base.entries import Crowded, crowded, exceeding
-from ..base.matrices import Array, Indices, SparseSymmetric
 from ..base.memory import check_bytes, check_memory
 from ..base.parallel import spread
 from ..base.progress import tick
+from .entries import Crowded, crowded, exceeding
+from .matrices import Array, Indices, SparseSymmetric
 
 _TILE = 1024
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.matrices import Array
+from .matrices import Array
 
 _ROUNDS = 25
 

@@ -16,8 +16,8 @@ from functools import cached_property
 import numpy as np
 
 from ..base.compiled import kernel
-from ..base.matrices import Array, Indices, Mask
-from ..certificate.factor import Factor
+from .factor import Factor
+from .matrices import Array, Indices, Mask
 
 
 class ChordalCurvature:

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spilu
 
 from ..base.compiled import kernel
-from ..base.matrices import Indices
+from .matrices import Indices
 
 
 class Pattern(NamedTuple):

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ..base.compiled import kernel
-from ..base.matrices import Array, Indices, Mask
+from .matrices import Array, Indices, Mask
 
 # A neighbour may not leave less of a variance than this, for the likelihood would be unbounded.
 _LEAST_VARIANCE = 1e-9

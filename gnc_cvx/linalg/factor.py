@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.compiled import kernel
-from ..base.matrices import Array, Indices, SparseSymmetric
 from ..base.memory import check_bytes
 from ..base.parallel import in_threads
 from ..base.progress import tick
+from .matrices import Array, Indices, SparseSymmetric
 from .pattern import Pattern
 
 _PANEL = 32

@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..base.matrices import Array
 from ..base.parallel import in_threads
 from ..base.progress import tick
+from .matrices import Array
 
 _TILE = 512
 

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from ..base.compiled import kernel, popcount
-from ..base.matrices import Array, Indices, SparseSymmetric
+from .matrices import Array, Indices, SparseSymmetric
 
 
 class Inverse(NamedTuple):

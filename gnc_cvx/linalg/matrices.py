@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .compiled import lean_kernel
-from .memory import check_memory
+from ..base.compiled import lean_kernel
+from ..base.memory import check_memory
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.int64]

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .errors import InputError
-from .matrices import Indices
+from .base.errors import InputError
+from .linalg.matrices import Indices
 
 
 class Splits:

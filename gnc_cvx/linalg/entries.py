@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .compiled import kernel
+from ..base.compiled import kernel
 from .matrices import Array, Indices, SparseSymmetric
 
 

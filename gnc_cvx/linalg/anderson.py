@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import lapack
 
-from ..base.matrices import Array
+from .matrices import Array
 
 
 class Anderson:

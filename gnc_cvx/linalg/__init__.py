@@ -1,0 +1,1 @@
+"""Symmetric matrices, sparse factors, inverses and vector code, with no statistics."""
