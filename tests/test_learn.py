@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gnc_cvx as gnc
-from validation.learning import held_out_gain, netsim_f1
+from validation.statistics.learning import held_out_gain, netsim_f1
 
 from .problems import sample
 from .result.test_saved import assert_same

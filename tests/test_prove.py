@@ -16,7 +16,7 @@ import gnc_cvx as gnc
 from gnc_cvx.penalties import PENALTIES
 from gnc_cvx.proof import balls, enclosure, polish
 from gnc_cvx.result.fit import estimate_of
-from validation.audit import audit, claims
+from validation.solvers.audit import audit, claims
 
 from .problems import correlation, sample
 

@@ -8,34 +8,25 @@ from importlib import import_module
 
 from .output import Run
 
+
+def _named(folder: str, *modules: str) -> dict[str, str]:
+    return {module.replace("_", "-"): f"{folder}.{module}" for module in modules}
+
+
 # These need nothing but the package; the reference answers also need the public data sets.
-EXPERIMENTS = {
-    "figure3": "paper.figure3",
-    "contraction": "paper.contraction",
-    "rates": "paper.rates",
-    "sparsity-pattern": "paper.sparsity_pattern",
-    "ranks": "paper.ranks",
-    "limits": "paper.limits",
-    "hard-sweep": "hard_sweep",
-    "audit": "audit",
-    "mutation": "mutation",
-    "reference": "reference",
-    "ebic": "ebic",
-    "enumeration": "enumeration",
-    "constants": "constants",
-    "traps": "traps",
-    "calibration": "calibration",
-    "groups": "groups",
-}
+EXPERIMENTS = (
+    _named("paper", "figure3", "contraction", "rates", "sparsity_pattern", "ranks", "limits")
+    | _named("solvers", "hard_sweep", "audit", "mutation", "reference")
+    | _named("statistics", "ebic", "enumeration", "constants", "traps", "calibration", "groups")
+)
 
 # These run only by name: they need the peers, or a machine that is doing nothing else.
-BENCHMARKS = {
-    name: name.replace("-", "_")
-    for name in (
-        *("speed", "against-release", "large", "scale", "reading"),
-        *("scoreboard", "choosing", "learning", "learning-time", "items", "questionnaire"),
-    )
-}
+BENCHMARKS = (
+    {"speed": "speed.stages"}
+    | _named("speed", "against_release", "large", "scale", "reading", "learning_time")
+    | _named("solvers", "scoreboard")
+    | _named("statistics", "choosing", "learning", "items", "questionnaire")
+)
 
 
 def main() -> None:

@@ -8,7 +8,7 @@ import gnc_cvx as gnc
 from gnc_cvx.certificate import proof_from
 from gnc_cvx.linalg.inverse import invert
 from gnc_cvx.linalg.matrices import SparseSymmetric
-from validation.recheck import residual
+from validation.solvers.recheck import residual
 
 from ..problems import correlation, mixed_problem, off_diagonal, seeds, symmetric
 

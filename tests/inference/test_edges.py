@@ -7,7 +7,8 @@ from scipy import stats
 
 import gnc_cvx as gnc
 from gnc_cvx.linalg import matrices
-from validation import calibration, datasets
+from validation import datasets
+from validation.statistics import calibration
 
 pytestmark = pytest.mark.filterwarnings("ignore::gnc_cvx.DataWarning")
 
@@ -76,7 +77,7 @@ def test_a_penalty_that_hides_every_edge_does_not_fool_the_tests():
     ],
 )
 def test_calibration(table, d, n, sets):
-    """A small run of validation/calibration.py, so the bounds allow for its own noise."""
+    """A small run of the calibration, so the bounds allow for its own noise."""
     trials = [calibration.trial(calibration.by_infer, table, "band", d, n, s) for s in range(sets)]
     size, false, coverage, _ = np.mean(trials, axis=0)
     assert abs(size - 0.05) < 3 * stats.sem(trials)[0] < 0.035

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import gnc_cvx as gnc
-from validation import calibration, groups
+from validation.statistics import calibration, groups
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@ import pytest
 from matplotlib import pyplot
 
 import gnc_cvx as gnc
-from validation import questionnaire
+from validation.statistics import questionnaire
 
 from ..problems import sample
 

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gnc_cvx as gnc
-from validation.traps import chain, errors
+from validation.statistics.traps import chain, errors
 
 pytestmark = pytest.mark.filterwarnings("ignore::gnc_cvx.DataWarning")
 

@@ -13,7 +13,7 @@ from gnc_cvx.selection.search import driver
 from gnc_cvx.selection.search.likelihood import GraphFit
 from gnc_cvx.selection.search.neighbourhoods import Neighbourhoods
 from gnc_cvx.selection.search.space import Space
-from validation.enumeration import excess
+from validation.statistics.enumeration import excess
 
 from ..problems import correlation, sample, seeds
 

@@ -9,7 +9,7 @@ from scipy.linalg import block_diag
 
 import gnc_cvx as gnc
 from gnc_cvx.solvers import by_components, components
-from validation.recheck import proves_unbounded
+from validation.solvers.recheck import proves_unbounded
 
 from ..problems import correlation
 

@@ -13,7 +13,7 @@ from gnc_cvx.certificate.constrained import constrained_certificate
 from gnc_cvx.linalg.matrices import SparseSymmetric, Weights
 from gnc_cvx.oracle.constraints import read_constraints
 from gnc_cvx.stage import compact
-from validation.hard_sweep import problem
+from validation.solvers.hard_sweep import problem
 
 from ..problems import correlation, off_diagonal, sample, seeds, symmetric
 

@@ -14,8 +14,8 @@ import gnc_cvx as gnc
 from gnc_cvx.fast import ascent, exact, newton
 from gnc_cvx.fast.model import Face
 from gnc_cvx.stage import Budget
-from validation.hard_sweep import outcome
-from validation.recheck import proves_unbounded
+from validation.solvers.hard_sweep import outcome
+from validation.solvers.recheck import proves_unbounded
 
 from ..problems import SOLVERS, correlation, sample
 

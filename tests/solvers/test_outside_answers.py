@@ -8,7 +8,7 @@ from sklearn.datasets import load_breast_cancer
 
 import gnc_cvx as gnc
 from validation import datasets
-from validation.reference import reproduce
+from validation.solvers.reference import reproduce
 
 from ..problems import SOLVERS, correlation
 

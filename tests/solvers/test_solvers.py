@@ -15,7 +15,7 @@ import gnc_cvx as gnc
 from gnc_cvx.fast import FastSolver, ascent, hessian, newton
 from gnc_cvx.linalg.matrices import Weights
 from gnc_cvx.stage import Budget
-from validation.recheck import residual
+from validation.solvers.recheck import residual
 
 from ..problems import SOLVERS, correlation, mixed_problem, off_diagonal, sample, seeds
 

@@ -17,9 +17,10 @@ from gnc_cvx.linalg.factor import Factor
 from gnc_cvx.linalg.matrices import SparseSymmetric, Weights
 from gnc_cvx.linalg.pattern import Pattern
 from gnc_cvx.solvers import route
-from validation import datasets, hard_sweep
-from validation.recheck import proves_unbounded, residual
-from validation.routes import solve_by_sparse_route, sparse_route
+from validation import datasets
+from validation.solvers import hard_sweep
+from validation.solvers.recheck import proves_unbounded, residual
+from validation.solvers.routes import solve_by_sparse_route, sparse_route
 
 from ..problems import correlation, seeds
 

@@ -11,8 +11,8 @@ from gnc_cvx.linalg.anderson import Anderson
 from gnc_cvx.linalg.inverse import _invert_triangle
 from gnc_cvx.linalg.matrices import Weights
 from gnc_cvx.stage import Budget
-from validation.hard_sweep import outcome
-from validation.recheck import residual
+from validation.solvers.hard_sweep import outcome
+from validation.solvers.recheck import residual
 
 from ..problems import correlation, mixed_problem, seeds
 

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gnc_cvx as gnc
-from validation.traps import CLEAN, KINDS, chain, errors, false_alarm, warned
+from validation.statistics.traps import CLEAN, KINDS, chain, errors, false_alarm, warned
 
 
 @pytest.fixture

@@ -13,9 +13,9 @@ from gnc_cvx.verify.exchange import export_problems, judge_answers
 from gnc_cvx.verify.judge import Standard
 from gnc_cvx.verify.literals import assignment
 from gnc_cvx.verify.problem import distance, make_problem
-from validation.mutation import FAULTS
-from validation.plain import Plain
-from validation.recheck import residual
+from validation.solvers.mutation import FAULTS
+from validation.solvers.plain import Plain
+from validation.solvers.recheck import residual
 
 PLANTED = catalogue(planted=True)[51:]
 

@@ -10,8 +10,8 @@ import numpy as np
 from joblib import Memory
 from sklearn.covariance import GraphicalLassoCV
 
-from . import peers
-from .datasets import ROOT
+from .. import peers
+from ..datasets import ROOT
 
 PEERS = ("bdgraph.mpl", "ggmModSelect", "GraphicalLassoCV", "qgraph", "huge")
 GRAPH_ONLY = ("bdgraph.mpl", "ggmModSelect")

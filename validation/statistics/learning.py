@@ -11,9 +11,10 @@ import pandas as pd
 import gnc_cvx as gnc
 from gnc_cvx.linalg.regressions import regress
 
-from . import datasets, peer_choices, peers
-from .output import Run, standard_error
-from .paper.common import draw, error, true_graph_fit
+from .. import datasets, peers
+from ..output import Run, standard_error
+from ..paper.common import draw, error, true_graph_fit
+from . import peer_choices
 
 KINDS = ("band", "random", "hub", "cluster", "scale_free", "empty")
 OURS: dict[str, Callable[..., gnc.Fit]] = {"learn": gnc.learn, "fit": gnc.fit}

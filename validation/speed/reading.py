@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .measure import in_fresh_process
-from .output import Run, hardware
+from ..measure import in_fresh_process
+from ..output import Run, hardware
 
 _SETUP = """
 def read(path, **options):

@@ -8,9 +8,10 @@ import numpy as np
 
 import gnc_cvx as gnc
 
-from . import datasets, peer_choices, peers
-from .output import Run, standard_error
-from .paper.common import draw, error, true_graph_fit
+from .. import datasets, peers
+from ..output import Run, standard_error
+from ..paper.common import draw, error, true_graph_fit
+from . import peer_choices
 
 KINDS = ("band", "random", "hub", "cluster", "scale_free", "empty")
 METHODS = ("default", "cv", "stars", "GraphicalLassoCV", "qgraph", "huge")

@@ -18,8 +18,9 @@ from threadpoolctl import threadpool_limits
 
 import gnc_cvx as gnc
 
-from . import datasets
-from .output import Run, hardware
+from .. import datasets
+from ..output import Run, hardware
+from ..peers import R_SCRIPTS
 
 _LIMIT = 300
 
@@ -31,7 +32,7 @@ def shared_by_the_nearest(xy: np.ndarray, groups: Sequence) -> float:
 
 
 def _r(script: str, *arguments: object) -> bytes:
-    command = ["Rscript", Path(__file__).parent / "r" / script, *map(str, arguments)]
+    command = ["Rscript", R_SCRIPTS / script, *map(str, arguments)]
     return subprocess.run(command, stdout=subprocess.PIPE, check=True, timeout=_LIMIT).stdout
 
 

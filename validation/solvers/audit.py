@@ -16,9 +16,9 @@ from gnc_cvx.proof import balls
 from gnc_cvx.proof.enclosure import BallStage, residual_of
 from gnc_cvx.proof.stages import enclosed
 
-from . import datasets
+from .. import datasets
+from ..output import Run
 from .hard_sweep import problem
-from .output import Run
 
 LARGEST = 12
 

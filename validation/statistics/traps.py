@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 
 import gnc_cvx as gnc
 
-from .output import Run
+from ..output import Run
 
 Random = np.random.Generator
 Frame = pd.DataFrame

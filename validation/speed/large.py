@@ -15,11 +15,11 @@ import numpy as np
 import gnc_cvx as gnc
 from gnc_cvx.cli import main as command
 
-from . import datasets
-from .measure import in_fresh_process
-from .output import Run
+from .. import datasets
+from ..measure import in_fresh_process
+from ..output import Run
 
-_IMPORTS = "from validation import datasets, large; large.warm_up()"
+_IMPORTS = "from validation import datasets; from validation.speed import large; large.warm_up()"
 
 
 def warm_up() -> None:
@@ -87,7 +87,9 @@ def learn_leukaemia(folder: str) -> int:
 def whole_command() -> dict[str, str]:
     with tempfile.TemporaryDirectory() as folder:
         expression = f"large.learn_leukaemia({folder!r})"
-        taken, peak, code = in_fresh_process("from validation import large", expression, threads=2)
+        taken, peak, code = in_fresh_process(
+            "from validation.speed import large", expression, threads=2
+        )
         assert code == 0
         written = sum(path.stat().st_size for path in Path(folder).iterdir())
     return {

@@ -8,9 +8,9 @@ import numpy as np
 
 import gnc_cvx as gnc
 
-from .datasets import as_items
+from ..datasets import as_items
+from ..output import Run, standard_error
 from .learning import FIRST_SEED
-from .output import Run, standard_error
 
 D = 10
 

@@ -12,8 +12,8 @@ import gnc_cvx as gnc
 from gnc_cvx.verify.exchange import export_problems, judge_answers
 from gnc_cvx.verify.judge import Standard
 
-from . import datasets, peers
-from .output import Run
+from .. import datasets, peers
+from ..output import Run
 
 LIMIT = 10.0
 

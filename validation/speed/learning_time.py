@@ -9,10 +9,10 @@ from threadpoolctl import threadpool_limits
 
 import gnc_cvx as gnc
 
-from . import datasets, peers
-from .learning import FIRST_SEED, KINDS
-from .output import Run, hardware
-from .paper.common import draw
+from .. import datasets, peers
+from ..output import Run, hardware
+from ..paper.common import draw
+from ..statistics.learning import FIRST_SEED, KINDS
 
 
 def row(name: str, tables: list) -> dict[str, str]:

@@ -13,8 +13,8 @@ from threadpoolctl import threadpool_limits
 
 import gnc_cvx as gnc
 
-from . import datasets, peers
-from .output import Run, hardware
+from .. import datasets, peers
+from ..output import Run, hardware
 
 KKT = 1e-6
 ROUNDS = 4

@@ -8,10 +8,10 @@ import numpy as np
 
 import gnc_cvx as gnc
 
-from .datasets import as_items
+from ..datasets import as_items
+from ..output import Run
+from ..paper.common import draw
 from .learning import FIRST_SEED, KINDS
-from .output import Run
-from .paper.common import draw
 
 D = 30
 

@@ -7,8 +7,8 @@ import numpy as np
 import gnc_cvx as gnc
 from gnc_cvx.options import EBIC_GAMMA
 
-from .output import Run
-from .paper.common import draw
+from ..output import Run
+from ..paper.common import draw
 
 KINDS = ("band", "random", "hub", "cluster", "scale_free")
 FORMS = (

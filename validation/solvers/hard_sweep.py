@@ -12,7 +12,7 @@ import pandas as pd
 
 import gnc_cvx as gnc
 
-from .output import Run
+from ..output import Run
 from .recheck import proves_unbounded, residual
 from .routes import sparse_route
 

@@ -13,7 +13,7 @@ from gnc_cvx.verify import catalogue
 from gnc_cvx.verify import diagnosis as named
 from gnc_cvx.verify.problem import distance
 
-from .output import Run
+from ..output import Run
 from .plain import Plain
 
 EARLY, STATE = {named.EARLY}, {named.STATE}

@@ -8,9 +8,9 @@ import numpy as np
 
 import gnc_cvx as gnc
 
-from . import datasets
-from .measure import in_fresh_process
-from .output import Run
+from .. import datasets
+from ..measure import in_fresh_process
+from ..output import Run
 
 
 def reproduce(entry: dict[str, Any], solver: str) -> float:

@@ -12,10 +12,10 @@ from scipy import stats
 
 import gnc_cvx as gnc
 
-from .datasets import as_items
+from ..datasets import as_items
+from ..output import Run, standard_error
+from ..paper.common import draw
 from .learning import FIRST_SEED, KINDS
-from .output import Run, standard_error
-from .paper.common import draw
 
 Spoil = Callable[[np.ndarray, np.random.Generator], np.ndarray]
 

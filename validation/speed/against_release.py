@@ -13,9 +13,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .datasets import ROOT
-from .output import Run
-from .speed import problems
+from ..datasets import ROOT
+from ..output import Run
+from .stages import problems
 
 RELEASE = "1b587e0"
 

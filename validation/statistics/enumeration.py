@@ -12,7 +12,7 @@ from gnc_cvx.result.fit import estimate_of
 from gnc_cvx.selection.search.driver import best_graph
 from gnc_cvx.selection.search.space import Space
 
-from .output import Run
+from ..output import Run
 
 
 def losses(C: np.ndarray, graphs: np.ndarray) -> np.ndarray:

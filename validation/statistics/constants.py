@@ -8,8 +8,8 @@ import numpy as np
 
 from gnc_cvx.selection.search import driver, prices
 
+from ..output import Run
 from .learning import KINDS, scored
-from .output import Run
 
 CHANGES = {
     "**None**": None,

@@ -16,9 +16,9 @@ import gnc_cvx as gnc
 from gnc_cvx.cli import main as command
 from gnc_cvx.correlation.kendall import kendall_tau
 
-from . import datasets, peers
-from .measure import in_fresh_process
-from .output import Run
+from .. import datasets, peers
+from ..measure import in_fresh_process
+from ..output import Run
 
 
 def kendall(name: str, X: np.ndarray) -> dict[str, str]:
@@ -53,7 +53,7 @@ def compiling() -> dict[str, str]:
     with tempfile.TemporaryDirectory() as cache:
         first, later = (
             in_fresh_process(
-                "from validation.scale import demo",
+                "from validation.speed.scale import demo",
                 f"demo({cache!r} + '/{k}')",
                 NUMBA_CACHE_DIR=cache,
             )[0]

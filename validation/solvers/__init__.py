@@ -1,0 +1,1 @@
+"""Are the solvers, their certificates and the verifier right?"""

@@ -1,0 +1,1 @@
+"""Time and memory. These need a machine that is doing nothing else."""
