@@ -30,4 +30,6 @@ def algorithm_1(moments: Moments, alpha: float, options: Options) -> Estimate:
     # Only edges are reweighted, so the components of stage 1 are those of every stage.
     first = first_weights(len(moments.names), alpha, factors)
     stages = solve_by_components(moments.C, first, options, moments.names, step_2)
-    return Estimate(alpha, stages, moments, options.record())
+    return Estimate(
+        alpha, stages, moments, options.record(), constraints=options.constraints_on(len(moments.C))
+    )

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import math
-import time
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from enum import StrEnum
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import Any, Protocol
 
+from .base.deadline import NEVER, Deadline
 from .base.progress import tick
 from .certificate.bounds import OPTIMAL_DELTA, Certificate
-from .certificate.cones import Multipliers
 from .linalg.matrices import Array, SparseSymmetric, Weights, fields_only, read_only
 
 
@@ -22,15 +21,6 @@ class Status(StrEnum):
     ITERATION_LIMIT = "iteration_limit"
     TIME_LIMIT = "time_limit"
     INACCURATE = "inaccurate"  # rounding stopped progress, or a user's solver fell short
-
-
-class Compact(NamedTuple):
-    """A stage's matrices as they are stored."""
-
-    psi: SparseSymmetric
-    weights: Weights
-    raw: Array | None = None
-    multipliers: Multipliers | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,39 +46,38 @@ class Stage:
         One for each of the constraints, in its shape. They are part of the proof.
     """
 
-    status: Status
+    psi: SparseSymmetric = field(repr=False)
+    L: Weights = field(repr=False)
     certificate: Certificate
-    n_iter: int
-    seconds: float
-    _compact: Compact = field(repr=False)
+    _: KW_ONLY
+    status: Status = Status.INACCURATE  # a solver says only what stopped it; the runner judges
+    n_iter: int = 0
+    seconds: float = 0.0
+    raw_solution: Array | None = field(default=None, repr=False)
+    multipliers: tuple[Array, ...] = field(default=(), repr=False)
+
+    def __post_init__(self) -> None:
+        for array in (self.raw_solution, *self.multipliers):
+            if array is not None:
+                read_only(array)
 
     __getstate__ = fields_only
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
+
     @cached_property
     def solution(self) -> Array:
-        return read_only(self._compact.psi.dense())
+        return read_only(self.psi.dense())
 
     @cached_property
     def weights(self) -> Array:
-        return read_only(self._compact.weights.dense())
-
-    @property
-    def raw_solution(self) -> Array | None:
-        return None if self._compact.raw is None else read_only(self._compact.raw)
-
-    @property
-    def multipliers(self) -> tuple[Array, ...]:
-        found = self._compact.multipliers
-        return () if found is None else tuple(map(read_only, found.values))
+        return read_only(self.L.dense())
 
     @property
     def n_edges(self) -> int:
-        return len(self._compact.psi.values)
-
-
-def compact(stage: Stage) -> Compact:
-    """The package's own view of a stage; users get the dense one."""
-    return stage._compact
+        return len(self.psi.values)
 
 
 class LimitReached(Exception):
@@ -102,14 +91,10 @@ class Budget:
 
     tol: float
     max_iter: int | None = None
-    deadline: float = math.inf  # by `time.time`, which all the machines of a cluster share
+    deadline: Deadline = NEVER
     n_iter: int = 0
     work: float = math.inf  # multiply-adds left to the fast solver; unlike time, it is repeatable
     share: float = 1.0  # of all the variables, for one component of a stage
-
-    @property
-    def seconds_left(self) -> float:
-        return self.deadline - time.time()
 
     def accepts(self, certificate: Certificate) -> bool:
         """Whether this is good enough for the whole stage to be optimal; δ adds in squares."""
@@ -117,7 +102,7 @@ class Budget:
 
     def check_time(self) -> None:
         tick()
-        if self.seconds_left <= 0:
+        if self.deadline.passed:
             raise LimitReached(Status.TIME_LIMIT)
 
     def charge(self, work: float) -> None:
@@ -135,15 +120,7 @@ class Budget:
         self.n_iter += 1
 
 
-class Answer(NamedTuple):
-    psi: SparseSymmetric
-    certificate: Certificate
-    shortfall: Status = Status.INACCURATE  # the status, if the certificate is not good enough
-    raw: Array | None = None
-    multipliers: Multipliers | None = None
-
-
 class StageSolver(Protocol):
     """Built once for a matrix C, then asked for each stage in turn. It may raise `Unbounded`."""
 
-    def solve(self, weights: Weights, /, budget: Budget) -> Answer: ...
+    def solve(self, weights: Weights, /, budget: Budget) -> Stage: ...

@@ -8,20 +8,20 @@ from typing import NamedTuple
 
 
 class Deadline(NamedTuple):
-    at: float = math.inf
+    at: float = math.inf  # by `time.time`, which all the machines of a cluster share
 
     @classmethod
     def after(cls, seconds: float | None) -> Deadline:
-        return cls(time.perf_counter() + (math.inf if seconds is None else seconds))
+        return cls(time.time() + (math.inf if seconds is None else seconds))
 
     @property
     def seconds(self) -> float:
         """What is left, kept positive so that it can serve as `max_seconds`."""
-        return max(self.at - time.perf_counter(), 1e-9)
+        return max(self.at - time.time(), 1e-9)
 
     @property
     def passed(self) -> bool:
-        return time.perf_counter() >= self.at
+        return time.time() >= self.at
 
     def share(self, fraction: float) -> Deadline:
         """An earlier deadline for one step, which leaves time for those after it."""

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..certificate import certificate_of
 from ..linalg.matrices import Array, SparseSymmetric, Weights
-from ..stage import Answer, Budget, LimitReached, Status
+from ..stage import Budget, LimitReached, Stage, Status
 from .block import Block
 
 _SWEEP_ROUNDS, _NEWTON_ROUNDS = 4, 2
@@ -24,7 +26,7 @@ class FastSolver:
         # `kkt` over the last sweep's change, learnt so that one certificate a stage is enough.
         self.amplification = 1.0
 
-    def solve(self, weights: Weights, budget: Budget) -> Answer:
+    def solve(self, weights: Weights, budget: Budget) -> Stage:
         if self.last is None:
             self.variances = self.C.diagonal() + weights.diagonal
             self.block = Block(self.C, self.variances**-0.5)
@@ -48,14 +50,14 @@ class FastSolver:
         except LimitReached as limit:
             answer = self._best(L, limit.status)
         if answer.certificate.objective == np.inf:
-            answer = self._best(L, answer.shortfall)
+            answer = self._best(L, answer.status)
         self.last = answer.psi
         return answer
 
-    def _answer(self, L: Weights, psi: SparseSymmetric) -> Answer:
-        return Answer(psi, certificate_of(self.C, L, psi))
+    def _answer(self, L: Weights, psi: SparseSymmetric) -> Stage:
+        return Stage(psi, L, certificate_of(self.C, L, psi))
 
-    def _best(self, L: Weights, status: Status) -> Answer:
+    def _best(self, L: Weights, status: Status) -> Stage:
         """The positive definite iterate with the least objective; a sweep's may be indefinite."""
         psi = self.block.solution()
         best = self._answer(L, psi)
@@ -66,4 +68,4 @@ class FastSolver:
                 others.append(SparseSymmetric(psi.diagonal, psi.rows, psi.cols, psi.values / 2))
             answers = [best, *(self._answer(L, other) for other in others)]
             best = min(answers, key=lambda answer: answer.certificate.objective)
-        return best._replace(shortfall=status)
+        return replace(best, status=status)

@@ -11,7 +11,7 @@ from ..certificate.sparse import sparse_certificate
 from ..linalg.entries import Crowded, Entries
 from ..linalg.matrices import Indices, SparseSymmetric, Weights, all_pairs
 from ..linalg.pattern import Pattern
-from ..stage import Answer, Budget, LimitReached
+from ..stage import Budget, LimitReached, Stage
 from .support import SupportNewton
 
 _ROUNDS = 40
@@ -23,7 +23,7 @@ _ROUNDING = 1e-9
 class Stalled(Exception):
     """Newton's method did not converge. `answer` is as far as it came."""
 
-    def __init__(self, answer: Answer) -> None:
+    def __init__(self, answer: Stage) -> None:
         self.answer = answer
 
 
@@ -41,7 +41,7 @@ class SparseSolver:
         self._work_on(rows[strong], cols[strong])
         self.last: SparseSymmetric | None = None
 
-    def solve(self, weights: Weights, budget: Budget) -> Answer:
+    def solve(self, weights: Weights, budget: Budget) -> Stage:
         kkt, delta = budget.tol / 10, OPTIMAL_DELTA * math.sqrt(budget.share) / 100
         for _ in range(_ROUNDS):
             newton, limit, converged = self.newton, None, False
@@ -53,23 +53,23 @@ class SparseSolver:
             psi = self.last = newton.psi
             certificate, R = sparse_certificate(self.C, weights, psi, newton.pattern)
             if limit is not None:
-                return Answer(psi, certificate, limit.status)
+                return Stage(psi, weights, certificate, status=limit.status)
             if budget.accepts(certificate):
-                return Answer(psi, certificate)
+                return Stage(psi, weights, certificate)
             if R is None:
                 break
             rows, cols = all_pairs(psi, R.where(R.values != 0))
             d = len(self.C)
             complete = np.isin(rows * d + cols, newton.rows * d + newton.cols).all()
             if not converged and certificate.delta < _ROUNDING:
-                return Answer(psi, certificate)
+                return Stage(psi, weights, certificate)
             if not converged and (complete or newton.diverging):
                 break
             if complete:
                 kkt, delta = kkt / 10, delta / 100
             else:
                 self._work_on(rows, cols)
-        raise Stalled(Answer(psi, certificate))
+        raise Stalled(Stage(psi, weights, certificate))
 
     def _work_on(self, rows: Indices, cols: Indices) -> None:
         if (pattern := Pattern.of(len(self.C), rows, cols, self.most_steps)) is None:

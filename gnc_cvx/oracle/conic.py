@@ -21,7 +21,7 @@ def run(problem: cp.Problem, d: int, backend: str, accuracy: float, budget: Budg
     """Solve `problem`, adding to `budget.n_iter`. Return whether its variables hold values."""
     budget.spend()
     left = math.inf if budget.max_iter is None else budget.max_iter - budget.n_iter + 1
-    seconds = min(max(budget.seconds_left, 1e-3), 1e9)
+    seconds = min(max(budget.deadline.seconds, 1e-3), 1e9)
     options: dict[str, Any]
     if backend == "scs":
         options = {"eps": accuracy, "max_iters": min(left, 5000), "time_limit_secs": seconds}

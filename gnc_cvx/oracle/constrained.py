@@ -11,7 +11,7 @@ from ..certificate import Unbounded
 from ..certificate.cones import Constraint, Multipliers
 from ..certificate.constrained import FEASIBLE, constrained_certificate
 from ..linalg.matrices import Array, SparseSymmetric, Weights
-from ..stage import Answer, Budget, LimitReached
+from ..stage import Budget, LimitReached, Stage
 from . import conic
 from .augmented import rounds
 from .constraints import rule_out_infeasible, stated
@@ -34,7 +34,7 @@ class ConstrainedOracle:
         self.C, self.backend, self.given = C, backend, constraints
         self.stated: StageProblem | None = None
 
-    def solve(self, given: Weights, /, budget: Budget) -> Answer:
+    def solve(self, given: Weights, /, budget: Budget) -> Stage:
         L, d = given.dense(), len(self.C)
         if self.stated is None:
             self.stated = self._state(L)
@@ -60,10 +60,10 @@ class ConstrainedOracle:
                 if best.certificate.is_optimal(goal):
                     break
         except LimitReached as limit:
-            best = best._replace(shortfall=limit.status)
+            best = replace(best, status=limit.status)
         if best.certificate.infeasibility > FEASIBLE:  # no minimiser is proved to lie near
-            best = best._replace(certificate=replace(best.certificate, delta=np.inf))
-        return best._replace(raw=raw)
+            best = replace(best, certificate=replace(best.certificate, delta=np.inf))
+        return replace(best, raw_solution=raw)
 
     def _state(self, L: Array) -> StageProblem:
         # A constraint may give an answer even where a variable has no variance.
@@ -83,12 +83,12 @@ class ConstrainedOracle:
         values = (c.into_dual(np.reshape(own.dual_value, c.b.shape) * c.binding) for c, own in both)
         return Multipliers(self.constraints, tuple(values))
 
-    def _judge(self, L: Weights, psi: Array, y: Multipliers) -> Answer:
+    def _judge(self, L: Weights, psi: Array, y: Multipliers) -> Stage:
         sizes = np.sqrt(np.abs(np.outer(psi.diagonal(), psi.diagonal())))
         kept = SparseSymmetric.from_dense(np.where(abs(psi) < _ZERO * sizes, 0.0, psi) * self.units)
         values = (np.asarray(v * factor) for v, factor in zip(y.values, self.factors, strict=True))
         y = Multipliers(self.given, tuple(values))
-        return Answer(kept, constrained_certificate(self.C, L, kept, y), multipliers=y)
+        return Stage(kept, L, constrained_certificate(self.C, L, kept, y), multipliers=y.values)
 
     def _rule_out_no_answer(self, C: Array, L: Array, budget: Budget) -> None:
         rule_out_infeasible(self.constraints, L, self.backend, budget)
@@ -98,7 +98,7 @@ class ConstrainedOracle:
             raise Unbounded(V * self.units / (V * self.units).trace())
 
 
-def _better(new: Answer, old: Answer) -> Answer:
+def _better(new: Stage, old: Stage) -> Stage:
     """An infeasible matrix may have the least objective, so the residuals decide."""
     a, b = (
         max(c.kkt, 1e-4 * c.delta, 1e3 * c.infeasibility)

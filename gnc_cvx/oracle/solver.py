@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..certificate import Unbounded, certificate_of
 from ..linalg.matrices import Array, SparseSymmetric, Weights
-from ..stage import Answer, Budget, LimitReached
+from ..stage import Budget, LimitReached, Stage
 from . import conic
 from .problem import StageProblem, stage_problem
 from .recession import find_direction
@@ -26,7 +28,7 @@ class OracleSolver:
         self.C, self.backend = C, backend
         self.stated: StageProblem | None = None
 
-    def solve(self, given: Weights, /, budget: Budget) -> Answer:
+    def solve(self, given: Weights, /, budget: Budget) -> Stage:
         L = given.dense()
         variances = self.C.diagonal() + L.diagonal()
         if variances.min() <= 0:
@@ -36,9 +38,9 @@ class OracleSolver:
         C, weights = self.C * units, L * units
         stated = self._state(C, weights)
 
-        def judge(psi: Array) -> Answer:
+        def judge(psi: Array) -> Stage:
             sparse = SparseSymmetric.from_dense(np.where(abs(psi) < 1e-15, 0.0, psi) * units)
-            return Answer(sparse, certificate_of(self.C, given, sparse))
+            return Stage(sparse, given, certificate_of(self.C, given, sparse))
 
         psi, raw = np.eye(len(C)), None
         best = judge(psi)
@@ -58,8 +60,8 @@ class OracleSolver:
                 if best.certificate.is_optimal(min(budget.tol, _KKT * variances.max())):
                     break
         except LimitReached as limit:
-            best = best._replace(shortfall=limit.status)
-        return best._replace(raw=raw)
+            best = replace(best, status=limit.status)
+        return replace(best, raw_solution=raw)
 
     def _state(self, C: Array, weights: Array) -> StageProblem:
         forbidden = np.isinf(weights)
@@ -75,7 +77,7 @@ class OracleSolver:
             raise Unbounded(V * units / (V * units).trace())
 
 
-def _better(new: Answer, old: Answer) -> Answer:
+def _better(new: Stage, old: Stage) -> Stage:
     """Near the optimum objectives tie in rounding, and the residual tells them apart."""
     a, b = new.certificate, old.certificate
     if max(a.delta, b.delta) < 1e-2:

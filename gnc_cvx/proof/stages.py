@@ -13,7 +13,6 @@ from ..base.errors import counted
 from ..base.progress import progress_bar
 from ..linalg.matrices import Mask, read_only
 from ..result.estimate import Estimate
-from ..stage import compact
 from .balls import decimal, exact, floats, precision, rounded_up
 from .enclosure import BallStage, Enclosure, enclose, residual_of
 from .polish import polished
@@ -75,7 +74,7 @@ def _exact_stages(problem: BallProblem, fit: Estimate) -> Iterator[Enclosure]:
 
 
 def _refit_graph(fit: Estimate) -> Mask:
-    return np.isfinite(compact(fit.final).weights.dense())
+    return np.isfinite(fit.final.L.dense())
 
 
 def _concluded(problem: BallProblem, fit: Estimate, last: Enclosure, digits: int) -> Proof:
@@ -105,7 +104,7 @@ def _unsolved(problem: BallProblem, fit: Estimate) -> Iterator[str]:
     psi = np.full(problem.C.shape, arb(0))
     for k, own in enumerate(fit.all_stages):
         stage = problem.on_graph(_refit_graph(fit)) if own is fit.refit else problem.after(psi)
-        given = compact(own).psi.dense()
+        given = own.psi.dense()
         found = residual_of(stage, psi := exact(given))
         # The fit judged itself in floating point, and is allowed the rounding of that.
         limit = 2 * fit.options["tol"] + 1e-13 * given.trace()

@@ -14,14 +14,14 @@ from ..certificate.cones import Constraint
 from ..correlation import Data, Moments
 from ..linalg.inverse import invert
 from ..linalg.matrices import Array, Indices, SparseSymmetric, fields_only
-from ..stage import Stage, Status, compact
+from ..stage import Stage, Status
 from .left_out import NOT_CHECKED, LeftOut
 from .nodes import MEASURES, communities, measures
 from .selection import Selection
 
 
 def partial_correlations(stage: Stage) -> SparseSymmetric:
-    psi = compact(stage).psi
+    psi = stage.psi
     unit = psi.scaled(psi.diagonal**-0.5)
     return SparseSymmetric(np.ones(len(psi.diagonal)), psi.rows, psi.cols, -unit.values)
 
@@ -49,6 +49,7 @@ class Estimate:
     ordinary: bool = False  # whether C is, to all appearances, that of independent Gaussian rows
     # If it is not, the table, for the variances of `infer`. It is never stored.
     rows: Data | None = None
+    constraints: tuple[Constraint, ...] = ()
 
     def __getstate__(self) -> dict[str, Any]:
         """A model that is passed on does not take its table with it."""
@@ -64,12 +65,7 @@ class Estimate:
 
     @property
     def psi(self) -> SparseSymmetric:
-        return compact(self.final).psi
-
-    @property
-    def constraints(self) -> tuple[Constraint, ...]:
-        multipliers = compact(self.stages[0]).multipliers
-        return () if multipliers is None else multipliers.constraints
+        return self.final.psi
 
     @property
     def n_edges(self) -> int:
@@ -159,7 +155,7 @@ class Estimate:
         )
 
     def n_shrunk(self) -> int:
-        psi, weights, *_ = compact(self.stages[-1])
+        psi, weights = self.stages[-1].psi, self.stages[-1].L
         return int(np.count_nonzero(weights.at(psi.rows, psi.cols)))
 
     def _why_empty(self) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +14,12 @@ from scipy import sparse
 
 from ..base.errors import InputError, warn
 from ..certificate import Certificate
-from ..certificate.cones import CONES, Constraint, Multipliers
+from ..certificate.cones import CONES, Constraint
 from ..correlation import Moments
 from ..linalg.entries import Entries, Stored
 from ..linalg.matrices import Array, Indices, SparseSymmetric, Weights, read_only
 from ..options import Options
-from ..stage import Compact, Stage, Status
+from ..stage import Stage, Status
 from .estimate import Estimate, Resamples
 from .fit import Fit
 from .left_out import NOT_CHECKED, LeftOut
@@ -121,14 +122,11 @@ def _stage(
     d, base = len(C), record["weights"]["base"]
     base = _floats(base, d, d, **_SIZES) if isinstance(base, list) else _number(base, **_SIZES)
     weights = Weights(d, base, *_entries(record["weights"], d, **_SIZES))
-    psi, raw, multipliers = _sparse(record["solution"], d), record["raw_solution"], None
+    psi, raw = _sparse(record["solution"], d), record["raw_solution"]
     require(psi.values.all(), "an edge is zero")
     raw = None if raw is None else _floats(raw, d, d, **_ANY)
-    if constraints:
-        both = zip(constraints, record["multipliers"], strict=True)
-        values = tuple(_floats(y, *c.b.shape, **_ANY) for c, y in both)
-        multipliers = Multipliers(constraints, values)
-    status, matrices = Status(record["status"]), Compact(psi, weights, raw, multipliers)
+    both = zip(constraints, record.get("multipliers", ()), strict=True)
+    multipliers = tuple(_floats(y, *c.b.shape, **_ANY) for c, y in both)
     present = _pairs(record["proved_present"], d)
     undecided = None if record["undecided"] is None else _pairs(record["undecided"], d)
     if undecided is None:
@@ -139,10 +137,18 @@ def _stage(
     gap, kkt, bound, delta = (_number(record[name], **_SIZES) for name in BOUNDS[1:])
     violation = _number(record.get("infeasibility", 0.0), **_SIZES)
     claimed = Certificate(objective, gap, kkt, bound, delta, d, present, undecided, violation)
-    certificate = rechecked(C, matrices, claimed, tol if status is Status.OPTIMAL else math.inf)
-    return Stage(
-        status, certificate, _count(record["n_iter"]), _number(record["seconds"]), matrices
+    stage = Stage(
+        psi,
+        weights,
+        claimed,
+        status=Status(record["status"]),
+        n_iter=_count(record["n_iter"]),
+        seconds=_number(record["seconds"]),
+        raw_solution=raw,
+        multipliers=multipliers,
     )
+    tol = tol if stage.status is Status.OPTIMAL else math.inf
+    return replace(stage, certificate=rechecked(C, stage, constraints, tol))
 
 
 def _moments(record: dict[str, Any]) -> Moments:
@@ -228,5 +234,16 @@ def _fit(record: dict[str, Any]) -> Fit:
     )
     remarks, ordinary = _texts(record.get("remarks", [])), record.get("ordinary") is True
     return Fit(
-        Estimate(alpha, stages, moments, options, refit, selection, stability, remarks, ordinary)
+        Estimate(
+            alpha,
+            stages,
+            moments,
+            options,
+            refit,
+            selection,
+            stability,
+            remarks,
+            ordinary,
+            constraints=constraints,
+        )
     )

@@ -11,13 +11,14 @@ from scipy.sparse.csgraph import connected_components
 from ..certificate import Certificate, certificate_of
 from ..certificate.blocks import of_blocks
 from ..certificate.bounds import OPTIMAL_DELTA, listed_pairs
+from ..certificate.cones import Multipliers
 from ..certificate.constrained import constrained_certificate
 from ..linalg.entries import Entries
 from ..linalg.factor import Factor
 from ..linalg.matrices import Array, Indices, SparseSymmetric, Weights
 from ..linalg.pattern import Pattern
 from ..penalties import PENALTIES, first_weights, next_weights, reweighting
-from ..stage import Compact, Stage, compact
+from ..stage import Stage
 from .left_out import LeftOut
 
 _MOST_STEPS = 2e7  # of a sparse factorisation
@@ -28,12 +29,12 @@ def require(holds: Any, fault: str) -> None:
         raise ValueError(fault)
 
 
-def rechecked(C: Entries, matrices: Compact, claimed: Certificate, tol: float) -> Certificate:
+def rechecked(C: Entries, stage: Stage, constraints: Any, tol: float) -> Certificate:
     """`claimed` if it is what the matrices give, up to rounding, and otherwise what they do give.
 
     `tol` is infinite for a stage that is not called optimal.
     """
-    psi, weights, _, multipliers = matrices
+    psi, weights, claimed = stage.psi, stage.L, stage.certificate
     fault, (present, _) = (
         "a stage's matrix does not bear out its certificate",
         listed_pairs(claimed),
@@ -42,10 +43,12 @@ def rechecked(C: Entries, matrices: Compact, claimed: Certificate, tol: float) -
     if isinstance(C, LeftOut):
         require(_may_be_definite(psi) and (claimed.is_optimal(tol) or tol == math.inf), fault)
         return claimed
-    if multipliers is None:
+    if not constraints:
         found = _by_blocks(C.dense(), weights.dense(), psi)
     else:
-        found = constrained_certificate(C.dense(), weights, psi, multipliers)
+        found = constrained_certificate(
+            C.dense(), weights, psi, Multipliers(constraints, stage.multipliers)
+        )
     # Another machine rounds differently, so this asks for less than the fit did.
     size = float(np.abs(psi.diagonal).sum())
     noise = 1e-13 * size
@@ -90,11 +93,11 @@ def check_weights(
 ) -> None:
     """Each stage's weights must follow from alpha and the stage before."""
     factor, penalty = options["penalty_factor"], options["penalty"]
-    first = expected = first_weights(compact(stages[0]).weights.size, alpha, factor)
+    first = expected = first_weights(stages[0].L.size, alpha, factor)
     # A user's function is not stored. All that is known of it is that it only lowers weights.
     w = reweighting(penalty if penalty in PENALTIES else "l1", alpha, options["gamma"])
     for number, stage in enumerate(stages, 1):
-        psi, weights, *_ = compact(stage)
+        psi, weights = stage.psi, stage.L
         rows, cols = np.append(weights.rows, expected.rows), np.append(weights.cols, expected.cols)
         given, due = weights.at(rows, cols), expected.at(rows, cols)
         if penalty not in PENALTIES and number > 1:
@@ -104,7 +107,7 @@ def check_weights(
         require(holds, f"the weights of stage {number} do not follow from alpha")
         expected = next_weights(first, psi, alpha, w, factor)
     if refit is not None:
-        weights = compact(refit).weights
+        weights = refit.L
         free = SparseSymmetric(psi.diagonal, weights.rows, weights.cols, weights.values)
         same = options.get("search") or set(free.codes()) == set(psi.codes())
         unpenalised = np.all(weights.base == np.inf) and not weights.values.any()

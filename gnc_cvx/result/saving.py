@@ -16,7 +16,7 @@ from ..base.version import __version__
 from ..certificate.bounds import listed_pairs
 from ..certificate.cones import Constraint
 from ..linalg import matrices
-from ..stage import Stage, compact
+from ..stage import Stage
 from .estimate import Estimate
 from .left_out import LeftOut
 
@@ -122,12 +122,12 @@ def _constraint_record(constraint: Constraint) -> dict[str, Any]:
 
 
 def _stage_record(stage: Stage) -> dict[str, Any]:
-    psi, weights, _, multipliers = compact(stage)
+    psi, weights = stage.psi, stage.L
     present, undecided = listed_pairs(stage.certificate)
     proof = {}
-    if multipliers is not None:
+    if stage.multipliers:
         proof = {
-            "multipliers": multipliers.values,
+            "multipliers": stage.multipliers,
             "infeasibility": stage.certificate.infeasibility,
         }
     return (

@@ -19,9 +19,9 @@ from ..correlation.moments import shared_rows
 from ..linalg.anderson import Anderson
 from ..linalg.entries import Stored
 from ..linalg.matrices import Array, Indices, Mask
+from .search.edge_penalty import EdgePenalty
 from .search.likelihood import GraphFit
 from .search.neighbourhoods import Neighbourhoods
-from .search.prices import Prices
 from .search.space import Space
 
 _GRAPHS, _STEPS = 5, 30
@@ -50,7 +50,7 @@ def modelled(X: Array, moments: Moments, centred: bool, deadline: Deadline) -> M
         rows = np.where(graph, rows, n * n / np.maximum(rows, 1)) * (rows >= min(10, n / 2))
         space = Space.of(replace(moments, C=Stored(_split(state)[0]), pair_rows=rows), None)
         found = Neighbourhoods(space, graph & space.free)
-        found.climb(Prices(space, math.comb(d, 2), -_LENIENCE), deadline)
+        found.climb(EdgePenalty(space, math.comb(d, 2), -_LENIENCE), deadline)
         if np.array_equal(found.graph, graph):
             break
         before, state = state, _converged(Z, absent, state, found.graph, centred, deadline)

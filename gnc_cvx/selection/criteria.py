@@ -19,7 +19,7 @@ from ..linalg.streamed import inner_products
 from ..options import Options
 from ..result.estimate import Estimate
 from ..splits import Splits
-from ..stage import Status, compact
+from ..stage import Status
 from .preparing import bytes_for_a_fit, is_streamed, moments_of_rows
 from .refit import patience, unpenalised_fit
 from .workers import NO_SOLUTION, OPTIMAL, UNCERTIFIED, attempt, run_all
@@ -233,7 +233,7 @@ def _held_out_loss(
     if fit is None or Z is None or status != OPTIMAL:
         return math.nan, status
     # The certificate's objective holds log det Ψ, which saves a factorisation.
-    psi, weights, *_ = compact(fit.final)
+    psi, weights = fit.final.psi, fit.final.L
     i, j, nodes = psi.rows, psi.cols, np.arange(len(Z))
     terms = moments.C.at(i, j) * psi.values + weights.at(i, j) * np.abs(psi.values)
     log_det = psi.diagonal.sum() + 2 * terms.sum() - fit.final.certificate.objective

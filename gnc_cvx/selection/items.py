@@ -20,8 +20,8 @@ from ..correlation.polychoric import Margins
 from ..linalg.entries import Stored
 from ..linalg.matrices import Array, Mask, SparseSymmetric
 from ..options import EBIC_GAMMA, Options
+from .search.edge_penalty import EdgePenalty
 from .search.neighbourhoods import Neighbourhoods
-from .search.prices import Prices
 from .search.space import Space
 
 # An item with more levels loses so little to Pearson's correlation that "auto" lets it be.
@@ -153,5 +153,5 @@ def _pilot(products: Array, n: int, data: Data) -> Mask:
     moments = Moments(Stored(R), spread, data.names, n, n)
     space = Space.of(moments.setting_aside(np.flatnonzero(data.aside)), None)
     found = Neighbourhoods(space, start & space.free)
-    found.climb(Prices.first(space, EBIC_GAMMA), NEVER)
+    found.climb(EdgePenalty.first(space, EBIC_GAMMA), NEVER)
     return found.graph

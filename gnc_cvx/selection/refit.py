@@ -13,7 +13,7 @@ from ..linalg.entries import Entries
 from ..linalg.matrices import Indices, Weights
 from ..options import Options
 from ..solvers import SolverOptions, solve_by_components
-from ..stage import Stage, compact
+from ..stage import Stage
 
 
 def patience(d: int) -> float:
@@ -43,7 +43,7 @@ def unpenalised_fit(
     moments: Moments, stages: tuple[Stage, ...], options: Options, max_work: float = math.inf
 ) -> Stage:
     """The fit on the last stage's graph."""
-    psi = compact(stages[-1]).psi
+    psi = stages[-1].psi
     try:
         return fit_on_edges(moments.C, psi.rows, psi.cols, options, moments.names, max_work)
     except NoSolutionError as error:

@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ..base.deadline import Deadline
 from ..base.parallel import spread, using
 from ..certificate import Unbounded
 from ..certificate.blocks import of_blocks
 from ..linalg.entries import Crowded, Entries
 from ..linalg.matrices import Array, Indices, SparseSymmetric, Weights
-from ..stage import Budget, Compact, Stage, Status, compact
+from ..stage import Budget, Stage, Status
 from .components import Component, split
 from .no_solution import no_solution
 from .options import SolverOptions
@@ -53,7 +53,7 @@ def solve_by_components(
     max_work: float = math.inf,
 ) -> tuple[Stage, ...]:
     """The stages of `plan`, by default just one. `max_seconds` covers them all."""
-    d, deadline = len(C), time.time() + (options.max_seconds or math.inf)
+    d, deadline = len(C), Deadline.after(options.max_seconds)
     components = [Component(np.arange(d), first)]
     if options.solver == "fast":
         if (variances := C.diagonal + first.diagonal).min() <= 0:
@@ -108,7 +108,7 @@ def _solve(job: Job, component: Component) -> Outcome:
 def _weights_at(outcome: Outcome, k: int) -> Weights:
     if outcome.failure is not None and len(outcome.stages) == k:
         return outcome.failure[0]
-    return compact(outcome.stages[k]).weights
+    return outcome.stages[k].L
 
 
 def _joined(first: Weights, components: list[Component], parts: list[Stage], tol: float) -> Stage:
@@ -116,19 +116,18 @@ def _joined(first: Weights, components: list[Component], parts: list[Stage], tol
         return parts[0]
     blocks = [(c.variables, part.certificate) for c, part in zip(components, parts, strict=True)]
     certificate, diagonal = of_blocks(first.size, blocks), np.empty(first.size)
-    psis, weights, *_ = zip(*map(compact, parts), strict=True)
+    psis = [part.psi for part in parts]
     for component, psi in zip(components, psis, strict=True):
         diagonal[component.variables] = psi.diagonal
     shortfalls = (part.status for part in parts if part.status is not Status.OPTIMAL)
+    optimal = certificate.is_optimal(tol)
     return Stage(
-        Status.OPTIMAL if certificate.is_optimal(tol) else next(shortfalls, Status.INACCURATE),
+        SparseSymmetric(diagonal, *_pairs(components, psis)),
+        _joined_weights(first, components, [part.L for part in parts]),
         certificate,
-        max(part.n_iter for part in parts),
-        sum(part.seconds for part in parts),
-        Compact(
-            SparseSymmetric(diagonal, *_pairs(components, psis)),
-            _joined_weights(first, components, weights),
-        ),
+        status=Status.OPTIMAL if optimal else next(shortfalls, Status.INACCURATE),
+        n_iter=max(part.n_iter for part in parts),
+        seconds=sum(part.seconds for part in parts),
     )
 
 

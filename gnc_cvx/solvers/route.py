@@ -13,7 +13,7 @@ from ..fast import FastSolver
 from ..fast.sparse import SparseSolver, Stalled
 from ..linalg.entries import Crowded, Entries, Stored
 from ..linalg.matrices import Array, Weights
-from ..stage import Answer, Budget, StageSolver
+from ..stage import Budget, Stage, StageSolver
 from .components import Component
 from .options import SolverOptions
 from .runner import SingletonSolver, UserSolver
@@ -84,7 +84,7 @@ class _SparseFirst:
             steps = free / _BYTES_PER_STEP  # there is no other route
         self.solver: StageSolver = SparseSolver(C, first, steps)
 
-    def solve(self, weights: Weights, budget: Budget) -> Answer:
+    def solve(self, weights: Weights, budget: Budget) -> Stage:
         try:
             return self.solver.solve(weights, budget)
         except Stalled as stalled:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,10 +12,11 @@ from ..base import checks
 from ..base.errors import InputError
 from ..certificate import certificate_of
 from ..certificate.blocks import of_singletons
+from ..certificate.cones import Multipliers
 from ..certificate.constrained import constrained_certificate
 from ..linalg.inverse import invert
 from ..linalg.matrices import Array, SparseSymmetric, Weights
-from ..stage import Answer, Budget, Compact, Stage, StageSolver, Status, compact
+from ..stage import Budget, Stage, StageSolver, Status
 from .options import SolverFunction
 
 
@@ -28,17 +30,14 @@ class StageRunner:
     def solve(self, weights: Weights) -> SparseSymmetric:
         began, budget, self.weights = time.perf_counter(), Budget(**vars(self.budget)), weights
         last = self.stages[-1] if self.stages else None
-        if last and last.status is Status.OPTIMAL and weights.same_pairs(compact(last).weights):
-            psi, _, raw, multipliers = compact(last)
-            answer = Answer(psi, last.certificate, raw=raw, multipliers=multipliers)
+        if last and last.status is Status.OPTIMAL and weights.same_pairs(last.L):
+            stage = last
         else:
-            answer = self.solver.solve(weights, budget)
-        optimal = answer.certificate.is_optimal(budget.tol)
-        status = Status.OPTIMAL if optimal else answer.shortfall
+            stage = self.solver.solve(weights, budget)
+        status = Status.OPTIMAL if stage.certificate.is_optimal(budget.tol) else stage.status
         seconds = time.perf_counter() - began
-        matrices = Compact(answer.psi, weights, answer.raw, answer.multipliers)
-        self.stages.append(Stage(status, answer.certificate, budget.n_iter, seconds, matrices))
-        return answer.psi
+        self.stages.append(replace(stage, status=status, n_iter=budget.n_iter, seconds=seconds))
+        return stage.psi
 
 
 class SingletonSolver:
@@ -47,22 +46,20 @@ class SingletonSolver:
     def __init__(self, diagonal: Array) -> None:
         self.diagonal = diagonal
 
-    def solve(self, weights: Weights, budget: Budget) -> Answer:
+    def solve(self, weights: Weights, budget: Budget) -> Stage:
         variances, nowhere = self.diagonal + weights.diagonal, np.empty(0, np.int64)
         psi = SparseSymmetric(1 / variances, nowhere, nowhere, np.empty(0))
-        return Answer(psi, of_singletons(variances, psi))
+        return Stage(psi, weights, of_singletons(variances, psi))
 
 
 class UserSolver:
     """Under constraints, `oracle` finds the multipliers with which its answers are certified."""
 
-    def __init__(self, C: Array, function: SolverFunction, oracle: StageSolver | None) -> None:
+    def __init__(self, C: Array, function: SolverFunction, oracle: Any) -> None:
         self.C, self.function, self.oracle = C, function, oracle
 
-    def solve(self, weights: Weights, budget: Budget) -> Answer:
-        multipliers = (
-            self.oracle.solve(weights, replace(budget)).multipliers if self.oracle else None
-        )
+    def solve(self, weights: Weights, budget: Budget) -> Stage:
+        multipliers = self.oracle.solve(weights, replace(budget)).multipliers if self.oracle else ()
         name, L = "The solver's answer", weights.dense()
         matrix = checks.floats(name, self.function(self.C.copy(), L.copy()))
         if matrix.shape == L.shape:
@@ -71,7 +68,9 @@ class UserSolver:
         if invert(psi) is None:
             raise InputError(f"{name} is not positive definite. verify_solver may show why.")
         budget.n_iter = 1
-        if multipliers is None:
-            return Answer(psi, certificate_of(self.C, weights, psi))
-        certificate = constrained_certificate(self.C, weights, psi, multipliers)
-        return Answer(psi, certificate, multipliers=multipliers)
+        if self.oracle is None:
+            return Stage(psi, weights, certificate_of(self.C, weights, psi))
+        certificate = constrained_certificate(
+            self.C, weights, psi, Multipliers(self.oracle.given, multipliers)
+        )
+        return Stage(psi, weights, certificate, multipliers=multipliers)

@@ -117,8 +117,8 @@ def test_when_the_whole_graph_takes_too_long_its_strongest_edges_are_kept(monkey
         return solve(C, i, j, gnc.options.Options(max_seconds=1e-9 if len(i) > 15 else 9), *rest)
 
     monkeypatch.setattr(driver, "fit_on_edges", slow_on_large_graphs)
-    ticks = time.perf_counter
-    monkeypatch.setattr(time, "perf_counter", lambda: ticks() + now[0])
+    ticks = time.time
+    monkeypatch.setattr(time, "time", lambda: ticks() + now[0])
     fit = gnc.fit(X, max_seconds=1000, **QUICK)
     assert fit.certified and fit.n_edges == 14 and edges(fit) < edges(whole)
     assert "Time ran out" in fit.notes[-1]

@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gnc_cvx as gnc
+from gnc_cvx.certificate.cones import Multipliers
 from gnc_cvx.certificate.constrained import constrained_certificate
 from gnc_cvx.linalg.matrices import SparseSymmetric, Weights
 from gnc_cvx.oracle.constraints import read_constraints
-from gnc_cvx.stage import compact
 from validation.solvers.hard_sweep import problem
 
 from ..problems import correlation, off_diagonal, sample, seeds, symmetric
@@ -110,8 +110,12 @@ def test_the_data_say_what_cvxpy_says(seed):
 @settings(max_examples=6)
 def test_bounds_hold_for_rough_feasible_matrices_and_wrong_multipliers(seed):
     random, C = np.random.default_rng(seed), signed(5, 20, seed)
-    stage = solve(C, 0.05, lambda Psi: positive(Psi) + bounded(1.5)(Psi) + equal(Psi))
-    truth, y = stage.solution, compact(stage).multipliers
+
+    def constraints(Psi):
+        return positive(Psi) + bounded(1.5)(Psi) + equal(Psi)
+
+    stage = solve(C, 0.05, constraints)
+    truth, y = stage.solution, Multipliers(read_constraints(constraints, len(C)), stage.multipliers)
     for size in (1e-6, 1e-4, 1e-2):
         psi = (1 - size) * truth + size * np.eye(5)
         rough = y._replace(values=[v + size * random.standard_normal(v.shape) for v in y.values])

@@ -1,4 +1,4 @@
-"""The experiment behind the constants of the search's prices, on seeds that no other table uses."""
+"""The experiment behind the constants of the search's edge penalty, on seeds of its own."""
 
 from __future__ import annotations
 
@@ -6,26 +6,26 @@ from unittest import mock
 
 import numpy as np
 
-from gnc_cvx.selection.search import driver, prices
+from gnc_cvx.selection.search import driver, edge_penalty
 
 from ..output import Run
 from .learning import KINDS, scored
 
 CHANGES = {
     "**None**": None,
-    "Margin 0": (prices, "MARGIN", 0.0),
-    "Margin 2": (prices, "MARGIN", 2.0),
-    "Odds 0.5": (prices, "ODDS", 0.5),
-    "Odds 1.2": (prices, "ODDS", 1.2),
-    "Discount 0": (prices, "DISCOUNT", 0.0),
-    "Discount 4": (prices, "DISCOUNT", 4.0),
-    "No credit for few rows": (prices, "FEW_ROWS", 0.0),
+    "Margin 0": (edge_penalty, "MARGIN", 0.0),
+    "Margin 2": (edge_penalty, "MARGIN", 2.0),
+    "Odds 0.5": (edge_penalty, "ODDS", 0.5),
+    "Odds 1.2": (edge_penalty, "ODDS", 1.2),
+    "Discount 0": (edge_penalty, "DISCOUNT", 0.0),
+    "Discount 4": (edge_penalty, "DISCOUNT", 4.0),
+    "No credit for few rows": (edge_penalty, "FEW_ROWS", 0.0),
     "No exact likelihood": (driver, "MOST_PARAMETERS", 0),
 }
 
 
 def one_data_set(change: str, *design: object) -> float:
-    with mock.patch.object(*CHANGES[change] or (prices, "ODDS", prices.ODDS)):
+    with mock.patch.object(*CHANGES[change] or (edge_penalty, "ODDS", edge_penalty.ODDS)):
         return scored("learn", *design)[0]
 
 

@@ -14,11 +14,11 @@ from ...correlation import Moments
 from ...linalg.matrices import Array, Indices, Mask
 from ...options import EBIC_GAMMA, Options
 from ...result.estimate import Estimate
-from ...stage import Stage, Status, compact
+from ...stage import Stage, Status
 from ..refit import fit_on_edges, patience
+from .edge_penalty import EdgePenalty
 from .likelihood import MOST_PARAMETERS, GraphFit, descend
 from .neighbourhoods import Neighbourhoods
-from .prices import Prices
 from .space import BARTLETT, Space, edges_of, n_edges
 
 # Of the pairs outside the graph, the exact likelihood looks at this many for each node.
@@ -48,7 +48,7 @@ def searched(fit: Estimate, options: Options, deadline: Deadline) -> Estimate:
     with progress_bar(options.progress, "Fitting the graph"):
         refit, shortfall = certified_fit(fit.moments, known, ranked, options, deadline)
 
-    before, after = fit.psi.codes(), compact(refit).psi.codes()
+    before, after = fit.psi.codes(), refit.psi.codes()
     shared = len(np.intersect1d(before, after))
     remarks = [
         f"From Algorithm 1's {counted(len(before), 'edge')}, the search added "
@@ -80,7 +80,7 @@ def climbed_from(fit: Estimate, moments: Moments, options: Options) -> Indices:
     """The edges after the search's first climb, without the costlier steps that polish them."""
     space = Space.of(moments, options.penalty_factor)
     found = Neighbourhoods(space, space.start(fit.partial()))
-    found.climb(Prices.first(space, options.ebic_gamma), NEVER)
+    found.climb(EdgePenalty.first(space, options.ebic_gamma), NEVER)
     return np.array(edges_of(found.graph))
 
 
@@ -88,14 +88,14 @@ def best_graph(
     space: Space, start: Mask, ebic_gamma: float, deadline: Deadline
 ) -> tuple[Neighbourhoods, Criterion | None]:
     """The graph, and the exact criterion that it was last improved by, if it is small enough."""
-    # Climb the pseudo-likelihood, at a price that only counts graphs.
-    prices = Prices.first(space, ebic_gamma)
+    # Climb the pseudo-likelihood, under an edge penalty that only counts graphs.
+    penalty = EdgePenalty.first(space, ebic_gamma)
     found = Neighbourhoods(space, start)
-    found.climb(prices, deadline)
+    found.climb(penalty, deadline)
     if deadline.passed or not space.free.any():
         return found, None
 
-    # Learn the prices from every pair's score at that graph, and go on at them.
+    # Learn the penalty from every pair's score at that graph, and go on under it.
     graph = found.graph
     small = len(graph) + n_edges(graph) <= MOST_PARAMETERS
     if exact := GraphFit.of(space.C, graph, deadline) if small else None:
@@ -110,10 +110,10 @@ def best_graph(
             rows = np.maximum(space.rows[i, j].astype(np.float64) - BARTLETT - given, 1e-3)
             scores[i[present], j[present]] = rows[present] * slopes.drop
             scores[i[~present], j[~present]] = rows[~present] * slopes.add
-            prices = prices.learn(graph, lambda a, b: scores[a, b])
-            criterion = Criterion(i, j, prices.of(i, j, 0) / rows)
+            penalty = penalty.learn(graph, lambda a, b: scores[a, b])
+            criterion = Criterion(i, j, penalty.of(i, j, 0) / rows)
             return Neighbourhoods(space, descend(space, exact, *criterion, deadline)), criterion
-    found.climb(prices.learn(graph, found.evidence), deadline)
+    found.climb(penalty.learn(graph, found.evidence), deadline)
     return found, None
 
 

@@ -12,7 +12,7 @@ from ...base.errors import NoSolutionError
 from ...linalg.entries import Stored
 from ...linalg.matrices import Array, Indices, Mask
 from ...solvers import SolverOptions
-from ...stage import Status, compact
+from ...stage import Status
 from ..refit import fit_on_edges, patience
 from .space import Space, degrees, edges_of
 
@@ -51,7 +51,7 @@ class GraphFit:
             return None
         if stage.status is not Status.OPTIMAL:
             return None
-        return cls(graph, compact(stage).psi.dense(), stage.certificate.objective)
+        return cls(graph, stage.psi.dense(), stage.certificate.objective)
 
     def slopes(self, C: Array, i: Indices, j: Indices) -> Slopes | None:
         """For the pairs (i, j), which include every edge. None if rounding hides them."""

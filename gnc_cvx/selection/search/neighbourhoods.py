@@ -12,7 +12,7 @@ from ...base.parallel import in_threads
 from ...base.progress import tick
 from ...linalg.matrices import Array, Indices, Mask
 from ...linalg.regressions import regress
-from .prices import Prices
+from .edge_penalty import EdgePenalty
 from .space import BARTLETT, Space, degrees, edges_of
 
 # The small-sample factors move with the graph, so a pair could flip for ever.
@@ -42,19 +42,19 @@ class Neighbourhoods:
         )
         return np.where(np.minimum(*r2) < 0, -np.inf, sum(ends) / 2)
 
-    def climb(self, prices: Prices, deadline: Deadline) -> None:
-        """Flip pairs until no edge is worth less than its price, and no other pair more."""
+    def climb(self, penalty: EdgePenalty, deadline: Deadline) -> None:
+        """Flip pairs until every edge's χ² exceeds its penalty, and no other pair's does."""
         space, graph = self.space, self.graph
         flips: Counter[tuple[int, int]] = Counter()
         free, k = space.free.copy(), int(space.free[edges_of(graph)].sum())
         while not deadline.passed:
-            # Only a pair with one end past this r² can pay the least price.
-            i, j = self._contenders(-math.expm1(-prices.least(k) / space.reach))
+            # Only a pair with one end past this r² can exceed the least penalty.
+            i, j = self._contenders(-math.expm1(-penalty.least(k) / space.reach))
             allowed = free[i, j] & space.may_flip(graph, self.degree, i, j)
             i, j = i[allowed], j[allowed]
             present = graph[i, j]
-            worth = self.evidence(i, j) - prices.of(i, j, k - present)
-            chosen = space.compatible(np.where(present, -worth, worth), np.column_stack((i, j)))
+            gain = self.evidence(i, j) - penalty.of(i, j, k - present)
+            chosen = space.compatible(np.where(present, -gain, gain), np.column_stack((i, j)))
             if not len(chosen):
                 return
             i, j, change = i[chosen], j[chosen], np.where(present[chosen], -1, 1)
@@ -76,7 +76,7 @@ class Neighbourhoods:
         """The edges, and the pairs with an end above this bar, each once with i < j."""
         d, graph = len(self.graph), self.graph
         if bar < self.bar:
-            self.bar = 0.9 * bar  # prices fall as the graph grows
+            self.bar = 0.9 * bar  # penalties fall as the graph grows
             self._list(np.arange(d))
         i = np.repeat(np.arange(d), [len(close) for close in self.close])
         j = np.concatenate(self.close)

@@ -27,7 +27,7 @@ class Space:
     C: Array
     n: float
     rows: Array  # behind each pair
-    factor: Array  # multiplies each pair's price
+    factor: Array  # multiplies each pair's penalty
     known: Mask
     free: Mask
     calibrated: bool  # whether every pair rests on the same independent, Gaussian-looking rows

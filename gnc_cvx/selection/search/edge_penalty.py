@@ -15,7 +15,7 @@ from ...options import EBIC_GAMMA
 from .space import Space, degrees, n_edges
 
 # `python -m validation constants` tries other values of these.
-MARGIN = 1.0  # on top of the prior odds, in the first price
+MARGIN = 1.0  # on top of the prior odds, in the first penalty
 ODDS = 0.8  # the posterior odds at which a pair becomes an edge
 DISCOUNT = 2.0  # the most that learning may take off
 FEW_ROWS = 50.0  # well under this many rows, the first edges are let in more easily
@@ -30,7 +30,7 @@ _TILE = 200  # pairs are scored in squares of this side, which stay in the cache
 
 
 @dataclass(frozen=True, eq=False)
-class Prices:
+class EdgePenalty:
     space: Space
     n_pairs: int
     shift: float = 0.0  # from `ebic_gamma`
@@ -38,27 +38,27 @@ class Prices:
     learnt: Array | None = None  # for far pairs and near ones
 
     @classmethod
-    def first(cls, space: Space, ebic_gamma: float) -> Prices:
+    def first(cls, space: Space, ebic_gamma: float) -> EdgePenalty:
         pairs = max(n_edges(space.free), 1)
         return cls(space, pairs, 2 * (ebic_gamma - EBIC_GAMMA) * math.log(pairs))
 
     def of(self, i: Indices, j: Indices, others: int | Indices) -> Array:
-        """The price of these pairs, in a graph with so many other edges."""
+        """The penalty of these pairs, in a graph with so many other edges."""
         if self.learnt is None or self.near is None:
-            price = self._by_count(others)
+            penalty = self._by_count(others)
         else:
-            price = self.learnt[self.near[i, j].astype(np.int64)]
-        return self._floored(price) * self.space.factor[i, j]
+            penalty = self.learnt[self.near[i, j].astype(np.int64)]
+        return self._floored(penalty) * self.space.factor[i, j]
 
     def least(self, edges: int) -> float:
         """What the cheapest new edge costs, before its factor."""
-        price = self._by_count(edges) if self.learnt is None else self.learnt.min()
-        return float(self._floored(price))
+        penalty = self._by_count(edges) if self.learnt is None else self.learnt.min()
+        return float(self._floored(penalty))
 
-    def learn(self, graph: Mask, evidence: Callable[[Indices, Indices], Array]) -> Prices:
-        """Prices from the χ² of every free pair, by empirical Bayes.
+    def learn(self, graph: Mask, evidence: Callable[[Indices, Indices], Array]) -> EdgePenalty:
+        """The penalty from the χ² of every free pair, by empirical Bayes.
 
-        Where all edges are strong, a middling score is chance and the price rises; where many
+        Where all edges are strong, a middling score is chance and the penalty rises; where many
         are weak, it falls. Pairs that would close a short cycle have their own share of edges.
         """
         near = _close_a_short_cycle(graph)
@@ -90,10 +90,10 @@ class Prices:
         credit = 1 + FEW_ROWS / self.space.n
         return MARGIN + 2 * np.log(np.maximum(self.n_pairs - others, 1) / (others + credit))
 
-    def _floored(self, price: Array) -> Array:
+    def _floored(self, penalty: Array) -> Array:
         """Never under BIC's, or a graph that is filling up would run on to the complete one."""
         bic = math.log(max(self.space.n, 2))
-        return np.maximum(np.maximum(price, bic) + self.shift, bic)
+        return np.maximum(np.maximum(penalty, bic) + self.shift, bic)
 
 
 def _close_a_short_cycle(graph: Mask) -> Mask:
