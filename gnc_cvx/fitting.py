@@ -18,22 +18,12 @@ from .correlation import Data
 from .linalg.matrices import Indices
 from .options import EBIC_GAMMA, Options
 from .penalties import WeightFunction
+from .preparation.items import lost_in_noise
+from .preparation.steps import Prepared, for_tests, from_covariance, from_data
 from .result.estimate import Estimate
 from .result.fit import Fit, estimate_of
-from .selection import (
-    Path,
-    Prepared,
-    bootstrap,
-    climbed_from,
-    estimate_at,
-    for_tests,
-    from_covariance,
-    from_data,
-    quick_start,
-    searched,
-    walk_path,
-)
-from .selection.items import lost_in_noise
+from .search import climb_from, search_graph
+from .selection import Path, bootstrap, estimate_at, quick_start, walk_path
 from .solvers import ConstraintFunction, SolverFunction, warn_if_uncertified
 
 _NO_CHOICE = (
@@ -281,7 +271,7 @@ def _fit(problem: Prepared, alpha: float | None, deadline: Deadline) -> Fit:
     data, moments, options, _ = problem
     result = _stages(problem, alpha, deadline)
     if options.search:
-        result = searched(result, options, deadline)
+        result = search_graph(result, options, deadline)
     result = replace(result, options=options.record(), moments=replace(moments, pair_rows=None))
     warn_if_uncertified(result.all_stages, options.tol)
     if data is not None and options.n_resamples:
@@ -293,7 +283,7 @@ def chosen_graph(problem: Prepared, alpha: float | None) -> Indices:
     """The edges of Algorithm 1, of shape (2, k); with the search, those of its first climb."""
     result, options = _stages(problem, alpha, NEVER), problem.options
     if options.search:
-        return climbed_from(result, problem.moments, options)
+        return climb_from(result, problem.moments, options)
     return np.array((result.psi.rows, result.psi.cols))
 
 

@@ -80,7 +80,7 @@ def in_threads(function: Callable[..., T], tasks: Sequence[Task]) -> list[T]:
         return _on_threads(function, tasks, count)
 
 
-def spread(
+def distribute(
     function: Callable[..., T],
     shared: Any,
     tasks: Sequence[Task],

@@ -27,17 +27,19 @@ class Data:
     names: tuple[str, ...]
     notes: tuple[str, ...]
     row_numbers: Indices  # in the caller's table
-    aside: Mask  # the columns that are to have no edges
+    isolated: Mask  # the columns that are to have no edges
     items: Mask  # the columns that are ordinal: at first, those whose type says so
-    memory: Array | None = None  # (lags, d): the autocorrelations, if the rows are dependent
+    autocorrelation: Array | None = None  # (lags, d), if the rows are dependent
     differenced: bool = False  # whether each row is now the step from the one before
-    stretch: Array | None = None  # of each column's deviation, by wild values that were blanked
+    scale_factor: Array | None = (
+        None  # of each column's deviation, by wild values that were blanked
+    )
     traps: frozenset[str] = frozenset()  # the remedies that were called for, and not applied
 
     __getstate__ = fields_only
 
     @cached_property
-    def has_blanks(self) -> bool:
+    def has_missing(self) -> bool:
         return bool(np.isnan(self.values.min(initial=0.0)))
 
     @cached_property
@@ -56,7 +58,12 @@ class Data:
     @property
     def looks_gaussian(self) -> bool:
         """Whether the rows are complete and independent, with no sign of items or long tails."""
-        if self.has_blanks or self.memory is not None or self.traps or not self.values.size:
+        if (
+            self.has_missing
+            or self.autocorrelation is not None
+            or self.traps
+            or not self.values.size
+        ):
             return False
         overall = self.summary.kurtosis.mean() > 3.05 + 4 * math.sqrt(24 / self.values.size)
         coarse = self.summary.distinct <= min(_FEW_LEVELS, len(self.values) / 2)
@@ -83,10 +90,12 @@ class Data:
             self,
             values=self.values[:, columns],
             names=tuple(self.names[j] for j in columns),
-            aside=self.aside[columns],
+            isolated=self.isolated[columns],
             items=self.items[columns],
-            stretch=None if self.stretch is None else self.stretch[columns],
-            memory=None if self.memory is None else self.memory[:, columns],
+            scale_factor=None if self.scale_factor is None else self.scale_factor[columns],
+            autocorrelation=None
+            if self.autocorrelation is None
+            else self.autocorrelation[:, columns],
         )
 
 

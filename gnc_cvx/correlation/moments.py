@@ -40,9 +40,9 @@ class Moments:
     notes: tuple[str, ...] = ()
     repair_distance: float = 0.0
     pair_rows: Array | None = None  # the rows behind each pair, if the search is to heed them
-    aside: tuple[int, ...] = ()  # the variables that can have no edge
+    isolated: tuple[int, ...] = ()  # the variables that can have no edge
 
-    def setting_aside(self, columns: Indices) -> Moments:
+    def isolate(self, columns: Indices) -> Moments:
         """With these columns unrelated to all others, so that nothing can give them an edge.
 
         It reuses the matrices, so `self` is spent.
@@ -53,10 +53,10 @@ class Moments:
         rows = np.full(C.shape, self.n_effective or 0, PAIR_ROWS) if rows is None else rows
         C[columns], C[:, columns], rows[columns], rows[:, columns] = 0, 0, 0, 0
         C[columns, columns] = 1.0
-        aside = tuple(sorted({*self.aside, *columns.tolist()}))
-        return replace(self, C=Stored(C), pair_rows=rows, aside=aside)
+        isolated = tuple(sorted({*self.isolated, *columns.tolist()}))
+        return replace(self, C=Stored(C), pair_rows=rows, isolated=isolated)
 
-    def repaired(self, min_eigenvalue: float | None) -> Moments:
+    def repair(self, min_eigenvalue: float | None) -> Moments:
         if min_eigenvalue is None:
             return self
         C = nearby_definite(before := self.C.dense(), min_eigenvalue)
@@ -76,14 +76,14 @@ def moments_of_data(
     scale, rows = np.ones(d), float(n)  # section 4: ranks carry no scale
     C: Entries
     with np.errstate(invalid="ignore", divide="ignore"):
-        if correlation in STREAMED and not (correlation == "spearman" and data.has_blanks):
+        if correlation in STREAMED and not (correlation == "spearman" and data.has_missing):
             if centred := assume_centered and correlation == "pearson":
                 Z, _, scale = standardise(X, True)
             elif correlation == "pearson":
                 Z, _, scale = data.standardised
             else:
                 Z = standardise(_ranked(X, correlation), False)[0]
-            if data.has_blanks:
+            if data.has_missing:
                 C = _stored(_pairwise(Z, X, centred), data, lenient)
             else:
                 C = Streamed(Z.T, correlation == "spearman")
@@ -100,7 +100,7 @@ def moments_of_data(
     if not scale.all():  # in a resample a column may be constant
         scale = np.where((scale == 0) & (data.summary.distinct < 2), 1.0, scale)
     check_scale(scale, data.names)
-    if data.has_blanks and d > 1:
+    if data.has_missing and d > 1:
         present = d - np.isnan(X).sum(axis=1)
         rows = float(present @ (present - 1) / (d * (d - 1)))
     return Moments(C, scale, data.names, n, rows, data.notes)
@@ -139,9 +139,9 @@ def shared_rows(X: Array) -> Array:
     return present.T @ present
 
 
-def inflation(memory: Array, others: Array) -> Array:
+def serial_inflation(rho: Array, others: Array) -> Array:
     """Bartlett's 1 + 2 Σ_k ρ_i(k) ρ_j(k): how much dependent rows add to a pair's variance."""
-    return 1 + 2 * memory.T @ others
+    return 1 + 2 * rho.T @ others
 
 
 def moments_of_covariance(S: Any, n_samples: int | None) -> Moments:

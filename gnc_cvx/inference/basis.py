@@ -15,12 +15,12 @@ from ..correlation.moments import RANKS, normal_scores
 from ..linalg.entries import Entries, Stored
 from ..linalg.matrices import Array, Indices, Mask
 from ..options import Options
+from ..preparation.items import attenuation, effective_sample_size, lost_in_noise, mostly_items
+from ..preparation.sample import is_streamed, remedied
+from ..preparation.traps.finding import FALSE_ALARMS
 from ..result.estimate import Estimate
 from ..result.left_out import LeftOut
-from ..selection import graph_from
-from ..selection.items import attenuation, lost_in_noise, mostly_items, worth
-from ..selection.preparing import is_streamed, remedied
-from ..traps.finding import FALSE_ALARMS
+from ..search import search_from
 from . import variances
 from .evidence import Evidence
 from .regressions import neighbours
@@ -108,7 +108,7 @@ def basis_of(fit: Estimate, *, scores: bool = False) -> Basis:
             raise NoTests(f"the polychoric correlations of {lost} are too close to singular")
         data, correlation = _testable(data, fit.options["correlation"], scores)
         factors = attenuation(data) if correlation == "pearson" else None
-        streamed = is_streamed(data, Options(correlation=correlation)) and not data.aside.any()
+        streamed = is_streamed(data, Options(correlation=correlation)) and not data.isolated.any()
         moments = moments_of_data(data, correlation, False, lenient=True, streamed=streamed)
         C, inflation = moments.C, _inflation(data, correlation, fit.options["random_state"])
         if not known and not streamed:
@@ -119,14 +119,14 @@ def basis_of(fit: Estimate, *, scores: bool = False) -> Basis:
     i, j, d = fit.psi.rows, fit.psi.cols, len(C)
     # A penalty that was chosen for another purpose may leave out edges that the tests must heed.
     if not known and isinstance(moments.C, Stored):
-        (i, j), known = graph_from(fit, moments), True
-    tested, n = ~np.isin(np.arange(d), fit.moments.aside), fit.moments.n_samples or 0
+        (i, j), known = search_from(fit, moments), True
+    tested, n = ~np.isin(np.arange(d), fit.moments.isolated), fit.moments.n_samples or 0
     return Basis(C, n, neighbours(d, i, j), bool(known), tested, inflation, factors)
 
 
 def _testable(data: Data, correlation: str, scores: bool) -> tuple[Data, str]:
     """Ranks estimate the correlations of latent normals. The tests do so by the best route."""
-    if data.memory is not None or "dependent_rows" in data.traps:
+    if data.autocorrelation is not None or "dependent_rows" in data.traps:
         raise NoTests(_TRAPS["dependent_rows"], "The fit's notes say how, and what to fit instead.")
     for trap in sorted(_TRAPS.keys() & data.traps):
         raise NoTests(_TRAPS[trap], "Use learn, which deals with that.")
@@ -134,9 +134,9 @@ def _testable(data: Data, correlation: str, scores: bool) -> tuple[Data, str]:
         raise NoTests(f"whether {informative} is blank depends on other columns, which biases them")
     if correlation in RANKS:
         data = replace(data, values=normal_scores(data.values, data.values)).with_items()
-        correlation = "polychoric" if data.items[~data.aside].any() else "pearson"
+        correlation = "polychoric" if data.items[~data.isolated].any() else "pearson"
     elif correlation == "pearson" and not scores and mostly_items(data):
-        enough = worth(data.with_items()) >= _LEAST_RESAMPLED
+        enough = effective_sample_size(data.with_items()) >= _LEAST_RESAMPLED
         raise NoTests(
             "Pearson correlations of ordinal items show weak edges that the variables behind them "
             "lack" + ", and polychoric ones need more rows" * (not enough),
@@ -147,15 +147,15 @@ def _testable(data: Data, correlation: str, scores: bool) -> tuple[Data, str]:
 
 def _informative_blanks(data: Data) -> str:
     """The columns whose blanks shift another's mean or spread by enough to matter."""
-    if not data.has_blanks:
+    if not data.has_missing:
         return ""
     absent, Z = np.isnan(data.values), data.standardised[0]
     n, counts = len(Z), absent.sum(axis=0)
-    gappy = np.flatnonzero((counts >= 12) & (counts < n) & ~data.aside)
+    gappy = np.flatnonzero((counts >= 12) & (counts < n) & ~data.isolated)
     if not len(gappy):
         return ""
     # Bounded, so that their sums over a few rows are close to normal.
-    known = np.ma.array(np.tanh([Z, np.abs(Z)]), mask=[absent, absent])[..., ~data.aside]
+    known = np.ma.array(np.tanh([Z, np.abs(Z)]), mask=[absent, absent])[..., ~data.isolated]
     features = np.hstack((known - known.mean(axis=1, keepdims=True)).filled(0.0))
     features /= np.maximum(features.std(axis=0), 1e-12)
     share = counts[gappy, None] / n
@@ -166,7 +166,7 @@ def _informative_blanks(data: Data) -> str:
 
 
 def _inflation(data: Data, correlation: str, seed: int | None) -> variances.Inflation:
-    used = data.of_columns(np.flatnonzero(~data.aside))
+    used = data.of_columns(np.flatnonzero(~data.isolated))
     (n, d), ordinal = data.values.shape, correlation == "polychoric" and used.items.any()
     if not ordinal and used.looks_gaussian:
         return variances.gaussian
@@ -178,7 +178,9 @@ def _inflation(data: Data, correlation: str, seed: int | None) -> variances.Infl
             )
         return variances.sandwich(data)
     cause = "the noise of ordinal items" if ordinal else "their blanks"
-    rows = worth(used if ordinal else replace(used, items=np.zeros_like(used.items)))
+    rows = effective_sample_size(
+        used if ordinal else replace(used, items=np.zeros_like(used.items))
+    )
     if rows < _LEAST_RESAMPLED:
         raise NoTests(
             f"after {cause} the {n:,} rows are worth about {rows:.0f}, and the tests need "

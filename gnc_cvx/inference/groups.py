@@ -20,9 +20,9 @@ from ..correlation.data import names_of
 from ..fitting import fit_table, learning, looks_like_covariance
 from ..linalg import matrices
 from ..options import Options
+from ..preparation.items import attenuation, effective_sample_size
 from ..result.display import EDGES_SHOWN, as_flags, as_text, encodable
 from ..result.fit import Fit, estimate_of
-from ..selection.items import attenuation, worth
 from .basis import NoTests, basis_of
 from .evidence import pair_table
 from .permutation import Pool, permuted_statistics, pooled
@@ -148,7 +148,7 @@ def compare(
         fits, groups = _fitted(tables, labels, alpha, replace(checked, correlation="pearson"))
     elif fits[0].options["correlation"] == "pearson" and (uneven := _uneven_items(groups)):
         note = f"The groups answer {uneven} so differently that Pearson's correlations must differ"
-        enough = min(worth(group.with_items()) for group in groups) >= _LEAST_WORTH
+        enough = min(effective_sample_size(group.with_items()) for group in groups) >= _LEAST_WORTH
         if checked.correlation == "auto" and enough:
             notes.append(f"{note}, so both have polychoric ones.")
             fits, groups = _fitted(
@@ -159,13 +159,17 @@ def compare(
             warn(notes[-1])
     checked = replace(checked, correlation=fits[0].options["correlation"])
     for label, group in zip(labels, groups, strict=True):
-        if group.memory is not None or group.differenced or "dependent_rows" in group.traps:
+        if (
+            group.autocorrelation is not None
+            or group.differenced
+            or "dependent_rows" in group.traps
+        ):
             raise NoTests(
                 f"the rows of {label!r} are dependent, so they cannot be dealt out anew",
                 "Compare the residuals of a time-series model, or one row a subject.",
             )
     small, large = sorted(groups, key=lambda group: len(group.values))
-    kurtosis = [group.summary.kurtosis[~group.aside].mean() for group in (small, large)]
+    kurtosis = [group.summary.kurtosis[~group.isolated].mean() for group in (small, large)]
     uneven_sizes = len(large.values) > 2 * len(small.values)
     if checked.correlation == "pearson" and uneven_sizes and kurtosis[0] > kurtosis[1] + 1.5:
         notes.append(
@@ -174,7 +178,7 @@ def compare(
         )
     tails = checked.correlation != "polychoric" and not all(g.looks_gaussian for g in groups)
     pool = Pool(pooled(groups, checked.correlation), len(groups[0].values), alpha, tails)
-    if np.count_nonzero(~pool.data.aside) < 2:
+    if np.count_nonzero(~pool.data.isolated) < 2:
         raise InputError("The groups have no pair of usable columns in common. Add columns.")
     with using(checked.n_jobs):
         edges = _differences(fits, level, notes)

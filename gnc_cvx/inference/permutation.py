@@ -16,8 +16,8 @@ from ..correlation.moments import RANKS, normal_scores
 from ..fitting import chosen_graph
 from ..linalg.matrices import Array, Indices, Mask
 from ..options import Options
-from ..selection import Prepared
-from ..selection.preparing import bytes_for_a_fit, moments_of_rows
+from ..preparation.sample import bytes_for_a_fit, moments_of_rows
+from ..preparation.steps import Prepared
 from ..selection.workers import run_all
 from . import variances
 from .regressions import neighbours, regressions
@@ -39,7 +39,7 @@ def pooled(groups: list[Data], correlation: str) -> Data:
         scaled = np.where(np.isnan(X), np.nan, group.standardised[0])
         parts.append(normal_scores(X, X) if correlation in RANKS else np.where(items, X, scaled))
     values = np.vstack(parts)
-    return Data(values, one.names, (), np.arange(len(values)), one.aside | other.aside, items)
+    return Data(values, one.names, (), np.arange(len(values)), one.isolated | other.isolated, items)
 
 
 def permuted_statistics(pool: Pool, n_permutations: int, options: Options) -> Array:
@@ -62,7 +62,7 @@ def _statistic(pool: Pool, seed: np.random.SeedSequence | None, options: Options
             edges.append(chosen_graph(Prepared(part, groups[-1][0], options, None), pool.alpha))
         except (InputError, NoSolutionError):
             return math.nan
-    return _distance(groups, np.hstack(edges), np.flatnonzero(~pool.data.aside))
+    return _distance(groups, np.hstack(edges), np.flatnonzero(~pool.data.isolated))
 
 
 def _distance(groups: list[tuple[Moments, Data | None]], edges: Indices, used: Indices) -> float:

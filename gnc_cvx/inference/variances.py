@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from ..base.memory import check_bytes
-from ..base.parallel import spread
+from ..base.parallel import distribute
 from ..correlation import Data, moments_of_data
 from ..linalg.matrices import Array
 from .regressions import Batch
@@ -33,7 +33,7 @@ def sandwich(data: Data) -> Inflation:
     n = len(data.values)
     Z = np.ascontiguousarray(data.standardised[0].T * (n / data.summary.rows)[:, None])
     # Under long tails, a variance below the Gaussian one only means that none came up this time.
-    least = 1.0 if data.summary.kurtosis[~data.aside].mean() > 3.2 else 0.0
+    least = 1.0 if data.summary.kurtosis[~data.isolated].mean() > 3.2 else 0.0
 
     def inflation(batch: Batch) -> tuple[Array, Array]:
         factor, dof = np.empty((2, len(batch.places)))
@@ -55,7 +55,9 @@ def bootstrap(data: Data, correlation: str, seed: int | None) -> Inflation:
     check_bytes(8.0 * DRAWS * d * d, "The resampled correlations", "")
     seeds = np.random.SeedSequence(seed).spawn(DRAWS)
     each = 8.0 * (4 * n * d + 8 * d * d)
-    draws = np.stack(spread(_draw, (data, correlation), [(s,) for s in seeds], each=each), axis=1)
+    draws = np.stack(
+        distribute(_draw, (data, correlation), [(s,) for s in seeds], each=each), axis=1
+    )
     draws -= draws.mean(axis=1, keepdims=True)
 
     def inflation(batch: Batch) -> tuple[Array, Array]:

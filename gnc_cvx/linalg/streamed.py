@@ -12,7 +12,7 @@ from scipy import sparse
 
 from ..base.compiled import kernel
 from ..base.memory import check_bytes, check_memory
-from ..base.parallel import spread
+from ..base.parallel import distribute
 from ..base.progress import tick
 from .entries import Crowded, crowded, exceeding
 from .matrices import Array, Indices, SparseSymmetric
@@ -57,7 +57,9 @@ class Streamed:
 
     def largest(self) -> float:
         if self.screened is None or not len(self.above(self.screened[0]).values):
-            peak = max(spread(_peak, self.Z.astype(np.float32), self._strips())) / self.Z.shape[1]
+            peak = (
+                max(distribute(_peak, self.Z.astype(np.float32), self._strips())) / self.Z.shape[1]
+            )
             self._screen(max(peak - 2 * self._rounding, 0.0))
         assert self.screened is not None
         return float(np.abs(self.above(self.screened[0]).values).max(initial=0.0))
@@ -85,7 +87,7 @@ class Streamed:
             sample = Z[:: d // _SAMPLE]
             each = np.count_nonzero(np.abs(sample @ Z.T) > bar) / len(sample) - 1
             _check_room(0.7 * each * d / 2, d)  # less a margin for the sample's error
-        strips = spread(_candidates, Z, [(top, bar) for (top,) in self._strips()])
+        strips = distribute(_candidates, Z, [(top, bar) for (top,) in self._strips()])
         _check_room(sum(strip.shape[1] for strip in strips), d)
         rows, cols = np.concatenate(strips, axis=1)
         values = self.at(rows, cols)

@@ -24,7 +24,7 @@ from .estimate import Estimate, Resamples
 from .fit import Fit
 from .left_out import NOT_CHECKED, LeftOut
 from .nodes import MEASURES
-from .rechecking import check_weights, rechecked, require
+from .rechecking import check_weights, recheck, require
 from .saving import BOUNDS, CONSTRAINED, FORMAT, VERSIONS, WITHOUT_C
 from .selection import Selection
 
@@ -148,7 +148,7 @@ def _stage(
         multipliers=multipliers,
     )
     tol = tol if stage.status is Status.OPTIMAL else math.inf
-    return replace(stage, certificate=rechecked(C, stage, constraints, tol))
+    return replace(stage, certificate=recheck(C, stage, constraints, tol))
 
 
 def _moments(record: dict[str, Any]) -> Moments:
@@ -169,7 +169,7 @@ def _moments(record: dict[str, Any]) -> Moments:
         None if effective is None else _number(effective, low=0),
         _texts(record["data_notes"]),
         _number(record["repair_distance"], low=0),
-        aside=tuple(_count(j, 0, d) for j in record.get("set_aside", ())),
+        isolated=tuple(_count(j, 0, d) for j in record.get("set_aside", ())),
     )
 
 

@@ -29,7 +29,7 @@ def require(holds: Any, fault: str) -> None:
         raise ValueError(fault)
 
 
-def rechecked(C: Entries, stage: Stage, constraints: Any, tol: float) -> Certificate:
+def recheck(C: Entries, stage: Stage, constraints: Any, tol: float) -> Certificate:
     """`claimed` if it is what the matrices give, up to rounding, and otherwise what they do give.
 
     `tol` is infinite for a stage that is not called optimal.

@@ -76,7 +76,7 @@ def as_json(fit: Estimate) -> str:
         "data_notes": moments.notes,
         "n_effective": moments.n_effective,
         "scale": moments.scale,
-        "set_aside": moments.aside,
+        "set_aside": moments.isolated,
         "ordinary": fit.ordinary,
     }
     if resampled and resampled.node_interval is not None:

@@ -17,11 +17,11 @@ from ..correlation.moments import normal_scores
 from ..linalg.matrices import Array, Indices
 from ..linalg.streamed import inner_products
 from ..options import Options
+from ..preparation.sample import bytes_for_a_fit, is_streamed, moments_of_rows
+from ..refit import unpenalised_fit, work_limit
 from ..result.estimate import Estimate
 from ..splits import Splits
 from ..stage import Status
-from .preparing import bytes_for_a_fit, is_streamed, moments_of_rows
-from .refit import patience, unpenalised_fit
 from .workers import NO_SOLUTION, OPTIMAL, UNCERTIFIED, attempt, run_all
 
 STARS_THRESHOLD = 0.05
@@ -89,7 +89,7 @@ class InformationCriterion(Criterion):
     def score(self, fit: Estimate) -> tuple[float, str]:
         try:
             refit = fit.refit or unpenalised_fit(
-                fit.moments, fit.stages, self.options, patience(self.d)
+                fit.moments, fit.stages, self.options, work_limit(self.d)
             )
         except NoSolutionError:
             return math.nan, NO_SOLUTION

@@ -14,9 +14,9 @@ from ..base.progress import progress_bar
 from ..correlation import Data
 from ..linalg.matrices import Array, Indices, SparseSymmetric
 from ..options import Options
+from ..preparation.sample import bytes_for_a_fit, moments_of_rows
 from ..result.estimate import Estimate, Resamples
 from ..result.nodes import MEASURES
-from .preparing import bytes_for_a_fit, moments_of_rows
 from .workers import (
     NO_SOLUTION,
     OPTIMAL,
@@ -88,7 +88,9 @@ def _most_dropped(source: _Source, random: np.random.Generator, options: Options
     """The share of the rows that can go, in one random order, before the strengths change."""
     data, n = source.data, len(source.data.values)
     order = random.permutation(n)
-    order = order if data.memory is None else np.roll(np.arange(n), order[0])  # one unbroken run
+    order = (
+        order if data.autocorrelation is None else np.roll(np.arange(n), order[0])
+    )  # one unbroken run
 
     def fails(share: float) -> bool:
         if len(rows := order[round(share * n) :]) < 3:
@@ -116,7 +118,7 @@ def _resample(
 def _rows(data: Data, random: np.random.Generator) -> Indices:
     """Dependent rows are drawn in runs, long enough to keep most of their dependence."""
     n, run = len(data.values), 1
-    if data.memory is not None:
-        run = min(math.ceil(2 + 4 * np.mean(np.sum(data.memory**2, axis=0))), n // 4)
+    if data.autocorrelation is not None:
+        run = min(math.ceil(2 + 4 * np.mean(np.sum(data.autocorrelation**2, axis=0))), n // 4)
     starts = random.integers(n, size=math.ceil(n / run))
     return (starts[:, None] + np.arange(run)).ravel()[:n] % n

@@ -11,12 +11,12 @@ from tqdm import tqdm
 from ..algorithm import algorithm_1
 from ..base.deadline import Deadline
 from ..base.errors import NoSolutionError
-from ..base.parallel import spread, using, was_asked
+from ..base.parallel import distribute, using, was_asked
 from ..correlation import Moments
 from ..options import Options
+from ..refit import unpenalised_fit
 from ..result.estimate import Estimate
-from .refit import unpenalised_fit
-from .search import searched
+from ..search import search_graph
 
 T = TypeVar("T")
 
@@ -28,7 +28,7 @@ def estimate_at(moments: Moments, alpha: float, options: Options) -> Estimate:
     deadline = Deadline.after(options.max_seconds)
     fit = algorithm_1(moments, alpha, options)
     if options.search:
-        return searched(fit, options, deadline)
+        return search_graph(fit, options, deadline)
     if options.refit:
         return replace(fit, refit=unpenalised_fit(moments, fit.stages, options))
     return fit
@@ -58,7 +58,7 @@ def run_all(
     # A splitter need not travel, or be picklable; and only the caller shows progress.
     options = replace(options, cv=2, progress=False)
     with using(None if options.thread_safe or was_asked() else 1):
-        return spread(
+        return distribute(
             lambda both, *task: function(both[0], *task, both[1]),
             (shared, options),
             tasks,

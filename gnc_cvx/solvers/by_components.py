@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.deadline import Deadline
-from ..base.parallel import spread, using
+from ..base.parallel import distribute, using
 from ..certificate import Unbounded
 from ..certificate.blocks import of_blocks
 from ..linalg.entries import Crowded, Entries
@@ -89,7 +89,7 @@ def _solve_all(job: Job, components: list[Component]) -> list[Outcome]:
     tasks = [(components[k],) for k in np.flatnonzero(~alone)]
     with using(None if job.options.thread_safe else 1):
         each = 8.0 * (DENSE_MATRICES + 1) * costs[~alone].max(initial=0)
-        shared = iter(spread(_solve, job, tasks, each=each) if tasks else ())
+        shared = iter(distribute(_solve, job, tasks, each=each) if tasks else ())
     return [
         _solve(job, c) if own else next(shared) for c, own in zip(components, alone, strict=True)
     ]

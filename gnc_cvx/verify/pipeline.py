@@ -12,9 +12,9 @@ from ..base import checks
 from ..base.errors import InputError, NoSolutionError
 from ..options import Options
 from ..penalties import PENALTIES, WeightFunction
+from ..refit import fit_on_edges
 from ..result.comparison import Comparison
 from ..result.fit import Fit, estimate_of
-from ..selection.refit import fit_on_edges
 from ..solvers import Stated, warn_if_uncertified
 from ..stage import Stage
 from .judge import DEFAULT_TOL

@@ -84,7 +84,7 @@ def _treatment(fit: Fit) -> list[str]:
     notes, sentences = " ".join(estimate.moments.notes), []
     if options["missing"] == "drop":
         sentences.append("Only complete rows were used.")
-    elif estimate.rows is not None and estimate.rows.has_blanks:
+    elif estimate.rows is not None and estimate.rows.has_missing:
         modelled = options.get("remedies") and "blanks" not in options["without"]
         sentences.append(
             f"{np.isnan(estimate.rows.values).mean():.1%} of the values were missing; "
@@ -95,8 +95,8 @@ def _treatment(fit: Fit) -> list[str]:
             )
         )
     sentences += [text for name, text in _REMEDIES.items() if f"without={name!r}" in notes]
-    if aside := estimate.moments.aside:
-        names = listing(fit.names[j] for j in aside)
+    if isolated := estimate.moments.isolated:
+        names = listing(fit.names[j] for j in isolated)
         sentences.append(f"As nearly constant or dependent on others, {names} had no edges.")
     return sentences
 

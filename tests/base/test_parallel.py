@@ -15,7 +15,7 @@ import gnc_cvx as gnc
 from gnc_cvx.base import memory, parallel
 from gnc_cvx.base.progress import tick
 from gnc_cvx.linalg import matrices, streamed, tiles
-from gnc_cvx.selection.search import driver, neighbourhoods
+from gnc_cvx.search import driver, neighbourhoods
 from gnc_cvx.solvers import by_components
 from validation import datasets
 
@@ -81,7 +81,7 @@ def test_work_that_threads_do_not_speed_up_moves_to_processes(monkeypatch):
 
     with parallel.using(2):
         values, places = zip(
-            *parallel.spread(idle, 100, [(k,) for k in range(40)], processes=None), strict=True
+            *parallel.distribute(idle, 100, [(k,) for k in range(40)], processes=None), strict=True
         )
     assert values == tuple(range(100, 140))
     assert places[0] == os.getpid() != places[-1]
@@ -91,7 +91,9 @@ def test_no_more_run_at_once_than_memory_allows(monkeypatch):
     monkeypatch.setattr(memory, "available", lambda: 3e9)
     with parallel.using(2):
         for each, alone in ((1e9, False), (2e9, True)):
-            threads = parallel.spread(lambda _: threading.get_ident(), None, [()] * 4, each=each)
+            threads = parallel.distribute(
+                lambda _: threading.get_ident(), None, [()] * 4, each=each
+            )
             assert (set(threads) == {threading.get_ident()}) == alone
 
 
@@ -109,7 +111,7 @@ def test_an_error_in_one_thread_stops_the_others():
         ended.append(k)
 
     with parallel.using(2), pytest.raises(ValueError, match="the first"):
-        parallel.spread(task, None, [(k,) for k in range(4)])
+        parallel.distribute(task, None, [(k,) for k in range(4)])
     assert not ended
 
 

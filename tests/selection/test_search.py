@@ -9,10 +9,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gnc_cvx as gnc
 from gnc_cvx.base.deadline import NEVER
 from gnc_cvx.correlation import moments_of_covariance
-from gnc_cvx.selection.search import driver
-from gnc_cvx.selection.search.likelihood import GraphFit
-from gnc_cvx.selection.search.neighbourhoods import Neighbourhoods
-from gnc_cvx.selection.search.space import Space
+from gnc_cvx.search import driver
+from gnc_cvx.search.likelihood import GraphFit
+from gnc_cvx.search.neighbourhoods import Neighbourhoods
+from gnc_cvx.search.space import Space
 from validation.statistics.enumeration import excess
 
 from ..problems import correlation, sample, seeds

@@ -191,7 +191,7 @@ def test_a_hopeless_path_is_given_up():
 
 
 def test_a_refit_past_its_bound_fails_its_point_and_the_cut_is_said(monkeypatch):
-    monkeypatch.setattr(criteria, "patience", lambda d: 1e4)
+    monkeypatch.setattr(criteria, "work_limit", lambda d: 1e4)
     fit = gnc.fit(sample(20, 100))
     assert fit.certified and fit.selection.statuses[-2:] == ("optimal", "uncertified")
     assert "cut the path short" in fit.selection.explanation and "may lack edges" in " ".join(

@@ -6,7 +6,7 @@ from unittest import mock
 
 import numpy as np
 
-from gnc_cvx.selection.search import driver, edge_penalty
+from gnc_cvx.search import driver, edge_penalty
 
 from ..output import Run
 from .learning import KINDS, scored

@@ -9,8 +9,8 @@ from gnc_cvx.base.deadline import NEVER
 from gnc_cvx.options import EBIC_GAMMA
 from gnc_cvx.result.estimate import partial_correlations
 from gnc_cvx.result.fit import estimate_of
-from gnc_cvx.selection.search.driver import best_graph
-from gnc_cvx.selection.search.space import Space
+from gnc_cvx.search.driver import best_graph
+from gnc_cvx.search.space import Space
 
 from ..output import Run
 

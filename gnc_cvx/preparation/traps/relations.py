@@ -10,10 +10,10 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.special import betainc, gammaln
 
-from ..correlation.columns import standardise
-from ..linalg.entries import Entries
-from ..linalg.matrices import LARGE, Array, Indices, Mask, SparseSymmetric
-from ..linalg.regressions import forward_selection
+from ...correlation.columns import standardise
+from ...linalg.entries import Entries
+from ...linalg.matrices import LARGE, Array, Indices, Mask, SparseSymmetric
+from ...linalg.regressions import forward_selection
 from .finding import FALSE_ALARMS
 
 # The share of a column's variance that a relation leaves: if it is exact; if it counts whatever
@@ -93,7 +93,7 @@ def closely_tied(C: Entries, strong: SparseSymmetric) -> Mask:
     return np.isin(np.arange(d), list(tied))
 
 
-def proposal(
+def propose(
     C: Array, j: int, allowed: Mask, n: int, rounding: Array, blanks: Array, *, tall: bool
 ) -> Indices | None:
     """Column j, then those that forward selection takes to explain it; None if it falls short.
@@ -121,7 +121,7 @@ def proposal(
     return terms[: best + 4] if best and 1 - explained[best] ** 2 <= goal + slack else None
 
 
-def confirmed(columns: Indices, sample_of: Callable[[Indices], Sample], d: int) -> Relation | None:
+def confirm(columns: Indices, sample_of: Callable[[Indices], Sample], d: int) -> Relation | None:
     """The relation of the first column to the fewest of the others, if it is beyond chance."""
     while len(columns) > 1:
         C, n, _, values = sample = sample_of(columns)

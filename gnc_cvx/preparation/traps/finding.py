@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..linalg.matrices import Array, Indices, Mask
+from ...linalg.matrices import Array, Indices, Mask
 
 # Each test may raise a false alarm on about this share of clean tables.
 FALSE_ALARMS = 1e-3
@@ -28,10 +28,10 @@ class Finding:
     advice: str  # what the user can do
     action: str  # what the remedy does
     cells: Mask | None = None  # to blank
-    stretch: Array | None = None  # what those cells add to each deviation, if that is to stay
+    scale_factor: Array | None = None  # what those cells add to each deviation, if that is to stay
     rows: Indices = field(default_factory=_none)  # to leave out
     columns: Indices = field(default_factory=_none)  # to set aside
-    memory: Array | None = None  # (lags, columns): the autocorrelations to allow for
+    autocorrelation: Array | None = None  # (lags, columns): the autocorrelations to allow for
     differences: bool = False  # whether to take each row less the one before
 
     def note(self, remedies: Collection[str]) -> str:

@@ -7,11 +7,11 @@ from collections import Counter
 
 import numpy as np
 
-from ...base.deadline import Deadline
-from ...base.parallel import in_threads
-from ...base.progress import tick
-from ...linalg.matrices import Array, Indices, Mask
-from ...linalg.regressions import regress
+from ..base.deadline import Deadline
+from ..base.parallel import in_threads
+from ..base.progress import tick
+from ..linalg.matrices import Array, Indices, Mask
+from ..linalg.regressions import regress
 from .edge_penalty import EdgePenalty
 from .space import BARTLETT, Space, degrees, edges_of
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.errors import counted, listing
-from ..correlation import Data
-from ..linalg.matrices import Array
+from ...base.errors import counted, listing
+from ...correlation import Data
+from ...linalg.matrices import Array
 from .finding import Finding
-from .spread import Spread
+from .robust_range import RobustRange
 
 _NINES = [10.0**k - last for k in range(1, 11) for last in (1, 2, 3, 4, 0.1, 0.01)]
 _RUNS = [digit * (10**k - 1) / 9 for k in range(2, 9) for digit in (6, 7, 8)]
@@ -24,16 +24,16 @@ _SURE = 3
 _MOST_SPIKE = 0.1
 
 
-def blank_codes(data: Data) -> list[Finding]:
-    X, spread = data.values, Spread.of(data)
+def missing_codes(data: Data) -> list[Finding]:
+    X, ordinary = data.values, RobustRange.of(data)
     least, most = data.summary.least, data.summary.most
     suspect = np.isin([least, most], _CUSTOMARY).any(axis=0)
-    suspect |= (least < spread.low) | (most > spread.high)
+    suspect |= (least < ordinary.low) | (most > ordinary.high)
     found: dict[float, list[int]] = {}
     apart: dict[float, int] = {}
     for j in np.flatnonzero(suspect).tolist():
         values, counts = np.unique(X[~np.isnan(X[:, j]), j], return_counts=True)
-        for k, weight in _codes(values, counts, spread, j).items():
+        for k, weight in _codes(values, counts, ordinary, j).items():
             found.setdefault(code := float(values[k]), []).append(j)
             seen = counts[k] >= 3 or (abs(code) >= 96 and code in _CUSTOMARY)
             apart[code] = apart.get(code, 0) + weight * seen
@@ -63,7 +63,7 @@ def blank_codes(data: Data) -> list[Finding]:
     return findings
 
 
-def _codes(values: Array, counts: np.ndarray, spread: Spread, j: int) -> dict[int, int]:
+def _codes(values: Array, counts: np.ndarray, ordinary: RobustRange, j: int) -> dict[int, int]:
     """Which of a column's distinct values, in rising order, look like codes, and how surely."""
     found = np.zeros(len(values), int)
     for side in (np.arange(len(values)), np.arange(len(values))[::-1]):
@@ -76,7 +76,7 @@ def _codes(values: Array, counts: np.ndarray, spread: Spread, j: int) -> dict[in
                 break
             nearest, share = values[outer[-1]], counts[outer].sum() / counts.sum()
             gap, step = np.abs(rest - nearest).min(), np.median(np.diff(rest))
-            wild = not spread.low[j] <= nearest <= spread.high[j]
+            wild = not ordinary.low[j] <= nearest <= ordinary.high[j]
             far = gap >= max(0.75 * np.ptp(rest), 3 * step)
             if not np.isin(values[outer], _CUSTOMARY).all():
                 # Any other number must be a spike, far from a measurement's range.

@@ -7,25 +7,25 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..base.errors import counted
-from ..correlation import Data
-from ..correlation.columns import by_slabs, standardise
-from ..linalg.matrices import Array, Indices, Mask
+from ...base.errors import counted
+from ...correlation import Data
+from ...correlation.columns import by_slabs, standardise
+from ...linalg.matrices import Array, Indices, Mask
 from .finding import FALSE_ALARMS, Finding, some
-from .spread import LIMIT, Spread
+from .robust_range import LIMIT, RobustRange
 
 # More far values than this are a part of the distribution, not accidents.
 _MOST = 0.1
 
 
 def wild_values(data: Data) -> list[Finding]:
-    X, spread, summary = data.values, Spread.of(data), data.summary
-    far = np.flatnonzero((summary.least < spread.low) | (summary.most > spread.high))
-    reach = np.abs(spread.reach(X, far))
+    X, ordinary, summary = data.values, RobustRange.of(data), data.summary
+    far = np.flatnonzero((summary.least < ordinary.low) | (summary.most > ordinary.high))
+    reach = np.abs(ordinary.reach(X, far))
     spared = np.count_nonzero(reach > 1, axis=0) > np.maximum(_MOST * summary.rows[far], 1)
     cells, weight = np.zeros(X.shape, bool), np.full(X.shape[1], LIMIT)
     cells[:, far], weight[far[spared]] = (reach > 1) & ~spared, 0.0
-    rows = _wild_rows(X.shape, lambda j: np.clip(spread.reach(X, j), -1, 1) * weight[j])
+    rows = _wild_rows(X.shape, lambda j: np.clip(ordinary.reach(X, j), -1, 1) * weight[j])
     cells[rows] = False
     advice = "Correct or remove them, or use correlation='normal_scores'."
     findings = []
@@ -56,18 +56,18 @@ def wild_values(data: Data) -> list[Finding]:
                 "Those cells were left out of the correlations; they may be real, so they still "
                 "count in the variances",
                 cells=cells,
-                stretch=_stretch(X, cells, rows),
+                scale_factor=_scale_factor(X, cells, rows),
             )
         )
     return findings
 
 
-def _stretch(X: Array, cells: Mask, gone: Indices) -> Array:
-    stretch, columns = np.ones(X.shape[1]), cells.any(axis=0)
+def _scale_factor(X: Array, cells: Mask, gone: Indices) -> Array:
+    scale_factor, columns = np.ones(X.shape[1]), cells.any(axis=0)
     X, cells = np.delete(X[:, columns], gone, axis=0), np.delete(cells[:, columns], gone, axis=0)
     whole, rest = (standardise(part, False)[2] for part in (X, np.where(cells, np.nan, X)))
-    stretch[columns] = np.where(rest > 0, whole / rest, 1.0)
-    return stretch
+    scale_factor[columns] = np.where(rest > 0, whole / rest, 1.0)
+    return scale_factor
 
 
 def _wild_rows(shape: tuple[int, ...], scores: Callable[[slice], Array]) -> Indices:

@@ -19,10 +19,10 @@ from ..correlation.moments import shared_rows
 from ..linalg.anderson import Anderson
 from ..linalg.entries import Stored
 from ..linalg.matrices import Array, Indices, Mask
-from .search.edge_penalty import EdgePenalty
-from .search.likelihood import GraphFit
-from .search.neighbourhoods import Neighbourhoods
-from .search.space import Space
+from ..search.edge_penalty import EdgePenalty
+from ..search.likelihood import GraphFit
+from ..search.neighbourhoods import Neighbourhoods
+from ..search.space import Space
 
 _GRAPHS, _STEPS = 5, 30
 
@@ -33,7 +33,7 @@ _LENIENCE = 2.0
 _SETTLED = 0.02
 
 
-def modelled(X: Array, moments: Moments, centred: bool, deadline: Deadline) -> Moments:
+def estimate_by_em(X: Array, moments: Moments, centred: bool, deadline: Deadline) -> Moments:
     """`moments` with EM's correlations and scale, and the rows behind each pair."""
     n, d = X.shape
     Z, _, scale = standardise(X, centred)
@@ -42,7 +42,7 @@ def modelled(X: Array, moments: Moments, centred: bool, deadline: Deadline) -> M
     Z, absent = np.ascontiguousarray(Z[order]), np.ascontiguousarray(absent[order])
 
     # Row 0 is the means, and the rest the covariances.
-    state = _expected(Z, absent, np.zeros(d), np.eye(d), centred)
+    state = _expect(Z, absent, np.zeros(d), np.eye(d), centred)
     graph = np.zeros((d, d), bool)
     for _ in range(_GRAPHS):
         # Filled blanks pull a pair outside the model towards zero, so its score is scaled up.
@@ -53,7 +53,7 @@ def modelled(X: Array, moments: Moments, centred: bool, deadline: Deadline) -> M
         found.climb(EdgePenalty(space, math.comb(d, 2), -_LENIENCE), deadline)
         if np.array_equal(found.graph, graph):
             break
-        before, state = state, _converged(Z, absent, state, found.graph, centred, deadline)
+        before, state = state, _run_em(Z, absent, state, found.graph, centred, deadline)
         graph = found.graph
         if np.abs(state - before).max() < 10 * _SETTLED / math.sqrt(n):
             break
@@ -72,7 +72,7 @@ def rows_behind(shared: Array, graph: Mask) -> Array:
     return rows
 
 
-def bridged(C: Array, thin: Mask) -> Array:
+def impute_thin_pairs(C: Array, thin: Mask) -> Array:
     """Where there is no model: each thin pair gets what its strongest common neighbour implies.
 
     C is changed in place.
@@ -87,7 +87,7 @@ def bridged(C: Array, thin: Mask) -> Array:
     return C
 
 
-def _converged(
+def _run_em(
     Z: Array, absent: Mask, state: Array, graph: Mask, centred: bool, deadline: Deadline
 ) -> Array:
     """EM on one graph. Only its plain steps are kept, for they are always semidefinite."""
@@ -102,7 +102,7 @@ def _converged(
         if fit is None:
             anderson, point = Anderson(state, 5), state
             continue
-        state = _expected(Z, absent, point[0], fit.psi / np.outer(deviations, deviations), centred)
+        state = _expect(Z, absent, point[0], fit.psi / np.outer(deviations, deviations), centred)
         if np.abs(state - point).max() < _SETTLED / math.sqrt(len(Z)):
             break
         anderson.extrapolate(point := state.copy())
@@ -117,7 +117,7 @@ def _split(state: Array) -> tuple[Array, Array]:
     return C, deviations
 
 
-def _expected(Z: Array, absent: Mask, mean: Array, psi: Array, centred: bool) -> Array:
+def _expect(Z: Array, absent: Mask, mean: Array, psi: Array, centred: bool) -> Array:
     """The means and covariances that the complete table is expected to have."""
     filled, S = np.where(absent, 0.0, Z - mean), np.zeros(psi.shape)
     starts = np.flatnonzero(np.append(True, (absent[1:] != absent[:-1]).any(axis=1)))

@@ -7,16 +7,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..base.errors import NoSolutionError, listing
-from ..correlation import Moments
-from ..linalg.entries import Entries
-from ..linalg.matrices import Indices, Weights
-from ..options import Options
-from ..solvers import SolverOptions, solve_by_components
-from ..stage import Stage
+from .base.errors import NoSolutionError, listing
+from .correlation import Moments
+from .linalg.entries import Entries
+from .linalg.matrices import Indices, Weights
+from .options import Options
+from .solvers import SolverOptions, solve_by_components
+from .stage import Stage
 
 
-def patience(d: int) -> float:
+def work_limit(d: int) -> float:
     """The work after which a refit that only serves to compare graphs is given up.
 
     A graph that the data can barely determine may take hours. This allows some seconds at a

@@ -7,9 +7,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..base.errors import listing
-from ..correlation import Data
-from ..linalg.matrices import Array, Mask
+from ...base.errors import listing
+from ...correlation import Data
+from ...linalg.matrices import Array, Mask
 
 
 def tail_inflation(data: Data, C: Array, ordinal: bool) -> Callable[[slice, slice], Array] | None:
@@ -41,6 +41,6 @@ def tail_note(data: Data, ordinal: bool) -> tuple[str, ...]:
 
 def _heavy(data: Data, ordinal: bool) -> Mask:
     """The columns with long tails, if there are more than chance would give."""
-    used = ~data.aside & ~(data.items & ordinal)
+    used = ~data.isolated & ~(data.items & ordinal)
     heavy = data.heavy_tailed & used
     return heavy & (heavy.sum() >= math.ceil(0.02 * used.sum()))

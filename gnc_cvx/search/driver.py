@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.deadline import NEVER, Deadline
-from ...base.errors import NoSolutionError, counted
-from ...base.progress import progress_bar
-from ...correlation import Moments
-from ...linalg.matrices import Array, Indices, Mask
-from ...options import EBIC_GAMMA, Options
-from ...result.estimate import Estimate
-from ...stage import Stage, Status
-from ..refit import fit_on_edges, patience
+from ..base.deadline import NEVER, Deadline
+from ..base.errors import NoSolutionError, counted
+from ..base.progress import progress_bar
+from ..correlation import Moments
+from ..linalg.matrices import Array, Indices, Mask
+from ..options import EBIC_GAMMA, Options
+from ..refit import fit_on_edges, work_limit
+from ..result.estimate import Estimate
+from ..stage import Stage, Status
 from .edge_penalty import EdgePenalty
 from .likelihood import MOST_PARAMETERS, GraphFit, descend
 from .neighbourhoods import Neighbourhoods
@@ -37,7 +37,7 @@ class Criterion(NamedTuple):
     cost: Array
 
 
-def searched(fit: Estimate, options: Options, deadline: Deadline) -> Estimate:
+def search_graph(fit: Estimate, options: Options, deadline: Deadline) -> Estimate:
     space = Space.of(fit.moments, options.penalty_factor)
     exploring = deadline.share(0.5)
     with progress_bar(options.progress, "Searching the graphs"):
@@ -69,14 +69,14 @@ def searched(fit: Estimate, options: Options, deadline: Deadline) -> Estimate:
     return replace(fit, refit=refit, remarks=(*fit.remarks, *remarks))
 
 
-def graph_from(fit: Estimate, moments: Moments) -> Indices:
+def search_from(fit: Estimate, moments: Moments) -> Indices:
     """The edges, of shape (2, k), that the search reaches on `moments` from those of `fit`."""
     space = Space.of(moments, None)
     found, _ = best_graph(space, space.start(fit.partial()), EBIC_GAMMA, NEVER)
     return np.array(edges_of(found.graph))
 
 
-def climbed_from(fit: Estimate, moments: Moments, options: Options) -> Indices:
+def climb_from(fit: Estimate, moments: Moments, options: Options) -> Indices:
     """The edges after the search's first climb, without the costlier steps that polish them."""
     space = Space.of(moments, options.penalty_factor)
     found = Neighbourhoods(space, space.start(fit.partial()))
@@ -139,7 +139,7 @@ def certified_fit(
             return Status.TIME_LIMIT
         i, j = np.hstack((known, ranked[:, : int(share * ranked.shape[1])]))
         try:
-            stage = fit_on_edges(C, i, j, options.by(until), names, 5 * patience(len(names)))
+            stage = fit_on_edges(C, i, j, options.by(until), names, 5 * work_limit(len(names)))
         except NoSolutionError:
             return "no solution"
         usable = stage.status is Status.OPTIMAL or (imposed and stage.status != Status.TIME_LIMIT)

@@ -7,20 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from ...base.deadline import Deadline
-from ...base.errors import NoSolutionError
-from ...linalg.entries import Stored
-from ...linalg.matrices import Array, Indices, Mask
-from ...solvers import SolverOptions
-from ...stage import Status
-from ..refit import fit_on_edges, patience
+from ..base.deadline import Deadline
+from ..base.errors import NoSolutionError
+from ..linalg.entries import Stored
+from ..linalg.matrices import Array, Indices, Mask
+from ..refit import fit_on_edges, work_limit
+from ..solvers import SolverOptions
+from ..stage import Status
 from .space import Space, degrees, edges_of
 
 # Each round inverts the Fisher information of the nodes and edges, so their number is limited.
 MOST_PARAMETERS = 800
 
 # Failed moves after which the quadratic model is no longer believed.
-_PATIENCE = 6
+_MOST_FAILURES = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ class GraphFit:
         """None if there is no certified fit. It is always the fast solver that explores."""
         options = SolverOptions(max_seconds=deadline.seconds)
         try:
-            stage = fit_on_edges(Stored(C), *edges_of(graph), options, max_work=patience(len(C)))
+            stage = fit_on_edges(Stored(C), *edges_of(graph), options, max_work=work_limit(len(C)))
         except NoSolutionError:
             return None
         if stage.status is not Status.OPTIMAL:
@@ -95,7 +95,7 @@ def descend(
     The model only proposes: a step is taken once a certified fit shows that it gains.
     """
     failed: list[Indices] = []
-    while len(failed) < _PATIENCE and not deadline.passed:
+    while len(failed) < _MOST_FAILURES and not deadline.passed:
         if (slopes := fit.slopes(space.C, i, j)) is None:
             break
         present = fit.graph[i, j]

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from ...base.parallel import in_threads
-from ...linalg.matrices import Array, Indices, Mask
-from ...options import EBIC_GAMMA
+from ..base.parallel import in_threads
+from ..linalg.matrices import Array, Indices, Mask
+from ..options import EBIC_GAMMA
 from .space import Space, degrees, n_edges
 
 # `python -m validation constants` tries other values of these.

@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from ..correlation import Data
-from ..correlation.columns import TAIL
-from ..linalg.matrices import Array, Indices
+from ...correlation import Data
+from ...correlation.columns import TAIL
+from ...linalg.matrices import Array, Indices
 from .finding import FALSE_ALARMS
 
 # No value within this many deviations is called wild.
 LIMIT = 6.0
 
 
-class Spread(NamedTuple):
+class RobustRange(NamedTuple):
     """Values from `low` to `high` are ordinary. With too few distinct values, all are."""
 
     centre: Array
@@ -24,7 +24,7 @@ class Spread(NamedTuple):
     high: Array
 
     @classmethod
-    def of(cls, data: Data) -> Spread:
+    def of(cls, data: Data) -> RobustRange:
         """From three quantiles of the distinct values, so that a frequent code counts once."""
         count, *_, m, lower, centre, upper, _ = data.summary
         # Few rows give a noisy spread, so the limit is a t quantile.

@@ -10,11 +10,11 @@ from numpy.polynomial.legendre import legvander
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.linalg import eigvalsh
 
-from ..base.errors import counted
-from ..correlation import Data
-from ..correlation.columns import standardise
-from ..correlation.moments import inflation, normal_scores
-from ..linalg.matrices import LARGE, Array, Indices
+from ...base.errors import counted
+from ...correlation import Data
+from ...correlation.columns import standardise
+from ...correlation.moments import normal_scores, serial_inflation
+from ...linalg.matrices import LARGE, Array, Indices
 from .finding import FALSE_ALARMS, Finding, by_name
 
 _LEAST_ROWS = 30
@@ -95,10 +95,10 @@ def serial_rows(data: Data) -> list[Finding]:
     period = _period(Z)
     if not (period or _is_serial(Z)):
         return []
-    memory = _memory(data.values, period)
+    autocorrelation = _autocorrelation(data.values, period)
     how = f"they come round again every {period} rows" if period else "neighbours are correlated"
-    sampled = memory[:, by_name(data.names)[:: math.ceil(d / LARGE)]]
-    factors = inflation(sampled, sampled)[~np.eye(sampled.shape[1], dtype=bool)]
+    sampled = autocorrelation[:, by_name(data.names)[:: math.ceil(d / LARGE)]]
+    factors = serial_inflation(sampled, sampled)[~np.eye(sampled.shape[1], dtype=bool)]
     if factors.max() < 1.1:
         return []
     effective = np.mean(n / factors)
@@ -110,7 +110,7 @@ def serial_rows(data: Data) -> list[Finding]:
             "Counted in full, they make false edges.",
             "Fit the differences or the residuals of a time-series model, or one row a subject.",
             "Each pair was judged by its effective number of rows",
-            memory=memory,
+            autocorrelation=autocorrelation,
         )
     ]
 
@@ -169,7 +169,7 @@ def _lagged_sums(Z: Array) -> Array:
     return irfft(np.abs(rfft(Z, size, axis=0)) ** 2, size, axis=0)[: len(Z)]
 
 
-def _memory(X: Array, period: int) -> Array:
+def _autocorrelation(X: Array, period: int) -> Array:
     """Each column's autocorrelations, in size, at the lags where they stand out of the noise."""
     n = len(X)
     pairs = _lagged_sums(1.0 - np.isnan(X)).round()

@@ -7,8 +7,8 @@ import math
 import numpy as np
 from scipy.special import gammaln
 
-from ..correlation import Data, Moments
-from ..linalg.matrices import Array
+from ...correlation import Data, Moments
+from ...linalg.matrices import Array
 from .finding import SET_ASIDE, Finding, by_name, some
 
 EXACT = 1e-12
@@ -17,7 +17,7 @@ EXACT = 1e-12
 _CUT = 0.98
 
 
-def repeated(
+def repeated_columns(
     moments: Moments, data: Data | None, ranked: bool, least_rows: float = 0, ordinal: bool = False
 ) -> Finding | None:
     """Among the columns that are not set aside, and the pairs that share `least_rows`.
@@ -35,7 +35,7 @@ def repeated(
             rank = rank - d * data.summary.distinct.astype(int)  # the finer column stays
         present = np.packbits(~np.isnan(data.values.T), axis=1)
         kept &= np.bitwise_count(present[i] & present[j]).sum(axis=1) >= least_rows
-        kept &= ~data.aside[i] & ~data.aside[j]
+        kept &= ~data.isolated[i] & ~data.isolated[j]
     if not kept.any():
         return None
     i, j = i[kept], j[kept]
@@ -56,9 +56,9 @@ def repeated(
             )
             advice = "Add rows, or keep fewer columns."
     columns = np.unique(np.where(rank[i] > rank[j], i, j))
-    aside = some((repr(names[k]) for k in columns), separator=", ")
+    isolated = some((repr(names[k]) for k in columns), separator=", ")
     return Finding(
-        "dependent_columns", f"{problem}.", advice, f"One of each pair was {SET_ASIDE}: {aside}",
+        "dependent_columns", f"{problem}.", advice, f"One of each pair was {SET_ASIDE}: {isolated}",
         columns=columns,
     )  # fmt: skip
 

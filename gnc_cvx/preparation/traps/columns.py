@@ -8,12 +8,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.special import ndtri
 
-from ..base.errors import listing
-from ..correlation import Data, Moments
-from ..correlation.columns import standardise
-from ..linalg.matrices import LARGE, Array, Indices, Mask
+from ...base.errors import listing
+from ...correlation import Data, Moments
+from ...correlation.columns import standardise
+from ...linalg.matrices import LARGE, Array, Indices, Mask
 from .finding import SET_ASIDE, Finding, by_name, some
-from .relations import Relation, Sample, confirmed, from_rounding, proposal, suspects
+from .relations import Relation, Sample, confirm, from_rounding, propose, suspects
 from .repeats import EXACT
 
 _LOG_RATIOS = (
@@ -54,7 +54,7 @@ def dependent_columns(data: Data, pool: Mask | None = None) -> list[Finding]:
             C, columns, rivals, int(complete.sum()) if tall else n, tall,
             absent.mean(axis=0) * (not tall), rounding / scale**2, data.names, sample_of, free,
         )  # fmt: skip
-    findings = _described(relations, data.names, scale, mean, lambda k: Z[:, k].T @ Z / n, n)
+    findings = _describe(relations, data.names, scale, mean, lambda k: Z[:, k].T @ Z / n, n)
     return findings or _whole_rows(data, rounding)
 
 
@@ -78,7 +78,7 @@ def dependent_covariances(moments: Moments, n: int) -> list[Finding]:
         C, np.arange(d), d, n, n >= d + 3, np.zeros(d), rounding, moments.names, sample_of,
         np.ones(d, bool),
     )  # fmt: skip
-    return _described(relations, moments.names, moments.scale, None, C.__getitem__, n)
+    return _describe(relations, moments.names, moments.scale, None, C.__getitem__, n)
 
 
 def rounding_variance(data: Data) -> Array:
@@ -116,8 +116,8 @@ def _relations(
         for k in order[waiting[order]].tolist():
             if again[columns[k]]:
                 continue
-            terms = proposal(C, k, allowed, n, rounding[columns], blanks, tall=tall)
-            if terms is not None and (relation := confirmed(columns[terms], sample_of, rivals)):
+            terms = propose(C, k, allowed, n, rounding[columns], blanks, tall=tall)
+            if terms is not None and (relation := confirm(columns[terms], sample_of, rivals)):
                 found.append(_derived_first(relation, names))
                 free[found[-1].columns[0]], again[relation.columns] = False, True
                 allowed = free[columns]
@@ -135,7 +135,7 @@ def _derived_first(relation: Relation, names: Sequence[str]) -> Relation:
     return relation._replace(columns=columns[order], weights=weights[order])
 
 
-def _described(
+def _describe(
     relations: list[Relation], names: Sequence[str], scale: Array, mean: Array | None,
     correlations: Callable[[Indices], Array], n: int,
 ) -> list[Finding]:  # fmt: skip
@@ -143,18 +143,18 @@ def _described(
     relations = [r for r in relations if len(r.columns) > 2 or r.unexplained > EXACT]
     if not relations:
         return []
-    sentences, aside, remark = [], [], ""
+    sentences, isolated, remark = [], [], ""
     for relation in relations:
         columns, raw = relation.columns, relation.weights / scale[relation.columns]
         how = "exactly" if relation.is_exact else "up to rounding"
-        aside.append(columns[:1])
+        isolated.append(columns[:1])
         if len(columns) > 2 and np.allclose(raw, raw[0], rtol=0.05, atol=0):
             parts = listing((names[j] for j in np.sort(columns)), 30)
             sentences.append(f"{parts} sum to a constant, {how}, as dummies and proportions do")
             if mean is not None and abs(mean[columns].sum()) < 0.05 * scale[columns].min():
                 remark = _LOG_RATIOS
             elif _unrelated(columns, correlations(columns), n):
-                aside.append(columns)  # their only edges would be those that the sum makes
+                isolated.append(columns)  # their only edges would be those that the sum makes
             else:
                 remark = remark or " Edges among the parts of a fixed sum may come from the sum."
         elif len(columns) == 2:
@@ -162,7 +162,7 @@ def _described(
         else:
             parts = listing((names[j] for j in np.sort(columns[1:])), 30)
             sentences.append(f"{names[columns[0]]!r} is, {how}, a total, mean or mix of {parts}")
-    return [_finding(some(sentences) + "." + remark, np.unique(np.concatenate(aside)), names)]
+    return [_finding(some(sentences) + "." + remark, np.unique(np.concatenate(isolated)), names)]
 
 
 def _unrelated(columns: Indices, correlations: Array, n: int) -> bool:
@@ -174,7 +174,7 @@ def _unrelated(columns: Indices, correlations: Array, n: int) -> bool:
 def _whole_rows(data: Data, rounding: Array) -> list[Finding]:
     """Relations of all the columns at once, which a wide table shows only in its row sums."""
     Z, mean, scale = data.standardised
-    if data.has_blanks:
+    if data.has_missing:
         Z, _, scale = standardise(data.values[~np.isnan(data.values).any(axis=1)], False)
     if min(Z.shape) < 8:
         return []
@@ -198,12 +198,12 @@ def _whole_rows(data: Data, rounding: Array) -> list[Finding]:
     return []
 
 
-def _finding(problem: str, aside: Indices, names: Sequence[str]) -> Finding:
-    listed = listing((names[j] for j in aside), 30)
+def _finding(problem: str, isolated: Indices, names: Sequence[str]) -> Finding:
+    listed = listing((names[j] for j in isolated), 30)
     return Finding(
         "dependent_columns",
         f"Dependent columns: {problem}",
         f"Such an equation hides true edges and makes false ones. Leave out {listed}.",
-        f"{listed} {'was' if len(aside) == 1 else 'were'} {SET_ASIDE}",
-        columns=aside,
+        f"{listed} {'was' if len(isolated) == 1 else 'were'} {SET_ASIDE}",
+        columns=isolated,
     )

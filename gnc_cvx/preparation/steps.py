@@ -22,11 +22,11 @@ from ..linalg.matrices import Mask
 from ..options import Options
 from ..solvers.route import stored_instead
 from ..splits import Splits
-from ..traps import inspected, inspected_covariance, repeated, tail_note
-from ..traps.finding import Finding
-from ..traps.relations import closely_tied
 from .items import chosen_correlation
-from .preparing import dense_cause, is_streamed, remedied
+from .sample import dense_cause, is_streamed, remedied
+from .traps import inspect_covariance, inspect_table, repeated_columns, tail_note
+from .traps.finding import Finding
+from .traps.relations import closely_tied
 
 # The dense matrices that each cause holds at its peak, if that is more than C and one other.
 _MATRICES = {"The search": 4, "Kendall's tau": 6, "min_eigenvalue": 7, "penalty_factor": 6}
@@ -63,19 +63,21 @@ def from_data(X: ArrayLike, alpha: float | None, options: Options, deadline: Dea
         if is_streamed(data, options):
             moments = moments_of_data(data, options.correlation, centred, streamed=True)
             moments, pool = _screened(moments, alpha)
-            data = inspected(data, remedies, ranked=ranked, drop=drop, pool=pool)
+            data = inspect_table(data, remedies, ranked=ranked, drop=drop, pool=pool)
             moments = replace(moments, notes=data.notes)
         else:
-            data = inspected(data, remedies, ranked=ranked, drop=drop)
+            data = inspect_table(data, remedies, ranked=ranked, drop=drop)
             if remedies:
                 data, options, choice = chosen_correlation(data, options)
-            lenient = "blanks" in remedies or bool(data.aside.any())
+            lenient = "blanks" in remedies or bool(data.isolated.any())
             moments = moments_of_data(data, options.correlation, centred, lenient=lenient)
         # Two shared rows are always on a line; that is thin overlap, and is dealt with.
         least_rows = min(10, len(data.values) / 2) * ("blanks" in remedies)
-        found = repeated(moments, data, ranked, least_rows, options.correlation == "polychoric")
-        moments, aside, repeats = _with_repeats(moments, found, remedies)
-        data = replace(data, aside=data.aside | aside) if aside.any() else data
+        found = repeated_columns(
+            moments, data, ranked, least_rows, options.correlation == "polychoric"
+        )
+        moments, isolated, repeats = _with_repeats(moments, found, remedies)
+        data = replace(data, isolated=data.isolated | isolated) if isolated.any() else data
         data = replace(data, traps=data.traps | {repeats.remedy}) if repeats else data
         moments = remedied(data, moments, options, deadline.share(0.3))
     for note in moments.notes:
@@ -83,7 +85,7 @@ def from_data(X: ArrayLike, alpha: float | None, options: Options, deadline: Dea
     if "wild_values" in remedies and not ranked:
         choice += tail_note(data, options.correlation == "polychoric")
     moments = replace(moments, notes=moments.notes + choice)
-    return Prepared(data, moments.repaired(options.min_eigenvalue), options, repeats)
+    return Prepared(data, moments.repair(options.min_eigenvalue), options, repeats)
 
 
 def for_tests(problem: Prepared) -> dict[str, Any]:
@@ -91,7 +93,7 @@ def for_tests(problem: Prepared) -> dict[str, Any]:
     data, moments, options, repeats = problem
     if data is None:
         return {"ordinary": not (repeats or moments.repair_distance)}
-    used = data.of_columns(np.flatnonzero(~data.aside))
+    used = data.of_columns(np.flatnonzero(~data.isolated))
     if options.correlation == "pearson" and not moments.repair_distance and used.looks_gaussian:
         return {"ordinary": True}
     return {"rows": replace(data, values=data.values.copy())}
@@ -117,21 +119,23 @@ def from_covariance(S: ArrayLike, n_samples: int | None, options: Options) -> Pr
     check_memory(d, _MATRICES["The search"] if options.search else 2)
     moments, remedies = moments_of_covariance(S, n_samples), options.remedies_wanted
     options = options.for_variables(moments.names)
-    moments = inspected_covariance(moments, remedies)
-    moments, aside, repeats = _with_repeats(moments, repeated(moments, None, False), remedies)
+    moments = inspect_covariance(moments, remedies)
+    moments, isolated, repeats = _with_repeats(
+        moments, repeated_columns(moments, None, False), remedies
+    )
     for note in moments.notes:
         warn(note)
-    moments = moments.setting_aside(np.flatnonzero(aside))
-    return Prepared(None, moments.repaired(options.min_eigenvalue), options, repeats)
+    moments = moments.isolate(np.flatnonzero(isolated))
+    return Prepared(None, moments.repair(options.min_eigenvalue), options, repeats)
 
 
 def _with_repeats(
     moments: Moments, found: Finding | None, remedies: Sequence[str]
 ) -> tuple[Moments, Mask, Finding | None]:
     """`moments` with its note, the columns to set aside, and the repeats that then remain."""
-    aside = np.zeros(len(moments.C), bool)
+    isolated = np.zeros(len(moments.C), bool)
     if found is None:
-        return moments, aside, None
+        return moments, isolated, None
     moments = replace(moments, notes=(*moments.notes, found.note(remedies)))
-    aside[found.columns] = found.remedy in remedies
-    return moments, aside, None if aside.any() else found
+    isolated[found.columns] = found.remedy in remedies
+    return moments, isolated, None if isolated.any() else found

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from ..base.errors import counted
-from ..correlation import Data
+from ...base.errors import counted
+from ...correlation import Data
 from .finding import SET_ASIDE, Finding, some
 
 _STRIP = 256
@@ -36,7 +36,7 @@ def near_constant(data: Data) -> list[Finding]:
 
 def thin_overlap(data: Data) -> list[Finding]:
     n, d = data.values.shape
-    if not data.has_blanks or d < 2:
+    if not data.has_missing or d < 2:
         return []
     present = ~np.isnan(data.values)
     in_row, in_column = present.sum(axis=1), present.sum(axis=0)

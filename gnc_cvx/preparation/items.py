@@ -20,9 +20,9 @@ from ..correlation.polychoric import Margins
 from ..linalg.entries import Stored
 from ..linalg.matrices import Array, Mask, SparseSymmetric
 from ..options import EBIC_GAMMA, Options
-from .search.edge_penalty import EdgePenalty
-from .search.neighbourhoods import Neighbourhoods
-from .search.space import Space
+from ..search.edge_penalty import EdgePenalty
+from ..search.neighbourhoods import Neighbourhoods
+from ..search.space import Space
 
 # An item with more levels loses so little to Pearson's correlation that "auto" lets it be.
 _COARSE = 7
@@ -37,7 +37,7 @@ def chosen_correlation(data: Data, options: Options) -> tuple[Data, Options, tup
     if options.correlation not in ("auto", "polychoric"):
         return data, options, ()
     marked = data.with_items()
-    items, d = marked.items & ~data.aside, int(np.count_nonzero(~data.aside))
+    items, d = marked.items & ~data.isolated, int(np.count_nonzero(~data.isolated))
     if options.correlation == "auto" and not _coarse(data).any():
         note = f"No column is an item of up to {_COARSE} levels, so Pearson correlations were used."
         return data, replace(options, correlation="pearson"), () if options.search else (note,)
@@ -60,17 +60,19 @@ def _names(data: Data, columns: Mask) -> str:
 
 
 def _coarse(data: Data) -> Mask:
-    return data.with_items().items & ~data.aside & (data.items | (data.summary.distinct <= _COARSE))
+    return (
+        data.with_items().items & ~data.isolated & (data.items | (data.summary.distinct <= _COARSE))
+    )
 
 
 def mostly_items(data: Data) -> bool:
-    return bool(_coarse(data).sum() >= _LEAST_SHARE * max(int(np.sum(~data.aside)), 1))
+    return bool(_coarse(data).sum() >= _LEAST_SHARE * max(int(np.sum(~data.isolated)), 1))
 
 
-def worth(data: Data) -> float:
+def effective_sample_size(data: Data) -> float:
     """The complete rows of measurements that would tell as much of a typical weak correlation."""
     share = data.summary.rows / len(data.values) * data.margins.reliability
-    typical = data.items & ~data.aside if data.items[~data.aside].any() else ~data.aside
+    typical = data.items & ~data.isolated if data.items[~data.isolated].any() else ~data.isolated
     return float(len(data.values) * np.median(share[typical]) ** 2)
 
 
@@ -79,7 +81,7 @@ def _unsuited(data: Data) -> str | None:
         return "most columns are measurements"
     if len(data.names) > _MOST_COLUMNS:
         return f"polychoric ones are slow past {_MOST_COLUMNS:,} columns"
-    if worth(data.with_items()) < _LEAST_ROWS:
+    if effective_sample_size(data.with_items()) < _LEAST_ROWS:
         return "polychoric ones find fewer of the edges on so few rows"
     return None
 
@@ -135,7 +137,7 @@ def attenuation(data: Data) -> Array:
 
 def _mean_products(margins: Margins, data: Data) -> Array:
     scores = np.nan_to_num(margins.scores)
-    rows = np.maximum(shared_rows(data.values), 1) if data.has_blanks else len(data.values)
+    rows = np.maximum(shared_rows(data.values), 1) if data.has_missing else len(data.values)
     return scores @ scores.T / rows
 
 
@@ -149,9 +151,9 @@ def _pilot(products: Array, n: int, data: Data) -> Mask:
         K = np.linalg.inv(R + 0.01 * np.eye(len(R)))
         start = n * (K + K.T) ** 2 / 4 > 8 * np.abs(np.outer(K.diagonal(), K.diagonal()))
     if n > 40 * len(R):  # and then good enough as they are
-        return start & ~(np.eye(len(R), dtype=bool) | data.aside | data.aside[:, None])
+        return start & ~(np.eye(len(R), dtype=bool) | data.isolated | data.isolated[:, None])
     moments = Moments(Stored(R), spread, data.names, n, n)
-    space = Space.of(moments.setting_aside(np.flatnonzero(data.aside)), None)
+    space = Space.of(moments.isolate(np.flatnonzero(data.isolated)), None)
     found = Neighbourhoods(space, start & space.free)
     found.climb(EdgePenalty.first(space, EBIC_GAMMA), NEVER)
     return found.graph

@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ...base.errors import InputError
-from ...correlation import Moments
-from ...linalg.matrices import Array, Indices, Mask, SparseSymmetric
+from ..base.errors import InputError
+from ..correlation import Moments
+from ..linalg.matrices import Array, Indices, Mask, SparseSymmetric
 
 # A correlation among few rows gains more than its χ² by chance. Bartlett's correction takes
 # this many rows off, and one more for each variable that it is conditioned on.

@@ -1,0 +1,1 @@
+"""From the table or matrix of the caller to the correlations that Algorithm 1 takes."""

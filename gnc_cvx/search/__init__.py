@@ -1,0 +1,5 @@
+"""The search over graphs that may follow Algorithm 1. docs/learning.md describes it."""
+
+from .driver import climb_from, search_from, search_graph
+
+__all__ = ["climb_from", "search_from", "search_graph"]
