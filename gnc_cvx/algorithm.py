@@ -10,11 +10,11 @@ from .correlation import Moments
 from .linalg.matrices import Indices, SparseSymmetric, Weights
 from .options import Options
 from .penalties import first_weights, next_weights, reweighting
-from .result.estimate import Estimate
+from .result.fit import Fit
 from .solvers import solve_by_components
 
 
-def algorithm_1(moments: Moments, alpha: float, options: Options) -> Estimate:
+def algorithm_1(moments: Moments, alpha: float, options: Options) -> Fit:
     """Step 1 gave `moments`; this is step 2; `Fit.precision` is step 3."""
     w, factors = reweighting(options.penalty, alpha, options.gamma), options.penalty_factor
 
@@ -30,6 +30,10 @@ def algorithm_1(moments: Moments, alpha: float, options: Options) -> Estimate:
     # Only edges are reweighted, so the components of stage 1 are those of every stage.
     first = first_weights(len(moments.names), alpha, factors)
     stages = solve_by_components(moments.C, first, options, moments.names, step_2)
-    return Estimate(
-        alpha, stages, moments, options.record(), constraints=options.constraints_on(len(moments.C))
+    return Fit(
+        alpha,
+        stages,
+        moments=moments,
+        settings=options.record(),
+        constraints=options.constraints_on(len(moments.C)),
     )

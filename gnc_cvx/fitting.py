@@ -20,8 +20,7 @@ from .options import EBIC_GAMMA, Options
 from .penalties import WeightFunction
 from .preparation.items import lost_in_noise
 from .preparation.steps import Prepared, for_tests, from_covariance, from_data
-from .result.estimate import Estimate
-from .result.fit import Fit, estimate_of
+from .result.fit import Fit
 from .search import climb_from, search_graph
 from .selection import Path, bootstrap, estimate_at, quick_start, walk_path
 from .solvers import ConstraintFunction, SolverFunction, warn_if_uncertified
@@ -183,24 +182,20 @@ def fit_table(X: ArrayLike, alpha: float | None, options: Options) -> tuple[Fit,
         problem = from_data(X, alpha, options, deadline)
         assert problem.data is not None
         result, data = _fit(problem, alpha, deadline), problem.data
-    estimate = estimate_of(result)
     if problem.options.correlation != "polychoric" or not (
-        lost := lost_in_noise(data, estimate.psi)
+        lost := lost_in_noise(data, result.final.psi)
     ):
         return result, data
     note = f"The polychoric correlations of {lost} are too close to singular for their noise"
     if options.correlation == "auto" and options.search:
         result, data = fit_table(X, alpha, replace(options, correlation="pearson").by(deadline))
-        estimate = estimate_of(result)
-        estimate = replace(
-            estimate, options=estimate.options | {"max_seconds": options.max_seconds}
-        )
+        result = replace(result, settings=result.settings | {"max_seconds": options.max_seconds})
         note += ", so Pearson correlations were used. Coarse items can then add weak false edges."
     else:
         note += ", so their edges may be far too strong. Set correlation='pearson', or add rows."
     warn(note)
-    moments = replace(estimate.moments, notes=(*estimate.moments.notes, note))
-    return Fit(replace(estimate, moments=moments)), data
+    moments = replace(result.moments, notes=(*result.moments.notes, note))
+    return replace(result, moments=moments), data
 
 
 def fit_covariance(
@@ -251,7 +246,7 @@ def fit_path(X: ArrayLike, alphas: ArrayLike | None = None, **options: Any) -> P
             walk_path(problem.data, problem.moments, grid, problem.options),
             for_tests(problem),
         )
-    fits = (fit and Fit(replace(estimate_of(fit), **tests)) for fit in path.fits)
+    fits = (fit and replace(fit, **tests) for fit in path.fits)
     return replace(path, fits=tuple(fits))
 
 
@@ -272,11 +267,11 @@ def _fit(problem: Prepared, alpha: float | None, deadline: Deadline) -> Fit:
     result = _stages(problem, alpha, deadline)
     if options.search:
         result = search_graph(result, options, deadline)
-    result = replace(result, options=options.record(), moments=replace(moments, pair_rows=None))
+    result = replace(result, settings=options.record(), moments=replace(moments, pair_rows=None))
     warn_if_uncertified(result.all_stages, options.tol)
     if data is not None and options.n_resamples:
         result = replace(result, stability=bootstrap(data, result, options))
-    return Fit(replace(result, **for_tests(problem)))
+    return replace(result, **for_tests(problem))
 
 
 def chosen_graph(problem: Prepared, alpha: float | None) -> Indices:
@@ -284,10 +279,10 @@ def chosen_graph(problem: Prepared, alpha: float | None) -> Indices:
     result, options = _stages(problem, alpha, NEVER), problem.options
     if options.search:
         return climb_from(result, problem.moments, options)
-    return np.array((result.psi.rows, result.psi.cols))
+    return np.array((result.final.psi.rows, result.final.psi.cols))
 
 
-def _stages(problem: Prepared, alpha: float | None, deadline: Deadline) -> Estimate:
+def _stages(problem: Prepared, alpha: float | None, deadline: Deadline) -> Fit:
     """The search runs once, from the chosen graph, and not at each point of a path."""
     if alpha is None:
         return _choose(problem, deadline.share(0.3))
@@ -307,7 +302,7 @@ def _deadline(options: Options) -> Deadline:
     return Deadline.after(options.max_seconds if options.search else None)
 
 
-def _choose(problem: Prepared, deadline: Deadline) -> Estimate:
+def _choose(problem: Prepared, deadline: Deadline) -> Fit:
     data, moments, options, repeats = problem
     if options.constraints is not None:
         raise InputError(_NO_CHOICE)
@@ -326,7 +321,7 @@ def _choose(problem: Prepared, deadline: Deadline) -> Estimate:
             f"{path.selection.explanation} Loosen tol, max_iter or max_seconds, set "
             "min_eigenvalue=0.01, or give alpha."
         )
-    return estimate_of(best)
+    return best
 
 
 def _check_cv(options: Options, alpha: float | None) -> None:

@@ -8,6 +8,8 @@ from enum import StrEnum
 from functools import cached_property
 from typing import Any, Protocol
 
+import numpy as np
+
 from .base.deadline import NEVER, Deadline
 from .base.progress import tick
 from .certificate.bounds import OPTIMAL_DELTA, Certificate
@@ -78,6 +80,17 @@ class Stage:
     @property
     def n_edges(self) -> int:
         return len(self.psi.values)
+
+    @property
+    def n_shrunk(self) -> int:
+        """The edges that are still penalised."""
+        return int(np.count_nonzero(self.L.at(self.psi.rows, self.psi.cols)))
+
+    @property
+    def partial(self) -> SparseSymmetric:
+        """The partial correlations −Ψ_ij / √(Ψ_ii Ψ_jj)."""
+        unit = self.psi.scaled(self.psi.diagonal**-0.5)
+        return SparseSymmetric(np.ones(len(unit.diagonal)), unit.rows, unit.cols, -unit.values)
 
 
 class LimitReached(Exception):

@@ -35,11 +35,13 @@ FILES = {
 NODES = {name: list(ast.walk(ast.parse(file.read_text("utf-8")))) for name, file in FILES.items()}
 
 
-def imports(module):
+def imports(module, for_annotations=True):
     """The package's modules that this one imports, inside functions too."""
-    found = set()
+    found, passed_over = set(), []
     for node in NODES[module]:
-        if isinstance(node, ast.ImportFrom):
+        if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
+            passed_over += [] if for_annotations else node.body
+        if isinstance(node, ast.ImportFrom) and node not in passed_over:
             source = resolve_name("." * node.level + (node.module or ""), module.rpartition(".")[0])
             for alias in node.names:
                 inner = f"{source}.{alias.name}"
@@ -57,7 +59,7 @@ def test_modules_import_only_from_earlier_layers():
 
 
 def test_there_is_no_import_cycle():
-    order = TopologicalSorter({module: imports(module) for module in FILES}).static_order()
+    order = TopologicalSorter({name: imports(name, False) for name in FILES}).static_order()
     assert set(order) == set(FILES)
 
 

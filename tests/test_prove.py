@@ -15,7 +15,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gnc_cvx as gnc
 from gnc_cvx.penalties import PENALTIES
 from gnc_cvx.proof import balls, enclosure, polish
-from gnc_cvx.result.fit import estimate_of
 from validation.solvers.audit import audit, claims
 
 from .problems import correlation, sample
@@ -121,8 +120,8 @@ def test_a_wrong_fit_does_not_hold_but_the_right_answer_is_given():
     C = correlation(6, 50)
     right = gnc.fit_covariance(C, 0.2)
     nudged = gnc.fit_covariance(C, 0.2, solver=lambda C, L: 1.0001 * gnc.solve_stage(C, L).solution)
-    other = estimate_of(gnc.fit_covariance(C, 0.21))
-    relabelled = gnc.Fit(replace(other, alpha=0.2))
+    other = gnc.fit_covariance(C, 0.21)
+    relabelled = replace(other, alpha=0.2)
     assert relabelled.certified
     for wrong in (nudged, relabelled, gnc.fit_covariance(C, 0.2, max_iter=1)):
         proof = gnc.prove(wrong)

@@ -17,7 +17,6 @@ from ..options import Options
 from ..reading import read_table
 from ..reading.dialect import Dialect
 from ..reading.groups import read_two_groups
-from ..result.fit import estimate_of
 from ..result.saving import summary
 from ..writing.results import COMPARISON_FILES, write_comparison
 from .common import (
@@ -80,7 +79,7 @@ def _run(arguments: argparse.Namespace) -> int:
         print_json(
             {name: getattr(difference, name) for name in facts}
             | {"edges": difference.edges.to_dict("records")}
-            | {"fits": [summary(estimate_of(fit)) for fit in difference.fits]}
+            | {"fits": [summary(fit) for fit in difference.fits]}
         )
     else:
         print(difference_as_text(difference, arguments.top, flags=True), flush=True)

@@ -22,7 +22,7 @@ from ..proof import DIGITS, check_provable, prove
 from ..proof.result import proof_record
 from ..reading import Table, read_matrix, read_table
 from ..result.display import as_flags, fit_as_text
-from ..result.fit import Fit, estimate_of
+from ..result.fit import Fit
 from ..result.saving import summary
 from ..verify import compare_with_oracle
 from ..writing.findings import Findings
@@ -143,7 +143,7 @@ def _fit(table: Table, options: dict[str, Any], arguments: argparse.Namespace) -
     if arguments.json:
         compared = check and asdict(check) | {"first_difference": check.first_difference}
         print_json(
-            summary(estimate_of(result))
+            summary(result)
             | {
                 "left_out": dict(table.left_out),
                 "check": compared,
@@ -152,7 +152,7 @@ def _fit(table: Table, options: dict[str, Any], arguments: argparse.Namespace) -
         )
     else:
         print(
-            fit_as_text(estimate_of(result), arguments.top, flags=True)
+            fit_as_text(result, arguments.top, flags=True)
             + "".join(f"\n\n{part}" for part in (check, proof) if part),
             flush=True,
         )

@@ -18,7 +18,7 @@ from ..options import Options
 from ..preparation.items import attenuation, effective_sample_size, lost_in_noise, mostly_items
 from ..preparation.sample import is_streamed, remedied
 from ..preparation.traps.finding import FALSE_ALARMS
-from ..result.estimate import Estimate
+from ..result.fit import Fit
 from ..result.left_out import LeftOut
 from ..search import search_from
 from . import variances
@@ -89,7 +89,7 @@ class Basis:
         return doubtful
 
 
-def basis_of(fit: Estimate, *, scores: bool = False) -> Basis:
+def basis_of(fit: Fit, *, scores: bool = False) -> Basis:
     """With `scores`, a Pearson fit of items is tested as it stands."""
     moments, data = fit.moments, fit.rows
     inflation: variances.Inflation = variances.gaussian
@@ -101,10 +101,12 @@ def basis_of(fit: Estimate, *, scores: bool = False) -> Basis:
             "pickle lack",
             "Fit the table again, and test that fit.",
         )
-    known = fit.options.get("search") and fit.options["penalty_factor"] is None
+    known = fit.searched and fit.options["penalty_factor"] is None
     factors = None
     if data is not None:
-        if fit.options["correlation"] == "polychoric" and (lost := lost_in_noise(data, fit.psi)):
+        if fit.options["correlation"] == "polychoric" and (
+            lost := lost_in_noise(data, fit.final.psi)
+        ):
             raise NoTests(f"the polychoric correlations of {lost} are too close to singular")
         data, correlation = _testable(data, fit.options["correlation"], scores)
         factors = attenuation(data) if correlation == "pearson" else None
@@ -116,7 +118,7 @@ def basis_of(fit: Estimate, *, scores: bool = False) -> Basis:
             moments = remedied(data, moments, Options(correlation=correlation, remedies=True))
     else:
         C = moments.C
-    i, j, d = fit.psi.rows, fit.psi.cols, len(C)
+    i, j, d = fit.final.psi.rows, fit.final.psi.cols, len(C)
     # A penalty that was chosen for another purpose may leave out edges that the tests must heed.
     if not known and isinstance(moments.C, Stored):
         (i, j), known = search_from(fit, moments), True

@@ -16,7 +16,7 @@ from ..linalg import matrices
 from ..linalg.entries import Crowded, Entries, crowded, exceeding
 from ..linalg.matrices import Indices
 from ..linalg.streamed import Streamed
-from ..result.fit import Fit, estimate_of
+from ..result.fit import Fit
 from .basis import Basis, NoTests, basis_of
 from .evidence import Evidence, pair_table, q_values
 from .regressions import neighbours, regressions
@@ -61,13 +61,13 @@ def infer(fit: Fit, *, level: float = 0.05) -> pd.DataFrame:
     """
     if not isinstance(fit, Fit):
         raise InputError(f"infer takes a Fit; got {type(fit).__name__}. Use infer(learn(X)).")
-    level, estimate = checks.number("level", level, 0, 1), estimate_of(fit)
-    basis, d = basis_of(estimate), len(fit.names)
+    level = checks.number("level", level, 0, 1)
+    basis, d = basis_of(fit), len(fit.names)
     if d <= matrices.LARGE:
         pairs, unlisted = np.column_stack(np.triu_indices(d, 1)), 0
         found = _without_the_doubtful(basis, pairs, basis.evidence(pairs), fit.names)
     else:
-        pairs, found, unlisted = _screened(basis, estimate.psi.codes(), level)
+        pairs, found, unlisted = _screened(basis, fit.final.psi.codes(), level)
     numbers = np.tanh(found.z), found.standard_error, found.interval(level), found.p
     return pair_table(fit.names, pairs, *numbers, unlisted)
 

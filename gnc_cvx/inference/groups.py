@@ -22,7 +22,7 @@ from ..linalg import matrices
 from ..options import Options
 from ..preparation.items import attenuation, effective_sample_size
 from ..result.display import EDGES_SHOWN, as_flags, as_text, encodable
-from ..result.fit import Fit, estimate_of
+from ..result.fit import Fit
 from .basis import NoTests, basis_of
 from .evidence import pair_table
 from .permutation import Pool, permuted_statistics, pooled
@@ -265,14 +265,14 @@ def _differences(fits: list[Fit], level: float, notes: list[str]) -> pd.DataFram
     """Both are judged given the same variables, so that what a graph misses biases them alike."""
     pairs = np.column_stack(np.triu_indices(len(fits[0].names), 1))
     try:
-        bases = [basis_of(estimate_of(fit), scores=True) for fit in fits]
+        bases = [basis_of(fit, scores=True) for fit in fits]
     except NoTests as refusal:
         notes.append(
             f"The pairs have no tests of their own, since {refusal.cause}; their estimates are "
             f"the differences of the two fits. {refusal.remedy}".strip()
         )
         warn(notes[-1])
-        plain = np.subtract(*(estimate_of(fit).partial().at(*pairs.T) for fit in fits))
+        plain = np.subtract(*(fit.final.partial.at(*pairs.T) for fit in fits))
         unknown = np.full((4, len(pairs)), np.nan)
         return pair_table(fits[0].names, pairs, plain, unknown[0], unknown[1:3], unknown[3])
     graph = bases[0].graph + bases[1].graph

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..linalg import matrices
 from ..linalg.matrices import Array
-from ..result.fit import Fit, estimate_of
+from ..result.fit import Fit
 from . import style
 from .drawing import Drawing
 from .positions import positions as find_positions
@@ -25,14 +25,14 @@ def layout(fit: Fit) -> Array:
     Give it to `network(positions=...)` to draw several fits alike. Past 2,000 variables it
     places them all, whereas `network` lays out only the part that it draws.
     """
-    return find_positions(estimate_of(fit).partial(), fit.nodes.community.to_numpy())
+    return find_positions(fit.final.partial, fit.nodes.community.to_numpy())
 
 
 def drawing_of(
     fit: Fit, groups: style.Groups | None = None, positions: ArrayLike | None = None
 ) -> Drawing:
     community = fit.nodes.community.to_numpy() if len(fit.names) <= matrices.LARGE else None
-    return Drawing.of(estimate_of(fit).partial(), fit.names, groups, positions, community)
+    return Drawing.of(fit.final.partial, fit.names, groups, positions, community)
 
 
 def network(

@@ -13,7 +13,7 @@ from scipy.sparse import coo_array
 from ..base.errors import InputError, counted
 from ..linalg.matrices import Indices, SparseSymmetric
 from ..result.estimate import partial_correlations
-from ..result.fit import Fit, estimate_of
+from ..result.fit import Fit
 from . import style
 
 # The scale jumps at zero, so that the weakest edge still differs from no edge, which is white.
@@ -35,7 +35,7 @@ def heatmap(fit: Fit, ax: Axes | None = None, *, groups: style.Groups | None = N
     d = len(fit.names)
     order, member = _order(fit, groups)
     ax = style.axes(ax, *((6.5, 5.5) if d <= 15 else (9.5, 8)))
-    matrix = _reordered(estimate_of(fit).partial(), order)
+    matrix = _reordered(fit.final.partial, order)
     norm = _norm([matrix])
     _colour_bar(_show(ax, matrix, norm), [ax])
     _name_the_axes(ax, fit, order, member, 40, 10 if d <= 15 else 8)

@@ -89,7 +89,7 @@ def from_data(X: ArrayLike, alpha: float | None, options: Options, deadline: Dea
 
 
 def for_tests(problem: Prepared) -> dict[str, Any]:
-    """The fields of an `Estimate` that tell `infer` which variances hold."""
+    """The fields of an `Fit` that tell `infer` which variances hold."""
     data, moments, options, repeats = problem
     if data is None:
         return {"ordinary": not (repeats or moments.repair_distance)}

@@ -8,7 +8,7 @@ from ..base import checks
 from ..base.errors import InputError
 from ..base.memory import check_bytes
 from ..penalties import PENALTIES
-from ..result.fit import Fit, estimate_of
+from ..result.fit import Fit
 from .result import Proof
 
 __all__ = ["Proof", "prove"]
@@ -36,17 +36,17 @@ def prove(fit: Fit, digits: int = DIGITS) -> Proof:
     """
     if not isinstance(fit, Fit):
         raise InputError(f"prove takes a Fit, as from fit or load; got {type(fit).__name__}.")
-    estimate, digits = estimate_of(fit), check_provable(len(fit.names), digits)
+    digits = check_provable(len(fit.names), digits)
     if fit.options["penalty"] not in PENALTIES:
         raise InputError(
             "Your own penalty function cannot be evaluated in ball arithmetic. Fit with a named "
             "penalty, or rely on the fit's certificates."
         )
-    if estimate.constraints:
+    if fit.constraints:
         raise InputError("prove takes no constraints. Rely on the fit's certificates.")
     from .stages import proof_of
 
-    return proof_of(estimate, digits)
+    return proof_of(fit, digits)
 
 
 def check_provable(d: int, digits: int) -> int:

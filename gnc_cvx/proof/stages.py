@@ -12,7 +12,7 @@ from flint import arb, ctx
 from ..base.errors import counted
 from ..base.progress import progress_bar
 from ..linalg.matrices import Mask, read_only
-from ..result.estimate import Estimate
+from ..result.fit import Fit
 from .balls import decimal, exact, floats, precision, rounded_up
 from .enclosure import BallStage, Enclosure, enclose, residual_of
 from .polish import polished
@@ -27,7 +27,7 @@ _GUARDS = (100, 400, 1600)
 _DELTA, _ASTRAY = 0.02, 1e-3
 
 
-def proof_of(fit: Estimate, digits: int) -> Proof:
+def proof_of(fit: Fit, digits: int) -> Proof:
     with progress_bar(None, "Proving"):
         for guard in _GUARDS:
             with precision(math.ceil(digits * math.log2(10)) + guard):
@@ -42,7 +42,7 @@ def proof_of(fit: Estimate, digits: int) -> Proof:
         "turn on an exact tie. Change alpha slightly."
     )
     # The refit keeps the last stage's graph, so what was decided there still stands.
-    at_refit = len(found) == len(fit.stages) and not fit.options.get("search")
+    at_refit = len(found) == len(fit.stages) and not fit.searched
     undecided = (
         found[-1].undecided if at_refit and found[-1].undecided.any() else ~np.eye(d, dtype=bool)
     )
@@ -56,7 +56,7 @@ def enclosed(stage: BallStage) -> Enclosure | None:
     return None if psi is None else enclose(stage, psi)
 
 
-def _exact_stages(problem: BallProblem, fit: Estimate) -> Iterator[Enclosure]:
+def _exact_stages(problem: BallProblem, fit: Fit) -> Iterator[Enclosure]:
     """They end early at a stage that cannot be enclosed."""
     stage = problem.after(np.full(problem.C.shape, arb(0)))
     for _ in fit.stages:
@@ -65,7 +65,7 @@ def _exact_stages(problem: BallProblem, fit: Estimate) -> Iterator[Enclosure]:
         yield (last := found)
         stage = problem.after(last.psi, last.radius)
     if fit.refit is not None:
-        searched = fit.options.get("search")
+        searched = fit.searched
         if not searched and last.undecided.any():  # the refit could be on either graph
             return
         graph = _refit_graph(fit) if searched else last.present
@@ -73,17 +73,17 @@ def _exact_stages(problem: BallProblem, fit: Estimate) -> Iterator[Enclosure]:
             yield found
 
 
-def _refit_graph(fit: Estimate) -> Mask:
+def _refit_graph(fit: Fit) -> Mask:
     return np.isfinite(fit.final.L.dense())
 
 
-def _concluded(problem: BallProblem, fit: Estimate, last: Enclosure, digits: int) -> Proof:
+def _concluded(problem: BallProblem, fit: Fit, last: Enclosure, digits: int) -> Proof:
     undecided = last.undecided
     solution, errors = np.frompyfunc(lambda x: decimal(x, digits), 1, 2)(last.psi)
     radius = max(map(rounded_up, (errors + last.radius).flat))
     faults = list(_unsolved(problem, fit))
     # Each stage may be right for the one before, and yet a rounded weight have led elsewhere.
-    truth, own = floats(last.psi), fit.psi.dense()
+    truth, own = floats(last.psi), fit.final.psi.dense()
     error = (np.abs(own - truth) / np.sqrt(np.outer(*[truth.diagonal()] * 2))).max()
     if not faults and error > _ASTRAY + 2 * min(fit.final.certificate.delta, _DELTA):
         faults.append(
@@ -99,7 +99,7 @@ def _concluded(problem: BallProblem, fit: Estimate, last: Enclosure, digits: int
     return Proof(read_only(solution), radius, read_only(undecided), tuple(faults))
 
 
-def _unsolved(problem: BallProblem, fit: Estimate) -> Iterator[str]:
+def _unsolved(problem: BallProblem, fit: Fit) -> Iterator[str]:
     """The first of the fit's matrices that is not optimal for the weights of the one before."""
     psi = np.full(problem.C.shape, arb(0))
     for k, own in enumerate(fit.all_stages):
@@ -114,5 +114,5 @@ def _unsolved(problem: BallProblem, fit: Estimate) -> Iterator[str]:
             return
 
 
-def _name(fit: Estimate, k: int) -> str:
+def _name(fit: Fit, k: int) -> str:
     return f"stage {k + 1}" if k < len(fit.stages) else "the refit"

@@ -8,7 +8,7 @@ import numpy as np
 from flint import arb
 
 from ..linalg.matrices import Mask
-from ..result.estimate import Estimate
+from ..result.fit import Fit
 from .balls import Balls, exact
 from .enclosure import BallStage
 
@@ -31,7 +31,7 @@ _DERIVATIVES: dict[str, Callable[[arb, arb, arb], arb]] = {
 class BallProblem:
     """A fit's C, alpha, gamma and `penalty_factor`, taken as exact."""
 
-    def __init__(self, fit: Estimate) -> None:
+    def __init__(self, fit: Fit) -> None:
         self.C = exact(fit.moments.C.dense())
         self.alpha, self.gamma = arb(float(fit.alpha)), arb(float(fit.options["gamma"] or 0))
         self.derivative = _DERIVATIVES[fit.options["penalty"] if fit.alpha else "l1"]

@@ -5,10 +5,14 @@ from __future__ import annotations
 import re
 import sys
 from html import escape
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from .estimate import Estimate
+from ..base.errors import counted
+
+if TYPE_CHECKING:
+    from .fit import Fit
 
 EDGES_SHOWN = 10
 
@@ -32,7 +36,14 @@ def as_flags(message: object) -> str:
     return _KEYWORD.sub(flag, str(message))
 
 
-def stage_table(fit: Estimate) -> pd.DataFrame:
+def headline(fit: Fit) -> str:
+    return (
+        f"{counted(fit.n_edges, 'edge')} among {counted(len(fit.names), 'variable')} at "
+        f"alpha {fit.alpha:.4g}, {'certified' if fit.certified else 'NOT certified'}"
+    )
+
+
+def stage_table(fit: Fit) -> pd.DataFrame:
     """A row for each stage, formatted for reading."""
     return pd.DataFrame(
         {
@@ -66,16 +77,16 @@ def encodable(text: str) -> str:
     return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
-def fit_as_text(fit: Estimate, edges: int = EDGES_SHOWN, *, flags: bool = False) -> str:
+def fit_as_text(fit: Fit, edges: int = EDGES_SHOWN, *, flags: bool = False) -> str:
     remarks = [as_flags(remark) if flags else remark for remark in _remarks(fit)]
-    parts = ["\n".join([fit.headline(), *remarks]), as_text(stage_table(fit))]
+    parts = ["\n".join([headline(fit), *remarks]), as_text(stage_table(fit))]
     if fit.n_edges and edges:
         parts.append(f"{_edge_title(fit, edges)}\n{as_text(fit.edges.head(edges))}")
     return "\n\n".join(parts)
 
 
-def fit_as_html(fit: Estimate) -> str:
-    parts = [f"<p><b>{escape(fit.headline())}</b></p>"]
+def fit_as_html(fit: Fit) -> str:
+    parts = [f"<p><b>{escape(headline(fit))}</b></p>"]
     parts += [f"<p>{escape(remark)}</p>" for remark in _remarks(fit)]
     parts.append(stage_table(fit).to_html(index=False, border=0))
     if fit.n_edges:
@@ -86,9 +97,9 @@ def fit_as_html(fit: Estimate) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
-def _remarks(fit: Estimate) -> list[str]:
+def _remarks(fit: Fit) -> list[str]:
     return [*([fit.selection.explanation] if fit.selection else []), *fit.notes]
 
 
-def _edge_title(fit: Estimate, shown: int) -> str:
+def _edge_title(fit: Fit, shown: int) -> str:
     return "Edges" if fit.n_edges <= shown else f"The strongest {shown} of {fit.n_edges:,} edges"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
@@ -15,36 +15,20 @@ from scipy import sparse
 
 from ..base.errors import InputError
 from ..base.memory import check_memory
+from ..certificate.cones import Constraint
+from ..correlation import Data, Moments
 from ..linalg.inverse import invert
-from ..linalg.matrices import Array, SparseSymmetric, fields_only, read_only
-from ..stage import Stage
-from .display import encodable, fit_as_html, fit_as_text
-from .estimate import Estimate
+from ..linalg.matrices import Array, fields_only, read_only
+from ..stage import Stage, Status
+from .display import encodable, fit_as_html, fit_as_text, headline
+from .nodes import node_table
+from .notes import notes_of
 from .saving import save
 from .selection import Selection
+from .stability import Stability
 
 if TYPE_CHECKING:
     import networkx
-
-
-@dataclass(frozen=True, eq=False)
-class Stability:
-    """Bootstrap results. Resamples with no solution or no certificate are counted, and left out.
-
-    `cs_coefficient` is bootnet's case-dropping stability of strength: the largest share of the
-    rows that can go while, in 95 % of draws, the strengths still correlate at 0.7 with the fit's.
-    """
-
-    n_resamples: int
-    n_no_solution: int
-    n_uncertified: int
-    _frequency: SparseSymmetric = field(repr=False)
-    cs_coefficient: float | None = None
-
-    @property
-    def frequency(self) -> Array:
-        """The share of the resamples that chose each pair, whether or not the fit did."""
-        return read_only(self._frequency.dense())
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,96 +65,115 @@ class Fit:
     alpha, names, n_samples, options, notes
     """
 
-    _estimate: Estimate
+    alpha: float
+    stages: tuple[Stage, ...]
+    refit: Stage | None = None
+    selection: Selection | None = None
+    stability: Stability | None = None
+    _: KW_ONLY  # these are for the package itself
+    moments: Moments
+    settings: dict[str, Any]
+    constraints: tuple[Constraint, ...] = ()
+    remarks: tuple[str, ...] = ()  # on how the graph was chosen
+    ordinary: bool = False  # whether C is, to all appearances, that of independent Gaussian rows
+    rows: Data | None = None  # if it is not, the table, for the variances of `infer`
 
-    __getstate__ = fields_only
-
-    @property
-    def alpha(self) -> float:
-        return self._estimate.alpha
-
-    @property
-    def stages(self) -> tuple[Stage, ...]:
-        return self._estimate.stages
-
-    @property
-    def refit(self) -> Stage | None:
-        return self._estimate.refit
-
-    @property
-    def selection(self) -> Selection | None:
-        return self._estimate.selection
-
-    @cached_property
-    def stability(self) -> Stability | None:
-        resamples = self._estimate.stability
-        return None if resamples is None else Stability(*resamples[:4], resamples.cs_coefficient)
+    def __getstate__(self) -> dict[str, Any]:
+        """A model that is passed on does not take its table with it."""
+        return fields_only(self) | {"rows": None}
 
     @property
     def names(self) -> tuple[str, ...]:
-        return self._estimate.moments.names
+        return self.moments.names
 
     @property
     def n_samples(self) -> int | None:
-        return self._estimate.moments.n_samples
+        return self.moments.n_samples
 
     @property
     def options(self) -> Mapping[str, Any]:
-        return MappingProxyType(self._estimate.options)
+        return MappingProxyType(self.settings)
 
     @property
     def repair_distance(self) -> float:
-        return self._estimate.moments.repair_distance
-
-    @cached_property
-    def correlation_matrix(self) -> Array:
-        return read_only(self._estimate.moments.C.dense())
-
-    @property
-    def certified(self) -> bool:
-        return self._estimate.certified
-
-    @property
-    def n_edges(self) -> int:
-        return self._estimate.final.n_edges
-
-    @property
-    def inverse_correlation(self) -> Array:
-        return self._estimate.final.solution
-
-    @cached_property
-    def precision(self) -> Array:
-        return read_only(self._estimate.psi.scaled(1 / self._estimate.moments.scale).dense())
-
-    @property
-    def sparse_precision(self) -> sparse.csr_array:
-        return self._estimate.psi.scaled(1 / self._estimate.moments.scale).csr()
-
-    @cached_property
-    def covariance(self) -> Array:
-        check_memory(len(self.names), 3, "The covariance", "Use sparse_precision.")
-        if (inverse := invert(self._estimate.psi)) is None:  # only a file can hold such a matrix
-            raise InputError("The saved fit is damaged: its matrix has no inverse. Fit again.")
-        return read_only(
-            inverse.dense() * np.outer(self._estimate.moments.scale, self._estimate.moments.scale)
-        )
-
-    @cached_property
-    def partial_correlation(self) -> Array:
-        return read_only(self._estimate.partial().dense())
-
-    @property
-    def edges(self) -> pd.DataFrame:
-        return self._estimate.edges
-
-    @property
-    def nodes(self) -> pd.DataFrame:
-        return self._estimate.nodes.copy()
+        return self.moments.repair_distance
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What a reader of this fit should know, as sentences."""
-        return self._estimate.notes
+        return notes_of(self)
+
+    @property
+    def all_stages(self) -> tuple[Stage, ...]:
+        return self.stages if self.refit is None else (*self.stages, self.refit)
+
+    @property
+    def final(self) -> Stage:
+        """The stage that the matrices come from."""
+        return self.refit or self.stages[-1]
+
+    @property
+    def searched(self) -> bool:
+        """Whether the refit is on the search's graph, and not on the last stage's."""
+        return bool(self.settings.get("search"))  # the first files lack the option
+
+    @property
+    def certified(self) -> bool:
+        return all(stage.status is Status.OPTIMAL for stage in self.all_stages)
+
+    @property
+    def n_edges(self) -> int:
+        return self.final.n_edges
+
+    @cached_property
+    def correlation_matrix(self) -> Array:
+        return read_only(self.moments.C.dense())
+
+    @property
+    def inverse_correlation(self) -> Array:
+        return self.final.solution
+
+    @cached_property
+    def precision(self) -> Array:
+        return read_only(self.final.psi.scaled(1 / self.moments.scale).dense())
+
+    @property
+    def sparse_precision(self) -> sparse.csr_array:
+        return self.final.psi.scaled(1 / self.moments.scale).csr()
+
+    @cached_property
+    def covariance(self) -> Array:
+        check_memory(len(self.names), 3, "The covariance", "Use sparse_precision.")
+        if (inverse := invert(self.final.psi)) is None:  # only a file can hold such a matrix
+            raise InputError("The saved fit is damaged: its matrix has no inverse. Fit again.")
+        return read_only(inverse.dense() * np.outer(self.moments.scale, self.moments.scale))
+
+    @cached_property
+    def partial_correlation(self) -> Array:
+        return read_only(self.final.partial.dense())
+
+    @property
+    def edges(self) -> pd.DataFrame:
+        partial, names = self.final.partial, np.array(self.names, dtype=object)
+        rows, cols = partial.rows, partial.cols
+        columns = {
+            "source": names[rows],
+            "target": names[cols],
+            "partial_correlation": partial.values,
+        }
+        if self.stability is not None:
+            columns["stability"] = self.stability.shares.at(rows, cols)
+            columns["lower"], columns["upper"] = self.stability.interval
+        order = np.lexsort((cols, rows, -np.abs(partial.values)))
+        return pd.DataFrame({name: column[order] for name, column in columns.items()})
+
+    @property
+    def nodes(self) -> pd.DataFrame:
+        return self._nodes.copy()
+
+    @cached_property
+    def _nodes(self) -> pd.DataFrame:
+        return node_table(self)
 
     def to_networkx(self) -> networkx.Graph:
         """Every variable as a node. Edges carry the columns of `edges`, and `weight`, the size."""
@@ -185,18 +188,13 @@ class Fit:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit as JSON, whole or not at all; `gnc_cvx.load` reads it back exactly."""
-        save(self._estimate, path)
+        save(self, path)
 
     def __repr__(self) -> str:
-        return f"<Fit: {self._estimate.headline()}>"
+        return f"<Fit: {headline(self)}>"
 
     def __str__(self) -> str:
-        return encodable(fit_as_text(self._estimate))
+        return encodable(fit_as_text(self))
 
     def _repr_html_(self) -> str:
-        return fit_as_html(self._estimate)
-
-
-def estimate_of(fit: Fit) -> Estimate:
-    """The package's own view of a fit."""
-    return fit._estimate
+        return fit_as_html(self)

@@ -20,13 +20,13 @@ from ..linalg.entries import Entries, Stored
 from ..linalg.matrices import Array, Indices, SparseSymmetric, Weights, read_only
 from ..options import Options
 from ..stage import Stage, Status
-from .estimate import Estimate, Resamples
 from .fit import Fit
 from .left_out import NOT_CHECKED, LeftOut
 from .nodes import MEASURES
 from .rechecking import check_weights, recheck, require
 from .saving import BOUNDS, CONSTRAINED, FORMAT, VERSIONS, WITHOUT_C
 from .selection import Selection
+from .stability import Stability
 
 _HUGE = 1e300
 _SIZES: dict[str, Any] = {"low": 0, "high": math.inf}
@@ -197,9 +197,9 @@ def _selection(record: dict[str, Any]) -> Selection:
     return Selection(criterion, *columns, index, explanation)
 
 
-def _resamples(record: dict[str, Any], d: int, n_edges: int) -> Resamples:
+def _stability(record: dict[str, Any], d: int, n_edges: int) -> Stability:
     nodes, coefficient = record.get("node_interval"), record.get("cs_coefficient")
-    return Resamples(
+    return Stability(
         _count(record["n_resamples"]),
         _count(record["n_no_solution"]),
         _count(record["n_uncertified"]),
@@ -230,20 +230,17 @@ def _fit(record: dict[str, Any]) -> Fit:
     if selection is not None and selection.index is not None:
         require(selection.alphas[selection.index] == alpha, "alpha is not the one that was chosen")
     stability = (
-        None if stability is None else _resamples(stability, d, (refit or stages[-1]).n_edges)
+        None if stability is None else _stability(stability, d, (refit or stages[-1]).n_edges)
     )
-    remarks, ordinary = _texts(record.get("remarks", [])), record.get("ordinary") is True
     return Fit(
-        Estimate(
-            alpha,
-            stages,
-            moments,
-            options,
-            refit,
-            selection,
-            stability,
-            remarks,
-            ordinary,
-            constraints=constraints,
-        )
+        alpha,
+        stages,
+        refit,
+        selection,
+        stability,
+        moments=moments,
+        settings=options,
+        constraints=constraints,
+        remarks=_texts(record.get("remarks", [])),
+        ordinary=record.get("ordinary") is True,
     )

@@ -2,9 +2,16 @@
 
 from __future__ import annotations
 
-import numpy as np
+from typing import TYPE_CHECKING
 
+import numpy as np
+import pandas as pd
+
+from ..linalg.inverse import invert
 from ..linalg.matrices import Array, Indices, SparseSymmetric
+
+if TYPE_CHECKING:
+    from .fit import Fit
 
 MEASURES = ("strength", "expected_influence", "predictability")
 
@@ -12,11 +19,23 @@ MEASURES = ("strength", "expected_influence", "predictability")
 _RUNS, _SMALL = 10, 2000
 
 
-def measures(psi: SparseSymmetric, variances: Array | float = 1.0) -> Array:
-    """A row for each of `MEASURES`. `variances` is the diagonal of Ψ⁻¹, which is C's if free."""
-    d, partial = len(psi.diagonal), -psi.scaled(psi.diagonal**-0.5).values
-    ends = np.append(psi.rows, psi.cols)
+def node_table(fit: Fit) -> pd.DataFrame:
+    columns = dict(zip(MEASURES, measures(fit), strict=True))
+    table = pd.DataFrame(columns, pd.Index(fit.names, name="name"))
+    table["community"] = communities(fit.final.partial, fit.options["random_state"])
+    if fit.stability is not None and (interval := fit.stability.node_interval) is not None:
+        for k, name in enumerate(MEASURES):
+            table[f"{name}_lower"], table[f"{name}_upper"] = interval[:, k]
+    return table
+
+
+def measures(fit: Fit) -> Array:
+    """A row for each of `MEASURES`."""
+    psi, partial = fit.final.psi, fit.final.partial.values
+    d, ends = len(fit.names), np.append(psi.rows, psi.cols)
     strength, influence = (np.bincount(ends, np.tile(w, 2), d) for w in (np.abs(partial), partial))
+    inverse = invert(psi) if fit.constraints else None
+    variances = 1.0 if inverse is None else inverse.dense().diagonal()
     explained = np.maximum(1 - 1 / (psi.diagonal * variances), 0) * (strength > 0)
     return np.array([strength, influence, explained])
 

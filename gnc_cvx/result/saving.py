@@ -6,7 +6,7 @@ import json
 import math
 import os
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,8 +17,10 @@ from ..certificate.bounds import listed_pairs
 from ..certificate.cones import Constraint
 from ..linalg import matrices
 from ..stage import Stage
-from .estimate import Estimate
 from .left_out import LeftOut
+
+if TYPE_CHECKING:
+    from .fit import Fit
 
 FORMAT = "gnc_cvx.fit"
 WITH_C, WITHOUT_C, CONSTRAINED = VERSIONS = 1, 2, 3  # the format versions
@@ -26,7 +28,7 @@ WITH_C, WITHOUT_C, CONSTRAINED = VERSIONS = 1, 2, 3  # the format versions
 BOUNDS = ("objective", "gap", "kkt", "error_bound", "delta")
 
 
-def save(fit: Estimate, path: str | os.PathLike[str]) -> None:
+def save(fit: Fit, path: str | os.PathLike[str]) -> None:
     try:
         with replacing(path) as draft:
             draft.write_text(as_json(fit), encoding="utf-8")
@@ -34,7 +36,7 @@ def save(fit: Estimate, path: str | os.PathLike[str]) -> None:
         raise InputError(f"Cannot write {path}: {error.strerror}. Choose another path.") from None
 
 
-def summary(fit: Estimate) -> dict[str, Any]:
+def summary(fit: Fit) -> dict[str, Any]:
     """The readable part, which is also what `gnc-cvx fit --json` prints."""
     return {
         "alpha": fit.alpha,
@@ -50,7 +52,7 @@ def summary(fit: Estimate) -> dict[str, Any]:
     }
 
 
-def as_json(fit: Estimate) -> str:
+def as_json(fit: Fit) -> str:
     moments, resampled = fit.moments, fit.stability
     d = len(fit.names)
     large = d > matrices.LARGE or isinstance(moments.C, LeftOut)
@@ -61,7 +63,7 @@ def as_json(fit: Estimate) -> str:
         "library_version": __version__,
     }
     record |= summary(fit) | {
-        "options": fit.options,
+        "options": fit.settings,
         "stages": [_stage_record(stage) for stage in fit.stages],
         "refit": fit.refit and _stage_record(fit.refit),
         "stability": resampled
@@ -69,7 +71,7 @@ def as_json(fit: Estimate) -> str:
             "n_resamples": resampled.n_resamples,
             "n_no_solution": resampled.n_no_solution,
             "n_uncertified": resampled.n_uncertified,
-            "frequency": asdict(resampled.frequency),
+            "frequency": asdict(resampled.shares),
             "interval": resampled.interval,
         },
         "remarks": fit.remarks,

@@ -14,7 +14,7 @@ from ..correlation import Moments
 from ..linalg.matrices import Array, Indices, Mask
 from ..options import EBIC_GAMMA, Options
 from ..refit import fit_on_edges, work_limit
-from ..result.estimate import Estimate
+from ..result.fit import Fit
 from ..stage import Stage, Status
 from .edge_penalty import EdgePenalty
 from .likelihood import MOST_PARAMETERS, GraphFit, descend
@@ -37,18 +37,18 @@ class Criterion(NamedTuple):
     cost: Array
 
 
-def search_graph(fit: Estimate, options: Options, deadline: Deadline) -> Estimate:
+def search_graph(fit: Fit, options: Options, deadline: Deadline) -> Fit:
     space = Space.of(fit.moments, options.penalty_factor)
     exploring = deadline.share(0.5)
     with progress_bar(options.progress, "Searching the graphs"):
-        found, _ = best_graph(space, space.start(fit.partial()), options.ebic_gamma, exploring)
+        found, _ = best_graph(space, space.start(fit.final.partial), options.ebic_gamma, exploring)
     cut_short, known, ranked = exploring.passed, np.array(edges_of(space.known)), found.ranked()
     del found, space  # the refit needs their memory
     fit = replace(fit, moments=replace(fit.moments, pair_rows=None))
     with progress_bar(options.progress, "Fitting the graph"):
         refit, shortfall = certified_fit(fit.moments, known, ranked, options, deadline)
 
-    before, after = fit.psi.codes(), refit.psi.codes()
+    before, after = fit.final.psi.codes(), refit.psi.codes()
     shared = len(np.intersect1d(before, after))
     remarks = [
         f"From Algorithm 1's {counted(len(before), 'edge')}, the search added "
@@ -69,17 +69,17 @@ def search_graph(fit: Estimate, options: Options, deadline: Deadline) -> Estimat
     return replace(fit, refit=refit, remarks=(*fit.remarks, *remarks))
 
 
-def search_from(fit: Estimate, moments: Moments) -> Indices:
+def search_from(fit: Fit, moments: Moments) -> Indices:
     """The edges, of shape (2, k), that the search reaches on `moments` from those of `fit`."""
     space = Space.of(moments, None)
-    found, _ = best_graph(space, space.start(fit.partial()), EBIC_GAMMA, NEVER)
+    found, _ = best_graph(space, space.start(fit.final.partial), EBIC_GAMMA, NEVER)
     return np.array(edges_of(found.graph))
 
 
-def climb_from(fit: Estimate, moments: Moments, options: Options) -> Indices:
+def climb_from(fit: Fit, moments: Moments, options: Options) -> Indices:
     """The edges after the search's first climb, without the costlier steps that polish them."""
     space = Space.of(moments, options.penalty_factor)
-    found = Neighbourhoods(space, space.start(fit.partial()))
+    found = Neighbourhoods(space, space.start(fit.final.partial))
     found.climb(EdgePenalty.first(space, options.ebic_gamma), NEVER)
     return np.array(edges_of(found.graph))
 

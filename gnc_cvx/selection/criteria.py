@@ -19,7 +19,7 @@ from ..linalg.streamed import inner_products
 from ..options import Options
 from ..preparation.sample import bytes_for_a_fit, is_streamed, moments_of_rows
 from ..refit import unpenalised_fit, work_limit
-from ..result.estimate import Estimate
+from ..result.fit import Fit
 from ..splits import Splits
 from ..stage import Status
 from .workers import NO_SOLUTION, OPTIMAL, UNCERTIFIED, attempt, run_all
@@ -43,7 +43,7 @@ class Criterion:
     margin = 0.0  # how much worse than the best counts as clearly worse
     exhausted = False  # whether a point ran into the bound on its work
 
-    def score(self, fit: Estimate) -> tuple[float, str]:
+    def score(self, fit: Fit) -> tuple[float, str]:
         """The score of a certified fit, and the point's status."""
         raise NotImplementedError
 
@@ -54,7 +54,7 @@ class Criterion:
         least = np.nanmin(scores)
         return int(np.flatnonzero(np.asarray(scores) <= least + 1e-8 * (1 + abs(least)))[-1])
 
-    def has_turned(self, scores: Sequence[float], fits: Sequence[Estimate | None]) -> bool:
+    def has_turned(self, scores: Sequence[float], fits: Sequence[Fit | None]) -> bool:
         best = self.best(scores)
         if best is None:
             return False
@@ -62,7 +62,7 @@ class Criterion:
         return not any(score <= scores[best] + self.margin for score in scores[-wait:])
 
 
-def _crowded(last: Estimate | None, chosen: Estimate | None) -> bool:
+def _crowded(last: Fit | None, chosen: Fit | None) -> bool:
     return bool(chosen and last and last.n_edges > 3 * chosen.n_edges + len(chosen.names))
 
 
@@ -86,7 +86,7 @@ class InformationCriterion(Criterion):
         )
         self.description = f"has the least {name}, scored on the unpenalised refit of each graph"
 
-    def score(self, fit: Estimate) -> tuple[float, str]:
+    def score(self, fit: Fit) -> tuple[float, str]:
         try:
             refit = fit.refit or unpenalised_fit(
                 fit.moments, fit.stages, self.options, work_limit(self.d)
@@ -110,7 +110,7 @@ class InformationCriterion(Criterion):
         log_graphs = math.lgamma(pairs + 1) - math.lgamma(k + 1) - math.lgamma(pairs - k + 1)
         return rows * loss + edges * math.log(n) + 2 * self.options.ebic_gamma * log_graphs, OPTIMAL
 
-    def has_turned(self, scores: Sequence[float], fits: Sequence[Estimate | None]) -> bool:
+    def has_turned(self, scores: Sequence[float], fits: Sequence[Fit | None]) -> bool:
         """Also at once, where the graph has grown so far that no second dip could pay for it."""
         if (best := self.best(scores)) is not None and _crowded(fits[-1], fits[best]):
             hopeless = max(scores[0], 0.0) + _HOPELESS * max(self.d, 100)
@@ -132,7 +132,7 @@ class CrossValidation(Criterion):
         self.stretch = [math.sqrt(len(data.values) / len(train)) for train, _ in splits]
         self.description = f"has the least held-out loss in {len(splits)}-fold cross-validation"
 
-    def score(self, fit: Estimate) -> tuple[float, str]:
+    def score(self, fit: Fit) -> tuple[float, str]:
         tasks = [(k, fit.alpha * stretch) for k, stretch in enumerate(self.stretch)]
         results = run_all(_held_out_loss, self.folds, tasks, self.options, self.each)
         losses, statuses = zip(*results, strict=True)
@@ -155,7 +155,7 @@ class Stars(Criterion):
         self.subsamples = _subsets(data, splits, options)
         self.options, self.each = replace(options, refit=False), bytes_for_a_fit(data, options)
 
-    def score(self, fit: Estimate) -> tuple[float, str]:
+    def score(self, fit: Fit) -> tuple[float, str]:
         tasks = [(k, fit.alpha) for k in range(len(self.subsamples))]
         results = run_all(_edge_codes, self.subsamples, tasks, self.options, self.each)
         graphs, statuses = zip(*results, strict=True)
@@ -169,7 +169,7 @@ class Stars(Criterion):
         unstable = next((k for k in scored if scores[k] > STARS_THRESHOLD), len(scores))
         return max((k for k in scored if k < unstable), default=min(scored, default=None))
 
-    def has_turned(self, scores: Sequence[float], fits: Sequence[Estimate | None]) -> bool:
+    def has_turned(self, scores: Sequence[float], fits: Sequence[Fit | None]) -> bool:
         return scores[-1] > STARS_THRESHOLD
 
 
@@ -247,4 +247,4 @@ def _edge_codes(
     subsamples: list[_Subset], k: int, alpha: float, options: Options
 ) -> tuple[Indices | None, str]:
     fit, status = attempt(subsamples[k].moments, alpha, options)
-    return None if fit is None else fit.psi.codes(), status
+    return None if fit is None else fit.final.psi.codes(), status

@@ -16,8 +16,7 @@ from ..base.progress import progress_bar
 from ..correlation import Data, Moments
 from ..linalg.matrices import Array, read_only
 from ..options import Options
-from ..result.estimate import Estimate
-from ..result.fit import Fit, estimate_of
+from ..result.fit import Fit
 from ..result.selection import Selection
 from .criteria import Criterion, make_criterion
 from .workers import OPTIMAL, attempt
@@ -78,7 +77,7 @@ class Path:
     @property
     def best(self) -> Fit | None:
         fit = None if self.selection.index is None else self.fits[self.selection.index]
-        return None if fit is None else Fit(replace(estimate_of(fit), selection=self.selection))
+        return None if fit is None else replace(fit, selection=self.selection)
 
     def __len__(self) -> int:
         return len(self.fits)
@@ -103,7 +102,7 @@ def walk_path(
     factor = options.penalty_factor
     forbidden = 0 if factor is None else int(np.isinf(factor).sum()) // 2
     possible = math.comb(len(moments.C), 2) - forbidden
-    fits: list[Estimate | None] = []
+    fits: list[Fit | None] = []
     scores: list[float] = []
     statuses: list[str] = []
     out_of_memory = False
@@ -128,7 +127,7 @@ def walk_path(
             failing = len(fits) >= _FAILURES and OPTIMAL not in statuses[-_FAILURES:]
             failing |= criterion.exhausted  # larger graphs would only take longer
             # With every edge in and none shrunk, smaller alphas give the same fit.
-            saturated = fit is not None and fit.n_edges == possible and not fit.n_shrunk()
+            saturated = fit is not None and fit.n_edges == possible and not fit.stages[-1].n_shrunk
             if alphas is None and (
                 failing or saturated or deadline.passed or criterion.has_turned(scores, fits)
             ):
@@ -146,7 +145,7 @@ def walk_path(
     selection = Selection(
         options.criterion, tried, tuple(scores), n_edges, tuple(statuses), index, explanation
     )
-    return Path(tuple(None if fit is None else Fit(fit) for fit in fits), selection)
+    return Path(tuple(fits), selection)
 
 
 def largest_useful_alpha(moments: Moments, options: Options) -> float:
@@ -156,7 +155,7 @@ def largest_useful_alpha(moments: Moments, options: Options) -> float:
     C, penalised = moments.C.dense(), factor > 0
     known = replace(options, n_stages=1, refit=False, penalty_factor=np.where(penalised, np.inf, 0))
     fit, _ = attempt(replace(moments, scale=np.ones(len(C))), 1.0, known)
-    gradient = np.abs(C if fit is None else C - Fit(fit).covariance)
+    gradient = np.abs(C if fit is None else C - fit.covariance)
     allowance = options.tol * bool(fit and fit.n_edges)  # that fit is exact only to tol
     return float(((gradient[penalised] + allowance) / factor[penalised]).max(initial=0.0))
 

@@ -15,8 +15,9 @@ from ..correlation import Data
 from ..linalg.matrices import Array, Indices, SparseSymmetric
 from ..options import Options
 from ..preparation.sample import bytes_for_a_fit, moments_of_rows
-from ..result.estimate import Estimate, Resamples
-from ..result.nodes import MEASURES
+from ..result.fit import Fit
+from ..result.nodes import MEASURES, measures
+from ..result.stability import Stability
 from .workers import (
     NO_SOLUTION,
     OPTIMAL,
@@ -36,10 +37,10 @@ class _Source(NamedTuple):
     strength: Array
 
 
-def bootstrap(data: Data, fit: Estimate, options: Options) -> Resamples:
+def bootstrap(data: Data, fit: Fit, options: Options) -> Stability:
     """Refit at the same alpha on rows drawn with replacement."""
     total, d = options.n_resamples, len(data.names)
-    source = _Source(data, fit.alpha, fit.selection is not None, fit.measures()[0])
+    source = _Source(data, fit.alpha, fit.selection is not None, measures(fit)[0])
     # A draw that drops rows costs three or four fits.
     dropping = max(total // 3, min(total, 20)) if np.ptp(source.strength) > 1e-9 else 0
     seeds = np.random.SeedSequence(options.random_state).spawn(total + dropping)
@@ -55,7 +56,7 @@ def bootstrap(data: Data, fit: Estimate, options: Options) -> Resamples:
             f"{statuses.count(UNCERTIFIED)} no certificate; they are left out of the stability. "
             "A larger alpha or min_eigenvalue=0.01 would keep them."
         )
-    edges = fit.partial()
+    edges = fit.final.partial
     if solved:
         codes, counts = np.unique(np.concatenate([p.codes() for p in solved]), return_counts=True)
         frequency = SparseSymmetric(np.zeros(d), codes // d, codes % d, counts / len(solved))
@@ -67,13 +68,13 @@ def bootstrap(data: Data, fit: Estimate, options: Options) -> Resamples:
         interval = np.full((2, fit.n_edges), np.nan)
         nodes = np.full((2, len(MEASURES), d), np.nan)
     tally = total, statuses.count(NO_SOLUTION), statuses.count(UNCERTIFIED)
-    return Resamples(*tally, frequency, interval, nodes, limits[dropping // 20] if limits else None)
+    return Stability(*tally, frequency, interval, nodes, limits[dropping // 20] if limits else None)
 
 
-def _centred(draws: Array, fit: Estimate) -> Array:
+def _centred(draws: Array, fit: Fit) -> Array:
     """Repeated rows add false edges, so the draws lie too high; only their spread is used."""
     low, middle, high = np.quantile(draws, [0.025, 0.5, 0.975], axis=0)
-    ends = np.array([low, high]) - middle + fit.measures()
+    ends = np.array([low, high]) - middle + measures(fit)
     return np.clip(ends, np.c_[[0, -np.inf, 0]], np.c_[[np.inf, np.inf, 1]])
 
 
@@ -98,7 +99,7 @@ def _most_dropped(source: _Source, random: np.random.Generator, options: Options
         # An alpha that the rows chose grows as they get fewer.
         alpha = source.alpha / math.sqrt(1 - share) if source.chosen else source.alpha
         fit, status = attempt(moments_of_rows(data, rows, options), alpha, options)
-        if fit is None or status != OPTIMAL or np.ptp(strength := fit.measures()[0]) < 1e-9:
+        if fit is None or status != OPTIMAL or np.ptp(strength := measures(fit)[0]) < 1e-9:
             return True
         return bool(np.corrcoef(strength, source.strength)[0, 1] < 0.7)
 
@@ -112,7 +113,7 @@ def _resample(
     fit, status = attempt(moments_of_rows(data, rows, options), alpha, options)
     if fit is None or status != OPTIMAL:
         return None, None, status
-    return fit.partial(), fit.measures(), status
+    return fit.final.partial, measures(fit), status
 
 
 def _rows(data: Data, random: np.random.Generator) -> Indices:

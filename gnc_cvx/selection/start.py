@@ -12,7 +12,7 @@ from ..base.errors import InputError
 from ..correlation import Moments
 from ..linalg.entries import exceeding
 from ..options import Options
-from ..result.estimate import Estimate
+from ..result.fit import Fit
 from ..result.selection import Selection
 from .path import largest_useful_alpha
 from .workers import OPTIMAL, attempt, estimate_at
@@ -20,7 +20,7 @@ from .workers import OPTIMAL, attempt, estimate_at
 _STRIP = 256
 
 
-def quick_start(moments: Moments, options: Options, deadline: Deadline) -> Estimate:
+def quick_start(moments: Moments, options: Options, deadline: Deadline) -> Fit:
     """Algorithm 1 at the theory's alpha; failing that, at one that leaves no edge."""
     if moments.n_effective is None:
         raise InputError("The search needs the number of rows. Give n_samples.")

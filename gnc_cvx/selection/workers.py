@@ -15,7 +15,7 @@ from ..base.parallel import distribute, using, was_asked
 from ..correlation import Moments
 from ..options import Options
 from ..refit import unpenalised_fit
-from ..result.estimate import Estimate
+from ..result.fit import Fit
 from ..search import search_graph
 
 T = TypeVar("T")
@@ -23,7 +23,7 @@ T = TypeVar("T")
 OPTIMAL, NO_SOLUTION, UNCERTIFIED = "optimal", "no_solution", "uncertified"
 
 
-def estimate_at(moments: Moments, alpha: float, options: Options) -> Estimate:
+def estimate_at(moments: Moments, alpha: float, options: Options) -> Fit:
     """Algorithm 1, then the search or the refit if one is asked for."""
     deadline = Deadline.after(options.max_seconds)
     fit = algorithm_1(moments, alpha, options)
@@ -34,7 +34,7 @@ def estimate_at(moments: Moments, alpha: float, options: Options) -> Estimate:
     return fit
 
 
-def attempt(moments: Moments, alpha: float, options: Options) -> tuple[Estimate | None, str]:
+def attempt(moments: Moments, alpha: float, options: Options) -> tuple[Fit | None, str]:
     """A fit and its status, with neither error nor warning."""
     try:
         fit = estimate_at(moments, alpha, options)

@@ -14,7 +14,7 @@ from ..options import Options
 from ..penalties import PENALTIES, WeightFunction
 from ..refit import fit_on_edges
 from ..result.comparison import Comparison
-from ..result.fit import Fit, estimate_of
+from ..result.fit import Fit
 from ..solvers import Stated, warn_if_uncertified
 from ..stage import Stage
 from .judge import DEFAULT_TOL
@@ -42,15 +42,15 @@ def compare_with_oracle(
     same = {name: fit.options[name] for name in ("gamma", "n_stages", "penalty_factor")}
     options = Options(solver="cvxpy", penalty=penalty or fit.options["penalty"], **same)
     options = replace(options, max_oracle_size=max_oracle_size or fit.options["max_oracle_size"])
-    if constraints := estimate_of(fit).constraints:
+    if constraints := fit.constraints:
         options = replace(options, constraints=Stated(constraints))
     stages: tuple[Stage, ...] = ()
-    own = estimate_of(fit).all_stages if fit.options.get("search") else fit.stages
+    own = fit.all_stages if fit.searched else fit.stages
     try:
-        stages = algorithm_1(estimate_of(fit).moments, fit.alpha, options).stages
+        stages = algorithm_1(fit.moments, fit.alpha, options).stages
         if len(own) > len(stages):
-            graph = estimate_of(fit).psi
-            stages += (fit_on_edges(estimate_of(fit).moments.C, graph.rows, graph.cols, options),)
+            graph = fit.final.psi
+            stages += (fit_on_edges(fit.moments.C, graph.rows, graph.cols, options),)
     except NoSolutionError as error:
         stages = stages or error.stages
     warn_if_uncertified(stages, options.tol)

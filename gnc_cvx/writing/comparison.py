@@ -11,7 +11,6 @@ from ..linalg.matrices import SparseSymmetric
 from ..plots import style
 from ..plots.drawing import Drawing
 from ..result.display import as_flags
-from ..result.fit import estimate_of
 from . import methods
 from .pages import ROWS_LISTED, numbered, page
 from .svg import network_svg
@@ -23,7 +22,7 @@ def comparison_html(
     names, labels = difference.fits[0].names, [*map(style.label, difference.labels)]
     pairs = numbered(difference.edges, names)
     a, b, ones = pairs.a.to_numpy(), pairs.b.to_numpy(), np.ones(len(names))
-    partials = [estimate_of(fit).partial() for fit in difference.fits]
+    partials = [fit.final.partial for fit in difference.fits]
     sizes = np.abs([partial.at(a, b) for partial in partials])
     either, strongest = np.add(*sizes) > 0, float(sizes.max())
     shared = Drawing.of(

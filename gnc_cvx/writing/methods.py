@@ -7,7 +7,7 @@ import numpy as np
 from ..base.errors import counted, listing
 from ..base.version import __version__
 from ..inference import GroupDifference
-from ..result.fit import Fit, estimate_of
+from ..result.fit import Fit
 
 _CORRELATIONS = {
     "pearson": "Pearson correlations",
@@ -80,14 +80,14 @@ def of_difference(difference: GroupDifference) -> str:
 
 def _treatment(fit: Fit) -> list[str]:
     """What was done to the table. Each remedy that was applied says so in a note."""
-    estimate, options = estimate_of(fit), fit.options
-    notes, sentences = " ".join(estimate.moments.notes), []
+    options = fit.options
+    notes, sentences = " ".join(fit.moments.notes), []
     if options["missing"] == "drop":
         sentences.append("Only complete rows were used.")
-    elif estimate.rows is not None and estimate.rows.has_missing:
+    elif fit.rows is not None and fit.rows.has_missing:
         modelled = options.get("remedies") and "blanks" not in options["without"]
         sentences.append(
-            f"{np.isnan(estimate.rows.values).mean():.1%} of the values were missing; "
+            f"{np.isnan(fit.rows.values).mean():.1%} of the values were missing; "
             + (
                 "incomplete rows were kept, and each pair was weighed by the rows behind it."
                 if modelled
@@ -95,7 +95,7 @@ def _treatment(fit: Fit) -> list[str]:
             )
         )
     sentences += [text for name, text in _REMEDIES.items() if f"without={name!r}" in notes]
-    if isolated := estimate.moments.isolated:
+    if isolated := fit.moments.isolated:
         names = listing(fit.names[j] for j in isolated)
         sentences.append(f"As nearly constant or dependent on others, {names} had no edges.")
     return sentences

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from .. import plots
 from ..result.display import as_flags, stage_table
-from ..result.fit import Fit, estimate_of
+from ..result.fit import Fit
 from . import methods
 from .findings import Findings
 from .pages import ROWS_LISTED, numbered, page
@@ -48,8 +48,8 @@ def report_html(found: Findings, network: Markup) -> str:
         n_others=n_others,
         nodes=nodes.head(ROWS_LISTED).to_dict("records"),
         grouped=found.groups is not None,
-        stages=stage_table(estimate_of(fit)),
-        proof=estimate_of(fit).final.certificate,
+        stages=stage_table(fit),
+        proof=fit.final.certificate,
         methods=methods.of_fit(fit, tests is not None),
     )
 

@@ -16,7 +16,7 @@ from ..inference import GroupDifference
 from ..linalg import matrices
 from ..linalg.matrices import Array
 from ..result.display import printable
-from ..result.fit import Fit, estimate_of
+from ..result.fit import Fit
 from ..result.saving import as_json
 from .findings import Findings
 
@@ -44,20 +44,20 @@ def write_results(folder: Path, found: Findings) -> None:
     from .report import report_html
     from .svg import network_svg
 
-    fit, estimate = found.fit, estimate_of(found.fit)
+    fit = found.fit
     network = network_svg(drawing_of(fit, found.groups), fit.names)
     files = {
         "edges.csv": _table_csv(fit.edges),
         "nodes.csv": _table_csv(found.nodes.reset_index()),
         "graph.graphml": _graphml(fit),
         "network.svg": f"{network}\n",
-        "fit.json": as_json(estimate),
+        "fit.json": as_json(fit),
         "report.html": report_html(found, network),
     }
     stale: tuple[str, ...]
     if len(fit.names) > matrices.LARGE:
         names = pd.DataFrame({"name": [*map(inert, fit.names)]}, range(1, len(fit.names) + 1))
-        texts = [*map(_matrix_market, (fit.sparse_precision, estimate.partial().csr()))]
+        texts = [*map(_matrix_market, (fit.sparse_precision, fit.final.partial.csr()))]
         texts.append(_csv(names.rename_axis("index"), index=True))
         files, stale = files | dict(zip(_SPARSE, texts, strict=True)), _DENSE
     else:
@@ -81,7 +81,7 @@ def write_comparison(
 ) -> None:  # fmt: skip
     from .comparison import comparison_html
 
-    texts = [_table_csv(difference.edges), *(as_json(estimate_of(f)) for f in difference.fits)]
+    texts = [_table_csv(difference.edges), *(as_json(f) for f in difference.fits)]
     texts.append(comparison_html(difference, notices, groups))
     write_files(folder, dict(zip(COMPARISON_FILES, texts, strict=True)))
 

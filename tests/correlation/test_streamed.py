@@ -11,7 +11,6 @@ import gnc_cvx as gnc
 from gnc_cvx.base import memory
 from gnc_cvx.correlation.columns import standardise
 from gnc_cvx.linalg import matrices, streamed
-from gnc_cvx.result.fit import estimate_of
 from validation import datasets
 
 from ..problems import sample
@@ -59,7 +58,7 @@ def test_streaming_changes_no_result(streaming, options):
     stored = gnc.fit(X, **options)
     streaming()
     fit = gnc.fit(X, **options)
-    assert isinstance(estimate_of(fit).moments.C, streamed.Streamed)
+    assert isinstance(fit.moments.C, streamed.Streamed)
     assert fit.certified and fit.notes == stored.notes
     assert_allclose(fit.correlation_matrix, stored.correlation_matrix, atol=1e-14)
     assert_allclose(fit.sparse_precision.toarray(), stored.precision, atol=1e-5)

@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 import gnc_cvx as gnc
-from gnc_cvx.result.estimate import Estimate
 from validation.datasets import SHARED
 
 from ..problems import sample
@@ -20,7 +19,7 @@ STORED = Path(__file__).parents[1] / "data" / "fit-format-1.json"
 def assert_same(a, b):
     if dataclasses.is_dataclass(a):
         for field in dataclasses.fields(a):
-            if field.name != "rows" or not isinstance(a, Estimate):  # the table is never saved
+            if field.name != "rows" or not isinstance(a, gnc.Fit):  # the table is never saved
                 assert_same(getattr(a, field.name), getattr(b, field.name))
     elif isinstance(a, tuple):
         assert isinstance(b, tuple)

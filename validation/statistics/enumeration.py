@@ -7,8 +7,6 @@ import numpy as np
 import gnc_cvx as gnc
 from gnc_cvx.base.deadline import NEVER
 from gnc_cvx.options import EBIC_GAMMA
-from gnc_cvx.result.estimate import partial_correlations
-from gnc_cvx.result.fit import estimate_of
 from gnc_cvx.search.driver import best_graph
 from gnc_cvx.search.space import Space
 
@@ -37,16 +35,14 @@ def losses(C: np.ndarray, graphs: np.ndarray) -> np.ndarray:
 def excess(d: int, n: int, seed: int) -> float:
     """The search's criterion less the least of any graph, in units of χ²."""
     model = gnc.simulate.graph("random", d, probability=0.5, random_state=seed)
-    fit = estimate_of(gnc.fit(model.sample(n, random_state=seed), criterion="quick", search=True))
+    fit = gnc.fit(model.sample(n, random_state=seed), criterion="quick", search=True)
     space = Space.of(fit.moments, None)
-    _, (i, j, cost) = best_graph(
-        space, space.start(partial_correlations(fit.stages[-1])), EBIC_GAMMA, NEVER
-    )
+    _, (i, j, cost) = best_graph(space, space.start(fit.stages[-1].partial), EBIC_GAMMA, NEVER)
     assert len(cost) == d * (d - 1) // 2
     chosen = (np.arange(2 ** len(cost))[:, None] >> np.arange(len(cost))) % 2 == 1
     graphs = np.zeros((len(chosen), d, d), bool)
     graphs[:, i, j] = graphs[:, j, i] = chosen
-    found = (fit.psi.dense()[i, j] != 0) @ 2 ** np.arange(len(cost))
+    found = (fit.final.psi.dense()[i, j] != 0) @ 2 ** np.arange(len(cost))
     score = losses(space.C, graphs[[found]])[0] + chosen[found] @ cost
     # No graph fits better than the complete one, so most lose on their cost alone.
     rivals = np.linalg.slogdet(space.C)[1] + chosen @ cost <= score + 1e-6
