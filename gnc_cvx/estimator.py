@@ -16,9 +16,9 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .base import checks
 from .base.errors import InputError, warn
+from .correlation import CORRELATIONS
 from .correlation.columns import standardise
 from .correlation.data import frame_values
-from .correlation.moments import RANKS
 from .fitting import fit_covariance, fit_table
 from .options import EBIC_GAMMA, Options
 from .penalties import WeightFunction
@@ -119,7 +119,7 @@ class GraphicalNonconvex(EmpiricalCovariance):
             if used.differenced:
                 warn("The model is of the steps between rows; give those to score and mahalanobis.")
             _, self.location_, deviations = standardise(used.values, options["assume_centered"])
-            units = deviations if options["correlation"] in RANKS else units
+            units = deviations if CORRELATIONS[self.result_.options["correlation"]].ranks else units
         else:
             self.result_ = fit_covariance(table, alpha, n_samples=n_samples, **options)
             self.location_ = np.zeros(len(units))

@@ -29,6 +29,7 @@ REMEDIES = (
 )
 CRITERIA = ("ebic", "bic", "cv", "stars", "quick")
 MISSING = ("pairwise", "drop", "error")
+_CORRELATIONS = (*CORRELATIONS, "auto")
 
 # docs/accuracy.md has the experiment behind this value.
 EBIC_GAMMA = 0.6
@@ -41,7 +42,7 @@ class Options(SolverOptions):
     penalty: str | WeightFunction = option("scad", "the weight function", choices=PENALTIES)
     gamma: float | None = option(None, "the penalty's shape", type=float)
     n_stages: int = option(4, "1 is the graphical lasso", "--stages", type=int, metavar="T")
-    correlation: str = option("pearson", "how C is estimated", choices=CORRELATIONS)
+    correlation: str = option("pearson", "how C is estimated", choices=_CORRELATIONS)
     assume_centered: bool = option(False, "take the means to be zero")
     penalty_factor: Any = None
     missing: str = option("pairwise", "what to do with blanks", choices=MISSING)
@@ -73,7 +74,7 @@ class Options(SolverOptions):
         super().__post_init__()
         object.__setattr__(self, "gamma", checked_gamma(self.penalty, self.gamma))
         checks.count("n_stages", self.n_stages)
-        checks.choice("correlation", self.correlation, CORRELATIONS)
+        checks.choice("correlation", self.correlation, _CORRELATIONS)
         checks.choice("missing", self.missing, MISSING)
         checks.choice("criterion", self.criterion, CRITERIA)
         checks.number("ebic_gamma", self.ebic_gamma, closed=True)

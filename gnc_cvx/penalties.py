@@ -17,19 +17,51 @@ from .linalg.matrices import Array, SparseSymmetric, Weights
 WeightFunction = Callable[..., Any]
 
 
-class _Penalty(NamedTuple):
+class Penalty(NamedTuple):
+    """All that the rest of the package knows about a penalty."""
+
+    title: str  # for a methods section
     derivative: Callable[[Array, float, float], Array]  # (t, λ, γ) -> λ·w(t)
-    gamma: float | None
+    gamma: float | None = None  # its default, if the penalty has one
     least_gamma: float = 0.0
+    # The derivative once more, on three balls of python-flint. `prove` needs it.
+    on_balls: Callable[[Any, Any, Any], Any] | None = None
 
 
 PENALTIES = {
-    "scad": _Penalty(lambda t, a, g: np.minimum(np.maximum((g * a - t) / (g - 1), 0), a), 2.1, 2),
-    "mcp": _Penalty(lambda t, a, g: np.maximum(a - t / g, 0), 3.0, 1),
-    "capped_l1": _Penalty(lambda t, a, g: np.where(t < g * a, a, 0.0), 2.0),
-    "l1": _Penalty(lambda t, a, g: np.full(t.shape, a), None),
-    "log": _Penalty(lambda t, a, g: a / (1 + t / (g * a)), 1.0),
-    "arctan": _Penalty(lambda t, a, g: a / (1 + (t / (g * a)) ** 2), 1.0),
+    "scad": Penalty(
+        "SCAD",
+        lambda t, a, g: np.minimum(np.maximum((g * a - t) / (g - 1), 0), a),
+        gamma=2.1,
+        least_gamma=2,
+        on_balls=lambda t, a, g: ((g * a - t) / (g - 1)).max(0).min(a),
+    ),
+    "mcp": Penalty(
+        "MCP",
+        lambda t, a, g: np.maximum(a - t / g, 0),
+        gamma=3.0,
+        least_gamma=1,
+        on_balls=lambda t, a, g: (a - t / g).max(0),
+    ),
+    "capped_l1": Penalty(
+        "capped ℓ1",
+        lambda t, a, g: np.where(t < g * a, a, 0.0),
+        gamma=2.0,
+        on_balls=lambda t, a, g: a if t < g * a else 0 * a if t >= g * a else a.union(0),
+    ),
+    "l1": Penalty("ℓ1", lambda t, a, g: np.full(t.shape, a), on_balls=lambda t, a, g: a),
+    "log": Penalty(
+        "log",
+        lambda t, a, g: a / (1 + t / (g * a)),
+        gamma=1.0,
+        on_balls=lambda t, a, g: a / (1 + t / (g * a)),
+    ),
+    "arctan": Penalty(
+        "arctan",
+        lambda t, a, g: a / (1 + (t / (g * a)) ** 2),
+        gamma=1.0,
+        on_balls=lambda t, a, g: a / (1 + t * t / (g * a * g * a)),
+    ),
 }
 
 
@@ -43,7 +75,8 @@ def checked_gamma(penalty: str | WeightFunction, gamma: float | None) -> float |
         if known.gamma is not None:
             return checks.number(f"gamma for {penalty!r}", gamma, known.least_gamma)
     if gamma is not None:
-        raise InputError("gamma has no meaning for 'l1' or for your own function. Leave it out.")
+        which = "your own function" if callable(penalty) else repr(penalty)
+        raise InputError(f"gamma has no meaning for {which}. Leave it out.")
     return None
 
 

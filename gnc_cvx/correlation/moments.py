@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from ..base import checks
 from ..base.errors import InputError, listing
@@ -15,15 +14,9 @@ from ..linalg.entries import Entries, Stored
 from ..linalg.matrices import Array, Indices
 from ..linalg.repair import nearby_definite
 from ..linalg.streamed import Streamed
-from ..linalg.tiles import by_tiles
-from .columns import by_slabs, standardise
+from .columns import standardise
 from .data import Data, names_of
-from .kendall import kendall_tau
-from .polychoric import polychoric
-
-RANKS = ("kendall", "kendall_a", "spearman", "normal_scores")
-CORRELATIONS = ("pearson", *RANKS, "polychoric", "auto")
-STREAMED = ("pearson", "spearman", "normal_scores")
+from .kinds import CORRELATIONS
 
 PAIR_ROWS = np.float32  # counts of rows need no more digits, and the matrix may be large
 
@@ -41,6 +34,7 @@ class Moments:
     repair_distance: float = 0.0
     pair_rows: Array | None = None  # the rows behind each pair, if the search is to heed them
     isolated: tuple[int, ...] = ()  # the variables that can have no edge
+    correlation: str | None = None  # how C was estimated; None if it was given
 
     def isolate(self, columns: Indices) -> Moments:
         """With these columns unrelated to all others, so that nothing can give them an edge.
@@ -69,44 +63,32 @@ def moments_of_data(
 ) -> Moments:  # fmt: skip
     """If `lenient`, as in a resample, an undefined correlation is 0 rather than an error.
 
-    `streamed` is for a table with no blanks, and the correlations in `STREAMED`.
+    With `streamed`, C is not stored if it need not be.
     """
-    X = data.values
+    X, kind = data.values, CORRELATIONS[correlation]
     n, d = X.shape
-    scale, rows = np.ones(d), float(n)  # section 4: ranks carry no scale
-    C: Entries
+    centred, rows = assume_centered and kind.linear, float(n)
     with np.errstate(invalid="ignore", divide="ignore"):
-        if correlation in STREAMED and not (correlation == "spearman" and data.has_missing):
-            if centred := assume_centered and correlation == "pearson":
-                Z, _, scale = standardise(X, True)
-            elif correlation == "pearson":
-                Z, _, scale = data.standardised
-            else:
-                Z = standardise(_ranked(X, correlation), False)[0]
-            if data.has_missing:
-                C = _stored(_pairwise(Z, X, centred), data, lenient)
-            else:
-                C = Streamed(Z.T, correlation == "spearman")
-                C = C if streamed else Stored(C.dense())
-        elif correlation == "polychoric":
-            C = _stored(polychoric(data.margins), data, lenient)
-            scale = data.standardised[2]
-        elif correlation == "spearman":  # each pair must be ranked anew on the rows that it shares
-            rho = pd.DataFrame(X).corr(method="spearman").to_numpy()
-            C = _stored(2 * np.sin(np.pi / 6 * rho), data, lenient)
-        else:
-            tau = kendall_tau(X, tau_a=correlation == "kendall_a")
-            C = _stored(np.sin(np.pi / 2 * tau), data, lenient)
+        estimate = kind.estimate(data, centred)
+    C: Entries
+    if isinstance(estimate, Streamed):
+        C = estimate if streamed else Stored(estimate.dense())
+    else:
+        C = _checked(estimate, data, lenient)
+    if kind.ranks:
+        scale = np.ones(d)  # section 4: ranks carry no scale
+    else:
+        scale = (standardise(X, True) if centred else data.standardised)[2]
     if not scale.all():  # in a resample a column may be constant
         scale = np.where((scale == 0) & (data.summary.distinct < 2), 1.0, scale)
     check_scale(scale, data.names)
     if data.has_missing and d > 1:
         present = d - np.isnan(X).sum(axis=1)
         rows = float(present @ (present - 1) / (d * (d - 1)))
-    return Moments(C, scale, data.names, n, rows, data.notes)
+    return Moments(C, scale, data.names, n, rows, data.notes, correlation=correlation)
 
 
-def _stored(C: Array, data: Data, lenient: bool) -> Stored:
+def _checked(C: Array, data: Data, lenient: bool) -> Stored:
     np.fill_diagonal(C, 1.0)
     if np.isnan(C.sum()):
         if not lenient:
@@ -164,44 +146,3 @@ def moments_of_covariance(S: Any, n_samples: int | None) -> Moments:
         np.fill_diagonal(C, 1.0)
     n = None if n_samples is None else checks.count("n_samples", n_samples, 2)
     return Moments(Stored(C), scale, names, n, n)
-
-
-def normal_scores(X: Array, reference: Array) -> Array:
-    """Φ⁻¹(rank / (n + 1)), ranking each value of X among its column of `reference`."""
-    scores = np.empty(X.shape)
-    for j, column in enumerate(np.sort(reference, axis=0).T):
-        known = column[~np.isnan(column)]
-        twice = np.searchsorted(known, X[:, j]) + np.searchsorted(known, X[:, j], "right") + 1
-        scores[:, j] = ndtri(twice / (2 * len(known) + 2))
-    return np.where(np.isnan(X), np.nan, scores)
-
-
-def _ranked(X: Array, correlation: str) -> Array:
-    if correlation != "spearman":
-        return normal_scores(X, X)
-    ranks = np.empty(X.shape, order="F")
-    by_slabs(X.shape, lambda j: np.copyto(ranks[:, j], pd.DataFrame(X[:, j]).rank().to_numpy()))
-    return ranks
-
-
-def _pairwise(Z: Array, X: Array, assume_centered: bool) -> Array:
-    """Each pair's correlation on the rows in which X has both."""
-    present, squares = 1.0 - np.isnan(X), Z * Z
-
-    def tile(i: slice, j: slice) -> Array:
-        def over_shared_rows(A: Array) -> tuple[Array, Array]:
-            """The sums of A's columns i, and of its columns j."""
-            first = A[:, i].T @ present[:, j]
-            return first, first.T if i == j else present[:, i].T @ A[:, j]
-
-        C, spreads = Z[:, i].T @ Z[:, j], over_shared_rows(squares)
-        if assume_centered:
-            return C / np.sqrt(spreads[0] * spreads[1])
-        sums, count = over_shared_rows(Z), present[:, i].T @ present[:, j]
-        C -= sums[0] * sums[1] / count
-        for total, square in zip(sums, spreads, strict=True):
-            spread = square - total**2 / count
-            C /= np.sqrt(np.where(spread > 1e-12 * square, spread, np.nan))
-        return C
-
-    return by_tiles(Z.shape[1], tile)

@@ -10,8 +10,8 @@ from scipy import sparse
 from scipy.special import ndtri
 
 from ..base.errors import InputError, listing
-from ..correlation import Data, moments_of_data
-from ..correlation.moments import RANKS, normal_scores
+from ..correlation import CORRELATIONS, Data, moments_of_data
+from ..correlation.ranks import normal_scores
 from ..linalg.entries import Entries, Stored
 from ..linalg.matrices import Array, Indices, Mask
 from ..options import Options
@@ -134,7 +134,7 @@ def _testable(data: Data, correlation: str, scores: bool) -> tuple[Data, str]:
         raise NoTests(_TRAPS[trap], "Use learn, which deals with that.")
     if informative := _informative_blanks(data):
         raise NoTests(f"whether {informative} is blank depends on other columns, which biases them")
-    if correlation in RANKS:
+    if CORRELATIONS[correlation].ranks:
         data = replace(data, values=normal_scores(data.values, data.values)).with_items()
         correlation = "polychoric" if data.items[~data.isolated].any() else "pearson"
     elif correlation == "pearson" and not scores and mostly_items(data):

@@ -11,8 +11,8 @@ import numpy as np
 from ..base.compiled import kernel
 from ..base.errors import InputError, NoSolutionError
 from ..base.progress import progress_bar
-from ..correlation import Data, Moments
-from ..correlation.moments import RANKS, normal_scores
+from ..correlation import CORRELATIONS, Data, Moments
+from ..correlation.ranks import normal_scores
 from ..fitting import chosen_graph
 from ..linalg.matrices import Array, Indices, Mask
 from ..options import Options
@@ -37,7 +37,9 @@ def pooled(groups: list[Data], correlation: str) -> Data:
     for group in groups:
         X = group.values
         scaled = np.where(np.isnan(X), np.nan, group.standardised[0])
-        parts.append(normal_scores(X, X) if correlation in RANKS else np.where(items, X, scaled))
+        parts.append(
+            normal_scores(X, X) if CORRELATIONS[correlation].ranks else np.where(items, X, scaled)
+        )
     values = np.vstack(parts)
     return Data(values, one.names, (), np.arange(len(values)), one.isolated | other.isolated, items)
 

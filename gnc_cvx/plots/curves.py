@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
 from ..base.errors import InputError, counted
-from ..penalties import PENALTIES, WeightFunction, penalty_weights
+from ..penalties import WeightFunction, penalty_weights
 from ..result.fit import Fit
 from ..selection import Path
 from ..selection.criteria import STARS_THRESHOLD
@@ -23,7 +23,7 @@ def weight_functions(
     alpha: float = 0.2,
     ax: Axes | None = None,
     *,
-    penalties: Iterable[str | WeightFunction] = tuple(PENALTIES),
+    penalties: Iterable[str | WeightFunction] = ("scad", "mcp", "capped_l1", "l1", "log", "arctan"),
     gamma: float | None = None,
 ) -> Axes:
     """The weight that an entry gets at the next stage, against its size at this one."""

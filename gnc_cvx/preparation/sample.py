@@ -7,15 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.deadline import NEVER, Deadline
-from ..correlation import Data, Moments, moments_of_data
-from ..correlation.moments import (
-    PAIR_ROWS,
-    RANKS,
-    check_scale,
-    normal_scores,
-    serial_inflation,
-    shared_rows,
-)
+from ..correlation import CORRELATIONS, Data, Moments, moments_of_data
+from ..correlation.moments import PAIR_ROWS, check_scale, serial_inflation, shared_rows
+from ..correlation.ranks import normal_scores
 from ..linalg import matrices
 from ..linalg.entries import Stored
 from ..linalg.matrices import Array, Indices, Mask
@@ -73,7 +67,7 @@ def remedied(data: Data, moments: Moments, options: Options, deadline: Deadline 
     ordinal, tails = options.correlation == "polychoric" and bool(data.items.any()), None
     if ordinal and blanks:
         blanks = np.isnan(data.values).mean(axis=0)[used].max() > _FEW_BLANKS
-    if "wild_values" in wanted and options.correlation not in RANKS:
+    if "wild_values" in wanted and not CORRELATIONS[options.correlation].ranks:
         tails = tail_inflation(data, moments.C.dense(), ordinal)
     if len(used) > 1 and (
         blanks or ordinal or data.autocorrelation is not None or tails is not None

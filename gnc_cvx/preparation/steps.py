@@ -15,8 +15,14 @@ from ..base.errors import InputError, warn
 from ..base.memory import check_memory
 from ..base.progress import progress_bar
 from ..certificate.sparse import SCREEN
-from ..correlation import Data, Moments, checked_data, moments_of_covariance, moments_of_data
-from ..correlation.moments import RANKS
+from ..correlation import (
+    CORRELATIONS,
+    Data,
+    Moments,
+    checked_data,
+    moments_of_covariance,
+    moments_of_data,
+)
 from ..linalg.entries import Crowded
 from ..linalg.matrices import Mask
 from ..options import Options
@@ -46,7 +52,10 @@ class Prepared(NamedTuple):
 
 def from_data(X: ArrayLike, alpha: float | None, options: Options, deadline: Deadline) -> Prepared:
     """`alpha` is the one that will be fitted first, if it is known."""
-    remedies, ranked = options.remedies_wanted, options.correlation in RANKS
+    remedies, ranked = (
+        options.remedies_wanted,
+        options.correlation != "auto" and CORRELATIONS[options.correlation].ranks,
+    )
     ordinal = options.correlation in ("auto", "polychoric")
     data = checked_data(X, options.missing, modelled="blanks" in remedies, ordinal=ordinal)
     options.backend(d := len(data.names))

@@ -37,10 +37,11 @@ def prove(fit: Fit, digits: int = DIGITS) -> Proof:
     if not isinstance(fit, Fit):
         raise InputError(f"prove takes a Fit, as from fit or load; got {type(fit).__name__}.")
     digits = check_provable(len(fit.names), digits)
-    if fit.options["penalty"] not in PENALTIES:
+    if not ((penalty := PENALTIES.get(fit.options["penalty"])) and penalty.on_balls):
+        which = f"The {penalty.title} penalty" if penalty else "Your own penalty function"
         raise InputError(
-            "Your own penalty function cannot be evaluated in ball arithmetic. Fit with a named "
-            "penalty, or rely on the fit's certificates."
+            f"{which} cannot be evaluated in ball arithmetic. Fit with another penalty, such as "
+            "'scad', or rely on the fit's certificates."
         )
     if fit.constraints:
         raise InputError("prove takes no constraints. Rely on the fit's certificates.")

@@ -2,30 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 from flint import arb
 
 from ..linalg.matrices import Mask
+from ..penalties import PENALTIES
 from ..result.fit import Fit
 from .balls import Balls, exact
 from .enclosure import BallStage
-
-
-def _capped(t: arb, a: arb, g: arb) -> arb:
-    return a if t < g * a else arb(0) if t >= g * a else a.union(arb(0))
-
-
-# (t, λ, γ) -> λ·w(t)
-_DERIVATIVES: dict[str, Callable[[arb, arb, arb], arb]] = {
-    "scad": lambda t, a, g: ((g * a - t) / (g - 1)).max(arb(0)).min(a),
-    "mcp": lambda t, a, g: (a - t / g).max(arb(0)),
-    "capped_l1": _capped,
-    "l1": lambda t, a, g: a,
-    "log": lambda t, a, g: a / (1 + t / (g * a)),
-    "arctan": lambda t, a, g: a / (1 + t * t / (g * a * g * a)),
-}
 
 
 class BallProblem:
@@ -34,7 +18,9 @@ class BallProblem:
     def __init__(self, fit: Fit) -> None:
         self.C = exact(fit.moments.C.dense())
         self.alpha, self.gamma = arb(float(fit.alpha)), arb(float(fit.options["gamma"] or 0))
-        self.derivative = _DERIVATIVES[fit.options["penalty"] if fit.alpha else "l1"]
+        derivative = PENALTIES[fit.options["penalty"] if fit.alpha else "l1"].on_balls
+        assert derivative is not None
+        self.derivative = derivative
         factor = fit.options["penalty_factor"]
         factor = 1 - np.eye(len(self.C)) if factor is None else factor
         self.forbidden = np.isinf(factor)

@@ -13,7 +13,7 @@ from ..base.errors import InputError, NoSolutionError
 from ..base.memory import check_memory
 from ..correlation import Data, Moments
 from ..correlation.columns import standardise
-from ..correlation.moments import normal_scores
+from ..correlation.ranks import normal_scores
 from ..linalg.matrices import Array, Indices
 from ..linalg.streamed import inner_products
 from ..options import Options

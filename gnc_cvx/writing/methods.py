@@ -6,17 +6,11 @@ import numpy as np
 
 from ..base.errors import counted, listing
 from ..base.version import __version__
+from ..correlation import CORRELATIONS
 from ..inference import GroupDifference
+from ..penalties import PENALTIES
 from ..result.fit import Fit
 
-_CORRELATIONS = {
-    "pearson": "Pearson correlations",
-    "kendall": "correlations estimated from Kendall's tau-b",
-    "kendall_a": "correlations estimated from Kendall's tau-a",
-    "spearman": "correlations estimated from Spearman's rho",
-    "normal_scores": "the correlations of normal scores",
-    "polychoric": "two-step polychoric correlations (polyserial or Pearson for measurements)",
-}
 _CRITERIA = {
     "ebic": "chosen by an extended BIC",
     "bic": "chosen by BIC",
@@ -24,7 +18,6 @@ _CRITERIA = {
     "stars": "chosen by StARS",
     "quick": "set by a rule",
 }
-_PENALTIES = {"scad": "SCAD", "mcp": "MCP", "capped_l1": "capped ℓ1", "l1": "ℓ1"}
 
 _REMEDIES = {
     "blank_codes": "Apparent codes for missing values were treated as missing.",
@@ -104,7 +97,7 @@ def _treatment(fit: Fit) -> list[str]:
 def _estimation(fits: list[Fit]) -> list[str]:
     fit, options = fits[0], fits[0].options
     chosen = _CRITERIA[fit.selection.criterion] if fit.selection else "fixed in advance"
-    penalty = _PENALTIES.get(options["penalty"], options["penalty"])
+    penalty = PENALTIES[options["penalty"]].title
     method = (
         f"graphical nonconvex optimization (Sun, Tan, Liu and Zhang; {penalty} penalty, "
         f"{options['n_stages']} stages)"
@@ -113,7 +106,7 @@ def _estimation(fits: list[Fit]) -> list[str]:
     sentences = [
         *dict.fromkeys(sentence for each in fits for sentence in _treatment(each)),
         f"We applied {method if options['n_stages'] > 1 else 'the graphical lasso'} to "
-        f"{_CORRELATIONS[options['correlation']]}, with the penalty {chosen} (λ = {alphas}).",
+        f"{CORRELATIONS[options['correlation']].description}, with the penalty {chosen} (λ = {alphas}).",
     ]
     if options.get("search"):
         sentences.append(

@@ -8,7 +8,6 @@ from scipy import stats
 
 import gnc_cvx as gnc
 from gnc_cvx.correlation import CORRELATIONS, kendall
-from gnc_cvx.correlation.moments import RANKS
 
 from ..problems import sample, seeds
 
@@ -44,7 +43,7 @@ def test_tau_a_and_normal_scores():
     assert_allclose(matrix(X, "normal_scores"), np.corrcoef(scores.T))
 
 
-@pytest.mark.parametrize("kind", RANKS)
+@pytest.mark.parametrize("kind", ["kendall", "kendall_a", "spearman", "normal_scores"])
 def test_ranks_ignore_monotone_transforms_and_carry_no_scale(kind):
     X = sample(6, 60)
     fit = gnc.fit(np.exp(3 * X), 0.2, correlation=kind)
@@ -85,7 +84,7 @@ def test_drop_and_error(holes):
         gnc.fit(holes, 0.2, missing="error")
 
 
-@pytest.mark.parametrize("kind", CORRELATIONS)
+@pytest.mark.parametrize("kind", [*CORRELATIONS, "auto"])
 def test_columns_that_never_meet(kind):
     X = pd.DataFrame({"a": [1, 2, 4, None, None], "b": [None, None, None, 1, 2]})
     with pytest.raises(gnc.InputError, match="'a' and 'b' have no correlation"):

@@ -13,7 +13,8 @@ from scipy.linalg import eigvalsh
 from ...base.errors import counted
 from ...correlation import Data
 from ...correlation.columns import standardise
-from ...correlation.moments import normal_scores, serial_inflation
+from ...correlation.moments import serial_inflation
+from ...correlation.ranks import normal_scores
 from ...linalg.matrices import LARGE, Array, Indices
 from .finding import FALSE_ALARMS, Finding, by_name
 
