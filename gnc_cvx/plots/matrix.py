@@ -12,7 +12,6 @@ from scipy.sparse import coo_array
 
 from ..base.errors import InputError, counted
 from ..linalg.matrices import Indices, SparseSymmetric
-from ..result.estimate import partial_correlations
 from ..result.fit import Fit
 from . import style
 
@@ -61,7 +60,7 @@ def stages(
     panels = list(np.ravel(np.array(axes, dtype=object)))
     if len(panels) != n:
         raise InputError(f"axes must hold {n} axes, one for each stage.")
-    matrices = [_reordered(partial_correlations(stage), order) for stage in fit.stages]
+    matrices = [_reordered(stage.partial, order) for stage in fit.stages]
     norm = _norm(matrices)
     for k, ax in enumerate(panels):
         image = _show(ax, matrices[k], norm)
