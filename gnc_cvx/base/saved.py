@@ -1,0 +1,39 @@
+"""Values from a saved file, checked. A fault is a ValueError, which `load` puts into words."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_HUGE = 1e300
+
+
+def require(holds: Any, fault: str) -> None:
+    if not holds:
+        raise ValueError(fault)
+
+
+def floats(
+    values: Any, *shape: int, low: float = -_HUGE, high: float = _HUGE, nan: bool = False
+) -> NDArray[np.float64]:
+    array = np.array(values, dtype=np.float64).reshape(shape)
+    usable = (low <= array) & (array <= high) | (np.isnan(array) & nan)
+    require(usable.all(), "a number is missing or out of range")
+    return array
+
+
+def number(value: Any, **limits: Any) -> float:
+    return float(floats(value, **limits))
+
+
+def count(value: Any, least: int = 0, end: int = 2**53) -> int:
+    require(type(value) is int and least <= value < end, f"{value!r} is not a possible count")
+    return int(value)
+
+
+def texts(values: Any) -> tuple[str, ...]:
+    require(isinstance(values, list) and all(isinstance(v, str) for v in values), "text is missing")
+    "".join(values).encode()  # JSON allows halves of characters
+    return tuple(values)
