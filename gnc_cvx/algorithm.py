@@ -1,39 +1,67 @@
-"""Algorithm 1 of Sun, Tan, Liu and Zhang, from the correlation matrix on."""
+"""Algorithm 1 of Sun, Tan, Liu and Zhang. `Moments` is its step 1, `Fit.precision` its step 3."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 
-import numpy as np
-
+from .base.deadline import NEVER, Deadline
+from .base.errors import NoSolutionError, listing
+from .base.parallel import using
 from .correlation import Moments
-from .linalg.matrices import Indices, SparseSymmetric, Weights
-from .options import Options
-from .penalties import first_weights, next_weights, reweighting
+from .linalg.matrices import Weights
+from .penalties import Derivative, lasso_weights, reweighting
+from .plan import Plan
 from .result.fit import Fit
-from .solvers import solve_by_components
+from .solvers import ComponentSolver, Solver, graph_weights, solve_by_components, solve_once
+from .stage import Stage
 
 
-def algorithm_1(moments: Moments, alpha: float, options: Options) -> Fit:
-    """Step 1 gave `moments`; this is step 2; `Fit.precision` is step 3."""
-    w, factors = reweighting(options.penalty, alpha, options.gamma), options.penalty_factor
+def algorithm_1(
+    solver: ComponentSolver, weights: Weights, derivative: Derivative, n_stages: int
+) -> Iterator[Stage]:
+    """Step 2: each stage minimises <C, Ψ> − log det Ψ + Σ_ij L_ij |Ψ_ij|, for new weights L."""
+    stage = solver.solve(weights)  # L_ij = λ, which is the graphical lasso
+    yield stage
+    for _ in range(n_stages - 1):
+        weights = solver.model.reweight(stage, derivative)  # L_ij = λ·w(|Ψ_ij|)
+        stage = solver.solve(weights)
+        yield stage
 
-    def step_2(solve: Callable[[Weights], SparseSymmetric], L: Weights, variables: Indices) -> None:
-        factor = None if factors is None else factors[np.ix_(variables, variables)]
-        # Stage 1 is the graphical lasso: L_ij = λ.
-        psi = solve(L)
-        for _ in range(options.n_stages - 1):
-            # L_ij = λ·w(|Ψ_ij|), from the stage before.
-            L = next_weights(L, psi, alpha, w, factor)
-            psi = solve(L)
 
-    # Only edges are reweighted, so the components of stage 1 are those of every stage.
-    first = first_weights(len(moments.names), alpha, factors)
-    stages = solve_by_components(moments.C, first, options, moments.names, step_2)
-    return Fit(
-        alpha,
-        stages,
-        moments=moments,
-        settings=options.record(),
-        constraints=options.constraints_on(len(moments.C)),
-    )
+def fit_stages(moments: Moments, alpha: float, plan: Plan, deadline: Deadline = NEVER) -> Fit:
+    """Only edges are reweighted, so Algorithm 1 can run on each component of stage 1 by itself."""
+    weights = lasso_weights(len(moments.names), alpha, plan.penalty_factor)
+    derivative = reweighting(plan.penalty, alpha, plan.gamma)
+    on_each = partial(algorithm_1, derivative=derivative, n_stages=plan.n_stages)
+    with using(None if plan.thread_safe else 1):
+        stages = solve_by_components(
+            plan.solver, moments.C, weights, on_each, deadline, moments.names
+        )
+    settings = plan.settings | {"correlation": moments.correlation or "pearson"}
+    return Fit(alpha, stages, moments=moments, settings=settings, model=plan.solver.model)
+
+
+def fit_at(moments: Moments, alpha: float, plan: Plan, deadline: Deadline = NEVER) -> Fit:
+    """The stages, and the refit if one is planned."""
+    fit = fit_stages(moments, alpha, plan, deadline)
+    return replace(fit, refit=refit_graph(fit, plan.solver, deadline)) if plan.refit else fit
+
+
+def refit_graph(
+    fit: Fit, solver: Solver, deadline: Deadline = NEVER, max_work: float = math.inf
+) -> Stage:
+    """The unpenalised fit on the last stage's graph."""
+    psi = fit.stages[-1].psi
+    weights = graph_weights(len(fit.names), psi.rows, psi.cols)
+    try:
+        return solve_once(solver, fit.moments.C, weights, deadline, fit.names, max_work)
+    except NoSolutionError as error:
+        message = (
+            f"The unpenalised refit has no solution: the edges among {listing(error.variables)} "
+            "are more than the data can determine. Use a larger alpha, refit=False, or "
+            "min_eigenvalue=0.01."
+        )
+        raise error.retold(message, fit.stages) from None

@@ -16,12 +16,11 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .base import checks
 from .base.errors import InputError, warn
-from .correlation import CORRELATIONS
 from .correlation.columns import standardise
-from .correlation.data import frame_values
 from .fitting import fit_covariance, fit_table
 from .options import EBIC_GAMMA, Options
 from .penalties import WeightFunction
+from .preparation.table import frame_values
 from .solvers import ConstraintFunction, SolverFunction
 
 
@@ -115,11 +114,13 @@ class GraphicalNonconvex(EmpiricalCovariance):
         if covariance is None:
             if n_samples is not None:
                 raise InputError("n_samples goes with covariance='precomputed'; rows are counted.")
-            self.result_, used = fit_table(table, alpha, Options.of(options))
-            if used.differenced:
+            self.result_, sample = fit_table(table, alpha, Options.of(options))
+            if sample.data.differenced:
                 warn("The model is of the steps between rows; give those to score and mahalanobis.")
-            _, self.location_, deviations = standardise(used.values, options["assume_centered"])
-            units = deviations if CORRELATIONS[self.result_.options["correlation"]].ranks else units
+            _, self.location_, deviations = standardise(
+                sample.data.values, options["assume_centered"]
+            )
+            units = deviations if sample.kind.ranks else units
         else:
             self.result_ = fit_covariance(table, alpha, n_samples=n_samples, **options)
             self.location_ = np.zeros(len(units))
@@ -146,7 +147,7 @@ class GraphicalNonconvex(EmpiricalCovariance):
         pull = centred @ P
         distances = np.sum(pull * centred, axis=1)
         normalisers = np.sum(~absent, axis=1) * np.log(2 * np.pi) - np.linalg.slogdet(P)[1]
-        # Marginalising out the blanks takes the Schur complement of their block of P.
+        # Marginalising out the missing values takes the Schur complement of their block of P.
         for i in np.flatnonzero(absent.any(axis=1)):
             block, part = P[np.ix_(absent[i], absent[i])], pull[i, absent[i]]
             distances[i] -= part @ np.linalg.solve(block, part)
@@ -158,8 +159,8 @@ class GraphicalNonconvex(EmpiricalCovariance):
         if np.ma.isMaskedArray(X):
             X = checks.floats("X", X)
         elif isinstance(X, pd.DataFrame) and any(getattr(t, "ordered", False) for t in X.dtypes):
-            ordinal = getattr(self, "correlation", None) in ("auto", "polychoric")
-            X = pd.DataFrame(frame_values(X, ordinal), columns=X.columns)
+            correlation = getattr(self, "correlation", Options.correlation)
+            X = pd.DataFrame(frame_values(X, correlation), columns=X.columns)
         return validate_data(self, X, reset=reset, dtype=np.float64, ensure_all_finite="allow-nan")
 
     def get_precision(self) -> np.ndarray:

@@ -1,34 +1,21 @@
-"""The public ways to fit: check the input, then run Algorithm 1 at one alpha or along a path."""
+"""The public ways to fit: their arguments, and their manual."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .base import checks
-from .base.deadline import NEVER, Deadline
 from .base.errors import InputError, warn
-from .base.parallel import using
-from .base.progress import progress_bar
-from .correlation import Data
-from .linalg.matrices import Indices
 from .options import EBIC_GAMMA, Options
 from .penalties import WeightFunction
-from .preparation.items import lost_in_noise
-from .preparation.steps import Prepared, for_tests, from_covariance, from_data
+from .pipeline import run, run_path
+from .preparation import Sample, check_covariance, check_table, looks_like_covariance
 from .result.fit import Fit
-from .search import climb_from, search_graph
-from .selection import Path, bootstrap, estimate_at, quick_start, walk_path
-from .solvers import ConstraintFunction, SolverFunction, warn_if_uncertified
-
-_NO_CHOICE = (
-    "The criteria for alpha count edges, and know nothing of constraints. Use fit(X, alpha, ...); "
-    "fit(X).alpha is a fair guess."
-)
+from .selection import Path
+from .solvers import ConstraintFunction, SolverFunction
 
 
 def fit(
@@ -156,7 +143,7 @@ def learn(X: ArrayLike, *, n_samples: int | None = None, **options: Any) -> Fit:
     >>> sorted(zip(learn(X).edges.source, learn(X).edges.target))
     [('x0', 'x1'), ('x1', 'x2'), ('x2', 'x3')]
     """
-    options = learning(options)
+    options = learn_options(options)
     alpha = options.pop("alpha", None)
     if n_samples is not None:
         return fit_covariance(X, alpha, n_samples=n_samples, **options)
@@ -168,34 +155,10 @@ def learn(X: ArrayLike, *, n_samples: int | None = None, **options: Any) -> Fit:
     return fit_table(X, alpha, Options.of(options))[0]
 
 
-def learning(options: Mapping[str, Any]) -> dict[str, Any]:
+def learn_options(options: Mapping[str, Any]) -> dict[str, Any]:
     """`learn`'s preset, under these options. With the search off, alpha has to be tuned."""
     graph = {"criterion": "quick"} if options.get("search", True) else {"refit": True}
     return {"search": True, "remedies": True, "correlation": "auto", **graph, **options}
-
-
-def fit_table(X: ArrayLike, alpha: float | None, options: Options) -> tuple[Fit, Data]:
-    """The fit, and the table as it was used."""
-    alpha, deadline = _checked_alpha(alpha), _deadline(options)
-    _check_cv(options, alpha)
-    with using(options.n_jobs):
-        problem = from_data(X, alpha, options, deadline)
-        assert problem.data is not None
-        result, data = _fit(problem, alpha, deadline), problem.data
-    if problem.options.correlation != "polychoric" or not (
-        lost := lost_in_noise(data, result.final.psi)
-    ):
-        return result, data
-    note = f"The polychoric correlations of {lost} are too close to singular for their noise"
-    if options.correlation == "auto" and options.search:
-        result, data = fit_table(X, alpha, replace(options, correlation="pearson").by(deadline))
-        result = replace(result, settings=result.settings | {"max_seconds": options.max_seconds})
-        note += ", so Pearson correlations were used. Coarse items can then add weak false edges."
-    else:
-        note += ", so their edges may be far too strong. Set correlation='pearson', or add rows."
-    warn(note)
-    moments = replace(result.moments, notes=(*result.moments.notes, note))
-    return replace(result, moments=moments), data
 
 
 def fit_covariance(
@@ -209,11 +172,9 @@ def fit_covariance(
       source target  partial_correlation
     0     x0     x1                  0.5
     """
-    alpha, checked = _checked_alpha(alpha), Options.of(options)
-    deadline = _deadline(checked)
-    _check_cv(checked, alpha)
-    with using(checked.n_jobs):
-        return _fit(from_covariance(S, n_samples, checked), alpha, deadline)
+    checked = Options.of(options)
+    alpha = _check_alpha(alpha, checked)
+    return run(check_covariance(S, n_samples, checked), alpha, checked)[0]
 
 
 def fit_path(X: ArrayLike, alphas: ArrayLike | None = None, **options: Any) -> Path:
@@ -230,8 +191,7 @@ def fit_path(X: ArrayLike, alphas: ArrayLike | None = None, **options: Any) -> P
     checked = Options.of(options)
     if checked.n_resamples:
         raise InputError("n_resamples is for one alpha. Use fit(X, alpha, n_resamples=...).")
-    if checked.constraints is not None:
-        raise InputError(_NO_CHOICE)
+    checked.model_type.require("choice of alpha")
     if checked.search:
         raise InputError("The search starts from one alpha. Use fit(X, search=True).")
     grid = None
@@ -240,92 +200,23 @@ def fit_path(X: ArrayLike, alphas: ArrayLike | None = None, **options: Any) -> P
         if given.ndim != 1 or not given.size:
             raise InputError("alphas must be a list of one or more numbers.")
         grid = [checks.number("Each of alphas", alpha, closed=True) for alpha in given.tolist()]
-    with using(checked.n_jobs):
-        problem = from_data(X, min(grid) if grid else None, checked, NEVER)
-        path, tests = (
-            walk_path(problem.data, problem.moments, grid, problem.options),
-            for_tests(problem),
-        )
-    fits = (fit and replace(fit, **tests) for fit in path.fits)
-    return replace(path, fits=tuple(fits))
+    return run_path(check_table(X, checked), grid, checked)
 
 
-def looks_like_covariance(X: ArrayLike) -> bool:
-    try:
-        matrix = checks.symmetric("X", X)
-    except InputError:
-        return False
-    return len(matrix) > 1 and bool(matrix.diagonal().min() > 0)
+def fit_table(
+    X: ArrayLike, alpha: float | None, options: Options, correlation: str | None = None
+) -> tuple[Fit, Sample]:
+    """`fit`, with the table as it was used."""
+    alpha = _check_alpha(alpha, options)
+    result, sample = run(check_table(X, options), alpha, options, correlation)
+    assert sample is not None
+    return result, sample
 
 
-def _checked_alpha(alpha: float | None) -> float | None:
-    return None if alpha is None else checks.number("alpha", alpha, closed=True)
-
-
-def _fit(problem: Prepared, alpha: float | None, deadline: Deadline) -> Fit:
-    data, moments, options, _ = problem
-    result = _stages(problem, alpha, deadline)
-    if options.search:
-        result = search_graph(result, options, deadline)
-    result = replace(result, settings=options.record(), moments=replace(moments, pair_rows=None))
-    warn_if_uncertified(result.all_stages, options.tol)
-    if data is not None and options.n_resamples:
-        result = replace(result, stability=bootstrap(data, result, options))
-    return replace(result, **for_tests(problem))
-
-
-def chosen_graph(problem: Prepared, alpha: float | None) -> Indices:
-    """The edges of Algorithm 1, of shape (2, k); with the search, those of its first climb."""
-    result, options = _stages(problem, alpha, NEVER), problem.options
-    if options.search:
-        return climb_from(result, problem.moments, options)
-    return np.array((result.final.psi.rows, result.final.psi.cols))
-
-
-def _stages(problem: Prepared, alpha: float | None, deadline: Deadline) -> Fit:
-    """The search runs once, from the chosen graph, and not at each point of a path."""
-    if alpha is None:
-        return _choose(problem, deadline.share(0.3))
-    with progress_bar(problem.options.progress, "Solving the stages"):
-        return estimate_at(problem.moments, alpha, _without_search(problem.options).by(deadline))
-
-
-def _without_search(options: Options) -> Options:
-    if not options.search:
-        return options
-    criterion = Options.criterion if options.criterion == "quick" else options.criterion
-    return replace(options, search=False, refit=False, criterion=criterion)
-
-
-def _deadline(options: Options) -> Deadline:
-    """Without the search, `max_seconds` is for each run of Algorithm 1 instead."""
-    return Deadline.after(options.max_seconds if options.search else None)
-
-
-def _choose(problem: Prepared, deadline: Deadline) -> Fit:
-    data, moments, options, repeats = problem
-    if options.constraints is not None:
-        raise InputError(_NO_CHOICE)
-    if repeats and options.penalty_factor is None and options.min_eigenvalue is None:
-        raise InputError(
-            f"{repeats.problem} Their likelihood is unbounded, so alpha cannot be chosen. "
-            f"{repeats.advice} Or set min_eigenvalue=0.01, or use learn."
-        )
-    quick, options = options.criterion == "quick", _without_search(options)
-    if quick:
-        return quick_start(moments, options, deadline)
-    path = walk_path(data, moments, None, options, deadline)
-    if (best := path.best) is None:
-        estimate_at(moments, float(np.max(path.alphas)), options)  # raises if it has no solution
-        raise InputError(
-            f"{path.selection.explanation} Loosen tol, max_iter or max_seconds, set "
-            "min_eigenvalue=0.01, or give alpha."
-        )
-    return best
-
-
-def _check_cv(options: Options, alpha: float | None) -> None:
+def _check_alpha(alpha: float | None, options: Options) -> float | None:
+    alpha = None if alpha is None else checks.number("alpha", alpha, closed=True)
     if options.cv != Options.cv and (alpha is not None or options.criterion != "cv"):
         warn(
             "cv was not used. To cross-validate, set criterion='cv' and give no alpha.", UserWarning
         )
+    return alpha

@@ -1,22 +1,20 @@
-"""The options of a fit, checked once and passed around as one object."""
+"""The options of a fit, as the user gave them. They are checked once, and never rewritten."""
 
 from __future__ import annotations
 
+from collections import ChainMap
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .base import checks
-from .base.deadline import NEVER, Deadline
-from .base.errors import InputError, counted
+from .base.errors import InputError
 from .base.option import option
 from .correlation import CORRELATIONS
-from .linalg.matrices import read_only
 from .penalties import PENALTIES, WeightFunction, checked_gamma
-from .solvers import SolverOptions, Stated
+from .solvers import SolverOptions
 from .splits import Splits
 
 REMEDIES = (
@@ -29,7 +27,7 @@ REMEDIES = (
 )
 CRITERIA = ("ebic", "bic", "cv", "stars", "quick")
 MISSING = ("pairwise", "drop", "error")
-_CORRELATIONS = (*CORRELATIONS, "auto")
+_CORRELATIONS = ChainMap[str, Any]({"auto": None}, CORRELATIONS)  # a view of the table, and "auto"
 
 # docs/accuracy.md has the experiment behind this value.
 EBIC_GAMMA = 0.6
@@ -89,11 +87,8 @@ class Options(SolverOptions):
         object.__setattr__(self, "without", tuple(name for name in REMEDIES if name in without))
         if self.criterion == "quick" and not self.search:
             raise InputError("criterion='quick' only gives the search a start. Set search=True.")
-        if self.search and self.constraints is not None:
-            raise InputError(
-                "The search takes no constraints. Use fit(X, alpha, solver='cvxpy', "
-                "constraints=...), with refit=True if you want no shrinkage."
-            )
+        if self.search:
+            self.model_type.require("search")
         if self.min_eigenvalue is not None:
             checks.number("min_eigenvalue", self.min_eigenvalue, 0, 1)
         if self.cv is None:
@@ -118,38 +113,9 @@ class Options(SolverOptions):
             checks.choice("option", name, valid)
         return cls(**keywords)
 
-    def for_variables(self, names: tuple[str, ...]) -> Options:
-        """With `penalty_factor` checked and in the order of `names`, and the constraints read."""
-        if callable(self.constraints):
-            stated = Stated(self.constraints_on(len(names)))
-            return replace(self, constraints=stated).for_variables(names)
-        factor = self.penalty_factor
-        if factor is None:
-            return self
-        if isinstance(factor, pd.DataFrame):
-            labelled = factor.rename(index=str, columns=str)
-            if set(labelled.columns) == set(labelled.index) == set(names):
-                factor = labelled.loc[list(names), list(names)]
-            elif not isinstance(factor.columns, pd.RangeIndex) and list(labelled) != list(names):
-                raise InputError(
-                    "penalty_factor's labels are not the names of the variables. Label its rows "
-                    "and columns with them, or pass an array in the order of the columns."
-                )
-        matrix = checks.nonnegative("penalty_factor", factor, len(names))
-        np.fill_diagonal(matrix, 0.0)
-        return replace(self, penalty_factor=read_only(matrix))
-
-    @property
-    def thread_safe(self) -> bool:
-        return super().thread_safe and not callable(self.penalty)
-
     @property
     def remedies_wanted(self) -> tuple[str, ...]:
         return tuple(name for name in REMEDIES if self.remedies and name not in self.without)
-
-    def by(self, deadline: Deadline) -> Options:
-        """With `max_seconds` cut down to what the deadline leaves."""
-        return self if deadline == NEVER else replace(self, max_seconds=deadline.seconds)
 
     def record(self) -> dict[str, Any]:
         """What shaped the result, as plain values; a function or splitter goes by its name."""
@@ -157,8 +123,6 @@ class Options(SolverOptions):
         def plain(value: Any) -> Any:
             if value is None or isinstance(value, str | int | float | tuple | np.ndarray):
                 return value
-            if isinstance(value, Stated):
-                return f"<{counted(len(value.constraints), 'constraint')}>"
             return f"<{getattr(value, '__name__', type(value).__name__)}>"
 
         names = (field.name for field in fields(self))

@@ -16,6 +16,9 @@ from .linalg.matrices import Array, SparseSymmetric, Weights
 # A user's w, as w(t) or w(t, alpha). It takes the magnitudes t = |Ψ_ij|.
 WeightFunction = Callable[..., Any]
 
+# t ↦ λ·w(t), the derivative of the penalty.
+Derivative = Callable[[Array], Array]
+
 
 class Penalty(NamedTuple):
     """All that the rest of the package knows about a penalty."""
@@ -96,9 +99,7 @@ def penalty_weights(
     return reweighting(penalty, alpha, checked_gamma(penalty, gamma))(np.abs(checks.floats("t", t)))
 
 
-def reweighting(
-    penalty: str | WeightFunction, alpha: float, gamma: float | None
-) -> Callable[[Array], Array]:
+def reweighting(penalty: str | WeightFunction, alpha: float, gamma: float | None) -> Derivative:
     """t ↦ λ·w(t), for arguments that are already checked."""
     if alpha == 0:
         return np.zeros_like
@@ -110,33 +111,25 @@ def reweighting(
     return lambda t: alpha * _in_class(penalty, np.append(t, 0.0), alpha)[:-1].reshape(t.shape)
 
 
-def first_weights(d: int, alpha: float, factor: Array | None) -> Weights:
-    return Weights.of(d, _times(alpha, factor))
+def lasso_weights(d: int, alpha: float, factor: Array | None) -> Weights:
+    """L_ij = λ, times the pair's factor. A forbidden edge stays forbidden even at λ = 0."""
+    if factor is None:
+        return Weights.of(d, alpha)
+    forbidden = np.isinf(factor)
+    return Weights.of(d, np.where(forbidden, np.inf, alpha * np.where(forbidden, 0.0, factor)))
 
 
-def next_weights(
-    last: Weights,
-    psi: SparseSymmetric,
-    alpha: float,
-    reweight: Callable[[Array], Array],
-    factor: Array | None,
-) -> Weights:
-    """Since w(0) = 1, only the edges of Ψ can differ from the first weights."""
-    values = reweight(np.abs(psi.values))
+def next_weights(last: Weights, psi: SparseSymmetric, derivative: Derivative) -> Weights:
+    """L_ij = λ·w(|Ψ_ij|), times the pair's factor. Since w(0) = 1, only the edges change."""
+    values = derivative(np.abs(np.append(psi.values, 0.0)))
+    alpha = values[-1]
     changed = np.flatnonzero(values != alpha)
     changed = changed[psi.codes()[changed].argsort()]  # so that equal weights compare equal
     rows, cols, values = psi.rows[changed], psi.cols[changed], values[changed]
-    if factor is not None:
-        values = np.asarray(_times(values, factor[rows, cols]))
+    if isinstance(last.base, np.ndarray):
+        factor = last.base[rows, cols] / alpha
+        values = np.multiply(values, factor, out=factor, where=factor < np.inf)
     return Weights(last.size, last.base, rows, cols, values)
-
-
-def _times(weight: float | Array, factor: Array | None) -> float | Array:
-    """weight × factor, where a forbidden edge stays forbidden even at weight 0."""
-    if factor is None:
-        return weight
-    forbidden = np.isinf(factor)
-    return np.where(forbidden, np.inf, weight * np.where(forbidden, 0.0, factor))
 
 
 def _in_class(function: WeightFunction, t: Array, alpha: float) -> Array:

@@ -6,14 +6,14 @@ import math
 from dataclasses import KW_ONLY, dataclass, field
 from enum import StrEnum
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from .base.deadline import NEVER, Deadline
 from .base.progress import tick
 from .certificate.bounds import OPTIMAL_DELTA, Certificate
-from .linalg.matrices import Array, SparseSymmetric, Weights, fields_only, read_only
+from .linalg.matrices import Array, Indices, SparseSymmetric, Weights, fields_only, read_only
 
 
 class Status(StrEnum):
@@ -131,6 +131,14 @@ class Budget:
         if self.max_iter is not None and self.n_iter >= self.max_iter:
             raise LimitReached(Status.ITERATION_LIMIT)
         self.n_iter += 1
+
+
+class Component(NamedTuple):
+    """One or more components. Their variables rise, and the weights are numbered among them."""
+
+    variables: Indices
+    weights: Weights
+    n_pairs: int | None = None  # how many are in the graph; 0 for singletons, None if not known
 
 
 class StageSolver(Protocol):

@@ -12,16 +12,17 @@ PACKAGE = Path(gnc.__file__).parent
 LAYERS = [
     "base",
     "linalg",
-    "certificate simulate scores splits",
+    "certificate penalties simulate scores splits",
     "stage",
     "oracle fast",
-    "solvers penalties correlation",
+    "models",
+    "solvers correlation",
     "options",
-    "result",
-    "algorithm refit",
-    "search",
+    "plan result",
+    "algorithm search",
     "preparation",
     "selection",
+    "pipeline",
     "fitting",
     "inference proof reading plots",
     "verify writing estimator",
@@ -54,7 +55,7 @@ def test_modules_import_only_from_earlier_layers():
     rank = {name: k for k, layer in enumerate(LAYERS) for name in layer.split()}
     rank["__init__"] = len(LAYERS)
     rooms = {(a.split(".")[1], b.split(".")[1]) for a in FILES for b in imports(a)}
-    assert ("fitting", "selection") in rooms
+    assert ("pipeline", "selection") in rooms
     assert [(a, b) for a, b in rooms if a != b and rank[b] >= rank[a]] == []
 
 

@@ -16,7 +16,7 @@ class Deadline(NamedTuple):
 
     @property
     def seconds(self) -> float:
-        """What is left, kept positive so that it can serve as `max_seconds`."""
+        """What is left, kept positive."""
         return max(self.at - time.time(), 1e-9)
 
     @property

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from functools import cached_property
 from typing import Any
@@ -13,7 +13,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .context import setting
+from .notes import Note, Remark, Spell, in_words, keyword
+
 _subject = ContextVar("subject", default="")
+_spell: ContextVar[Spell] = ContextVar("spell", default=keyword)
 
 
 class InputError(ValueError):
@@ -94,23 +98,25 @@ def listing(names: Iterable[object], most: int = 12) -> str:
     return ", ".join(quoted[:most]) + rest
 
 
-def warn(message: str, category: type[Warning] = DataWarning) -> None:
+def warn(message: str | Note, category: type[Warning] = DataWarning) -> None:
     """Warn at the first line outside this package, however deep the call."""
     frame: Any = sys._getframe()
     level = 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("gnc_cvx."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(_subject.get() + message, category, stacklevel=level)
+    note = Remark(message) if isinstance(message, str) else message
+    for words in in_words([note], _spell.get()):
+        warnings.warn(_subject.get() + words, category, stacklevel=level)
 
 
-@contextmanager
-def warning_of(subject: str) -> Iterator[None]:
+def warning_in(spell: Spell) -> AbstractContextManager[None]:
+    """Write the options in each warning from inside that way."""
+    return setting(_spell, spell)
+
+
+def warning_of(subject: str) -> AbstractContextManager[None]:
     """Put `subject` before each warning from inside."""
-    token = _subject.set(subject)
-    try:
-        yield
-    finally:
-        _subject.reset(token)
+    return setting(_subject, subject)
 
 
 def counted(n: int, noun: str) -> str:

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import threading
-import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache
-from multiprocessing import current_process
 from typing import Any, TypeVar
 
 import cloudpickle
@@ -18,20 +16,12 @@ import numpy as np
 from joblib.parallel import LokyBackend, SequentialBackend, ThreadingBackend, get_active_backend
 from threadpoolctl import ThreadpoolController
 
+from .context import setting
 from .memory import how_many_fit
 from .progress import stopping_on
 
 T = TypeVar("T")
 Task = tuple[Any, ...]
-
-# Threads are watched for this many seconds, to see whether they mostly wait for Python's lock.
-_TRIAL = 0.05
-
-# Threads that keep fewer cores than this busy are slower than one thread alone.
-_QUEUEING = 1.4
-
-# The least work that is worth handing to running processes, and worth starting them for.
-_WORTH_HANDING_OVER, _WORTH_STARTING = 0.2, 3.0
 
 # Each batch unpacks what is shared, so a worker gets only about this many.
 _BATCHES = 8
@@ -39,14 +29,9 @@ _BATCHES = 8
 _n_jobs: ContextVar[int | None] = ContextVar("n_jobs", default=None)
 
 
-@contextmanager
-def using(n_jobs: int | None) -> Iterator[None]:
+def using(n_jobs: int | None) -> AbstractContextManager[None]:
     """Make `n_jobs` the number of workers for what runs inside; None changes nothing."""
-    token = _n_jobs.set(_n_jobs.get() if n_jobs is None else n_jobs)
-    try:
-        yield
-    finally:
-        _n_jobs.reset(token)
+    return setting(_n_jobs, _n_jobs.get() if n_jobs is None else n_jobs)
 
 
 def n_workers() -> int:
@@ -65,7 +50,7 @@ def n_workers() -> int:
     return min([_cores(), *(library.num_threads for library in threaded)])
 
 
-def was_asked() -> bool:
+def _was_asked() -> bool:
     """Whether the number of workers is the user's choice, and not our default."""
     backend, configured = get_active_backend()
     return (_n_jobs.get() or configured) is not None or backend.default_n_jobs != 1
@@ -85,21 +70,25 @@ def distribute(
     shared: Any,
     tasks: Sequence[Task],
     *,
-    processes: bool | None = False,
+    threads: bool = True,
+    processes: bool = False,
     each: float = 0.0,
     done: Callable[[], object] = lambda: None,
 ) -> list[T]:
     """`function(shared, *task)` for each task, in order, each on one BLAS thread.
 
     One thread avoids oversubscription, and makes rounding independent of the workers. A joblib
-    cluster gets `shared` once. Without one, `processes` says whether to use those in place of
-    threads, and None leaves that to a trial. No more run here at once than can have `each` bytes.
+    cluster gets `shared` once. Without one, `threads` and `processes` say which would pay. No more
+    run here at once than can have `each` bytes.
+
+    Processes start only if the user asked for workers: they outlive the call, and a child that
+    is forked while they run can hang.
     """
     backend, count = get_active_backend()[0], n_workers()
     local = isinstance(backend, LokyBackend | ThreadingBackend | SequentialBackend)
     if local and count > 1:
         count = min(count, how_many_fit(each))
-    if count > 1 and len(tasks) > 1 and (processes or not local):
+    if count > 1 and len(tasks) > 1 and (not local or (processes and _was_asked())):
         return _through_joblib(function, shared, tasks, count, done)
 
     def call(*task: Any) -> T:
@@ -107,53 +96,23 @@ def distribute(
         done()
         return result
 
-    may_move = processes is None and count > 1 and isinstance(backend, LokyBackend)
     with _one_blas_thread():
-        results = _on_threads(call, tasks, min(count, len(tasks)), may_move)
-    if rest := tasks[len(results) :]:
-        results += _through_joblib(function, shared, rest, count, done)
-    return results
+        return _on_threads(call, tasks, min(count, len(tasks)) if threads else 1)
 
 
-def _on_threads(
-    function: Callable[..., T], tasks: Sequence[Task], count: int, may_move: bool = False
-) -> list[T]:
-    """The results of all tasks; or if `may_move`, of the first few, where threads do not pay."""
+def _on_threads(function: Callable[..., T], tasks: Sequence[Task], count: int) -> list[T]:
     if count <= 1:
         with using(1):
             return [function(*task) for task in tasks]
-    stop, results, moving = threading.Event(), [], False
+    stop = threading.Event()
     with ThreadPoolExecutor(count) as pool, using(1), stopping_on(stop):
         try:
             futures = [pool.submit(copy_context().run, function, *task) for task in tasks]
-            for k, future in enumerate(futures):
-                if future.cancelled():
-                    break
-                results.append(future.result())
-                if k == 0:  # the first task may have had to load compiled code
-                    wall, cpu = time.perf_counter(), time.process_time()
-                elif may_move and k >= count and (spent := time.perf_counter() - wall) > _TRIAL:
-                    may_move, busy = False, (time.process_time() - cpu) / spent
-                    left = spent / k * (len(tasks) - k)
-                    moving = busy < 0.9 * count and _processes_would_pay(left)
-                    if moving or busy < _QUEUEING:
-                        for waiting in futures[::-1]:
-                            waiting.cancel()
+            return [future.result() for future in futures]
         except BaseException:
             stop.set()
             pool.shutdown(cancel_futures=True)
             raise
-    if not moving:
-        results += _on_threads(function, tasks[len(results) :], 1)
-    return results
-
-
-def _processes_would_pay(seconds_left: float) -> bool:
-    """Many short calls add up to a reason to start them, and then they stay for the next."""
-    _Process.slow_seconds += seconds_left
-    if threading.current_thread() is not threading.main_thread() or current_process().daemon:
-        return False  # joblib starts none from there
-    return seconds_left > _WORTH_HANDING_OVER and _Process.slow_seconds > _WORTH_STARTING
 
 
 def _through_joblib(
@@ -198,7 +157,6 @@ def _blas() -> ThreadpoolController:
 class _Process:
     """What all the calls in this process share."""
 
-    slow_seconds = 0.0  # of work that threads did not speed up
     lock = threading.Lock()
     holders = 0  # of the limit on BLAS: the first one in sets it, and the last lifts it
     limit: Any = None

@@ -3,23 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from threading import Event
 from typing import Any
 
 from tqdm import tqdm
 
+from .context import setting
+
 _current: ContextVar[tqdm[Any] | None] = ContextVar("bar", default=None)
+_wanted: ContextVar[bool | None] = ContextVar("wanted", default=None)
 _stop: ContextVar[Event | None] = ContextVar("stop", default=None)
+
+
+def showing_progress(wanted: bool | None) -> AbstractContextManager[None]:
+    """By default bars show only on a terminal, once the work proves long."""
+    return setting(_wanted, wanted)
 
 
 @contextmanager
 def progress_bar(
-    wanted: bool | None, title: str, unit: str | None = None, total: int | None = None
+    title: str, unit: str | None = None, total: int | None = None
 ) -> Iterator[tqdm[Any]]:
-    """By default only on a terminal, once the work proves long. With no unit, it is a clock."""
-    with tqdm(
+    """With no unit, it is a clock."""
+    wanted = _wanted.get()
+    bar = tqdm(
         desc=title,
         unit=unit or "it",
         total=total,
@@ -28,22 +37,14 @@ def progress_bar(
         miniters=0,
         leave=False,
         bar_format=None if unit else "{desc} [{elapsed}]",
-    ) as bar:
-        token = _current.set(bar)
-        try:
-            yield bar
-        finally:
-            _current.reset(token)
+    )
+    with bar, setting(_current, bar):
+        yield bar
 
 
-@contextmanager
-def stopping_on(event: Event) -> Iterator[None]:
+def stopping_on(event: Event) -> AbstractContextManager[None]:
     """Only the main thread hears Ctrl-C. It passes that on by this event, which `tick` hears."""
-    token = _stop.set(event)
-    try:
-        yield
-    finally:
-        _stop.reset(token)
+    return setting(_stop, event)
 
 
 def tick() -> None:

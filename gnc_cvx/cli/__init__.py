@@ -10,9 +10,10 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from ..base.errors import InputError, NoSolutionError
+from ..base.errors import InputError, NoSolutionError, warning_in
+from ..base.notes import as_flags, flag
+from ..base.parallel import n_workers, using
 from ..base.version import __version__
-from ..result.display import as_flags
 from . import check, compare, fit, verify
 from .common import BAD_INPUT, FAILED, say
 
@@ -35,9 +36,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # names in any script, on any terminal
     try:
-        with warnings.catch_warnings():
+        # The command owns its process, so it may start others, as a library must not.
+        with warnings.catch_warnings(), warning_in(flag), using(n_workers()):
             warnings.simplefilter("default", UserWarning)
-            warnings.showwarning = lambda message, *_, **__: say(f"Warning: {as_flags(message)}")
+            warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
             code: int = arguments.run(arguments)
             sys.stdout.flush()
             return code

@@ -11,7 +11,8 @@ import pandas as pd
 from ..base import checks
 from ..base.errors import InputError
 from ..base.folder import check_folder
-from ..fitting import learning
+from ..base.notes import flag
+from ..fitting import learn_options
 from ..inference.groups import PERMUTATIONS, compare, difference_as_text
 from ..options import Options
 from ..reading import read_table
@@ -47,14 +48,14 @@ def register(commands: Any) -> None:
     add("--between", type=names, metavar="A,B", help="the two of its values to compare")
     add("--permutations", type=int, default=PERMUTATIONS, metavar="N", help="(%(default)s)")
     add_results(parser)
-    add_method(parser, learning({}))
+    add_method(parser, learn_options({}))
     add_shape(parser)
     add_dialect(parser)
 
 
 def _run(arguments: argparse.Namespace) -> int:
     options = given(arguments, Options.__dataclass_fields__)
-    Options.of(learning(options))
+    Options.of(learn_options(options))
     checks.count("--top", arguments.top, 0)
     checks.count("--permutations", arguments.permutations)
     if arguments.out is not None:
@@ -82,7 +83,7 @@ def _run(arguments: argparse.Namespace) -> int:
             | {"fits": [summary(fit) for fit in difference.fits]}
         )
     else:
-        print(difference_as_text(difference, arguments.top, flags=True), flush=True)
+        print(difference_as_text(difference, arguments.top, flag), flush=True)
     if arguments.out is not None:
         say(f"Wrote the results; open {arguments.out / 'report.html'}")
     return SUCCESS if all(fit.certified for fit in difference.fits) else FAILED

@@ -14,14 +14,15 @@ import pandas as pd
 from ..base import checks
 from ..base.errors import InputError
 from ..base.folder import check_folder
+from ..base.notes import as_flags, flag
 from ..base.parallel import using
-from ..fitting import fit, fit_covariance, learn, learning
+from ..fitting import fit, fit_covariance, learn, learn_options
 from ..inference import infer
 from ..options import Options
 from ..proof import DIGITS, check_provable, prove
 from ..proof.result import proof_record
 from ..reading import Table, read_matrix, read_table
-from ..result.display import as_flags, fit_as_text
+from ..result.display import fit_as_text
 from ..result.fit import Fit
 from ..result.saving import summary
 from ..verify import compare_with_oracle
@@ -54,7 +55,7 @@ def register(commands: Any) -> None:
     ):
         parser = subcommand(commands, name, _fit_file, purpose)
         parser.set_defaults(learn=name == "learn")
-        _add_table(parser, learning({}) if name == "learn" else {})
+        _add_table(parser, learn_options({}) if name == "learn" else {})
 
 
 def _add_table(parser: argparse.ArgumentParser, preset: dict[str, Any]) -> None:
@@ -106,7 +107,7 @@ def _fit_file(arguments: argparse.Namespace) -> int:
 def _checked_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """Whatever can be refused before reading and fitting is refused here."""
     options = given(arguments, Options.__dataclass_fields__)
-    options = learning(options) if arguments.learn else options
+    options = learn_options(options) if arguments.learn else options
     Options.of(options)
     checks.count("--top", arguments.top, 0)
     if arguments.digits is not None and not arguments.prove:
@@ -121,7 +122,7 @@ def _fit(table: Table, options: dict[str, Any], arguments: argparse.Namespace) -
     if arguments.out is not None:
         check_folder(arguments.out, result_files(table.data.shape[1]), force=arguments.force)
     if arguments.check:
-        Options(solver="cvxpy", max_oracle_size=arguments.max_oracle_size).backend(
+        Options(solver="cvxpy", max_oracle_size=arguments.max_oracle_size).solver_for(
             table.data.shape[1]
         )
     if arguments.prove:
@@ -152,7 +153,7 @@ def _fit(table: Table, options: dict[str, Any], arguments: argparse.Namespace) -
         )
     else:
         print(
-            fit_as_text(result, arguments.top, flags=True)
+            fit_as_text(result, arguments.top, flag)
             + "".join(f"\n\n{part}" for part in (check, proof) if part),
             flush=True,
         )
@@ -169,7 +170,7 @@ def _tests(result: Fit, n_jobs: int | None) -> tuple[pd.DataFrame | None, tuple[
             tests = infer(result)
         notes = tuple(str(warning.message) for warning in caught)
     except InputError as refusal:
-        tests, notes = None, (str(refusal),)
+        tests, notes = None, (as_flags(refusal),)
     for note in notes:
-        say(as_flags(note))
+        say(note)
     return tests, notes

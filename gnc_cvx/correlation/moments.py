@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from ..base import checks
 from ..base.errors import InputError, listing
+from ..base.notes import Note
 from ..linalg.entries import Entries, Stored
 from ..linalg.matrices import Array, Indices
 from ..linalg.repair import nearby_definite
 from ..linalg.streamed import Streamed
 from .columns import standardise
-from .data import Data, names_of
+from .data import Data
 from .kinds import CORRELATIONS
 
 PAIR_ROWS = np.float32  # counts of rows need no more digits, and the matrix may be large
@@ -30,11 +28,13 @@ class Moments:
     names: tuple[str, ...]
     n_samples: int | None
     n_effective: float | None  # rows behind an average correlation; less where values are missing
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     repair_distance: float = 0.0
     pair_rows: Array | None = None  # the rows behind each pair, if the search is to heed them
     isolated: tuple[int, ...] = ()  # the variables that can have no edge
-    correlation: str | None = None  # how C was estimated; None if it was given
+    correlation: str | None = (
+        None  # how C was estimated; None for a matrix that was given or loaded
+    )
 
     def isolate(self, columns: Indices) -> Moments:
         """With these columns unrelated to all others, so that nothing can give them an edge.
@@ -124,25 +124,3 @@ def shared_rows(X: Array) -> Array:
 def serial_inflation(rho: Array, others: Array) -> Array:
     """Bartlett's 1 + 2 Σ_k ρ_i(k) ρ_j(k): how much dependent rows add to a pair's variance."""
     return 1 + 2 * rho.T @ others
-
-
-def moments_of_covariance(S: Any, n_samples: int | None) -> Moments:
-    C = checks.symmetric("S", S)
-    names = names_of(S, len(C))
-    if isinstance(S, pd.DataFrame):
-        labels = tuple(map(str, S.index))
-        if labels != names and set(labels) == set(names):
-            raise InputError(
-                "S lists its rows and columns in different orders. Use S.loc[S.columns]."
-            )
-    variances = C.diagonal().copy()
-    if variances.min() <= 0:
-        j = int(variances.argmin())
-        kind = "a negative variance" if variances[j] < 0 else "zero variance: it is constant"
-        raise InputError(f"In S, column {names[j]!r} has {kind}. Leave it out or correct it.")
-    scale = np.sqrt(variances)
-    if (variances != 1).any():
-        C /= np.outer(scale, scale)
-        np.fill_diagonal(C, 1.0)
-    n = None if n_samples is None else checks.count("n_samples", n_samples, 2)
-    return Moments(Stored(C), scale, names, n, n)

@@ -14,9 +14,10 @@ from ..correlation import CORRELATIONS, Data, moments_of_data
 from ..correlation.ranks import normal_scores
 from ..linalg.entries import Entries, Stored
 from ..linalg.matrices import Array, Indices, Mask
-from ..options import Options
-from ..preparation.items import attenuation, effective_sample_size, lost_in_noise, mostly_items
-from ..preparation.sample import is_streamed, remedied
+from ..options import REMEDIES
+from ..preparation.dense import can_stream, dense_needs_of
+from ..preparation.items import attenuation, effective_sample_size, mostly_items, near_singular
+from ..preparation.sample import Sample, adjust
 from ..preparation.traps.finding import FALSE_ALARMS
 from ..result.fit import Fit
 from ..result.left_out import LeftOut
@@ -25,13 +26,13 @@ from . import variances
 from .evidence import Evidence
 from .regressions import neighbours
 
-# Up to this share of blanks in a column, each row's influence can be had without resampling.
-_FEW_BLANKS = 0.02
+# With up to this share of a column missing, each row's influence can be had without resampling.
+_FEW_MISSING = 0.02
 
 _MOST_RESAMPLED = 500
 
 # With fewer rows than these, the variances from the rows' influence and from resamples miss their
-# targets. The second is after blanks and the noise of items.
+# targets. The second is after missing values and the noise of items.
 _LEAST_ROWS, _LEAST_RESAMPLED = 40, 150
 
 _TRAPS = {
@@ -104,18 +105,18 @@ def basis_of(fit: Fit, *, scores: bool = False) -> Basis:
     known = fit.searched and fit.options["penalty_factor"] is None
     factors = None
     if data is not None:
-        if fit.options["correlation"] == "polychoric" and (
-            lost := lost_in_noise(data, fit.final.psi)
-        ):
+        kind = CORRELATIONS[fit.options["correlation"]]
+        if kind.ordinal and (lost := near_singular(data, fit.final.psi)):
             raise NoTests(f"the polychoric correlations of {lost} are too close to singular")
-        data, correlation = _testable(data, fit.options["correlation"], scores)
-        factors = attenuation(data) if correlation == "pearson" else None
-        streamed = is_streamed(data, Options(correlation=correlation)) and not data.isolated.any()
+        sample = _testable(data, fit.options["correlation"], scores)
+        data, correlation = sample.data, sample.correlation
+        factors = attenuation(data) if sample.kind.linear else None
+        streamed = can_stream(len(data.names), dense_needs_of(data, correlation))
+        streamed &= not data.isolated.any()
         moments = moments_of_data(data, correlation, False, lenient=True, streamed=streamed)
-        C, inflation = moments.C, _inflation(data, correlation, fit.options["random_state"])
+        C, inflation = moments.C, _inflation(sample, fit.options["random_state"])
         if not known and not streamed:
-            moments = replace(moments, C=Stored(C.dense().copy()))
-            moments = remedied(data, moments, Options(correlation=correlation, remedies=True))
+            moments = adjust(replace(moments, C=Stored(C.dense().copy())), sample)
     else:
         C = moments.C
     i, j, d = fit.final.psi.rows, fit.final.psi.cols, len(C)
@@ -126,29 +127,29 @@ def basis_of(fit: Fit, *, scores: bool = False) -> Basis:
     return Basis(C, n, neighbours(d, i, j), bool(known), tested, inflation, factors)
 
 
-def _testable(data: Data, correlation: str, scores: bool) -> tuple[Data, str]:
+def _testable(data: Data, correlation: str, scores: bool) -> Sample:
     """Ranks estimate the correlations of latent normals. The tests do so by the best route."""
-    if data.autocorrelation is not None or "dependent_rows" in data.traps:
+    if data.has_dependent_rows:
         raise NoTests(_TRAPS["dependent_rows"], "The fit's notes say how, and what to fit instead.")
-    for trap in sorted(_TRAPS.keys() & data.traps):
+    for trap in sorted(_TRAPS.keys() & data.unremedied):
         raise NoTests(_TRAPS[trap], "Use learn, which deals with that.")
-    if informative := _informative_blanks(data):
+    if informative := _informatively_missing(data):
         raise NoTests(f"whether {informative} is blank depends on other columns, which biases them")
     if CORRELATIONS[correlation].ranks:
         data = replace(data, values=normal_scores(data.values, data.values)).with_items()
         correlation = "polychoric" if data.items[~data.isolated].any() else "pearson"
-    elif correlation == "pearson" and not scores and mostly_items(data):
+    elif CORRELATIONS[correlation].linear and not scores and mostly_items(data):
         enough = effective_sample_size(data.with_items()) >= _LEAST_RESAMPLED
         raise NoTests(
             "Pearson correlations of ordinal items show weak edges that the variables behind them "
             "lack" + ", and polychoric ones need more rows" * (not enough),
             "Fit with correlation='polychoric'." * enough,
         )
-    return data, correlation
+    return Sample(data, correlation, remedies=REMEDIES)
 
 
-def _informative_blanks(data: Data) -> str:
-    """The columns whose blanks shift another's mean or spread by enough to matter."""
+def _informatively_missing(data: Data) -> str:
+    """The columns whose missing values shift another's mean or spread by enough to matter."""
     if not data.has_missing:
         return ""
     absent, Z = np.isnan(data.values), data.standardised[0]
@@ -167,19 +168,27 @@ def _informative_blanks(data: Data) -> str:
     return listing((data.names[j] for j in gappy[chi2.max(axis=1) > bar]), 6)
 
 
-def _inflation(data: Data, correlation: str, seed: int | None) -> variances.Inflation:
-    used = data.of_columns(np.flatnonzero(~data.isolated))
-    (n, d), ordinal = data.values.shape, correlation == "polychoric" and used.items.any()
-    if not ordinal and used.looks_gaussian:
+def _inflation(sample: Sample, seed: int | None) -> variances.Inflation:
+    data, used = sample.data, sample.data.of_columns(sample.data.used)
+    (n, d), ordinal = data.values.shape, sample.kind.ordinal and used.items.any()
+    # Among measurements alone, an ordinal correlation is Pearson's. Any other kind is resampled.
+    linear = sample.kind.linear or (sample.kind.ordinal and not ordinal)
+    if linear and used.looks_gaussian:
         return variances.gaussian
-    if not ordinal and np.mean(used.summary.rows < n - max(_FEW_BLANKS * n, 2)) <= _FEW_BLANKS:
+    if linear and np.mean(used.summary.rows < n - max(_FEW_MISSING * n, 2)) <= _FEW_MISSING:
         if n < _LEAST_ROWS:
             raise NoTests(
                 f"{n} rows are too few where there are blanks, long tails or coarse values",
                 "For long tails, fit with correlation='normal_scores'.",
             )
         return variances.sandwich(data)
-    cause = "the noise of ordinal items" if ordinal else "their blanks"
+    cause = (
+        "the noise of ordinal items"
+        if ordinal
+        else "their blanks"
+        if linear
+        else "the noise of this correlation"
+    )
     rows = effective_sample_size(
         used if ordinal else replace(used, items=np.zeros_like(used.items))
     )
@@ -190,4 +199,4 @@ def _inflation(data: Data, correlation: str, seed: int | None) -> variances.Infl
         )
     if d > _MOST_RESAMPLED:
         raise NoTests(f"allowing for {cause} takes too long past {_MOST_RESAMPLED} columns")
-    return variances.bootstrap(data, correlation, seed)
+    return variances.bootstrap(data, sample.correlation, seed)

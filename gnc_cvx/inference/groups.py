@@ -14,23 +14,27 @@ from scipy.special import stdtr
 
 from ..base import checks
 from ..base.errors import InputError, NoSolutionError, counted, listing, warn, warning_of
+from ..base.notes import Remark, Spell, in_words, keyword
 from ..base.parallel import using
+from ..base.progress import showing_progress
 from ..correlation import Data
-from ..correlation.data import names_of
-from ..fitting import fit_table, learning, looks_like_covariance
+from ..fitting import fit_table, learn_options
 from ..linalg import matrices
 from ..options import Options
+from ..plan import Plan
+from ..preparation import Sample, looks_like_covariance
 from ..preparation.items import attenuation, effective_sample_size
-from ..result.display import EDGES_SHOWN, as_flags, as_text, encodable
+from ..preparation.table import names_of
+from ..result.display import EDGES_SHOWN, as_text, encodable
 from ..result.fit import Fit
 from .basis import NoTests, basis_of
 from .evidence import pair_table
-from .permutation import Pool, permuted_statistics, pooled
+from .permutation import Pool, permuted_statistics
 
 PERMUTATIONS = 1000
 
 # Of a group; the second is for polychoric correlations, after the noise of the items.
-_LEAST_ROWS, _LEAST_WORTH = 10, 50
+_LEAST_ROWS, _LEAST_EFFECTIVE = 10, 50
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,7 +91,7 @@ def headline(difference: GroupDifference) -> str:
 
 
 def difference_as_text(
-    difference: GroupDifference, pairs: int = EDGES_SHOWN, *, flags: bool = False
+    difference: GroupDifference, pairs: int = EDGES_SHOWN, spell: Spell = keyword
 ) -> str:
     lines = [headline(difference)]
     for label, fit in zip(difference.labels, difference.fits, strict=True):
@@ -95,7 +99,7 @@ def difference_as_text(
         lines.append(
             f"{label!r}: {fit.n_samples:,} rows, {counted(fit.n_edges, 'edge')}, {verdict}"
         )
-    lines += [as_flags(note) if flags else note for note in difference.notes]
+    lines += in_words(map(Remark, difference.notes), spell)
     if len(surest := difference.edges.head(pairs)):
         lines += ["", "The surest differences, {!r} less {!r}".format(*difference.labels)]
         chances = {name: surest[name].map("{:.2g}".format) for name in ("p_value", "q_value")}
@@ -136,55 +140,21 @@ def compare(
     0.05
     """
     n_permutations = checks.count("n_permutations", n_permutations)
-    level, options = checks.number("level", level, 0, 1), learning(options)
+    level, options = checks.number("level", level, 0, 1), learn_options(options)
     if np.shape(labels) != (2,):
         raise InputError(f"labels must be two names, one for each group; got {labels!r}.")
     labels = [*map(str, labels)]
     alpha, checked = options.pop("alpha", None), Options.of(options)
-    tables, notes = _matched(X1, X2, labels)
-    fits, groups = _fitted(tables, labels, alpha, checked)
-    if len({fit.options["correlation"] for fit in fits}) > 1:
-        notes.append("One group did not suit polychoric correlations, so both have Pearson's.")
-        fits, groups = _fitted(tables, labels, alpha, replace(checked, correlation="pearson"))
-    elif fits[0].options["correlation"] == "pearson" and (uneven := _uneven_items(groups)):
-        note = f"The groups answer {uneven} so differently that Pearson's correlations must differ"
-        enough = min(effective_sample_size(group.with_items()) for group in groups) >= _LEAST_WORTH
-        if checked.correlation == "auto" and enough:
-            notes.append(f"{note}, so both have polychoric ones.")
-            fits, groups = _fitted(
-                tables, labels, alpha, replace(checked, correlation="polychoric")
-            )
-        else:
-            notes.append(f"{note}, even if the networks behind the items are the same.")
-            warn(notes[-1])
-    checked = replace(checked, correlation=fits[0].options["correlation"])
-    for label, group in zip(labels, groups, strict=True):
-        if (
-            group.autocorrelation is not None
-            or group.differenced
-            or "dependent_rows" in group.traps
-        ):
-            raise NoTests(
-                f"the rows of {label!r} are dependent, so they cannot be dealt out anew",
-                "Compare the residuals of a time-series model, or one row a subject.",
-            )
-    small, large = sorted(groups, key=lambda group: len(group.values))
-    kurtosis = [group.summary.kurtosis[~group.isolated].mean() for group in (small, large)]
-    uneven_sizes = len(large.values) > 2 * len(small.values)
-    if checked.correlation == "pearson" and uneven_sizes and kurtosis[0] > kurtosis[1] + 1.5:
-        notes.append(
-            "The smaller group has the longer tails, which can make the p-value of the whole "
-            "network about half what it should be."
-        )
-    tails = checked.correlation != "polychoric" and not all(g.looks_gaussian for g in groups)
-    pool = Pool(pooled(groups, checked.correlation), len(groups[0].values), alpha, tails)
-    if np.count_nonzero(~pool.data.isolated) < 2:
+    tables, notes = _match_columns(X1, X2, labels)
+    fits, samples = _fit_alike(tables, labels, alpha, checked, notes)
+    _check_exchangeable(samples, labels, notes)
+    pool = Pool.of(samples, alpha)
+    if len(pool.sample.data.used) < 2:
         raise InputError("The groups have no pair of usable columns in common. Add columns.")
-    with using(checked.n_jobs):
+    with using(checked.n_jobs), showing_progress(checked.progress):
         edges = _differences(fits, level, notes)
-        observed, *others = permuted_statistics(
-            pool, n_permutations, checked.for_variables(pool.data.names)
-        )
+        plan = Plan.of(checked, fits[0].names, fits[0].model)
+        observed, *others = permuted_statistics(pool, n_permutations, plan)
     permuted = np.array(others)
     if np.isnan(observed) or np.isnan(permuted).mean() > 0.5:
         raise InputError("Too many of the permuted groups have no fit. Set min_eigenvalue=0.01.")
@@ -199,7 +169,7 @@ def compare(
     )  # fmt: skip
 
 
-def _matched(X1: Any, X2: Any, labels: Sequence[str]) -> tuple[list[Any], list[str]]:
+def _match_columns(X1: Any, X2: Any, labels: Sequence[str]) -> tuple[list[Any], list[str]]:
     """Both tables with the same columns in the same order, and a note on any others."""
     tables = [X if isinstance(X, pd.DataFrame) else checks.floats("X", X) for X in (X1, X2)]
     notes = []
@@ -241,10 +211,56 @@ def _uneven_items(groups: list[Data]) -> str:
     return listing((groups[0].names[j] for j in np.flatnonzero(gap > 1.5 * error)), 6)
 
 
-def _fitted(
-    tables: list[Any], labels: Sequence[str], alpha: float | None, options: Options
-) -> tuple[list[Fit], list[Data]]:
-    fits, groups = [], []
+def _fit_alike(
+    tables: list[Any],
+    labels: Sequence[str],
+    alpha: float | None,
+    options: Options,
+    notes: list[str],
+) -> tuple[list[Fit], list[Sample]]:
+    """Both groups, with one kind of correlation that suits both."""
+    fits, samples = _fit_each(tables, labels, alpha, options)
+    groups = [sample.data for sample in samples]
+    if samples[0].correlation != samples[1].correlation:
+        notes.append("One group did not suit polychoric correlations, so both have Pearson's.")
+        return _fit_each(tables, labels, alpha, options, "pearson")
+    if samples[0].kind.linear and (uneven := _uneven_items(groups)):
+        note = f"The groups answer {uneven} so differently that Pearson's correlations must differ"
+        rows = min(effective_sample_size(group.with_items()) for group in groups)
+        if options.correlation == "auto" and rows >= _LEAST_EFFECTIVE:
+            notes.append(f"{note}, so both have polychoric ones.")
+            return _fit_each(tables, labels, alpha, options, "polychoric")
+        notes.append(f"{note}, even if the networks behind the items are the same.")
+        warn(notes[-1])
+    return fits, samples
+
+
+def _check_exchangeable(samples: list[Sample], labels: Sequence[str], notes: list[str]) -> None:
+    groups = [sample.data for sample in samples]
+    for label, group in zip(labels, groups, strict=True):
+        if group.has_dependent_rows or group.differenced:
+            raise NoTests(
+                f"the rows of {label!r} are dependent, so they cannot be dealt out anew",
+                "Compare the residuals of a time-series model, or one row a subject.",
+            )
+    small, large = sorted(groups, key=lambda group: len(group.values))
+    kurtosis = [group.summary.kurtosis[group.used].mean() for group in (small, large)]
+    uneven_sizes = len(large.values) > 2 * len(small.values)
+    if samples[0].kind.linear and uneven_sizes and kurtosis[0] > kurtosis[1] + 1.5:
+        notes.append(
+            "The smaller group has the longer tails, which can make the p-value of the whole "
+            "network about half what it should be."
+        )
+
+
+def _fit_each(
+    tables: list[Any],
+    labels: Sequence[str],
+    alpha: float | None,
+    options: Options,
+    correlation: str | None = None,
+) -> tuple[list[Fit], list[Sample]]:
+    fits, samples = [], []
     for label, X in zip(labels, tables, strict=True):
         try:
             if looks_like_covariance(X):
@@ -252,13 +268,13 @@ def _fitted(
             if len(X) < _LEAST_ROWS:
                 raise InputError(f"a group needs {_LEAST_ROWS} rows, and this has {len(X)}.")
             with warning_of(f"In {label!r}: "):
-                fit, data = fit_table(X, alpha, options)
+                fit, sample = fit_table(X, alpha, options, correlation)
         except (InputError, NoSolutionError) as error:
             error.args = (f"In {label!r}: {error}",)
             raise
         fits.append(fit)
-        groups.append(data)
-    return fits, groups
+        samples.append(sample)
+    return fits, samples
 
 
 def _differences(fits: list[Fit], level: float, notes: list[str]) -> pd.DataFrame:

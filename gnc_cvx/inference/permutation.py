@@ -11,60 +11,66 @@ import numpy as np
 from ..base.compiled import kernel
 from ..base.errors import InputError, NoSolutionError
 from ..base.progress import progress_bar
-from ..correlation import CORRELATIONS, Data, Moments
+from ..correlation import Data, Moments
 from ..correlation.ranks import normal_scores
-from ..fitting import chosen_graph
 from ..linalg.matrices import Array, Indices, Mask
-from ..options import Options
-from ..preparation.sample import bytes_for_a_fit, moments_of_rows
-from ..preparation.steps import Prepared
+from ..pipeline import fit_algorithm_1
+from ..plan import Plan
+from ..preparation import Sample, correlate
+from ..search import climb_from
 from ..selection.workers import run_all
 from . import variances
 from .regressions import neighbours, regressions
 
+# The user's folds are of the real rows, so a permuted group that is cross-validated gets these.
+_FOLDS = 2
+
 
 class Pool(NamedTuple):
-    data: Data  # the first group's rows, and then the second's
+    sample: Sample  # the first group's rows, and then the second's
     first: int  # how many the first has
     alpha: float | None
     tails: bool  # whether each group's variances must come from its own rows
 
+    @classmethod
+    def of(cls, samples: list[Sample], alpha: float | None) -> Pool:
+        """Each group is put on one scale first, since a shift in means would pass for edges."""
+        kind, (one, other) = samples[0].kind, (sample.data for sample in samples)
+        items, parts = one.items & other.items & kind.ordinal, []
+        for group in (one, other):
+            X = group.values
+            scaled = np.where(np.isnan(X), np.nan, group.standardised[0])
+            parts.append(normal_scores(X, X) if kind.ranks else np.where(items, X, scaled))
+        values = np.vstack(parts)
+        isolated = one.isolated | other.isolated
+        data = Data(values, one.names, (), np.arange(len(values)), isolated, items)
+        tails = not kind.ordinal and not (one.looks_gaussian and other.looks_gaussian)
+        pooled = replace(samples[0], data=data, assume_centered=False)
+        return cls(pooled, len(one.values), alpha, tails)
 
-def pooled(groups: list[Data], correlation: str) -> Data:
-    """Each group is put on one scale first, since a shift in means would pass for edges."""
-    one, other = groups
-    items, parts = one.items & other.items & (correlation == "polychoric"), []
-    for group in groups:
-        X = group.values
-        scaled = np.where(np.isnan(X), np.nan, group.standardised[0])
-        parts.append(
-            normal_scores(X, X) if CORRELATIONS[correlation].ranks else np.where(items, X, scaled)
-        )
-    values = np.vstack(parts)
-    return Data(values, one.names, (), np.arange(len(values)), one.isolated | other.isolated, items)
 
-
-def permuted_statistics(pool: Pool, n_permutations: int, options: Options) -> Array:
+def permuted_statistics(pool: Pool, n_permutations: int, plan: Plan) -> Array:
     """That of the real groups comes first. NaN where a group had no fit."""
-    seeds = [None, *np.random.SeedSequence(options.random_state).spawn(n_permutations)]
-    options = replace(options, n_resamples=0, assume_centered=False)
-    with progress_bar(options.progress, "Permuting", "permutation", len(seeds)) as bar:
-        each, tasks = 2 * bytes_for_a_fit(pool.data, options), [(seed,) for seed in seeds]
-        return np.array(run_all(_statistic, pool, tasks, options, each, bar))
+    seeds = [None, *np.random.SeedSequence(plan.seed).spawn(n_permutations)]
+    with progress_bar("Permuting", "permutation", len(seeds)) as bar:
+        tasks = [(seed,) for seed in seeds]
+        return np.array(run_all(_statistic, pool, tasks, plan, pool.sample, bar, n_fits=2))
 
 
-def _statistic(pool: Pool, seed: np.random.SeedSequence | None, options: Options) -> float:
-    order = np.arange(len(pool.data.values))
+def _statistic(pool: Pool, plan: Plan, seed: np.random.SeedSequence | None) -> float:
+    order = np.arange(len(pool.sample.data.values))
     order = order if seed is None else np.random.default_rng(seed).permutation(order)
     groups, edges = [], []
     for rows in np.split(order, [pool.first]):
-        part = pool.data.of_rows(rows)
-        groups.append((moments_of_rows(pool.data, rows, options), part if pool.tails else None))
+        moments = correlate(group := pool.sample.of_rows(rows))
+        groups.append((moments, group.data if pool.tails else None))
         try:
-            edges.append(chosen_graph(Prepared(part, groups[-1][0], options, None), pool.alpha))
+            fit = fit_algorithm_1(group, moments, pool.alpha, plan, _FOLDS, plan.deadline())
+            psi = fit.final.psi
+            edges.append(climb_from(fit, plan) if plan.search else np.array((psi.rows, psi.cols)))
         except (InputError, NoSolutionError):
             return math.nan
-    return _distance(groups, np.hstack(edges), np.flatnonzero(~pool.data.isolated))
+    return _distance(groups, np.hstack(edges), pool.sample.data.used)
 
 
 def _distance(groups: list[tuple[Moments, Data | None]], edges: Indices, used: Indices) -> float:

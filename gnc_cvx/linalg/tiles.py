@@ -12,8 +12,11 @@ from .matrices import Array
 
 _TILE = 512
 
+# From a range of rows and one of columns to that part of a matrix.
+Tiles = Callable[[slice, slice], Array]
 
-def by_tiles(d: int, tile: Callable[[slice, slice], Array], dtype: type = np.float64) -> Array:
+
+def by_tiles(d: int, tile: Tiles, dtype: type = np.float64) -> Array:
     """`tile` gives the entries of some rows and columns; it is asked for the upper triangle."""
     matrix: Array = np.empty((d, d), dtype)
 

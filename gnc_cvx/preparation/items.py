@@ -1,4 +1,4 @@
-"""Ordinal items: when to use polychoric correlations, and how many rows they are worth.
+"""Ordinal items: when to use polychoric correlations, and their effective sample size.
 
 An item's score is its latent variable plus noise. That noise does not cancel in a partial
 correlation as shared variance does, so a pair rests on fewer rows than the table has, and on fewer
@@ -8,21 +8,22 @@ still where its neighbours explain much. docs/calibration.md has the experiment.
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from ..base.deadline import NEVER
-from ..base.errors import counted, listing
-from ..correlation import Data, Moments
+from ..base.errors import listing
+from ..base.notes import Note
+from ..correlation import CORRELATIONS, Data, Moments
 from ..correlation.moments import shared_rows
 from ..correlation.polychoric import Margins
 from ..linalg.entries import Stored
 from ..linalg.matrices import Array, Mask, SparseSymmetric
-from ..options import EBIC_GAMMA, Options
+from ..options import EBIC_GAMMA
 from ..search.edge_penalty import EdgePenalty
 from ..search.neighbourhoods import Neighbourhoods
 from ..search.space import Space
+from .notes import ItemsAsMeasurements, ItemsAsOrdinal, NoItems
 
 # An item with more levels loses so little to Pearson's correlation that "auto" lets it be.
 _COARSE = 7
@@ -32,27 +33,35 @@ _COARSE = 7
 _LEAST_SHARE, _LEAST_ROWS, _MOST_COLUMNS = 1 / 3, 100, 1000
 
 
-def chosen_correlation(data: Data, options: Options) -> tuple[Data, Options, tuple[str, ...]]:
-    """`data` with its items marked, `options` with "auto" settled, and what to tell the user."""
-    if options.correlation not in ("auto", "polychoric"):
-        return data, options, ()
+def may_be_ordinal(correlation: str) -> bool:
+    return correlation == "auto" or (
+        correlation in CORRELATIONS and CORRELATIONS[correlation].ordinal
+    )
+
+
+def costliest_correlation(data: Data, correlation: str, search: bool) -> str:
+    """What "auto" may come to, as far as the table shows before it is examined."""
+    if correlation != "auto":
+        return correlation
+    too_wide = search and len(data.names) > _MOST_COLUMNS
+    return "polychoric" if _coarse(data).any() and not too_wide else "pearson"
+
+
+def choose_correlation(
+    data: Data, correlation: str, search: bool
+) -> tuple[Data, str, tuple[Note, ...]]:
+    """`data` with its items marked, the correlation with "auto" settled, and a note on that."""
+    if not may_be_ordinal(correlation):
+        return data, correlation, ()
+    if correlation == "auto" and not _coarse(data).any():
+        return data, "pearson", () if search else (NoItems(_COARSE),)
     marked = data.with_items()
-    items, d = marked.items & ~data.isolated, int(np.count_nonzero(~data.isolated))
-    if options.correlation == "auto" and not _coarse(data).any():
-        note = f"No column is an item of up to {_COARSE} levels, so Pearson correlations were used."
-        return data, replace(options, correlation="pearson"), () if options.search else (note,)
+    items, d = marked.items & ~data.isolated, len(data.used)
     which = f"all {d:,} columns" if items.sum() == d > 1 else _names(data, items) or "no column"
-    if options.correlation == "auto" and options.search and (why := _unsuited(data)):
-        note = (
-            f"Pearson correlations were used, though {which} may be ordinal, since {why}. Coarse "
-            "items can then add weak false edges; correlation='polychoric' avoids them."
-        )
-        return data, replace(options, correlation="pearson"), (note,)
-    note = f"Polychoric correlations were used, taking {which} as ordinal"
-    if items.sum() < d:
-        note += f" and the other {counted(d - int(items.sum()), 'column')} as normal measurements"
-    note += ". The edges are those of the normal variables behind the items."
-    return marked, replace(options, correlation="polychoric"), (note,)
+    if correlation == "auto" and search and (why := _unsuited(data)):
+        return data, "pearson", (ItemsAsMeasurements(which, why),)
+    note = ItemsAsOrdinal(which, d - int(items.sum()))
+    return marked, "polychoric" if correlation == "auto" else correlation, (note,)
 
 
 def _names(data: Data, columns: Mask) -> str:
@@ -111,7 +120,7 @@ def item_inflation(data: Data, C: Array) -> Array:
     return factor * factor.T
 
 
-def lost_in_noise(data: Data, psi: SparseSymmetric) -> str:
+def near_singular(data: Data, psi: SparseSymmetric) -> str:
     """The variables whose residual variance under Ψ cannot be told from zero.
 
     Each polychoric correlation is estimated alone, so together they can be nearly singular by

@@ -1,133 +1,107 @@
-"""Step 1 of Algorithm 1 with the remedies in it, for the whole table and for each resample."""
+"""A table that is ready to be correlated, whole or as a resample of its rows."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..base.deadline import NEVER, Deadline
 from ..correlation import CORRELATIONS, Data, Moments, moments_of_data
-from ..correlation.moments import PAIR_ROWS, check_scale, serial_inflation, shared_rows
-from ..correlation.ranks import normal_scores
-from ..linalg import matrices
-from ..linalg.entries import Stored
-from ..linalg.matrices import Array, Indices, Mask
-from ..linalg.tiles import by_tiles
-from ..options import Options
+from ..correlation.kinds import Correlation
+from ..correlation.moments import PAIR_ROWS, check_scale, serial_inflation
+from ..linalg.matrices import Array, Indices
+from ..linalg.tiles import Tiles, by_tiles
 from .items import item_inflation
-from .missing import estimate_by_em, impute_thin_pairs
-from .traps import tail_inflation
+from .missing import MOST_FOR_EM, with_em, with_thin_pairs_imputed
+from .notes import Treatment
+from .traps.tails import tail_inflation
 
-# EM refits the graph at each step, which past this many variables takes many minutes.
-_MOST_MODELLED = 1000
-
-# Items that each have a smaller share of blanks are left to their pairs; EM would barely move them.
-_FEW_BLANKS = 0.03
+# Items that each lack a smaller share of values are left to their pairs; EM would barely move them.
+_FEW_MISSING = 0.03
 
 
-def dense_cause(data: Data, options: Options) -> str | None:
-    """What, if anything, needs the whole correlation matrix."""
-    causes = {
-        "The search": options.search,
-        "remedies=True": options.remedies_wanted,
-        "Kendall's tau": options.correlation.startswith("kendall"),
-        "A polychoric correlation": options.correlation == "polychoric",
-        "min_eigenvalue": options.min_eigenvalue is not None,
-        "penalty_factor": options.penalty_factor is not None,
-        "This solver": options.solver != "fast",
-        "A table with blanks": data.has_missing,
-    }
-    return next((cause for cause, holds in causes.items() if holds), None)
+@dataclass(frozen=True, eq=False)
+class Sample:
+    data: Data
+    correlation: str  # never "auto"
+    assume_centered: bool = False
+    remedies: tuple[str, ...] = ()
+    min_eigenvalue: float | None = None
+    n_dense: int = 2  # the d × d matrices that a fit holds; with none, C is streamed
+
+    @property
+    def kind(self) -> Correlation:
+        return CORRELATIONS[self.correlation]
+
+    @property
+    def has_items(self) -> bool:
+        """Whether some columns are taken as cut from normal variables."""
+        return self.kind.ordinal and bool(self.data.items.any())
+
+    @property
+    def missing(self) -> Treatment:
+        """How the correlations get round missing values."""
+        used = self.data.used
+        if "blanks" not in self.remedies or len(used) < 2:
+            return "pairwise"
+        share = np.isnan(self.data.values).mean(axis=0)[used].max() if self.data.has_missing else 0
+        if share <= _FEW_MISSING * self.has_items:
+            return "pairwise"
+        return "em" if len(used) <= MOST_FOR_EM else "imputed"
+
+    @property
+    def allows_for_tails(self) -> bool:
+        return "wild_values" in self.remedies and not self.kind.ranks
+
+    @property
+    def bytes_for_a_fit(self) -> float:
+        """Roughly what a fold or a resample holds."""
+        dense = max(self.n_dense, 5) * len(self.data.names) ** 2 if self.n_dense else 0
+        return 8.0 * (4 * self.data.values.size + dense)
+
+    def of_rows(self, rows: Indices) -> Sample:
+        return replace(self, data=self.data.of_rows(rows))
 
 
-def is_streamed(data: Data, options: Options) -> bool:
-    return len(data.names) > matrices.LARGE and dense_cause(data, options) is None
+def correlate(sample: Sample) -> Moments:
+    """Step 1 of Algorithm 1 for a resample, in which an undefined correlation is 0."""
+    how = sample.correlation, sample.assume_centered
+    moments = moments_of_data(sample.data, *how, lenient=True, streamed=not sample.n_dense)
+    return adjust(moments, sample)
 
 
-def bytes_for_a_fit(data: Data, options: Options) -> float:
-    """Roughly what a fold or a resample holds."""
-    dense = 0 if is_streamed(data, options) else 5 * len(data.names) ** 2
-    return 8.0 * (4 * data.values.size + dense)
-
-
-def moments_of_rows(data: Data, rows: Indices, options: Options) -> Moments:
-    part, how = data.of_rows(rows), (options.correlation, options.assume_centered)
-    moments = moments_of_data(part, *how, lenient=True, streamed=is_streamed(data, options))
-    return remedied(part, moments, options).repair(options.min_eigenvalue)
-
-
-def remedied(data: Data, moments: Moments, options: Options, deadline: Deadline = NEVER) -> Moments:
-    """`moments`, allowing for blanks, dependent rows, tails, items and the columns set aside.
-
-    It reuses their matrices.
-    """
-    used, d, wanted = np.flatnonzero(~data.isolated), len(data.names), options.remedies_wanted
-    blanks = "blanks" in wanted and data.of_columns(used).has_missing
-    ordinal, tails = options.correlation == "polychoric" and bool(data.items.any()), None
-    if ordinal and blanks:
-        blanks = np.isnan(data.values).mean(axis=0)[used].max() > _FEW_BLANKS
-    if "wild_values" in wanted and not CORRELATIONS[options.correlation].ranks:
-        tails = tail_inflation(data, moments.C.dense(), ordinal)
-    if len(used) > 1 and (
-        blanks or ordinal or data.autocorrelation is not None or tails is not None
-    ):
-        if blanks and len(used) <= _MOST_MODELLED:
-            moments = _modelled(data, used, moments, options, deadline)
-        elif blanks:
-            moments = _bridged(data, used, moments)
-        before, n = moments.pair_rows, moments.n_effective or 0.0
-        if ordinal:
-            before = (n if before is None else before) / item_inflation(data, moments.C.dense())
-
-        def tile(i: slice, j: slice) -> Array:
-            rows: Array = np.where(data.isolated[i, None] | data.isolated[j], 0.0, 1.0)
-            rows *= n if before is None else before[i, j]
-            if data.autocorrelation is not None:
-                rows = rows / serial_inflation(
-                    data.autocorrelation[:, i], data.autocorrelation[:, j]
-                )
-            return rows if tails is None else rows / tails(i, j)
-
-        rows = by_tiles(d, tile, PAIR_ROWS)
-        total = rows.sum(dtype=np.float64) - rows.trace(dtype=np.float64)
-        mean = float(total / (len(used) * (len(used) - 1)))
-        moments = replace(moments, pair_rows=rows, n_effective=max(mean, 1.0))
+def adjust(moments: Moments, sample: Sample, deadline: Deadline = NEVER) -> Moments:
+    """The sample's plain `moments`, with its remedies. It reuses their matrices."""
+    data, tails = sample.data, None
+    if sample.allows_for_tails:
+        tails = tail_inflation(data, moments.C.dense(), sample.has_items)
+    if (missing := sample.missing) == "em":
+        moments = with_em(moments, data, sample.kind.linear, sample.assume_centered, deadline)
+    elif missing == "imputed":
+        moments = with_thin_pairs_imputed(moments, data)
+    uneven = missing != "pairwise" or sample.has_items or data.autocorrelation is not None or tails
+    if uneven and len(data.used) > 1:
+        moments = _with_effective_sample_sizes(moments, sample, tails)
     if data.scale_factor is not None:
         moments = replace(moments, scale=moments.scale * data.scale_factor)
         check_scale(moments.scale, data.names)
-    return moments.isolate(np.flatnonzero(data.isolated))
+    return moments.isolate(np.flatnonzero(data.isolated)).repair(sample.min_eigenvalue)
 
 
-def _modelled(
-    data: Data, used: Indices, moments: Moments, options: Options, deadline: Deadline
-) -> Moments:
-    part, block, C = data.of_columns(used), np.ix_(used, used), moments.C.dense()
-    X, scale, rows = part.values, moments.scale.copy(), np.zeros(C.shape)
-    if options.correlation == "pearson":
-        model = estimate_by_em(X, moments, options.assume_centered, deadline)
-        C[block], scale[used] = model.C.dense(), model.scale
-    else:
-        # Ranks and items are moved by as much as EM moves their normal scores.
-        shared = shared_rows(X)
-        thin = _thin(shared, shared.mean()) & ~np.eye(len(shared), dtype=bool)
-        model = estimate_by_em(normal_scores(X, X), moments, False, deadline)
-        pairwise = moments_of_data(part, "normal_scores", False, lenient=True).C.dense()
-        C[block] = np.clip(model.C.dense() + np.where(thin, 0.0, C[block] - pairwise), -1, 1)
-    rows[block] = model.pair_rows
-    return replace(moments, C=Stored(C), scale=scale, pair_rows=rows)
+def _with_effective_sample_sizes(moments: Moments, sample: Sample, tails: Tiles | None) -> Moments:
+    """Each pair's rows, divided by what items, dependent rows and tails add to its variance."""
+    data, before, n = sample.data, moments.pair_rows, moments.n_effective or 0.0
+    if sample.has_items:
+        before = (n if before is None else before) / item_inflation(data, moments.C.dense())
 
+    def tile(i: slice, j: slice) -> Array:
+        rows: Array = np.where(data.isolated[i, None] | data.isolated[j], 0.0, 1.0)
+        rows *= n if before is None else before[i, j]
+        if (rho := data.autocorrelation) is not None:
+            rows = rows / serial_inflation(rho[:, i], rho[:, j])
+        return rows if tails is None else rows / tails(i, j)
 
-def _bridged(data: Data, used: Indices, moments: Moments) -> Moments:
-    present = (1.0 - np.isnan(data.values)) * ~data.isolated
-    rows = by_tiles(len(data.names), lambda i, j: present[:, i].T @ present[:, j], PAIR_ROWS)
-    thin = _thin(rows, float(np.sum((present.sum(axis=1) / len(used)) ** 2)))
-    thin[data.isolated] = thin[:, data.isolated] = False
-    np.fill_diagonal(thin, False)
-    rows[thin] = 0.0
-    moments = replace(moments, pair_rows=rows).isolate(np.flatnonzero(data.isolated))
-    return replace(moments, C=Stored(impute_thin_pairs(moments.C.dense(), thin)))
-
-
-def _thin(shared: Array, mean: float) -> Mask:
-    return shared < max(mean / 3, 4)
+    rows, k = by_tiles(len(data.names), tile, PAIR_ROWS), len(data.used)
+    total = rows.sum(dtype=np.float64) - rows.trace(dtype=np.float64)
+    return replace(moments, pair_rows=rows, n_effective=max(float(total / (k * (k - 1))), 1.0))

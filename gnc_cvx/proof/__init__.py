@@ -43,8 +43,7 @@ def prove(fit: Fit, digits: int = DIGITS) -> Proof:
             f"{which} cannot be evaluated in ball arithmetic. Fit with a named penalty such as "
             "'scad', or rely on the fit's certificates."
         )
-    if fit.constraints:
-        raise InputError("prove takes no constraints. Rely on the fit's certificates.")
+    fit.model.require("prove")
     from .stages import proof_of
 
     return proof_of(fit, digits)

@@ -10,7 +10,7 @@ from ..fast.exact import exact_step, unknowns
 from ..fast.model import DenseCurvature, Face, iterative_step
 from ..linalg.entries import Stored
 from ..linalg.matrices import Array, Weights
-from ..solvers import SolverOptions, solve_by_components
+from ..solvers import Solver, solve_once
 from ..stage import Budget
 from .balls import Balls, entries, exact, floats, matrix, middles
 from .enclosure import BallStage
@@ -27,9 +27,7 @@ def polished(stage: BallStage, goal: arb) -> Balls | None:
     L = middles(stage.L)
     weights = np.where(stage.forbidden, np.inf, floats(L))
     try:
-        [rough] = solve_by_components(
-            Stored(floats(stage.C)), Weights.of(len(L), weights), SolverOptions(tol=1e-9), None
-        )
+        rough = solve_once(Solver(tol=1e-9), Stored(floats(stage.C)), Weights.of(len(L), weights))
     except NoSolutionError:
         return None
     psi, (i, j) = exact(rough.solution), np.nonzero(np.triu(~stage.forbidden))

@@ -28,7 +28,7 @@ _DELTA, _ASTRAY = 0.02, 1e-3
 
 
 def proof_of(fit: Fit, digits: int) -> Proof:
-    with progress_bar(None, "Proving"):
+    with progress_bar("Proving"):
         for guard in _GUARDS:
             with precision(math.ceil(digits * math.log2(10)) + guard):
                 problem = BallProblem(fit)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import sys
 from html import escape
 from typing import TYPE_CHECKING
@@ -10,30 +9,13 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from ..base.errors import counted
+from ..base.notes import Spell, keyword
+from .notes import notes_of
 
 if TYPE_CHECKING:
     from .fit import Fit
 
 EDGES_SHOWN = 10
-
-# A quoted name, which is left alone, or a keyword with its value.
-_KEYWORD = re.compile(
-    r"(?<![\w=])'[^']*'|\b(min_eigenvalue|max_oracle_size|max_iter|max_seconds|n_samples|ebic_gamma"
-    r"|n_resamples|n_permutations"
-    r"|(?:solver|missing|criterion|correlation|without)(?==)|(?:refit|search|remedies)(?==True))(?:=True|='?([\w.-]*\w)'?)?"
-)
-
-
-def as_flags(message: object) -> str:
-    """The library's remedies name keywords; a user of the command needs flags."""
-
-    def flag(found: re.Match[str]) -> str:
-        if not found[1]:
-            return found[0]
-        name = found[1] if found[1] == "n_samples" else found[1].removeprefix("n_")
-        return f"--{name.replace('_', '-')} {found[2] or ''}".strip()
-
-    return _KEYWORD.sub(flag, str(message))
 
 
 def headline(fit: Fit) -> str:
@@ -77,9 +59,8 @@ def encodable(text: str) -> str:
     return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
-def fit_as_text(fit: Fit, edges: int = EDGES_SHOWN, *, flags: bool = False) -> str:
-    remarks = [as_flags(remark) if flags else remark for remark in _remarks(fit)]
-    parts = ["\n".join([headline(fit), *remarks]), as_text(stage_table(fit))]
+def fit_as_text(fit: Fit, edges: int = EDGES_SHOWN, spell: Spell = keyword) -> str:
+    parts = ["\n".join([headline(fit), *_remarks(fit, spell)]), as_text(stage_table(fit))]
     if fit.n_edges and edges:
         parts.append(f"{_edge_title(fit, edges)}\n{as_text(fit.edges.head(edges))}")
     return "\n\n".join(parts)
@@ -87,7 +68,7 @@ def fit_as_text(fit: Fit, edges: int = EDGES_SHOWN, *, flags: bool = False) -> s
 
 def fit_as_html(fit: Fit) -> str:
     parts = [f"<p><b>{escape(headline(fit))}</b></p>"]
-    parts += [f"<p>{escape(remark)}</p>" for remark in _remarks(fit)]
+    parts += [f"<p>{escape(remark)}</p>" for remark in _remarks(fit, keyword)]
     parts.append(stage_table(fit).to_html(index=False, border=0))
     if fit.n_edges:
         strongest = fit.edges.head(EDGES_SHOWN)
@@ -97,8 +78,8 @@ def fit_as_html(fit: Fit) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
-def _remarks(fit: Fit) -> list[str]:
-    return [*([fit.selection.explanation] if fit.selection else []), *fit.notes]
+def _remarks(fit: Fit, spell: Spell) -> list[str]:
+    return [*([fit.selection.explanation] if fit.selection else []), *notes_of(fit, spell)]
 
 
 def _edge_title(fit: Fit, shown: int) -> str:

@@ -15,10 +15,11 @@ from scipy import sparse
 
 from ..base.errors import InputError
 from ..base.memory import check_memory
-from ..certificate.cones import Constraint
+from ..base.notes import Note, keyword
 from ..correlation import Data, Moments
 from ..linalg.inverse import invert
 from ..linalg.matrices import Array, fields_only, read_only
+from ..models import Model
 from ..stage import Stage, Status
 from .display import encodable, fit_as_html, fit_as_text, headline
 from .nodes import node_table
@@ -73,8 +74,8 @@ class Fit:
     _: KW_ONLY  # these are for the package itself
     moments: Moments
     settings: dict[str, Any]
-    constraints: tuple[Constraint, ...] = ()
-    remarks: tuple[str, ...] = ()  # on how the graph was chosen
+    model: Model
+    remarks: tuple[Note, ...] = ()  # on how the graph was chosen
     ordinary: bool = False  # whether C is, to all appearances, that of independent Gaussian rows
     rows: Data | None = None  # if it is not, the table, for the variances of `infer`
 
@@ -101,7 +102,7 @@ class Fit:
     @property
     def notes(self) -> tuple[str, ...]:
         """What a reader of this fit should know, as sentences."""
-        return notes_of(self)
+        return notes_of(self, keyword)
 
     @property
     def all_stages(self) -> tuple[Stage, ...]:

@@ -10,25 +10,26 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
+from ..base import saved
 from ..base.errors import InputError, warn
+from ..base.notes import Remark
+from ..base.saved import require
 from ..certificate import Certificate
-from ..certificate.cones import CONES, Constraint
 from ..correlation import Moments
 from ..linalg.entries import Entries, Stored
 from ..linalg.matrices import Array, Indices, SparseSymmetric, Weights, read_only
+from ..models import Model, load_model
 from ..options import Options
 from ..stage import Stage, Status
 from .fit import Fit
 from .left_out import NOT_CHECKED, LeftOut
 from .nodes import MEASURES
-from .rechecking import check_weights, recheck, require
-from .saving import BOUNDS, CONSTRAINED, FORMAT, VERSIONS, WITHOUT_C
+from .rechecking import check_weights, recheck
+from .saving import BOUNDS, FORMAT, VERSIONS, WITHOUT_C
 from .selection import Selection
 from .stability import Stability
 
-_HUGE = 1e300
 _SIZES: dict[str, Any] = {"low": 0, "high": math.inf}
 _ANY: dict[str, Any] = {"low": -math.inf, "high": math.inf, "nan": True}
 
@@ -67,30 +68,6 @@ def load(path: str | os.PathLike[str]) -> Fit:
     return fit
 
 
-def _floats(
-    values: Any, *shape: int, low: float = -_HUGE, high: float = _HUGE, nan: bool = False
-) -> Array:
-    array = np.array(values, dtype=np.float64).reshape(shape)
-    usable = (low <= array) & (array <= high) | (np.isnan(array) & nan)
-    require(usable.all(), "a number is missing or out of range")
-    return array
-
-
-def _number(value: Any, **limits: Any) -> float:
-    return float(_floats(value, **limits))
-
-
-def _count(value: Any, least: int = 0, end: int = 2**53) -> int:
-    require(type(value) is int and least <= value < end, f"{value!r} is not a possible count")
-    return int(value)
-
-
-def _texts(values: Any) -> tuple[str, ...]:
-    require(isinstance(values, list) and all(isinstance(v, str) for v in values), "text is missing")
-    "".join(values).encode()  # JSON allows halves of characters
-    return tuple(values)
-
-
 def _pairs(pairs: Any, d: int) -> Indices:
     """Checked, because compiled code trusts them."""
     rows, cols = array = np.array(pairs, dtype=np.int64).reshape(2, -1)
@@ -102,74 +79,71 @@ def _pairs(pairs: Any, d: int) -> Indices:
 
 def _entries(record: dict[str, Any], d: int, **limits: Any) -> tuple[Indices, Indices, Array]:
     rows, cols = _pairs([record["rows"], record["cols"]], d)
-    return rows, cols, _floats(record["values"], len(rows), **limits)
+    return rows, cols, saved.floats(record["values"], len(rows), **limits)
 
 
 def _sparse(record: dict[str, Any], d: int, **limits: Any) -> SparseSymmetric:
-    return SparseSymmetric(_floats(record["diagonal"], d), *_entries(record, d, **limits))
+    return SparseSymmetric(saved.floats(record["diagonal"], d), *_entries(record, d, **limits))
 
 
-def _constraint(record: dict[str, Any], d: int) -> Constraint:
-    b, values = _floats(record["b"], *np.shape(record["b"])), _floats(record["values"], -1)
-    require(record["cone"] in CONES, "a constraint is of no known kind")
-    places = tuple(np.array(record[key], dtype=np.int64) for key in ("rows", "cols"))
-    return Constraint(record["cone"], sparse.csr_array((values, places), (b.size, d * d)), b)
-
-
-def _stage(
-    record: dict[str, Any], C: Entries, tol: float, constraints: tuple[Constraint, ...]
-) -> Stage:
+def _stage(record: dict[str, Any], C: Entries, tol: float, model: Model) -> Stage:
     d, base = len(C), record["weights"]["base"]
-    base = _floats(base, d, d, **_SIZES) if isinstance(base, list) else _number(base, **_SIZES)
+    base = (
+        saved.floats(base, d, d, **_SIZES)
+        if isinstance(base, list)
+        else saved.number(base, **_SIZES)
+    )
     weights = Weights(d, base, *_entries(record["weights"], d, **_SIZES))
     psi, raw = _sparse(record["solution"], d), record["raw_solution"]
     require(psi.values.all(), "an edge is zero")
-    raw = None if raw is None else _floats(raw, d, d, **_ANY)
-    both = zip(constraints, record.get("multipliers", ()), strict=True)
-    multipliers = tuple(_floats(y, *c.b.shape, **_ANY) for c, y in both)
+    raw = None if raw is None else saved.floats(raw, d, d, **_ANY)
+    both = zip(model.multiplier_shapes, record.get("multipliers", ()), strict=True)
+    multipliers = tuple(saved.floats(y, *shape, **_ANY) for shape, y in both)
     present = _pairs(record["proved_present"], d)
     undecided = None if record["undecided"] is None else _pairs(record["undecided"], d)
     if undecided is None:
         require(not present.size, "a pair is both proved and undecided")
     else:
         _pairs(np.hstack((present, undecided)), d)
-    objective = _number(record["objective"], high=math.inf)
-    gap, kkt, bound, delta = (_number(record[name], **_SIZES) for name in BOUNDS[1:])
-    violation = _number(record.get("infeasibility", 0.0), **_SIZES)
+    objective = saved.number(record["objective"], high=math.inf)
+    gap, kkt, bound, delta = (saved.number(record[name], **_SIZES) for name in BOUNDS[1:])
+    violation = saved.number(record.get("infeasibility", 0.0), **_SIZES)
     claimed = Certificate(objective, gap, kkt, bound, delta, d, present, undecided, violation)
     stage = Stage(
         psi,
         weights,
         claimed,
         status=Status(record["status"]),
-        n_iter=_count(record["n_iter"]),
-        seconds=_number(record["seconds"]),
+        n_iter=saved.count(record["n_iter"]),
+        seconds=saved.number(record["seconds"]),
         raw_solution=raw,
         multipliers=multipliers,
     )
     tol = tol if stage.status is Status.OPTIMAL else math.inf
-    return replace(stage, certificate=recheck(C, stage, constraints, tol))
+    return replace(stage, certificate=recheck(C, stage, model, tol))
 
 
 def _moments(record: dict[str, Any]) -> Moments:
-    names = _texts(record["names"])
+    names = saved.texts(record["names"])
     require(len(set(names)) == len(names) > 0, "the names are absent or repeated")
-    scale, C = _floats(record["scale"], d := len(names), low=1e-145, high=1e145), None
+    scale, C = saved.floats(record["scale"], d := len(names), low=1e-145, high=1e145), None
     if record["format_version"] != WITHOUT_C:
-        values = _floats(record["correlation"], d * (d + 1) // 2)
+        values = saved.floats(record["correlation"], d * (d + 1) // 2)
         C, upper = np.empty((d, d)), np.triu_indices(d)
         C[upper] = C.T[upper] = values
         require(np.allclose(C.diagonal(), 1), "the correlation matrix lacks its unit diagonal")
     n, effective = record["n_samples"], record["n_effective"]
     return Moments(
-        LeftOut(d, _number(record["largest_correlation"], nan=True)) if C is None else Stored(C),
+        LeftOut(d, saved.number(record["largest_correlation"], nan=True))
+        if C is None
+        else Stored(C),
         scale,
         names,
-        None if n is None else _count(n, 1),
-        None if effective is None else _number(effective, low=0),
-        _texts(record["data_notes"]),
-        _number(record["repair_distance"], low=0),
-        isolated=tuple(_count(j, 0, d) for j in record.get("set_aside", ())),
+        None if n is None else saved.count(n, 1),
+        None if effective is None else saved.number(effective, low=0),
+        tuple(map(Remark, saved.texts(record["data_notes"]))),
+        saved.number(record["repair_distance"], low=0),
+        isolated=tuple(saved.count(j, 0, d) for j in record.get("set_aside", ())),
     )
 
 
@@ -180,19 +154,23 @@ def _options(record: dict[str, Any], d: int) -> dict[str, Any]:
     named = {k for k in ("solver", "penalty", "cv", "constraints") if str(options.get(k))[0] == "<"}
     Options.of({name: value for name, value in options.items() if name not in named})
     if options["penalty_factor"] is not None:
-        options["penalty_factor"] = read_only(_floats(options["penalty_factor"], d, d, **_SIZES))
+        options["penalty_factor"] = read_only(
+            saved.floats(options["penalty_factor"], d, d, **_SIZES)
+        )
     if "without" in options:
-        options["without"] = _texts(options["without"])
+        options["without"] = saved.texts(options["without"])
     return options
 
 
 def _selection(record: dict[str, Any]) -> Selection:
-    statuses = _texts(record["statuses"])
-    alphas, scores = (_floats(record[key], len(statuses), **_ANY) for key in ("alphas", "scores"))
-    n_edges = tuple(None if n is None else _count(n) for n in record["n_edges"])
+    statuses = saved.texts(record["statuses"])
+    alphas, scores = (
+        saved.floats(record[key], len(statuses), **_ANY) for key in ("alphas", "scores")
+    )
+    n_edges = tuple(None if n is None else saved.count(n) for n in record["n_edges"])
     require(len(n_edges) == len(statuses), "the path is incomplete")
-    index = None if record["index"] is None else _count(record["index"], 0, len(statuses))
-    criterion, explanation = _texts([record["criterion"], record["explanation"]])
+    index = None if record["index"] is None else saved.count(record["index"], 0, len(statuses))
+    criterion, explanation = saved.texts([record["criterion"], record["explanation"]])
     columns = tuple(alphas.tolist()), tuple(scores.tolist()), n_edges, statuses
     return Selection(criterion, *columns, index, explanation)
 
@@ -200,38 +178,40 @@ def _selection(record: dict[str, Any]) -> Selection:
 def _stability(record: dict[str, Any], d: int, n_edges: int) -> Stability:
     nodes, coefficient = record.get("node_interval"), record.get("cs_coefficient")
     return Stability(
-        _count(record["n_resamples"]),
-        _count(record["n_no_solution"]),
-        _count(record["n_uncertified"]),
+        saved.count(record["n_resamples"]),
+        saved.count(record["n_no_solution"]),
+        saved.count(record["n_uncertified"]),
         _sparse(record["frequency"], d, low=0, high=1, nan=True),
-        _floats(record["interval"], 2, n_edges, nan=True),
-        None if nodes is None else _floats(nodes, 2, len(MEASURES), d, nan=True),
-        None if coefficient is None else _number(coefficient, low=0, high=1),
+        saved.floats(record["interval"], 2, n_edges, nan=True),
+        None if nodes is None else saved.floats(nodes, 2, len(MEASURES), d, nan=True),
+        None if coefficient is None else saved.number(coefficient, low=0, high=1),
     )
 
 
 def _fit(record: dict[str, Any]) -> Fit:
-    moments, alpha = _moments(record), _number(record["alpha"], low=0)
+    moments, alpha = _moments(record), saved.number(record["alpha"], low=0)
     C, d = moments.C, len(moments.names)
     options = _options(record["options"], d)
     require(options["min_eigenvalue"] or not moments.repair_distance, "a repair has no cause")
-    listed = record["constraints"] if record["format_version"] == CONSTRAINED else ()
-    constraints = tuple(_constraint(each, d) for each in listed)
+    model = load_model(record, d)
     require(len(record["stages"]) == options["n_stages"], "a stage is missing")
-    stages = tuple(_stage(stage, C, options["tol"], constraints) for stage in record["stages"])
+    stages = tuple(_stage(stage, C, options["tol"], model) for stage in record["stages"])
     refit, selection, stability = (record[key] for key in ("refit", "selection", "stability"))
     require(
         (refit is not None) == bool(options["refit"] or options.get("search")),
         "the refit is not as the options say",
     )
-    refit = None if refit is None else _stage(refit, C, options["tol"], constraints)
-    check_weights(stages, refit, alpha, options)
+    refit = None if refit is None else _stage(refit, C, options["tol"], model)
+    check_weights(stages, refit, alpha, options, model)
     selection = None if selection is None else _selection(selection)
     if selection is not None and selection.index is not None:
         require(selection.alphas[selection.index] == alpha, "alpha is not the one that was chosen")
     stability = (
         None if stability is None else _stability(stability, d, (refit or stages[-1]).n_edges)
     )
+    # A search has one remark of its own, and a second only if it fell short.
+    texts = saved.texts(record.get("remarks", []))
+    remarks = tuple(Remark(text, shortfall=k > 0) for k, text in enumerate(texts))
     return Fit(
         alpha,
         stages,
@@ -240,7 +220,7 @@ def _fit(record: dict[str, Any]) -> Fit:
         stability,
         moments=moments,
         settings=options,
-        constraints=constraints,
-        remarks=_texts(record.get("remarks", [])),
+        model=model,
+        remarks=remarks,
         ordinary=record.get("ordinary") is True,
     )

@@ -5,29 +5,28 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from ..base.errors import counted
+from ..base.notes import Spell, in_words
 from .left_out import NOT_CHECKED, LeftOut
 
 if TYPE_CHECKING:
     from .fit import Fit
 
 
-def notes_of(fit: Fit) -> tuple[str, ...]:
-    notes = list(fit.moments.notes)
+def notes_of(fit: Fit, spell: Spell) -> tuple[str, ...]:
+    notes = list(in_words(fit.moments.notes, spell))
     if fit.moments.repair_distance:
         notes.append(
-            f"min_eigenvalue={fit.options['min_eigenvalue']:g} moved the correlation matrix "
-            f"by {fit.moments.repair_distance:.3g} in Frobenius norm."
+            f"{spell('min_eigenvalue', fit.options['min_eigenvalue'])} moved the correlation "
+            f"matrix by {fit.moments.repair_distance:.3g} in Frobenius norm."
         )
-    notes += fit.remarks
-    if fit.constraints:
-        notes.append(f"Every stage was solved under {counted(len(fit.constraints), 'constraint')}.")
+    notes += in_words((*fit.remarks, *fit.model.notes), spell)
     if fit.n_edges == 0:
-        notes.append(f"The graph is empty: {_why_empty(fit)}.")
+        notes.append(f"The graph is empty: {_why_empty(fit, spell)}.")
     if fit.selection is not None and fit.refit is None and (shrunk := fit.stages[-1].n_shrunk):
         notes.append(
             f"The penalty still shrinks {shrunk:,} of the {counted(fit.n_edges, 'edge')}; "
-            "refit=True gives the same graph without shrinkage, and learn (gnc.learn, or "
-            "gnc-cvx learn) looks for a better one."
+            f"{spell('refit', True)} gives the same graph without shrinkage, and learn "
+            "(gnc.learn, or gnc-cvx learn) looks for a better one."
         )
     if (resampled := fit.stability) is not None:
         notes.append(
@@ -45,25 +44,27 @@ def notes_of(fit: Fit) -> tuple[str, ...]:
     return tuple(notes)
 
 
-def _why_empty(fit: Fit) -> str:
+def _why_empty(fit: Fit, spell: Spell) -> str:
     largest = fit.moments.C.largest()
     if len(fit.names) == 1:
         return "there is only one variable"
     if not fit.certified:
         return "the solver stopped before it found an edge"
-    if fit.searched and len(fit.remarks) > 1:
+    if fit.searched and any(remark.shortfall for remark in fit.remarks):
         return "the search fell short before it could certify an edge"
     if fit.searched:
         return f"the search found no edge worth its price on {fit.moments.n_samples} rows"
     if fit.selection is not None:
         if not any(s == "optimal" for s in fit.selection.statuses[1:]) and largest > 0:
-            return "no smaller alpha gave a certified fit; min_eigenvalue=0.01 may help"
+            return (
+                f"no smaller alpha gave a certified fit; {spell('min_eigenvalue', 0.01)} may help"
+            )
         return (
             f"by {fit.selection.criterion}, no graph with edges did better on "
             f"{fit.moments.n_samples} rows, whose largest correlation is {largest:.2f}"
         )
-    if fit.constraints:
-        return "alpha and the constraints together allow no edge"
+    if fit.model.why_empty:
+        return fit.model.why_empty
     if fit.options["penalty_factor"] is not None:
         return "no correlation exceeds alpha times its penalty_factor"
     return f"no correlation exceeds alpha; try an alpha under {largest:.3g}"

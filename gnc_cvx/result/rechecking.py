@@ -1,4 +1,4 @@
-"""What `load` works out again, so as not to take a file's word for it. A fault is a ValueError."""
+"""What `load` works out again, so as not to take a file's word for it."""
 
 from __future__ import annotations
 
@@ -8,28 +8,23 @@ from typing import Any
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from ..certificate import Certificate, certificate_of
+from ..base.saved import require
+from ..certificate import Certificate
 from ..certificate.blocks import of_blocks
 from ..certificate.bounds import OPTIMAL_DELTA, listed_pairs
-from ..certificate.cones import Multipliers
-from ..certificate.constrained import constrained_certificate
 from ..linalg.entries import Entries
 from ..linalg.factor import Factor
 from ..linalg.matrices import Array, Indices, SparseSymmetric, Weights
 from ..linalg.pattern import Pattern
-from ..penalties import PENALTIES, first_weights, next_weights, reweighting
+from ..models import Model
+from ..penalties import PENALTIES, lasso_weights, reweighting
 from ..stage import Stage
 from .left_out import LeftOut
 
 _MOST_STEPS = 2e7  # of a sparse factorisation
 
 
-def require(holds: Any, fault: str) -> None:
-    if not holds:
-        raise ValueError(fault)
-
-
-def recheck(C: Entries, stage: Stage, constraints: Any, tol: float) -> Certificate:
+def recheck(C: Entries, stage: Stage, model: Model, tol: float) -> Certificate:
     """`claimed` if it is what the matrices give, up to rounding, and otherwise what they do give.
 
     `tol` is infinite for a stage that is not called optimal.
@@ -43,12 +38,10 @@ def recheck(C: Entries, stage: Stage, constraints: Any, tol: float) -> Certifica
     if isinstance(C, LeftOut):
         require(_may_be_definite(psi) and (claimed.is_optimal(tol) or tol == math.inf), fault)
         return claimed
-    if not constraints:
-        found = _by_blocks(C.dense(), weights.dense(), psi)
+    if model.separable:
+        found = _by_blocks(model, C.dense(), weights.dense(), psi)
     else:
-        found = constrained_certificate(
-            C.dense(), weights, psi, Multipliers(constraints, stage.multipliers)
-        )
+        found = model.certify(C.dense(), weights, psi, stage.multipliers)
     # Another machine rounds differently, so this asks for less than the fit did.
     size = float(np.abs(psi.diagonal).sum())
     noise = 1e-13 * size
@@ -64,7 +57,7 @@ def recheck(C: Entries, stage: Stage, constraints: Any, tol: float) -> Certifica
     return claimed if modest else found
 
 
-def _by_blocks(C: Array, L: Array, psi: SparseSymmetric) -> Certificate:
+def _by_blocks(model: Model, C: Array, L: Array, psi: SparseSymmetric) -> Certificate:
     """As the solver does, since the bounds of each block are tighter than those of the whole."""
     dense = psi.dense()
     count, labels = connected_components((np.abs(C) > L) | (dense != 0), directed=False)
@@ -72,7 +65,7 @@ def _by_blocks(C: Array, L: Array, psi: SparseSymmetric) -> Certificate:
     def block(variables: Indices) -> tuple[Indices, Certificate]:
         at = np.ix_(variables, variables)
         weights = Weights.of(len(variables), L[at])
-        return variables, certificate_of(C[at], weights, SparseSymmetric.from_dense(dense[at]))
+        return variables, model.certify(C[at], weights, SparseSymmetric.from_dense(dense[at]), ())
 
     return of_blocks(len(C), [block(np.flatnonzero(labels == k)) for k in range(count)])
 
@@ -89,11 +82,15 @@ def _may_be_definite(psi: SparseSymmetric) -> bool:
 
 
 def check_weights(
-    stages: tuple[Stage, ...], refit: Stage | None, alpha: float, options: dict[str, Any]
+    stages: tuple[Stage, ...],
+    refit: Stage | None,
+    alpha: float,
+    options: dict[str, Any],
+    model: Model,
 ) -> None:
     """Each stage's weights must follow from alpha and the stage before."""
     factor, penalty = options["penalty_factor"], options["penalty"]
-    first = expected = first_weights(stages[0].L.size, alpha, factor)
+    first = expected = lasso_weights(stages[0].L.size, alpha, factor)
     # A user's function is not stored. All that is known of it is that it only lowers weights.
     w = reweighting(penalty if penalty in PENALTIES else "l1", alpha, options["gamma"])
     for number, stage in enumerate(stages, 1):
@@ -105,7 +102,7 @@ def check_weights(
         pairs = ((given, due), (weights.base, first.base))
         holds = all(np.shape(a) == np.shape(b) and np.allclose(a, b, 1e-9, 1e-12) for a, b in pairs)
         require(holds, f"the weights of stage {number} do not follow from alpha")
-        expected = next_weights(first, psi, alpha, w, factor)
+        expected = model.reweight(stage, w)
     if refit is not None:
         weights = refit.L
         free = SparseSymmetric(psi.diagonal, weights.rows, weights.cols, weights.values)

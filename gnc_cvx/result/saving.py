@@ -12,10 +12,11 @@ import numpy as np
 
 from ..base.atomic import replacing
 from ..base.errors import InputError
+from ..base.notes import in_words
 from ..base.version import __version__
 from ..certificate.bounds import listed_pairs
-from ..certificate.cones import Constraint
 from ..linalg import matrices
+from ..models import MODELS
 from ..stage import Stage
 from .left_out import LeftOut
 
@@ -23,7 +24,8 @@ if TYPE_CHECKING:
     from .fit import Fit
 
 FORMAT = "gnc_cvx.fit"
-WITH_C, WITHOUT_C, CONSTRAINED = VERSIONS = 1, 2, 3  # the format versions
+WITH_C, WITHOUT_C = 1, 2  # the format versions of the plain model
+VERSIONS = (WITH_C, WITHOUT_C, *(model.format_version for model in MODELS))
 
 BOUNDS = ("objective", "gap", "kkt", "error_bound", "delta")
 
@@ -56,7 +58,7 @@ def as_json(fit: Fit) -> str:
     moments, resampled = fit.moments, fit.stability
     d = len(fit.names)
     large = d > matrices.LARGE or isinstance(moments.C, LeftOut)
-    version = CONSTRAINED if fit.constraints else WITHOUT_C if large else WITH_C
+    version = fit.model.format_version or (WITHOUT_C if large else WITH_C)
     record: dict[str, Any] = {
         "format": FORMAT,
         "format_version": version,
@@ -74,8 +76,8 @@ def as_json(fit: Fit) -> str:
             "frequency": asdict(resampled.shares),
             "interval": resampled.interval,
         },
-        "remarks": fit.remarks,
-        "data_notes": moments.notes,
+        "remarks": in_words(fit.remarks),
+        "data_notes": in_words(moments.notes),
         "n_effective": moments.n_effective,
         "scale": moments.scale,
         "set_aside": moments.isolated,
@@ -86,8 +88,7 @@ def as_json(fit: Fit) -> str:
             "node_interval": resampled.node_interval,
             "cs_coefficient": resampled.cs_coefficient,
         }
-    if version == CONSTRAINED:
-        record["constraints"] = [_constraint_record(each) for each in fit.constraints]
+    record |= fit.model.record()
     if version != WITHOUT_C:
         record["correlation"] = moments.C.dense()[np.triu_indices(d)]
     else:
@@ -110,17 +111,6 @@ def _stage_summary(stage: Stage) -> dict[str, Any]:
     bounds = {name: getattr(stage.certificate, name) for name in BOUNDS}
     counts = {"n_edges": stage.n_edges, "n_iter": stage.n_iter}
     return {"status": str(stage.status), **bounds, **counts}
-
-
-def _constraint_record(constraint: Constraint) -> dict[str, Any]:
-    A = constraint.A.tocoo()
-    return {
-        "cone": constraint.cone,
-        "b": constraint.b,
-        "rows": A.row,
-        "cols": A.col,
-        "values": A.data,
-    }
 
 
 def _stage_record(stage: Stage) -> dict[str, Any]:

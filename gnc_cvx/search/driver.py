@@ -8,17 +8,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.deadline import NEVER, Deadline
-from ..base.errors import NoSolutionError, counted
+from ..base.errors import NoSolutionError
+from ..base.notes import Note
 from ..base.progress import progress_bar
 from ..correlation import Moments
 from ..linalg.matrices import Array, Indices, Mask
-from ..options import EBIC_GAMMA, Options
-from ..refit import fit_on_edges, work_limit
+from ..options import EBIC_GAMMA
+from ..plan import Plan
 from ..result.fit import Fit
+from ..solvers import Solver, graph_weights, solve_once, work_limit
 from ..stage import Stage, Status
 from .edge_penalty import EdgePenalty
 from .likelihood import MOST_PARAMETERS, GraphFit, descend
 from .neighbourhoods import Neighbourhoods
+from .notes import Moves, Shortfall
 from .space import BARTLETT, Space, edges_of, n_edges
 
 # Of the pairs outside the graph, the exact likelihood looks at this many for each node.
@@ -37,36 +40,24 @@ class Criterion(NamedTuple):
     cost: Array
 
 
-def search_graph(fit: Fit, options: Options, deadline: Deadline) -> Fit:
-    space = Space.of(fit.moments, options.penalty_factor)
+def search_graph(fit: Fit, plan: Plan, deadline: Deadline) -> Fit:
+    """The remarks on how `fit`'s own graph was chosen no longer apply, and are dropped."""
+    space = Space.of(fit.moments, plan.penalty_factor)
     exploring = deadline.share(0.5)
-    with progress_bar(options.progress, "Searching the graphs"):
-        found, _ = best_graph(space, space.start(fit.final.partial), options.ebic_gamma, exploring)
+    with progress_bar("Searching the graphs"):
+        found, _ = best_graph(space, space.start(fit.final.partial), plan.ebic_gamma, exploring)
     cut_short, known, ranked = exploring.passed, np.array(edges_of(space.known)), found.ranked()
     del found, space  # the refit needs their memory
     fit = replace(fit, moments=replace(fit.moments, pair_rows=None))
-    with progress_bar(options.progress, "Fitting the graph"):
-        refit, shortfall = certified_fit(fit.moments, known, ranked, options, deadline)
+    with progress_bar("Fitting the graph"):
+        refit, shortfall = certified_fit(fit.moments, known, ranked, plan.solver, deadline)
 
     before, after = fit.final.psi.codes(), refit.psi.codes()
     shared = len(np.intersect1d(before, after))
-    remarks = [
-        f"From Algorithm 1's {counted(len(before), 'edge')}, the search added "
-        f"{len(after) - shared:,} and dropped {len(before) - shared:,}. The certificate covers "
-        "the unpenalised fit on that graph, not the choice of graph."
-    ]
-    if cut_short or shortfall == Status.TIME_LIMIT:
-        remarks.append(
-            "Time ran out, so this is the best graph that was certified by then, and it may lack "
-            "edges. Raise max_seconds for the whole answer."
-        )
-    elif shortfall:
-        remarks.append(
-            f"The best graph had {counted(known.shape[1] + ranked.shape[1], 'edge')} but no "
-            f"certified fit ({shortfall}), so its weakest were left out. min_eigenvalue=0.01 "
-            "may let them stay."
-        )
-    return replace(fit, refit=refit, remarks=(*fit.remarks, *remarks))
+    remarks: list[Note] = [Moves(len(before), len(after) - shared, len(before) - shared)]
+    if cause := Status.TIME_LIMIT if cut_short else shortfall:
+        remarks.append(Shortfall(cause, known.shape[1] + ranked.shape[1]))
+    return replace(fit, refit=refit, remarks=tuple(remarks))
 
 
 def search_from(fit: Fit, moments: Moments) -> Indices:
@@ -76,11 +67,11 @@ def search_from(fit: Fit, moments: Moments) -> Indices:
     return np.array(edges_of(found.graph))
 
 
-def climb_from(fit: Fit, moments: Moments, options: Options) -> Indices:
+def climb_from(fit: Fit, plan: Plan) -> Indices:
     """The edges after the search's first climb, without the costlier steps that polish them."""
-    space = Space.of(moments, options.penalty_factor)
+    space = Space.of(fit.moments, plan.penalty_factor)
     found = Neighbourhoods(space, space.start(fit.final.partial))
-    found.climb(EdgePenalty.first(space, options.ebic_gamma), NEVER)
+    found.climb(EdgePenalty.first(space, plan.ebic_gamma), NEVER)
     return np.array(edges_of(found.graph))
 
 
@@ -126,20 +117,20 @@ def _contenders(evidence: Array, present: Mask, most: int) -> Indices:
 
 
 def certified_fit(
-    moments: Moments, known: Indices, ranked: Indices, options: Options, deadline: Deadline
+    moments: Moments, known: Indices, ranked: Indices, solver: Solver, deadline: Deadline
 ) -> tuple[Stage, str | None]:
     """The fit on as much of the graph as can be certified, and what the whole of it ran into."""
-    C, names = moments.C, moments.names
+    C, names, d = moments.C, moments.names, len(moments.names)
     # Where the caller's own solver or limit falls short, the graph is not to blame.
-    imposed = options.solver != "fast" or options.max_iter or options.tol < Options.tol
+    imposed = not solver.is_fast or solver.max_iter or solver.tol < Solver.tol
 
     def fit_on(share: float, until: Deadline) -> Stage | str:
         """The fit on that share of the edges, or what it ran into."""
         if until.passed:
             return Status.TIME_LIMIT
-        i, j = np.hstack((known, ranked[:, : int(share * ranked.shape[1])]))
+        edges = np.hstack((known, ranked[:, : int(share * ranked.shape[1])]))
         try:
-            stage = fit_on_edges(C, i, j, options.by(until), names, 5 * work_limit(len(names)))
+            stage = solve_once(solver, C, graph_weights(d, *edges), until, names, 5 * work_limit(d))
         except NoSolutionError:
             return "no solution"
         usable = stage.status is Status.OPTIMAL or (imposed and stage.status != Status.TIME_LIMIT)
@@ -156,5 +147,4 @@ def certified_fit(
         if isinstance(result := fit_on(share, deadline.share(0.6)), Stage):
             return result, shortfall
         shortfall = shortfall or result
-    unlimited = replace(options, max_seconds=None)
-    return fit_on_edges(C, known[0], known[1], unlimited, names), shortfall
+    return solve_once(solver, C, graph_weights(d, *known), names=names), shortfall

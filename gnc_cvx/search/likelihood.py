@@ -11,8 +11,7 @@ from ..base.deadline import Deadline
 from ..base.errors import NoSolutionError
 from ..linalg.entries import Stored
 from ..linalg.matrices import Array, Indices, Mask
-from ..refit import fit_on_edges, work_limit
-from ..solvers import SolverOptions
+from ..solvers import Solver, graph_weights, solve_once, work_limit
 from ..stage import Status
 from .space import Space, degrees, edges_of
 
@@ -44,9 +43,9 @@ class GraphFit:
     @classmethod
     def of(cls, C: Array, graph: Mask, deadline: Deadline) -> GraphFit | None:
         """None if there is no certified fit. It is always the fast solver that explores."""
-        options = SolverOptions(max_seconds=deadline.seconds)
+        weights = graph_weights(len(C), *edges_of(graph))
         try:
-            stage = fit_on_edges(Stored(C), *edges_of(graph), options, max_work=work_limit(len(C)))
+            stage = solve_once(Solver(), Stored(C), weights, deadline, max_work=work_limit(len(C)))
         except NoSolutionError:
             return None
         if stage.status is not Status.OPTIMAL:

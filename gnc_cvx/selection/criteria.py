@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..algorithm import fit_at, fit_stages, refit_graph
 from ..base.errors import InputError, NoSolutionError
 from ..base.memory import check_memory
 from ..correlation import Data, Moments
@@ -16,10 +17,10 @@ from ..correlation.columns import standardise
 from ..correlation.ranks import normal_scores
 from ..linalg.matrices import Array, Indices
 from ..linalg.streamed import inner_products
-from ..options import Options
-from ..preparation.sample import bytes_for_a_fit, is_streamed, moments_of_rows
-from ..refit import unpenalised_fit, work_limit
+from ..plan import Plan
+from ..preparation import Sample, correlate
 from ..result.fit import Fit
+from ..solvers import work_limit
 from ..splits import Splits
 from ..stage import Status
 from .workers import NO_SOLUTION, OPTIMAL, UNCERTIFIED, attempt, run_all
@@ -75,30 +76,25 @@ class InformationCriterion(Criterion):
 
     margin = 6.0
 
-    def __init__(self, moments: Moments, options: Options) -> None:
+    def __init__(self, moments: Moments, plan: Plan) -> None:
         if moments.n_effective is None:
             raise InputError("Choosing alpha needs the number of rows. Give n_samples, or alpha.")
-        self.n, self.d, self.options = moments.n_effective, len(moments.C), options
-        name = (
-            f"extended BIC (gamma = {options.ebic_gamma:g})"
-            if options.criterion == "ebic"
-            else "BIC"
-        )
+        self.n, self.d, self.plan = moments.n_effective, len(moments.C), plan
+        name = f"extended BIC (gamma = {plan.ebic_gamma:g})" if plan.criterion == "ebic" else "BIC"
         self.description = f"has the least {name}, scored on the unpenalised refit of each graph"
 
     def score(self, fit: Fit) -> tuple[float, str]:
+        solver, deadline = self.plan.solver, self.plan.deadline()
         try:
-            refit = fit.refit or unpenalised_fit(
-                fit.moments, fit.stages, self.options, work_limit(self.d)
-            )
+            refit = fit.refit or refit_graph(fit, solver, deadline, work_limit(self.d))
         except NoSolutionError:
             return math.nan, NO_SOLUTION
         if refit.status is not Status.OPTIMAL:
-            self.exhausted = refit.status is Status.ITERATION_LIMIT and not self.options.max_iter
+            self.exhausted = refit.status is Status.ITERATION_LIMIT and not solver.max_iter
             return math.nan, UNCERTIFIED
         n, d, edges = self.n, self.d, fit.n_edges
         loss = refit.certificate.objective - d  # −2 log-likelihood a row, from the empty graph's
-        if self.options.criterion == "bic":
+        if self.plan.criterion == "bic":
             return n * loss + edges * math.log(n), OPTIMAL
         # An edge among few rows gains more than its χ² by chance, and more so the more
         # neighbours it is conditioned on; a Bartlett factor in place of n removes that.
@@ -108,7 +104,7 @@ class InformationCriterion(Criterion):
         pairs = math.comb(d, 2)
         k = min(edges, pairs // 2)
         log_graphs = math.lgamma(pairs + 1) - math.lgamma(k + 1) - math.lgamma(pairs - k + 1)
-        return rows * loss + edges * math.log(n) + 2 * self.options.ebic_gamma * log_graphs, OPTIMAL
+        return rows * loss + edges * math.log(n) + 2 * self.plan.ebic_gamma * log_graphs, OPTIMAL
 
     def has_turned(self, scores: Sequence[float], fits: Sequence[Fit | None]) -> bool:
         """Also at once, where the graph has grown so far that no second dip could pay for it."""
@@ -125,16 +121,16 @@ class CrossValidation(Criterion):
     A good alpha scales as 1/√n, so each fold is fitted at alpha·√(n / its training rows).
     """
 
-    def __init__(self, data: Data, options: Options) -> None:
-        self.options, self.each = options, bytes_for_a_fit(data, options)
-        splits = _folds(data, options)
-        self.folds = _subsets(data, splits, options)
-        self.stretch = [math.sqrt(len(data.values) / len(train)) for train, _ in splits]
+    def __init__(self, sample: Sample, plan: Plan, cv: Any) -> None:
+        self.sample, self.plan = sample, plan
+        splits = _folds(sample.data, cv, plan.seed)
+        self.folds = _subsets(sample, splits, plan)
+        self.factors = [math.sqrt(len(sample.data.values) / len(train)) for train, _ in splits]
         self.description = f"has the least held-out loss in {len(splits)}-fold cross-validation"
 
     def score(self, fit: Fit) -> tuple[float, str]:
-        tasks = [(k, fit.alpha * stretch) for k, stretch in enumerate(self.stretch)]
-        results = run_all(_held_out_loss, self.folds, tasks, self.options, self.each)
+        tasks = [(k, fit.alpha * factor) for k, factor in enumerate(self.factors)]
+        results = run_all(_held_out_loss, self.folds, tasks, self.plan, self.sample)
         losses, statuses = zip(*results, strict=True)
         return float(np.mean(losses)), next((s for s in statuses if s != OPTIMAL), OPTIMAL)
 
@@ -147,17 +143,16 @@ class Stars(Criterion):
         f"{_STARS_SUBSAMPLES} subsamples)"
     )
 
-    def __init__(self, data: Data, options: Options) -> None:
-        n = len(data.values)
+    def __init__(self, sample: Sample, plan: Plan) -> None:
+        self.sample, self.plan, n = sample, plan, len(sample.data.values)
         size = max(2, int(min(10 * math.sqrt(n), 0.8 * n)))
-        random = np.random.default_rng(options.random_state)
+        random = np.random.default_rng(plan.seed)
         splits = [(random.choice(n, size, replace=False), None) for _ in range(_STARS_SUBSAMPLES)]
-        self.subsamples = _subsets(data, splits, options)
-        self.options, self.each = replace(options, refit=False), bytes_for_a_fit(data, options)
+        self.subsamples = _subsets(sample, splits, plan)
 
     def score(self, fit: Fit) -> tuple[float, str]:
         tasks = [(k, fit.alpha) for k in range(len(self.subsamples))]
-        results = run_all(_edge_codes, self.subsamples, tasks, self.options, self.each)
+        results = run_all(_edge_codes, self.subsamples, tasks, self.plan, self.sample)
         graphs, statuses = zip(*results, strict=True)
         if failures := [status for status in statuses if status != OPTIMAL]:
             return math.nan, failures[0]
@@ -173,30 +168,30 @@ class Stars(Criterion):
         return scores[-1] > STARS_THRESHOLD
 
 
-def make_criterion(data: Data | None, moments: Moments, options: Options) -> Criterion:
-    if options.criterion in ("ebic", "bic"):
-        return InformationCriterion(moments, options)
-    if data is None:
+def make_criterion(sample: Sample | None, moments: Moments, plan: Plan, cv: Any) -> Criterion:
+    if plan.criterion in ("ebic", "bic"):
+        return InformationCriterion(moments, plan)
+    if sample is None:
         raise InputError(
-            f"criterion={options.criterion!r} resamples the rows, which a covariance matrix does "
+            f"criterion={plan.criterion!r} resamples the rows, which a covariance matrix does "
             "not have. Use 'ebic' or 'bic', or fit the data."
         )
-    return CrossValidation(data, options) if options.criterion == "cv" else Stars(data, options)
+    return CrossValidation(sample, plan, cv) if plan.criterion == "cv" else Stars(sample, plan)
 
 
-def _folds(data: Data, options: Options) -> list[tuple[Indices, Indices]]:
+def _folds(data: Data, cv: Any, seed: int | None) -> list[tuple[Indices, Indices]]:
     X = data.values
-    if isinstance(options.cv, Splits):
-        return options.cv.among(data.row_numbers)
-    if hasattr(options.cv, "split"):
-        return list(options.cv.split(X))
-    if len(X) < max(options.cv, 4):
+    if isinstance(cv, Splits):
+        return cv.among(data.row_numbers)
+    if hasattr(cv, "split"):
+        return list(cv.split(X))
+    if len(X) < max(cv, 4):
         raise InputError(
-            f"{len(X)} rows are too few for {options.cv}-fold cross-validation. Lower cv, or use "
+            f"{len(X)} rows are too few for {cv}-fold cross-validation. Lower cv, or use "
             "criterion='ebic'."
         )
-    rows = np.random.default_rng(options.random_state).permutation(len(X))
-    return [(np.setdiff1d(rows, test), test) for test in np.array_split(rows, options.cv)]
+    rows = np.random.default_rng(seed).permutation(len(X))
+    return [(np.setdiff1d(rows, test), test) for test in np.array_split(rows, cv)]
 
 
 class _Subset(NamedTuple):
@@ -205,31 +200,30 @@ class _Subset(NamedTuple):
 
 
 def _subsets(
-    data: Data, splits: Sequence[tuple[Indices, Indices | None]], options: Options
+    sample: Sample, splits: Sequence[tuple[Indices, Indices | None]], plan: Plan
 ) -> list[_Subset]:
-    if not is_streamed(data, options):
-        check_memory(len(data.names), len(splits) + 3, f"criterion={options.criterion!r}")
-    return run_all(_subset, data, splits, options, bytes_for_a_fit(data, options))
+    if sample.n_dense:
+        held = len(splits) + max(sample.n_dense - 1, 3)
+        check_memory(len(sample.data.names), held, f"criterion={plan.criterion!r}")
+    return run_all(_subset, sample, splits, plan, sample)
 
 
-def _subset(data: Data, train: Indices, test: Indices | None, options: Options) -> _Subset:
-    moments = replace(moments_of_rows(data, train, options), pair_rows=None)
+def _subset(sample: Sample, _: Plan, train: Indices, test: Indices | None) -> _Subset:
+    moments = replace(correlate(sample.of_rows(train)), pair_rows=None)
     if test is None:
         return _Subset(moments)
-    known, held_out = data.values[train], data.values[test]
-    if options.correlation == "pearson":
-        _, mean, scale = standardise(known, options.assume_centered)
+    known, held_out = sample.data.values[train], sample.data.values[test]
+    if sample.kind.linear:
+        mean, scale = standardise(known, sample.assume_centered)[1:]
         Z = (held_out - mean) / np.where(scale > 0, scale, np.inf)
     else:
         Z = normal_scores(held_out, known)
     return _Subset(moments, np.ascontiguousarray(Z.T))
 
 
-def _held_out_loss(
-    folds: list[_Subset], k: int, alpha: float, options: Options
-) -> tuple[float, str]:
+def _held_out_loss(folds: list[_Subset], plan: Plan, k: int, alpha: float) -> tuple[float, str]:
     moments, Z = folds[k]
-    fit, status = attempt(moments, alpha, options)
+    fit, status = attempt(fit_at, moments, alpha, plan, plan.deadline())
     if fit is None or Z is None or status != OPTIMAL:
         return math.nan, status
     # The certificate's objective holds log det Ψ, which saves a factorisation.
@@ -244,7 +238,7 @@ def _held_out_loss(
 
 
 def _edge_codes(
-    subsamples: list[_Subset], k: int, alpha: float, options: Options
+    subsamples: list[_Subset], plan: Plan, k: int, alpha: float
 ) -> tuple[Indices | None, str]:
-    fit, status = attempt(subsamples[k].moments, alpha, options)
+    fit, status = attempt(fit_stages, subsamples[k].moments, alpha, plan, plan.deadline())
     return None if fit is None else fit.final.psi.codes(), status

@@ -4,20 +4,26 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..algorithm import fit_at
 from ..base.deadline import NEVER, Deadline
-from ..base.errors import counted
+from ..base.errors import NoSolutionError, counted
 from ..base.memory import TooLarge
+from ..base.notes import Note, Spell
 from ..base.progress import progress_bar
-from ..correlation import Data, Moments
-from ..linalg.matrices import Array, read_only
-from ..options import Options
+from ..correlation import Moments
+from ..linalg.matrices import Array, Weights, read_only
+from ..plan import Plan
+from ..preparation import Sample
 from ..result.fit import Fit
 from ..result.selection import Selection
+from ..solvers import solve_once
 from .criteria import Criterion, make_criterion
 from .workers import OPTIMAL, attempt
 
@@ -25,17 +31,30 @@ _RATIO = 0.94  # between neighbouring alphas
 _LOWEST = 1e-4  # of the largest useful alpha
 _FAILURES = 4  # in a row, after which smaller alphas are not worth trying
 
-# Why a path ended, and the note for a fit that was chosen at that end.
-_OUT_OF_MEMORY = (
-    "Smaller alphas would not fit in memory.",
-    "Memory cut the path short before its score had turned, so the graph may lack edges. Keep "
-    "fewer columns, or use a larger machine.",
-)
-_CUT_SHORT = (
-    "Those failures cut the path short.",
-    "Failures cut the path short before its score had turned, so the graph may lack edges. "
-    "Remove dependent columns, set min_eigenvalue=0.01, or use learn.",
-)
+
+@dataclass(frozen=True)
+class CutShort(Note):
+    """For a fit that was chosen at the early end of a path."""
+
+    by_memory: bool  # and otherwise by failures
+
+    shortfall = True
+
+    def words(self, spell: Spell) -> str:
+        remedy = (
+            "Keep fewer columns, or use a larger machine."
+            if self.by_memory
+            else f"Remove dependent columns, set {spell('min_eigenvalue', 0.01)}, or use learn."
+        )
+        return (
+            f"{'Memory' if self.by_memory else 'Failures'} cut the path short before its score "
+            f"had turned, so the graph may lack edges. {remedy}"
+        )
+
+    @property
+    def methods(self) -> str:
+        why = "did not fit in memory" if self.by_memory else "gave no certified fit"
+        return f"That λ was the least that could be scored, since smaller ones {why}."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,31 +106,30 @@ class Path:
 
 
 def walk_path(
-    data: Data | None,
+    sample: Sample | None,
     moments: Moments,
     alphas: Sequence[float] | None,
-    options: Options,
+    plan: Plan,
+    cv: Any,
     deadline: Deadline = NEVER,
 ) -> Path:
     """Every one of `alphas`; or, given none, the default grid for as long as it is of use.
 
     Each point is solved from a cold start, so it is exactly what `fit` gives at that alpha.
     """
-    criterion = make_criterion(data, moments, options)
-    grid = _default_grid(moments, options) if alphas is None else sorted(alphas, reverse=True)
-    factor = options.penalty_factor
+    criterion = make_criterion(sample, moments, plan, cv)
+    grid = _default_grid(moments, plan) if alphas is None else sorted(alphas, reverse=True)
+    factor = plan.penalty_factor
     forbidden = 0 if factor is None else int(np.isinf(factor).sum()) // 2
     possible = math.comb(len(moments.C), 2) - forbidden
     fits: list[Fit | None] = []
     scores: list[float] = []
     statuses: list[str] = []
     out_of_memory = False
-    with progress_bar(
-        options.progress, "Choosing alpha", "alpha", len(grid) if alphas else None
-    ) as bar:
+    with progress_bar("Choosing alpha", "alpha", len(grid) if alphas else None) as bar:
         for alpha in grid:
             try:
-                fit, status = attempt(moments, alpha, options.by(deadline) if fits else options)
+                fit, status = attempt(fit_at, moments, alpha, plan, deadline if fits else NEVER)
                 score = math.nan
                 if fit is not None and status == OPTIMAL:
                     score, status = criterion.score(fit)
@@ -136,32 +154,37 @@ def walk_path(
     n_edges = tuple(None if fit is None else fit.n_edges for fit in fits)
     explanation = _explain(criterion, tried, statuses, index)
     if alphas is None and (failing or out_of_memory) and index is not None:
-        reason, remark = _OUT_OF_MEMORY if out_of_memory else _CUT_SHORT
-        explanation += f" {reason}"
+        explanation += (
+            " Smaller alphas would not fit in memory."
+            if out_of_memory
+            else " Those failures cut the path short."
+        )
         if (chosen := fits[index]) and np.isnan(scores[index + 1 :]).all():
-            fits[index] = replace(chosen, remarks=(remark,))
+            fits[index] = replace(chosen, remarks=(CutShort(out_of_memory),))
     if deadline.passed:
         explanation += " Time ran out before the path's end."
     selection = Selection(
-        options.criterion, tried, tuple(scores), n_edges, tuple(statuses), index, explanation
+        plan.criterion, tried, tuple(scores), n_edges, tuple(statuses), index, explanation
     )
     return Path(tuple(fits), selection)
 
 
-def largest_useful_alpha(moments: Moments, options: Options) -> float:
+def largest_useful_alpha(moments: Moments, plan: Plan) -> float:
     """The smallest alpha at which no penalised pair is an edge."""
-    if (factor := options.penalty_factor) is None:
+    if (factor := plan.penalty_factor) is None:
         return moments.C.largest()
     C, penalised = moments.C.dense(), factor > 0
-    known = replace(options, n_stages=1, refit=False, penalty_factor=np.where(penalised, np.inf, 0))
-    fit, _ = attempt(replace(moments, scale=np.ones(len(C))), 1.0, known)
-    gradient = np.abs(C if fit is None else C - fit.covariance)
-    allowance = options.tol * bool(fit and fit.n_edges)  # that fit is exact only to tol
-    return float(((gradient[penalised] + allowance) / factor[penalised]).max(initial=0.0))
+    gradient = np.abs(C)
+    with suppress(NoSolutionError):
+        weights = Weights.of(len(C), np.where(penalised, np.inf, 0.0))
+        known = solve_once(plan.solver, moments.C, weights, plan.deadline())
+        allowance = plan.solver.tol * bool(known.n_edges)  # that fit is exact only to tol
+        gradient = np.abs(C - np.linalg.inv(known.solution)) + allowance
+    return float((gradient[penalised] / factor[penalised]).max(initial=0.0))
 
 
-def _default_grid(moments: Moments, options: Options) -> list[float]:
-    top = largest_useful_alpha(moments, options)
+def _default_grid(moments: Moments, plan: Plan) -> list[float]:
+    top = largest_useful_alpha(moments, plan)
     steps = int(math.log(_LOWEST) / math.log(_RATIO))
     return [top * _RATIO**k for k in range(steps)] if top > 0 else [0.0]
 

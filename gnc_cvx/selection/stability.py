@@ -9,44 +9,40 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..algorithm import fit_at
 from ..base.errors import warn
 from ..base.progress import progress_bar
 from ..correlation import Data
 from ..linalg.matrices import Array, Indices, SparseSymmetric
-from ..options import Options
-from ..preparation.sample import bytes_for_a_fit, moments_of_rows
+from ..plan import Plan
+from ..preparation import Sample, correlate
 from ..result.fit import Fit
 from ..result.nodes import MEASURES, measures
 from ..result.stability import Stability
-from .workers import (
-    NO_SOLUTION,
-    OPTIMAL,
-    UNCERTIFIED,
-    attempt,
-    run_all,
-)
+from ..search import search_graph
+from .workers import NO_SOLUTION, OPTIMAL, UNCERTIFIED, attempt, run_all
 
 # The shares of the rows that bootnet drops.
 _SHARES = np.linspace(0.05, 0.75, 10).round(3).tolist()
 
 
 class _Source(NamedTuple):
-    data: Data
+    sample: Sample
     alpha: float
     chosen: bool  # whether the rows chose that alpha
     strength: Array
 
 
-def bootstrap(data: Data, fit: Fit, options: Options) -> Stability:
+def bootstrap(sample: Sample, fit: Fit, plan: Plan, total: int) -> Stability:
     """Refit at the same alpha on rows drawn with replacement."""
-    total, d = options.n_resamples, len(data.names)
-    source = _Source(data, fit.alpha, fit.selection is not None, measures(fit)[0])
+    d = len(fit.names)
+    source = _Source(sample, fit.alpha, fit.selection is not None, measures(fit)[0])
     # A draw that drops rows costs three or four fits.
     dropping = max(total // 3, min(total, 20)) if np.ptp(source.strength) > 1e-9 else 0
-    seeds = np.random.SeedSequence(options.random_state).spawn(total + dropping)
+    seeds = np.random.SeedSequence(plan.seed).spawn(total + dropping)
     tasks = [(_resample if k < total else _most_dropped, seed) for k, seed in enumerate(seeds)]
-    with progress_bar(options.progress, "Resampling", "resample", len(tasks)) as bar:
-        results = run_all(_apply, source, tasks, options, bytes_for_a_fit(data, options), bar)
+    with progress_bar("Resampling", "resample", len(tasks)) as bar:
+        results = run_all(_apply, source, tasks, plan, sample, bar)
     results, limits = results[:total], sorted(results[total:])
     statuses = [status for *_, status in results]
     solved = [partial for partial, *_ in results if partial is not None]
@@ -62,7 +58,9 @@ def bootstrap(data: Data, fit: Fit, options: Options) -> Stability:
         frequency = SparseSymmetric(np.zeros(d), codes // d, codes % d, counts / len(solved))
         draws = np.array([partial.at(edges.rows, edges.cols) for partial in solved])
         interval: Array = np.quantile(draws, [0.025, 0.975], axis=0)
-        nodes = _centred(np.array([found for _, found, _ in results if found is not None]), fit)
+        nodes = _centred_interval(
+            np.array([found for _, found, _ in results if found is not None]), fit
+        )
     else:
         frequency = SparseSymmetric(np.zeros(d), edges.rows, edges.cols, edges.values * np.nan)
         interval = np.full((2, fit.n_edges), np.nan)
@@ -71,7 +69,7 @@ def bootstrap(data: Data, fit: Fit, options: Options) -> Stability:
     return Stability(*tally, frequency, interval, nodes, limits[dropping // 20] if limits else None)
 
 
-def _centred(draws: Array, fit: Fit) -> Array:
+def _centred_interval(draws: Array, fit: Fit) -> Array:
     """Repeated rows add false edges, so the draws lie too high; only their spread is used."""
     low, middle, high = np.quantile(draws, [0.025, 0.5, 0.975], axis=0)
     ends = np.array([low, high]) - middle + measures(fit)
@@ -79,15 +77,15 @@ def _centred(draws: Array, fit: Fit) -> Array:
 
 
 def _apply(
-    source: _Source, task: Callable[..., Any], seed: np.random.SeedSequence, options: Options
+    source: _Source, plan: Plan, task: Callable[..., Any], seed: np.random.SeedSequence
 ) -> Any:
     """Both kinds of draw go out together, so that a cluster is sent the rows once."""
-    return task(source, np.random.default_rng(seed), options)
+    return task(source, np.random.default_rng(seed), plan)
 
 
-def _most_dropped(source: _Source, random: np.random.Generator, options: Options) -> float:
+def _most_dropped(source: _Source, random: np.random.Generator, plan: Plan) -> float:
     """The share of the rows that can go, in one random order, before the strengths change."""
-    data, n = source.data, len(source.data.values)
+    data, n = source.sample.data, len(source.sample.data.values)
     order = random.permutation(n)
     order = (
         order if data.autocorrelation is None else np.roll(np.arange(n), order[0])
@@ -98,7 +96,7 @@ def _most_dropped(source: _Source, random: np.random.Generator, options: Options
             return True
         # An alpha that the rows chose grows as they get fewer.
         alpha = source.alpha / math.sqrt(1 - share) if source.chosen else source.alpha
-        fit, status = attempt(moments_of_rows(data, rows, options), alpha, options)
+        fit, status = attempt(_fit_again, source.sample.of_rows(rows), alpha, plan)
         if fit is None or status != OPTIMAL or np.ptp(strength := measures(fit)[0]) < 1e-9:
             return True
         return bool(np.corrcoef(strength, source.strength)[0, 1] < 0.7)
@@ -107,13 +105,19 @@ def _most_dropped(source: _Source, random: np.random.Generator, options: Options
 
 
 def _resample(
-    source: _Source, random: np.random.Generator, options: Options
+    source: _Source, random: np.random.Generator, plan: Plan
 ) -> tuple[SparseSymmetric | None, Array | None, str]:
-    data, alpha, rows = source.data, source.alpha, _rows(source.data, random)
-    fit, status = attempt(moments_of_rows(data, rows, options), alpha, options)
+    resample = source.sample.of_rows(_rows(source.sample.data, random))
+    fit, status = attempt(_fit_again, resample, source.alpha, plan)
     if fit is None or status != OPTIMAL:
         return None, None, status
     return fit.final.partial, measures(fit), status
+
+
+def _fit_again(resample: Sample, alpha: float, plan: Plan) -> Fit:
+    moments, deadline = correlate(resample), plan.deadline()
+    fit = fit_at(moments, alpha, plan, deadline)
+    return search_graph(fit, plan, deadline) if plan.search else fit
 
 
 def _rows(data: Data, random: np.random.Generator) -> Indices:

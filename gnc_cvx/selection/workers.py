@@ -1,43 +1,35 @@
-"""Runs folds and resamples through joblib, with the same result for any number of workers."""
+"""Runs folds and resamples, with the same result for any number of workers."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any, TypeVar
 
 from tqdm import tqdm
 
-from ..algorithm import algorithm_1
-from ..base.deadline import Deadline
 from ..base.errors import NoSolutionError
-from ..base.parallel import distribute, using, was_asked
-from ..correlation import Moments
-from ..options import Options
-from ..refit import unpenalised_fit
+from ..base.parallel import distribute
+from ..base.progress import showing_progress
+from ..plan import Plan
+from ..preparation import Sample
 from ..result.fit import Fit
-from ..search import search_graph
 
 T = TypeVar("T")
 
 OPTIMAL, NO_SOLUTION, UNCERTIFIED = "optimal", "no_solution", "uncertified"
 
+# A fit of fewer variables and cells is mostly Python, in which threads only wait for each other.
+_THREADS_FROM_VARIABLES, _THREADS_FROM_CELLS = 60, 500_000
 
-def estimate_at(moments: Moments, alpha: float, options: Options) -> Fit:
-    """Algorithm 1, then the search or the refit if one is asked for."""
-    deadline = Deadline.after(options.max_seconds)
-    fit = algorithm_1(moments, alpha, options)
-    if options.search:
-        return search_graph(fit, options, deadline)
-    if options.refit:
-        return replace(fit, refit=unpenalised_fit(moments, fit.stages, options))
-    return fit
+# Up to this many variables processes gain more than threads, if there are fits enough to pay for
+# starting them.
+_PROCESSES_TO_VARIABLES, _PROCESSES_FROM_FITS = 250, 200
 
 
-def attempt(moments: Moments, alpha: float, options: Options) -> tuple[Fit | None, str]:
-    """A fit and its status, with neither error nor warning."""
+def attempt(step: Callable[..., Fit], *arguments: Any) -> tuple[Fit | None, str]:
+    """The fit that a step gives, and its status, with neither error nor warning."""
     try:
-        fit = estimate_at(moments, alpha, options)
+        fit = step(*arguments)
     except NoSolutionError:
         return None, NO_SOLUTION
     return fit, OPTIMAL if fit.certified else UNCERTIFIED
@@ -47,22 +39,26 @@ def run_all(
     function: Callable[..., T],
     shared: Any,
     tasks: Sequence[tuple[Any, ...]],
-    options: Options,
-    each: float,
+    plan: Plan,
+    sample: Sample,
     bar: tqdm[Any] | None = None,
+    n_fits: int = 1,
 ) -> list[T]:
-    """`function(shared, *task, options)` for each task, in order; one may take `each` bytes.
+    """`function(shared, plan, *task)` for each task, in order. Each makes fits of `sample`."""
 
-    A user's own function may not suit a thread, so it runs in processes, and only if asked to.
-    """
-    # A splitter need not travel, or be picklable; and only the caller shows progress.
-    options = replace(options, cv=2, progress=False)
-    with using(None if options.thread_safe or was_asked() else 1):
-        return distribute(
-            lambda both, *task: function(both[0], *task, both[1]),
-            (shared, options),
-            tasks,
-            processes=None if options.thread_safe else True,
-            each=each,
-            done=(lambda: None) if bar is None else bar.update,
-        )
+    def call(both: tuple[Any, Plan], *task: Any) -> T:
+        with showing_progress(False):  # only the caller does
+            return function(*both, *task)
+
+    n, d = sample.data.values.shape
+    large = d >= _THREADS_FROM_VARIABLES or n * d >= _THREADS_FROM_CELLS
+    many = d <= _PROCESSES_TO_VARIABLES and n_fits * len(tasks) >= _PROCESSES_FROM_FITS
+    return distribute(
+        call,
+        (shared, plan),
+        tasks,
+        threads=large and plan.thread_safe,
+        processes=many or not plan.thread_safe,
+        each=n_fits * sample.bytes_for_a_fit,
+        done=(lambda: None) if bar is None else bar.update,
+    )

@@ -1,17 +1,20 @@
 """Runs stages: splits them into components, chooses each one's solver, and joins the answers."""
 
-from .by_components import Plan, solve_by_components
-from .options import SOLVERS, ConstraintFunction, SolverFunction, SolverOptions, Stated
-from .single import solve_stage, warn_if_uncertified
+from .by_components import solve_by_components
+from .options import ConstraintFunction, SolverOptions
+from .single import graph_weights, solve_once, solve_stage, warn_if_uncertified, work_limit
+from .solver import ComponentSolver, Solver, SolverFunction
 
 __all__ = [
-    "SOLVERS",
+    "ComponentSolver",
     "ConstraintFunction",
-    "Plan",
+    "Solver",
     "SolverFunction",
     "SolverOptions",
-    "Stated",
+    "graph_weights",
     "solve_by_components",
+    "solve_once",
     "solve_stage",
     "warn_if_uncertified",
+    "work_limit",
 ]

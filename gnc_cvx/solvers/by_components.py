@@ -3,38 +3,36 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ..base.deadline import Deadline
-from ..base.parallel import distribute, using
+from ..base.deadline import NEVER, Deadline
+from ..base.parallel import distribute
 from ..certificate import Unbounded
 from ..certificate.blocks import of_blocks
+from ..fast.route import DENSE_MATRICES, stored_instead
 from ..linalg.entries import Crowded, Entries
 from ..linalg.matrices import Array, Indices, SparseSymmetric, Weights
-from ..stage import Budget, Stage, Status
-from .components import Component, split
+from ..stage import Budget, Component, Stage, Status
+from .components import split
 from .no_solution import no_solution
-from .options import SolverOptions
-from .route import DENSE_MATRICES, solver_for, stored_instead
-from .runner import StageRunner
+from .solver import ComponentSolver, Solver
 
-# Given a function that solves a stage, a component's first weights, and its variables, it calls
-# that function for each stage in turn.
-Plan = Callable[[Callable[[Weights], SparseSymmetric], Weights, Indices], object]
+# From a component's solver and its first weights to its stages.
+Stages = Callable[[ComponentSolver, Weights], Iterable[Stage]]
 
 # Components whose squared sizes add up to less are not worth a thread.
 _WORTH_SHARING = 3e5
 
 
 class Job(NamedTuple):
+    solver: Solver
     C: Entries
-    options: SolverOptions
+    stages_of: Stages
     budget: Budget
-    plan: Plan
 
 
 class Outcome(NamedTuple):
@@ -45,17 +43,19 @@ class Outcome(NamedTuple):
 
 
 def solve_by_components(
+    solver: Solver,
     C: Entries,
     first: Weights,
-    options: SolverOptions,
-    names: Sequence[str] | None,
-    plan: Plan = lambda solve, L, _: solve(L),
+    stages_of: Stages,
+    deadline: Deadline = NEVER,
+    names: Sequence[str] | None = None,
     max_work: float = math.inf,
 ) -> tuple[Stage, ...]:
-    """The stages of `plan`, by default just one. `max_seconds` covers them all."""
-    d, deadline = len(C), Deadline.after(options.max_seconds)
-    components = [Component(np.arange(d), first)]
-    if options.solver == "fast":
+    """A component goes through all its stages at once. It can then free its memory, and a
+    cluster is sent it only once."""
+    deadline = min(deadline, Deadline.after(solver.max_seconds))
+    components = [Component(np.arange(len(C)), first)]
+    if solver.is_fast and solver.model.separable:
         if (variances := C.diagonal + first.diagonal).min() <= 0:
             constant = np.array([variances.argmin()])
             raise no_solution(C, first, np.ones((1, 1)), constant, (), names)
@@ -63,18 +63,18 @@ def solve_by_components(
             components = split(C, first)
         except Crowded:
             components = split(C := stored_instead(C), first)
-    job = Job(C, options, Budget(options.tol, options.max_iter, deadline, work=max_work), plan)
-    outcomes = _solve_all(job, components)
+    budget = Budget(solver.tol, solver.max_iter, deadline, work=max_work)
+    outcomes = _solve_all(Job(solver, C, stages_of, budget), components)
 
     solved = min(len(outcome.stages) for outcome in outcomes)
     stages = tuple(
-        _joined(first, components, [outcome.stages[k] for outcome in outcomes], options.tol)
+        _join(first, components, [outcome.stages[k] for outcome in outcomes], solver.tol)
         for k in range(solved)
     )
     for component, (done, failure) in zip(components, outcomes, strict=True):
         if failure is not None and len(done) == solved:
             parts = [_weights_at(outcome, solved) for outcome in outcomes]
-            weights, (_, V, among) = _joined_weights(first, components, parts), failure
+            weights, (_, V, among) = _join_weights(first, components, parts), failure
             raise no_solution(C, weights, V, component.variables[among], stages, names)
     return stages
 
@@ -87,9 +87,8 @@ def _solve_all(job: Job, components: list[Component]) -> list[Outcome]:
     alone = (2 * costs > costs.sum()) | (costs == 0)
     alone |= costs[~alone].sum() < _WORTH_SHARING
     tasks = [(components[k],) for k in np.flatnonzero(~alone)]
-    with using(None if job.options.thread_safe else 1):
-        each = 8.0 * (DENSE_MATRICES + 1) * costs[~alone].max(initial=0)
-        shared = iter(distribute(_solve, job, tasks, each=each) if tasks else ())
+    each = 8.0 * (DENSE_MATRICES + 1) * costs[~alone].max(initial=0)
+    shared = iter(distribute(_solve, job, tasks, each=each) if tasks else ())
     return [
         _solve(job, c) if own else next(shared) for c, own in zip(components, alone, strict=True)
     ]
@@ -97,12 +96,13 @@ def _solve_all(job: Job, components: list[Component]) -> list[Outcome]:
 
 def _solve(job: Job, component: Component) -> Outcome:
     budget = replace(job.budget, share=len(component.variables) / len(job.C))
-    runner = StageRunner(solver_for(job.C, component, job.options), budget)
+    solver, stages = job.solver.on(job.C, component, budget), []
     try:
-        job.plan(runner.solve, component.weights, component.variables)
+        for stage in job.stages_of(solver, component.weights):
+            stages.append(stage)
     except Unbounded as found:
-        return Outcome(runner.stages, (runner.weights, found.direction, found.variables))
-    return Outcome(runner.stages)
+        return Outcome(stages, (solver.weights, found.direction, found.variables))
+    return Outcome(stages)
 
 
 def _weights_at(outcome: Outcome, k: int) -> Weights:
@@ -111,7 +111,7 @@ def _weights_at(outcome: Outcome, k: int) -> Weights:
     return outcome.stages[k].L
 
 
-def _joined(first: Weights, components: list[Component], parts: list[Stage], tol: float) -> Stage:
+def _join(first: Weights, components: list[Component], parts: list[Stage], tol: float) -> Stage:
     if len(parts) == 1:
         return parts[0]
     blocks = [(c.variables, part.certificate) for c, part in zip(components, parts, strict=True)]
@@ -123,7 +123,7 @@ def _joined(first: Weights, components: list[Component], parts: list[Stage], tol
     optimal = certificate.is_optimal(tol)
     return Stage(
         SparseSymmetric(diagonal, *_pairs(components, psis)),
-        _joined_weights(first, components, [part.L for part in parts]),
+        _join_weights(first, components, [part.L for part in parts]),
         certificate,
         status=Status.OPTIMAL if optimal else next(shortfalls, Status.INACCURATE),
         n_iter=max(part.n_iter for part in parts),
@@ -131,9 +131,7 @@ def _joined(first: Weights, components: list[Component], parts: list[Stage], tol
     )
 
 
-def _joined_weights(
-    first: Weights, components: list[Component], parts: Sequence[Weights]
-) -> Weights:
+def _join_weights(first: Weights, components: list[Component], parts: Sequence[Weights]) -> Weights:
     return Weights(first.size, first.base, *_pairs(components, parts))
 
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
@@ -11,20 +9,13 @@ from scipy.sparse.csgraph import connected_components
 from ..certificate.sparse import SCREEN
 from ..linalg.entries import Entries
 from ..linalg.matrices import Indices, Weights
+from ..stage import Component
 
 # Small components are solved together up to this size, which spares Python's overhead.
 _BUNDLE = 100
 
 # Up to this size it costs more to look for components than they save.
 _WHOLE = 200
-
-
-class Component(NamedTuple):
-    """One or more components. Their variables rise, and the weights are numbered among them."""
-
-    variables: Indices
-    weights: Weights
-    n_pairs: int | None = None  # how many are in the graph; 0 for singletons, None if not known
 
 
 def split(C: Entries, weights: Weights) -> list[Component]:

@@ -1,4 +1,4 @@
-"""How each stage is to be solved."""
+"""The options that say how each stage is to be solved."""
 
 from __future__ import annotations
 
@@ -10,10 +10,8 @@ from typing import Any
 from ..base import checks
 from ..base.errors import InputError
 from ..base.option import option
-from ..certificate.cones import Constraint
-from ..linalg.matrices import Array
-
-SolverFunction = Callable[[Array, Array], Any]
+from ..models import MODELS, Model, Plain
+from .solver import TOL, Solver, SolverFunction
 
 # From the CVXPY variable Ψ to a list of constraints on it.
 ConstraintFunction = Callable[[Any], Any]
@@ -26,18 +24,11 @@ _CLARABEL_IS_QUICK = 15
 
 
 @dataclass(frozen=True, eq=False)
-class Stated:
-    """What a `ConstraintFunction` said, as data, so that it is called only once."""
-
-    constraints: tuple[Constraint, ...]
-
-
-@dataclass(frozen=True, eq=False)
 class SolverOptions:
     """How each stage is solved; `solve_stage` describes the fields."""
 
     solver: str | SolverFunction = option("fast", "what solves each stage", choices=SOLVERS)
-    tol: float = option(1e-6, "the KKT residual to reach", type=float)
+    tol: float = option(TOL, "the KKT residual to reach", type=float)
     max_iter: int | None = option(None, "for each stage", type=int, metavar="N")
     max_seconds: float | None = option(
         None, "for each alpha; with the search, for the whole fit", type=float, metavar="S"
@@ -45,7 +36,7 @@ class SolverOptions:
     max_oracle_size: float | None = option(
         None, "lift the oracle's limit on variables", type=float, metavar="D"
     )
-    constraints: ConstraintFunction | Stated | None = None
+    constraints: ConstraintFunction | None = None
 
     def __post_init__(self) -> None:
         if not callable(self.solver):
@@ -56,45 +47,37 @@ class SolverOptions:
         for name in ("max_seconds", "max_oracle_size"):
             if getattr(self, name) not in (None, math.inf):
                 checks.number(name, getattr(self, name))
-        if self.constraints is None:
-            return
-        if not callable(self.constraints) and not isinstance(self.constraints, Stated):
+        if self.constraints is not None and not callable(self.constraints):
             raise InputError(
                 "constraints must be a function of the CVXPY variable, such as "
                 f"lambda Psi: [Psi[0, 1] <= 0]; got {type(self.constraints).__name__}."
             )
         if self.solver == "fast":
-            raise InputError("The fast solver takes no constraints. Set solver='cvxpy'.")
-
-    def constraints_on(self, d: int) -> tuple[Constraint, ...]:
-        if callable(self.constraints):
-            from ..oracle.constraints import read_constraints  # loads CVXPY
-
-            return read_constraints(self.constraints, d)
-        return () if self.constraints is None else self.constraints.constraints
+            self.model_type.require("fast solver")
 
     @property
-    def thread_safe(self) -> bool:
-        """Neither the oracle nor a user's function is known to be."""
-        return self.solver == "fast"
+    def model_type(self) -> type[Model]:
+        return next((model for model in MODELS if getattr(self, model.keyword) is not None), Plain)
 
-    def backend(self, d: int) -> str | None:
-        """The oracle's back end for d variables, if the oracle is needed."""
-        if self.solver == "fast" or (callable(self.solver) and self.constraints is None):
-            return None
-        name = "cvxpy" if callable(self.solver) else self.solver
+    def solver_for(self, d: int, model: Model | None = None) -> Solver:
+        """For d variables, and the model that the options select unless one is given."""
+        function = self.solver if callable(self.solver) else None
+        # The limit on the oracle comes first, since stating a large model is slow.
+        kind = type(model) if model else self.model_type
+        oracle = kind.has_multipliers if function else self.solver != "fast"
+        backend = self._backend(d, kind) if oracle else None
+        model = model or kind.of(getattr(self, kind.keyword, None), d)
+        return Solver(model, backend, function, self.tol, self.max_iter, self.max_seconds)
+
+    def _backend(self, d: int, kind: type[Model]) -> str:
+        name = self.solver if isinstance(self.solver, str) else "cvxpy"
         if name == "cvxpy":
             name = "clarabel" if d <= _CLARABEL_IS_QUICK else "scs"
-        limit = self.max_oracle_size or ORACLE_LIMITS[name]
-        if d > limit:
-            other = (
-                "Keep fewer"
-                if self.constraints
-                else "Use solver='fast', whose answers are certified too"
-            )
+        if d > (limit := self.max_oracle_size or ORACLE_LIMITS[name]):
+            other = "Use solver='fast', whose answers are certified too"
             raise InputError(
                 f"The oracle on {name} is limited to {limit:g} variables, and this problem has "
-                f"{d}. {other}, or lift the limit "
-                f"with max_oracle_size={d}."
+                f"{d}. {'Keep fewer' if 'fast solver' in kind.refusals else other}, or lift the "
+                f"limit with max_oracle_size={d}."
             )
         return name

@@ -2,18 +2,50 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base import checks
+from ..base.deadline import NEVER, Deadline
 from ..base.errors import ConvergenceWarning, warn
 from ..base.memory import check_memory
-from ..linalg.entries import Stored
-from ..linalg.matrices import Weights
+from ..linalg.entries import Entries, Stored
+from ..linalg.matrices import Indices, Weights
 from ..stage import Stage, Status
 from .by_components import solve_by_components
-from .options import ConstraintFunction, SolverFunction, SolverOptions
+from .options import ConstraintFunction, SolverOptions
+from .solver import Solver, SolverFunction
+
+
+def solve_once(
+    solver: Solver,
+    C: Entries,
+    weights: Weights,
+    deadline: Deadline = NEVER,
+    names: Sequence[str] | None = None,
+    max_work: float = math.inf,
+) -> Stage:
+    return solve_by_components(
+        solver, C, weights, lambda each, L: [each.solve(L)], deadline, names, max_work
+    )[0]
+
+
+def graph_weights(d: int, i: Indices, j: Indices) -> Weights:
+    """Those of maximum likelihood on a graph: 0 on its edges, and infinity elsewhere."""
+    order = np.lexsort((j, i))
+    return Weights(d, np.inf, i[order], j[order], np.zeros(len(i)))
+
+
+def work_limit(d: int) -> float:
+    """The work after which a fit that only serves to compare graphs is given up.
+
+    A graph that the data can barely determine may take hours. This allows some seconds at a
+    small d, and some hundreds of sweeps at a large one.
+    """
+    return 1e10 + 5000.0 * d * d
 
 
 def warn_if_uncertified(stages: Sequence[Stage], tol: float) -> None:
@@ -80,6 +112,7 @@ def solve_stage(
     matrix = checks.floats("C", C)
     check_memory(min(matrix.shape, default=0), 2)
     matrix, base = checks.stage_problem(matrix, weights)
-    [stage] = solve_by_components(Stored(matrix), Weights.of(len(matrix), base), options, names)
+    L = Weights.of(len(matrix), base)
+    stage = solve_once(options.solver_for(L.size), Stored(matrix), L, names=names)
     warn_if_uncertified([stage], tol)
     return stage

@@ -10,10 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import simulate
-from ..algorithm import algorithm_1
-from ..correlation import checked_data, moments_of_covariance, moments_of_data
+from ..algorithm import fit_stages
+from ..correlation import moments_of_data
 from ..linalg.matrices import Array
 from ..options import Options
+from ..plan import Plan
+from ..preparation import check_table
+from ..preparation.covariance import moments_of_covariance
 from .planted import planted_problems
 from .problem import Problem, make_problem
 
@@ -50,7 +53,7 @@ def _by_the_oracle() -> tuple[Problem, ...]:
 
 
 def _correlation(X: ArrayLike, kind: str = "pearson") -> Array:
-    return moments_of_data(checked_data(X, "error"), kind, False).C.dense()
+    return moments_of_data(check_table(X, Options()), kind, False).C.dense()
 
 
 def _sampled(graph: str, d: int, n: int, kind: str = "pearson", **shape: Any) -> Array:
@@ -73,8 +76,9 @@ def _uniform(d: int, low: float, high: float) -> Array:
 
 def _stage_weights(C: Array, alpha: float, stage: int, penalty: str = "scad") -> Array:
     """Rounded, so that the problem does not depend on the solver that led to it."""
-    options = Options(penalty=penalty, n_stages=stage, tol=1e-10)
-    return algorithm_1(moments_of_covariance(C, None), alpha, options).stages[-1].weights.round(4)
+    moments = moments_of_covariance(C, None)
+    plan = Plan.of(Options(penalty=penalty, n_stages=stage, tol=1e-10), moments.names)
+    return fit_stages(moments, alpha, plan).stages[-1].weights.round(4)
 
 
 def _closed_forms() -> Entries:

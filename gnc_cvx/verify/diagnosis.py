@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..base.errors import NoSolutionError
 from ..linalg.entries import Stored
 from ..linalg.matrices import Array, Weights
-from ..solvers import SolverOptions, solve_by_components
+from ..solvers import Solver, solve_once
 from .problem import Problem, distance, make_problem, quick_answer, units
 from .unfinished import looks_unfinished
 
@@ -88,12 +88,8 @@ def diagnose_one(C: ArrayLike, weights: ArrayLike, answer: Array, tol: float) ->
     """For a problem of any size, whose truth therefore comes from the fast solver, certified."""
     problem = make_problem("", "", C, weights)
     try:
-        [stage] = solve_by_components(
-            Stored(np.array(problem.C)),
-            Weights.of(len(answer), problem.weights),
-            SolverOptions(tol=1e-8),
-            None,
-        )
+        L = Weights.of(len(answer), problem.weights)
+        stage = solve_once(Solver(tol=1e-8), Stored(np.array(problem.C)), L)
     except NoSolutionError:
         return ["the problem has no solution"]
     if stage.status != "optimal":

@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
-from ..algorithm import algorithm_1
+from ..algorithm import fit_stages
 from ..base import checks
 from ..base.errors import InputError, NoSolutionError
 from ..options import Options
 from ..penalties import PENALTIES, WeightFunction
-from ..refit import fit_on_edges
+from ..plan import Plan
 from ..result.comparison import Comparison
 from ..result.fit import Fit
-from ..solvers import Stated, warn_if_uncertified
+from ..solvers import solve_once, warn_if_uncertified
 from ..stage import Stage
 from .judge import DEFAULT_TOL
 from .problem import distance
@@ -40,17 +39,17 @@ def compare_with_oracle(
     if penalty is None and fit.options["penalty"] not in PENALTIES:
         raise InputError("This fit used your own penalty function. Pass it again as penalty=.")
     same = {name: fit.options[name] for name in ("gamma", "n_stages", "penalty_factor")}
-    options = Options(solver="cvxpy", penalty=penalty or fit.options["penalty"], **same)
-    options = replace(options, max_oracle_size=max_oracle_size or fit.options["max_oracle_size"])
-    if constraints := fit.constraints:
-        options = replace(options, constraints=Stated(constraints))
+    limit = max_oracle_size or fit.options["max_oracle_size"]
+    options = Options(
+        "cvxpy", max_oracle_size=limit, penalty=penalty or fit.options["penalty"], **same
+    )
+    plan = Plan.of(options, fit.names, fit.model)
     stages: tuple[Stage, ...] = ()
     own = fit.all_stages if fit.searched else fit.stages
     try:
-        stages = algorithm_1(fit.moments, fit.alpha, options).stages
-        if len(own) > len(stages):
-            graph = fit.final.psi
-            stages += (fit_on_edges(fit.moments.C, graph.rows, graph.cols, options),)
+        stages = fit_stages(fit.moments, fit.alpha, plan).stages
+        if fit.searched:
+            stages += (solve_once(plan.solver, fit.moments.C, fit.final.L),)
     except NoSolutionError as error:
         stages = stages or error.stages
     warn_if_uncertified(stages, options.tol)

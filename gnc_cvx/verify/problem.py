@@ -20,7 +20,7 @@ from ..base.errors import NoSolutionError
 from ..certificate import certify, proof_from
 from ..linalg.entries import Stored
 from ..linalg.matrices import Array, Weights, read_only
-from ..solvers import SolverOptions, solve_by_components, solve_stage
+from ..solvers import Solver, solve_once, solve_stage
 from .literals import assignment, significant
 
 _TRUTH_KKT = 1e-10
@@ -116,11 +116,10 @@ def make_problem(
 
 def quick_answer(C: Array, L: Array) -> Array | None:
     """The fast solver's certified answer; None if there is none, or it would take long."""
-    options = SolverOptions(tol=1e-11 * (float((C.diagonal() + L.diagonal()).max()) or 1.0))
+    solver = Solver(tol=1e-11 * (float((C.diagonal() + L.diagonal()).max()) or 1.0))
     with contextlib.suppress(NoSolutionError):
-        [stage] = solve_by_components(
-            Stored(np.array(C)), Weights.of(len(L), np.array(L)), options, None, max_work=_MOST_WORK
-        )
+        weights = Weights.of(len(L), np.array(L))
+        stage = solve_once(solver, Stored(np.array(C)), weights, max_work=_MOST_WORK)
         if stage.certificate.delta <= _TRUTH_DELTA:
             return stage.solution
     return None

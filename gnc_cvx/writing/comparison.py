@@ -6,11 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..base.notes import as_flags, flag
 from ..inference import GroupDifference
 from ..linalg.matrices import SparseSymmetric
 from ..plots import style
 from ..plots.drawing import Drawing
-from ..result.display import as_flags
+from ..result.notes import notes_of
 from . import methods
 from .pages import ROWS_LISTED, numbered, page
 from .svg import network_svg
@@ -43,7 +44,7 @@ def comparison_html(
     )
 
     own = zip(difference.labels, difference.fits, strict=True)
-    notes = [*difference.notes, *(f"In {label!r}: {n}" for label, fit in own for n in fit.notes)]
+    notes = [f"In {label!r}: {note}" for label, fit in own for note in notes_of(fit, flag)]
     return page(
         "comparison.html.jinja",
         difference=difference,
@@ -54,6 +55,6 @@ def comparison_html(
         n_pairs=len(pairs),
         n_tested=int(pairs.q_value.count()),
         n_differing=int(sure.sum()),
-        notes=[*notices, *map(as_flags, notes)],
+        notes=[*notices, *map(as_flags, difference.notes), *notes],
         methods=methods.of_difference(difference),
     )

@@ -1,10 +1,16 @@
-"""What was done, in the words of a paper's methods section."""
+"""What was done, in the words of a paper's methods section.
+
+Each sentence comes from a note, or from a field of the fit; none from what was merely asked for.
+"""
 
 from __future__ import annotations
 
-import numpy as np
+from collections.abc import Iterable
+
+import pandas as pd
 
 from ..base.errors import counted, listing
+from ..base.notes import Note
 from ..base.version import __version__
 from ..correlation import CORRELATIONS
 from ..inference import GroupDifference
@@ -19,40 +25,22 @@ _CRITERIA = {
     "quick": "set by a rule",
 }
 
-_REMEDIES = {
-    "blank_codes": "Apparent codes for missing values were treated as missing.",
-    "wild_values": "Extreme values were left out of the correlations.",
-    "dependent_rows": "Dependence between rows was allowed for, by differencing or by an effective "
-    "sample size.",
-}
 
-_TESTS = (
-    "given the neighbours of both variables, on Fisher's z scale, and the false discovery rate "
-    "over all pairs was controlled by the Benjamini–Hochberg procedure."
-)
-
-
-def of_fit(fit: Fit, tested: bool) -> str:
+def of_fit(fit: Fit, tests: pd.DataFrame | None) -> str:
     rows = f" from {counted(fit.n_samples, 'observation')}" if fit.n_samples else ""
     sentences = [
         f"We estimated a Gaussian graphical model of {counted(len(fit.names), 'variable')}{rows} "
         f"with gnc_cvx {__version__}.",
-        *_estimation([fit]),
+        *_estimation(fit),
         f"The graph has {counted(fit.n_edges, 'edge')}.",
     ]
-    if tested:
-        sentences.append(f"Each pair's partial correlation was tested {_TESTS}")
-    sentences.append("Communities were found by the Louvain method on the edges' absolute sizes.")
-    if (stability := fit.stability) is not None:
+    if tests is not None:
+        sentences += _tests("partial correlation", tests)
+    if fit.n_edges:
         sentences.append(
-            f"Stability was assessed on {stability.n_resamples:,} bootstrap resamples."
+            "Communities were found by the Louvain method on the edges' absolute sizes."
         )
-        if stability.cs_coefficient is not None:
-            sentences.append(
-                "The case-dropping stability coefficient of node strength was "
-                f"{stability.cs_coefficient:.2f}."
-            )
-    return " ".join(sentences)
+    return " ".join([*sentences, *_stability(fit)])
 
 
 def of_difference(difference: GroupDifference) -> str:
@@ -60,64 +48,109 @@ def of_difference(difference: GroupDifference) -> str:
     sentences = [
         f"We estimated a Gaussian graphical model of {counted(len(one.names), 'variable')} in each "
         f"of two groups, of {one.n_samples:,} and {other.n_samples:,} observations, with gnc_cvx "
-        f"{__version__}.",
-        *_estimation([one, other]),
-        f"Their equality was tested by {counted(difference.n_permutations, 'permutation')} of the "
-        "group labels, in each of which the correlations and both graphs were estimated anew "
-        f"(p = {difference.p_value:.3g}).",
+        f"{__version__}."
     ]
-    if difference.edges.q_value.count():
-        sentences.append(f"Each pair's difference in partial correlation was tested {_TESTS}")
-    return " ".join(sentences)
+    each = [_estimation(fit) for fit in difference.fits]
+    if each[0] == each[1]:
+        sentences += ["Each group was treated as follows.", *each[0]]
+    else:
+        for label, own in zip(difference.labels, each, strict=True):
+            sentences += [f"Group {label!r} was treated as follows.", *own]
+    count = counted(difference.n_permutations, "permutation")
+    sentences.append(
+        f"The equality of the networks was tested by {count} of the group labels, in each of which "
+        "the correlations and both graphs were estimated anew"
+        + ", with only the first step of the search" * one.searched
+        + f" (p = {difference.p_value:.3g})."
+    )
+    tests = _tests("difference in partial correlation", difference.edges)
+    return " ".join([*sentences, *tests])
 
 
-def _treatment(fit: Fit) -> list[str]:
-    """What was done to the table. Each remedy that was applied says so in a note."""
-    options = fit.options
-    notes, sentences = " ".join(fit.moments.notes), []
-    if options["missing"] == "drop":
-        sentences.append("Only complete rows were used.")
-    elif fit.rows is not None and fit.rows.has_missing:
-        modelled = options.get("remedies") and "blanks" not in options["without"]
-        sentences.append(
-            f"{np.isnan(fit.rows.values).mean():.1%} of the values were missing; "
-            + (
-                "incomplete rows were kept, and each pair was weighed by the rows behind it."
-                if modelled
-                else "each correlation used the rows complete for that pair."
-            )
-        )
-    sentences += [text for name, text in _REMEDIES.items() if f"without={name!r}" in notes]
-    if isolated := fit.moments.isolated:
-        names = listing(fit.names[j] for j in isolated)
+def is_reweighted(fit: Fit) -> bool:
+    return len(fit.stages) > 1 and fit.options["penalty"] != "l1"
+
+
+def _of_notes(notes: Iterable[Note]) -> list[str]:
+    return [note.methods for note in notes if note.methods]
+
+
+def _estimation(fit: Fit) -> list[str]:
+    moments, options = fit.moments, fit.options
+    sentences = _of_notes(moments.notes)
+    if moments.isolated:
+        names = listing(fit.names[j] for j in moments.isolated)
         sentences.append(f"As nearly constant or dependent on others, {names} had no edges.")
+    if moments.repair_distance:
+        sentences.append(
+            "The correlation matrix was first moved to a nearby one whose least eigenvalue is at "
+            f"least {options['min_eigenvalue']:g}."
+        )
+    sentences.append(
+        f"We applied {_method(fit)} to {_matrix(fit)}, with the penalty {_choice(fit)}."
+    )
+    sentences += _of_notes((*fit.model.notes, *fit.remarks))
+    if fit.refit is not None:
+        sentences.append("The estimates are those of maximum likelihood on the selected graph.")
+    if fit.certified:
+        sentences.append(f"Each stage was solved to a verified KKT residual of {options['tol']:g}.")
+    else:
+        sentences.append("The solver stopped before its tolerance was reached.")
     return sentences
 
 
-def _estimation(fits: list[Fit]) -> list[str]:
-    fit, options = fits[0], fits[0].options
-    chosen = _CRITERIA[fit.selection.criterion] if fit.selection else "fixed in advance"
-    penalty = PENALTIES[options["penalty"]].title
-    method = (
-        f"graphical nonconvex optimization (Sun, Tan, Liu and Zhang; {penalty} penalty, "
-        f"{options['n_stages']} stages)"
+def _method(fit: Fit) -> str:
+    if not is_reweighted(fit):
+        return "the graphical lasso"
+    return (
+        "graphical nonconvex optimization (Sun, Tan, Liu and Zhang; "
+        f"{PENALTIES[fit.options['penalty']].title} penalty, {len(fit.stages)} stages)"
     )
-    alphas = " and ".join(f"{each.alpha:.3g}" for each in fits)
-    sentences = [
-        *dict.fromkeys(sentence for each in fits for sentence in _treatment(each)),
-        f"We applied {method if options['n_stages'] > 1 else 'the graphical lasso'} to "
-        f"{CORRELATIONS[options['correlation']].description}, with the penalty {chosen} (λ = {alphas}).",
+
+
+def _matrix(fit: Fit) -> str:
+    if fit.moments.correlation is None:
+        return "the correlations of a given matrix"
+    kind = CORRELATIONS[fit.moments.correlation]
+    return kind.description + " about zero" * (kind.linear and fit.options["assume_centered"])
+
+
+def _choice(fit: Fit) -> str:
+    if fit.selection is None:
+        return f"fixed in advance (λ = {fit.alpha:.3g})"
+    how, n = _CRITERIA[fit.selection.criterion], fit.moments.n_effective
+    if fit.selection.criterion in ("ebic", "bic") and n and round(n) != fit.n_samples:
+        how += f" for an effective sample size of {n:,.0f}"
+    return f"{how} (λ = {fit.alpha:.3g})"
+
+
+def _tests(what: str, tests: pd.DataFrame) -> list[str]:
+    """A large table lists only some of its tests, so the untested pairs are counted."""
+    if not tests.q_value.count() and len(tests):
+        return []
+    untested = int(tests.q_value.isna().sum())
+    return [
+        f"Each pair's {what} was tested given the neighbours of both variables, on Fisher's z "
+        "scale, and the false discovery rate over all pairs was controlled by the "
+        "Benjamini–Hochberg procedure."
+        + f" The data allowed no test for {counted(untested, 'pair')}."
+        * bool(untested)
     ]
-    if options.get("search"):
+
+
+def _stability(fit: Fit) -> list[str]:
+    if (stability := fit.stability) is None:
+        return []
+    block = fit.rows is not None and fit.rows.autocorrelation is not None
+    failed = stability.n_no_solution + stability.n_uncertified
+    sentences = [
+        f"Stability was assessed on {stability.n_resamples:,} {'block ' * block}bootstrap resamples"
+        + f", of which {failed:,} had no certified fit and did not count" * bool(failed)
+        + "."
+    ]
+    if stability.cs_coefficient is not None:
         sentences.append(
-            "A local search then added and removed edges under a penalised likelihood criterion."
+            "The case-dropping stability coefficient of node strength was "
+            f"{stability.cs_coefficient:.2f}."
         )
-    if fit.refit is not None:
-        sentences.append("The estimates are those of maximum likelihood on the selected graph.")
-    if all(each.certified for each in fits):
-        sentences.append(
-            f"Each convex problem was solved to a verified KKT residual of {options['tol']:g}."
-        )
-    else:
-        sentences.append("The solver stopped before its tolerance was reached.")
     return sentences

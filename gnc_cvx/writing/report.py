@@ -13,8 +13,10 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from .. import plots
-from ..result.display import as_flags, stage_table
+from ..base.notes import flag
+from ..result.display import stage_table
 from ..result.fit import Fit
+from ..result.notes import notes_of
 from . import methods
 from .findings import Findings
 from .pages import ROWS_LISTED, numbered, page
@@ -38,7 +40,7 @@ def report_html(found: Findings, network: Markup) -> str:
         "report.html.jinja",
         fit=fit,
         table=found.table,
-        notes=[*found.table.notices, *map(as_flags, (*fit.notes, *found.notes))],
+        notes=[*found.table.notices, *notes_of(fit, flag), *found.notes],
         check=found.check,
         network=network,
         pictures=pictures,
@@ -48,9 +50,10 @@ def report_html(found: Findings, network: Markup) -> str:
         n_others=n_others,
         nodes=nodes.head(ROWS_LISTED).to_dict("records"),
         grouped=found.groups is not None,
+        reweighted=methods.is_reweighted(fit),
         stages=stage_table(fit),
         proof=fit.final.certificate,
-        methods=methods.of_fit(fit, tests is not None),
+        methods=methods.of_fit(fit, tests),
     )
 
 

@@ -1,9 +1,10 @@
 """How many workers there are, and that their number changes nothing."""
 
+import contextlib
 import importlib
-import os
 import threading
 import time
+from unittest import mock
 
 import joblib
 import numpy as np
@@ -71,20 +72,28 @@ def test_a_users_own_function_stays_on_the_callers_thread(frame):
     assert seen == {threading.get_ident()}
 
 
-def test_work_that_threads_do_not_speed_up_moves_to_processes(monkeypatch):
-    monkeypatch.setattr(parallel, "_TRIAL", 0.0)
-    monkeypatch.setattr(parallel, "_WORTH_STARTING", 0.0)
+def test_each_task_has_one_blas_thread():
+    def threads(_):
+        return max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
 
-    def idle(shared, k):
-        time.sleep(0.02)
-        return shared + k, os.getpid()
+    with threadpool_limits(2):
+        assert parallel.distribute(threads, None, [()] * 2) == [1, 1]
 
-    with parallel.using(2):
-        values, places = zip(
-            *parallel.distribute(idle, 100, [(k,) for k in range(40)], processes=None), strict=True
-        )
-    assert values == tuple(range(100, 140))
-    assert places[0] == os.getpid() != places[-1]
+
+@pytest.mark.parametrize(
+    ("options", "config", "started"),
+    [({}, {}, False), ({"n_jobs": 2}, {}, True), ({}, {"n_jobs": 2}, True)],
+)
+def test_processes_start_only_if_the_user_asks(frame, monkeypatch, options, config, started):
+    class Started(Exception):
+        pass
+
+    monkeypatch.setattr(parallel, "_cores", lambda: 2)
+    monkeypatch.setattr(joblib, "Parallel", mock.Mock(side_effect=Started))
+    outcome = pytest.raises(Started) if started else contextlib.nullcontext()
+    with threadpool_limits(2), joblib.parallel_config(**config), outcome:
+        assert parallel.n_workers() == 2
+        gnc.fit(frame, 0.2, n_resamples=200, n_stages=1, **options)
 
 
 def test_no_more_run_at_once_than_memory_allows(monkeypatch):

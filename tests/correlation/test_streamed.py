@@ -107,11 +107,11 @@ def test_a_large_fit_and_its_results_hold_no_dense_matrix(tmp_path):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"correlation": "kendall"}, "Kendall's tau"),
+        ({"correlation": "kendall"}, "correlation='kendall'"),
         ({"min_eigenvalue": 0.01}, "min_eigenvalue"),
         ({"search": True}, "The search"),
         ({"remedies": True}, "remedies=True"),
-        ({}, "A table with blanks"),
+        ({}, "A table with missing values"),
     ],
 )
 def test_what_needs_a_dense_matrix_is_refused_at_once(monkeypatch, options, cause):
@@ -141,10 +141,10 @@ def test_too_many_pairs_are_refused_before_they_are_listed(streaming, monkeypatc
 def test_a_path_ends_where_memory_does(monkeypatch, least, noted):
     X, attempt = sample(20, 100), gnc.selection.path.attempt
 
-    def limited(moments, alpha, options):
+    def limited(step, moments, alpha, *rest):
         if alpha < least:
             raise memory.TooLarge("no room")
-        return attempt(moments, alpha, options)
+        return attempt(step, moments, alpha, *rest)
 
     monkeypatch.setattr(gnc.selection.path, "attempt", limited)
     monkeypatch.setattr(gnc.selection.criteria.InformationCriterion, "has_turned", lambda *_: False)

@@ -15,11 +15,14 @@ from ..problems import sample
 
 STORED = Path(__file__).parents[1] / "data" / "fit-format-1.json"
 
+# Of the records of what was done, a file keeps the words.
+NOT_SAVED = {("Fit", "rows"), ("Fit", "remarks"), ("Moments", "notes"), ("Moments", "correlation")}
+
 
 def assert_same(a, b):
     if dataclasses.is_dataclass(a):
         for field in dataclasses.fields(a):
-            if field.name != "rows" or not isinstance(a, gnc.Fit):  # the table is never saved
+            if (type(a).__name__, field.name) not in NOT_SAVED:
                 assert_same(getattr(a, field.name), getattr(b, field.name))
     elif isinstance(a, tuple):
         assert isinstance(b, tuple)
@@ -51,7 +54,7 @@ def test_round_trip_is_exact(tmp_path, options):
     json.loads((tmp_path / "fit.json").read_text(), parse_constant=pytest.fail)
     loaded = gnc.load(tmp_path / "fit.json")
     assert_same(fit, loaded)
-    assert loaded.edges.equals(fit.edges)
+    assert loaded.edges.equals(fit.edges) and loaded.notes == fit.notes
     assert np.array_equal(loaded.covariance, fit.covariance)
 
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gnc_cvx as gnc
 from gnc_cvx.base.deadline import NEVER
-from gnc_cvx.correlation import moments_of_covariance
+from gnc_cvx.preparation.covariance import moments_of_covariance
 from gnc_cvx.search import driver
 from gnc_cvx.search.likelihood import GraphFit
 from gnc_cvx.search.neighbourhoods import Neighbourhoods
@@ -109,14 +109,14 @@ def test_with_no_time_the_graph_is_still_certified_and_says_so(frame, criterion)
 
 
 def test_when_the_whole_graph_takes_too_long_its_strongest_edges_are_kept(monkeypatch):
-    X, solve, now = sample(21, 300), driver.fit_on_edges, [0.0]
+    X, solve, now = sample(21, 300), driver.solve_once, [0.0]
     whole = gnc.fit(X, **QUICK)
 
-    def slow_on_large_graphs(C, i, j, options, *rest):
-        now[0] += options.max_seconds * (len(i) > 15)
-        return solve(C, i, j, gnc.options.Options(max_seconds=1e-9 if len(i) > 15 else 9), *rest)
+    def slow_on_large_graphs(solver, C, weights, deadline, *rest):
+        now[0] += deadline.seconds * (len(weights.values) > 15)
+        return solve(solver, C, weights, deadline, *rest)
 
-    monkeypatch.setattr(driver, "fit_on_edges", slow_on_large_graphs)
+    monkeypatch.setattr(driver, "solve_once", slow_on_large_graphs)
     ticks = time.time
     monkeypatch.setattr(time, "time", lambda: ticks() + now[0])
     fit = gnc.fit(X, max_seconds=1000, **QUICK)

@@ -5,12 +5,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import KFold
-from threadpoolctl import threadpool_info
 
 import gnc_cvx as gnc
-from gnc_cvx.options import Options
 from gnc_cvx.selection import criteria
-from gnc_cvx.selection.workers import run_all
 
 from ..problems import sample
 
@@ -122,7 +119,7 @@ def test_a_covariance_matrix_chooses_the_same_alpha(frame):
 
 
 def test_repeated_columns_are_named_before_any_stage(frame, monkeypatch):
-    monkeypatch.setattr(gnc.solvers.runner.StageRunner, "solve", None)
+    monkeypatch.setattr(gnc.solvers.ComponentSolver, "solve", None)
     with (
         pytest.warns(gnc.DataWarning, match="'b' and 'f'"),
         pytest.raises(gnc.InputError, match="'b' and 'f'"),
@@ -158,13 +155,6 @@ def resampled(**options):
 def test_the_seed_decides_the_result_and_the_workers_do_not():
     assert resampled().equals(resampled(n_jobs=2))
     assert not resampled().equals(resampled(random_state=1))
-
-
-def test_workers_use_one_blas_thread():
-    def threads(*_):
-        return max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
-
-    assert run_all(threads, None, [()], Options(), 0) == [1]
 
 
 def test_progress_shows_only_when_wanted(frame, capsys):

@@ -11,12 +11,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gnc_cvx as gnc
 from gnc_cvx.certificate.sparse import sparse_certificate
+from gnc_cvx.fast import route
 from gnc_cvx.linalg.chordal import ChordalCurvature
 from gnc_cvx.linalg.entries import Stored
 from gnc_cvx.linalg.factor import Factor
 from gnc_cvx.linalg.matrices import SparseSymmetric, Weights
 from gnc_cvx.linalg.pattern import Pattern
-from gnc_cvx.solvers import route
 from validation import datasets
 from validation.solvers import hard_sweep
 from validation.solvers.recheck import proves_unbounded, residual

@@ -10,7 +10,7 @@ from unittest import mock
 import numpy as np
 
 import gnc_cvx as gnc
-from gnc_cvx.solvers import route
+from gnc_cvx.fast import route
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""Numbers such as −99 that stand for a blank."""
+"""Numbers such as −99 that stand for a missing value."""
 
 from __future__ import annotations
 
@@ -47,7 +47,7 @@ def missing_codes(data: Data) -> list[Finding]:
         if code not in _CUSTOMARY and cells[:, found[code]].mean() > _MOST_SPIKE:
             problem = f"{code:.15g} lies far from the other values, in {where}."
             advice = "It was taken as real. If it stands for a blank, replace it with NaN there."
-            findings.append(Finding("", problem, advice, ""))
+            findings.append(Finding("", problem, advice))
             continue
         findings.append(
             Finding(
@@ -57,6 +57,7 @@ def missing_codes(data: Data) -> list[Finding]:
                 "every column.",
                 "Use that, or replace it with NaN.",
                 "Those cells were taken as blank",
+                f"In {where}, {code:.15g} was taken as a code for a missing value.",
                 cells=cells,
             )
         )

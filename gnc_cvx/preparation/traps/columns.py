@@ -96,7 +96,7 @@ def _correlation(X: Array) -> Array:
 
 
 def _relations(
-    C: Array, columns: Indices, rivals: int, n: int, tall: bool, blanks: Array, rounding: Array,
+    C: Array, columns: Indices, rivals: int, n: int, tall: bool, missing: Array, rounding: Array,
     names: Sequence[str], sample_of: Callable[[Indices], Sample], free: Mask,
 ) -> list[Relation]:  # fmt: skip
     """The relations among `columns`. Each starts with the one that it takes out of `free`.
@@ -116,7 +116,7 @@ def _relations(
         for k in order[waiting[order]].tolist():
             if again[columns[k]]:
                 continue
-            terms = propose(C, k, allowed, n, rounding[columns], blanks, tall=tall)
+            terms = propose(C, k, allowed, n, rounding[columns], missing, tall=tall)
             if terms is not None and (relation := confirm(columns[terms], sample_of, rivals)):
                 found.append(_derived_first(relation, names))
                 free[found[-1].columns[0]], again[relation.columns] = False, True
@@ -185,7 +185,7 @@ def _whole_rows(data: Data, rounding: Array) -> list[Finding]:
         tie = _LOG_RATIOS if zero else " That constraint itself makes negative edges."
         problem = f"Dependent columns: all {len(variances):,} sum to a constant.{tie}"
         advice = "Read weak negative edges with caution."
-        return [Finding("", problem, advice, "")]
+        return [Finding("", problem, advice)]
     slopes = sums @ Z / len(sums) / scale
     left = sums.var() - slopes**2 * variances
     j = int(left.argmin())

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
 
 from ...linalg.matrices import Array, Indices, Mask
+from ...options import Options
+from ..notes import Trap
 
 # Each test may raise a false alarm on about this share of clean tables.
 FALSE_ALARMS = 1e-3
@@ -23,23 +25,44 @@ def _none() -> Indices:
 class Finding:
     """Positions are those of the table that was examined."""
 
-    remedy: str  # empty if there is none
+    remedy: str  # its name for `without`; empty if there is none
     problem: str
     advice: str  # what the user can do
-    action: str  # what the remedy does
-    cells: Mask | None = None  # to blank
+    action: str = ""  # what the remedy does
+    methods: str = ""  # the same for a methods section, unless it only isolates columns
+    _: KW_ONLY
+    instead: tuple[str, str] | None = None  # an option that avoids the trap, and its value
+    without_search: str = ""  # the action then, if it is the search that carries out the remedy
+    unbounded: bool = False  # whether the likelihood is, until the trap is dealt with
+
+    cells: Mask | None = None  # to take as missing
     scale_factor: Array | None = None  # what those cells add to each deviation, if that is to stay
     rows: Indices = field(default_factory=_none)  # to leave out
-    columns: Indices = field(default_factory=_none)  # to set aside
-    autocorrelation: Array | None = None  # (lags, columns): the autocorrelations to allow for
+    columns: Indices = field(default_factory=_none)  # to isolate
+    autocorrelation: Array | None = None  # (lags, columns), to allow for
     differences: bool = False  # whether to take each row less the one before
 
-    def note(self, remedies: Collection[str]) -> str:
-        if self.remedy in remedies:
-            return f"{self.problem} {self.action}; without={self.remedy!r} turns this off."
-        return f"{self.problem} {self.advice}" + (
-            " Or use learn." if self.remedy and not remedies else ""
-        )
+    def note(self, options: Options) -> Trap:
+        """The record of what these options do about it."""
+        if self.remedy not in options.remedies_wanted:
+            learn = bool(self.remedy and not options.remedies_wanted)
+            return Trap(
+                self.remedy,
+                False,
+                self.problem,
+                self.advice,
+                "",
+                self.instead,
+                learn,
+                self.unbounded,
+            )
+        action, methods = self.action, self.methods
+        if self.without_search and not options.search:
+            action, methods = self.without_search, ""
+        if self.cells is not None and options.missing == "drop":
+            action += ". Their rows were then incomplete, and were dropped"
+            methods += " Their rows were dropped."
+        return Trap(self.remedy, True, self.problem, action, methods)
 
 
 def some(items: Iterable[str], most: int = 10, separator: str = "; ") -> str:

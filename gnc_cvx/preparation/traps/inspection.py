@@ -2,68 +2,81 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from ...base.errors import InputError
 from ...correlation import Data, Moments
-from ...linalg.matrices import Mask
+from ...linalg.matrices import Indices, Mask
+from ...options import Options
 from .codes import missing_codes
-from .columns import dependent_columns, dependent_covariances
+from .columns import dependent_columns
 from .finding import Finding
+from .repeats import repeated_columns
 from .rows import copied_rows, serial_rows, wandering_rows
 from .sparse import near_constant, thin_overlap
 from .wild import wild_values
 
 
-def inspect_table(
-    data: Data, remedies: Collection[str], *, ranked: bool, drop: bool, pool: Mask | None = None
-) -> Data:
-    """`data` with a note for each trap, and with these remedies applied.
+def inspect_table(data: Data, options: Options, ranks: bool, pool: Mask | None = None) -> Data:
+    """`data` with a note for each trap, and with the remedies that are wanted.
 
     Each test sees the table as if all the traps before it had been dealt with, so that one
-    fault is named once. With `drop`, a row goes if one of its cells is blanked. `pool` narrows
-    the hunt for dependent columns.
+    fault is named once. `pool` narrows the hunt for dependent columns.
     """
 
     def equations(view: Data) -> list[Finding]:
         return dependent_columns(view, None if pool is None else pool[~clean.isolated])
 
     tests: list[Callable[[Data], list[Finding]]] = [copied_rows, missing_codes]
-    tests += [wandering_rows] if "dependent_rows" in remedies else []
-    tests += [] if ranked else [wild_values]  # a rank is never wild
+    tests += [wandering_rows] if "dependent_rows" in options.remedies_wanted else []
+    tests += [] if ranks else [wild_values]  # a rank is never wild
     tests += [near_constant, equations, serial_rows, thin_overlap]
     clean = data
     for test in tests:
-        columns = np.flatnonzero(~clean.isolated)
+        columns = clean.used
         if not len(columns):
             break
         view = clean.of_columns(columns)
         with np.errstate(all="ignore"):  # a spread too extreme to square is refused later
             findings = test(view)
         for finding in findings:
-            clean = _apply(finding, view, columns, clean, drop)
-            if finding.remedy in remedies:
-                data = _apply(finding, view, columns, data, drop)
-            elif finding.remedy:
-                data = replace(data, traps=data.traps | {finding.remedy})
-            data = replace(data, notes=(*data.notes, finding.note(remedies)))
+            repaired = _apply(finding, view, columns, clean, options.missing == "drop")
+            clean = repaired if len(repaired.values) >= 2 else clean
+            data = _heed(finding, view, columns, data, options)
     return data
 
 
-def inspect_covariance(moments: Moments, remedies: Collection[str]) -> Moments:
-    """Without the number of rows, a relation cannot be told from chance."""
-    if moments.n_samples is not None:
-        for finding in dependent_covariances(moments, moments.n_samples):
-            moments = replace(moments, notes=(*moments.notes, finding.note(remedies)))
-            if finding.remedy in remedies:
-                moments = moments.isolate(finding.columns)
-    return moments
+def inspect_correlations(data: Data, moments: Moments, options: Options) -> Data:
+    """The same for repeated columns, which only the chosen correlation shows."""
+    # Two shared rows are always on a line; that is thin overlap, and is dealt with.
+    least_rows = min(10, len(data.values) / 2) * ("blanks" in options.remedies_wanted)
+    for finding in repeated_columns(moments, data, least_rows):
+        data = _heed(finding, data, np.arange(len(data.names)), data, options)
+    return data
 
 
-def _apply(finding: Finding, view: Data, columns: np.ndarray, data: Data, drop: bool) -> Data:
-    """`finding` speaks of `view`, which has these `columns` of `data` and some of its rows."""
+def _heed(finding: Finding, view: Data, columns: Indices, data: Data, options: Options) -> Data:
+    note = finding.note(options)
+    if note.applied:
+        data = _apply(finding, view, columns, data, options.missing == "drop")
+    elif finding.remedy:
+        data = replace(data, unremedied=data.unremedied | {finding.remedy})
+    if len(data.values) < 2:
+        raise InputError(
+            f"{finding.problem} Without those cells, fewer than two rows are complete. Use "
+            f"missing='pairwise', or without={finding.remedy!r}."
+        )
+    return replace(data, notes=(*data.notes, note))
+
+
+def _apply(finding: Finding, view: Data, columns: Indices, data: Data, drop: bool) -> Data:
+    """`finding` speaks of `view`, which has these `columns` of `data` and some of its rows.
+
+    With `drop`, a row goes if one of its cells does.
+    """
     isolated, values, autocorrelation = data.isolated.copy(), data.values, data.autocorrelation
     isolated[columns[finding.columns]] = True
     gone = view.row_numbers[finding.rows]
@@ -88,4 +101,4 @@ def _apply(finding: Finding, view: Data, columns: np.ndarray, data: Data, drop: 
         data = replace(data, scale_factor=scale_factor)
     data = replace(data, values=values, isolated=isolated, autocorrelation=autocorrelation)
     stay = np.flatnonzero(~np.isin(data.row_numbers, gone))
-    return data.of_rows(stay) if 2 <= len(stay) < len(values) else data
+    return data.of_rows(stay) if len(stay) < len(values) else data

@@ -94,11 +94,11 @@ def closely_tied(C: Entries, strong: SparseSymmetric) -> Mask:
 
 
 def propose(
-    C: Array, j: int, allowed: Mask, n: int, rounding: Array, blanks: Array, *, tall: bool
+    C: Array, j: int, allowed: Mask, n: int, rounding: Array, missing: Array, *, tall: bool
 ) -> Indices | None:
     """Column j, then those that forward selection takes to explain it; None if it falls short.
 
-    `blanks` is each column's share of them, which keeps C from showing a relation exactly.
+    `missing` is each column's share of such values, which keeps C from showing a relation exactly.
     """
     most = min(len(C) - 1 if tall else _MOST_TERMS, n - 3)
     if most < 1:
@@ -108,7 +108,7 @@ def propose(
     goal = max(_ROUNDED, float(_own(rounding[j])))
     size, left = forward_selection(C, j, allowed, least_gain, goal if tall else math.inf, chosen)
     terms = np.append(j, chosen[:size])
-    slack = min(5 * blanks[terms].max(), 0.6)
+    slack = min(5 * missing[terms].max(), 0.6)
     if left <= _ROUNDED + slack:
         return terms
     if not size or left > goal + slack:
@@ -125,7 +125,7 @@ def confirm(columns: Indices, sample_of: Callable[[Indices], Sample], d: int) ->
     """The relation of the first column to the fewest of the others, if it is beyond chance."""
     while len(columns) > 1:
         C, n, _, values = sample = sample_of(columns)
-        if (spare := n - len(columns)) < 2:  # blanks leave too few rows for so many
+        if (spare := n - len(columns)) < 2:  # missing values leave too few rows for so many
             columns = columns[:-1]
             continue
         inverse = np.linalg.pinv(C[1:, 1:], rcond=1e-13, hermitian=True)

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from scipy.special import gammaln
 
-from ...correlation import Data, Moments
+from ...correlation import CORRELATIONS, Data, Moments
 from ...linalg.matrices import Array
 from .finding import SET_ASIDE, Finding, by_name, some
 
@@ -18,13 +18,15 @@ _CUT = 0.98
 
 
 def repeated_columns(
-    moments: Moments, data: Data | None, ranked: bool, least_rows: float = 0, ordinal: bool = False
-) -> Finding | None:
-    """Among the columns that are not set aside, and the pairs that share `least_rows`.
+    moments: Moments, data: Data | None = None, least_rows: float = 0
+) -> list[Finding]:
+    """Among the columns that are not isolated, and the pairs that share `least_rows`.
 
-    If the items are taken as `ordinal`, one that is cut from another column repeats it.
+    If the items are taken as ordinal, one that is cut from another column repeats it.
     """
     names, d = moments.names, len(moments.names)
+    kind = CORRELATIONS[moments.correlation or "pearson"]
+    ordinal, ranked = kind.ordinal, kind.ranks
     alike = moments.C.above(_CUT if ordinal else 1 - EXACT)
     i, j, kept = alike.rows, alike.cols, np.abs(np.abs(alike.values) - 1) < EXACT
     rank = np.argsort(by_name(names))
@@ -37,7 +39,7 @@ def repeated_columns(
         kept &= np.bitwise_count(present[i] & present[j]).sum(axis=1) >= least_rows
         kept &= ~data.isolated[i] & ~data.isolated[j]
     if not kept.any():
-        return None
+        return []
     i, j = i[kept], j[kept]
     pairs = some(f"{names[a]!r} and {names[b]!r}" for a, b in zip(i, j, strict=True))
     problem, advice = (
@@ -57,10 +59,10 @@ def repeated_columns(
             advice = "Add rows, or keep fewer columns."
     columns = np.unique(np.where(rank[i] > rank[j], i, j))
     isolated = some((repr(names[k]) for k in columns), separator=", ")
-    return Finding(
-        "dependent_columns", f"{problem}.", advice, f"One of each pair was {SET_ASIDE}: {isolated}",
-        columns=columns,
-    )  # fmt: skip
+    action = f"One of each pair was {SET_ASIDE}: {isolated}"
+    return [
+        Finding("dependent_columns", f"{problem}.", advice, action, columns=columns, unbounded=True)
+    ]
 
 
 def _is_cut(pair: Array) -> bool:

@@ -53,6 +53,7 @@ def copied_rows(data: Data) -> list[Finding]:
             f"effective number of rows is {len(first):,}.",
             "Remove the copies.",
             "The copies were left out",
+            f"We left out {counted(len(rows), 'row')} that repeated others exactly.",
             rows=rows,
         )
     ]
@@ -83,6 +84,7 @@ def wandering_rows(data: Data) -> list[Finding]:
             f"effective number of about {effective:.0f}.",
             "Fit their differences.",
             "The graph and the matrices are those of the differences between successive rows",
+            "The model is of the differences between successive rows.",
             differences=True,
         )
     ]
@@ -111,6 +113,10 @@ def serial_rows(data: Data) -> list[Finding]:
             "Counted in full, they make false edges.",
             "Fit the differences or the residuals of a time-series model, or one row a subject.",
             "Each pair was judged by its effective number of rows",
+            "As the rows were autocorrelated, the search judged each pair by its effective "
+            "sample size.",
+            without_search="Only an information criterion and the bootstrap allow for that, "
+            "since the search is off",
             autocorrelation=autocorrelation,
         )
     ]

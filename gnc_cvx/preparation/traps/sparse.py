@@ -63,5 +63,7 @@ def thin_overlap(data: Data) -> list[Finding]:
             "chance, and it can make false edges elsewhere too.",
             "Leave out one column of each pair, or collect rows that have both.",
             "Each pair was judged by its own rows, so a true edge there may be missed",
+            without_search="Those correlations were inferred from other pairs too, so a true "
+            "edge there may be missed",
         )
     ]

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
-from ...base.errors import listing
 from ...correlation import Data
 from ...linalg.matrices import Array, Mask
+from ...linalg.tiles import Tiles
 
 
-def tail_inflation(data: Data, C: Array, ordinal: bool) -> Callable[[slice, slice], Array] | None:
+def tail_inflation(data: Data, C: Array, ordinal: bool) -> Tiles | None:
     """What the tails add to the variance of each correlation, by tiles; None if nothing.
 
     If the items are taken as `ordinal`, their skew is allowed for elsewhere.
@@ -29,14 +28,9 @@ def tail_inflation(data: Data, C: Array, ordinal: bool) -> Callable[[slice, slic
     return tile
 
 
-def tail_note(data: Data, ordinal: bool) -> tuple[str, ...]:
-    if not (heavy := np.flatnonzero(_heavy(data, ordinal))).size:
-        return ()
-    return (
-        f"Heavy tails or skew in {listing((data.names[j] for j in heavy), 6)}: where a few rows "
-        "carry a correlation, it was counted as resting on fewer rows; without='wild_values' "
-        "turns this off. Logarithms, or correlation='normal_scores', may suit such columns better.",
-    )
+def heavy_tailed(data: Data, ordinal: bool) -> tuple[str, ...]:
+    """The names of the columns that `tail_inflation` allows for."""
+    return tuple(data.names[j] for j in np.flatnonzero(_heavy(data, ordinal)))
 
 
 def _heavy(data: Data, ordinal: bool) -> Mask:

@@ -27,7 +27,7 @@ def wild_values(data: Data) -> list[Finding]:
     cells[:, far], weight[far[spared]] = (reach > 1) & ~spared, 0.0
     rows = _wild_rows(X.shape, lambda j: np.clip(ordinary.reach(X, j), -1, 1) * weight[j])
     cells[rows] = False
-    advice = "Correct or remove them, or use correlation='normal_scores'."
+    advice, instead = "Correct or remove them", ("correlation", "normal_scores")
     findings = []
     if len(rows):
         numbers = some(map(str, data.row_numbers[rows]), 12, ", ")
@@ -37,6 +37,8 @@ def wild_values(data: Data) -> list[Finding]:
                 f"Wild values fill row {numbers} (counting from 0), enough to make false edges.",
                 advice,
                 f"{counted(len(rows), 'row')} had to be left out",
+                f"We left out {counted(len(rows), 'row')} of extreme values.",
+                instead=instead,
                 rows=rows,
             )
         )
@@ -55,6 +57,8 @@ def wild_values(data: Data) -> list[Finding]:
                 advice,
                 "Those cells were left out of the correlations; they may be real, so they still "
                 "count in the variances",
+                f"We left {counted(len(i), 'extreme value')} out of the correlations.",
+                instead=instead,
                 cells=cells,
                 scale_factor=_scale_factor(X, cells, rows),
             )

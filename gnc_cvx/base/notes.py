@@ -1,0 +1,68 @@
+"""A note is a record of what was found or done. It is put into words only to be shown."""
+
+from __future__ import annotations
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Protocol
+
+# A quoted name, which is left alone, or a keyword with its value.
+_KEYWORD = re.compile(
+    r"(?<![\w=])'[^']*'|\b(min_eigenvalue|max_oracle_size|max_iter|max_seconds|n_samples|ebic_gamma"
+    r"|n_resamples|n_permutations"
+    r"|(?:solver|missing|criterion|correlation|without)(?==)|(?:refit|search|remedies)(?==True))(?:=True|='?([\w.-]*\w)'?)?"
+)
+
+
+class Spell(Protocol):
+    """Writes an option, and perhaps its value, as the reader would type it."""
+
+    def __call__(self, option: str, value: object = None, /) -> str: ...
+
+
+def keyword(option: str, value: object = None) -> str:
+    return option if value is None else f"{option}={value!r}"
+
+
+def flag(option: str, value: object = None) -> str:
+    name = (option if option == "n_samples" else option.removeprefix("n_")).replace("_", "-")
+    return f"--{name}" if value is None or value is True else f"--{name} {value}"
+
+
+def as_flags(message: object) -> str:
+    """An error's remedy names keywords; a user of the command needs flags."""
+    return _KEYWORD.sub(lambda it: flag(it[1], it[2]) if it[1] else it[0], str(message))
+
+
+class Note(ABC):
+    @abstractmethod
+    def words(self, spell: Spell) -> str:
+        """For someone who reads the fit. It is empty if there is nothing to tell them."""
+
+    @property
+    def methods(self) -> str:
+        """For a paper's methods section. It is empty unless something was done."""
+        return ""
+
+    @property
+    def shortfall(self) -> bool:
+        """Whether it says that the work stopped short of its goal."""
+        return False
+
+
+@dataclass(frozen=True)
+class Remark(Note):
+    """A note of which only the words are known, as in a saved fit."""
+
+    text: str
+    methods: str = ""
+    shortfall: bool = False
+
+    def words(self, spell: Spell) -> str:
+        return as_flags(self.text) if spell is flag else self.text
+
+
+def in_words(notes: Iterable[Note], spell: Spell = keyword) -> tuple[str, ...]:
+    return tuple(filter(None, (note.words(spell) for note in notes)))

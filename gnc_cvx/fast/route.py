@@ -1,0 +1,110 @@
+"""Chooses the solver for one component: dense or sparse, by what each would cost."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ..base import memory
+from ..certificate import Unbounded
+from ..certificate.blocks import of_singletons
+from ..linalg.entries import Crowded, Entries, Stored
+from ..linalg.matrices import Array, SparseSymmetric, Weights
+from ..stage import Budget, Component, Stage, StageSolver
+from .solver import FastSolver
+from .sparse import SparseSolver, Stalled
+
+# Dense matrices that the dense route holds at once, besides C.
+DENSE_MATRICES = 3
+
+# The sparse route is tried from this size on, and up to this many pairs for each variable.
+SPARSE_FROM, SPARSE_PAIRS = 1500, 12
+
+# A stage costs the same on both routes when a sparse factorisation takes this many steps for
+# each entry of the dense matrix.
+STEPS_PER_ENTRY = 0.02
+
+_BYTES_PER_STEP = 16
+
+# Where Newton's method diverges, a proof of no solution is sought among this many variables.
+_SUSPECTS = 200
+
+
+def choose_route(C: Entries, component: Component) -> StageSolver:
+    variables, first, n_pairs = component
+    if n_pairs == 0:
+        return _SingletonSolver(C.diagonal[variables])
+    d, part = len(variables), C.among(variables)
+    if d >= SPARSE_FROM and (n_pairs or 0) <= SPARSE_PAIRS * d:
+        with suppress(Crowded):
+            return _SparseFirst(part, first)
+    return _dense_solver(part)
+
+
+def stored_instead(C: Entries) -> Stored:
+    """For a matrix with too many strong entries to list."""
+    memory.check_memory(len(C), 1 + DENSE_MATRICES, "So small an alpha", "Use a larger alpha.")
+    return Stored(C.dense())
+
+
+def _dense_solver(C: Entries) -> FastSolver:
+    memory.check_memory(
+        len(C),
+        DENSE_MATRICES + (not isinstance(C, Stored)),
+        "A component with so many cycles",
+        "Use a larger alpha.",
+    )
+    return FastSolver(C.dense())
+
+
+class _SingletonSolver:
+    """For variables that each are a component: Ψ_ii = 1 / (C_ii + L_ii)."""
+
+    def __init__(self, diagonal: Array) -> None:
+        self.diagonal = diagonal
+
+    def solve(self, weights: Weights, budget: Budget) -> Stage:
+        variances, nowhere = self.diagonal + weights.diagonal, np.empty(0, np.int64)
+        psi = SparseSymmetric(1 / variances, nowhere, nowhere, np.empty(0))
+        return Stage(psi, weights, of_singletons(variances, psi))
+
+
+class _SparseFirst:
+    """The sparse route, until its factor fills in or it stalls; from then on the dense one."""
+
+    def __init__(self, C: Entries, first: Weights) -> None:
+        self.C, steps = C, STEPS_PER_ENTRY * len(C) ** 2
+        if len(C) > 5000 and (free := memory.available()) < 8 * (DENSE_MATRICES + 1) * len(C) ** 2:
+            steps = free / _BYTES_PER_STEP  # there is no other route
+        self.solver: StageSolver = SparseSolver(C, first, steps)
+
+    def solve(self, weights: Weights, budget: Budget) -> Stage:
+        try:
+            return self.solver.solve(weights, budget)
+        except Stalled as stalled:
+            rough = stalled.answer
+            self._rule_out_unbounded(weights, rough.psi.diagonal, budget)
+        except Crowded:
+            rough = None
+        try:
+            self.solver = _dense_solver(self.C)
+        except memory.TooLarge:
+            if rough is None:
+                raise
+            return rough
+        return self.solver.solve(weights, budget)
+
+    def _rule_out_unbounded(self, weights: Weights, diagonal: Array, budget: Budget) -> None:
+        """A direction for some of the variables is one for all of them."""
+        if len(diagonal) <= _SUSPECTS:
+            return
+        growth = diagonal * (self.C.diagonal + weights.diagonal)
+        suspects, (i, j) = np.sort(np.argsort(growth)[-_SUSPECTS:]), np.triu_indices(_SUSPECTS, 1)
+        L = np.diag(weights.diagonal[suspects])
+        L[i, j] = L[j, i] = weights.at(suspects[i], suspects[j])
+        try:
+            FastSolver(self.C.among(suspects).dense()).solve(Weights.of(len(L), L), replace(budget))
+        except Unbounded as found:
+            raise Unbounded(found.direction, suspects[found.variables]) from None

@@ -1,0 +1,92 @@
+"""The paper's stage under constraints that are affine in Ψ."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import sparse
+
+from ..base import saved
+from ..base.errors import counted
+from ..base.notes import Note, Remark
+from ..certificate import Certificate
+from ..certificate.cones import CONES, Constraint, Multipliers
+from ..certificate.constrained import constrained_certificate
+from ..linalg.inverse import invert
+from ..linalg.matrices import Array, SparseSymmetric, Weights
+from ..stage import StageSolver
+from .model import Model, Use
+from .plain import Plain
+
+
+@dataclass(frozen=True, eq=False)
+class Constrained(Model):
+    constraints: tuple[Constraint, ...]
+
+    keyword = "constraints"
+    format_version = 3
+    has_multipliers = True
+    why_empty = "alpha and the constraints together allow no edge"
+    refusals: ClassVar[Mapping[Use, str]] = {
+        "fast solver": "The fast solver takes no constraints. Set solver='cvxpy'.",
+        "choice of alpha": "The criteria for alpha count edges, and know nothing of constraints. "
+        "Use fit(X, alpha, ...); fit(X).alpha is a fair guess.",
+        "search": "The search takes no constraints. Use fit(X, alpha, solver='cvxpy', "
+        "constraints=...), with refit=True if you want no shrinkage.",
+        "prove": "prove takes no constraints. Rely on the fit's certificates.",
+    }
+
+    @classmethod
+    def of(cls, value: Any, d: int) -> Model:
+        from ..oracle.constraints import read_constraints
+
+        return cls(constraints) if (constraints := read_constraints(value, d)) else Plain()
+
+    def oracle(self, C: Array, backend: str) -> StageSolver:
+        from ..oracle.constrained import ConstrainedOracle
+
+        return ConstrainedOracle(C, backend, self.constraints)
+
+    def certify(
+        self, C: Array, L: Weights, psi: SparseSymmetric, multipliers: tuple[Array, ...]
+    ) -> Certificate:
+        return constrained_certificate(C, L, psi, Multipliers(self.constraints, multipliers))
+
+    @property
+    def multiplier_shapes(self) -> tuple[tuple[int, ...], ...]:
+        return tuple(constraint.b.shape for constraint in self.constraints)
+
+    def variances(self, psi: SparseSymmetric) -> Array | float:
+        return 1.0 if (inverse := invert(psi)) is None else inverse.dense().diagonal()
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        text = f"Every stage was solved under {counted(len(self.constraints), 'constraint')}."
+        return (Remark(text, methods=text),)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {"constraints": f"<{counted(len(self.constraints), 'constraint')}>"}
+
+    def record(self) -> dict[str, Any]:
+        return {"constraints": [_record(each) for each in self.constraints]}
+
+    @classmethod
+    def load(cls, record: dict[str, Any], d: int) -> Model:
+        return cls(tuple(_load(each, d) for each in record["constraints"]))
+
+
+def _record(constraint: Constraint) -> dict[str, Any]:
+    A, b = constraint.A.tocoo(), constraint.b
+    return {"cone": constraint.cone, "b": b, "rows": A.row, "cols": A.col, "values": A.data}
+
+
+def _load(record: dict[str, Any], d: int) -> Constraint:
+    saved.require(record["cone"] in CONES, "a constraint is of no known kind")
+    b = saved.floats(record["b"], *np.shape(record["b"]))
+    places = tuple(np.array(record[key], dtype=np.int64) for key in ("rows", "cols"))
+    A = sparse.csr_array((saved.floats(record["values"], -1), places), (b.size, d * d))
+    return Constraint(record["cone"], A, b)

@@ -1,0 +1,88 @@
+"""What a model must say for the rest of the package to solve, certify, describe and save it."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal
+
+from ..base.errors import InputError
+from ..base.notes import Note
+from ..certificate import Certificate
+from ..linalg.entries import Entries
+from ..linalg.matrices import Array, SparseSymmetric, Weights
+from ..penalties import Derivative, next_weights
+from ..stage import Component, Stage, StageSolver
+
+Use = Literal["fast solver", "choice of alpha", "search", "prove"]
+
+
+class Model(ABC):
+    """What makes a stage: its statement, its certificate, its solvers and its reweighting."""
+
+    # The option that selects it, whose value goes to `of`.
+    keyword: ClassVar[str] = ""
+    # Of its `fit.json`, so that a release that does not know the model refuses the file.
+    format_version: ClassVar[int] = 0
+    # Whether Ψ is block diagonal over the components of |C_ij| > L_ij.
+    separable: ClassVar[bool] = False
+    # Whether its certificate needs multipliers, which the oracle finds for a user's solver.
+    has_multipliers: ClassVar[bool] = False
+    # What it cannot be used with, and the error that says so.
+    refusals: ClassVar[Mapping[Use, str]] = {}
+    # The reason for an empty graph, if alpha alone is not.
+    why_empty: ClassVar[str] = ""
+
+    @classmethod
+    def of(cls, value: Any, d: int) -> Model:
+        """From the value of its option, for d variables."""
+        return cls()
+
+    @classmethod
+    def require(cls, use: Use) -> None:
+        if use in cls.refusals:
+            raise InputError(cls.refusals[use])
+
+    @abstractmethod
+    def oracle(self, C: Array, backend: str) -> StageSolver:
+        """The solver of its CVXPY statement. It is imported in here, since CVXPY loads slowly."""
+
+    def fast_solver(self, C: Entries, component: Component) -> StageSolver:
+        """For one component of C; for all of C, unless the model is separable."""
+        raise InputError(self.refusals["fast solver"])
+
+    @abstractmethod
+    def certify(
+        self, C: Array, L: Weights, psi: SparseSymmetric, multipliers: tuple[Array, ...]
+    ) -> Certificate:
+        """Its optimality conditions and its dual bound, at Ψ."""
+
+    def reweight(self, stage: Stage, derivative: Derivative) -> Weights:
+        """The weights of the next stage."""
+        return next_weights(stage.L, stage.psi, derivative)
+
+    @property
+    def multiplier_shapes(self) -> tuple[tuple[int, ...], ...]:
+        return ()
+
+    def variances(self, psi: SparseSymmetric) -> Array | float:
+        """The diagonal of Ψ⁻¹ at an answer. It is C's wherever the diagonal of Ψ is free."""
+        return 1.0
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        """What a reader of its fits should know."""
+        return ()
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Its option as `Fit.options` shows it, if not as it was given."""
+        return {}
+
+    def record(self) -> dict[str, Any]:
+        """What it adds to `fit.json`."""
+        return {}
+
+    @classmethod
+    def load(cls, record: dict[str, Any], d: int) -> Model:
+        return cls()

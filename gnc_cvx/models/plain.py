@@ -1,0 +1,27 @@
+"""The paper's stage: minimise <C, Ψ> − log det Ψ + Σ_ij L_ij |Ψ_ij|."""
+
+from __future__ import annotations
+
+from ..certificate import Certificate, certificate_of
+from ..fast.route import choose_route
+from ..linalg.entries import Entries
+from ..linalg.matrices import Array, SparseSymmetric, Weights
+from ..stage import Component, StageSolver
+from .model import Model
+
+
+class Plain(Model):
+    separable = True
+
+    def oracle(self, C: Array, backend: str) -> StageSolver:
+        from ..oracle.solver import OracleSolver
+
+        return OracleSolver(C, backend)
+
+    def fast_solver(self, C: Entries, component: Component) -> StageSolver:
+        return choose_route(C, component)
+
+    def certify(
+        self, C: Array, L: Weights, psi: SparseSymmetric, multipliers: tuple[Array, ...]
+    ) -> Certificate:
+        return certificate_of(C, L, psi)

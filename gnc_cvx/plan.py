@@ -1,0 +1,82 @@
+"""What is to be done with a correlation matrix: the options, resolved for its variables."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .base import checks
+from .base.deadline import Deadline
+from .base.errors import InputError
+from .linalg.matrices import Array, read_only
+from .models import Model
+from .options import Options
+from .penalties import WeightFunction
+from .solvers import Solver
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """It holds nothing about rows, so the whole table and every resample share one."""
+
+    solver: Solver
+    penalty: str | WeightFunction
+    gamma: float | None
+    n_stages: int
+    penalty_factor: Array | None  # in the order of the variables, with a zero diagonal
+    refit: bool  # of the last stage's graph; the search makes its own
+    search: bool
+    criterion: str
+    ebic_gamma: float
+    seed: int | None
+    max_seconds: float | None  # for the whole fit
+    settings: dict[str, Any]  # for `Fit.options`
+
+    @classmethod
+    def of(cls, options: Options, names: tuple[str, ...], model: Model | None = None) -> Plan:
+        solver = options.solver_for(len(names), model)
+        factor = _checked_factor(options.penalty_factor, names)
+        return cls(
+            # With the search `max_seconds` is for the whole fit, and otherwise for each alpha.
+            solver=replace(solver, max_seconds=None) if options.search else solver,
+            max_seconds=options.max_seconds if options.search else None,
+            penalty=options.penalty,
+            gamma=options.gamma,
+            n_stages=options.n_stages,
+            penalty_factor=factor,
+            refit=options.refit and not options.search,
+            search=options.search,
+            criterion=options.criterion,
+            ebic_gamma=options.ebic_gamma,
+            seed=options.random_state,
+            settings=options.record() | {"penalty_factor": factor} | solver.model.settings,
+        )
+
+    def deadline(self) -> Deadline:
+        """For a fit that starts now."""
+        return Deadline.after(self.max_seconds)
+
+    @property
+    def thread_safe(self) -> bool:
+        """A user's function is not known to be."""
+        return self.solver.is_fast and not callable(self.penalty)
+
+
+def _checked_factor(factor: Any, names: tuple[str, ...]) -> Array | None:
+    if factor is None:
+        return None
+    if isinstance(factor, pd.DataFrame):
+        labelled = factor.rename(index=str, columns=str)
+        if set(labelled.columns) == set(labelled.index) == set(names):
+            factor = labelled.loc[list(names), list(names)]
+        elif not isinstance(factor.columns, pd.RangeIndex) and list(labelled) != list(names):
+            raise InputError(
+                "penalty_factor's labels are not the names of the variables. Label its rows "
+                "and columns with them, or pass an array in the order of the columns."
+            )
+    matrix = checks.nonnegative("penalty_factor", factor, len(names))
+    np.fill_diagonal(matrix, 0.0)
+    return read_only(matrix)

@@ -1,0 +1,41 @@
+"""What needs dense d × d matrices, and how many."""
+
+from __future__ import annotations
+
+from ..base.memory import check_memory
+from ..correlation import CORRELATIONS, Data
+from ..linalg import matrices
+from ..options import Options
+
+_WITHOUT_DENSE = (
+    "fit(X, alpha) needs none, on a complete table with Pearson, Spearman or normal scores."
+)
+
+
+def dense_needs(options: Options) -> dict[str, int]:
+    """The matrices that each cause holds at its peak. They do not peak together."""
+    needs = {
+        "The search": 4 * options.search,
+        "remedies=True": 2 * bool(options.remedies_wanted),
+        "min_eigenvalue": 7 * (options.min_eigenvalue is not None),
+        "penalty_factor": 6 * (options.penalty_factor is not None),
+        "This solver": 2 * (options.solver != "fast"),
+    }
+    return {cause: count for cause, count in needs.items() if count}
+
+
+def dense_needs_of(data: Data, correlation: str) -> dict[str, int]:
+    kind = CORRELATIONS[correlation]
+    needs = {} if kind.streams else {f"correlation={correlation!r}": kind.matrices}
+    return needs | ({"A table with missing values": 2} if data.has_missing else {})
+
+
+def check_dense_matrices(d: int, needs: dict[str, int]) -> None:
+    if needs:
+        cause = max(needs, key=needs.__getitem__)
+        check_memory(d, needs[cause], cause, _WITHOUT_DENSE)
+
+
+def can_stream(d: int, needs: dict[str, int]) -> bool:
+    """Whether C is computed a tile at a time, and never stored."""
+    return d > matrices.LARGE and not needs

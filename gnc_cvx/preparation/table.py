@@ -1,0 +1,123 @@
+"""The caller's table as checked numbers with names."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..base import checks
+from ..base.errors import InputError, listing
+from ..correlation import Data
+from ..linalg.matrices import Array
+from ..options import Options
+from ..splits import Splits
+from .items import may_be_ordinal
+from .notes import MissingValues
+
+
+def names_of(table: Any, d: int) -> tuple[str, ...]:
+    if not hasattr(table, "columns"):
+        return tuple(f"x{i}" for i in range(d))
+    names = tuple(map(str, np.asarray(table.columns, dtype=object).tolist()))
+    if twice := [name for name, times in Counter(names).items() if times > 1]:
+        raise InputError(f"More than one column is named {listing(twice)}. Give each its own name.")
+    return names
+
+
+def check_table(X: Any, options: Options) -> Data:
+    if isinstance(X, pd.Series):
+        X = X.to_frame()
+    if isinstance(X, pd.DataFrame):
+        values, items = frame_values(X, options.correlation), [*map(_is_item, X.dtypes)]
+    else:
+        values, items = checks.floats("X", X), [getattr(X, "dtype", None) == np.bool_]
+    if values.ndim != 2 or values.shape[1] == 0:
+        raise InputError(
+            f"X must have a row for each observation and a column for each variable; its shape "
+            f"is {values.shape}. For one variable, pass X.reshape(-1, 1)."
+        )
+    names = names_of(X, values.shape[1])
+    if isinstance(options.cv, Splits):
+        options.cv.check(len(values))
+    notes: tuple[MissingValues, ...] = ()
+    rows = np.arange(len(values))
+    if not np.isfinite(values).all():
+        if np.isinf(values).any():
+            raise InputError(
+                f"X has an infinite value {_first(np.isinf(values), names)}. Replace it with a "
+                "finite number, or with NaN to mark it missing."
+            )
+        notes = (_count_missing(values, names, options.missing),)
+        if options.missing == "drop":
+            rows = rows[~np.isnan(values).any(axis=1)]
+            values = values[rows]
+    if len(values) < 2:
+        few = "one row (1 sample)" if len(values) else "no rows"
+        dropped = " after dropping those with missing values" if notes else ""
+        raise InputError(f"X has {few}{dropped}. A correlation needs at least two rows.")
+    data = Data(
+        values, names, notes, rows, np.zeros(len(names), bool), np.resize(items, len(names))
+    )
+    constant = np.flatnonzero(data.summary.distinct == 1)
+    if len(constant):
+        raise InputError(
+            f"Constant column {listing(names[j] for j in constant)}: a constant has no "
+            "correlation with anything. Leave it out."
+        )
+    return data
+
+
+def _is_item(dtype: Any) -> bool:
+    return bool(dtype.kind == "b" or getattr(dtype, "ordered", False))
+
+
+def frame_values(frame: pd.DataFrame, correlation: str) -> Array:
+    """For items, even the numbers of an ordered categorical follow the order that it declares."""
+    if all(dtype.kind in "biuf" for dtype in frame.dtypes):
+        return frame.to_numpy(dtype=np.float64, na_value=np.nan)
+    values, ordinal = np.empty(frame.shape), may_be_ordinal(correlation)
+    for j, (name, column) in enumerate(frame.items()):
+        if getattr(column.dtype, "ordered", False) and _by_position(column.cat.categories, ordinal):
+            values[:, j] = np.where(column.isna(), np.nan, column.cat.codes)
+            continue
+        try:
+            if column.dtype.kind in "cMm":
+                raise TypeError(f"its type is {column.dtype}")
+            values[:, j] = column.astype(object).where(column.notna(), np.nan)
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"Column {name!r} is not numeric ({error}). Leave it out or convert it; answers "
+                "in words can be an ordered pandas.Categorical."
+            ) from None
+    return values
+
+
+def _by_position(categories: pd.Index, ordinal: bool) -> bool:
+    """Whether an ordered categorical counts from 0, and not by its own numbers."""
+    try:
+        numbers = categories.astype(object).astype(float)
+    except (TypeError, ValueError):
+        return True
+    return ordinal and not numbers.is_monotonic_increasing
+
+
+def _count_missing(values: Array, names: tuple[str, ...], missing: str) -> MissingValues:
+    absent = np.isnan(values)
+    if (empty := np.flatnonzero(absent.all(axis=0))).size:
+        raise InputError(f"Column {listing(names[j] for j in empty)} has no values. Leave it out.")
+    counts = int(absent.sum()), int(absent.any(axis=1).sum()), len(values)
+    note = MissingValues(*counts, treatment="dropped" if missing == "drop" else "pairwise")
+    if missing == "error":
+        raise InputError(
+            f"X has {note.count}, the first (NaN) {_first(absent, names)}. Use missing='pairwise' "
+            "or missing='drop'."
+        )
+    return note
+
+
+def _first(cells: np.ndarray, names: tuple[str, ...]) -> str:
+    i, j = np.argwhere(cells)[0]
+    return f"in column {names[j]!r}, row {i} (counting from 0)"
