@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 from ..certificate import Certificate, certificate_of
 from ..fast.route import choose_route
 from ..linalg.entries import Entries
@@ -10,6 +12,7 @@ from ..stage import Component, StageSolver
 from .model import Model
 
 
+@dataclass(frozen=True)
 class Plain(Model):
     separable = True
 

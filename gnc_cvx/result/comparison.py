@@ -18,6 +18,7 @@ class Comparison:
     differences: tuple[float, ...]
     distances: tuple[float, ...]
     tol: float
+    has_refit: bool = False  # as its last stage
 
     @property
     def first_difference(self) -> int | None:
@@ -27,7 +28,10 @@ class Comparison:
     def __repr__(self) -> str:
         table = pd.DataFrame(
             {
-                "stage": range(1, len(self.distances) + 1),
+                "stage": [
+                    *range(1, len(self.distances)),
+                    "refit" if self.has_refit else len(self.distances),
+                ],
                 "largest difference": self.differences,
                 "relative": self.distances,
             }
@@ -35,4 +39,10 @@ class Comparison:
         if (stage := self.first_difference) is None:
             return f"The CVXPY oracle agrees at every stage, within {self.tol:g}.\n{table}"
         why = ", which has no solution" if self.distances[stage - 1] == math.inf else ""
-        return f"The fit and the CVXPY oracle part at stage {stage}{why}.\n{table}"
+        return f"The fit and the CVXPY oracle part at {where(self)}{why}.\n{table}"
+
+
+def where(comparison: Comparison) -> str:
+    """The first difference, in words."""
+    stage, last = comparison.first_difference, len(comparison.distances)
+    return "the refit" if comparison.has_refit and stage == last else f"stage {stage}"

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ..algorithm import fit_stages
+from ..algorithm import fit_stages, refit_graph
 from ..base import checks
 from ..base.errors import InputError, NoSolutionError
 from ..options import Options
@@ -29,7 +29,8 @@ def compare_with_oracle(
 ) -> Comparison:
     """Run Algorithm 1 again on the oracle, and compare the stages.
 
-    After a search, the fit on its graph counts as one more stage.
+    A refit counts as one more stage. The oracle's is on its own last graph, so an entry that should
+    have been zero shows there, however small; after a search, it is on the search's graph.
     A fit does not keep functions, so if its `penalty` was your own, give it again.
 
     >>> import gnc_cvx as gnc
@@ -45,15 +46,18 @@ def compare_with_oracle(
     )
     plan = Plan.of(options, fit.names, fit.model)
     stages: tuple[Stage, ...] = ()
-    own = fit.all_stages if fit.searched else fit.stages
+    own = fit.all_stages
     try:
-        stages = fit_stages(fit.moments, fit.alpha, plan).stages
+        stages = (truth := fit_stages(fit.moments, fit.alpha, plan)).stages
         if fit.searched:
             stages += (solve_once(plan.solver, fit.moments.C, fit.final.L),)
+        elif fit.refit is not None:
+            stages += (refit_graph(truth, plan.solver),)
     except NoSolutionError as error:
         stages = stages or error.stages
     warn_if_uncertified(stages, options.tol)
     pairs = [(a.solution, b.solution) for a, b in zip(own, stages, strict=False)]
     beyond = (math.inf,) * (len(own) - len(pairs))
     differences = tuple(float(np.abs(mine - truth).max()) for mine, truth in pairs)
-    return Comparison(differences + beyond, tuple(distance(*pair) for pair in pairs) + beyond, tol)
+    distances = tuple(distance(*pair) for pair in pairs)
+    return Comparison(differences + beyond, distances + beyond, tol, fit.refit is not None)

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from .. import plots
 from ..base.notes import flag
+from ..result.comparison import where
 from ..result.display import stage_table
 from ..result.fit import Fit
 from ..result.notes import notes_of
@@ -42,6 +43,7 @@ def report_html(found: Findings, network: Markup) -> str:
         table=found.table,
         notes=[*found.table.notices, *notes_of(fit, flag), *found.notes],
         check=found.check,
+        parting=found.check and where(found.check),
         network=network,
         pictures=pictures,
         edges=edges.head(ROWS_LISTED).to_dict("records"),

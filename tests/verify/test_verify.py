@@ -189,3 +189,21 @@ def test_a_pipeline_parts_from_the_oracle_where_its_solver_goes_wrong():
 def test_a_pipeline_that_answers_an_unbounded_stage():
     fit = gnc.fit_covariance(np.ones((2, 2)), 0.2, solver=lambda C, L: correct(C, 0.2))
     assert "stage 2, which has no solution" in str(compare_with_oracle(fit))
+
+
+def wrong_only_in_the_refit(C, L):
+    return gnc.solve_stage(C, L).solution * (1.01 if np.isinf(L).any() else 1)
+
+
+def never_exactly_zero(C, L):
+    """Each stage is right to 12 digits, but the refit is then on the complete graph."""
+    return gnc.solve_stage(C, L, tol=1e-10).solution + 1e-12 * np.isfinite(L)
+
+
+@pytest.mark.filterwarnings("ignore::gnc_cvx.ConvergenceWarning")
+@pytest.mark.parametrize("solver", [wrong_only_in_the_refit, never_exactly_zero])
+def test_the_refit_is_compared_too(frame, solver):
+    right = compare_with_oracle(gnc.fit(frame, 0.2, refit=True))
+    assert len(right.distances) == 5 and right.first_difference is None
+    wrong = compare_with_oracle(gnc.fit(frame, 0.2, refit=True, solver=solver))
+    assert wrong.first_difference == 5 and "part at the refit" in str(wrong)

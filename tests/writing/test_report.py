@@ -40,7 +40,7 @@ def test_the_methods_say_what_was_done_to_the_table(command, file, frame):
     frame.assign(a=frame.a.mask(frame.index < 6), twice=2 * frame.e).to_csv(file, index=False)
     assert command("learn", file, "--out", "out")[0] == 0
     methods = Path("out/report.html").read_text("utf-8").split('id="methods"')[1]
-    assert "6 missing values in 6 of 60 rows" in methods and "twice&#39; had no edges" in methods
+    assert "6 missing values in 6 of 120 rows" in methods and "twice&#39; had no edges" in methods
 
 
 def test_groups_colour_the_picture(command, file):
