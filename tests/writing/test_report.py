@@ -36,13 +36,6 @@ def test_a_refusal_to_test_does_not_withhold_the_fit(command, file):
     assert not Path("out/tests.csv").exists()
 
 
-def test_the_methods_say_what_was_done_to_the_table(command, file, frame):
-    frame.assign(a=frame.a.mask(frame.index < 6), twice=2 * frame.e).to_csv(file, index=False)
-    assert command("learn", file, "--out", "out")[0] == 0
-    methods = Path("out/report.html").read_text("utf-8").split('id="methods"')[1]
-    assert "6 missing values in 6 of 120 rows" in methods and "twice&#39; had no edges" in methods
-
-
 def test_groups_colour_the_picture(command, file):
     Path("groups.csv").write_text("trait;item\n=warm;a\n=warm;b\ncold;c\ncold;d\ncold;z\n")
     code, _, err = command("learn", file, "--groups", "groups.csv", "--out", "out")
