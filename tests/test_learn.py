@@ -39,6 +39,7 @@ def test_the_estimators_location_leaves_codes_out(frame):
 
 
 @pytest.mark.parametrize(("kind", "f1"), [("random", 0.85), ("hub", 0.98), ("cluster", 0.93)])
+@pytest.mark.slow
 def test_it_is_close_to_the_fit_on_the_true_graph(kind, f1):
     model = gnc.simulate.graph(kind, 100, random_state=0)
     fit = gnc.learn(model.sample(200, random_state=0))
@@ -49,6 +50,7 @@ def test_ten_rows_of_many_columns():
     assert gnc.learn(sample(500, 10)).certified
 
 
+@pytest.mark.slow
 def test_real_data(shared):
     assert netsim_f1("learn") >= 0.81
     (ours, _), (refit, _) = held_out_gain(shared("bfi.csv"), 0)

@@ -76,6 +76,7 @@ def test_a_penalty_that_hides_every_edge_does_not_fool_the_tests():
         ("Items of 5 levels", 15, 600, 16),
     ],
 )
+@pytest.mark.slow
 def test_calibration(table, d, n, sets):
     """A small run of the calibration, so the bounds allow for its own noise."""
     trials = [calibration.trial(calibration.by_infer, table, "band", d, n, s) for s in range(sets)]

@@ -60,6 +60,7 @@ def test_columns_are_matched_by_name(frame, other):
         gnc.compare(frame.to_numpy(), other.to_numpy()[:, :4])
 
 
+@pytest.mark.slow
 def test_unequal_groups_in_unequal_units_do_not_reject_too_often():
     case = "The same, but for means and units"
     rejected, pairs, _ = np.mean([groups.trial(case, 40, 400, seed) for seed in range(20)], axis=0)

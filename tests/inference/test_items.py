@@ -47,6 +47,7 @@ def test_what_a_coarse_neighbour_leaves_is_not_called_real():
     assert pairs(tests[tests.q_value < 0.01]) == {"ab", "bc", "cd", "de", "ef", "fg", "gh"}
 
 
+@pytest.mark.slow
 def test_an_item_that_is_rarer_in_one_group_is_no_difference():
     X1, X2 = chain(0.7, 8, 2000, 0), chain(0.7, 8, 2000, 1)
     X1[:, [2, 5]], X2[:, [2, 5]] = X1[:, [2, 5]] > 1.3, X2[:, [2, 5]] > 0
@@ -56,6 +57,7 @@ def test_an_item_that_is_rarer_in_one_group_is_no_difference():
         assert gnc.compare(X1, X2, n_permutations=19, correlation="pearson").p_value == 0.05
 
 
+@pytest.mark.slow
 def test_longer_tails_in_the_smaller_group_are_no_difference():
     """With Gaussian variances the mean p-value is under 0.2."""
     p = []

@@ -92,6 +92,7 @@ def test_folds_survive_missing_values_and_a_rare_category(frame, correlation):
 
 
 @pytest.mark.parametrize(("d", "n"), [(100, 200), (20, 10)])
+@pytest.mark.slow
 def test_noise_gives_next_to_no_edges_and_says_why(d, n):
     fits = [gnc.fit(sample(d, n, seed, "empty")) for seed in range(10)]
     assert np.mean([fit.n_edges for fit in fits]) <= 1.5
@@ -127,6 +128,7 @@ def test_repeated_columns_are_named_before_any_stage(frame, monkeypatch):
         gnc.fit(frame.assign(f=-frame.b))
 
 
+@pytest.mark.slow
 def test_stability_separates_true_edges_from_chance_ones():
     model = gnc.simulate.graph("band", 8)
     fit = gnc.fit(model.sample(150, random_state=0), 0.08, n_resamples=100)
@@ -166,6 +168,7 @@ def test_progress_shows_only_when_wanted(frame, capsys):
 
 @pytest.mark.parametrize("file", ["marks.csv", "sachs.csv", "genes.csv", "stock_prices.csv.gz"])
 @pytest.mark.filterwarnings("ignore:.*(Dependent columns|wild values):gnc_cvx.DataWarning")
+@pytest.mark.slow
 def test_real_data_give_a_certified_graph(shared, file):
     fit = gnc.fit(shared(file))
     assert fit.certified and fit.n_edges

@@ -1,6 +1,7 @@
 """Stages that are solved and certified a component at a time."""
 
 import pickle
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import block_diag
 
 import gnc_cvx as gnc
+from gnc_cvx.models import Plain
 from gnc_cvx.solvers import by_components, components
 from validation.solvers.recheck import proves_unbounded
 
@@ -66,3 +68,17 @@ def test_one_component_at_a_limit_leaves_the_stage_uncertified(pieces):
     assert whole.objective - gnc.solve_stage(pieces, 0.05).certificate.objective <= (
         stage.certificate.gap
     )
+
+
+def test_components_are_solved_as_if_alone():
+    """A large one, small ones that are bundled, and singletons; large enough to be split."""
+    parts = [correlation(d, 400, d) for d in (110, 1, 2, 60, 1, 45, 3)]
+    C = block_diag(*parts)
+    order = np.ix_(*[np.random.default_rng(0).permutation(len(C))] * 2)
+    with mock.patch.object(
+        Plain, "fast_solver", autospec=True, side_effect=Plain.fast_solver
+    ) as spy:
+        whole = gnc.fit_covariance(C[order], 0.2, tol=1e-10).precision
+    assert sorted(len(call.args[2].variables) for call in spy.call_args_list) == [2, 50, 60, 110]
+    alone = [gnc.fit_covariance(part, 0.2, tol=1e-10).precision for part in parts]
+    assert_allclose(whole, block_diag(*alone)[order], atol=1e-6)

@@ -9,7 +9,6 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.linalg import block_diag
 
 import gnc_cvx as gnc
 from gnc_cvx.fast import FastSolver, ascent, hessian, newton
@@ -70,15 +69,6 @@ def test_a_tiny_scale_does_not_make_a_rough_answer_optimal():
     C = correlation(8, 50)
     small = gnc.solve_stage(1e-12 * C, 1e-13).solution
     assert_allclose(1e-12 * small, gnc.solve_stage(C, 0.1).solution, atol=1e-2)
-
-
-def test_components_are_solved_as_if_alone():
-    parts = [correlation(d, 80, d) for d in (60, 1, 2, 30, 1, 25, 3)]
-    C = block_diag(*parts)
-    order = np.ix_(*[np.random.default_rng(0).permutation(len(C))] * 2)
-    whole = gnc.fit_covariance(C[order], 0.2, tol=1e-10).precision
-    alone = [gnc.fit_covariance(part, 0.2, tol=1e-10).precision for part in parts]
-    assert_allclose(whole, block_diag(*alone)[order], atol=1e-6)
 
 
 def test_a_dense_answer_outgrows_the_first_room():

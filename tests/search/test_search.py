@@ -91,6 +91,7 @@ def test_a_larger_ebic_gamma_gives_fewer_edges():
 
 
 @pytest.mark.parametrize(("d", "n"), [(25, 12), (25, 200), (100, 50), (3, 5), (1, 9), (30, 3)])
+@pytest.mark.slow
 def test_noise_stays_empty(d, n):
     assert np.mean([gnc.fit(sample(d, n, s, "empty"), **QUICK).n_edges for s in range(10)]) <= 1
 

@@ -17,7 +17,7 @@ from gnc_cvx.penalties import PENALTIES
 from gnc_cvx.proof import balls, enclosure, polish
 from validation.solvers.audit import audit, claims
 
-from .problems import correlation, sample
+from ..problems import correlation, sample
 
 
 def pair(rho, alpha, **options):

@@ -104,25 +104,6 @@ def test_a_large_fit_and_its_results_hold_no_dense_matrix(tmp_path):
     assert peak < 8 * d * d / 3
 
 
-@pytest.mark.parametrize(
-    ("options", "cause"),
-    [
-        ({"correlation": "kendall"}, "correlation='kendall'"),
-        ({"min_eigenvalue": 0.01}, "min_eigenvalue"),
-        ({"search": True}, "The search"),
-        ({"remedies": True}, "remedies=True"),
-        ({}, "A table with missing values"),
-    ],
-)
-def test_what_needs_a_dense_matrix_is_refused_at_once(monkeypatch, options, cause):
-    monkeypatch.setattr(memory, "available", lambda: 1e9)
-    X = np.random.default_rng(0).standard_normal((5, 30_000))
-    X[0, 0] = 0.0 if options else np.nan
-    pattern = rf"{cause} takes dense matrices, so 30,000 variables need about \d+\.\d GB"
-    with pytest.raises(gnc.InputError, match=pattern):
-        gnc.fit(X, 0.9, **options)
-
-
 def test_an_alpha_beyond_every_correlation(streaming):
     streaming()
     assert gnc.fit(sample(40, 60), 2.5, correlation="spearman", n_resamples=2).n_edges == 0

@@ -160,6 +160,7 @@ def test_a_series_that_wanders_is_learnt_from_its_steps(random):
     assert "Dependent rows" in warned(lambda: gnc.fit(X.cumsum(), 1.0))[1]
 
 
+@pytest.mark.slow
 def test_dependent_rows_are_resampled_in_runs(random):
     X = KINDS["A time series"][0](chain(random, 600, 4), random)
     runs, single = (
@@ -178,6 +179,7 @@ def test_sorting_changes_nothing(random, column):
 
 
 @pytest.mark.parametrize("form", CLEAN)
+@pytest.mark.slow
 def test_clean_data_draw_no_warning(form):
     assert [said for seed in range(24) if (said := false_alarm(form, seed))] == []
 
