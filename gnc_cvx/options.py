@@ -13,7 +13,7 @@ from .base import checks
 from .base.errors import InputError
 from .base.option import option
 from .correlation import CORRELATIONS
-from .penalties import PENALTIES, WeightFunction, checked_gamma
+from .penalties import PENALTIES, WeightFunction, check_gamma
 from .solvers import SolverOptions
 from .splits import Splits
 
@@ -70,7 +70,7 @@ class Options(SolverOptions):
             if isinstance(value, np.generic):
                 object.__setattr__(self, name, value.item())
         super().__post_init__()
-        object.__setattr__(self, "gamma", checked_gamma(self.penalty, self.gamma))
+        object.__setattr__(self, "gamma", check_gamma(self.penalty, self.gamma))
         checks.count("n_stages", self.n_stages)
         checks.choice("correlation", self.correlation, _CORRELATIONS)
         checks.choice("missing", self.missing, MISSING)

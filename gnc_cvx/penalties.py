@@ -68,7 +68,7 @@ PENALTIES = {
 }
 
 
-def checked_gamma(penalty: str | WeightFunction, gamma: float | None) -> float | None:
+def check_gamma(penalty: str | WeightFunction, gamma: float | None) -> float | None:
     """γ for this penalty, or None if it has none."""
     if not callable(penalty):
         checks.choice("penalty", penalty, PENALTIES, ", or a function w(t)")
@@ -96,7 +96,7 @@ def penalty_weights(
     array([0.2, 0.1, 0. ])
     """
     alpha = checks.number("alpha", alpha, closed=True)
-    return reweighting(penalty, alpha, checked_gamma(penalty, gamma))(np.abs(checks.floats("t", t)))
+    return reweighting(penalty, alpha, check_gamma(penalty, gamma))(np.abs(checks.floats("t", t)))
 
 
 def reweighting(penalty: str | WeightFunction, alpha: float, gamma: float | None) -> Derivative:

@@ -38,7 +38,7 @@ class Plan:
     @classmethod
     def of(cls, options: Options, names: tuple[str, ...], model: Model | None = None) -> Plan:
         solver = options.solver_for(len(names), model)
-        factor = _checked_factor(options.penalty_factor, names)
+        factor = _check_factor(options.penalty_factor, names)
         return cls(
             # With the search `max_seconds` is for the whole fit, and otherwise for each alpha.
             solver=replace(solver, max_seconds=None) if options.search else solver,
@@ -65,7 +65,7 @@ class Plan:
         return self.solver.is_fast and not callable(self.penalty)
 
 
-def _checked_factor(factor: Any, names: tuple[str, ...]) -> Array | None:
+def _check_factor(factor: Any, names: tuple[str, ...]) -> Array | None:
     if factor is None:
         return None
     if isinstance(factor, pd.DataFrame):

@@ -26,13 +26,11 @@ class Splits:
 
     def among(self, row_numbers: Indices) -> list[tuple[Indices, Indices]]:
         """As places among the rows that are left, given the caller's numbers for those."""
-        found = [
-            (
-                np.flatnonzero(np.isin(row_numbers, train)),
-                np.flatnonzero(np.isin(row_numbers, test)),
-            )
-            for train, test in self.pairs
-        ]
+
+        def places(rows: Indices) -> Indices:
+            return np.flatnonzero(np.isin(row_numbers, rows))
+
+        found = [(places(train), places(test)) for train, test in self.pairs]
         if not found or any(len(train) < 2 or not len(test) for train, test in found):
             raise InputError("Each split in cv needs two of X's rows to train on, and one to test.")
         return found

@@ -68,7 +68,7 @@ class NoSolutionError(ArithmeticError):
     def weights(self) -> NDArray[np.float64]:
         return _dense(self._weights)
 
-    def retold(self, message: str, stages: tuple[Any, ...]) -> NoSolutionError:
+    def with_message(self, message: str, stages: tuple[Any, ...]) -> NoSolutionError:
         """The same proof, for the stage that follows these."""
         proof = (self._direction, self.variables, stages, self._weights)
         return NoSolutionError(message, len(stages) + 1, *proof)

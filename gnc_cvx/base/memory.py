@@ -22,7 +22,7 @@ _CGROUP_FILES = {
 }
 
 # Asking the system costs more than smaller work does.
-_TRIFLE = 2e8
+_NEGLIGIBLE = 2e8
 
 _FEWER = (
     "Keep fewer columns (variables go in columns, observations in rows), or use a larger machine."
@@ -40,12 +40,12 @@ def available() -> float:
 
 def how_many_fit(each: float) -> int:
     """How many tasks of this size may run side by side; at least one."""
-    return max(int(available() // each), 1) if each >= _TRIFLE else sys.maxsize
+    return max(int(available() // each), 1) if each >= _NEGLIGIBLE else sys.maxsize
 
 
 def check_bytes(needed: float, what: str, remedy: str = "Use a larger alpha.") -> None:
     """`what` is in the plural."""
-    if needed >= _TRIFLE and needed > (free := available()):
+    if needed >= _NEGLIGIBLE and needed > (free := available()):
         raise TooLarge(
             f"{what} need about {needed / 1e9:,.1f} GB of memory, and "
             f"{max(free, 0) / 1e9:,.1f} GB is available. {remedy} {_FEWER}".replace("  ", " ")

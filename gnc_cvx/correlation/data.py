@@ -27,9 +27,7 @@ class Data:
     items: Mask  # the columns that are ordinal: at first, those whose type says so
     autocorrelation: Array | None = None  # (lags, d), if the rows are dependent
     differenced: bool = False  # whether each row is now the step from the one before
-    scale_factor: Array | None = (
-        None  # of each column's deviation, by wild values that were left out
-    )
+    scale_factor: Array | None = None  # of each deviation, for wild values that were left out
     unremedied: frozenset[str] = frozenset()  # the remedies that were called for, and not applied
 
     __getstate__ = fields_only

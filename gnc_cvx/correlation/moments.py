@@ -32,9 +32,7 @@ class Moments:
     repair_distance: float = 0.0
     pair_rows: Array | None = None  # the rows behind each pair, if the search is to heed them
     isolated: tuple[int, ...] = ()  # the variables that can have no edge
-    correlation: str | None = (
-        None  # how C was estimated; None for a matrix that was given or loaded
-    )
+    correlation: str | None = None  # how C was estimated, unless it was given or loaded
 
     def isolate(self, columns: Indices) -> Moments:
         """With these columns unrelated to all others, so that nothing can give them an edge.
@@ -74,7 +72,7 @@ def moments_of_data(
     if isinstance(estimate, Streamed):
         C = estimate if streamed else Stored(estimate.dense())
     else:
-        C = _checked(estimate, data, lenient)
+        C = _check_defined(estimate, data, lenient)
     if kind.ranks:
         scale = np.ones(d)  # section 4: ranks carry no scale
     else:
@@ -88,7 +86,7 @@ def moments_of_data(
     return Moments(C, scale, data.names, n, rows, data.notes, correlation=correlation)
 
 
-def _checked(C: Array, data: Data, lenient: bool) -> Stored:
+def _check_defined(C: Array, data: Data, lenient: bool) -> Stored:
     np.fill_diagonal(C, 1.0)
     if np.isnan(C.sum()):
         if not lenient:

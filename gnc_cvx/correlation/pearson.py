@@ -26,14 +26,14 @@ def _pairwise(Z: Array, X: Array, assume_centered: bool) -> Array:
             first = A[:, i].T @ present[:, j]
             return first, first.T if i == j else present[:, i].T @ A[:, j]
 
-        C, spreads = Z[:, i].T @ Z[:, j], over_shared_rows(squares)
+        C, sums_of_squares = Z[:, i].T @ Z[:, j], over_shared_rows(squares)
         if assume_centered:
-            return C / np.sqrt(spreads[0] * spreads[1])
+            return C / np.sqrt(sums_of_squares[0] * sums_of_squares[1])
         sums, count = over_shared_rows(Z), present[:, i].T @ present[:, j]
         C -= sums[0] * sums[1] / count
-        for total, square in zip(sums, spreads, strict=True):
-            spread = square - total**2 / count
-            C /= np.sqrt(np.where(spread > 1e-12 * square, spread, np.nan))
+        for total, square in zip(sums, sums_of_squares, strict=True):
+            centred = square - total**2 / count
+            C /= np.sqrt(np.where(centred > 1e-12 * square, centred, np.nan))
         return C
 
     return by_tiles(Z.shape[1], tile)

@@ -36,14 +36,16 @@ def check_covariance(S: Any, n_samples: int | None, options: Options) -> Moments
 def prepare_covariance(moments: Moments, options: Options) -> Moments:
     """With a note for each trap, and with the remedies that are wanted."""
     if moments.n_samples is not None:  # without it, a relation cannot be told from chance
-        moments = _heed(dependent_covariances(moments, moments.n_samples), moments, options)
-    moments = _heed(repeated_columns(moments), moments, options)
+        moments = _record_and_apply(
+            dependent_covariances(moments, moments.n_samples), moments, options
+        )
+    moments = _record_and_apply(repeated_columns(moments), moments, options)
     for note in moments.notes:
         warn(note)
     return moments.repair(options.min_eigenvalue)
 
 
-def _heed(findings: list[Finding], moments: Moments, options: Options) -> Moments:
+def _record_and_apply(findings: list[Finding], moments: Moments, options: Options) -> Moments:
     for finding in findings:
         note = finding.note(options)
         moments = moments.isolate(finding.columns) if note.applied else moments

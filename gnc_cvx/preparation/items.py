@@ -152,8 +152,8 @@ def _mean_products(margins: Margins, data: Data) -> Array:
 
 def _pilot(products: Array, n: int, data: Data) -> Mask:
     """A quick graph of the scores themselves, which errs towards more edges."""
-    spread = np.sqrt(np.maximum(products.diagonal(), 1e-12))
-    R = np.clip(products / np.outer(spread, spread), -1, 1)
+    deviations = np.sqrt(np.maximum(products.diagonal(), 1e-12))
+    R = np.clip(products / np.outer(deviations, deviations), -1, 1)
     np.fill_diagonal(R, 1.0)
     start = np.zeros(R.shape, bool)
     if n > 10 * len(R):  # the full partial correlations are then a start that saves most rounds
@@ -161,7 +161,7 @@ def _pilot(products: Array, n: int, data: Data) -> Mask:
         start = n * (K + K.T) ** 2 / 4 > 8 * np.abs(np.outer(K.diagonal(), K.diagonal()))
     if n > 40 * len(R):  # and then good enough as they are
         return start & ~(np.eye(len(R), dtype=bool) | data.isolated | data.isolated[:, None])
-    moments = Moments(Stored(R), spread, data.names, n, n)
+    moments = Moments(Stored(R), deviations, data.names, n, n)
     space = Space.of(moments.isolate(np.flatnonzero(data.isolated)), None)
     found = Neighbourhoods(space, start & space.free)
     found.climb(EdgePenalty.first(space, EBIC_GAMMA), NEVER)

@@ -26,16 +26,11 @@ class Comparison:
         return next((k for k, far in enumerate(self.distances, 1) if far > self.tol), None)
 
     def __repr__(self) -> str:
-        table = pd.DataFrame(
-            {
-                "stage": [
-                    *range(1, len(self.distances)),
-                    "refit" if self.has_refit else len(self.distances),
-                ],
-                "largest difference": self.differences,
-                "relative": self.distances,
-            }
-        ).to_string(index=False, float_format="{:.1e}".format)
+        last = len(self.distances)
+        stages = [*range(1, last), "refit" if self.has_refit else last]
+        columns = {"largest difference": self.differences, "relative": self.distances}
+        frame = pd.DataFrame({"stage": stages, **columns})
+        table = frame.to_string(index=False, float_format="{:.1e}".format)
         if (stage := self.first_difference) is None:
             return f"The CVXPY oracle agrees at every stage, within {self.tol:g}.\n{table}"
         why = ", which has no solution" if self.distances[stage - 1] == math.inf else ""

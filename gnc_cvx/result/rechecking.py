@@ -30,11 +30,8 @@ def recheck(C: Entries, stage: Stage, model: Model, tol: float) -> Certificate:
     `tol` is infinite for a stage that is not called optimal.
     """
     psi, weights, claimed = stage.psi, stage.L, stage.certificate
-    fault, (present, _) = (
-        "a stage's matrix does not bear out its certificate",
-        listed_pairs(claimed),
-    )
-    require(psi.at(*present).all(), fault)
+    fault = "a stage's matrix does not bear out its certificate"
+    require(psi.at(*listed_pairs(claimed)[0]).all(), fault)
     if isinstance(C, LeftOut):
         require(_may_be_definite(psi) and (claimed.is_optimal(tol) or tol == math.inf), fault)
         return claimed

@@ -19,6 +19,7 @@ from ..linalg import matrices
 from ..models import MODELS
 from ..stage import Stage
 from .left_out import LeftOut
+from .stability import Stability
 
 if TYPE_CHECKING:
     from .fit import Fit
@@ -55,8 +56,7 @@ def summary(fit: Fit) -> dict[str, Any]:
 
 
 def as_json(fit: Fit) -> str:
-    moments, resampled = fit.moments, fit.stability
-    d = len(fit.names)
+    moments, d = fit.moments, len(fit.names)
     large = d > matrices.LARGE or isinstance(moments.C, LeftOut)
     version = fit.model.format_version or (WITHOUT_C if large else WITH_C)
     record: dict[str, Any] = {
@@ -68,14 +68,7 @@ def as_json(fit: Fit) -> str:
         "options": fit.settings,
         "stages": [_stage_record(stage) for stage in fit.stages],
         "refit": fit.refit and _stage_record(fit.refit),
-        "stability": resampled
-        and {
-            "n_resamples": resampled.n_resamples,
-            "n_no_solution": resampled.n_no_solution,
-            "n_uncertified": resampled.n_uncertified,
-            "frequency": asdict(resampled.shares),
-            "interval": resampled.interval,
-        },
+        "stability": fit.stability and _stability_record(fit.stability),
         "remarks": in_words(fit.remarks),
         "data_notes": in_words(moments.notes),
         "n_effective": moments.n_effective,
@@ -83,11 +76,6 @@ def as_json(fit: Fit) -> str:
         "set_aside": moments.isolated,
         "ordinary": fit.ordinary,
     }
-    if resampled and resampled.node_interval is not None:
-        record["stability"] |= {
-            "node_interval": resampled.node_interval,
-            "cs_coefficient": resampled.cs_coefficient,
-        }
     record |= fit.model.record()
     if version != WITHOUT_C:
         record["correlation"] = moments.C.dense()[np.triu_indices(d)]
@@ -116,21 +104,18 @@ def _stage_summary(stage: Stage) -> dict[str, Any]:
 def _stage_record(stage: Stage) -> dict[str, Any]:
     psi, weights = stage.psi, stage.L
     present, undecided = listed_pairs(stage.certificate)
-    proof = {}
+    record = _stage_summary(stage)
     if stage.multipliers:
-        proof = {
-            "multipliers": stage.multipliers,
-            "infeasibility": stage.certificate.infeasibility,
-        }
-    return (
-        _stage_summary(stage)
-        | proof
-        | {
-            "seconds": stage.seconds,
-            "solution": asdict(psi),
-            "weights": {key: getattr(weights, key) for key in ("base", "rows", "cols", "values")},
-            "proved_present": present,
-            "undecided": undecided,
-            "raw_solution": stage.raw_solution,
-        }
-    )
+        record.update(multipliers=stage.multipliers, infeasibility=stage.certificate.infeasibility)
+    return record | {
+        "seconds": stage.seconds,
+        "solution": asdict(psi),
+        "weights": {key: getattr(weights, key) for key in ("base", "rows", "cols", "values")},
+        "proved_present": present,
+        "undecided": undecided,
+        "raw_solution": stage.raw_solution,
+    }
+
+
+def _stability_record(stability: Stability) -> dict[str, Any]:
+    return {("frequency" if key == "shares" else key): v for key, v in asdict(stability).items()}

@@ -25,11 +25,11 @@ from .notes import Moves, Shortfall
 from .space import BARTLETT, Space, edges_of, n_edges
 
 # Of the pairs outside the graph, the exact likelihood looks at this many for each node.
-_CONTENDERS = 5
+_CANDIDATES = 5
 
 # The shares of its edges that a graph keeps, in turn, until it has a certified fit.
 _THINNING = (1.0, 0.9, 0.7, 0.5, 0.1)
-_IN_HAND = 0.3
+_FALLBACK = 0.3
 
 
 class Criterion(NamedTuple):
@@ -93,7 +93,7 @@ def best_graph(
         i, j = edges_of(space.free | space.known)
         scores = np.zeros(graph.shape)
         scores[i, j] = found.evidence(i, j)
-        listed = _contenders(scores[i, j], graph[i, j], _CONTENDERS * len(graph))
+        listed = _candidates(scores[i, j], graph[i, j], _CANDIDATES * len(graph))
         i, j = i[listed], j[listed]
         if slopes := exact.slopes(space.C, i, j):
             present = graph[i, j]
@@ -108,7 +108,7 @@ def best_graph(
     return found, None
 
 
-def _contenders(evidence: Array, present: Mask, most: int) -> Indices:
+def _candidates(evidence: Array, present: Mask, most: int) -> Indices:
     """The edges, and the best of the other pairs."""
     others = np.flatnonzero(~present & (evidence >= 0))
     if len(others) > most:
@@ -137,13 +137,13 @@ def certified_fit(
         return stage if usable else stage.status
 
     # Against the clock, a graph in small pieces comes first, so that there is something to return.
-    in_hand = fit_on(_IN_HAND, deadline.share(0.5)) if deadline != NEVER else "not tried"
+    fallback = fit_on(_FALLBACK, deadline.share(0.5)) if deadline != NEVER else "not tried"
     shortfall = None
     for share in _THINNING:
         if shortfall == Status.TIME_LIMIT and share > 0.7:
             continue
-        if share < _IN_HAND and isinstance(in_hand, Stage):
-            return in_hand, shortfall
+        if share < _FALLBACK and isinstance(fallback, Stage):
+            return fallback, shortfall
         if isinstance(result := fit_on(share, deadline.share(0.6)), Stage):
             return result, shortfall
         shortfall = shortfall or result

@@ -48,12 +48,12 @@ class EdgePenalty:
             penalty = self._by_count(others)
         else:
             penalty = self.learnt[self.near[i, j].astype(np.int64)]
-        return self._floored(penalty) * self.space.factor[i, j]
+        return self._at_least_bic(penalty) * self.space.factor[i, j]
 
     def least(self, edges: int) -> float:
         """What the cheapest new edge costs, before its factor."""
         penalty = self._by_count(edges) if self.learnt is None else self.learnt.min()
-        return float(self._floored(penalty))
+        return float(self._at_least_bic(penalty))
 
     def learn(self, graph: Mask, evidence: Callable[[Indices, Indices], Array]) -> EdgePenalty:
         """The penalty from the χ² of every free pair, by empirical Bayes.
@@ -90,7 +90,7 @@ class EdgePenalty:
         credit = 1 + FEW_ROWS / self.space.n
         return MARGIN + 2 * np.log(np.maximum(self.n_pairs - others, 1) / (others + credit))
 
-    def _floored(self, penalty: Array) -> Array:
+    def _at_least_bic(self, penalty: Array) -> Array:
         """Never under BIC's, or a graph that is filling up would run on to the complete one."""
         bic = math.log(max(self.space.n, 2))
         return np.maximum(np.maximum(penalty, bic) + self.shift, bic)

@@ -49,7 +49,7 @@ class Neighbourhoods:
         free, k = space.free.copy(), int(space.free[edges_of(graph)].sum())
         while not deadline.passed:
             # Only a pair with one end past this r² can exceed the least penalty.
-            i, j = self._contenders(-math.expm1(-penalty.least(k) / space.reach))
+            i, j = self._candidates(-math.expm1(-penalty.least(k) / space.reach))
             allowed = free[i, j] & space.may_flip(graph, self.degree, i, j)
             i, j = i[allowed], j[allowed]
             present = graph[i, j]
@@ -72,7 +72,7 @@ class Neighbourhoods:
         i, j = edges_of(self.graph & self.space.free)
         return np.array((i, j))[:, np.argsort(-self.evidence(i, j))]
 
-    def _contenders(self, bar: float) -> tuple[Indices, Indices]:
+    def _candidates(self, bar: float) -> tuple[Indices, Indices]:
         """The edges, and the pairs with an end above this bar, each once with i < j."""
         d, graph = len(self.graph), self.graph
         if bar < self.bar:

@@ -59,11 +59,11 @@ class Criterion:
         best = self.best(scores)
         if best is None:
             return False
-        wait = _SHORT_WAIT if _crowded(fits[-1], fits[best]) else _LONG_WAIT
+        wait = _SHORT_WAIT if _has_outgrown(fits[-1], fits[best]) else _LONG_WAIT
         return not any(score <= scores[best] + self.margin for score in scores[-wait:])
 
 
-def _crowded(last: Fit | None, chosen: Fit | None) -> bool:
+def _has_outgrown(last: Fit | None, chosen: Fit | None) -> bool:
     return bool(chosen and last and last.n_edges > 3 * chosen.n_edges + len(chosen.names))
 
 
@@ -108,7 +108,7 @@ class InformationCriterion(Criterion):
 
     def has_turned(self, scores: Sequence[float], fits: Sequence[Fit | None]) -> bool:
         """Also at once, where the graph has grown so far that no second dip could pay for it."""
-        if (best := self.best(scores)) is not None and _crowded(fits[-1], fits[best]):
+        if (best := self.best(scores)) is not None and _has_outgrown(fits[-1], fits[best]):
             hopeless = max(scores[0], 0.0) + _HOPELESS * max(self.d, 100)
             if scores[-1] > hopeless:
                 return True

@@ -87,9 +87,8 @@ def _most_dropped(source: _Source, random: np.random.Generator, plan: Plan) -> f
     """The share of the rows that can go, in one random order, before the strengths change."""
     data, n = source.sample.data, len(source.sample.data.values)
     order = random.permutation(n)
-    order = (
-        order if data.autocorrelation is None else np.roll(np.arange(n), order[0])
-    )  # one unbroken run
+    if data.autocorrelation is not None:
+        order = np.roll(np.arange(n), order[0])  # one unbroken run
 
     def fails(share: float) -> bool:
         if len(rows := order[round(share * n) :]) < 3:

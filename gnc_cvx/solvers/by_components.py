@@ -25,7 +25,7 @@ from .solver import ComponentSolver, Solver
 Stages = Callable[[ComponentSolver, Weights], Iterable[Stage]]
 
 # Components whose squared sizes add up to less are not worth a thread.
-_WORTH_SHARING = 3e5
+_LEAST_FOR_THREADS = 3e5
 
 
 class Job(NamedTuple):
@@ -85,7 +85,7 @@ def _solve_all(job: Job, components: list[Component]) -> list[Outcome]:
         return [_solve(job, components[0])]
     costs = np.array([len(part.variables) ** 2 * bool(part.n_pairs) for part in components])
     alone = (2 * costs > costs.sum()) | (costs == 0)
-    alone |= costs[~alone].sum() < _WORTH_SHARING
+    alone |= costs[~alone].sum() < _LEAST_FOR_THREADS
     tasks = [(components[k],) for k in np.flatnonzero(~alone)]
     each = 8.0 * (DENSE_MATRICES + 1) * costs[~alone].max(initial=0)
     shared = iter(distribute(_solve, job, tasks, each=each) if tasks else ())

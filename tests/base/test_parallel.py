@@ -26,7 +26,7 @@ def in_small_pieces(monkeypatch):
     monkeypatch.setattr(matrices, "LARGE", 10)
     monkeypatch.setattr(streamed, "_TILE", 64)
     monkeypatch.setattr(tiles, "_TILE", 64)
-    monkeypatch.setattr(by_components, "_WORTH_SHARING", 0)
+    monkeypatch.setattr(by_components, "_LEAST_FOR_THREADS", 0)
     monkeypatch.setattr(neighbourhoods, "_TASK", 5000)
     monkeypatch.setattr(driver, "MOST_PARAMETERS", 0)
 
@@ -125,7 +125,7 @@ def test_an_error_in_one_thread_stops_the_others():
 
 
 def test_a_cluster_of_processes_is_sent_the_data_once(monkeypatch):
-    monkeypatch.setattr(by_components, "_WORTH_SHARING", 0)
+    monkeypatch.setattr(by_components, "_LEAST_FOR_THREADS", 0)
     distributed = pytest.importorskip("distributed")
     wide, tall = datasets.chain(2100, 100), datasets.chain(4, 50_000)
 

@@ -111,7 +111,7 @@ def test_an_alpha_beyond_every_correlation(streaming):
 
 def test_too_many_pairs_are_refused_before_they_are_listed(streaming, monkeypatch):
     streaming()
-    monkeypatch.setattr(memory, "_TRIFLE", 0)
+    monkeypatch.setattr(memory, "_NEGLIGIBLE", 0)
     monkeypatch.setattr(memory, "available", lambda: 1e5)
     monkeypatch.setattr(streamed, "_candidates", None)
     with pytest.raises(gnc.InputError, match=r"or more strong correlations.*larger alpha"):

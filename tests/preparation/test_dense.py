@@ -43,7 +43,7 @@ def test_the_estimate_is_that_of_the_largest_need(monkeypatch, options, cause, m
 
 
 def test_a_covariance_matrix_is_held_to_the_same_needs(monkeypatch):
-    monkeypatch.setattr(memory, "_TRIFLE", 0)
+    monkeypatch.setattr(memory, "_NEGLIGIBLE", 0)
     monkeypatch.setattr(memory, "available", lambda: 5 * 8 * 50**2)
     assert gnc.fit_covariance(np.eye(50), 0.5).certified
     with pytest.raises(gnc.InputError, match="min_eigenvalue takes dense matrices"):

@@ -13,7 +13,7 @@ from ...correlation import Data, Moments
 from ...correlation.columns import standardise
 from ...linalg.matrices import LARGE, Array, Indices, Mask
 from .finding import SET_ASIDE, Finding, by_name, some
-from .relations import Relation, Sample, confirm, from_rounding, propose, suspects
+from .relations import CompleteRows, Relation, confirm, from_rounding, propose, suspects
 from .repeats import EXACT
 
 _LOG_RATIOS = (
@@ -37,11 +37,13 @@ def dependent_columns(data: Data, pool: Mask | None = None) -> list[Finding]:
     relations, free = [], np.ones(d, bool)
     X, (Z, mean, scale), rounding = data.values, data.standardised, rounding_variance(data)
 
-    def sample_of(columns: Indices) -> Sample:
+    def complete_rows(columns: Indices) -> CompleteRows:
         part = X[np.ix_(~np.isnan(X[:, columns]).any(axis=1), columns)]
         if len(part) < 2:
-            return Sample(np.eye(len(columns)), 0, rounding[columns])
-        return Sample(_correlation(part), len(part), rounding[columns] / part.var(axis=0), part)
+            return CompleteRows(np.eye(len(columns)), 0, rounding[columns])
+        return CompleteRows(
+            _correlation(part), len(part), rounding[columns] / part.var(axis=0), part
+        )
 
     for kind in pools:
         if len(columns := np.flatnonzero(kind & free)) < 2:
@@ -52,7 +54,7 @@ def dependent_columns(data: Data, pool: Mask | None = None) -> list[Finding]:
         C = _correlation(X[np.ix_(complete, columns)] if tall else Z[:, columns])
         relations += _relations(
             C, columns, rivals, int(complete.sum()) if tall else n, tall,
-            absent.mean(axis=0) * (not tall), rounding / scale**2, data.names, sample_of, free,
+            absent.mean(axis=0) * (not tall), rounding / scale**2, data.names, complete_rows, free,
         )  # fmt: skip
     findings = _describe(relations, data.names, scale, mean, lambda k: Z[:, k].T @ Z / n, n)
     return findings or _whole_rows(data, rounding)
@@ -71,11 +73,11 @@ def dependent_covariances(moments: Moments, n: int) -> list[Finding]:
     digits = next((k for k in range(7) if np.allclose(entries, entries.round(k), 0, 1e-12)), 99)
     rounding = np.maximum(10.0 ** -max(digits, 2) / 10 / moments.scale**2, 5e-5)
 
-    def sample_of(columns: Indices) -> Sample:
-        return Sample(C[np.ix_(columns, columns)], n, rounding[columns])
+    def complete_rows(columns: Indices) -> CompleteRows:
+        return CompleteRows(C[np.ix_(columns, columns)], n, rounding[columns])
 
     relations = _relations(
-        C, np.arange(d), d, n, n >= d + 3, np.zeros(d), rounding, moments.names, sample_of,
+        C, np.arange(d), d, n, n >= d + 3, np.zeros(d), rounding, moments.names, complete_rows,
         np.ones(d, bool),
     )  # fmt: skip
     return _describe(relations, moments.names, moments.scale, None, C.__getitem__, n)
@@ -97,7 +99,7 @@ def _correlation(X: Array) -> Array:
 
 def _relations(
     C: Array, columns: Indices, rivals: int, n: int, tall: bool, missing: Array, rounding: Array,
-    names: Sequence[str], sample_of: Callable[[Indices], Sample], free: Mask,
+    names: Sequence[str], complete_rows: Callable[[Indices], CompleteRows], free: Mask,
 ) -> list[Relation]:  # fmt: skip
     """The relations among `columns`. Each starts with the one that it takes out of `free`.
 
@@ -117,7 +119,7 @@ def _relations(
             if again[columns[k]]:
                 continue
             terms = propose(C, k, allowed, n, rounding[columns], missing, tall=tall)
-            if terms is not None and (relation := confirm(columns[terms], sample_of, rivals)):
+            if terms is not None and (relation := confirm(columns[terms], complete_rows, rivals)):
                 found.append(_derived_first(relation, names))
                 free[found[-1].columns[0]], again[relation.columns] = False, True
                 allowed = free[columns]

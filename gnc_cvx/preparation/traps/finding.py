@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 
 import numpy as np
 
@@ -46,16 +46,8 @@ class Finding:
         """The record of what these options do about it."""
         if self.remedy not in options.remedies_wanted:
             learn = bool(self.remedy and not options.remedies_wanted)
-            return Trap(
-                self.remedy,
-                False,
-                self.problem,
-                self.advice,
-                "",
-                self.instead,
-                learn,
-                self.unbounded,
-            )
+            trap = Trap(self.remedy, False, self.problem, self.advice, learn_would_help=learn)
+            return replace(trap, instead=self.instead, unbounded=self.unbounded)
         action, methods = self.action, self.methods
         if self.without_search and not options.search:
             action, methods = self.without_search, ""

@@ -13,10 +13,10 @@ from ...linalg.matrices import Indices, Mask
 from ...options import Options
 from .codes import missing_codes
 from .columns import dependent_columns
+from .few_rows import near_constant, thin_overlap
 from .finding import Finding
 from .repeats import repeated_columns
 from .rows import copied_rows, serial_rows, wandering_rows
-from .sparse import near_constant, thin_overlap
 from .wild import wild_values
 
 
@@ -45,7 +45,7 @@ def inspect_table(data: Data, options: Options, ranks: bool, pool: Mask | None =
         for finding in findings:
             repaired = _apply(finding, view, columns, clean, options.missing == "drop")
             clean = repaired if len(repaired.values) >= 2 else clean
-            data = _heed(finding, view, columns, data, options)
+            data = _record_and_apply(finding, view, columns, data, options)
     return data
 
 
@@ -54,11 +54,13 @@ def inspect_correlations(data: Data, moments: Moments, options: Options) -> Data
     # Two shared rows are always on a line; that is thin overlap, and is dealt with.
     least_rows = min(10, len(data.values) / 2) * ("blanks" in options.remedies_wanted)
     for finding in repeated_columns(moments, data, least_rows):
-        data = _heed(finding, data, np.arange(len(data.names)), data, options)
+        data = _record_and_apply(finding, data, np.arange(len(data.names)), data, options)
     return data
 
 
-def _heed(finding: Finding, view: Data, columns: Indices, data: Data, options: Options) -> Data:
+def _record_and_apply(
+    finding: Finding, view: Data, columns: Indices, data: Data, options: Options
+) -> Data:
     note = finding.note(options)
     if note.applied:
         data = _apply(finding, view, columns, data, options.missing == "drop")
@@ -86,9 +88,8 @@ def _apply(finding: Finding, view: Data, columns: Indices, data: Data, drop: boo
         i, j = np.nonzero(finding.cells)
         kept = np.isin(view.row_numbers[i], data.row_numbers)
         values = values.copy()
-        values[np.searchsorted(data.row_numbers, view.row_numbers[i[kept]]), columns[j[kept]]] = (
-            np.nan
-        )
+        rows = np.searchsorted(data.row_numbers, view.row_numbers[i[kept]])
+        values[rows, columns[j[kept]]] = np.nan
     if finding.differences:
         data = replace(data, differenced=True)
         values, gone = np.diff(values, axis=0, prepend=np.nan), data.row_numbers[:1]

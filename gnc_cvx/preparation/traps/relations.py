@@ -24,7 +24,7 @@ _EXACT, _CLOSE, _ROUNDED = 1e-8, 5e-5, 0.02
 _MOST_TERMS = 24
 
 
-class Sample(NamedTuple):
+class CompleteRows(NamedTuple):
     """Some columns, on the rows that have them all. From a matrix, there are no `values`."""
 
     C: Array
@@ -121,10 +121,12 @@ def propose(
     return terms[: best + 4] if best and 1 - explained[best] ** 2 <= goal + slack else None
 
 
-def confirm(columns: Indices, sample_of: Callable[[Indices], Sample], d: int) -> Relation | None:
+def confirm(
+    columns: Indices, complete_rows: Callable[[Indices], CompleteRows], d: int
+) -> Relation | None:
     """The relation of the first column to the fewest of the others, if it is beyond chance."""
     while len(columns) > 1:
-        C, n, _, values = sample = sample_of(columns)
+        C, n, _, values = sample = complete_rows(columns)
         if (spare := n - len(columns)) < 2:  # missing values leave too few rows for so many
             columns = columns[:-1]
             continue
@@ -151,7 +153,7 @@ def _commonest(column: Array) -> float:
     return float(np.unique(column, return_counts=True)[1].max() / len(column))
 
 
-def _within_rounding(relation: Relation, sample: Sample) -> bool:
+def _within_rounding(relation: Relation, sample: CompleteRows) -> bool:
     """Rounding errors are bounded, which tells them from the noise in a strong correlation."""
     weights, k, n = relation.weights, len(relation.weights), sample.n
     left = relation.unexplained * (n - 1) / (n - k)

@@ -42,12 +42,12 @@ def thin_overlap(data: Data) -> list[Finding]:
     in_row, in_column = present.sum(axis=1), present.sum(axis=0)
     least = max(in_row @ (in_row - 1) / (d * (d - 1)) / 3, min(10, math.ceil(n / 2)))
     # Two columns share at least their rows less the table's.
-    gappy = np.flatnonzero(in_column + in_column.min() - n < least)
-    ones, found = present[:, gappy].astype(np.float32), [np.empty((3, 0), np.int64)]
-    for top in range(0, len(gappy), _STRIP):
+    incomplete = np.flatnonzero(in_column + in_column.min() - n < least)
+    ones, found = present[:, incomplete].astype(np.float32), [np.empty((3, 0), np.int64)]
+    for top in range(0, len(incomplete), _STRIP):
         shared = ones[:, top : top + _STRIP].T @ ones
         a, b = np.nonzero(np.triu(shared < least, top + 1))
-        found.append(np.array((gappy[top + a], gappy[b], shared[a, b].astype(np.int64))))
+        found.append(np.array((incomplete[top + a], incomplete[b], shared[a, b].astype(np.int64))))
     i, j, rows = np.hstack(found)
     if not len(rows):
         return []
