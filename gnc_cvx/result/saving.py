@@ -118,4 +118,7 @@ def _stage_record(stage: Stage) -> dict[str, Any]:
 
 
 def _stability_record(stability: Stability) -> dict[str, Any]:
-    return {("frequency" if key == "shares" else key): v for key, v in asdict(stability).items()}
+    record = {("frequency" if key == "shares" else key): v for key, v in asdict(stability).items()}
+    if stability.node_interval is None:  # so that an older file is saved as it was
+        del record["node_interval"], record["cs_coefficient"]
+    return record
