@@ -14,7 +14,7 @@ import pandas as pd
 
 from ..base.errors import InputError, counted, listing
 from ..linalg.matrices import Indices
-from .cells import MISSING, decimal_mark, is_number, number
+from .cells import MISSING, decimal_mark, is_number, mostly_numbers, number
 from .dialect import WHITESPACE, Dialect, Expected
 from .grid import Grid
 from .layout import Layout, find_layout
@@ -34,9 +34,7 @@ def text_grid(
 ) -> Grid:
     sample = sample_of(data, delimiter)
     filled = (bool(line.strip(b',;" \t\r\n')) for line in io.BytesIO(data))
-    layout = find_layout(
-        sample, dialect, expected, notices, sum(filled) if expected.square else None
-    )
+    layout = find_layout(sample, dialect, expected, notices, sum(filled) if expected.square else 0)
     width = layout.width
     rows = [r for r in sample if r.line >= layout.first_line and len(r.cells) >= width]
     stream = io.BytesIO(data)
@@ -90,11 +88,8 @@ def text_grid(
             return None
         as_is = {j for j in range(width) if marks[j] != decimal}
         if thousands:
-            as_is.update(
-                np.unique(
-                    ends.searchsorted(_misplaced(block, thousands, decimal, ends)) % size
-                ).tolist()
-            )
+            cells = ends.searchsorted(_misplaced(block, thousands, decimal, ends))
+            as_is.update(np.unique(cells % size).tolist())
         try:
             frame = pd.read_csv(
                 io.BytesIO(block), sep=delimiter, header=None, decimal=decimal, thousands=thousands,
@@ -161,11 +156,10 @@ def _number_format(
 ) -> tuple[list[str], dict[int, str], str | None]:
     """Each column's decimal mark, the columns where it is in doubt, and what parts thousands."""
     stream = io.BytesIO(data)
+    most = min(20, 10**5 // layout.width + 1)
     for mark in (rb"\.(?<=\d\.)\d", rb'"-?[\d.]+,\d' if delimiter == "," else rb",(?<=\d,)\d"):
         # The first rows may all be whole numbers.
-        for found in islice(
-            re.compile(mark).finditer(data, start), min(20, 10**5 // layout.width + 1)
-        ):
+        for found in islice(re.compile(mark).finditer(data, start), most):
             stream.seek(data.rfind(b"\n", 0, found.start()) + 1)
             with suppress(InputError):  # it may start inside a quoted cell
                 late = islice(records(stream, delimiter), 1)
@@ -175,8 +169,7 @@ def _number_format(
         text, cells = "".join(column), [cell for cell in column if cell not in MISSING]
         # In a wide table, points need no more looking into once they are known for decimals.
         telling = "," in text or ("." in text and (len(seen) < 200 or "." not in seen[:200]))
-        numeric = telling and 2 * sum(map(is_number, cells[:30])) >= len(cells[:30])
-        columns.append(cells if numeric else [])
+        columns.append(cells if telling and mostly_numbers(cells[:30]) else [])
         seen.append(decimal_mark(columns[-1]))
     proved, usual = {*seen} - {None, "?"}, "," if delimiter == ";" else "."
     unsure = {}
@@ -184,11 +177,10 @@ def _number_format(
         cell = next(cell for cell in columns[j] if decimal_mark([cell]) == "?")
         # 987 beside 1,234 suggests thousands; decimals would seldom all have three digits.
         beside_whole = any(cell.lstrip("-").isdecimal() for cell in columns[j])
+        plausible = delimiter == "," if beside_whole else usual in cell
         if len(proved) == 1:
             seen[j] = next(iter(proved))
-        elif not proved and (
-            (usual in cell and not beside_whole) or (delimiter == "," and beside_whole)
-        ):
+        elif not proved and plausible:
             seen[j] = usual
         else:
             unsure[j] = cell

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 _MISSING = "NA N/A n/a na #N/A NaN nan NAN -nan <NA> NULL null #NULL!"
@@ -66,6 +66,15 @@ def is_number(cell: str) -> bool:
     return bool(number(cell, ".") or number(cell, ","))
 
 
+def mostly_numbers(cells: Collection[str]) -> bool:
+    return 2 * sum(map(is_number, cells)) >= len(cells)
+
+
+def number_text(x: float) -> str:
+    """A number as a cell would hold it."""
+    return f"{x:.15g}" if x == x else ""
+
+
 def is_date(cell: str) -> bool:
     return _DATE.fullmatch(cell) is not None
 
@@ -86,8 +95,6 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
     for cell in cells:
         if ("." in cell or "," in cell) and max(votes["."], votes[","]) < 20:
             votes["".join(mark for mark in ".," if number(cell, mark))] += 1
-    return (
-        max(".,", key=votes.__getitem__)
-        if votes["."] + votes[","]
-        else "?" * bool(votes[".,"]) or None
-    )
+    if votes["."] or votes[","]:
+        return max(".,", key=votes.__getitem__)
+    return "?" if votes[".,"] else None

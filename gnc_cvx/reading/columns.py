@@ -83,7 +83,7 @@ def typed(
             if j in wanted and j not in reasons:
                 rows = np.flatnonzero(np.isinf(grid.values[:, j]))
                 strays.setdefault(j, {}).update({i: str(grid.values[i, j]) for i in rows.tolist()})
-    check_marks(grid, [j for j in grid.unsure if j in wanted and j not in reasons])
+    grid.check_marks(j for j in sorted(wanted) if j not in reasons)
     if strays := {j: cells for j, cells in sorted(strays.items()) if cells}:
         raise InputError(_on_strays(grid, names, strays))
     return reasons
@@ -107,15 +107,6 @@ def _on_answers(answers: dict[tuple[str, ...], list[str]]) -> list[str]:
         f"give them from lowest to highest: {flag('order', *words)}."
         for words, columns in scales.items()
     ]
-
-
-def check_marks(grid: Grid, columns: list[int]) -> None:
-    if columns:
-        names = listing(((grid.names or {j: f"x{j}"})[j] for j in columns), 100)
-        raise InputError(
-            f"Column {names} holds numbers such as {grid.unsure[columns[0]]!r}, where the mark may "
-            "be for decimals or thousands. Settle it with --decimal . or --decimal ,"
-        )
 
 
 def _on_strays(grid: Grid, names: list[str], strays: dict[int, dict[int, str]]) -> str:

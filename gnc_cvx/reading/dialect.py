@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from ..base import checks
 from ..base.errors import InputError
+from .cells import MISSING
 
 MAX_MEGABYTES = 500.0
 
@@ -71,3 +72,8 @@ class Dialect:
             "a".encode(self.encoding or "utf-8")
         except LookupError:
             raise InputError(f"Unknown encoding {self.encoding!r}. Try cp1252 or utf-8.") from None
+
+    @property
+    def missing(self) -> frozenset[str]:
+        """Every way of writing a missing value."""
+        return MISSING.union(self.na)

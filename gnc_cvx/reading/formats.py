@@ -80,6 +80,7 @@ _UNSUPPORTED = {
     "a bzip2, xz or zstd archive": rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd",
     "a 7z, rar or tar archive": rb"7z\xbc\xaf|Rar!\x1a|(?s:.{257})ustar[\0 ]",
 }
+_NO_SHEETS = "--sheet is for workbooks, and this file is not one."
 
 
 def read_grid(source: Source, dialect: Dialect, expected: Expected, notices: list[str]) -> Grid:
@@ -89,14 +90,15 @@ def read_grid(source: Source, dialect: Dialect, expected: Expected, notices: lis
         grid = _frame_grid(data, kind, dialect)
     else:
         data, delimiter = delimited(data, dialect, notices)
-        data, delimiter = completed(data, delimiter) if expected.square else (data, delimiter)
+        if expected.square:
+            data, delimiter = completed(data, delimiter)
         grid = text_grid(data, delimiter, dialect, expected, notices)
     used = ~np.isnan(np.fmax.reduce(grid.values, initial=np.nan))
     used[grid.cells.column] = True
-    used |= np.array(grid.names or [""], object) != ""
+    used |= np.array(grid.header, object) != ""
     if not used.any() or not len(grid.values):
         raise InputError("The file holds no values.")
-    return grid.part(columns=np.arange(used.argmax(), len(used) - used[::-1].argmax()))
+    return grid.select(range(used.argmax(), len(used) - used[::-1].argmax()))
 
 
 def delimited(data: bytes, dialect: Dialect, notices: list[str]) -> tuple[bytes, str]:
@@ -107,7 +109,7 @@ def delimited(data: bytes, dialect: Dialect, notices: list[str]) -> tuple[bytes,
     if sheet := data.startswith(WORKBOOK):
         data = sheet_as_text(data, dialect, notices)
     elif dialect.sheet is not None:
-        raise InputError("--sheet is for workbooks, and this file is not one.")
+        raise InputError(_NO_SHEETS)
     else:
         data = as_utf8(data, dialect, notices)
     if dialect.last_line is not None:
@@ -117,7 +119,7 @@ def delimited(data: bytes, dialect: Dialect, notices: list[str]) -> tuple[bytes,
 
 def _frame_grid(data: bytes, kind: str, dialect: Dialect) -> Grid:
     if dialect.sheet is not None:
-        raise InputError("--sheet is for workbooks, and this file is not one.")
+        raise InputError(_NO_SHEETS)
     try:
         frame = _FRAMES[kind][1](io.BytesIO(data), dialect)[: dialect.last_line]
     except ImportError:

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
+from ..base.errors import InputError, listing
 from ..linalg.matrices import Array, Indices
-from .cells import MISSING, number
+from .cells import number, number_text
 from .dialect import Dialect
+
+# What stands over the row names that R and pandas write.
+UNNAMED = ("", "Unnamed: 0")
 
 
 @dataclass(eq=False)
@@ -18,12 +22,12 @@ class Grid:
     """Numbers are dense. The cells that were more than a plain number are also listed."""
 
     names: list[str] | None
-    values: Array  # NaN for a blank and for a word
+    values: Array  # NaN for a missing value and for a word
     lines: Indices  # of each row
     cells: pd.DataFrame  # row, column, text, and unit, which is None for a word
     labels: dict[int, np.ndarray] = field(default_factory=dict)  # some columns, as written
-    unsure: dict[int, str] = field(default_factory=dict)  # why a column cannot be read
-    line: str = "Line"
+    unsure: dict[int, str] = field(default_factory=dict)  # a cell whose decimal mark is in doubt
+    line: str = "Line"  # what a message calls a row of the file
     across: list[str] | None = None  # once transposed: the file's columns, which are now rows
 
     @classmethod
@@ -36,7 +40,7 @@ class Grid:
         values, lines, n = np.empty(shape, order="F"), np.empty(shape[0], np.int64), 0
         labels: dict[int, list[np.ndarray]] = {j: [] for j in verbatim}
         cells = [(lines[:0], lines[:0], *np.empty((2, 0), object))]
-        missing = MISSING.union(dialect.na)
+        missing = dialect.missing
         # A numeric code is the same code however it is written: -99, -99.0 or -99,00.
         codes = [c.value for t in dialect.na if (c := number(t, ".,"["," in t])) and not c.unit]
         codes += [float(np.float32(code)) for code in codes if abs(code) < 1e38]
@@ -58,6 +62,15 @@ class Grid:
         written = {j: np.concatenate(texts) for j, texts in labels.items() if texts}
         return cls(names, values[:n], lines[:n], listed, written)
 
+    @property
+    def width(self) -> int:
+        return self.values.shape[1]
+
+    @property
+    def header(self) -> list[str]:
+        """The names, which are empty if the file has none."""
+        return self.names or [""] * self.width
+
     def by_column(self) -> Iterator[tuple[int, Indices, list[str], list[str | None]]]:
         """The rows, texts and units of each column that has listed cells."""
         rows, texts, units = (self.cells[name].to_numpy() for name in ("row", "text", "unit"))
@@ -67,41 +80,53 @@ class Grid:
     def texts(self, j: int) -> list[str]:
         if j in self.labels:
             return self.labels[j].tolist()
-        texts = np.array(
-            [f"{x:.15g}" if x == x else "" for x in self.values[:, j].tolist()], object
-        )
+        texts = np.array([*map(number_text, self.values[:, j].tolist())], object)
         own = self.cells[self.cells.column == j]
         texts[own.row] = own.text
         return texts.tolist()
 
-    def place(self, i: int, j: int) -> str:
-        name = self.names[j] if self.names else f"x{j}"
-        if self.across is not None:
-            return f"{self.line} {self.lines[j]} ({name!r}), column {self.across[i]!r}"
-        return f"{self.line} {self.lines[i]}, column {name!r}"
+    def name(self, j: int) -> str:
+        return self.names[j] if self.names else f"x{j}"
 
-    def part(self, rows: Indices | None = None, columns: Indices | None = None) -> Grid:
-        """A run of rows or columns is not copied. Only one of the two may be given."""
-        axis, kept = ("row", rows) if columns is None else ("column", columns)
-        assert kept is not None
-        index = slice(kept[0], kept[-1] + 1) if len(kept) and (np.diff(kept) == 1).all() else kept
-        place = np.full(self.values.shape[axis == "column"], -1)
-        place[kept] = range(len(kept))
-        cells = self.cells.assign(**{axis: place[self.cells[axis]]})
-        grid = replace(self, cells=cells[cells[axis] >= 0])
-        if columns is None:
-            labels = {j: column[index] for j, column in self.labels.items()}
-            return replace(grid, values=self.values[index], lines=self.lines[index], labels=labels)
-        grid.labels = {place[j]: x for j, x in self.labels.items() if place[j] >= 0}
-        grid.unsure = {place[j]: x for j, x in self.unsure.items() if place[j] >= 0}
+    def place(self, i: int, j: int) -> str:
+        if self.across is not None:
+            return f"{self.line} {self.lines[j]} ({self.name(j)!r}), column {self.across[i]!r}"
+        return f"{self.line} {self.lines[i]}, column {self.name(j)!r}"
+
+    def head(self, n: int) -> Grid:
+        labels = {j: column[:n] for j, column in self.labels.items()}
+        cells = self.cells[self.cells.row < n]
         return replace(
-            grid, values=self.values[:, index], names=self.names and [self.names[j] for j in kept]
+            self, values=self.values[:n], lines=self.lines[:n], cells=cells, labels=labels
         )
+
+    def select(self, columns: Sequence[int]) -> Grid:
+        """A run of columns is not copied."""
+        index = slice(columns[0], columns[-1] + 1) if (np.diff(columns) == 1).all() else columns
+        place = np.full(self.width, -1)
+        place[columns] = range(len(columns))
+        cells = self.cells.assign(column=place[self.cells.column])
+        return replace(
+            self,
+            names=self.names and [self.names[j] for j in columns],
+            values=self.values[:, index],
+            cells=cells[cells.column >= 0],
+            labels={place[j]: x for j, x in self.labels.items() if place[j] >= 0},
+            unsure={place[j]: x for j, x in self.unsure.items() if place[j] >= 0},
+        )
+
+    def check_marks(self, columns: Iterable[int]) -> None:
+        if unsure := [j for j in columns if j in self.unsure]:
+            raise InputError(
+                f"Column {listing(map(self.name, unsure), 100)} holds numbers such as "
+                f"{self.unsure[unsure[0]]!r}, where the mark may be for decimals or thousands. "
+                "Settle it with --decimal . or --decimal ,"
+            )
 
 
 def _read(column: pd.Series, decimal: str, missing: frozenset[str]) -> list[np.ndarray]:
-    """Each cell's number, text and unit, and whether it is more than a plain number or a blank."""
-    index, distinct = pd.factorize(column)  # a blank is -1
+    """Each cell's number, text and unit, and whether it is neither a plain number nor missing."""
+    index, distinct = pd.factorize(column)  # a missing value is -1
     texts = [*(str(text).strip().replace("\v", "\n") for text in distinct.tolist()), ""]
     values, units = np.full(len(texts), np.nan), np.full(len(texts), None)
     odd = np.array([text not in missing for text in texts])
@@ -111,12 +136,12 @@ def _read(column: pd.Series, decimal: str, missing: frozenset[str]) -> list[np.n
     return [part[index] for part in (values, np.array(texts, object), units, odd)]
 
 
-def unique_names(names: list[str] | None, d: int, notices: list[str]) -> list[str]:
-    if names is None:
+def unique_names(grid: Grid, notices: list[str]) -> list[str]:
+    if grid.names is None:
         notices.append("There is no header, so the variables are named x0, x1 and so on.")
     found: dict[str, None] = {}
-    given, copies, again = set(names or ()), dict[str, int](), []
-    for j, name in enumerate(names or [""] * d):
+    given, copies, again = set(grid.header), dict[str, int](), []
+    for j, name in enumerate(grid.header):
         unique = base = name or f"x{j}"
         while unique in found or (unique != name and unique in given):
             copies[base] = copies.get(base, 1) + 1

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..base.errors import InputError, counted, listing
-from .dialect import Dialect
+from .dialect import WHITESPACE, Dialect
 from .formats import delimited
 from .records import records
 from .source import Source, name_of, read_bytes
@@ -23,7 +23,7 @@ def read_two_groups(
     """The rows with each of two values in the column `by`, and the notices."""
     table, labels = read_labelled(source, dialect, by, **shape)
     values, notices = sorted(set(labels) - {""}), list(table.notices)
-    # pandas writes 1 as 1.0 in a column with blanks.
+    # pandas writes 1 as 1.0 in a column with missing values.
     chosen = [f"{v}.0" if v not in values else v for v in between or values]
     if len(chosen) != 2 or len(set(chosen) & set(values)) != 2:
         raise InputError(
@@ -46,7 +46,7 @@ def read_variable_groups(source: Source, names: Sequence[str]) -> tuple[dict[str
     wanted = set(names)
     data, delimiter = delimited(read_bytes(source, Dialect()), Dialect(), [])
     rows = [r.cells for r in records(io.BytesIO(data), delimiter) if len(r.cells) > 1]
-    if delimiter == " " or not rows:  # a group's name may hold spaces
+    if delimiter == WHITESPACE or not rows:  # a group's name may hold spaces
         rows = [
             cells
             for line in data.decode().splitlines()

@@ -9,7 +9,7 @@ from itertools import islice, pairwise
 from typing import NamedTuple
 
 from ..base.errors import InputError, counted, listing
-from .cells import MISSING, YES_NO, code_of, is_date, is_number, number, stem
+from .cells import YES_NO, code_of, is_date, is_number, mostly_numbers, number, stem
 from .dialect import Dialect, Expected
 from .records import Record
 
@@ -37,28 +37,27 @@ def find_layout(
     dialect: Dialect,
     expected: Expected,
     notices: list[str],
-    n_records: int | None,
+    n_records: int,
 ) -> Layout:
-    """`n_records` is given for a square matrix, whose shape says whether it has a header."""
+    """`n_records` counts the lines of a square matrix, whose shape says whether it has a header."""
     table = _Sample(sample, dialect, expected, n_records)
     headers = table.headers()
     last = headers[-1].line if headers else 0
     body = [r for r in table.rows if r.line > last] if headers else table.body
     if not body:
         raise InputError(f"Line {last} is not a header with data below it.")
-    first = last + 1 if headers else body[0].line
-    if above := [r.line for r in sample if r.line < (headers[0].line if headers else first)]:
+    if above := [r.line for r in sample if r.line < (headers or body)[0].line]:
         notices.append(
             f"Skipped {counted(len(above), 'line')} above the table, from line {above[0]}."
         )
     if not headers:
-        return Layout(None, first, max(table.width, body[0].width))
+        return Layout(None, body[0].line, max(table.width, body[0].width))
 
     if headers[0].is_comment or (table.kinds(headers[0])[0] and not dialect.header_line):
         kind = "is a comment" if headers[0].is_comment else "holds numbers"
         notices.append(f"Line {headers[0].line} was taken as the header, though it {kind}.")
-    names = _names(headers, table.width, notices)
-    under = [r for r in sample if r.line > last and n_records is None][:-1]
+    names, first = _names(headers, table.width, notices), last + 1
+    under = [r for r in sample if r.line > last and not expected.square][:-1]
     for record in under:  # units, or the wording of the questions
         if (
             table.kinds(record)[0]
@@ -123,16 +122,16 @@ class _Sample:
     """Its later rows show which columns hold values; the earlier ones are judged by those."""
 
     def __init__(
-        self, sample: Sequence[Record], dialect: Dialect, expected: Expected, n_records: int | None
+        self, sample: Sequence[Record], dialect: Dialect, expected: Expected, n_records: int
     ) -> None:
         self.expected = expected
         self.sample, self.dialect, self.n_records = list(sample), dialect, n_records
         self.rows = rows = [record for record in sample if not record.is_comment] or self.sample
         if not rows:
             raise InputError("The file is empty. It needs a row for each observation.")
-        self.missing = MISSING.union(dialect.na)
+        self.missing = dialect.missing
         tail = [r for r in rows if r.filled > 1] if rows[-1].filled == 1 else rows
-        tail = tail if len(tail) > 2 and n_records is None else rows
+        tail = tail if len(tail) > 2 and not expected.square else rows
         self.usual = Counter(len(r.cells) for r in tail[1:] or tail).most_common(1)[0][0]
         if sum(len(r.cells) == len(tail[-1].cells) for r in tail) >= len(tail) / 2:
             self.usual = len(tail[-1].cells)
@@ -145,9 +144,7 @@ class _Sample:
             for j in sorted({*range(min(self.width, 200)), *islice(numbers, 200)})
             if (cells := [r.cells[j] for r in tail if r.cells[j] not in self.missing])
         }
-        numeric = [
-            j for j, cells in columns.items() if 2 * sum(map(is_number, cells)) >= len(cells)
-        ]
+        numeric = [j for j, cells in columns.items() if mostly_numbers(cells)]
         # A word that recurs, such as "Agree", is an answer and not a name.
         usual = [r for r in tail if not numeric or any(is_number(r.cells[j]) for j in numeric)]
         words = Counter(r.cells[j] for r in usual for j in numeric or columns)
@@ -218,7 +215,7 @@ class _Sample:
                     break
                 run.insert(0, record)
             return run
-        left = self.n_records and self.n_records - self.sample.index(body[0])
+        left = self.n_records - self.sample.index(body[0])
         if left == self.width + 1 or self._names_are_numbers():
             return [body[0]]
         if (
@@ -248,7 +245,7 @@ class _Sample:
 
     def _names_are_numbers(self) -> bool:
         """Whether a first row such as 0,1,2 or 2019,2020,2021 is a header; an error if unclear."""
-        (first, *rest), square = self.body, self.n_records is not None
+        (first, *rest), square = self.body, self.expected.square
         text, label, labels = self.kinds(first)[1], first.cells[0], [r.cells[0] for r in rest]
         cells, *below = (
             [c for j in self.numeric if j < len(r.cells) and is_number(c := r.cells[j])]

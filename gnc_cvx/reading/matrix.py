@@ -47,14 +47,14 @@ def read_square(source: Source, **options: Any) -> Table:
     dialect, notices = Dialect(**options), list[str]()
     dialect = replace(dialect, na=(*dialect.na, *DASHES))
     grid, labels = _labelled(read_grid(source, dialect, Expected(square=True), notices), notices)
-    grid.names = names = unique_names(grid.names, grid.values.shape[1], notices)
+    grid.names = names = unique_names(grid, notices)
     cells = grid.cells
     bracketed = cells.text[(cells.row == cells.column) & cells.text.str.startswith("(")]
     if len(bracketed):
-        blanks = " ".join(flag("na", text) for text in sorted({*bracketed}))
+        flags = " ".join(flag("na", text) for text in sorted({*bracketed}))
         raise InputError(
             f"The diagonal is in brackets: {listing(bracketed, 4)}. Papers put reliabilities "
-            f"there. For correlations, blank it, as by {blanks}."
+            f"there. For correlations, blank it, as by {flags}."
         )
     grid.cells = cells[~cells.unit.fillna("").str.contains(r"[*†]").astype(bool)]
     typed(grid, names, range(len(names)), (), notices, required=True, finite=False)
@@ -75,16 +75,18 @@ def _aligned(matrix: Array, labels: list[str], names: list[str]) -> tuple[Array,
     """With its rows in the order of its columns. A triangle may lack an empty row or column."""
     if len(labels) != len(matrix) or len(set(labels)) < len(labels):
         return matrix, names
-    order = (
-        [*labels, names[-1]] if labels[1:] == names[:-1] else list(dict.fromkeys(names + labels))
-    )
-    shifted = len(names) > 1 and (names[1:] == labels[:-1] or labels[1:] == names[:-1])
     if labels[:-1] == names:
         last = np.full((len(labels), 1), np.nan)
         last[-1] = 1.0 if (matrix.diagonal() == 1).all() else np.nan
         return np.hstack((matrix, last)), labels
-    if set(labels) == set(names) or shifted:
-        order = names if set(labels) == set(names) else order
+    order = None
+    if set(labels) == set(names):
+        order = names
+    elif len(names) > 1 and labels[1:] == names[:-1]:
+        order = [*labels, names[-1]]
+    elif len(names) > 1 and names[1:] == labels[:-1]:
+        order = [*names, labels[-1]]
+    if order:
         return pd.DataFrame(matrix, labels, names).reindex(order, columns=order).to_numpy(), order
     place = {name: j for j, name in enumerate(names)}
     if len(labels) == len(names) and any(place.get(x, i) != i for i, x in enumerate(labels)):
@@ -112,14 +114,12 @@ def _labelled(grid: Grid, notices: list[str]) -> tuple[Grid, list[str] | None]:
         by_number = dict(zip(keys, labels, strict=True))
         if others := [names[j] for j in columns if j not in heads]:
             notices.append(f"Left out column {listing(others)}: not numbered like the variables.")
-        names, columns = (
-            [by_number.get(heads.get(j, ""), name) for j, name in enumerate(names)],
-            list(heads),
-        )
-    grid = replace(grid, names=names).part(columns=np.array(columns))
+        names = [by_number.get(heads.get(j, ""), name) for j, name in enumerate(names)]
+        columns = list(heads)
+    grid = replace(grid, names=names).select(columns)
     counts = n_numbers(grid)
     while n > len(columns) and (not counts[n - 1] or is_statistic(labels[n - 1])):
         n -= 1
     if n < len(labels):
         notices.append(f"Skipped the lines below the matrix, from line {grid.lines[n]}.")
-    return grid.part(rows=np.arange(n)), labels[:n]
+    return grid.head(n), labels[:n]

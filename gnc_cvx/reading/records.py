@@ -13,7 +13,7 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from ..base.errors import InputError
-from .cells import DASHES, code_of, is_number
+from .cells import DASHES, code_of, is_number, mostly_numbers
 from .dialect import WHITESPACE
 
 _SAMPLE, _MOST_COLUMNS = 300, 500_000
@@ -41,9 +41,7 @@ class Record(NamedTuple):
         if not _COMMENT.match(self.cells[0]):
             return False
         rest = [cell for cell in self.cells[1:20] if cell]
-        return not (
-            re.match(r"#[^\s#]", self.cells[0]) and 0 < len(rest) <= 2 * sum(map(is_number, rest))
-        )
+        return not (re.match(r"#[^\s#]", self.cells[0]) and rest and mostly_numbers(rest))
 
 
 def records(stream: IO[bytes], delimiter: str, line: int = 1) -> Iterator[Record]:
@@ -147,4 +145,5 @@ def completed(data: bytes, delimiter: str) -> tuple[bytes, str]:
     for row in (rows[k] for k in run):
         at = len(row) if step == 1 else labelled
         row[at:at] = [""] * (len(run) + labelled - len(row))
-    return as_text(rows, delimiter := "\t" if delimiter == " " else delimiter), delimiter
+    delimiter = "\t" if delimiter == WHITESPACE else delimiter
+    return as_text(rows, delimiter), delimiter

@@ -28,7 +28,7 @@ def is_statistic(label: str) -> bool:
 def n_numbers(grid: Grid) -> Indices:
     """In each row."""
     step = max(2**22 // len(grid.values), 1)
-    slabs = (grid.values[:, left : left + step] for left in range(0, grid.values.shape[1], step))
+    slabs = (grid.values[:, left : left + step] for left in range(0, grid.width, step))
     return np.sum([np.count_nonzero(slab == slab, axis=1) for slab in slabs], axis=0)
 
 
@@ -36,10 +36,7 @@ def the_table(grid: Grid, notices: list[str], *, observations: bool) -> Grid:
     """Without the notes below it. If the rows are `observations`, none may be a summary."""
     words = grid.cells[grid.cells.unit.isna()]
     numbers, n_words = n_numbers(grid), np.bincount(words.row, minlength=len(grid.values))
-    end = (
-        int(np.flatnonzero((numbers > 0) | (n_words > (grid.values.shape[1] > 1))).max(initial=0))
-        + 1
-    )
+    end = int(np.flatnonzero((numbers > 0) | (n_words > (grid.width > 1))).max(initial=0)) + 1
     if len(notes := grid.lines[end:]):
         notices.append(
             f"Skipped {counted(len(notes), 'line')} below the table, from line {notes[0]}."
@@ -47,13 +44,12 @@ def the_table(grid: Grid, notices: list[str], *, observations: bool) -> Grid:
     words = words[words.row < end]
 
     # A second header repeats the first, or has a different word in each column of numbers.
-    names = np.array(grid.names or [""] * grid.values.shape[1], object)
+    names = np.array(grid.header, object)
     numeric = 2 * np.bincount(words.column, minlength=len(names)) < end
     again = np.bincount(words.row[words.text == names[words.column]], minlength=end)
-    among = words[numeric[words.column] & (numbers[words.row] == 0)].drop_duplicates(
-        ["row", "text"]
-    )
-    different = np.bincount(among.row, minlength=end) >= max(numeric.sum(), 2)
+    among = words[numeric[words.column] & (numbers[words.row] == 0)]
+    n_distinct = np.bincount(among.drop_duplicates(["row", "text"]).row, minlength=end)
+    different = n_distinct >= max(numeric.sum(), 2)
     second = ((again > 0) & (again == n_words[:end])) | (different & observations)
     if len(before := np.flatnonzero(numbers[: second.argmax()])):
         raise InputError(
@@ -61,7 +57,7 @@ def the_table(grid: Grid, notices: list[str], *, observations: bool) -> Grid:
             f"with --last-line {grid.lines[before[-1]]}, or the second with --header-line."
         )
 
-    grid = grid.part(rows=np.arange(end))
+    grid = grid.head(end)
     for j, rows, texts, _ in grid.by_column() if observations else ():
         paper = len(texts) - 2 if texts[-2:] == ["M", "SD"] else None
         k = next(compress(count(), map(SUMMARY.fullmatch, texts)), paper)

@@ -19,12 +19,10 @@ from .dialect import Dialect
 
 Source = str | os.PathLike[str] | IO[Any]
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_BYTE_ORDER_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
 _CODE_PAGES = [f"cp{n}" for n in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 932, 949, 950)]
 
 
@@ -98,8 +96,8 @@ def as_utf8(data: bytes, dialect: Dialect, notices: list[str]) -> bytes:
 
 
 def _unicode_form(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
+    for encoding, marks in _BYTE_ORDER_MARKS.items():
+        if data.startswith(marks):
             return encoding
     even, odd = data[:4000:2].count(0), data[1:4000:2].count(0)
     if abs(even - odd) > len(data[:4000]) / 5:
@@ -121,10 +119,8 @@ def _refuse_mixed_encodings(data: bytes) -> None:
 
 def _guess_code_page(data: bytes, notices: list[str]) -> str:
     """Nothing in a file names its code page, so the guess is always reported."""
-    words = list(
-        dict.fromkeys(re.findall(rb"[^\0- \"#,;]*[\x80-\xff][^\0- \"#,;]*", data[:200_000]))
-    )
-    sample = b" ".join(words[:500]) or data
+    words = re.findall(rb"[^\0- \"#,;]*[\x80-\xff][^\0- \"#,;]*", data[:200_000])
+    sample = b" ".join(list(dict.fromkeys(words))[:500]) or data
     # A few names among numbers are too little for statistics, which often misjudge Western text.
     western = sample.decode("cp1252", "replace")
     letters = "".join(c if unicodedata.category(c)[0] == "L" else " " for c in western)

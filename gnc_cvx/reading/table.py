@@ -12,11 +12,10 @@ import pandas as pd
 
 from ..base import checks
 from ..base.errors import InputError, listing
-from .cells import MISSING
 from .columns import counters, typed, unusable
 from .dialect import MAX_MEGABYTES, Dialect, Expected, listed
 from .formats import read_grid
-from .grid import Grid, unique_names
+from .grid import UNNAMED, Grid, unique_names
 from .rows import the_table, with_values
 from .source import Source, name_of
 from .transposing import transposed
@@ -112,12 +111,12 @@ def read_labelled(
     if transpose:
         grid, left_out, columns, exclude = transposed(grid, columns, exclude, notices)
     row_names = not transpose and _has_row_names(grid)
-    grid.names = names = unique_names(grid.names, grid.values.shape[1], notices)
+    grid.names = names = unique_names(grid, notices)
     position = {name: j for j, name in enumerate(names)}
     for name in (*(columns or ()), *exclude, *([] if by is None else [by])):
         checks.choice("column", name, position)
     labels = np.array([] if by is None else grid.texts(position[by]), object)
-    labels[pd.Index(labels, object).isin(MISSING.union(dialect.na))] = ""
+    labels[pd.Index(labels, object).isin(dialect.missing)] = ""
 
     reasons = {0: "row names"} if row_names and columns is None else {}
     reasons |= {position[name]: "excluded" for name in exclude}
@@ -134,7 +133,7 @@ def read_labelled(
             "No column of varying numbers is left; a fit needs at least two rows. "
             + " ".join(notices[-12:])
         )
-    grid = grid.part(columns=np.array(kept))
+    grid = grid.select(kept)
     rows = with_values(grid, notices)
     values = grid.values if len(rows) == len(grid.values) else grid.values[rows]
     data = pd.DataFrame(values, columns=grid.names, copy=False)
@@ -154,7 +153,7 @@ def read_labelled(
 
 def _has_row_names(grid: Grid) -> bool:
     """A first column with no name, of words or whole numbers."""
-    if not grid.names or grid.names[0] not in ("", "Unnamed: 0") or len(grid.names) == 1:
+    if not grid.names or grid.names[0] not in UNNAMED or len(grid.names) == 1:
         return False
     first = np.nan_to_num(grid.values[:, 0], posinf=0.5, neginf=0.5)
     return bool((first % 1 == 0).all() or (grid.cells.column == 0).any())

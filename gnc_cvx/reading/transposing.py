@@ -13,9 +13,8 @@ from ..base.errors import InputError, listing
 from ..correlation.columns import standardise
 from ..linalg.matrices import Array
 from .cells import stem
-from .columns import check_marks
 from .dialect import flag
-from .grid import Grid, unique_names
+from .grid import UNNAMED, Grid, unique_names
 from .layout import LABELS
 from .rows import SUMMARY, is_statistic
 
@@ -33,7 +32,7 @@ def transposed(
     grid: Grid, columns: Sequence[str] | None, exclude: Sequence[str], notices: list[str]
 ) -> tuple[Grid, dict[str, str], Sequence[str] | None, Sequence[str]]:
     """The grid, the file's columns that are left out, and what remains of the two choices."""
-    names, text = unique_names(grid.names or [], grid.values.shape[1], []), _text_columns(grid)
+    names, text = unique_names(grid, []), _text_columns(grid)
     reasons = _annotations(grid, text) | dict.fromkeys(text, "text")
     labels = (j for j in (0, *text) if 2 * len(set(grid.texts(j))) > len(grid.values))
     own = {name: j for j, name in enumerate(names)} if grid.names else {}
@@ -53,7 +52,7 @@ def transposed(
     kept = [j for j in (range(len(names)) if chosen == restored else chosen) if j not in reasons]
     if not kept:
         raise InputError("No column of the file is left to be an observation.")
-    check_marks(grid, [j for j in kept if j in grid.unsure])
+    grid.check_marks(kept)
 
     across = [names[j] for j in kept]
     if label is None:
@@ -72,16 +71,10 @@ def transposed(
         )
     else:
         notices.append("No header was found, so every line is a variable; --header-line gives one.")
-    part = grid.part(columns=np.array(kept))
+    part = grid.select(kept)
     cells = part.cells.rename(columns={"row": "column", "column": "row"})
-    turned = Grid(
-        variables or [""] * len(part.values),
-        part.values.T,
-        part.lines,
-        cells,
-        line=part.line,
-        across=across,
-    )
+    variables = variables or [""] * len(part.values)
+    turned = Grid(variables, part.values.T, part.lines, cells, line=part.line, across=across)
     left_out = {names[j]: why for j, why in sorted(reasons.items()) if j != label}
     rest = [name for name in columns or () if name not in own]
     return turned, left_out, rest or None, [name for name in exclude if name not in own]
@@ -95,17 +88,17 @@ def _text_columns(grid: Grid) -> list[int]:
         if len(words) > np.count_nonzero(~np.isnan(grid.values[:, j])) or j == 0 < len(words):
             found[j] = set(words)
     shared = Counter(word for words in found.values() for word in words)
-    most = max(grid.values.shape[1] / 4, 2)
+    most = max(grid.width / 4, 2)
     return [j for j, words in found.items() if j == 0 or not any(shared[w] > most for w in words)]
 
 
 def _annotations(grid: Grid, text: list[int]) -> dict[int, str]:
     """Observations resemble each other, in their names and in their sizes. These do not."""
-    values, d = grid.values[:: max(len(grid.values) // 2000, 1)], grid.values.shape[1]
+    values, d = grid.values[:: max(len(grid.values) // 2000, 1)], grid.width
     numeric = [j for j in range(d) if j not in text]
     size = np.nan_to_num(np.abs(values), posinf=0).mean(axis=0)
     bulk = np.quantile(size[numeric[len(numeric) // 3 :]], 0.75) if numeric else 0
-    names = grid.names or [""] * d
+    names = grid.header
     stems = Counter(stem(names[j]) for j in numeric)
     family = 2 * max(stems.values(), default=0) > len(numeric) > 2
     alone = [j for j in numeric if grid.names and stems[stem(names[j])] == 1]
@@ -133,18 +126,11 @@ def _annotations(grid: Grid, text: list[int]) -> dict[int, str]:
     first = grid.values[:, 0]
     if 0 not in text and d > 1 and len(np.unique(first)) > max(0.9 * len(first), 2):
         fractions = (np.nan_to_num(values[:, 1:], posinf=0, neginf=0) % 1 != 0).mean() > 0.5
-        ordered = (
-            len(first) > 7
-            and (np.diff(first) > 0).all()
-            and (0 in alone or not np.diff(first, 2).any())
-        )
+        rising = len(first) > 7 and (np.diff(first) > 0).all()
+        ordered = rising and (0 in alone or not np.diff(first, 2).any())
         named = 0 in alone and not text and not alike[0] > 0.7
         whole = (first % 1 == 0).all() and (named or fractions or size[0] > 20 * bulk)
-        if (
-            whole
-            or (ordered and not alike[0] > 0.7)
-            or (grid.names and names[0] in ("", "Unnamed: 0"))
-        ):
+        if whole or (ordered and not alike[0] > 0.7) or (grid.names and names[0] in UNNAMED):
             reasons[0] = "names"
     return reasons
 
