@@ -10,7 +10,7 @@ import numpy as np
 
 from ..base.errors import InputError, counted, listing
 from ..linalg.matrices import Array, Indices
-from .cells import YES_NO, code_of, is_date, number
+from .cells import YES_NO, code_of, is_date, number, number_text
 from .dialect import flag
 from .grid import Grid
 
@@ -23,9 +23,14 @@ _MOST_ANSWERS = 12
 
 
 def typed(
-    grid: Grid, names: list[str], wanted: Collection[int], orders: Sequence[Sequence[str]],
-    notices: list[str], *, required: bool, finite: bool = True,
-) -> dict[int, str]:  # fmt: skip
+    grid: Grid,
+    wanted: Collection[int],
+    orders: Sequence[Sequence[str]],
+    notices: list[str],
+    *,
+    required: bool,
+    finite: bool = True,
+) -> dict[int, str]:
     """Put the answers' numbers in `grid.values`. Return why each column of words is left out."""
     reasons, coded = {}, set[str]()
     strays: dict[int, dict[int, str]] = {}
@@ -36,44 +41,26 @@ def typed(
         values, counts = grid.values[:, j], Counter(texts)
         plain = np.setdiff1d(np.flatnonzero(~np.isnan(values)), rows, assume_unique=True)
         total = len(plain) + len(rows)
-        for order in sorted(
-            orders, key=lambda o: -len({*map(str.casefold, o)} & {*map(str.casefold, counts)})
-        ):
-            place = {word.casefold(): k + 1.0 for k, word in enumerate(order)}
-            cells = [*texts, *(f"{x:.15g}" for x in values[plain].tolist())]
-            ranks = np.array([place.get(cell.casefold(), np.nan) for cell in cells])
-            if 2 * np.isnan(ranks).sum() <= total and (ranks[: len(texts)] > 0).any():
-                values[both := np.append(rows, plain)] = ranks
-                strays[j] = {both[k]: cells[k] for k in np.flatnonzero(np.isnan(ranks))}
-                break
-        if j in strays:
+        if ranked := _rank(texts, values[plain], orders):
+            both, (cells, ranks) = np.append(rows, plain), ranked
+            values[both] = ranks
+            strays[j] = {both[k]: cells[k] for k in np.flatnonzero(np.isnan(ranks))}
             continue
-        if len(counts) <= _MOST_ANSWERS and (len(plain) or len(counts) < len(texts)):
-            codes = {text: code for text in counts if (code := code_of(text)) is not None}
-            # A scale has one label for each code, and few gaps; its codes for blanks lie far off.
-            scale = np.unique([*codes.values(), *values[plain]])
-            scale = scale[np.abs(scale) < 77]
-            if (
-                0 < len(codes) == len(set(codes.values()))
-                and len(scale)
-                and np.ptp(scale) <= 2 * len(scale)
-            ):
-                values[rows] = [codes.get(t, x) for t, x in zip(texts, values[rows], strict=True)]
-                units, coded = (
-                    ["" if t in codes else u for t, u in zip(texts, units, strict=True)],
-                    coded | {*codes},
-                )
+        if codes := _scale_codes(counts, values[plain]):
+            values[rows] = [codes.get(t, x) for t, x in zip(texts, values[rows], strict=True)]
+            units = ["" if t in codes else u for t, u in zip(texts, units, strict=True)]
+            coded.update(codes)
         kinds = Counter(unit for unit in units if unit is not None) + Counter({"": len(plain)})
         unit = max(kinds, key=kinds.__getitem__, default="")
         odd = {i: text for i, text, u in zip(rows.tolist(), texts, units, strict=True) if u != unit}
         lists = sum(times for text, times in counts.items() if ";" in text) > max(total / 10, 1)
         if required or not (2 * kinds.total() < total or (unit == YES_NO and odd) or lists):
-            strays[j] = odd | ({i: f"{values[i]:.15g}" for i in plain.tolist()} if unit else {})
+            strays[j] = odd | ({i: number_text(values[i]) for i in plain.tolist()} if unit else {})
             continue
         reasons[j] = _kind(counts, kinds.total() - kinds[YES_NO], total)
-        words = {*counts, *(f"{x:.15g}" for x in np.unique(values[plain]))}
+        words = {*counts, *map(number_text, np.unique(values[plain]))}
         if reasons[j] != "dates" and 1 < len(words) <= min(_MOST_ANSWERS, total / 2):
-            answers.setdefault(tuple(sorted(words)), []).append(names[j])
+            answers.setdefault(tuple(sorted(words)), []).append(grid.name(j))
     if coded:
         notices.append(f"These answers were read as their numbers: {listing(sorted(coded), 24)}.")
     notices += _on_answers(answers)
@@ -85,8 +72,34 @@ def typed(
                 strays.setdefault(j, {}).update({i: str(grid.values[i, j]) for i in rows.tolist()})
     grid.check_marks(j for j in sorted(wanted) if j not in reasons)
     if strays := {j: cells for j, cells in sorted(strays.items()) if cells}:
-        raise InputError(_on_strays(grid, names, strays))
+        raise InputError(_on_strays(grid, strays))
     return reasons
+
+
+def _rank(
+    texts: list[str], numbers: Array, orders: Sequence[Sequence[str]]
+) -> tuple[list[str], Array] | None:
+    """All the cells as text, and their ranks in the closest order that covers half of them."""
+    words = {text.casefold() for text in set(texts)}
+    for order in sorted(orders, key=lambda order: -len(words & {*map(str.casefold, order)})):
+        place = {word.casefold(): k + 1.0 for k, word in enumerate(order)}
+        cells = [*texts, *map(number_text, numbers.tolist())]
+        ranks = np.array([place.get(cell.casefold(), np.nan) for cell in cells])
+        if 2 * np.isnan(ranks).sum() <= len(cells) and words & place.keys():
+            return cells, ranks
+    return None
+
+
+def _scale_codes(counts: Counter[str], numbers: Array) -> dict[str, float]:
+    """The number of each answer such as "1 - Never", if the column is a scale."""
+    if len(counts) > _MOST_ANSWERS or (not len(numbers) and len(counts) == counts.total()):
+        return {}
+    codes = {text: code for text in counts if (code := code_of(text)) is not None}
+    # A scale has one label for each code, and few gaps; its codes for missing values lie far off.
+    scale = np.unique([*codes.values(), *numbers])
+    scale = scale[np.abs(scale) < 77]
+    few_gaps = len(scale) and np.ptp(scale) <= 2 * len(scale)
+    return codes if few_gaps and len(codes) == len(set(codes.values())) else {}
 
 
 def _kind(counts: Counter[str], numbers: int, total: int) -> str:
@@ -99,9 +112,8 @@ def _on_answers(answers: dict[tuple[str, ...], list[str]]) -> list[str]:
     """A column that lacks a rare answer goes with those that have them all."""
     scales: dict[tuple[str, ...], list[str]] = {}
     for words in sorted(answers, key=len, reverse=True):
-        scales.setdefault(next((s for s in scales if {*words} <= {*s}), words), []).extend(
-            answers[words]
-        )
+        scale = next((scale for scale in scales if {*words} <= {*scale}), words)
+        scales.setdefault(scale, []).extend(answers[words])
     return [
         f"Column {listing(columns)} holds the words {listing(words)}. If they are ordered answers, "
         f"give them from lowest to highest: {flag('order', *words)}."
@@ -109,31 +121,28 @@ def _on_answers(answers: dict[tuple[str, ...], list[str]]) -> list[str]:
     ]
 
 
-def _on_strays(grid: Grid, names: list[str], strays: dict[int, dict[int, str]]) -> str:
+def _on_strays(grid: Grid, strays: dict[int, dict[int, str]]) -> str:
     def first(j: int) -> str:
         cell = strays[j][i := min(strays[j])]
         infinite = (found := number(cell, ".")) and np.isinf(found.value)
         return f"{grid.place(i, j)} " + ("is infinite" if infinite else f"holds {cell[:60]!r}")
 
-    at_fault, cells = (
-        [names[j] for j in strays],
-        sorted({c for some in strays.values() for c in some.values()}),
-    )
+    at_fault = [grid.name(j) for j in strays]
+    cells = sorted({cell for some in strays.values() for cell in some.values()})
     message = "; ".join(map(first, list(strays)[:5]))
     if len(strays) > 5:
         message += f"; and so on, in {counted(len(strays), 'column')}: {listing(at_fault, 500)}"
-    message += (
-        ", unlike the rest. If these are answers, give the whole scale with --order. Otherwise "
-    )
-    message += "correct the file"
+    message += ", unlike the rest. If these are answers, give the whole scale with --order. "
+    message += "Otherwise correct the file"
     if len(cells) <= 20 and max(map(len, cells)) <= 60:
         message += f", or declare those cells missing with {' '.join(flag('na', c) for c in cells)}"
     exclude = flag("exclude", *at_fault) if len(strays) <= 500 else "--exclude"
     return f"{message}, or drop the columns with {exclude}."
 
 
-def unusable(values: Array, names: list[str]) -> dict[int, str]:
-    """Of columns of numbers."""
+def unusable(grid: Grid) -> dict[int, str]:
+    """Why a column of numbers is left out: it is constant, empty, or dates."""
+    values = grid.values
     low, high = (f.reduce(values, initial=np.nan) for f in (np.fmin, np.fmax))
     reasons = {
         j: "constant" if low[j] == high[j] else "empty"
@@ -141,7 +150,7 @@ def unusable(values: Array, names: list[str]) -> dict[int, str]:
     }
     for j in np.flatnonzero((low > 1e4) & (low < high) & (high <= 21001231)).tolist():
         x = values[~np.isnan(values[:, j]), j]
-        days = _DATE_NAME.search(names[j]) and high[j] < 8e4  # a spreadsheet's count of them
+        days = _DATE_NAME.search(grid.name(j)) and high[j] < 8e4  # a spreadsheet's count of them
         # Such as 20240131 or 202401.
         full = low[j] >= 19000101 and _within(x // 100 % 100, 12) and _within(x % 100, 31)
         months = 180001 <= low[j] <= high[j] <= 210012 and _within(x % 100, 12)

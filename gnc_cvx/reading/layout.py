@@ -53,17 +53,14 @@ def find_layout(
     if not headers:
         return Layout(None, body[0].line, max(table.width, body[0].width))
 
-    if headers[0].is_comment or (table.kinds(headers[0])[0] and not dialect.header_line):
+    if headers[0].is_comment or (table.count(headers[0]).values and not dialect.header_line):
         kind = "is a comment" if headers[0].is_comment else "holds numbers"
         notices.append(f"Line {headers[0].line} was taken as the header, though it {kind}.")
     names, first = _names(headers, table.width, notices), last + 1
     under = [r for r in sample if r.line > last and not expected.square][:-1]
     for record in under:  # units, or the wording of the questions
-        if (
-            table.kinds(record)[0]
-            or not (table.kinds(record)[1] or record.filled == 1 < table.width)
-            or is_number(record.cells[0])
-        ):
+        values, text = table.count(record)
+        if values or not (text or record.filled == 1 < table.width) or is_number(record.cells[0]):
             break
         notices.append(
             f"Skipped line {record.line}, which has no numbers: {listing(record.cells, 4)}."
@@ -71,9 +68,8 @@ def find_layout(
         first = record.line + 1
     if len(names) == table.width - 1:  # R writes no name over the row names
         labels = [record.cells[0] for record in body]
-        if len(set(labels)) == len(labels) and not any(
-            re.fullmatch(r"-?\d*[.,]\d+", x) for x in labels
-        ):
+        fractions = any(re.fullmatch(r"-?\d*[.,]\d+", label) for label in labels)
+        if len(set(labels)) == len(labels) and not fractions:
             names = ["", *names]
     if len(names) < table.width:
         raise InputError(
@@ -118,6 +114,13 @@ def _is_answer(cell: str) -> bool:
     return code_of(cell) is not None or bool((x := number(cell, ".")) and x.unit == YES_NO)
 
 
+class _Counts(NamedTuple):
+    """How many values, and how much other text, a line has in the columns of values."""
+
+    values: int
+    text: int
+
+
 class _Sample:
     """Its later rows show which columns hold values; the earlier ones are judged by those."""
 
@@ -150,10 +153,8 @@ class _Sample:
         words = Counter(r.cells[j] for r in usual for j in numeric or columns)
         self.answers = {word for word, times in words.items() if times > 1}
         self.numeric = numeric or [j for j, cells in columns.items() if self.answers & set(cells)]
-        if len(rows) > 40:  # the values may begin after the sample
-            self.numeric = self.numeric or [
-                j for j in range(min(self.usual, 200)) if j not in columns
-            ]
+        if not self.numeric and len(rows) > 40:  # the values may begin after the sample
+            self.numeric = [j for j in range(min(self.usual, 200)) if j not in columns]
         if not self.numeric:
             raise InputError(
                 f"No column of numbers was found; line {tail[0].line} begins {tail[0].cells[:4]}. "
@@ -164,14 +165,12 @@ class _Sample:
         start = next(starts, len(rows) - 1)
         self.above, self.body = rows[:start], rows[start:]
 
-    def kinds(self, record: Record) -> tuple[int, int]:
-        """How many values, and how much other text, it has in the columns of values."""
-        cells = [
-            c
-            for j in self.numeric
-            if j < len(record.cells)
-            if (c := record.cells[j]) not in self.missing
-        ]
+    def value_cells(self, record: Record) -> list[str]:
+        """Its cells in the columns of values."""
+        return [record.cells[j] for j in self.numeric if j < len(record.cells)]
+
+    def count(self, record: Record) -> _Counts:
+        cells = [cell for cell in self.value_cells(record) if cell not in self.missing]
         # "Yes" and "1. Age" may be names, unless there are more like them.
         answering = self.coded or len(set(cells)) < len(cells)
         values = sum(
@@ -179,10 +178,10 @@ class _Sample:
             or (answering if _is_answer(c) else is_number(c) or bool(_NO_VALUE.fullmatch(c)))
             for c in cells
         )  # fmt: skip
-        return values, len(cells) - values
+        return _Counts(values, len(cells) - values)
 
     def is_data(self, record: Record) -> bool:
-        values, text = self.kinds(record)
+        values, text = self.count(record)
         return values > text or (text == 0 and len(record.cells) >= self.width > 1 < record.filled)
 
     def is_header(self, record: Record) -> bool:
@@ -191,8 +190,8 @@ class _Sample:
     def is_title(self, record: Record) -> bool:
         if record.filled == 1 < self.width or 2 * record.filled < self.width:  # as "Year,2024"
             below = (r for r in self.rows[:60] if r.line > record.line)
-            return any(self.kinds(r) == (0, len(self.numeric)) for r in below)
-        return self.kinds(record)[1] > 0 and len(record.cells) < self.width - 1
+            return any(self.count(r) == (0, len(self.numeric)) for r in below)
+        return self.count(record).text > 0 and len(record.cells) < self.width - 1
 
     def headers(self) -> list[Record]:
         """The lines that hold the names, if there are any."""
@@ -203,14 +202,14 @@ class _Sample:
             return found
         found = [record for record in above if self.is_header(record)]
         if given == 0:
-            self.body = [*(record for record in found if self.kinds(record)[0]), *body]
+            self.body = [*(record for record in found if self.count(record).values), *body]
             return []
-        if len(found) > 1 and found[-2].line == found[-1].line - 1 and self.kinds(found[-1])[0]:
+        if len(found) > 1 and found[-2].line == found[-1].line - 1 and self.count(found[-1]).values:
             return [found[-2]]  # the other is a first row of data, with faults in it
         if found:
             run = found[-1:]
             for record in reversed(above[: above.index(run[0])]):
-                alike = len(record.cells) == len(run[0].cells) and not self.kinds(record)[0]
+                alike = len(record.cells) == len(run[0].cells) and not self.count(record).values
                 if not alike or record.line != run[0].line - 1 or record.filled == 1:
                     break
                 run.insert(0, record)
@@ -218,11 +217,8 @@ class _Sample:
         left = self.n_records - self.sample.index(body[0])
         if left == self.width + 1 or self._names_are_numbers():
             return [body[0]]
-        if (
-            above
-            and above[-1].filled > 1
-            and not (above[-1].filled == 2 and " " in "".join(above[-1].cells))
-        ):
+        # Two cells with a space among them are a title that holds the delimiter.
+        if above and above[-1].filled > (2 if " " in "".join(above[-1].cells) else 1):
             raise InputError(
                 f"Line {above[-1].line} has {above[-1].width} cells but the data have "
                 f"{self.width}, so it may be a title or a header. Check the delimiter and decimal "
@@ -246,11 +242,8 @@ class _Sample:
     def _names_are_numbers(self) -> bool:
         """Whether a first row such as 0,1,2 or 2019,2020,2021 is a header; an error if unclear."""
         (first, *rest), square = self.body, self.expected.square
-        text, label, labels = self.kinds(first)[1], first.cells[0], [r.cells[0] for r in rest]
-        cells, *below = (
-            [c for j in self.numeric if j < len(r.cells) and is_number(c := r.cells[j])]
-            for r in self.body[:21]
-        )
+        text, label, labels = self.count(first).text, first.cells[0], [r.cells[0] for r in rest]
+        cells, *below = ([*filter(is_number, self.value_cells(r))] for r in self.body[:21])
         cells = [cell.rstrip(".") for cell in cells] if square else cells
         whole = len(set(cells)) == len(cells) > 1 and all(map(str.isdecimal, cells))
         steps, lower = _steps(cells), [cell for row in below for cell in row]

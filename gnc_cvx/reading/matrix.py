@@ -57,7 +57,7 @@ def read_square(source: Source, **options: Any) -> Table:
             f"there. For correlations, blank it, as by {flags}."
         )
     grid.cells = cells[~cells.unit.fillna("").str.contains(r"[*†]").astype(bool)]
-    typed(grid, names, range(len(names)), (), notices, required=True, finite=False)
+    typed(grid, range(grid.width), (), notices, required=True, finite=False)
     matrix, names = _aligned(grid.values, labels or names, names)
     if (size := len(matrix)) != len(names):
         raise InputError(

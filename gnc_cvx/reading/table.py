@@ -124,8 +124,8 @@ def read_labelled(
         position[name] for name in (names if columns is None else columns) if name != by
     )
     wanted, advice = order_of.keys() - reasons, list[str]()
-    reasons |= typed(grid, names, wanted, orders, advice, required=columns is not None)
-    reasons = (unusable(grid.values, names) if columns is None else {}) | reasons
+    reasons |= typed(grid, wanted, orders, advice, required=columns is not None)
+    reasons = (unusable(grid) if columns is None else {}) | reasons
     left_out |= {names[j]: reasons[j] for j in order_of if j in reasons}
     notices += _on_left_out(left_out) + advice
     if not (kept := [j for j in order_of if j not in reasons]):
@@ -164,9 +164,8 @@ def _on_left_out(left_out: dict[str, str]) -> list[str]:
     for name, reason in left_out.items():
         by_reason.setdefault(reason, []).append(name)
     # Thousands of genes may never have been seen.
-    groups = (
-        (why, some)
+    return [
+        f"Left out column {listing(some)}: {why}."
         for why, names in by_reason.items()
         for some in ([names] if len(names) > 50 else zip(names))
-    )
-    return [f"Left out column {listing(names)}: {why}." for why, names in groups]
+    ]
