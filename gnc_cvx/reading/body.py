@@ -57,19 +57,19 @@ def text_grid(
             if delimiter == WHITESPACE:
                 block = b"".join(b" ".join(text.split()) + b"\n" for text in io.BytesIO(block))
             commented = any(m in block and b"\n" + m in b"\n" + block for m in (b"#", b"!"))
-            frame = None if commented else parsed(block, n_cells)
+            frame = None if commented else parse(block, n_cells)
             if frame is not None and all(frame[j].isna().all() for j in range(width, n_cells)):
                 yield frame, np.arange(line, line := line + len(frame))
                 continue
             end, found = stream.tell(), []
             stream.seek(begin)
             for record in records(stream, delimiter, line):
-                found += _fitted(record, width, comments)
+                found += _pad_record(record, width, comments)
                 if stream.tell() >= end:
                     break
             line += data.count(b"\n", begin, stream.tell())
             if found:
-                frame = parsed(as_text((r.cells for r in found), delimiter), width)
+                frame = parse(as_text((r.cells for r in found), delimiter), width)
                 if frame is None:
                     raise InputError(
                         f"The lines from {found[0].line} on cannot be parsed. Save the file again."
@@ -80,7 +80,7 @@ def text_grid(
                 f"Skipped {counted(len(comments), 'comment')}: line {listing(comments)}."
             )
 
-    def parsed(block: bytes, size: int) -> pd.DataFrame | None:
+    def parse(block: bytes, size: int) -> pd.DataFrame | None:
         thousands = gap or ("." if decimal == "," else None)
         if thousands and not thousands.isascii():
             block, thousands = block.replace(thousands.encode(), b" "), " "
@@ -88,7 +88,7 @@ def text_grid(
             return None
         as_is = {j for j in range(width) if marks[j] != decimal}
         if thousands:
-            cells = ends.searchsorted(_misplaced(block, thousands, decimal, ends))
+            cells = ends.searchsorted(_misplaced_marks(block, thousands, decimal, ends))
             as_is.update(np.unique(cells % size).tolist())
         try:
             frame = pd.read_csv(
@@ -119,7 +119,7 @@ def _cell_ends(block: bytes, delimiter: str, width: int) -> Indices | None:
     return ends if even and breaks[ends[width - 1 :: width]].all() else None
 
 
-def _misplaced(block: bytes, thousands: str, decimal: str, ends: Indices) -> Indices:
+def _misplaced_marks(block: bytes, thousands: str, decimal: str, ends: Indices) -> Indices:
     """The marks that pandas would drop from a number, though they part no thousands."""
     a = np.frombuffer(b"\n" * 4 + block + b"\n" * 4, np.uint8)
 
@@ -134,7 +134,7 @@ def _misplaced(block: bytes, thousands: str, decimal: str, ends: Indices) -> Ind
     return np.flatnonzero(doubtful)
 
 
-def _fitted(record: Record, width: int, comments: list[int]) -> list[Record]:
+def _pad_record(record: Record, width: int, comments: list[int]) -> list[Record]:
     """The record with `width` cells, or nothing if it is blank or a comment."""
     fits = record.width <= width <= len(record.cells)
     if record.is_comment and (not fits or record.filled == 1 or record.cells[0][:2] == "# "):

@@ -11,7 +11,7 @@ import numpy as np
 from ..base.errors import InputError, counted, listing
 from ..linalg.matrices import Array, Indices
 from .cells import YES_NO, code_of, is_date, number, number_text
-from .dialect import flag
+from .dialect import shell_flag
 from .grid import Grid
 
 # Only "day" alone, since steps per day and an age in days are as large as a spreadsheet's dates.
@@ -22,7 +22,7 @@ _DATE_NAME = re.compile(
 _MOST_ANSWERS = 12
 
 
-def typed(
+def convert_columns(
     grid: Grid,
     wanted: Collection[int],
     orders: Sequence[Sequence[str]],
@@ -57,13 +57,13 @@ def typed(
         if required or not (2 * kinds.total() < total or (unit == YES_NO and odd) or lists):
             strays[j] = odd | ({i: number_text(values[i]) for i in plain.tolist()} if unit else {})
             continue
-        reasons[j] = _kind(counts, kinds.total() - kinds[YES_NO], total)
+        reasons[j] = _describe_words(counts, kinds.total() - kinds[YES_NO], total)
         words = {*counts, *map(number_text, np.unique(values[plain]))}
         if reasons[j] != "dates" and 1 < len(words) <= min(_MOST_ANSWERS, total / 2):
             answers.setdefault(tuple(sorted(words)), []).append(grid.name(j))
     if coded:
         notices.append(f"These answers were read as their numbers: {listing(sorted(coded), 24)}.")
-    notices += _on_answers(answers)
+    notices += _order_advice(answers)
     if finite:
         low, high = (f.reduce(grid.values, initial=0.0) for f in (np.fmin, np.fmax))
         for j in np.flatnonzero(np.isinf(low) | np.isinf(high)).tolist():
@@ -72,7 +72,7 @@ def typed(
                 strays.setdefault(j, {}).update({i: str(grid.values[i, j]) for i in rows.tolist()})
     grid.check_marks(j for j in sorted(wanted) if j not in reasons)
     if strays := {j: cells for j, cells in sorted(strays.items()) if cells}:
-        raise InputError(_on_strays(grid, strays))
+        raise InputError(_describe_strays(grid, strays))
     return reasons
 
 
@@ -102,13 +102,13 @@ def _scale_codes(counts: Counter[str], numbers: Array) -> dict[str, float]:
     return codes if few_gaps and len(codes) == len(set(codes.values())) else {}
 
 
-def _kind(counts: Counter[str], numbers: int, total: int) -> str:
+def _describe_words(counts: Counter[str], numbers: int, total: int) -> str:
     if 2 * sum(n for cell, n in counts.items() if is_date(cell)) > total:
         return "dates"
     return f"text, but for {numbers} of its {total} values" if numbers else "text"
 
 
-def _on_answers(answers: dict[tuple[str, ...], list[str]]) -> list[str]:
+def _order_advice(answers: dict[tuple[str, ...], list[str]]) -> list[str]:
     """A column that lacks a rare answer goes with those that have them all."""
     scales: dict[tuple[str, ...], list[str]] = {}
     for words in sorted(answers, key=len, reverse=True):
@@ -116,12 +116,12 @@ def _on_answers(answers: dict[tuple[str, ...], list[str]]) -> list[str]:
         scales.setdefault(scale, []).extend(answers[words])
     return [
         f"Column {listing(columns)} holds the words {listing(words)}. If they are ordered answers, "
-        f"give them from lowest to highest: {flag('order', *words)}."
+        f"give them from lowest to highest: {shell_flag('order', *words)}."
         for words, columns in scales.items()
     ]
 
 
-def _on_strays(grid: Grid, strays: dict[int, dict[int, str]]) -> str:
+def _describe_strays(grid: Grid, strays: dict[int, dict[int, str]]) -> str:
     def first(j: int) -> str:
         cell = strays[j][i := min(strays[j])]
         infinite = (found := number(cell, ".")) and np.isinf(found.value)
@@ -135,12 +135,14 @@ def _on_strays(grid: Grid, strays: dict[int, dict[int, str]]) -> str:
     message += ", unlike the rest. If these are answers, give the whole scale with --order. "
     message += "Otherwise correct the file"
     if len(cells) <= 20 and max(map(len, cells)) <= 60:
-        message += f", or declare those cells missing with {' '.join(flag('na', c) for c in cells)}"
-    exclude = flag("exclude", *at_fault) if len(strays) <= 500 else "--exclude"
+        message += (
+            f", or declare those cells missing with {' '.join(shell_flag('na', c) for c in cells)}"
+        )
+    exclude = shell_flag("exclude", *at_fault) if len(strays) <= 500 else "--exclude"
     return f"{message}, or drop the columns with {exclude}."
 
 
-def unusable(grid: Grid) -> dict[int, str]:
+def unusable_columns(grid: Grid) -> dict[int, str]:
     """Why a column of numbers is left out: it is constant, empty, or dates."""
     values = grid.values
     low, high = (f.reduce(values, initial=np.nan) for f in (np.fmin, np.fmax))
@@ -164,7 +166,7 @@ def _within(x: Array, most: int) -> bool:
     return bool(np.isin(x, range(1, most + 1)).all())
 
 
-def counters(values: Array) -> Indices:
+def row_counters(values: Array) -> Indices:
     """The columns that merely count the rows."""
     found = np.flatnonzero((np.diff(values[:4], axis=0) == 1).all(axis=0) & (len(values) > 3))
     return found[(np.diff(values[:, found], axis=0) == 1).all(axis=0)]

@@ -16,13 +16,13 @@ WHITESPACE = " "
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": WHITESPACE}
 
 
-def listed(names: Any) -> tuple[str, ...]:
+def as_names(names: Any) -> tuple[str, ...]:
     return tuple(
         map(str, names if isinstance(names, Iterable) and not isinstance(names, str) else [names])
     )
 
 
-def flag(name: str, *values: str) -> str:
+def shell_flag(name: str, *values: str) -> str:
     """As it can be pasted into a shell."""
     quoted = (
         '"' + v.replace('"', '""') + '"' if {",", '"'} & set(v) and name != "na" else v
@@ -55,7 +55,7 @@ class Dialect:
     last_line: int | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "na", listed(self.na))
+        object.__setattr__(self, "na", as_names(self.na))
         if self.delimiter is not None:
             delimiter = _DELIMITER_NAMES.get(self.delimiter, self.delimiter)
             if len(delimiter) != 1 or delimiter in '"\r\n':

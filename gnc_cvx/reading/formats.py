@@ -16,7 +16,7 @@ from .body import text_grid
 from .cells import decimal_mark
 from .dialect import Dialect, Expected
 from .grid import Grid
-from .records import completed, find_delimiter
+from .records import find_delimiter, pad_triangle
 from .source import Source, as_utf8, check_size, read_bytes
 from .workbook import WORKBOOK, sheet_as_text
 
@@ -89,9 +89,9 @@ def read_grid(source: Source, dialect: Dialect, expected: Expected, notices: lis
     if kind := next((kind for kind, (mark, _) in _FRAMES.items() if re.match(mark, data)), None):
         grid = _frame_grid(data, kind, dialect)
     else:
-        data, delimiter = delimited(data, dialect, notices)
+        data, delimiter = as_delimited(data, dialect, notices)
         if expected.square:
-            data, delimiter = completed(data, delimiter)
+            data, delimiter = pad_triangle(data, delimiter)
         grid = text_grid(data, delimiter, dialect, expected, notices)
     used = ~np.isnan(np.fmax.reduce(grid.values, initial=np.nan))
     used[grid.cells.column] = True
@@ -101,7 +101,7 @@ def read_grid(source: Source, dialect: Dialect, expected: Expected, notices: lis
     return grid.select(range(used.argmax(), len(used) - used[::-1].argmax()))
 
 
-def delimited(data: bytes, dialect: Dialect, notices: list[str]) -> tuple[bytes, str]:
+def as_delimited(data: bytes, dialect: Dialect, notices: list[str]) -> tuple[bytes, str]:
     """Text or a sheet as UTF-8, up to the last line that is wanted; and its delimiter."""
     for kind, mark in _UNSUPPORTED.items():
         if re.match(mark, data):

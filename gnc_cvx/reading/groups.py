@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..base.errors import InputError, counted, listing
 from .dialect import WHITESPACE, Dialect
-from .formats import delimited
+from .formats import as_delimited
 from .records import records
 from .source import Source, name_of, read_bytes
 from .table import read_labelled
@@ -44,7 +44,7 @@ def read_two_groups(
 def read_variable_groups(source: Source, names: Sequence[str]) -> tuple[dict[str, str], list[str]]:
     """From a column of the variables' names and the nearest that groups them; with notices."""
     wanted = set(names)
-    data, delimiter = delimited(read_bytes(source, Dialect()), Dialect(), [])
+    data, delimiter = as_delimited(read_bytes(source, Dialect()), Dialect(), [])
     rows = [r.cells for r in records(io.BytesIO(data), delimiter) if len(r.cells) > 1]
     if delimiter == WHITESPACE or not rows:  # a group's name may hold spaces
         rows = [

@@ -14,8 +14,8 @@ from ..base import checks
 from ..base.errors import InputError, listing
 from ..linalg.matrices import Array
 from .cells import DASHES, is_number
-from .columns import typed
-from .dialect import Dialect, Expected, flag
+from .columns import convert_columns
+from .dialect import Dialect, Expected, shell_flag
 from .formats import read_grid
 from .grid import Grid, unique_names
 from .rows import is_statistic, n_numbers
@@ -46,19 +46,21 @@ def read_square(source: Source, **options: Any) -> Table:
         checks.choice("option", name, Dialect.__dataclass_fields__)
     dialect, notices = Dialect(**options), list[str]()
     dialect = replace(dialect, na=(*dialect.na, *DASHES))
-    grid, labels = _labelled(read_grid(source, dialect, Expected(square=True), notices), notices)
+    grid, labels = _split_labels(
+        read_grid(source, dialect, Expected(square=True), notices), notices
+    )
     grid.names = names = unique_names(grid, notices)
     cells = grid.cells
     bracketed = cells.text[(cells.row == cells.column) & cells.text.str.startswith("(")]
     if len(bracketed):
-        flags = " ".join(flag("na", text) for text in sorted({*bracketed}))
+        flags = " ".join(shell_flag("na", text) for text in sorted({*bracketed}))
         raise InputError(
             f"The diagonal is in brackets: {listing(bracketed, 4)}. Papers put reliabilities "
             f"there. For correlations, blank it, as by {flags}."
         )
     grid.cells = cells[~cells.unit.fillna("").str.contains(r"[*†]").astype(bool)]
-    typed(grid, range(grid.width), (), notices, required=True, finite=False)
-    matrix, names = _aligned(grid.values, labels or names, names)
+    convert_columns(grid, range(grid.width), (), notices, required=True, finite=False)
+    matrix, names = _align(grid.values, labels or names, names)
     if (size := len(matrix)) != len(names):
         raise InputError(
             f"{name_of(source)} must hold a square matrix, but has {size} rows and {len(names)} "
@@ -71,7 +73,7 @@ def read_square(source: Source, **options: Any) -> Table:
     return Table(data, MappingProxyType({}), tuple(notices), name_of(source))
 
 
-def _aligned(matrix: Array, labels: list[str], names: list[str]) -> tuple[Array, list[str]]:
+def _align(matrix: Array, labels: list[str], names: list[str]) -> tuple[Array, list[str]]:
     """With its rows in the order of its columns. A triangle may lack an empty row or column."""
     if len(labels) != len(matrix) or len(set(labels)) < len(labels):
         return matrix, names
@@ -97,7 +99,7 @@ def _aligned(matrix: Array, labels: list[str], names: list[str]) -> tuple[Array,
     return matrix, names
 
 
-def _labelled(grid: Grid, notices: list[str]) -> tuple[Grid, list[str] | None]:
+def _split_labels(grid: Grid, notices: list[str]) -> tuple[Grid, list[str] | None]:
     """Without the column of labels, and without what is printed beside and below the matrix."""
     (n, d), labels = grid.values.shape, grid.texts(0)
     numbers = all(is_number(x) or x in DASHES for x in labels if x)

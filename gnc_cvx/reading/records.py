@@ -103,7 +103,7 @@ def find_delimiter(data: bytes) -> str:
         numbers = (c for c in cells if is_number(c) or code_of(c) is not None)
         return sum(map(len, numbers)) / sum(map(len, cells)) if any(cells) else 0.0
 
-    def merit(delimiter: str) -> float:
+    def score(delimiter: str) -> float:
         try:
             rows = [record.cells for record in sample_of(head, delimiter) if not record.is_comment]
         except InputError:
@@ -119,12 +119,12 @@ def find_delimiter(data: bytes) -> str:
     if declared := re.match(rb'"?sep=([ !#-~\t])"?\r?\n', data):  # Excel's convention
         return declared[1].decode()
     lines = (line for line in io.BytesIO(data) if not line.startswith((b"# ", b"##", b"!")))
-    head = b"".join(map(_start, islice(lines, _SAMPLE)))
-    merits = {delimiter: merit(delimiter) for delimiter in ("\t", ";", "|", ",", WHITESPACE)}
-    return max(merits, key=merits.__getitem__) if any(merits.values()) else ","
+    head = b"".join(map(_truncate, islice(lines, _SAMPLE)))
+    scores = {delimiter: score(delimiter) for delimiter in ("\t", ";", "|", ",", WHITESPACE)}
+    return max(scores, key=scores.__getitem__) if any(scores.values()) else ","
 
 
-def _start(line: bytes) -> bytes:
+def _truncate(line: bytes) -> bytes:
     """Enough of a line to judge by."""
     if len(line) <= 20_000:
         return line
@@ -132,7 +132,7 @@ def _start(line: bytes) -> bytes:
     return part + b'"' * (part.count(b'"') % 2) + b"\n"
 
 
-def completed(data: bytes, delimiter: str) -> tuple[bytes, str]:
+def pad_triangle(data: bytes, delimiter: str) -> tuple[bytes, str]:
     """If each line is a cell longer or shorter than the last, the text with the blanks put in."""
     steps = np.diff([len(record.cells) for record in sample_of(data, delimiter)])
     step = 1 if np.sum(steps == 1) >= np.sum(steps == -1) else -1

@@ -32,7 +32,7 @@ def n_numbers(grid: Grid) -> Indices:
     return np.sum([np.count_nonzero(slab == slab, axis=1) for slab in slabs], axis=0)
 
 
-def the_table(grid: Grid, notices: list[str], *, observations: bool) -> Grid:
+def trim_rows(grid: Grid, notices: list[str], *, observations: bool) -> Grid:
     """Without the notes below it. If the rows are `observations`, none may be a summary."""
     words = grid.cells[grid.cells.unit.isna()]
     numbers, n_words = n_numbers(grid), np.bincount(words.row, minlength=len(grid.values))
@@ -77,7 +77,7 @@ def the_table(grid: Grid, notices: list[str], *, observations: bool) -> Grid:
     return grid
 
 
-def with_values(grid: Grid, notices: list[str]) -> Indices:
+def nonempty_rows(grid: Grid, notices: list[str]) -> Indices:
     """The rows that have any."""
     some = n_numbers(grid) > 0
     if len(empty := np.flatnonzero(~some)):

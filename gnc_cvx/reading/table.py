@@ -12,13 +12,13 @@ import pandas as pd
 
 from ..base import checks
 from ..base.errors import InputError, listing
-from .columns import counters, typed, unusable
-from .dialect import MAX_MEGABYTES, Dialect, Expected, listed
+from .columns import convert_columns, row_counters, unusable_columns
+from .dialect import MAX_MEGABYTES, Dialect, Expected, as_names
 from .formats import read_grid
 from .grid import UNNAMED, Grid, unique_names
-from .rows import the_table, with_values
+from .rows import nonempty_rows, trim_rows
 from .source import Source, name_of
-from .transposing import transposed
+from .transposing import transpose_grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,14 +102,14 @@ def read_labelled(
     exclude: Sequence[str] = (), transpose: bool = False, order: Sequence[Any] = (),
 ) -> tuple[Table, np.ndarray]:  # fmt: skip
     """The table without the column `by`, and that column as text, in which "" is missing."""
-    columns, exclude = None if columns is None else listed(columns), listed(exclude)
-    orders = [*map(listed, order if all(isinstance(x, list | tuple) for x in order) else [order])]
+    columns, exclude = None if columns is None else as_names(columns), as_names(exclude)
+    orders = [*map(as_names, order if all(isinstance(x, list | tuple) for x in order) else [order])]
     notices: list[str] = []
     answers = frozenset(word.casefold() for words in orders for word in words)
     grid = read_grid(source, dialect, Expected(False, transpose, by, answers), notices)
-    grid, left_out = the_table(grid, notices, observations=not transpose), dict[str, str]()
+    grid, left_out = trim_rows(grid, notices, observations=not transpose), dict[str, str]()
     if transpose:
-        grid, left_out, columns, exclude = transposed(grid, columns, exclude, notices)
+        grid, left_out, columns, exclude = transpose_grid(grid, columns, exclude, notices)
     row_names = not transpose and _has_row_names(grid)
     grid.names = names = unique_names(grid, notices)
     position = {name: j for j, name in enumerate(names)}
@@ -120,24 +120,24 @@ def read_labelled(
 
     reasons = {0: "row names"} if row_names and columns is None else {}
     reasons |= {position[name]: "excluded" for name in exclude}
-    order_of = dict.fromkeys(
+    chosen = dict.fromkeys(
         position[name] for name in (names if columns is None else columns) if name != by
     )
-    wanted, advice = order_of.keys() - reasons, list[str]()
-    reasons |= typed(grid, wanted, orders, advice, required=columns is not None)
-    reasons = (unusable(grid) if columns is None else {}) | reasons
-    left_out |= {names[j]: reasons[j] for j in order_of if j in reasons}
-    notices += _on_left_out(left_out) + advice
-    if not (kept := [j for j in order_of if j not in reasons]):
+    wanted, advice = chosen.keys() - reasons, list[str]()
+    reasons |= convert_columns(grid, wanted, orders, advice, required=columns is not None)
+    reasons = (unusable_columns(grid) if columns is None else {}) | reasons
+    left_out |= {names[j]: reasons[j] for j in chosen if j in reasons}
+    notices += _describe_left_out(left_out) + advice
+    if not (kept := [j for j in chosen if j not in reasons]):
         raise InputError(
             "No column of varying numbers is left; a fit needs at least two rows. "
             + " ".join(notices[-12:])
         )
     grid = grid.select(kept)
-    rows = with_values(grid, notices)
+    rows = nonempty_rows(grid, notices)
     values = grid.values if len(rows) == len(grid.values) else grid.values[rows]
     data = pd.DataFrame(values, columns=grid.names, copy=False)
-    if len(found := counters(values)):
+    if len(found := row_counters(values)):
         notices.append(
             f"Column {listing(data.columns[found])} merely counts the rows. It was kept; "
             "--exclude drops it."
@@ -159,7 +159,7 @@ def _has_row_names(grid: Grid) -> bool:
     return bool((first % 1 == 0).all() or (grid.cells.column == 0).any())
 
 
-def _on_left_out(left_out: dict[str, str]) -> list[str]:
+def _describe_left_out(left_out: dict[str, str]) -> list[str]:
     by_reason: dict[str, list[str]] = {}
     for name, reason in left_out.items():
         by_reason.setdefault(reason, []).append(name)

@@ -13,7 +13,7 @@ from ..base.errors import InputError, listing
 from ..correlation.columns import standardise
 from ..linalg.matrices import Array
 from .cells import stem
-from .dialect import flag
+from .dialect import shell_flag
 from .grid import UNNAMED, Grid, unique_names
 from .layout import LABELS
 from .rows import SUMMARY, is_statistic
@@ -28,7 +28,7 @@ _ANNOTATION = re.compile(
 _PERHAPS = re.compile(r"start|end|stop|pos|len|width|rt|mass|mw|index", re.IGNORECASE)
 
 
-def transposed(
+def transpose_grid(
     grid: Grid, columns: Sequence[str] | None, exclude: Sequence[str], notices: list[str]
 ) -> tuple[Grid, dict[str, str], Sequence[str] | None, Sequence[str]]:
     """The grid, the file's columns that are left out, and what remains of the two choices."""
@@ -60,7 +60,7 @@ def transposed(
     elif label not in text:
         notices.append(
             f"The numbers in column {names[label]!r} were taken as the variables' names; "
-            f"{flag('columns', names[label])} makes it an observation."
+            f"{shell_flag('columns', names[label])} makes it an observation."
         )
     if grid.names:
         ends = (

@@ -21,7 +21,7 @@ WORKBOOK = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 _CELL = r'<(?:\w+:)?c [^>]*?r="(?P<column>[A-Z]%s)(?P<row>\d+)"'
 
-# calamine gives these as blanks: an error, and a formula that was never calculated.
+# calamine gives these as empty cells: an error, and a formula that was never calculated.
 _LOST = re.compile(
     _CELL % "+" + r'(?:[^>]*t="e"[^>]*>(?:<f.*?)?<v>(?P<error>[^<]*)'
     r'|(?![^>]*t="str")[^>]*><f[^>]*>(?P<formula>[^<]*)</f>(?:<v ?/>|<v></v>)?</c>)'
@@ -41,7 +41,7 @@ def sheet_as_text(data: bytes, dialect: Dialect, notices: list[str]) -> bytes:
         titles = [sheet.name for sheet in sheets]
         shown = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
         best: tuple[int, str, list[list[Any]]] = (-1, "", [])
-        for title in shown if dialect.sheet is None else [_named(titles, str(dialect.sheet))]:
+        for title in shown if dialect.sheet is None else [_find_sheet(titles, str(dialect.sheet))]:
             lost = _lost_cells(archive, title, dialect)
             rows: list[list[Any]] = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
             for i, j, text in lost:
@@ -77,7 +77,7 @@ def _text(value: Any, dialect: Dialect) -> str:
     return text.replace(".", dialect.decimal or ".")
 
 
-def _named(titles: list[str], wanted: str) -> str:
+def _find_sheet(titles: list[str], wanted: str) -> str:
     if wanted in titles:
         return wanted
     if wanted.isdecimal() and 1 <= int(wanted) <= len(titles):
