@@ -16,7 +16,7 @@ from ..linalg import matrices
 from ..linalg.matrices import Array, Indices, SparseSymmetric
 from ..result.nodes import communities
 from . import style
-from .positions import LABELLED, positions
+from .positions import MOST_LABELS, find_positions
 
 # What a page can show of a large graph.
 _MOST_EDGES, _MOST_NODES = 1500, 600
@@ -43,9 +43,11 @@ class Drawing:
         xy: ArrayLike | None = None, community: Indices | None = None,
     ) -> Drawing:  # fmt: skip
         """Without `groups`, the colours are those of `community`, which is found if need be."""
-        edges, nodes, title = _drawn(partial)
+        edges, nodes, title = _visible_part(partial)
         found = communities(edges, 0) if community is None else community[nodes]
-        places = positions(edges, found) if xy is None else _checked(xy, len(names))[nodes]
+        places = (
+            find_positions(edges, found) if xy is None else _check_positions(xy, len(names))[nodes]
+        )
         if groups is None:
             labels, group, sizes = np.unique(found, return_inverse=True, return_counts=True)
             # Only the largest get a colour, so that none is used twice.
@@ -54,23 +56,24 @@ class Drawing:
             group = np.where(np.isin(group, coloured), np.searchsorted(coloured, group), -1)
             legend = [f"community {k}" for k in labels[coloured]] * (len(coloured) > 1)
         else:
-            labels, group = np.unique(
-                style.group_of_each(names, groups)[nodes], return_inverse=True
-            )
+            member = style.group_of_each(names, groups)[nodes]
+            labels, group = np.unique(member, return_inverse=True)
             legend = [*map(style.label, labels)]
         shown = [style.label(names[k]) for k in nodes]
         drawing = cls(nodes, shown, places, edges, 0.0, title, group, legend, groups is not None)
-        return drawing.showing(edges, float(np.abs(edges.values).max(initial=0.0)))
+        return drawing.with_edges(edges)
 
-    def showing(self, edges: SparseSymmetric, strongest: float) -> Drawing:
-        order = np.argsort(np.abs(edges.values), kind="stable")
+    def with_edges(self, edges: SparseSymmetric, strongest: float = 0.0) -> Drawing:
+        """Drawings that are given one `strongest` share a scale."""
+        sizes = np.abs(edges.values)
+        order = np.argsort(sizes, kind="stable")
         rows, cols, values = edges.rows[order], edges.cols[order], edges.values[order]
         edges = SparseSymmetric(edges.diagonal, rows, cols, values)
-        return replace(self, edges=edges, strongest=strongest)
+        return replace(self, edges=edges, strongest=strongest or float(sizes.max(initial=0.0)))
 
     @property
     def labelled(self) -> bool:
-        return len(self.nodes) <= LABELLED
+        return len(self.nodes) <= MOST_LABELS
 
     @property
     def names_inside(self) -> bool:
@@ -111,7 +114,7 @@ class Drawing:
         rising = np.sign(self.xy[j, 1] - self.xy[i, 1]) * np.abs(self.edges.values)
         return np.where(np.bincount(i, rising, d) > np.bincount(j, rising, d), -1, 1)
 
-    def look(self, group: int) -> tuple[str, str]:
+    def marker(self, group: int) -> tuple[str, str]:
         """A group's colour, and its matplotlib marker."""
         if group < 0:
             return style.NO_GROUP, "o"
@@ -132,7 +135,7 @@ class Drawing:
         return np.minimum(np.abs(self.edges.values) / (self.strongest or 1.0), 1)
 
 
-def _checked(xy: Any, d: int) -> Array:
+def _check_positions(xy: Any, d: int) -> Array:
     places = checks.floats("positions", xy)
     if places.shape != (d, 2) or not np.isfinite(places).all():
         raise InputError(
@@ -142,7 +145,7 @@ def _checked(xy: Any, d: int) -> Array:
     return places
 
 
-def _drawn(partial: SparseSymmetric) -> tuple[SparseSymmetric, Indices, str]:
+def _visible_part(partial: SparseSymmetric) -> tuple[SparseSymmetric, Indices, str]:
     """As much of the graph as a page can show, its variables, and a title if that is not all."""
     d, n_edges = len(partial.diagonal), len(partial.values)
     if d <= matrices.LARGE or not n_edges:
@@ -153,17 +156,15 @@ def _drawn(partial: SparseSymmetric) -> tuple[SparseSymmetric, Indices, str]:
     sizes = np.bincount(component)
     largest = np.argsort(-sizes, kind="stable")
     if len(whole := largest[sizes[largest].cumsum() <= _MOST_EDGES]):
-        kept, words = np.flatnonzero(np.isin(component, whole)), "The largest components:"
+        kept, title = np.flatnonzero(np.isin(component, whole)), "The largest components:"
     else:
         core = _core(partial.where(component == largest[0]))
         kept = np.flatnonzero(np.isin(partial.rows, core) & np.isin(partial.cols, core))
         kept = kept[np.argsort(-np.abs(partial.values[kept]), kind="stable")[:_MOST_EDGES]]
-        words = "The strongest ties around the strongest variable:"
+        title = "The strongest ties around the strongest variable:"
     nodes, ends = np.unique(np.append(partial.rows[kept], partial.cols[kept]), return_inverse=True)
     i, j = ends.reshape(2, -1)
-    title = (
-        f"{words} {len(kept):,} of {counted(n_edges, 'edge')}, on {len(nodes):,} of {d:,} variables"
-    )
+    title += f" {len(kept):,} of {counted(n_edges, 'edge')}, on {len(nodes):,} of {d:,} variables"
     return SparseSymmetric(partial.diagonal[nodes], i, j, partial.values[kept]), nodes, title
 
 

@@ -16,7 +16,7 @@ from ..linalg.matrices import Array
 from ..result.fit import Fit
 from . import style
 from .drawing import Drawing
-from .positions import positions as find_positions
+from .positions import find_positions
 
 
 def layout(fit: Fit) -> Array:
@@ -55,11 +55,11 @@ def network(
     if drawing.title:
         ax.set_title(drawing.title, size=10)
     keys = _draw_edges(ax, drawing)
-    look: dict[str, Any] = {"s": 4 * drawing.radius**2, "edgecolors": "white", "linewidths": 0.5}
+    dots: dict[str, Any] = {"s": 4 * drawing.radius**2, "edgecolors": "white", "linewidths": 0.5}
     for group in np.unique(drawing.group).tolist():
-        colour, shape = drawing.look(group)
+        colour, shape = drawing.marker(group)
         x, y = drawing.xy[drawing.group == group].T
-        ax.scatter(x, y, c=colour, marker=shape, zorder=3, **look)
+        ax.scatter(x, y, c=colour, marker=shape, zorder=3, **dots)
         if 0 <= group < len(drawing.legend):
             text = drawing.legend[group]
             keys.append(Line2D([], [], color=colour, marker=shape, ls="", ms=9, label=text))
@@ -114,7 +114,7 @@ def _draw_names(ax: Axes, drawing: Drawing) -> None:
             ha="center",
             va=("center_baseline", "bottom", "top")[side],
             fontsize=drawing.font_size,
-            color=style.ink_on(drawing.look(drawing.group[k])[0]) if inside else "black",
+            color=style.ink_on(drawing.marker(drawing.group[k])[0]) if inside else "black",
             bbox=None if inside else backing,
             zorder=4,
             **style.as_text(),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -34,7 +35,7 @@ def heatmap(fit: Fit, ax: Axes | None = None, *, groups: style.Groups | None = N
     d = len(fit.names)
     order, member = _order(fit, groups)
     ax = style.axes(ax, *((6.5, 5.5) if d <= 15 else (9.5, 8)))
-    matrix = _reordered(fit.final.partial, order)
+    matrix = _permute(fit.final.partial, order)
     norm = _norm([matrix])
     _colour_bar(_show(ax, matrix, norm), [ax])
     _name_the_axes(ax, fit, order, member, 40, 10 if d <= 15 else 8)
@@ -60,7 +61,7 @@ def stages(
     panels = list(np.ravel(np.array(axes, dtype=object)))
     if len(panels) != n:
         raise InputError(f"axes must hold {n} axes, one for each stage.")
-    matrices = [_reordered(stage.partial, order) for stage in fit.stages]
+    matrices = [_permute(stage.partial, order) for stage in fit.stages]
     norm = _norm(matrices)
     for k, ax in enumerate(panels):
         image = _show(ax, matrices[k], norm)
@@ -78,7 +79,7 @@ def _order(fit: Fit, groups: style.Groups | None) -> tuple[Indices, np.ndarray |
     return np.argsort(member, kind="stable"), member
 
 
-def _reordered(partial: SparseSymmetric, order: Indices) -> coo_array:
+def _permute(partial: SparseSymmetric, order: Indices) -> coo_array:
     """Both triangles, without the diagonal."""
     i, j = np.argsort(order)[np.array((partial.rows, partial.cols))]
     ends = np.append(i, j), np.append(j, i)
@@ -96,7 +97,7 @@ def _name_the_axes(
             ax.axvline(start - 0.5, color="#999999", lw=0.4)
         where = starts + sizes // 2
     else:
-        where = np.arange(0, len(order), -(-len(order) // most))
+        where = np.arange(0, len(order), math.ceil(len(order) / most))
         names = np.array(fit.names, dtype=object)[order[where]]
     labels = [style.label(name) for name in names]
     ax.set_xticks(where, labels, rotation=90, **style.as_text())
@@ -107,9 +108,8 @@ def _name_the_axes(
 def _norm(matrices: Sequence[coo_array]) -> Normalize:
     sizes = np.abs(np.concatenate([matrix.data for matrix in matrices]))
     limit = float(sizes.max()) if len(sizes) else 1.0
-    if matrices[0].shape[0] > 60 and len(
-        sizes
-    ):  # faint single pixels would vanish on a linear scale
+    # Faint single pixels would vanish on a linear scale.
+    if matrices[0].shape[0] > 60 and len(sizes):
         return AsinhNorm(float(np.median(sizes)) / 2, -limit, limit)
     return Normalize(-limit, limit)
 
@@ -118,14 +118,15 @@ def _show(ax: Axes, matrix: coo_array, norm: Normalize) -> AxesImage:
     d = matrix.shape[0]
     ax.plot([-0.5, d - 0.5], [-0.5, d - 0.5], color="#bbbbbb", lw=0.6)
     # Where a cell would be under a pixel, a block shows its strongest entry, so none is lost.
-    block = -(-d // max(int(ax.get_window_extent().height / 2), 60))
-    high, low = np.zeros((2, -(-d // block), -(-d // block)))
+    block = math.ceil(d / max(int(ax.get_window_extent().height / 2), 60))
+    n_blocks = math.ceil(d / block)
+    high, low = np.zeros((2, n_blocks, n_blocks))
     cells = matrix.row // block, matrix.col // block
     np.maximum.at(high, cells, matrix.data)
     np.minimum.at(low, cells, matrix.data)
     shown = np.where(high >= -low, high, low)
-    edge = len(shown) * block - 0.5
-    extent = (-0.5, edge, edge, -0.5)
+    end = n_blocks * block - 0.5
+    extent = (-0.5, end, end, -0.5)
     edges = np.ma.masked_equal(shown, 0)
     return ax.imshow(edges, _COLOURS, norm, aspect="auto", interpolation="nearest", extent=extent)
 

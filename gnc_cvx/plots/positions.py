@@ -11,21 +11,21 @@ from scipy.spatial import KDTree
 from ..linalg import matrices
 from ..linalg.matrices import Array, Indices, SparseSymmetric
 
-LABELLED = 60  # the most nodes whose names fit
+MOST_LABELS = 60  # the most nodes whose names fit
 
 # An edge between two communities pulls with this share of its strength.
 _ACROSS = 0.4
 
 
-def positions(partial: SparseSymmetric, community: Indices) -> Array:
+def find_positions(partial: SparseSymmetric, community: Indices) -> Array:
     """Each component is laid out alone, with area to match its size, and packed in rows."""
     graph, strength = nx.empty_graph(len(partial.diagonal)), np.abs(partial.values)
     for k in np.lexsort((partial.cols, partial.rows, -strength)):
         i, j = int(partial.rows[k]), int(partial.cols[k])
         graph.add_edge(i, j, weight=strength[k] * (1 if community[i] == community[j] else _ACROSS))
     components = sorted(map(sorted, nx.connected_components(graph)), key=len, reverse=True)
-    drawings = [_component(graph.subgraph(n), n) * 1.5 * np.sqrt(len(n)) for n in components]
-    margin = np.array([1.8, 1.1] if len(graph) <= LABELLED else [0.9, 0.9])  # room for the names
+    drawings = [_component_layout(graph.subgraph(n), n) * 1.5 * np.sqrt(len(n)) for n in components]
+    margin = (1.8, 1.1) if len(graph) <= MOST_LABELS else (0.9, 0.9)  # room for the names
     boxes = np.array([np.ptp(drawing, axis=0) + margin for drawing in drawings])
     areas = boxes.prod(axis=1)
     width = boxes[:, 0].max()
@@ -41,42 +41,42 @@ def positions(partial: SparseSymmetric, community: Indices) -> Array:
     return xy
 
 
-def _component(graph: nx.Graph, nodes: list[int]) -> Array:
+def _component_layout(graph: nx.Graph, nodes: list[int]) -> Array:
     """Within a box of width 1, with its long axis level."""
     if len(nodes) <= 2:
         return np.array([[0.0, 0.0], [0.8, 0.0]])[: len(nodes)]
     if len(nodes) > matrices.LARGE:
-        points = _by_landmarks(graph, nodes)
-    elif len(nodes) > LABELLED:
+        points = _landmark_layout(graph, nodes)
+    elif len(nodes) > MOST_LABELS:
         steps = int(np.clip(3e7 / len(nodes) ** 2, 15, 150))
         found = nx.spring_layout(graph, seed=0, iterations=steps, k=0.5 / np.sqrt(len(nodes)))
         points = np.array([found[node] for node in nodes])
     else:
-        points = _by_stress(graph, nodes)
+        points = _stress_layout(graph, nodes)
     points -= np.median(points, axis=0)
     points = points @ np.linalg.svd(points, full_matrices=False)[2].T
-    if len(nodes) > LABELLED:
+    if len(nodes) > MOST_LABELS:
         # Loosely tied nodes fly far out and would squeeze the rest, so even out the radii.
         radii = np.linalg.norm(points, axis=1)
         even = np.sqrt((radii.argsort().argsort() + 0.5) / len(nodes))
         points *= (even / np.maximum(radii, 1e-12))[:, None]
     points /= np.ptp(points, axis=0).max()
-    if len(nodes) <= LABELLED:
+    if len(nodes) <= MOST_LABELS:
         if np.ptp(points[:, 1]) < 0.15:  # in a level row the names would run into each other
             points[np.argsort(points[:, 0])[::2], 1] += 0.7 / len(nodes)
         place = {node: k for k, node in enumerate(nodes)}
         strongest = sorted(graph.edges(data="weight"), key=lambda edge: -edge[2])[: 2 * len(nodes)]
         _clear_edges(points, np.array([(place[a], place[b]) for a, b, _ in strongest]))
-    points = _spread(points) if len(nodes) <= matrices.LARGE else points
+    points = _push_apart(points) if len(nodes) <= matrices.LARGE else points
     return points / np.ptp(points, axis=0).max()
 
 
-def _by_stress(graph: nx.Graph, nodes: list[int]) -> Array:
+def _stress_layout(graph: nx.Graph, nodes: list[int]) -> Array:
     """Kamada and Kawai's layout from classical scaling, the weakest edges 4 times as long."""
     lengths = _adjacency(graph, nodes)
     lengths.data = np.clip(np.quantile(lengths.data, 0.8) / lengths.data, 1, 6) ** 0.8
     distances = dijkstra(lengths)
-    start = _scaled_down(distances)
+    start = _classical_scaling(distances)
     # On a line every node would stay on it.
     start += np.random.default_rng(0).normal(0, 0.02 * distances.mean(), start.shape)
     wanted = {i: dict(enumerate(row)) for i, row in enumerate(distances)}
@@ -84,11 +84,11 @@ def _by_stress(graph: nx.Graph, nodes: list[int]) -> Array:
     return np.array([found[k] for k in range(len(nodes))])
 
 
-def _by_landmarks(graph: nx.Graph, nodes: list[int]) -> Array:
+def _landmark_layout(graph: nx.Graph, nodes: list[int]) -> Array:
     """Classical scaling of the steps to a few nodes, since springs cost the square of the size."""
     landmarks = np.random.default_rng(0).permutation(len(nodes))[:30]
     steps = dijkstra(_adjacency(graph, nodes), indices=landmarks, unweighted=True)
-    return _scaled_down(steps.T)
+    return _classical_scaling(steps.T)
 
 
 def _adjacency(graph: nx.Graph, nodes: list[int]) -> csr_matrix:
@@ -97,7 +97,7 @@ def _adjacency(graph: nx.Graph, nodes: list[int]) -> csr_matrix:
     return csr_matrix((wide.data, wide.indices, wide.indptr), wide.shape)
 
 
-def _scaled_down(distances: Array) -> Array:
+def _classical_scaling(distances: Array) -> Array:
     squares = distances**2 - np.mean(distances**2, axis=0)
     vectors, values, _ = np.linalg.svd(squares - squares.mean(axis=1, keepdims=True), False)
     return vectors[:, :2] * np.sqrt(values[:2] / 2)
@@ -116,9 +116,9 @@ def _clear_edges(points: Array, ends: np.ndarray) -> None:
         points += 0.3 * (np.where(passing, gap / length - 1, 0)[..., None] * away).sum(axis=1)
 
 
-def _spread(points: Array) -> Array:
+def _push_apart(points: Array) -> Array:
     """Push apart the nodes that would hide each other."""
-    gap = (0.6 if len(points) <= LABELLED else 0.45) / np.sqrt(len(points))
+    gap = (0.6 if len(points) <= MOST_LABELS else 0.45) / np.sqrt(len(points))
     for _ in range(50):
         i, j = KDTree(points).query_pairs(gap, output_type="ndarray").T
         apart = points[i] - points[j]

@@ -30,13 +30,13 @@ def comparison_html(
         SparseSymmetric(ones, a, b, sizes.mean(axis=0)).where(either), names, groups
     )
     pictures = [
-        network_svg(shared.showing(partial, strongest), names, label=f"in {label}: ")
+        network_svg(shared.with_edges(partial, strongest), names, label=f"in {label}: ")
         for label, partial in zip(labels, partials, strict=True)
     ]
 
     change, sure = pairs.estimate.fillna(0).to_numpy(), pairs.q_value.to_numpy() <= 0.05
     changes = SparseSymmetric(ones, a, b, change).where((either | sure) & (change != 0))
-    drawing = shared.showing(changes, float(np.abs(changes.values).max(initial=0.0)))
+    drawing = shared.with_edges(changes)
     opacities = np.where(np.isin(drawing.edges.codes(), (a * len(names) + b)[sure]), 1.0, 0.14)
     signs = f"higher in {labels[0]}", f"higher in {labels[1]}"
     pictures.append(

@@ -35,14 +35,14 @@ def network_svg(
     if len(drawn) < len(opacities):
         title = f"The strongest {len(drawn):,} of {len(opacities):,} edges"
     height = 260 if d <= 4 else 440 if d <= 15 else 580 if drawing.labelled else 680
-    xy, widths = _on_the_page(drawing, height), drawing.widths
+    xy, widths = _page_coordinates(drawing, height), drawing.widths
     lines = [
         {
             "a": drawing.nodes[i],
             "b": drawing.nodes[j],
             "value": edges.values[k],
             "path": f"M{xy[i]}L{xy[j]}",
-            "look": _stroke(edges.values[k], widths[k], opacities[k]),
+            "attrs": _stroke(edges.values[k], widths[k], opacities[k]),
         }
         for k, i, j in zip(drawn, edges.rows[drawn], edges.cols[drawn], strict=True)
     ]
@@ -57,7 +57,7 @@ def network_svg(
     return Markup(render("network.svg.jinja", **size, **parts, font_size=font_size))
 
 
-def _on_the_page(drawing: Drawing, height: int) -> list[str]:
+def _page_coordinates(drawing: Drawing, height: int) -> list[str]:
     longest = max(map(len, drawing.names)) * (not drawing.names_inside)
     side = max(24, 8 + longest * _CHARACTER * 11 / 2) if drawing.labelled else 40
     margin, reach = np.array([side, 30]), np.ptp(drawing.xy, axis=0)
@@ -79,21 +79,21 @@ def _stroke(value: float, width: float, opacity: float) -> dict[str, str | None]
 
 
 def _node(drawing: Drawing, i: int, side: int) -> dict[str, Any]:
-    (colour, marker), radius = drawing.look(drawing.group[i]), drawing.radius
-    look: dict[str, Any] = {"y": 0.38 * drawing.font_size, "fill": style.ink_on(colour)}
+    (colour, marker), radius = drawing.marker(drawing.group[i]), drawing.radius
+    attrs: dict[str, Any] = {"y": 0.38 * drawing.font_size, "fill": style.ink_on(colour)}
     if not drawing.names_inside:
-        look = {"y": -radius - 4 if side > 0 else radius + 11}
-        look |= {"stroke": "white", "stroke-width": 3, "paint-order": "stroke"}
-        look |= {"stroke-linejoin": "round", "visibility": None if drawing.labelled else "hidden"}
+        attrs = {"y": -radius - 4 if side > 0 else radius + 11}
+        attrs |= {"stroke": "white", "stroke-width": 3, "paint-order": "stroke"}
+        attrs["stroke-linejoin"] = "round"
+        attrs["visibility"] = None if drawing.labelled else "hidden"
     shape = _shape(marker, radius)
-    return {"label": drawing.names[i], "colour": colour, "shape": shape, "look": look}
+    return {"label": drawing.names[i], "colour": colour, "shape": shape, "attrs": attrs}
 
 
 def _shape(marker: str, r: float) -> str:
     if marker == "o":
-        return (
-            f"M{-r:.1f},0a{r:.1f},{r:.1f} 0 1 0 {2 * r:.1f},0a{r:.1f},{r:.1f} 0 1 0 {-2 * r:.1f},0"
-        )
+        arc = f"a{r:.1f},{r:.1f} 0 1 0"
+        return f"M{-r:.1f},0{arc} {2 * r:.1f},0{arc} {-2 * r:.1f},0"
     known = MarkerStyle(marker)
     corners = np.asarray(known.get_path().transformed(known.get_transform()).vertices)[:-1]
     return "M" + "L".join(f"{x:.1f},{y:.1f}" for x, y in corners * (2 * r, -2 * r)) + "Z"
@@ -103,21 +103,20 @@ def _legend(
     drawing: Drawing, signs: tuple[str, str] | None, top: int
 ) -> tuple[list[dict[str, Any]], int]:
     """The keys in columns, with the signs on a row of their own; and the number of rows."""
-    lines: list[tuple[str, dict[str, Any]]] = []
-    values, groups = drawing.edges.values, lines.copy()
+    values, lines, groups = drawing.edges.values, [], []
     for k, text in drawing.signs():
         text = f"{signs[int(values[k] < 0)]}, by up to {abs(values[k]):.2f}" if signs else text
         lines.append((text, {"d": "M-11,0H11"} | _stroke(values[k], drawing.widths[k], 1)))
     for group, text in enumerate(drawing.legend):
-        colour, marker = drawing.look(group)
+        colour, marker = drawing.marker(group)
         groups.append((text, {"d": _shape(marker, 5), "fill": colour}))
     keys, row = [], 0
-    for kind in (part for part in (lines, groups) if part):
+    for kind in filter(None, (lines, groups)):
         step = 40 + 10 * _CHARACTER * max(len(text) for text, _ in kind)
         across = min(max(int(_WIDTH // step), 1), len(kind))
-        for k, (text, look) in enumerate(kind):
+        for k, (text, attrs) in enumerate(kind):
             x = (_WIDTH - across * step) / 2 + k % across * step + 16
             y = top + _KEY_ROW * (row + k // across + 0.5)
-            keys.append({"text": text, "look": look, "place": f"{x:.0f},{y:.0f}"})
+            keys.append({"text": text, "attrs": attrs, "place": f"{x:.0f},{y:.0f}"})
         row += math.ceil(len(kind) / across)
     return keys, row
