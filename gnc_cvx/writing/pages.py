@@ -4,17 +4,14 @@ from __future__ import annotations
 
 import base64
 import hashlib
-from collections.abc import Sequence
 from importlib import resources
 from typing import Any
 
 import jinja2
-import pandas as pd
 from markupsafe import Markup
 
+from ..base.errors import counted
 from ..base.version import __version__
-
-ROWS_LISTED = 1000
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("gnc_cvx.writing"),
@@ -22,6 +19,7 @@ _TEMPLATES = jinja2.Environment(
     undefined=jinja2.StrictUndefined,
     trim_blocks=True,
 )
+_TEMPLATES.globals["count"] = counted
 
 
 def render(template: str, **values: Any) -> str:
@@ -35,9 +33,3 @@ def page(template: str, **values: Any) -> str:
     return render(
         template, script=Markup(script), script_hash=digest, version=__version__, **values
     )
-
-
-def numbered(pairs: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
-    """With the places of `source` and `target` among the names, as `a` and `b`."""
-    index = pd.Index(names)
-    return pairs.assign(a=index.get_indexer(pairs.source), b=index.get_indexer(pairs.target))

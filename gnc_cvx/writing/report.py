@@ -1,62 +1,125 @@
-"""`report.html`: one file that needs no network."""
+"""`report.html`, of a fit or of a comparison: one file that needs no network."""
 
 from __future__ import annotations
 
 import base64
 import io
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import matplotlib
+import numpy as np
+import pandas as pd
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from .. import plots
-from ..base.notes import flag
+from ..base.notes import as_flags, flag
+from ..inference import GroupDifference
+from ..linalg.matrices import SparseSymmetric
+from ..plots import style
+from ..plots.drawing import Drawing
 from ..result.comparison import where
 from ..result.display import stage_table
 from ..result.fit import Fit
 from ..result.notes import notes_of
 from . import methods
 from .findings import Findings
-from .pages import ROWS_LISTED, numbered, page
+from .pages import page
+from .svg import network_svg
+
+_MOST_ROWS = 1000
 
 
-def report_html(found: Findings, network: Markup) -> str:
-    fit, tests = found.fit, found.tests
-    walked = fit.selection and fit.selection.criterion != "quick"
+def report_html(findings: Findings, network: Markup) -> str:
+    fit, tests = findings.fit, findings.tests
+    has_path = fit.selection and fit.selection.criterion != "quick"
     pictures = {
         "heatmap": _picture(plots.heatmap, fit, (8, 7) if len(fit.names) > 15 else (6.5, 5.4)),
-        "path": _picture(plots.path, fit, (8, 3.6)) if walked else None,
+        "path": _picture(plots.path, fit, (8, 3.6)) if has_path else None,
     }
-    edges, n_sure, n_others = numbered(fit.edges, fit.names), 0, 0
+    edges, n_significant, n_others = _with_indices(fit.edges, fit.names), 0, 0
     if tests is not None:
         tests = tests.rename(columns={"lower": "tested_lower", "upper": "tested_upper"})
         edges = edges.merge(tests, "left", ["source", "target"])
-        n_sure = int((edges.q_value <= 0.05).sum())
-        n_others = int((tests.q_value <= 0.05).sum()) - n_sure
-    nodes = found.nodes.sort_values("strength", ascending=False, kind="stable").reset_index()
+        n_significant = int((edges.q_value <= 0.05).sum())
+        n_others = int((tests.q_value <= 0.05).sum()) - n_significant
+    nodes = findings.nodes.sort_values("strength", ascending=False, kind="stable").reset_index()
     return page(
         "report.html.jinja",
         fit=fit,
-        table=found.table,
-        notes=[*found.table.notices, *notes_of(fit, flag), *found.notes],
-        check=found.check,
-        parting=found.check and where(found.check),
+        table=findings.table,
+        notes=[*findings.table.notices, *notes_of(fit, flag), *findings.notes],
+        check=findings.check,
+        first_difference=findings.check and where(findings.check),
         network=network,
         pictures=pictures,
-        edges=edges.head(ROWS_LISTED).to_dict("records"),
+        edges=_rows(edges),
         tested=tests is not None,
-        n_sure=n_sure,
+        n_significant=n_significant,
         n_others=n_others,
-        nodes=nodes.head(ROWS_LISTED).to_dict("records"),
-        grouped=found.groups is not None,
+        nodes=_rows(nodes),
+        grouped=findings.groups is not None,
         reweighted=methods.is_reweighted(fit),
         stages=stage_table(fit),
         proof=fit.final.certificate,
         methods=methods.of_fit(fit, tests),
     )
+
+
+def comparison_html(
+    difference: GroupDifference, notices: Sequence[str], groups: style.Groups | None
+) -> str:
+    names, labels = difference.fits[0].names, [*map(style.label, difference.labels)]
+    pairs = _with_indices(difference.edges, names)
+    a, b, ones = pairs.a.to_numpy(), pairs.b.to_numpy(), np.ones(len(names))
+    partials = [fit.final.partial for fit in difference.fits]
+    sizes = np.abs([partial.at(a, b) for partial in partials])
+    either, strongest = np.add(*sizes) > 0, float(sizes.max())
+    shared = Drawing.of(
+        SparseSymmetric(ones, a, b, sizes.mean(axis=0)).where(either), names, groups
+    )
+    pictures = [
+        network_svg(shared.with_edges(partial, strongest), names, label=f"in {label}: ")
+        for label, partial in zip(labels, partials, strict=True)
+    ]
+
+    change = pairs.estimate.fillna(0).to_numpy()
+    significant = pairs.q_value.to_numpy() <= 0.05
+    changes = SparseSymmetric(ones, a, b, change)
+    drawing = shared.with_edges(changes.where((either | significant) & (change != 0)))
+    opacities = np.where(np.isin(drawing.edges.codes(), changes.codes()[significant]), 1.0, 0.14)
+    signs = f"higher in {labels[0]}", f"higher in {labels[1]}"
+    pictures.append(
+        network_svg(drawing, names, label="Difference: ", opacities=opacities, signs=signs)
+    )
+
+    own = zip(difference.labels, difference.fits, strict=True)
+    notes = [f"In {label!r}: {note}" for label, fit in own for note in notes_of(fit, flag)]
+    return page(
+        "comparison.html.jinja",
+        difference=difference,
+        labels=difference.labels,
+        certified=all(fit.certified for fit in difference.fits),
+        pictures=pictures,
+        pairs=_rows(pairs),
+        n_pairs=len(pairs),
+        n_tested=int(pairs.q_value.count()),
+        n_differing=int(significant.sum()),
+        notes=[*notices, *map(as_flags, difference.notes), *notes],
+        methods=methods.of_difference(difference),
+    )
+
+
+def _with_indices(pairs: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    """With the places of `source` and `target` among the names, as `a` and `b`."""
+    index = pd.Index(names)
+    return pairs.assign(a=index.get_indexer(pairs.source), b=index.get_indexer(pairs.target))
+
+
+def _rows(table: pd.DataFrame) -> list[dict[Any, Any]]:
+    return table.head(_MOST_ROWS).to_dict("records")
 
 
 def _picture(draw: Callable[..., Any], fit: Fit, size: tuple[float, float]) -> str:

@@ -38,25 +38,27 @@ def result_files(d: int) -> tuple[str, ...]:
     return RESULT_FILES + _SPARSE * (d > matrices.LARGE)
 
 
-def write_results(folder: Path, found: Findings) -> None:
+def write_results(folder: Path, findings: Findings) -> None:
     # These load matplotlib, which a run that writes nothing should not wait for.
     from ..plots.graph import drawing_of
     from .report import report_html
     from .svg import network_svg
 
-    fit = found.fit
-    network = network_svg(drawing_of(fit, found.groups), fit.names)
+    fit = findings.fit
+    network = network_svg(drawing_of(fit, findings.groups), fit.names)
     files = {
         "edges.csv": _table_csv(fit.edges),
-        "nodes.csv": _table_csv(found.nodes.reset_index()),
+        "nodes.csv": _table_csv(findings.nodes.reset_index()),
         "graph.graphml": _graphml(fit),
         "network.svg": f"{network}\n",
         "fit.json": as_json(fit),
-        "report.html": report_html(found, network),
+        "report.html": report_html(findings, network),
     }
     stale: tuple[str, ...]
     if len(fit.names) > matrices.LARGE:
-        names = pd.DataFrame({"name": [*map(inert, fit.names)]}, range(1, len(fit.names) + 1))
+        names = pd.DataFrame(
+            {"name": [*map(_escape_formula, fit.names)]}, range(1, len(fit.names) + 1)
+        )
         texts = [*map(_matrix_market, (fit.sparse_precision, fit.final.partial.csr()))]
         texts.append(_csv(names.rename_axis("index"), index=True))
         files, stale = files | dict(zip(_SPARSE, texts, strict=True)), _DENSE
@@ -65,7 +67,7 @@ def write_results(folder: Path, found: Findings) -> None:
         files |= zip(_DENSE, texts, strict=True)
         replacing_large = all((folder / name).is_file() for name in (*_SPARSE, "fit.json"))
         stale = _SPARSE * replacing_large
-    if (tests := found.tests) is None:
+    if (tests := findings.tests) is None:
         stale += ("tests.csv",) * (folder / "fit.json").is_file()
     else:
         if len(tests) > _MOST_TESTS:
@@ -79,7 +81,7 @@ def write_comparison(
     folder: Path, difference: GroupDifference, notices: Sequence[str],
     groups: Mapping[str, str] | None,
 ) -> None:  # fmt: skip
-    from .comparison import comparison_html
+    from .report import comparison_html
 
     texts = [_table_csv(difference.edges), *(as_json(f) for f in difference.fits)]
     texts.append(comparison_html(difference, notices, groups))
@@ -94,18 +96,20 @@ def _matrix_market(matrix: sparse.csr_array) -> str:
     return stream.getvalue().decode()
 
 
-def inert(name: str) -> str:
+def _escape_formula(name: str) -> str:
     """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
     return "'" + name if name.lstrip().startswith(tuple("=+-@＝＋－＠")) else name
 
 
 def _table_csv(table: pd.DataFrame) -> str:
     texts = table.columns.intersection(["source", "target", "name", "group"])
-    return _csv(table.assign(**{name: table[name].map(inert) for name in texts}), index=False)
+    return _csv(
+        table.assign(**{name: table[name].map(_escape_formula) for name in texts}), index=False
+    )
 
 
 def _matrix_csv(matrix: Array, fit: Fit) -> str:
-    names = [inert(name) for name in fit.names]
+    names = [_escape_formula(name) for name in fit.names]
     return _csv(pd.DataFrame(matrix, index=names, columns=names), index=True)
 
 
