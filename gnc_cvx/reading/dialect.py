@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from ..base import checks
@@ -73,7 +74,7 @@ class Dialect:
         except LookupError:
             raise InputError(f"Unknown encoding {self.encoding!r}. Try cp1252 or utf-8.") from None
 
-    @property
+    @cached_property
     def missing(self) -> frozenset[str]:
         """Every way of writing a missing value."""
         return MISSING.union(self.na)

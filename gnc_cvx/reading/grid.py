@@ -40,7 +40,6 @@ class Grid:
         values, lines, n = np.empty(shape, order="F"), np.empty(shape[0], np.int64), 0
         labels: dict[int, list[np.ndarray]] = {j: [] for j in verbatim}
         cells = [(lines[:0], lines[:0], *np.empty((2, 0), object))]
-        missing = dialect.missing
         # A numeric code is the same code however it is written: -99, -99.0 or -99,00.
         codes = [c.value for t in dialect.na if (c := number(t, ".,"["," in t])) and not c.unit]
         codes += [float(np.float32(code)) for code in codes if abs(code) < 1e38]
@@ -50,7 +49,7 @@ class Grid:
                 if column.dtype.kind in "iuf":
                     part[:, j] = column.array
                     continue
-                part[:, j], texts, units, odd = _read(column, marks[j], missing)
+                part[:, j], texts, units, odd = _read(column, marks[j], dialect.missing)
                 rows = np.flatnonzero(odd & ~np.isin(part[:, j], codes))
                 cells.append((n + rows, np.full(len(rows), j), texts[rows], units[rows]))
                 labels.get(j, []).append(texts)

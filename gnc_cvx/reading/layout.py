@@ -33,14 +33,10 @@ class Layout(NamedTuple):
 
 
 def find_layout(
-    sample: Sequence[Record],
-    dialect: Dialect,
-    expected: Expected,
-    notices: list[str],
-    n_records: int,
+    sample: Sequence[Record], dialect: Dialect, expected: Expected, notices: list[str], n_lines: int
 ) -> Layout:
-    """`n_records` counts the lines of a square matrix, whose shape says whether it has a header."""
-    table = _Sample(sample, dialect, expected, n_records)
+    """`n_lines` counts the lines of a square matrix, whose shape says whether it has a header."""
+    table = _Sample(sample, dialect, expected, n_lines)
     headers = table.headers()
     last = headers[-1].line if headers else 0
     body = [r for r in table.rows if r.line > last] if headers else table.body
@@ -125,14 +121,13 @@ class _Sample:
     """Its later rows show which columns hold values; the earlier ones are judged by those."""
 
     def __init__(
-        self, sample: Sequence[Record], dialect: Dialect, expected: Expected, n_records: int
+        self, sample: Sequence[Record], dialect: Dialect, expected: Expected, n_lines: int
     ) -> None:
         self.expected = expected
-        self.sample, self.dialect, self.n_records = list(sample), dialect, n_records
+        self.sample, self.dialect, self.n_lines = list(sample), dialect, n_lines
         self.rows = rows = [record for record in sample if not record.is_comment] or self.sample
         if not rows:
             raise InputError("The file is empty. It needs a row for each observation.")
-        self.missing = dialect.missing
         tail = [r for r in rows if r.filled > 1] if rows[-1].filled == 1 else rows
         tail = tail if len(tail) > 2 and not expected.square else rows
         self.usual = Counter(len(r.cells) for r in tail[1:] or tail).most_common(1)[0][0]
@@ -145,7 +140,7 @@ class _Sample:
         columns = {
             j: cells
             for j in sorted({*range(min(self.width, 200)), *islice(numbers, 200)})
-            if (cells := [r.cells[j] for r in tail if r.cells[j] not in self.missing])
+            if (cells := [r.cells[j] for r in tail if r.cells[j] not in dialect.missing])
         }
         numeric = [j for j, cells in columns.items() if mostly_numbers(cells)]
         # A word that recurs, such as "Agree", is an answer and not a name.
@@ -170,7 +165,7 @@ class _Sample:
         return [record.cells[j] for j in self.numeric if j < len(record.cells)]
 
     def count(self, record: Record) -> _Counts:
-        cells = [cell for cell in self.value_cells(record) if cell not in self.missing]
+        cells = [cell for cell in self.value_cells(record) if cell not in self.dialect.missing]
         # "Yes" and "1. Age" may be names, unless there are more like them.
         answering = self.coded or len(set(cells)) < len(cells)
         values = sum(
@@ -214,7 +209,7 @@ class _Sample:
                     break
                 run.insert(0, record)
             return run
-        left = self.n_records - self.sample.index(body[0])
+        left = self.n_lines - self.sample.index(body[0])
         if left == self.width + 1 or self._names_are_numbers():
             return [body[0]]
         # Two cells with a space among them are a title that holds the delimiter.

@@ -56,12 +56,10 @@ def write_results(folder: Path, findings: Findings) -> None:
     }
     stale: tuple[str, ...]
     if len(fit.names) > matrices.LARGE:
-        names = pd.DataFrame(
-            {"name": [*map(_escape_formula, fit.names)]}, range(1, len(fit.names) + 1)
-        )
+        variables = pd.DataFrame({"index": range(1, len(fit.names) + 1), "name": fit.names})
         texts = [*map(_matrix_market, (fit.sparse_precision, fit.final.partial.csr()))]
-        texts.append(_csv(names.rename_axis("index"), index=True))
-        files, stale = files | dict(zip(_SPARSE, texts, strict=True)), _DENSE
+        files |= zip(_SPARSE, [*texts, _table_csv(variables)], strict=True)
+        stale = _DENSE
     else:
         texts = [_matrix_csv(matrix, fit) for matrix in (fit.precision, fit.partial_correlation)]
         files |= zip(_DENSE, texts, strict=True)
@@ -103,9 +101,8 @@ def _escape_formula(name: str) -> str:
 
 def _table_csv(table: pd.DataFrame) -> str:
     texts = table.columns.intersection(["source", "target", "name", "group"])
-    return _csv(
-        table.assign(**{name: table[name].map(_escape_formula) for name in texts}), index=False
-    )
+    escaped = {name: table[name].map(_escape_formula) for name in texts}
+    return _csv(table.assign(**escaped), index=False)
 
 
 def _matrix_csv(matrix: Array, fit: Fit) -> str:

@@ -111,7 +111,7 @@ def _legend(
         colour, marker = drawing.marker(group)
         groups.append((text, {"d": _shape(marker, 5), "fill": colour}))
     keys, row = [], 0
-    for kind in filter(None, (lines, groups)):
+    for kind in (part for part in (lines, groups) if part):
         step = 40 + 10 * _CHARACTER * max(len(text) for text, _ in kind)
         across = min(max(int(_WIDTH // step), 1), len(kind))
         for k, (text, attrs) in enumerate(kind):
