@@ -1,8 +1,11 @@
 import numpy as np
 import pytest
 from matplotlib import pyplot
+from matplotlib.colors import to_hex
 
 import gnc_cvx as gnc
+from gnc_cvx.plots import style
+from gnc_cvx.plots.positions import find_positions
 from validation.statistics import questionnaire
 
 from ..problems import sample
@@ -21,6 +24,7 @@ def test_each_plot_draws_on_the_axes_given(d, alpha):
     assert gnc.plots.network(fit, axes[0], groups=groups) is axes[0]
     assert gnc.plots.heatmap(fit, axes[1], groups=groups) is axes[1]
     assert gnc.plots.stages(fit, axes[2:]) == list(axes[2:])
+    assert [len(ax.images) for ax in axes] == [0, 1, 1, 1, 1, 1]
     figure.canvas.draw()
     assert {*groups} <= {text.get_text() for text in axes[0].get_legend().get_texts()}
     assert (
@@ -34,7 +38,12 @@ def test_edges_show_strength_and_sign(frame):
     positive, negative = gnc.plots.network(fit).collections[:2]
     assert (len(positive.get_segments()), len(negative.get_segments())) == (1, 3)
     assert (np.diff(negative.get_linewidths()) > 0).all()
-    assert not np.allclose(positive.get_colors()[0, :3], negative.get_colors()[0, :3])
+    for lines, colour, dashed in (
+        (positive, style.POSITIVE, False),
+        (negative, style.NEGATIVE, True),
+    ):
+        assert to_hex(lines.get_colors()[0]) == to_hex(colour)
+        assert (lines.get_linestyles()[0][1] is not None) == dashed
     with pytest.raises(gnc.InputError, match="no entry for 'b'"):
         gnc.plots.network(fit, groups={"a": 1})
 
@@ -69,6 +78,9 @@ def test_strong_edges_are_short():
     psi = 1.2 * np.eye(12) - np.where(group[:, None] == group, 0.2, 0.03)
     fit = gnc.fit_covariance(np.linalg.inv(psi), 0.0)
     assert questionnaire.shared_by_the_nearest(gnc.plots.layout(fit), group) == 1
+    # The communities would show the groups too, so put every variable in one.
+    xy = find_positions(fit.final.partial, np.zeros(12, int))
+    assert questionnaire.shared_by_the_nearest(xy, group) == 1
 
 
 @pytest.mark.filterwarnings("ignore::gnc_cvx.DataWarning")

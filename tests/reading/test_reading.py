@@ -234,9 +234,12 @@ def test_sheets_and_formulas_without_results(frame):
 
 
 def test_the_size_limit_applies_uncompressed(frame):
-    for content in (csv(frame), gzip.compress(b"1,2\n" * 9999), workbook(frame)):
+    text = csv(frame).encode()
+    for content in (text, gzip.compress(text), workbook(frame)):
+        # A compressed file is itself within the limit.
+        limit = (len(content) + (-1 if content is text else 1)) / 1e6
         with pytest.raises(gnc.InputError, match="--max-megabytes"):
-            read(content, max_megabytes=0.001)
+            read(content, max_megabytes=limit)
 
 
 def test_matrices_with_or_without_labels(frame):
@@ -264,8 +267,8 @@ def test_matrices_with_or_without_labels(frame):
         gnc.read_matrix(io.StringIO(csv(frame)))
 
 
-def test_zero_padded_identifiers_over_measurements_are_a_header(tmp_path):
-    file = tmp_path / "probes.csv"
-    file.write_text("probe,01005,03002,LAL4,28001\np,7.5,7.4,7.1,7.9\nq,5.0,4.9,4.7,4.2\n")
-    data = gnc.read_table(file, transpose=True).data
+@pytest.mark.parametrize("corner", ["probe", "thing"])  # only the first is a known name for labels
+def test_zero_padded_identifiers_over_measurements_are_a_header(corner):
+    content = f"{corner},01005,03002,LAL4,28001\np,7.5,7.4,7.1,7.9\nq,5.0,4.9,4.7,4.2\n"
+    data = read(content, transpose=True).data
     assert data.to_dict("list") == {"p": [7.5, 7.4, 7.1, 7.9], "q": [5.0, 4.9, 4.7, 4.2]}
