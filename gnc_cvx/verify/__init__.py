@@ -2,7 +2,7 @@
 
 from ..result.comparison import Comparison
 from .catalogue import catalogue
-from .pipeline import compare_with_oracle
+from .comparison import compare_with_oracle
 from .problem import Problem
 from .report import Report, Row
 from .run import assert_solves, verify_solver

@@ -22,7 +22,7 @@ from .problem import Problem, make_problem
 
 NO_SOLUTION = "no solution"
 
-Entries = Iterator[tuple[str, ArrayLike, ArrayLike]]
+Cases = Iterator[tuple[str, ArrayLike, ArrayLike]]
 
 
 def catalogue(*, planted: bool = False) -> tuple[Problem, ...]:
@@ -31,11 +31,11 @@ def catalogue(*, planted: bool = False) -> tuple[Problem, ...]:
     They are 51 with d ≤ 30, answered by the oracle. `planted` adds those built round a known
     answer, up to d = 300, which `verify_solver` runs too.
     """
-    return _by_the_oracle() + (planted_problems() if planted else ())
+    return _oracle_problems() + (planted_problems() if planted else ())
 
 
 @cache
-def _by_the_oracle() -> tuple[Problem, ...]:
+def _oracle_problems() -> tuple[Problem, ...]:
     groups = {
         "closed forms": _closed_forms,
         "paper's designs": _designs,
@@ -56,12 +56,12 @@ def _correlation(X: ArrayLike, kind: str = "pearson") -> Array:
     return moments_of_data(check_table(X, Options()), kind, False).C.dense()
 
 
-def _sampled(graph: str, d: int, n: int, kind: str = "pearson", **shape: Any) -> Array:
+def _sample_C(graph: str, d: int, n: int, kind: str = "pearson", **shape: Any) -> Array:
     model = simulate.graph(graph, d, random_state=d, **shape)
     return _correlation(model.sample(n, random_state=n), kind)
 
 
-def _equal(d: int, rho: float) -> Array:
+def _equicorrelation(d: int, rho: float) -> Array:
     return np.where(np.eye(d, dtype=bool), 1.0, rho)
 
 
@@ -81,24 +81,24 @@ def _stage_weights(C: Array, alpha: float, stage: int, penalty: str = "scad") ->
     return fit_stages(moments, alpha, plan).stages[-1].weights.round(4)
 
 
-def _closed_forms() -> Entries:
-    yield "pair", _equal(2, 0.6), 0.2
-    yield "pair-negative", _equal(2, -0.7), 0.3
-    yield "pair-no-edge", _equal(2, 0.3), 0.4
+def _closed_forms() -> Cases:
+    yield "pair", _equicorrelation(2, 0.6), 0.2
+    yield "pair-negative", _equicorrelation(2, -0.7), 0.3
+    yield "pair-no-edge", _equicorrelation(2, 0.3), 0.4
     yield "pair-unequal-variances", [[4.0, 1.2], [1.2, 1.0]], 0.25
     yield "chain-of-three", 0.5 ** _lags(3), 0.25
-    yield "equal-correlations", _equal(6, 0.5), 0.1
+    yield "equal-correlations", _equicorrelation(6, 0.5), 0.1
 
 
-def _designs() -> Entries:
-    yield "band", _sampled("band", 20, 200), 0.2
-    yield "band-small-alpha", _sampled("band", 15, 150), 0.05
-    yield "band-large", _sampled("band", 30, 150), 0.25
-    yield "random", _sampled("random", 20, 150, probability=0.15), 0.15
-    yield "star", _sampled("star", 12, 200), 0.2
+def _designs() -> Cases:
+    yield "band", _sample_C("band", 20, 200), 0.2
+    yield "band-small-alpha", _sample_C("band", 15, 150), 0.05
+    yield "band-large", _sample_C("band", 30, 150), 0.25
+    yield "random", _sample_C("random", 20, 150, probability=0.15), 0.15
+    yield "star", _sample_C("star", 12, 200), 0.2
 
 
-def _real_data() -> Entries:
+def _real_data() -> Cases:
     from sklearn import datasets  # these ship inside it
 
     wine = datasets.load_wine().data
@@ -109,57 +109,57 @@ def _real_data() -> Entries:
     yield "breast-cancer", _correlation(datasets.load_breast_cancer().data), 0.3
 
 
-def _uneven_weights() -> Entries:
-    yield "uneven-triple", _equal(3, 0.6), [[0, 0.1, 0.5], [0.1, 0, 0.3], [0.5, 0.3, 0]]
-    yield "uneven-random", _sampled("band", 12, 100), _uniform(12, 0.02, 0.4)
-    yield "uneven-by-distance", _sampled("band", 15, 60), 0.04 * _lags(15)
-    yield "weighted-diagonal", _sampled("band", 8, 80), _uniform(8, 0.1, 0.3) + 0.15 * np.eye(8)
-    yield "diagonal-only", _sampled("star", 5, 50), np.diag([0.1, 0.2, 0.3, 0.4, 0.5])
+def _uneven_weights() -> Cases:
+    yield "uneven-triple", _equicorrelation(3, 0.6), [[0, 0.1, 0.5], [0.1, 0, 0.3], [0.5, 0.3, 0]]
+    yield "uneven-random", _sample_C("band", 12, 100), _uniform(12, 0.02, 0.4)
+    yield "uneven-by-distance", _sample_C("band", 15, 60), 0.04 * _lags(15)
+    yield "weighted-diagonal", _sample_C("band", 8, 80), _uniform(8, 0.1, 0.3) + 0.15 * np.eye(8)
+    yield "diagonal-only", _sample_C("star", 5, 50), np.diag([0.1, 0.2, 0.3, 0.4, 0.5])
 
 
-def _extreme_weights() -> Entries:
-    yield "no-penalty", _sampled("band", 6, 100), 0.0
-    yield "known-edges", _sampled("band", 10, 100), np.where(_lags(10) <= 1, 0, 0.2)
-    yield "known-graph", _sampled("band", 12, 80), np.where(_lags(12) <= 1, 0, np.inf)
-    yield "four-cycle", _equal(4, 0.4), np.where(_lags(4) == 2, np.inf, 0)
+def _extreme_weights() -> Cases:
+    yield "no-penalty", _sample_C("band", 6, 100), 0.0
+    yield "known-edges", _sample_C("band", 10, 100), np.where(_lags(10) <= 1, 0, 0.2)
+    yield "known-graph", _sample_C("band", 12, 80), np.where(_lags(12) <= 1, 0, np.inf)
+    yield "four-cycle", _equicorrelation(4, 0.4), np.where(_lags(4) == 2, np.inf, 0)
     forbidden = np.where(_uniform(10, 0, 1) > 0.7, np.inf, _uniform(10, 0.1, 0.1))
-    yield "forbidden-edges", _sampled("band", 10, 120), forbidden
+    yield "forbidden-edges", _sample_C("band", 10, 120), forbidden
 
 
-def _blocks() -> Entries:
+def _blocks() -> Cases:
     blocks = np.kron(np.eye(3), 0.6 ** _lags(4))
     order = np.random.default_rng(0).permutation(12)
     yield "blocks", blocks, 0.1
     yield "blocks-shuffled", np.where(blocks == 0, 0.05, blocks)[np.ix_(order, order)], 0.1
-    yield "hubs", _sampled("hub", 20, 300, group_size=5), 0.25
-    yield "isolated-variables", _sampled("random", 16, 200, probability=0.05), 0.3
+    yield "hubs", _sample_C("hub", 20, 300, group_size=5), 0.25
+    yield "isolated-variables", _sample_C("random", 16, 200, probability=0.05), 0.3
 
 
-def _few_rows() -> Entries:
-    yield "few-rows-band", _sampled("band", 20, 10), 0.3
-    yield "few-rows-small-alpha", _sampled("band", 15, 8), 0.08
-    yield "few-rows-noise", _sampled("empty", 24, 12), 0.25
-    yield "three-rows", _sampled("band", 8, 3), 0.2
+def _few_rows() -> Cases:
+    yield "few-rows-band", _sample_C("band", 20, 10), 0.3
+    yield "few-rows-small-alpha", _sample_C("band", 15, 8), 0.08
+    yield "few-rows-noise", _sample_C("empty", 24, 12), 0.25
+    yield "three-rows", _sample_C("band", 8, 3), 0.2
 
 
-def _ill_conditioned() -> Entries:
+def _ill_conditioned() -> Cases:
     yield "tight-chain", 0.99 ** _lags(10), 0.02
-    yield "tight-cluster", _equal(8, 0.999), 0.03
+    yield "tight-cluster", _equicorrelation(8, 0.999), 0.03
     X = simulate.graph("band", 6).sample(50, random_state=0)
     yield "repeated-column", _correlation(np.column_stack((X, X[:, 0]))), 0.1
     yield "sum-column", _correlation(np.column_stack((X, X.sum(axis=1)))), 0.02
 
 
-def _indefinite() -> Entries:
-    yield "indefinite-triple", _equal(3, -0.6), 0.25
-    yield "indefinite-kendall", _sampled("band", 15, 10, "kendall"), 0.2
-    yield "indefinite-kendall-large", _sampled("band", 24, 15, "kendall"), 0.25
+def _indefinite() -> Cases:
+    yield "indefinite-triple", _equicorrelation(3, -0.6), 0.25
+    yield "indefinite-kendall", _sample_C("band", 15, 10, "kendall"), 0.2
+    yield "indefinite-kendall-large", _sample_C("band", 24, 15, "kendall"), 0.25
     yield "indefinite-band", np.where(_lags(8) == 1, 0.7, np.eye(8)), 0.15
 
 
-def _later_stages() -> Entries:
-    band, wide = _sampled("band", 20, 200), _sampled("band", 16, 12)
-    random = _sampled("random", 20, 150, probability=0.15)
+def _later_stages() -> Cases:
+    band, wide = _sample_C("band", 20, 200), _sample_C("band", 16, 12)
+    random = _sample_C("random", 20, 150, probability=0.15)
     yield "band-stage-2", band, _stage_weights(band, 0.2, 2)
     yield "band-stage-3", band, _stage_weights(band, 0.1, 3)
     yield "random-stage-4", random, _stage_weights(random, 0.1, 4)
@@ -167,9 +167,9 @@ def _later_stages() -> Entries:
     yield "few-rows-stage-3", wide, _stage_weights(wide, 0.35, 3)
 
 
-def _unbounded() -> Entries:
-    yield "unbounded-indefinite", _equal(3, -0.7), 0.1
-    yield "unbounded-kendall", _sampled("band", 12, 6, "kendall"), 0.005
-    yield "unbounded-singular", _sampled("band", 6, 4), 0.0
+def _unbounded() -> Cases:
+    yield "unbounded-indefinite", _equicorrelation(3, -0.7), 0.1
+    yield "unbounded-kendall", _sample_C("band", 12, 6, "kendall"), 0.005
+    yield "unbounded-singular", _sample_C("band", 6, 4), 0.0
     repeated = [[1, 1, 0.4], [1, 1, 0.4], [0.4, 0.4, 1]]
     yield "unbounded-repeated-column", repeated, [[0, 0, 0.2], [0, 0, 0.2], [0.2, 0.2, 0]]

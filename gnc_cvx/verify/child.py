@@ -12,16 +12,16 @@ import numpy as np
 
 
 def call(function: Callable[..., Any], C: Any, weights: Any) -> tuple[str, Any, float]:
-    """How the call ended ("returned", "raised" or "overwrote"), its result, and its seconds."""
+    """How it ended ("returned", "error" or "overwrote_input"), its result, and its seconds."""
     given = [x.copy() if isinstance(x, np.ndarray) else x for x in (C, weights)]
     began = time.perf_counter()
     try:
         result = function(*given)
     except Exception as error:
-        return "raised", f"{type(error).__name__}: {error}", time.perf_counter() - began
+        return "error", f"{type(error).__name__}: {error}", time.perf_counter() - began
     seconds = time.perf_counter() - began
     if not (np.array_equal(given[0], C) and np.array_equal(given[1], weights)):
-        return "overwrote", None, seconds
+        return "overwrote_input", None, seconds
     try:
         matrix = np.asarray(result.toarray() if hasattr(result, "toarray") else result)
         return "returned", matrix.astype(float, casting="same_kind"), seconds

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.errors import NoSolutionError
+from ..certificate import certify
 from ..linalg.entries import Stored
 from ..linalg.matrices import Array, Weights
 from ..solvers import Solver, solve_once
 from .problem import Problem, distance, make_problem, quick_answer, units
-from .unfinished import looks_unfinished
 
 DIAGONAL = "the diagonal was penalised"
 DIAGONAL_IGNORED = "the weights of the entries (i, i) were ignored"
@@ -41,6 +41,15 @@ CAUSES = frozenset((*_NEIGHBOURS, EARLY, STATE))
 # The share of the wrong answers that must look unfinished, for any to be called so.
 _MOST = 0.6
 
+# An entry takes part in an error if it is this share of the largest.
+_PART = 1e-3
+
+
+class WrongAnswer(NamedTuple):
+    problem: Problem
+    answer: Array
+    truth: Array
+
 
 class _Evidence(NamedTuple):
     matches: set[str]  # faults that give this answer
@@ -48,8 +57,7 @@ class _Evidence(NamedTuple):
 
 
 def diagnose(
-    wrong: Sequence[tuple[Problem, Array]],
-    truths: Sequence[Array],
+    wrong: Sequence[WrongAnswer],
     tol: float,
     solved: Sequence[Problem] = (),
     may_be_early: bool = True,
@@ -60,7 +68,7 @@ def diagnose(
     the wrong answers in which it would show, and none of the `solved` problems would have shown
     it. The fault that explains most is named first.
     """
-    found = [_evidence(*pair, truth, tol) for pair, truth in zip(wrong, truths, strict=True)]
+    found = [_evidence(*each, tol) for each in wrong]
     diagnoses: list[list[str]] = [[] for _ in wrong]
     for fault in sorted(
         _NEIGHBOURS, key=lambda f: (f in _FITTED, -sum(f in e.matches for e in found))
@@ -72,13 +80,12 @@ def diagnose(
         if enough and not any(_would_show(fault, problem, tol) for problem in solved):
             for k in fits:
                 diagnoses[k] = [fault]
-    named = {fault for faults in diagnoses for fault in faults}
     rest = [k for k, faults in enumerate(diagnoses) if not faults]
     for k in rest:
-        diagnoses[k] = _symptoms(wrong[k][1], truths[k], tol)
+        diagnoses[k] = _symptoms(wrong[k].answer, wrong[k].truth, tol)
     # A fault seen elsewhere accounts for a near miss better than stopping early does.
-    if may_be_early and not named:
-        early = [k for k in rest if looks_unfinished(*wrong[k], truths[k])]
+    if may_be_early and len(rest) == len(wrong):
+        early = [k for k in rest if _looks_unfinished(*wrong[k])]
         for k in early if len(early) >= _MOST * len(rest) else ():
             diagnoses[k] = diagnoses[k] or [EARLY]
     return diagnoses
@@ -96,7 +103,7 @@ def diagnose_one(C: ArrayLike, weights: ArrayLike, answer: Array, tol: float) ->
         return []
     if distance(answer, truth := stage.solution) <= tol:
         return ["it is close to the answer: round near-zeros to 0, write more digits, or raise tol"]
-    return diagnose([(problem, answer)], [truth], tol)[0]
+    return diagnose([WrongAnswer(problem, answer, truth)], tol)[0]
 
 
 def _evidence(problem: Problem, answer: Array, truth: Array, tol: float) -> _Evidence:
@@ -118,25 +125,23 @@ def _would_show(fault: str, problem: Problem, tol: float) -> bool:
 
 
 def _neighbours(problem: Problem, answer: Array, truth: Array) -> Iterator[tuple[str, Array]]:
+    C, L = problem.C, problem.weights
     yield COVARIANCE, np.asarray(np.linalg.inv(truth), float)
     with np.errstate(all="ignore"):
         size = np.median(answer.diagonal() / truth.diagonal())
-        variances = np.linalg.pinv(answer).diagonal() - problem.weights.diagonal()
-        stretch = np.median(variances / problem.C.diagonal())
+        variances = np.linalg.pinv(answer).diagonal() - L.diagonal()
+        stretch = np.median(variances / C.diagonal())
     if size > 0:
         yield RESULT_SCALED, truth * size
-    if (
-        0.5 < stretch < 2
-        and (neighbour := quick_answer(problem.C * stretch, problem.weights)) is not None
-    ):
+    if 0.5 < stretch < 2 and (neighbour := quick_answer(C * stretch, L)) is not None:
         yield C_SCALED, neighbour
     variants = _variants(problem)
     if (factor := _implied_factor(problem, answer)) > 0:
-        variants.append((SCALED, problem.weights * factor))
+        variants.append((SCALED, L * factor))
     for fault, weights in variants:
-        if np.array_equal(weights, problem.weights):  # its answer is `truth`
+        if np.array_equal(weights, L):  # its answer is `truth`
             continue
-        if (neighbour := quick_answer(problem.C, weights)) is not None:
+        if (neighbour := quick_answer(C, weights)) is not None:
             yield fault, neighbour
 
 
@@ -169,3 +174,41 @@ def _symptoms(answer: Array, truth: Array, tol: float) -> list[str]:
     if symptoms and asymmetry >= 0.9 * error:
         return symptoms
     return [*symptoms, INDEFINITE] if np.linalg.eigvalsh(answer + answer.T)[0] <= 0 else symptoms
+
+
+def _looks_unfinished(problem: Problem, answer: Array, truth: Array) -> bool:
+    """Tells an iteration that stopped early from a fault.
+
+    A fault mostly solves another problem exactly, so its residual sits on a few pairs; or it spoils
+    a right answer, so its error does, or lies on a grid. Only an unfinished iterate is a little
+    wrong everywhere in both senses.
+    """
+    C, L, psi = problem.C, problem.weights, (answer + answer.T) / 2
+    if np.linalg.eigvalsh(psi)[0] <= 0 or _on_a_grid(answer):
+        return False
+    eye, W = np.eye(len(C), dtype=bool), np.asarray(np.linalg.inv(psi), float)
+    edges = (truth != 0) & (psi != 0) & ~eye
+    error = np.abs(psi - truth) / units(truth)
+    G, support = C - W, edges | eye
+    residual = np.where(support, np.abs(G + np.where(support, L, 0) * np.sign(truth)), abs(G) - L)
+    residual = np.maximum(residual, 0) / units(W)
+
+    def is_everywhere(sizes: Array) -> bool:
+        return bool(min(np.median(sizes[eye]), np.median(sizes[edges])) > _PART * sizes.max())
+
+    if not (edges.any() and is_everywhere(error) and is_everywhere(residual)):
+        return False
+    # It must also have come most of the way from the usual start.
+    start = np.diag(1 / (C.diagonal() + L.diagonal()))
+    first, now, least = (certify(C, L, matrix).objective for matrix in (start, psi, truth))
+    return distance(answer, truth) < 0.02 or now - least < 0.2 * (first - least)
+
+
+def _on_a_grid(answer: Array) -> bool:
+    """As a matrix is that was printed with few digits, or held in half precision."""
+    entries = answer[answer != 0]
+    figures = entries / 10 ** np.floor(np.log10(np.abs(entries)))
+    with np.errstate(over="ignore"):
+        half = entries.astype(np.float16)
+    pairs = (entries, entries.round(4)), (figures, figures.round(3)), (entries, half)
+    return any(np.allclose(exact, rounded, rtol=1e-7, atol=0) for exact, rounded in pairs)

@@ -12,10 +12,10 @@ from ..base.errors import InputError
 from ..base.folder import check_folder, write_files
 from ..linalg.matrices import Array
 from ..reading.matrix import read_square
-from . import Report, catalogue
+from .catalogue import catalogue
 from .judge import Attempt, Standard, judge
 from .problem import make_problem
-from .report import SKIPPED
+from .report import SKIPPED, Report
 
 INDEX = "problems.csv"
 
@@ -59,10 +59,8 @@ def judge_answers(folder: Path, standard: Standard) -> Report:
     problems, attempts = [], []
     for name, group in zip(index["name"], index["group"], strict=True):
         C, L = (read_square(folder / name / file).data for file in ("C.csv", "weights.csv"))
-        problems.append(make_problem(name, group, C, L))
-        attempts.append(
-            _attempt(folder / name) if standard.covers(problems[-1]) else Attempt(SKIPPED)
-        )
+        problems.append(problem := make_problem(name, group, C, L))
+        attempts.append(_attempt(folder / name) if standard.covers(problem) else Attempt(SKIPPED))
     return judge(problems, attempts, standard)
 
 
@@ -74,7 +72,7 @@ def _attempt(folder: Path) -> Attempt:
         except InputError as fault:
             return Attempt("returned", str(fault))
     if error.exists():
-        return Attempt("raised", error.read_text(encoding="utf-8", errors="replace"))
+        return Attempt("error", error.read_text(encoding="utf-8", errors="replace"))
     return Attempt("missing")
 
 

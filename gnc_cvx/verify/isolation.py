@@ -56,27 +56,27 @@ class Isolated:
         self.process = None
 
     def _start(self) -> None:
-        if not self.must_fork:
-            try:
-                pickled = cloudpickle.dumps(self.function)
-            except Exception as error:
-                reply = f"{type(error).__name__}: {error}"
-            else:
-                command = [sys.executable, "-P", child.__file__]
-                self.process = subprocess.Popen(
-                    command, stdin=subprocess.PIPE, stdout=subprocess.PIPE
-                )
-                self._connect(self.process.stdin, self.process.stdout)
-                if (reply := self._exchange((sys.path, pickled), _STARTUP_SECONDS)) == "ready":
-                    return
-                self.close()
+        if not self.must_fork and (reply := self._spawn()) != "ready":
+            self.close()
             if not hasattr(os, "fork"):
                 raise InputError(
                     f"The solver cannot be sent to another process ({reply}). Define it in a "
                     "module that can be imported."
                 )
             self.must_fork = True
-        self._fork()
+        if self.must_fork:
+            self._fork()
+
+    def _spawn(self) -> str:
+        """Returns "ready", or why the function did not reach the new interpreter."""
+        try:
+            pickled = cloudpickle.dumps(self.function)
+        except Exception as error:
+            return f"{type(error).__name__}: {error}"
+        command = [sys.executable, "-P", child.__file__]
+        self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        self._connect(self.process.stdin, self.process.stdout)
+        return self._exchange((sys.path, pickled), _STARTUP_SECONDS)
 
     def _fork(self) -> None:
         (there, requests), (replies, back) = os.pipe(), os.pipe()

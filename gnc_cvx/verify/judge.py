@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Any, NamedTuple
@@ -11,19 +11,20 @@ import numpy as np
 
 from ..base import checks
 from ..certificate import certify
-from .diagnosis import CAUSES, STATE, diagnose
+from .diagnosis import CAUSES, STATE, WrongAnswer, diagnose
 from .pattern import Pattern, common_pattern
 from .problem import SMALL, Problem, distance, units
 from .report import PASS, SKIPPED, Report, Row
 
 DEFAULT_TOL = 1e-4
 
+# The verdicts on calls that gave no answer, and their diagnoses.
 _MISHAPS = {
-    "raised": ("error", "it raised an error on a problem that has a solution"),
-    "timeout": ("timeout", "it did not finish in time"),
-    "crash": ("crash", "it crashed the interpreter"),
-    "overwrote": ("overwrote_input", "it overwrote its input"),
-    "missing": ("missing", "no answer was written"),
+    "error": "it raised an error on a problem that has a solution",
+    "timeout": "it did not finish in time",
+    "crash": "it crashed the interpreter",
+    "overwrote_input": "it overwrote its input",
+    "missing": "no answer was written",
 }
 
 
@@ -52,32 +53,37 @@ class Standard:
 
 
 def judge(
-    problems: Sequence[Problem], attempts: Sequence[Attempt], standard: Standard,
-    stateful: Collection[int] = (),
-) -> Report:  # fmt: skip
-    """`stateful` has the places of the failures that did not recur in a fresh process."""
+    problems: Sequence[Problem],
+    attempts: Sequence[Attempt],
+    standard: Standard,
+    stateful: int | None = None,
+) -> Report:
+    """`stateful` is the place of a failure that did not recur in a fresh process."""
     rows = [row_for(*pair, standard) for pair in zip(problems, attempts, strict=True)]
-    for k in stateful:
-        rows[k] = replace(rows[k], diagnoses=(STATE,))
     judged = [k for k, row in enumerate(rows) if row.counts and problems[k].solution is not None]
     failed = np.array([rows[k].failed for k in judged], bool)
-    pattern = None if stateful else common_pattern([problems[k] for k in judged], failed)
+    if stateful is None:
+        pattern = common_pattern([problems[k] for k in judged], failed)
+        may_be_early = _fades([rows[k] for k in judged], pattern, standard.tol)
+    else:
+        rows[stateful] = replace(rows[stateful], diagnoses=(STATE,))
+        pattern, may_be_early = None, False
 
-    wrong = [k for k, row in enumerate(rows) if row.verdict == "wrong" and not row.diagnoses]
-    answers = [(problems[k], attempts[k].result) for k in wrong]
-    truths = [np.asarray(problems[k].solution) for k in wrong]
+    def add(k: int, *diagnoses: str) -> None:
+        rows[k] = replace(rows[k], diagnoses=rows[k].diagnoses + diagnoses)
+
+    wrong = {
+        k: WrongAnswer(problems[k], attempts[k].result, np.asarray(problems[k].solution))
+        for k, row in enumerate(rows)
+        if row.verdict == "wrong" and not row.diagnoses
+    }
     solved = [problems[k] for k in compress(judged, ~failed) if rows[k].d <= SMALL]
-    early = not stateful and _fades([rows[k] for k in judged], pattern, standard.tol)
-    for k, diagnoses in zip(
-        wrong, diagnose(answers, truths, standard.tol, solved, early), strict=True
-    ):
-        rows[k] = replace(rows[k], diagnoses=tuple(diagnoses))
-
+    found = diagnose(list(wrong.values()), standard.tol, solved, may_be_early)
+    for k, diagnoses in zip(wrong, found, strict=True):
+        add(k, *diagnoses)
     if pattern is not None and not any(CAUSES.intersection(row.diagnoses) for row in rows):
         for k in compress(judged, failed):
-            rows[k] = replace(
-                rows[k], diagnoses=(*rows[k].diagnoses, f"it fails only {pattern.words}")
-            )
+            add(k, f"it fails only {pattern.words}")
     return Report(
         tuple(rows), standard.tol, standard.strict, tuple(problems), _scalar=standard.scalar_alpha
     )
@@ -101,10 +107,10 @@ def row_for(problem: Problem, attempt: Attempt, standard: Standard) -> Row:
     truth = problem.solution
     detail = " ".join(answer.split())[:300] if isinstance(answer, str) else ""
     row = replace(row, verdict="wrong", counts=standard.strict or truth is not None, detail=detail)
-    if truth is None and ending == "raised":
+    if truth is None and ending == "error":
         return replace(row, verdict=PASS)
     if ending in _MISHAPS:
-        return replace(row, verdict=_MISHAPS[ending][0], diagnoses=_MISHAPS[ending][1:])
+        return replace(row, verdict=ending, diagnoses=(_MISHAPS[ending],))
     if truth is None:
         return replace(row, diagnoses=("it raised no error on a problem with no solution",))
     if not isinstance(answer, np.ndarray) or answer.shape != truth.shape:

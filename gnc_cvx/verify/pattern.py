@@ -16,12 +16,16 @@ _WIDTHS = (8, 16, 32, 64, 100, 128, 256)
 
 # A second trait is named only if it raises the share of failures by this factor; a pattern, only
 # if its problems fail this much more often than all do.
-_WORTH_SAYING = 1.6
+_MARGIN = 1.6
 
 
 class Pattern(NamedTuple):
     words: str
     members: Mask  # the problems that have its traits
+
+    @property
+    def size(self) -> int:
+        return int(self.members.sum())
 
 
 def common_pattern(problems: Sequence[Problem], failed: Mask) -> Pattern | None:
@@ -31,21 +35,16 @@ def common_pattern(problems: Sequence[Problem], failed: Mask) -> Pattern | None:
     traits = [_traits(problem) for problem in problems]
     table = {name: np.array([each[name] for each in traits]) for name in traits[0]}
     singles = [Pattern(name, has) for name, has in table.items() if has[failed].all()]
-    pairs = [
-        Pattern(f"{a.words}, and {b.words}", a.members & b.members)
-        for a, b in combinations(singles, 2)
-    ]
-    # With a few failures, some pair of traits fits by chance.
-    costs = [(p.members.sum(), k, p) for k, p in enumerate(singles)]
-    if failed.sum() >= 4:
-        costs += [
-            (_WORTH_SAYING * p.members.sum(), len(singles) + k, p) for k, p in enumerate(pairs)
-        ]
-    if not costs:
+    if not singles:
         return None
-    best = min(costs)[2]
-    telling = best.members.sum() == failed.sum() or _WORTH_SAYING * best.members.sum() < len(failed)
-    return best if telling else None
+    best = min(singles, key=lambda pattern: pattern.size)
+    if failed.sum() >= 4:  # with fewer failures, some pair of traits fits by chance
+        least: float = best.size
+        for a, b in combinations(singles, 2):
+            pair = Pattern(f"{a.words}, and {b.words}", a.members & b.members)
+            if _MARGIN * pair.size < least:
+                best, least = pair, _MARGIN * pair.size
+    return best if best.size == failed.sum() or _MARGIN * best.size < len(failed) else None
 
 
 def _traits(problem: Problem) -> dict[str, bool]:

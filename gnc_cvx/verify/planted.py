@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ..linalg.matrices import Array
-from .problem import Problem, make_problem
+from .problem import Problem, make_problem, units
 
 Random = np.random.Generator
 
@@ -24,18 +24,17 @@ _SIZES = (31, 32, 33, 63, 64, 65, 127, 128, 129, 255, 256, 257, 300)
 @cache
 def planted_problems() -> tuple[Problem, ...]:
     """By size, so that a slow solver meets the largest last."""
-    families = _repeated_calls, _hidden_edges, _small_entries, _scales, _weights, _sizes, _crowds
+    families = _repeated_calls, _hidden_edges, _small_entries, _scales, _weights, _sizes, _dense
     seeded = (family(np.random.default_rng(k)) for k, family in enumerate(families))
     return tuple(sorted((p for family in seeded for p in family), key=lambda p: len(p.C)))
 
 
 def _plant(
-    name: str, group: str, psi: Array, random: Random,
-    factor: Array | None = None, scale: Array | None = None,
-) -> Problem:  # fmt: skip
+    name: str, group: str, psi: Array, random: Random, factor: Array | None = None
+) -> Problem:
     """The weights are `factor` times the largest alpha that leaves C safely definite."""
-    d = len(psi)
-    W, psi = _on_unit_scale(psi)
+    d, W = len(psi), np.asarray(np.linalg.inv(psi), float)
+    W, psi = _symmetric(W / units(W)) + np.eye(d), psi * units(W)  # on the correlation scale
     factor = 1 - np.eye(d) if factor is None else factor
     S = np.where(psi != 0, np.sign(psi), _symmetric(random.uniform(-0.9, 0.9, (d, d))))
     room = np.linalg.eigvalsh(W)[0]
@@ -44,15 +43,7 @@ def _plant(
         C = W - np.where(np.isinf(L), 2 * alpha, L) * S
         if np.linalg.eigvalsh(C)[0] > 0.2 * room:
             break
-    units = np.ones((d, d)) if scale is None else np.outer(scale, scale)
-    return make_problem(name, group, C * units, L * units, psi / units)
-
-
-def _on_unit_scale(psi: Array) -> tuple[Array, Array]:
-    """Ψ's inverse as a correlation matrix, and the inverse of that."""
-    W = np.linalg.inv(psi)
-    units = np.sqrt(np.outer(W.diagonal(), W.diagonal()))
-    return _symmetric(W / units) + np.eye(len(W)), psi * units
+    return make_problem(name, group, C, L, psi)
 
 
 def _symmetric(matrix: Array) -> Array:
@@ -62,23 +53,28 @@ def _symmetric(matrix: Array) -> Array:
 
 def _precision(graph: np.ndarray, random: Random) -> Array:
     """Entries of both signs on the upper triangle of `graph`, as strong as is safe."""
-    E = _symmetric(
-        graph * random.uniform(0.5, 1, graph.shape) * random.choice([-1, 1], graph.shape)
-    )
+    sizes = random.uniform(0.5, 1, graph.shape)
+    E = _symmetric(graph * sizes * random.choice([-1, 1], graph.shape))
     return np.eye(len(E)) + 0.7 * E / np.linalg.norm(E, 2)
 
 
-def _ring(d: int, random: Random) -> np.ndarray:
-    """A ring with chords, so that every variable has edges, both near and far."""
-    return np.eye(d, k=1) + np.eye(d, k=d - 1) + (random.random((d, d)) < 1.5 / d) > 0
+def _ring(d: int, random: Random) -> Array:
+    """Ψ on a ring with chords, so that every variable has edges, both near and far."""
+    chords = random.random((d, d)) < 1.5 / d
+    return _precision(np.eye(d, k=1) + np.eye(d, k=d - 1) + chords > 0, random)
+
+
+def _shuffle(psi: Array, random: Random) -> Array:
+    order = random.permutation(len(psi))
+    return psi[np.ix_(order, order)]
 
 
 def _sizes(random: Random) -> Iterator[Problem]:
     for d in _SIZES:
-        yield _plant(f"size-{d}", "sizes", _precision(_ring(d, random), random), random)
+        yield _plant(f"size-{d}", "sizes", _ring(d, random), random)
 
 
-def _crowds(random: Random) -> Iterator[Problem]:
+def _dense(random: Random) -> Iterator[Problem]:
     group = "hubs and dense blocks"
     for d in (40, 70, 140, 270):
         star = np.zeros((d, d))
@@ -89,10 +85,9 @@ def _crowds(random: Random) -> Iterator[Problem]:
         graph = block_diag(np.ones((size, size)), np.eye(d - size, k=1))
         psi = _precision(graph, random)[order]
         yield _plant(f"dense-block-{size}", group, psi, random)
-    pieces = [_precision(_ring(size, random), random) for size in (3, 33, 5, 17, 2, 9) * 2]
-    psi = block_diag(*pieces, np.eye(12))
-    order = np.ix_(*[random.permutation(len(psi))] * 2)
-    yield _plant("many-components", group, psi[order], random)
+    pieces = [_ring(size, random) for size in (3, 33, 5, 17, 2, 9) * 2]
+    psi = _shuffle(block_diag(*pieces, np.eye(12)), random)
+    yield _plant("many-components", group, psi, random)
 
 
 def _hidden_edges(random: Random) -> Iterator[Problem]:
@@ -103,13 +98,13 @@ def _hidden_edges(random: Random) -> Iterator[Problem]:
             (a, b), c = random.uniform(0.45, 0.6, 2), random.uniform(0.05, 0.1)
             triples.append(np.linalg.inv([[1, a, b], [a, 1, c], [b, c, 1]]))
         psi = block_diag(*triples)
-        order = np.ix_(*[random.permutation(3 * count)] * 2)
-        yield _plant(f"hidden-edges-{3 * count}", "hidden edges", (psi + psi.T)[order], random)
+        psi = _shuffle(psi + psi.T, random)
+        yield _plant(f"hidden-edges-{3 * count}", "hidden edges", psi, random)
 
 
 def _small_entries(random: Random) -> Iterator[Problem]:
     for d in (8, 22, 50):
-        psi = _precision(_ring(d, random), random)
+        psi = _ring(d, random)
         sizes = random.uniform(3e-4, 7e-4, (d, d)) * random.choice([-1, 1], (d, d))
         small = _symmetric(sizes * (random.random((d, d)) < 2 / d))
         yield _plant(f"small-entries-{d}", "small entries", np.where(psi, psi, small), random)
@@ -122,14 +117,16 @@ def _scales(random: Random) -> Iterator[Problem]:
         "mixed-units": random.permutation(np.geomspace(0.03, 30, 14)),
         "mixed-units-large": random.permutation(np.geomspace(0.1, 10, 72)),
     }.items():
-        psi = _precision(_ring(len(scale), random), random)
-        yield _plant(name, "wide scales", psi, random, scale=scale)
+        unit = _plant(name, "wide scales", _ring(len(scale), random), random)
+        S = np.outer(scale, scale)
+        psi = np.asarray(unit.solution) / S
+        yield make_problem(name, unit.group, unit.C * S, unit.weights * S, psi)
 
 
 def _weights(random: Random) -> Iterator[Problem]:
     group = "planted weights"
     for d in (13, 80):
-        psi, draw = _precision(_ring(d, random), random), _symmetric(random.random((d, d)))
+        psi, draw = _ring(d, random), _symmetric(random.random((d, d)))
         uneven = _symmetric(random.uniform(0.2, 2, (d, d)))
         free = np.where((psi != 0) & (draw < 0.5), 0.0, uneven)
         yield _plant(f"zero-weights-{d}", group, psi, random, free)
@@ -145,11 +142,11 @@ def _weights(random: Random) -> Iterator[Problem]:
 def _repeated_calls(random: Random) -> Iterator[Problem]:
     """Of one size and in a row: C again with new weights, then those again with a new C."""
     d, group = 7, "repeated calls"
-    first = _plant("call-first", group, _precision(_ring(d, random), random), random)
+    first = _plant("call-first", group, _ring(d, random), random)
     yield first
     larger = make_problem("call-new-weights", group, first.C, 1.7 * first.weights)
     yield larger
-    other = _plant("call-other", group, _precision(_ring(d, random), random), random)
+    other = _plant("call-other", group, _ring(d, random), random)
     yield make_problem("call-new-matrix", group, other.C, larger.weights)
     yield other
     yield make_problem("call-first-again", group, first.C, first.weights, first.solution)

@@ -1,4 +1,4 @@
-"""A named stage problem and its certified answer."""
+"""A named stage problem, its certified answer, and both as Python source."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import contextlib
 import hashlib
 import math
 import os
+import textwrap
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -21,7 +22,6 @@ from ..certificate import certify, proof_from
 from ..linalg.entries import Stored
 from ..linalg.matrices import Array, Weights, read_only
 from ..solvers import Solver, solve_once, solve_stage
-from .literals import assignment, significant
 
 _TRUTH_KKT = 1e-10
 
@@ -94,7 +94,9 @@ class Problem:
             lines += ["import pytest", "with pytest.raises(Exception):", "    solver(C, weights)"]
         else:
             lines += [
-                assignment("expected", significant(self.solution, 3 - min(math.log10(tol), -4))),
+                assignment(
+                    "expected", round_to_figures(self.solution, 3 - min(math.log10(tol), -4))
+                ),
                 "scale = np.sqrt(np.outer(np.diag(expected), np.diag(expected)))",
                 f"assert np.max(abs(solver(C, weights) - expected) / scale) <= {tol:g}",
             ]
@@ -125,10 +127,34 @@ def quick_answer(C: Array, L: Array) -> Array | None:
     return None
 
 
-def units(truth: Array) -> Array:
-    """√(Ψ*_ii Ψ*_jj): differences in these units do not depend on the variables' scales."""
-    return np.sqrt(np.outer(truth.diagonal(), truth.diagonal()))
+def units(M: Array) -> Array:
+    """√(M_ii M_jj): differences in these units do not depend on the variables' scales."""
+    return np.sqrt(np.outer(M.diagonal(), M.diagonal()))
 
 
 def distance(answer: Array, truth: Array) -> float:
     return float((np.abs(answer - truth) / units(truth)).max())
+
+
+def round_to_figures(matrix: Array, digits: float) -> Array:
+    return np.vectorize(lambda x: float(f"{x:.{math.ceil(digits)}g}"), otypes=[float])(matrix)
+
+
+def assignment(name: str, matrix: Array) -> str:
+    """A symmetric matrix by rows, or as its commonest entries and the rest, if that is shorter."""
+    rows = "".join(f"    {row},\n" for row in matrix.tolist())
+    forms, d = [f"np.array([\n{rows}])"], len(matrix)
+    if d > 4:
+        on, off = _commonest(matrix.diagonal()), _commonest(matrix[np.triu_indices(d, 1)])
+        i, j = np.nonzero(np.triu(matrix != np.where(np.eye(d), on, off)))
+        forms.append(f"np.where(np.eye({d}), {on}, {off})")
+        if len(i):
+            wrap = textwrap.TextWrapper(100, subsequent_indent="    ", break_on_hyphens=False).fill
+            first, second, values = (wrap(str(x.tolist())) for x in (i, j, matrix[i, j]))
+            forms[-1] += f"\ni = {first}\nj = {second}\nNAME[i, j] = NAME[j, i] = {values}"
+    return f"NAME = {min(forms, key=len)}".replace("inf", "np.inf").replace("NAME", name)
+
+
+def _commonest(entries: Array) -> float:
+    values, counts = np.unique(entries, return_counts=True)
+    return float(values[counts.argmax()])

@@ -6,7 +6,7 @@ import json
 import math
 import os
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -123,12 +123,8 @@ class Report:
 
     def __repr__(self) -> str:
         shown = self.table[["name", "d", "verdict"]].copy()
-        for name, form in (
-            ("distance", ".1e"),
-            ("gap", ".1e"),
-            ("wrong_edges", "d"),
-            ("seconds", ".3f"),
-        ):
+        formats = {"distance": ".1e", "gap": ".1e", "wrong_edges": "d", "seconds": ".3f"}
+        for name, form in formats.items():
             values = (getattr(row, name) for row in self.rows)
             shown[name] = ["" if value is None else format(value, form) for value in values]
         tables = (table.to_string(index=False) for table in (shown, self.groups))
@@ -144,9 +140,8 @@ def smallest_failing(rows: Sequence[Row]) -> int | None:
 def conclusion(report: Report) -> str:
     judged = [row for row in report.rows if row.counts]
     good = sum(not row.failed for row in judged)
-    lines = [
-        f"{'PASSED' if report.passed else 'FAILED'}: {good} of {len(judged)} within {report.tol:g}."
-    ]
+    verdict = "PASSED" if report.passed else "FAILED"
+    lines = [f"{verdict}: {good} of {len(judged)} within {report.tol:g}."]
     uncounted = [
         row for row in report.rows if not row.counts and row.verdict not in (PASS, SKIPPED)
     ]
@@ -171,23 +166,18 @@ def conclusion(report: Report) -> str:
         blamed = "that may also explain" if STATE in report.diagnoses else "no known fault explains"
         lines.append(f"- {blamed} {counted(unexplained, 'wrong answer')}")
     if (problem := report.smallest_failure) is not None:
-        test = problem.as_test(report.tol, scalar_alpha=report._scalar)
-        if (before := report._before) is not None:
-            call = [
-                f"# first, {before.name}",
-                "import numpy as np",
-                *before.as_inputs(report._scalar),
-            ]
-            test = "\n".join([*call, "solver(C, weights)", "", test])
-        elif any(STATE in row.diagnoses for row in judged):
-            test = f"# By itself this passes. It failed only after the problems before it.\n{test}"
-        if len(test) > _LONGEST_TEST:
-            test = (
-                f"# {problem.name}, with d = {len(problem.C)}; smallest_failure.as_test() gives it."
-            )
+        test = _failing_test(report, problem)
         lines += ["", f"The smallest failing problem{', shrunk' * bool(report._shrunk)}:", "", test]
     return "\n".join(lines)
 
 
-def with_example(report: Report, shrunk: Problem | None, before: Problem | None) -> Report:
-    return replace(report, _shrunk=shrunk, _before=before)
+def _failing_test(report: Report, problem: Problem) -> str:
+    test = problem.as_test(report.tol, scalar_alpha=report._scalar)
+    if (before := report._before) is not None:
+        inputs = "\n".join(before.as_inputs(report._scalar))
+        test = f"# first, {before.name}\nimport numpy as np\n{inputs}\nsolver(C, weights)\n\n{test}"
+    elif STATE in report.diagnoses:
+        test = f"# By itself this passes. It failed only after the problems before it.\n{test}"
+    if len(test) > _LONGEST_TEST:
+        return f"# {problem.name}, with d = {len(problem.C)}; smallest_failure.as_test() gives it."
+    return test

@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 
 import numpy as np
 
 from ..linalg.matrices import Array, Indices
-from .literals import significant
-from .problem import Problem, make_problem, quick_answer
+from .problem import Problem, make_problem, quick_answer, round_to_figures, units
 
 Pair = tuple[Array, Array]
 
-_MOST_CALLS = 600
+_MOST_CALLS, _MOST_SECONDS = 600, 10.0
 
 
-def shrunk(problem: Problem, fails: Callable[[Problem], bool], seconds: float) -> Problem:
+def shrink(problem: Problem, fails: Callable[[Problem], bool]) -> Problem:
     """Every candidate has a certified answer, and a definite C if `problem` has."""
-    deadline, calls = time.monotonic() + seconds, 0
+    deadline, calls = time.monotonic() + _MOST_SECONDS, 0
     definite = np.linalg.eigvalsh(problem.C)[0] > 1e-9
 
     def accepts(C: Array, L: Array) -> bool:
@@ -47,31 +47,30 @@ def shrunk(problem: Problem, fails: Callable[[Problem], bool], seconds: float) -
                     accepts(*change(problem, some))
             size //= 2
 
-    try:
+    with suppress(TimeoutError):
         # A fault of size needs its many variables, but not that they be correlated.
-        for change in (_without, _independent, _without):
+        for change in (_drop, _decorrelate, _drop):
             by_halves(change)
-            any(accepts(*pair) for pair in _rounded(problem))
-    except TimeoutError:
-        pass
+            any(accepts(*pair) for pair in _roundings(problem))
     return problem
 
 
-def _without(problem: Problem, some: Indices) -> Pair:
+def _drop(problem: Problem, some: Indices) -> Pair:
     kept = np.ix_(*[np.delete(np.arange(len(problem.C)), some)] * 2)
     return problem.C[kept], problem.weights[kept]
 
 
-def _independent(problem: Problem, some: Indices) -> Pair:
+def _decorrelate(problem: Problem, some: Indices) -> Pair:
     C = np.array(problem.C)
     C[some] = C[:, some] = 0.0
     C[some, some] = problem.C[some, some]
     return C, problem.weights
 
 
-def _rounded(problem: Problem) -> Iterator[Pair]:
+def _roundings(problem: Problem) -> Iterator[Pair]:
     """The roundest first; correlations that round to nothing go altogether."""
     C, L = problem.C, problem.weights
-    sizes = np.abs(C) / np.sqrt(np.outer(C.diagonal(), C.diagonal()))
+    sizes = np.abs(C) / units(C)
     for digits in (1, 2, 3, 4, 6):
-        yield significant(np.where(sizes < 0.5 * 0.1**digits, 0, C), digits), significant(L, digits)
+        kept = np.where(sizes < 0.5 * 0.1**digits, 0, C)
+        yield round_to_figures(kept, digits), round_to_figures(L, digits)

@@ -8,11 +8,11 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import gnc_cvx as gnc
-from gnc_cvx.verify import catalogue, child, diagnosis, examination
+from gnc_cvx.verify import catalogue, child, diagnosis
 from gnc_cvx.verify.exchange import export_problems, judge_answers
 from gnc_cvx.verify.judge import Standard
-from gnc_cvx.verify.literals import assignment
-from gnc_cvx.verify.problem import distance, make_problem
+from gnc_cvx.verify.problem import assignment, distance, make_problem
+from gnc_cvx.verify.run import examine
 from validation.solvers.mutation import FAULTS
 from validation.solvers.plain import Plain
 from validation.solvers.recheck import residual
@@ -34,7 +34,7 @@ class InThisProcess:
 
 def examined(function, largest=70, **standard):
     problems = [*catalogue()[:6], *catalogue()[16:26], *(p for p in PLANTED if len(p.C) <= largest)]
-    return examination.examine(InThisProcess(function), problems, Standard(**standard))
+    return examine(InThisProcess(function), problems, Standard(**standard))
 
 
 def test_the_catalogue_keeps_its_problems_and_gains_larger_ones():
@@ -94,7 +94,7 @@ def test_only_an_early_stop_is_called_one(fault):
 
 def test_leaked_state_is_named_and_its_test_makes_both_calls():
     fault = "weights kept while C is unchanged"
-    report = examination.examine(InThisProcess(Plain(fault)), PLANTED[:15], Standard())
+    report = examine(InThisProcess(Plain(fault)), PLANTED[:15], Standard())
     assert report.diagnoses == (diagnosis.STATE,)
     source = str(report).split("failing problem:")[1]
     exec(source, {"solver": Plain()})
