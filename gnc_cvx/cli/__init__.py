@@ -15,7 +15,7 @@ from ..base.notes import as_flags, flag
 from ..base.parallel import n_workers, using
 from ..base.version import __version__
 from . import check, compare, fit, verify
-from .common import BAD_INPUT, FAILED, say
+from .output import BAD_INPUT, FAILED, say
 
 __all__ = ["main"]
 

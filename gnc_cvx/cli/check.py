@@ -13,7 +13,8 @@ from ..certificate import certify
 from ..linalg.matrices import Array
 from ..reading.matrix import read_square
 from ..verify.diagnosis import diagnose_one
-from .common import FAILED, SUCCESS, add_dialect, dialect, print_json, subcommand
+from .flags import add_dialect, dialect, subcommand
+from .output import FAILED, SUCCESS, print_json
 
 
 def register(commands: Any) -> None:
@@ -35,9 +36,9 @@ def _run(arguments: argparse.Namespace) -> int:
             raise InputError(
                 f"{path} has {len(data)} variables, but {arguments.C} has {len(first)}."
             )
-        return (
-            data.loc[first.index, first.columns] if set(data) == set(first) else data
-        ).to_numpy()
+        if set(data) == set(first):
+            data = data.loc[first.index, first.columns]
+        return data.to_numpy()
 
     weights: float | Array
     try:

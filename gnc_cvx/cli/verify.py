@@ -16,7 +16,8 @@ from ..base.errors import InputError
 from ..verify import verify_solver
 from ..verify.exchange import export_problems, judge_answers
 from ..verify.judge import DEFAULT_TOL, Standard
-from .common import FAILED, SUCCESS, given, say, subcommand
+from .flags import given, subcommand
+from .output import FAILED, SUCCESS, say
 
 
 def register(commands: Any) -> None:

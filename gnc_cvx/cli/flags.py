@@ -1,35 +1,26 @@
-"""What the subcommands share."""
+"""The flags that the subcommands share: each group is declared, and then read."""
 
 from __future__ import annotations
 
 import argparse
 import csv
-import json
-import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import Field, fields
 from pathlib import Path
 from typing import Any
 
+from ..base import checks
 from ..base.errors import InputError
+from ..base.folder import check_folder
+from ..fitting import learn_options
 from ..options import Options
 from ..reading.dialect import MAX_MEGABYTES, Dialect
 from ..reading.groups import read_variable_groups
-from ..result.display import EDGES_SHOWN, printable
-from ..result.saving import plain
+from ..result.display import EDGES_SHOWN
 from ..solvers import SolverOptions
-
-SUCCESS, FAILED, BAD_INPUT = 0, 1, 2
+from .output import say
 
 SHAPE = ("columns", "exclude", "transpose", "order")
-
-
-def say(notice: str) -> None:
-    print(printable(notice), file=sys.stderr)
-
-
-def print_json(record: dict[str, Any]) -> None:
-    print(json.dumps(plain(record), indent=1, allow_nan=False))
 
 
 def subcommand(commands: Any, name: str, run: Any, purpose: str) -> argparse.ArgumentParser:
@@ -58,7 +49,9 @@ def given(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]
     return {n: value for n in names if (value := getattr(arguments, n, None)) is not None}
 
 
-def add_method(parser: argparse.ArgumentParser, preset: dict[str, Any]) -> None:
+def add_method(parser: argparse.ArgumentParser, *, learn: bool) -> None:
+    parser.set_defaults(learn=learn)
+    preset = learn_options({}) if learn else {}
     method = parser.add_argument_group("the method")
     method.add_argument(
         "--alpha", type=float, help="the penalty, on the correlation scale; chosen if not given"
@@ -68,6 +61,15 @@ def add_method(parser: argparse.ArgumentParser, preset: dict[str, Any]) -> None:
         if field.metadata:
             group = solver if field.name in SolverOptions.__dataclass_fields__ else method
             _add_option(group, field, preset.get(field.name, field.default))
+
+
+def checked_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of `fit` or `learn`. Bad ones, or a bad --top, are refused before any work."""
+    options = given(arguments, Options.__dataclass_fields__)
+    options = learn_options(options) if arguments.learn else options
+    Options.of(options)
+    checks.count("--top", arguments.top, 0)
+    return options
 
 
 def add_results(parser: argparse.ArgumentParser) -> Any:
@@ -80,14 +82,18 @@ def add_results(parser: argparse.ArgumentParser) -> Any:
     return add
 
 
+def check_out(arguments: argparse.Namespace, files: Iterable[str]) -> None:
+    if arguments.out is not None:
+        check_folder(arguments.out, files, force=arguments.force)
+
+
 def colours(arguments: argparse.Namespace, variables: Sequence[str]) -> dict[str, str] | None:
     if arguments.groups is None:
         return None
     if arguments.out is None:
         raise InputError("--groups colours the picture, so it goes with --out.")
     groups, notices = read_variable_groups(arguments.groups, variables)
-    for notice in notices:
-        say(notice)
+    say(*notices)
     return groups
 
 
@@ -101,13 +107,8 @@ def add_shape(parser: argparse.ArgumentParser) -> Any:
     for flag, purpose in (("--columns", "use just these"), ("--exclude", "leave these out")):
         add(flag, type=names, action="extend", metavar="A,B", help=purpose)
     add("--transpose", action="store_true", help="the variables are in rows")
-    add(
-        "--order",
-        type=names,
-        action="append",
-        metavar="A,B",
-        help="answers in words, from the lowest",
-    )
+    purpose = "answers in words, from the lowest"
+    add("--order", type=names, action="append", metavar="A,B", help=purpose)
     return add
 
 
