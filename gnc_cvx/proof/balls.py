@@ -19,7 +19,7 @@ from ..linalg.matrices import Array
 Balls = np.ndarray
 
 exact = np.frompyfunc(lambda x: arb(float(x)), 1, 1)
-middles = np.frompyfunc(arb.mid, 1, 1)
+midpoints = np.frompyfunc(arb.mid, 1, 1)
 
 _LOCK = threading.RLock()
 
@@ -33,6 +33,10 @@ def precision(bits: int) -> Iterator[None]:
             yield
         finally:
             ctx.prec = before
+
+
+def zeros(shape: int | tuple[int, ...]) -> Balls:
+    return np.full(shape, arb(0))
 
 
 def matrix(balls: Balls) -> arb_mat:
@@ -58,7 +62,7 @@ def is_definite(balls: Balls) -> bool:
     return bool((2 * B.diagonal() > np.abs(B).sum(axis=1)).all())
 
 
-def rounded_up(x: arb) -> float:
+def upper_bound(x: arb) -> float:
     return math.nextafter(float(x.upper()), math.inf) if x.is_finite() else math.inf
 
 

@@ -12,7 +12,7 @@ from flint import arb
 
 from ..base.progress import tick
 from ..linalg.matrices import Mask
-from .balls import Balls, entries, is_definite, matrix
+from .balls import Balls, entries, is_definite, matrix, zeros
 
 
 class BallStage(NamedTuple):
@@ -53,7 +53,7 @@ def residual_of(stage: BallStage, psi: Balls) -> Residual | None:
     if not all(entry.is_finite() for entry in W.flat):
         return None
     G = stage.C - W
-    slack, R = stage.L - np.abs(G), np.full(psi.shape, arb(0))
+    slack, R = stage.L - np.abs(G), zeros(psi.shape)
     R[support] = G[support] + stage.L[support] * np.where(psi[support] > 0, 1, -1)
     for place in zip(*np.nonzero(~support & ~stage.forbidden & ~(slack > 0)), strict=True):
         R[place] = G[place].sgn() * (-slack[place]).nonnegative_part()
@@ -68,11 +68,11 @@ def enclose(stage: BallStage, psi: Balls) -> Enclosure | None:
     if found is None or not found.delta < 0.5:
         return None
     r = found.delta / (1 - found.delta)
-    sizes, spreads = np.sqrt(psi.diagonal()), np.sqrt(found.W.diagonal())
+    sizes, deviations = np.sqrt(psi.diagonal()), np.sqrt(found.W.diagonal())
     radius = np.outer(r * sizes, sizes)
     present = np.abs(psi) > radius
     # Slack that is left wherever the exact W may be. A tie has none, and stays undecided.
-    spare = found.slack > np.outer(r / (1 - r) * spreads, spreads)
-    absent = stage.forbidden | ((psi == 0) & spare)
+    has_slack = found.slack > np.outer(r / (1 - r) * deviations, deviations)
+    absent = stage.forbidden | ((psi == 0) & has_slack)
     radius[absent] = arb(0)
     return Enclosure(psi, radius, present, absent)

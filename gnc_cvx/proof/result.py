@@ -20,8 +20,7 @@ class Proof:
     ----------
     holds : bool
         Every stage is enclosed, the fit solves each to its `tol` and ends near `solution`, and
-        its graph is the exact one
-        at every pair that is not undecided.
+        its graph is the exact one at every pair that is not undecided.
     solution : ndarray of Decimal, of shape (d, d)
         The exact Ψ of the last stage, or of the refit; NaN if it could not be enclosed.
     radius : float

@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gnc_cvx as gnc
 from gnc_cvx.penalties import PENALTIES
-from gnc_cvx.proof import balls, enclosure, polish
+from gnc_cvx.proof import balls, enclosure, newton
 from validation.solvers.audit import audit, claims
 
 from ..problems import correlation, sample
@@ -70,7 +70,7 @@ def test_it_agrees_with_a_tight_fit_and_with_itself(options):
 @pytest.mark.parametrize(("name", "value"), [("_CONDITION", 0), ("_LARGEST_DOUBLE", 0)])
 def test_each_kind_of_newton_step_gives_the_same_digits(monkeypatch, name, value):
     expected = gnc.prove(fit := gnc.fit(sample(7, 30), 0.15)).solution
-    monkeypatch.setattr(polish, name, value)
+    monkeypatch.setattr(newton, name, value)
     assert_array_equal(gnc.prove(fit).solution, expected)
 
 
@@ -141,7 +141,7 @@ def test_doubt_in_the_weights_widens_the_enclosure_and_indefinite_points_prove_n
         C, L = balls.exact(np.array([[1, 0.5], [0.5, 1]])), np.full((2, 2), flint.arb(0))
         L[0, 1] = L[1, 0] = flint.arb(0.25, 1e-6)
         stage = enclosure.BallStage(C, L, np.zeros((2, 2), bool))
-        found = enclosure.enclose(stage, polish.polished(stage, flint.arb(1e-40)))
+        found = enclosure.enclose(stage, newton.refine(stage, flint.arb(1e-40)))
         r = 0.25 + 1e-6
         assert abs(found.psi[0, 1] + r / (1 - r * r)) < found.radius[0, 1] < 1e-5
         # The inverse of an indefinite C has a residual of zero.

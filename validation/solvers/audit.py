@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 import gnc_cvx as gnc
 from gnc_cvx.proof import balls
 from gnc_cvx.proof.enclosure import BallStage, residual_of
-from gnc_cvx.proof.stages import enclosed
+from gnc_cvx.proof.stages import enclose_solution
 
 from .. import datasets
 from ..output import Run
@@ -39,7 +39,7 @@ def claims(C: np.ndarray, solved: gnc.Stage) -> dict[str, Any]:
     """Whether the stage's exact answer was enclosed, and the claims that it does not bear out."""
     said, L = solved.certificate, solved.weights
     stage = BallStage(balls.exact(C), balls.exact(L), np.zeros(C.shape, bool))
-    if (truth := enclosed(stage)) is None:
+    if (truth := enclose_solution(stage)) is None:
         return {"enclosed": False, "false": ""}
     psi = balls.exact(solved.solution)
     error = np.abs(psi - truth.psi) + truth.radius
