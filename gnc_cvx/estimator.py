@@ -142,14 +142,14 @@ class GraphicalNonconvex(EmpiricalCovariance):
     def _marginals(self, X: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """Each row's squared distance, and log det of 2π times its variables' covariance."""
         P, centred = self.get_precision(), self._values(X, reset=False) - self.location_
-        absent = np.isnan(centred)
-        centred[absent] = 0.0
-        pull = centred @ P
-        distances = np.sum(pull * centred, axis=1)
-        normalisers = np.sum(~absent, axis=1) * np.log(2 * np.pi) - np.linalg.slogdet(P)[1]
+        missing = np.isnan(centred)
+        centred[missing] = 0.0
+        gradient = centred @ P
+        distances = np.sum(gradient * centred, axis=1)
+        normalisers = np.sum(~missing, axis=1) * np.log(2 * np.pi) - np.linalg.slogdet(P)[1]
         # Marginalising out the missing values takes the Schur complement of their block of P.
-        for i in np.flatnonzero(absent.any(axis=1)):
-            block, part = P[np.ix_(absent[i], absent[i])], pull[i, absent[i]]
+        for i in np.flatnonzero(missing.any(axis=1)):
+            block, part = P[np.ix_(missing[i], missing[i])], gradient[i, missing[i]]
             distances[i] -= part @ np.linalg.solve(block, part)
             normalisers[i] += np.linalg.slogdet(block)[1]
         return np.maximum(distances, 0.0), normalisers

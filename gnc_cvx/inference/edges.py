@@ -13,12 +13,13 @@ from scipy.special import ndtri
 from ..base import checks
 from ..base.errors import InputError, listing, warn
 from ..linalg import matrices
-from ..linalg.entries import Crowded, Entries, crowded, exceeding
+from ..linalg.entries import Crowded, Entries, Stored, crowded, exceeding
 from ..linalg.matrices import Indices
 from ..linalg.streamed import Streamed
 from ..result.fit import Fit
-from .basis import Basis, NoTests, basis_of
-from .evidence import Evidence, pair_table, q_values
+from . import variances
+from .assumptions import NoTests, PairTests, prepare_tests
+from .fisher import FisherZ, pair_table, q_values
 from .regressions import neighbours, regressions
 
 # In a large table, about this many pairs for each variable pass the screen by chance.
@@ -62,67 +63,85 @@ def infer(fit: Fit, *, level: float = 0.05) -> pd.DataFrame:
     if not isinstance(fit, Fit):
         raise InputError(f"infer takes a Fit; got {type(fit).__name__}. Use infer(learn(X)).")
     level = checks.number("level", level, 0, 1)
-    basis, d = basis_of(fit), len(fit.names)
+    tests, d = prepare_tests(fit), len(fit.names)
     if d <= matrices.LARGE:
         pairs, unlisted = np.column_stack(np.triu_indices(d, 1)), 0
-        found = _without_the_doubtful(basis, pairs, basis.evidence(pairs), fit.names)
+        found = _withhold_artefacts(tests, pairs, tests.fisher_z(pairs), fit.names)
     else:
-        pairs, found, unlisted = _screened(basis, fit.final.psi.codes(), level)
+        pairs, found, unlisted = _screen(tests, fit.final.psi.codes(), level)
     numbers = np.tanh(found.z), found.standard_error, found.interval(level), found.p
     return pair_table(fit.names, pairs, *numbers, unlisted)
 
 
-def _without_the_doubtful(
-    basis: Basis, pairs: Indices, found: Evidence, names: tuple[str, ...]
-) -> Evidence:
-    if not (doubtful := basis.owed_to_items(pairs, found)).any():
+def _withhold_artefacts(
+    tests: PairTests, pairs: Indices, found: FisherZ, names: tuple[str, ...]
+) -> FisherZ:
+    """No test for a pair that would lose its evidence if the items were cut from normal variables.
+
+    Being given such an item leaves part of its variable's effect among its neighbours.
+    """
+    factor = tests.attenuation
+    if factor is None or factor.min() == 1:
+        return found
+    some = np.flatnonzero(np.abs(found.z) > 2 * found.error)
+    z, error = found.z[some], found.error[some]
+    C = tests.C.dense() / np.outer(factor, factor)
+    np.fill_diagonal(C, 1.0)
+    latent = FisherZ.of(Stored(C), tests.n, variances.gaussian, tests.graph, pairs[some]).z
+    # An item's own edges only grow, even to where they have no z.
+    latent = np.where(np.isnan(latent) & (factor[pairs[some]].min(axis=1) < 1), z, latent)
+    left = np.nan_to_num(latent * np.sign(z))
+    doubtful = some[(left < np.abs(z) - 0.7 * error) & (left < 3 * error)]
+    if not len(doubtful):
         return found
     which = listing((f"{names[i]} – {names[j]}" for i, j in pairs[doubtful]), 6)
     warn(
         f"No test is given for {which}: the coarseness of a neighbouring item could explain what "
         "they share. To take the items as cut from normal variables, set correlation='polychoric'."
     )
-    return found._replace(error=np.where(doubtful, np.nan, found.error))
+    withheld = found.error.copy()
+    withheld[doubtful] = np.nan
+    return found._replace(error=withheld)
 
 
-def _screened(basis: Basis, edges: Indices, level: float) -> tuple[Indices, Evidence, int]:
+def _screen(tests: PairTests, edges: Indices, level: float) -> tuple[Indices, FisherZ, int]:
     """The edges and the significant pairs, and the number of tests that those leave out."""
-    d, total = len(basis.C), math.comb(int(basis.tested.sum()), 2)
-    bar = math.tanh(-ndtri(min(_LISTED * d / total, 1) / 2) / math.sqrt(basis.n))
+    d, total = len(tests.C), math.comb(int(tests.tested.sum()), 2)
+    threshold = math.tanh(-ndtri(min(_LISTED * d / total, 1) / 2) / math.sqrt(tests.n))
     for _ in range(_ROUNDS):
-        i, j = (ends.astype(np.int64) for ends in sparse.triu(basis.graph).tocoo().coords)
+        i, j = (ends.astype(np.int64) for ends in sparse.triu(tests.graph).tocoo().coords)
         try:
-            codes = np.union1d(np.append(edges, i * d + j), _close(basis, bar))
+            codes = np.union1d(np.append(edges, i * d + j), _correlated_residuals(tests, threshold))
         except Crowded:
             break
         pairs = np.column_stack(np.divmod(codes, d))
-        found = basis.evidence(pairs)
+        found = tests.fisher_z(pairs)
         significant = q_values(found.p, total - int(np.sum(found.p >= 0))) <= level
         lacking = significant & ~np.isin(codes, i * d + j)
-        if basis.searched or lacking.sum() <= 2 * level * significant.sum() + 3:
+        if tests.from_search or lacking.sum() <= 2 * level * significant.sum() + 3:
             kept = significant | np.isin(codes, edges)
-            found = Evidence(*np.array(found)[:, kept])
+            found = FisherZ(*np.array(found)[:, kept])
             return pairs[kept], found, total - int(np.count_nonzero(found.p >= 0))
         # Each variable takes the surest of the edges that it lacks.
         ranked = pairs[lacking][np.argsort(-np.abs(found.z / found.error)[lacking])]
         surest = ranked[np.unique(np.unique(ranked, return_index=True)[1] // 2)]
-        basis = replace(basis, graph=basis.graph + neighbours(d, *surest.T))
+        tests = replace(tests, graph=tests.graph + neighbours(d, *surest.T))
     raise NoTests(
         "the graph leaves out much of the dependence among these variables",
-        "" if basis.searched else "Use learn, or a smaller alpha.",
+        "" if tests.from_search else "Use learn, or a smaller alpha.",
     )
 
 
-def _close(basis: Basis, bar: float) -> Indices:
-    """The codes of the pairs whose residuals on their own neighbours correlate beyond `bar`."""
-    C, d = basis.C, len(basis.C)
-    weights = _residual_weights(C, basis.graph)
+def _correlated_residuals(tests: PairTests, threshold: float) -> Indices:
+    """The codes of the pairs whose residuals on their neighbours correlate beyond `threshold`."""
+    C, d = tests.C, len(tests.C)
+    weights = _residual_weights(C, tests.graph)
     if isinstance(C, Streamed):
-        return Streamed(weights @ C.Z).above(bar).codes()
+        return Streamed(weights @ C.Z).above(threshold).codes()
     found = []
     for top in range(0, d, _STRIP):
         strip = np.ascontiguousarray(weights[top : top + _STRIP] @ C.dense() @ weights.T)
-        i, j = exceeding(strip, bar, top)
+        i, j = exceeding(strip, threshold, top)
         found.append((top + i) * d + j)
         if crowded(sum(map(len, found)), d):
             raise Crowded
@@ -130,10 +149,9 @@ def _close(basis: Basis, bar: float) -> Indices:
 
 
 def _residual_weights(C: Entries, graph: sparse.csr_array) -> sparse.csr_array:
-    entries = [
-        (np.nan_to_num(batch.weights).ravel(), np.repeat(batch.places, batch.C.shape[1]),
-         batch.variables.ravel())
-        for batch in regressions(C, graph, np.arange(len(C))[:, None])
-    ]  # fmt: skip
-    values, rows, cols = map(np.concatenate, zip(*entries, strict=True))
-    return sparse.csr_array((values, (rows, cols)), graph.shape)
+    values, rows, cols = [], [], []
+    for batch in regressions(C, graph, np.arange(len(C))[:, None]):
+        values.append(np.nan_to_num(batch.weights).ravel())
+        rows.append(np.repeat(batch.places, batch.C.shape[1]))
+        cols.append(batch.variables.ravel())
+    return sparse.csr_array((np.hstack(values), (np.hstack(rows), np.hstack(cols))), graph.shape)

@@ -27,8 +27,8 @@ from ..preparation.items import attenuation, effective_sample_size
 from ..preparation.table import names_of
 from ..result.display import EDGES_SHOWN, as_text, encodable
 from ..result.fit import Fit
-from .basis import NoTests, basis_of
-from .evidence import pair_table
+from .assumptions import NoTests, prepare_tests
+from .fisher import pair_table
 from .permutation import Pool, permuted_statistics
 
 PERMUTATIONS = 1000
@@ -76,9 +76,8 @@ class GroupDifference:
         return encodable(difference_as_text(self))
 
     def _repr_html_(self) -> str:
-        return (
-            f'<pre class="tex2jax_ignore mathjax_ignore">{escape(difference_as_text(self))}</pre>'
-        )
+        text = escape(difference_as_text(self))
+        return f'<pre class="tex2jax_ignore mathjax_ignore">{text}</pre>'
 
 
 def headline(difference: GroupDifference) -> str:
@@ -143,7 +142,7 @@ def compare(
     level, options = checks.number("level", level, 0, 1), learn_options(options)
     if np.shape(labels) != (2,):
         raise InputError(f"labels must be two names, one for each group; got {labels!r}.")
-    labels = [*map(str, labels)]
+    first, second = labels = [*map(str, labels)]
     alpha, checked = options.pop("alpha", None), Options.of(options)
     tables, notes = _match_columns(X1, X2, labels)
     fits, samples = _fit_alike(tables, labels, alpha, checked, notes)
@@ -155,18 +154,17 @@ def compare(
         edges = _differences(fits, level, notes)
         plan = Plan.of(checked, fits[0].names, fits[0].model)
         observed, *others = permuted_statistics(pool, n_permutations, plan)
-    permuted = np.array(others)
-    if np.isnan(observed) or np.isnan(permuted).mean() > 0.5:
+    permuted = np.array([statistic for statistic in others if not np.isnan(statistic)])
+    if np.isnan(observed) or 2 * len(permuted) < n_permutations:
         raise InputError("Too many of the permuted groups have no fit. Set min_eigenvalue=0.01.")
-    if failed := int(np.isnan(permuted).sum()):
+    if failed := n_permutations - len(permuted):
         notes.append(f"{counted(failed, 'permutation')} had no fit, and could not be counted.")
-    if n_permutations - failed < 19:
+    if len(permuted) < 19:
         notes.append("With under 19 permutations the p-value cannot reach 0.05. Take more.")
-    p = (1 + np.count_nonzero(permuted >= observed - 1e-9)) / (1 + n_permutations - failed)
+    p = (1 + int(np.sum(permuted >= observed - 1e-9))) / (1 + len(permuted))
     return GroupDifference(
-        float(p), edges, (fits[0], fits[1]), (labels[0], labels[1]), float(observed),
-        n_permutations - failed, tuple(notes),
-    )  # fmt: skip
+        p, edges, (fits[0], fits[1]), (first, second), float(observed), len(permuted), tuple(notes)
+    )
 
 
 def _match_columns(X1: Any, X2: Any, labels: Sequence[str]) -> tuple[list[Any], list[str]]:
@@ -219,20 +217,41 @@ def _fit_alike(
     notes: list[str],
 ) -> tuple[list[Fit], list[Sample]]:
     """Both groups, with one kind of correlation that suits both."""
-    fits, samples = _fit_each(tables, labels, alpha, options)
+
+    def fit_each(correlation: str | None = None) -> tuple[list[Fit], list[Sample]]:
+        both = zip(tables, labels, strict=True)
+        results = [_fit_group(X, label, alpha, options, correlation) for X, label in both]
+        return [fit for fit, _ in results], [sample for _, sample in results]
+
+    fits, samples = fit_each()
     groups = [sample.data for sample in samples]
     if samples[0].correlation != samples[1].correlation:
         notes.append("One group did not suit polychoric correlations, so both have Pearson's.")
-        return _fit_each(tables, labels, alpha, options, "pearson")
+        return fit_each("pearson")
     if samples[0].kind.linear and (uneven := _uneven_items(groups)):
         note = f"The groups answer {uneven} so differently that Pearson's correlations must differ"
         rows = min(effective_sample_size(group.with_items()) for group in groups)
         if options.correlation == "auto" and rows >= _LEAST_EFFECTIVE:
             notes.append(f"{note}, so both have polychoric ones.")
-            return _fit_each(tables, labels, alpha, options, "polychoric")
+            return fit_each("polychoric")
         notes.append(f"{note}, even if the networks behind the items are the same.")
         warn(notes[-1])
     return fits, samples
+
+
+def _fit_group(
+    X: Any, label: str, alpha: float | None, options: Options, correlation: str | None
+) -> tuple[Fit, Sample]:
+    try:
+        if looks_like_covariance(X):
+            raise InputError("this looks like a covariance matrix. Give the rows themselves.")
+        if len(X) < _LEAST_ROWS:
+            raise InputError(f"a group needs {_LEAST_ROWS} rows, and this has {len(X)}.")
+        with warning_of(f"In {label!r}: "):
+            return fit_table(X, alpha, options, correlation)
+    except (InputError, NoSolutionError) as error:
+        error.args = (f"In {label!r}: {error}",)
+        raise
 
 
 def _check_exchangeable(samples: list[Sample], labels: Sequence[str], notes: list[str]) -> None:
@@ -253,35 +272,11 @@ def _check_exchangeable(samples: list[Sample], labels: Sequence[str], notes: lis
         )
 
 
-def _fit_each(
-    tables: list[Any],
-    labels: Sequence[str],
-    alpha: float | None,
-    options: Options,
-    correlation: str | None = None,
-) -> tuple[list[Fit], list[Sample]]:
-    fits, samples = [], []
-    for label, X in zip(labels, tables, strict=True):
-        try:
-            if looks_like_covariance(X):
-                raise InputError("this looks like a covariance matrix. Give the rows themselves.")
-            if len(X) < _LEAST_ROWS:
-                raise InputError(f"a group needs {_LEAST_ROWS} rows, and this has {len(X)}.")
-            with warning_of(f"In {label!r}: "):
-                fit, sample = fit_table(X, alpha, options, correlation)
-        except (InputError, NoSolutionError) as error:
-            error.args = (f"In {label!r}: {error}",)
-            raise
-        fits.append(fit)
-        samples.append(sample)
-    return fits, samples
-
-
 def _differences(fits: list[Fit], level: float, notes: list[str]) -> pd.DataFrame:
     """Both are judged given the same variables, so that what a graph misses biases them alike."""
     pairs = np.column_stack(np.triu_indices(len(fits[0].names), 1))
     try:
-        bases = [basis_of(fit, scores=True) for fit in fits]
+        both = [prepare_tests(fit, scores=True) for fit in fits]
     except NoTests as refusal:
         notes.append(
             f"The pairs have no tests of their own, since {refusal.cause}; their estimates are "
@@ -291,13 +286,13 @@ def _differences(fits: list[Fit], level: float, notes: list[str]) -> pd.DataFram
         plain = np.subtract(*(fit.final.partial.at(*pairs.T) for fit in fits))
         unknown = np.full((4, len(pairs)), np.nan)
         return pair_table(fits[0].names, pairs, plain, unknown[0], unknown[1:3], unknown[3])
-    graph = bases[0].graph + bases[1].graph
-    one, other = (replace(basis, graph=graph).evidence(pairs) for basis in bases)
+    graph = both[0].graph + both[1].graph
+    one, other = (replace(tests, graph=graph).fisher_z(pairs) for tests in both)
     # Welch's test on Fisher's scale, and Zou's interval, which keeps each group's skew.
     variance = one.error**2 + other.error**2
     dof = variance**2 / (one.error**4 / one.dof + other.error**4 / other.dof)
     p = 2 * stdtr(dof, -np.abs(one.z - other.z) / np.sqrt(variance))
     r1, r2 = np.tanh(one.z), np.tanh(other.z)
-    reach = np.hypot(one.interval(level) - r1, other.interval(level)[::-1] - r2)
+    margins = np.hypot(one.interval(level) - r1, other.interval(level)[::-1] - r2)
     error = np.hypot(one.standard_error, other.standard_error)
-    return pair_table(fits[0].names, pairs, r1 - r2, error, r1 - r2 + reach * [[-1], [1]], p)
+    return pair_table(fits[0].names, pairs, r1 - r2, error, r1 - r2 + margins * [[-1], [1]], p)

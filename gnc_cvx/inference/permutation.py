@@ -1,4 +1,4 @@
-"""The test of "the same network": deal the rows out anew, and repeat the estimation."""
+"""The test of "the same network": permute the rows, and repeat the estimation."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ class Pool(NamedTuple):
     sample: Sample  # the first group's rows, and then the second's
     first: int  # how many the first has
     alpha: float | None
-    tails: bool  # whether each group's variances must come from its own rows
+    non_gaussian: bool  # whether each group's variances must come from its own rows
 
     @classmethod
     def of(cls, samples: list[Sample], alpha: float | None) -> Pool:
@@ -44,9 +44,9 @@ class Pool(NamedTuple):
         values = np.vstack(parts)
         isolated = one.isolated | other.isolated
         data = Data(values, one.names, (), np.arange(len(values)), isolated, items)
-        tails = not kind.ordinal and not (one.looks_gaussian and other.looks_gaussian)
+        non_gaussian = not kind.ordinal and not (one.looks_gaussian and other.looks_gaussian)
         pooled = replace(samples[0], data=data, assume_centered=False)
-        return cls(pooled, len(one.values), alpha, tails)
+        return cls(pooled, len(one.values), alpha, non_gaussian)
 
 
 def permuted_statistics(pool: Pool, n_permutations: int, plan: Plan) -> Array:
@@ -63,7 +63,7 @@ def _statistic(pool: Pool, plan: Plan, seed: np.random.SeedSequence | None) -> f
     groups, edges = [], []
     for rows in np.split(order, [pool.first]):
         moments = correlate(group := pool.sample.of_rows(rows))
-        groups.append((moments, group.data if pool.tails else None))
+        groups.append((moments, group.data if pool.non_gaussian else None))
         try:
             fit = fit_algorithm_1(group, moments, pool.alpha, plan, _FOLDS, plan.deadline())
             psi = fit.final.psi

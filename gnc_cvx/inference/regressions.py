@@ -58,10 +58,10 @@ def regressions(C: Entries, graph: sparse.csr_array, ends: Indices) -> Iterator[
             for places in (alike[top : top + step] for top in range(0, len(alike), step)):
                 tick()
                 variables = np.hstack((some[places], others[starts[places, None] + np.arange(k)]))
-                yield _regressed(C, first + places, variables, e)
+                yield _regress(C, first + places, variables, e)
 
 
-def _regressed(C: Entries, places: Indices, variables: Indices, e: int) -> Batch:
+def _regress(C: Entries, places: Indices, variables: Indices, e: int) -> Batch:
     m, size = variables.shape
     part = C.at(np.repeat(variables, size), np.tile(variables, size).ravel()).reshape(m, size, size)
     # Neighbours may repeat each other, which does not change the residuals.

@@ -50,7 +50,7 @@ def sandwich(data: Data) -> Inflation:
 
 
 def bootstrap(data: Data, correlation: str, seed: int | None) -> Inflation:
-    """From the spread of C over resamples, carried to each pair by its gradient."""
+    """From the variance of C over resamples, carried to each pair by its gradient."""
     n, d = data.values.shape
     check_bytes(8.0 * DRAWS * d * d, "The resampled correlations", "")
     seeds = np.random.SeedSequence(seed).spawn(DRAWS)

@@ -23,7 +23,7 @@ from ..result.fit import Fit
 from ..result.left_out import LeftOut
 from ..search import search_from
 from . import variances
-from .evidence import Evidence
+from .fisher import FisherZ
 from .regressions import neighbours
 
 # With up to this share of a column missing, each row's influence can be had without resampling.
@@ -58,39 +58,21 @@ class NoTests(InputError):
 
 
 @dataclass(frozen=True, eq=False)
-class Basis:
+class PairTests:
     C: Entries
     n: int
     graph: sparse.csr_array
-    searched: bool  # whether that graph has been checked for missing edges
-    tested: Mask  # the variables that were not set aside
+    from_search: bool  # if so, that graph has been checked for missing edges
+    tested: Mask  # the variables that are not isolated
     inflation: variances.Inflation
     attenuation: Array | None = None  # of each column, if some are items that C takes as they are
 
-    def evidence(self, pairs: Indices) -> Evidence:
-        found = Evidence.of(self.C, self.n, self.inflation, self.graph, pairs)
-        return Evidence(*np.where(self.tested[pairs].all(axis=1), found, np.nan))
-
-    def owed_to_items(self, pairs: Indices, found: Evidence) -> Mask:
-        """The pairs that would lose their evidence if the items were cut from normal variables.
-
-        Being given such an item leaves part of its variable's effect among its neighbours.
-        """
-        doubtful, factor = np.zeros(len(pairs), bool), self.attenuation
-        if factor is None or factor.min() == 1:
-            return doubtful
-        some = np.flatnonzero(np.abs(found.z) > 2 * found.error)
-        C = self.C.dense() / np.outer(factor, factor)
-        np.fill_diagonal(C, 1.0)
-        z = Evidence.of(Stored(C), self.n, variances.gaussian, self.graph, pairs[some]).z
-        # An item's own edges only grow, even to where they have no z.
-        z = np.where(np.isnan(z) & (factor[pairs[some]].min(axis=1) < 1), found.z[some], z)
-        left, error = np.nan_to_num(z * np.sign(found.z[some])), found.error[some]
-        doubtful[some] = (left < np.abs(found.z[some]) - 0.7 * error) & (left < 3 * error)
-        return doubtful
+    def fisher_z(self, pairs: Indices) -> FisherZ:
+        found = FisherZ.of(self.C, self.n, self.inflation, self.graph, pairs)
+        return FisherZ(*np.where(self.tested[pairs].all(axis=1), found, np.nan))
 
 
-def basis_of(fit: Fit, *, scores: bool = False) -> Basis:
+def prepare_tests(fit: Fit, *, scores: bool = False) -> PairTests:
     """With `scores`, a Pearson fit of items is tested as it stands."""
     moments, data = fit.moments, fit.rows
     inflation: variances.Inflation = variances.gaussian
@@ -102,32 +84,30 @@ def basis_of(fit: Fit, *, scores: bool = False) -> Basis:
             "pickle lack",
             "Fit the table again, and test that fit.",
         )
-    known = fit.searched and fit.options["penalty_factor"] is None
-    factors = None
+    from_search = fit.searched and fit.options["penalty_factor"] is None
+    C, factors = moments.C, None
     if data is not None:
         kind = CORRELATIONS[fit.options["correlation"]]
         if kind.ordinal and (lost := near_singular(data, fit.final.psi)):
             raise NoTests(f"the polychoric correlations of {lost} are too close to singular")
-        sample = _testable(data, fit.options["correlation"], scores)
+        sample = _sample_to_test(data, fit.options["correlation"], scores)
         data, correlation = sample.data, sample.correlation
         factors = attenuation(data) if sample.kind.linear else None
         streamed = can_stream(len(data.names), dense_needs_of(data, correlation))
         streamed &= not data.isolated.any()
         moments = moments_of_data(data, correlation, False, lenient=True, streamed=streamed)
         C, inflation = moments.C, _inflation(sample, fit.options["random_state"])
-        if not known and not streamed:
+        if not from_search and not streamed:
             moments = adjust(replace(moments, C=Stored(C.dense().copy())), sample)
-    else:
-        C = moments.C
     i, j, d = fit.final.psi.rows, fit.final.psi.cols, len(C)
     # A penalty that was chosen for another purpose may leave out edges that the tests must heed.
-    if not known and isinstance(moments.C, Stored):
-        (i, j), known = search_from(fit, moments), True
+    if not from_search and isinstance(moments.C, Stored):
+        (i, j), from_search = search_from(fit, moments), True
     tested, n = ~np.isin(np.arange(d), fit.moments.isolated), fit.moments.n_samples or 0
-    return Basis(C, n, neighbours(d, i, j), bool(known), tested, inflation, factors)
+    return PairTests(C, n, neighbours(d, i, j), bool(from_search), tested, inflation, factors)
 
 
-def _testable(data: Data, correlation: str, scores: bool) -> Sample:
+def _sample_to_test(data: Data, correlation: str, scores: bool) -> Sample:
     """Ranks estimate the correlations of latent normals. The tests do so by the best route."""
     if data.has_dependent_rows:
         raise NoTests(_TRAPS["dependent_rows"], "The fit's notes say how, and what to fit instead.")
@@ -149,23 +129,23 @@ def _testable(data: Data, correlation: str, scores: bool) -> Sample:
 
 
 def _informatively_missing(data: Data) -> str:
-    """The columns whose missing values shift another's mean or spread by enough to matter."""
+    """The columns whose missing values shift another's mean or scale by enough to matter."""
     if not data.has_missing:
         return ""
-    absent, Z = np.isnan(data.values), data.standardised[0]
-    n, counts = len(Z), absent.sum(axis=0)
-    gappy = np.flatnonzero((counts >= 12) & (counts < n) & ~data.isolated)
-    if not len(gappy):
+    missing, Z = np.isnan(data.values), data.standardised[0]
+    n, counts = len(Z), missing.sum(axis=0)
+    incomplete = np.flatnonzero((counts >= 12) & (counts < n) & ~data.isolated)
+    if not len(incomplete):
         return ""
     # Bounded, so that their sums over a few rows are close to normal.
-    known = np.ma.array(np.tanh([Z, np.abs(Z)]), mask=[absent, absent])[..., ~data.isolated]
+    known = np.ma.array(np.tanh([Z, np.abs(Z)]), mask=[missing, missing])[..., ~data.isolated]
     features = np.hstack((known - known.mean(axis=1, keepdims=True)).filled(0.0))
     features /= np.maximum(features.std(axis=0), 1e-12)
-    share = counts[gappy, None] / n
-    chi2 = (absent[:, gappy].T @ features) ** 2 / (n * share * (1 - share))
+    share = counts[incomplete, None] / n
+    chi2 = (missing[:, incomplete].T @ features) ** 2 / (n * share * (1 - share))
     # A correlation moves by about χ²/n, and its standard error is 1/√n.
-    bar = max(ndtri(FALSE_ALARMS / 2 / chi2.size) ** 2, math.sqrt(n))
-    return listing((data.names[j] for j in gappy[chi2.max(axis=1) > bar]), 6)
+    threshold = max(ndtri(FALSE_ALARMS / 2 / chi2.size) ** 2, math.sqrt(n))
+    return listing((data.names[j] for j in incomplete[chi2.max(axis=1) > threshold]), 6)
 
 
 def _inflation(sample: Sample, seed: int | None) -> variances.Inflation:
@@ -182,16 +162,12 @@ def _inflation(sample: Sample, seed: int | None) -> variances.Inflation:
                 "For long tails, fit with correlation='normal_scores'.",
             )
         return variances.sandwich(data)
-    cause = (
-        "the noise of ordinal items"
-        if ordinal
-        else "their blanks"
-        if linear
-        else "the noise of this correlation"
-    )
-    rows = effective_sample_size(
-        used if ordinal else replace(used, items=np.zeros_like(used.items))
-    )
+    if ordinal:
+        cause = "the noise of ordinal items"
+    else:
+        cause = "their blanks" if linear else "the noise of this correlation"
+        used = replace(used, items=np.zeros_like(used.items))
+    rows = effective_sample_size(used)
     if rows < _LEAST_RESAMPLED:
         raise NoTests(
             f"after {cause} the {n:,} rows are worth about {rows:.0f}, and the tests need "

@@ -16,7 +16,7 @@ from .regressions import regressions
 from .variances import Inflation
 
 
-class Evidence(NamedTuple):
+class FisherZ(NamedTuple):
     """For each pair, Fisher's z, whose error over `error` is about Student's t; or NaN."""
 
     z: Array
@@ -26,7 +26,7 @@ class Evidence(NamedTuple):
     @classmethod
     def of(
         cls, C: Entries, n: float, inflation: Inflation, graph: sparse.csr_array, pairs: Indices
-    ) -> Evidence:
+    ) -> FisherZ:
         """`pairs` has shape (m, 2)."""
         r, given, factor, dof = np.empty((4, len(pairs)))
         with np.errstate(invalid="ignore", divide="ignore"):
@@ -49,8 +49,8 @@ class Evidence(NamedTuple):
         return self.error / np.cosh(self.z) ** 2
 
     def interval(self, level: float) -> Array:
-        reach = -stdtrit(self.dof, level / 2) * self.error
-        return np.tanh([self.z - reach, self.z + reach])
+        half_width = -stdtrit(self.dof, level / 2) * self.error
+        return np.tanh([self.z - half_width, self.z + half_width])
 
 
 def q_values(p: Array, unlisted: int = 0) -> Array:
@@ -64,9 +64,14 @@ def q_values(p: Array, unlisted: int = 0) -> Array:
 
 
 def pair_table(
-    names: Sequence[str], pairs: Indices, estimate: Array, error: Array, interval: Array, p: Array,
+    names: Sequence[str],
+    pairs: Indices,
+    estimate: Array,
+    error: Array,
+    interval: Array,
+    p: Array,
     unlisted: int = 0,
-) -> pd.DataFrame:  # fmt: skip
+) -> pd.DataFrame:
     """The surest first."""
     source, target = np.array(names, dtype=object)[pairs.T]
     columns = {"source": source, "target": target, "estimate": estimate, "standard_error": error}
