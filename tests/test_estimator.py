@@ -106,6 +106,14 @@ def test_a_subclass_with_its_own_parameters(frame):
     assert (best.alpha_, len(best.result_.stages)) == (0.15, 1)
 
 
+def test_a_subclass_that_sets_only_some_parameters_gets_the_defaults(frame):
+    class Short(GraphicalNonconvex):
+        def __init__(self, alpha=0.2):
+            self.alpha = alpha
+
+    assert_allclose(Short().fit(frame).precision_, GraphicalNonconvex(0.2).fit(frame).precision_)
+
+
 def test_answers_in_words(frame):
     words = frame.apply(pd.qcut, q=3, labels=["low", "some", "high"])
     model = GraphicalNonconvex(0.2, correlation="polychoric").fit(words)

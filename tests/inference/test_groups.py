@@ -41,6 +41,13 @@ def test_a_group_does_not_differ_from_itself_in_other_units(frame):
     assert np.allclose(found.edges.estimate, 0)
 
 
+def test_a_groups_units_do_not_change_the_permuted_statistics(frame):
+    def p(X):
+        return gnc.compare(frame[:60], X, n_permutations=29).p_value
+
+    assert p(3 * frame[60:] + 1000) == p(frame[60:]) < 1
+
+
 def test_the_seed_decides_and_the_workers_do_not(frame):
     def p(**options):
         return gnc.compare(frame[:60], frame[60:], n_permutations=29, **options).p_value

@@ -158,6 +158,8 @@ def test_it_does_not_lean_on_the_floating_point_certificate(monkeypatch):
         gnc.certificate.bounds, "concluded", lambda *given: replace(concluded(*given), **lie)
     )
     assert_array_equal(gnc.prove(fit).solution, expected.solution)
+    wrong = pair(0.5, 0.1, solver=lambda C, L: 1.0001 * gnc.solve_stage(C, L).solution)
+    assert wrong.certified and "does not solve stage 1" in str(gnc.prove(wrong))
 
 
 @pytest.mark.filterwarnings("ignore::gnc_cvx.DataWarning")

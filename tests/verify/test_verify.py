@@ -99,6 +99,14 @@ def test_an_unknown_fault_gets_no_false_diagnosis():
     assert not report.passed and report.diagnoses == ()
 
 
+def test_one_answer_that_fits_a_fitted_factor_is_not_enough():
+    def diagnoses(n):
+        wrong = [diagnosis.WrongAnswer(p, 1.3 * p.solution, p.solution) for p in catalogue()[:n]]
+        return diagnosis.diagnose(wrong, 1e-4, may_be_early=False)
+
+    assert diagnoses(1) == [[]] and diagnoses(6)[0] == [diagnosis.RESULT_SCALED]
+
+
 def test_the_smallest_failure_is_a_test_to_paste():
     def halved(C, L):
         return correct(C, L / 2)
