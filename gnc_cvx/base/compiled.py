@@ -1,7 +1,7 @@
 """How hot loops are compiled.
 
-numba's cache misses edits to a function called from another file, so kernels that call
-each other share a file.
+Kernels may call each other across files: the cache is keyed on every file that imports from this
+one or from numba. A constant or a named tuple that a kernel reads must be in such a file too.
 """
 
 from __future__ import annotations
