@@ -13,8 +13,9 @@ from ..linalg.anderson import SymmetricAnderson
 from ..linalg.matrices import Array, SparseSymmetric, Weights
 from ..linalg.simd import LANES, padded
 from ..stage import Budget
-from .storage import Box, Lasso, Pace, Regressions
-from .sweep import DONE, FULL, INDEFINITE, sweep
+from .lasso import Lasso
+from .regressions import Regressions
+from .sweep import DONE, FULL, INDEFINITE, Box, Pace, sweep
 
 # Over-relaxation, which about halves the sweeps. The best ω grows as the problem gets harder,
 # so a sweep that gains little switches to the second. Beyond it, W can turn indefinite unless

@@ -8,13 +8,23 @@ Indices are unsigned where it matters, which spares numba's test for negative on
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ..base.compiled import lean_kernel, step, subroutine
-from ..linalg.matrices import Array
-from ..linalg.simd import LANES, higher, largest, load, magnitude, mirror, store, total, zeros_for
-from .storage import Box, Lasso, Pace, Regressions
+from ..base.compiled import lean_kernel, step
+from ..linalg.matrices import Array, Weights
+from ..linalg.simd import (
+    LANES,
+    load,
+    mirror,
+    store,
+    total,
+    zeros_for,
+)
+from .active_set import admit_violators, drop_zeros, explained_variance, gather
+from .lasso import Lasso, solve_lasso
+from .regressions import Regressions
 
 DONE, PAUSED, FULL, INDEFINITE = range(4)
 
@@ -29,6 +39,29 @@ _ADMISSIONS = 64
 # Adding and subtracting this rounds tiny entries to zero, before they decay into subnormal
 # numbers, which some processors handle a hundred times more slowly.
 _DUST = 1e-8
+
+
+class Box(NamedTuple):
+    """|W − C| ≤ L. `radius` is all of L, or else one row that each row's `own` weights amend."""
+
+    C: np.ndarray
+    radius: np.ndarray
+    start: np.ndarray
+    other: np.ndarray
+    own: np.ndarray
+
+    @classmethod
+    def of(cls, C: np.ndarray, L: Weights) -> Box:
+        """In C's precision."""
+        radius, start, other, own = L.by_rows()
+        return cls(C, radius.astype(C.dtype), start, other, own.astype(C.dtype))
+
+
+class Pace(NamedTuple):
+    omega: float  # over-relaxation
+    accuracy: float  # of each lasso
+    floor: float  # the fraction to which a Schur complement may be cut
+    screening: bool  # whether to look for variables that should enter
 
 
 @lean_kernel
@@ -80,11 +113,11 @@ def _regress(
     for p in range(a):
         lasso.active[p], lasso.b[p] = fits.variables[j, p], fits.beta[j, p]
     for attempt in range(_ADMISSIONS):
-        _gather(W, C, L, lasso, a, top, j)
-        cost, before = _solve_lasso(lasso, a, pace.accuracy), a
-        explained = _explained(C, lasso, a, j)
+        gather(W, C, L, lasso, a, top, j)
+        cost, before = solve_lasso(lasso, a, pace.accuracy), a
+        explained = explained_variance(C, lasso, a, j)
         if pace.screening:  # or they could not come back
-            a = _drop_zeros(lasso, a)
+            a = drop_zeros(lasso, a)
         if cost < 0 or not explained < 1e6:
             return INDEFINITE, a, explained, work
         _combine_rows(W, w, lasso.active, lasso.b, a)
@@ -94,7 +127,7 @@ def _regress(
         far = fits.slack[j] > 2 * math.sqrt(fits.moved[j])
         if far or not pace.screening or attempt == _ADMISSIONS - 1:
             break
-        entering, fits.slack[j] = _admit(C, L, w, lasso, a, j, pace.accuracy)
+        entering, fits.slack[j] = admit_violators(C, L, w, lasso, a, j, pace.accuracy)
         if entering == 0:
             break
         if (a + entering) > room:
@@ -126,45 +159,6 @@ def _exchange(L: np.ndarray, box: Box, j: int) -> None:
 
 
 @step
-def _gather(
-    W: np.ndarray, C: np.ndarray, L: np.ndarray, lasso: Lasso, a: int, top: int, j: int
-) -> None:
-    """Set up the lasso on the active variables, whose rows first catch up with the open panel."""
-    active, V, n = lasso.active, lasso.V, (a + LANES - 1) & -LANES
-    for u in range(np.uint64(top), np.uint64(j)):
-        for p in range(a):
-            W[active[p], u] = W[u, active[p]]
-    for p in range(a):
-        k = active[p]
-        lasso.r[p], lasso.weight[p] = C[j, k], L[k]
-        store(V, p * n + n - LANES, 0.0)
-        for q in range(np.uint64(a)):
-            V[np.uint64(p * n) + q] = W[k, active[q]]
-
-
-@step
-def _explained(C: np.ndarray, lasso: Lasso, a: int, j: int) -> float:
-    """The variance βᵀWβ."""
-    explained = 0.0
-    for p in range(a):
-        explained += lasso.b[p] * (C[j, lasso.active[p]] - lasso.r[p])
-    return explained
-
-
-@step
-def _drop_zeros(lasso: Lasso, a: int) -> int:
-    """Return how many variables stay active."""
-    active, b, r, kept = lasso.active, lasso.b, lasso.r, 0
-    for p in range(a):
-        if b[p] != 0.0:
-            if kept < p:
-                active[kept], b[kept], r[kept] = active[p], b[p], r[p]
-                lasso.weight[kept] = lasso.weight[p]
-            kept += 1
-    return kept
-
-
-@step
 def _combine_rows(W: np.ndarray, w: np.ndarray, active: np.ndarray, b: Array, a: int) -> None:
     """w = W β, four rows at a time."""
     for p in range(a, a + 4):
@@ -176,39 +170,6 @@ def _combine_rows(W: np.ndarray, w: np.ndarray, active: np.ndarray, b: Array, a:
             x = load(w, i) if p else zeros_for(w)
             x = x + load(W, (k0, i)) * b0 + load(W, (k1, i)) * b1
             store(w, i, x + load(W, (k2, i)) * b2 + load(W, (k3, i)) * b3)
-
-
-@step
-def _admit(
-    C: np.ndarray, L: np.ndarray, w: np.ndarray, lasso: Lasso, a: int, j: int, accuracy: float
-) -> tuple[int, float]:
-    """Append the variables whose w is farthest outside the box. Return how many, and the slack."""
-    d, active, ranked = len(C), lasso.active, lasso.step
-    own, L[j] = L[j], np.inf
-    for p in range(a):
-        L[active[p]] = np.inf  # hides it
-    excesses, whole = zeros_for(w) - 1.0, d & -LANES
-    for i in range(0, whole, LANES):
-        excesses = higher(magnitude(load(w, i) - load(C, (j, i))) - load(L, i), excesses)
-    n, wanted, bar, worst = 0, LANES + a, accuracy, largest(excesses)
-    for i in range(np.uint64(0 if worst > bar else whole), np.uint64(d)):
-        excess = abs(w[i] - C[j, i]) - L[i]
-        worst = max(worst, excess)
-        if excess > bar:
-            p = min(n, wanted - 1)
-            while p > 0 and ranked[p - 1] < excess:
-                ranked[p], active[a + p] = ranked[p - 1], active[a + p - 1]
-                p -= 1
-            ranked[p], active[a + p] = excess, i
-            n = min(n + 1, wanted)
-            if n == wanted:
-                bar = ranked[n - 1]
-    for p in range(0, n, LANES):
-        store(lasso.b, a + p, 0.0)
-    L[j] = own
-    for p in range(a):
-        L[active[p]] = lasso.weight[p]
-    return n, -worst
 
 
 @step
@@ -228,157 +189,3 @@ def _close_panel(W: np.ndarray, top: int, d: int) -> None:
     for i in range(0, d, LANES):
         for u in range(top, min(top + _PANEL, d), LANES):
             mirror(W, u, i)
-
-
-@subroutine
-def _solve_lasso(lasso: Lasso, a: int, accuracy: float) -> float:
-    """From β and r = C_j, to the answer and r = C_j − Vβ. Return the work; −1 if V is indefinite.
-
-    Coordinate descent finds the signs. With those held, conjugate gradients find the values, or
-    else a Cholesky factor does.
-    """
-    b, r, n = lasso.b, lasso.r, (a + LANES - 1) & -LANES
-    store(b, a, 0.0)
-    store(r, a, 0.0)
-    _multiply(lasso.V, b, lasso.image, a)
-    for q in range(0, n, LANES):
-        store(r, q, load(r, q) - load(lasso.image, q))
-    products, exact = 2.0, False
-    for _ in range(60):
-        inside, outside = _gradient(lasso, a)
-        if not max(inside, outside) > accuracy:
-            break
-        if outside > accuracy or a < 4:
-            _descend(lasso, a)
-            products += 2
-            if outside > 0.1 * inside or a < 4:
-                continue
-            _gradient(lasso, a)
-        if not exact:
-            used = _conjugate_gradients(lasso, a, accuracy)
-            products, exact = products + abs(used), used < 0
-        if exact:
-            products += a / 3
-            if not _cholesky_step(lasso, a):
-                return -1.0
-        _advance(lasso, a)
-    return products * a * a
-
-
-@subroutine
-def _multiply(V: Array, x: Array, image: Array, a: int) -> None:
-    """image = Vx; x is zero just past its end."""
-    n = (a + LANES - 1) & -LANES
-    for q in range(0, n, LANES):
-        even = odd = zeros_for(V)
-        for p in range(0, a, 2):
-            even = even + load(V, p * n + q) * x[p]
-            odd = odd + load(V, min(p + 1, a - 1) * n + q) * x[p + 1]
-        store(image, q, even + odd)
-
-
-@step
-def _gradient(lasso: Lasso, a: int) -> tuple[float, float]:
-    """Mark the face and set the way down on it. Return the largest violation on it and off it."""
-    b, r, weight = lasso.b, lasso.r, lasso.weight
-    inside = outside = 0.0
-    for p in range(a):
-        if b[p] != 0.0 or weight[p] == 0.0:
-            lasso.free[p], lasso.g[p] = 1.0, r[p] - math.copysign(weight[p], b[p])
-            inside = max(inside, abs(lasso.g[p]))
-        else:
-            lasso.free[p] = lasso.g[p] = 0.0
-            outside = max(outside, abs(r[p]) - weight[p])
-    store(lasso.free, a, 0.0)
-    store(lasso.g, a, 0.0)
-    return inside, outside
-
-
-@step
-def _descend(lasso: Lasso, a: int) -> None:
-    """One pass of coordinate descent."""
-    b, r, V, n = lasso.b, lasso.r, lasso.V, (a + LANES - 1) & -LANES
-    for p in range(a):
-        curvature = V[np.uint64(p * n + p)]
-        z = b[p] * curvature + r[p]
-        new = math.copysign(max(abs(z) - lasso.weight[p], 0.0), z) * (1.0 / curvature)
-        move = new - b[p]
-        if move != 0.0:
-            b[p] = new
-            for q in range(0, n, LANES):
-                store(r, q, load(r, q) - load(V, p * n + q) * move)
-
-
-@step
-def _conjugate_gradients(lasso: Lasso, a: int, accuracy: float) -> int:
-    """Set `step`, and `pull` = V·step. Return the products used; negative if they fell short."""
-    g, way, image, n = lasso.g, lasso.way, lasso.image, (a + LANES - 1) & -LANES
-    squares = zeros_for(g)
-    for q in range(0, n, LANES):
-        store(way, q, load(g, q))
-        store(lasso.step, q, 0.0)
-        store(lasso.pull, q, 0.0)
-        squares = squares + load(way, q) * load(way, q)
-    size, most = total(squares), 6 + a // 2
-    for used in range(1, most + 1):
-        _multiply(lasso.V, way, image, a)
-        curvature = squares = worst = zeros_for(g)
-        for q in range(0, n, LANES):
-            curvature = curvature + load(way, q) * load(image, q)
-        length = size / total(curvature)
-        if not length > 0.0:
-            break
-        for q in range(0, n, LANES):
-            store(lasso.step, q, load(lasso.step, q) + load(way, q) * length)
-            store(lasso.pull, q, load(lasso.pull, q) + load(image, q) * length)
-            rest = (load(g, q) - load(lasso.pull, q)) * load(lasso.free, q)
-            squares, worst = squares + rest * rest, higher(magnitude(rest), worst)
-            store(image, q, rest)
-        if largest(worst) <= accuracy:
-            return used
-        size, before = total(squares), size
-        for q in range(0, n, LANES):
-            store(way, q, load(image, q) + load(way, q) * (size / before))
-    return -most
-
-
-@subroutine
-def _cholesky_step(lasso: Lasso, a: int) -> bool:
-    """The same, exactly. False if V is not positive definite."""
-    V, F, x, n = lasso.V, lasso.F, lasso.step, (a + LANES - 1) & -LANES
-    for q in range(0, n, LANES):
-        store(x, q, load(lasso.g, q))
-    # Row p of F is that of U in V = UᵀDU; off the face it is zero.
-    for p in range(a):
-        for q in range(p & -LANES, n, LANES):
-            row = load(V, p * n + q) * load(lasso.free, q)
-            for k in range(p):
-                row = row - load(F, k * n + q) * (F[np.uint64(k * n + p)] * lasso.way[k])
-            store(F, p * n + q, row * lasso.free[p])
-        if lasso.free[p] and not F[p * n + p] > 1e-14:
-            return False
-        lasso.way[p] = 1.0 / F[p * n + p] if lasso.free[p] else 0.0
-        for k in range(p):
-            x[p] -= F[np.uint64(k * n + p)] * lasso.way[k] * x[k]
-    for p in range(a - 1, -1, -1):
-        rest = x[p]
-        for k in range(np.uint64(p + 1), np.uint64(a)):
-            rest -= F[np.uint64(p * n) + k] * x[k]
-        x[p] = rest * lasso.way[p]
-    _multiply(V, x, lasso.pull, a)
-    return True
-
-
-@step
-def _advance(lasso: Lasso, a: int) -> None:
-    """Follow `step` until it ends, or a penalised coefficient reaches zero."""
-    b, x = lasso.b, lasso.step
-    length, blocked = 1.0, -1
-    for p in range(a):
-        if b[p] * (b[p] + length * x[p]) < 0.0 and lasso.weight[p] > 0.0:
-            length, blocked = -b[p] / x[p], p
-    for q in range(0, a, LANES):
-        store(b, q, load(b, q) + load(x, q) * length)
-        store(lasso.r, q, load(lasso.r, q) - load(lasso.pull, q) * length)
-    if blocked >= 0:
-        b[blocked] = 0.0

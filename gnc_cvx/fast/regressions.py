@@ -1,4 +1,4 @@
-"""What the sweeps work on, laid out as their kernels want it."""
+"""Each variable's regression on the others, which the sweeps keep, and the Ψ that they imply."""
 
 from __future__ import annotations
 
@@ -7,24 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.compiled import lean_kernel
-from ..linalg.matrices import Array, Indices, SparseSymmetric, Weights
-from ..linalg.simd import LANES, padded
-
-
-class Box(NamedTuple):
-    """|W − C| ≤ L. `radius` is all of L, or else one row that each row's `own` weights amend."""
-
-    C: np.ndarray
-    radius: np.ndarray
-    start: np.ndarray
-    other: np.ndarray
-    own: np.ndarray
-
-    @classmethod
-    def of(cls, C: np.ndarray, L: Weights) -> Box:
-        """In C's precision."""
-        radius, start, other, own = L.by_rows()
-        return cls(C, radius.astype(C.dtype), start, other, own.astype(C.dtype))
+from ..linalg.matrices import Array, Indices, SparseSymmetric
+from ..linalg.simd import (
+    LANES,
+)
 
 
 class Regressions(NamedTuple):
@@ -64,37 +50,6 @@ class Regressions(NamedTuple):
         rows, cols, values = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
         n = _precision_entries(*self[:4], rows, cols, values)
         return SparseSymmetric(1 / self.schur, rows[:n], cols[:n], values[:n])
-
-
-class Lasso(NamedTuple):
-    """One column's problem on its active variables, and scratch for solving it."""
-
-    active: np.ndarray
-    V: Array  # W among them; each row is padded with zeros to whole vectors
-    F: Array  # its factor
-    b: Array  # β
-    r: Array  # C_j − Vβ
-    weight: Array
-    free: Array  # 1 on the face, where β keeps its sign, and 0 off it
-    g: Array  # the way down on the face
-    step: Array
-    pull: Array  # V·step
-    way: Array
-    image: Array
-
-    @classmethod
-    def with_room(cls, room: int) -> Lasso:
-        """Vectors also have room for the variables that would enter beyond `room`."""
-        length = 2 * room + 4 * LANES
-        matrices = padded((2, room * (room + LANES)))
-        return cls(np.zeros(length, np.uint32), *matrices, *padded((9, length)))
-
-
-class Pace(NamedTuple):
-    omega: float  # over-relaxation
-    accuracy: float  # of each lasso
-    floor: float  # the fraction to which a Schur complement may be cut
-    screening: bool  # whether to look for variables that should enter
 
 
 @lean_kernel
