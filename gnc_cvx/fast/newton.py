@@ -14,8 +14,8 @@ from scipy.sparse.csgraph import connected_components
 from ..certificate import Unbounded, proof_from
 from ..linalg.matrices import Array
 from ..stage import Budget, LimitReached, Status
-from .exact import exact_step, unknowns
-from .model import DenseCurvature, Face, iterative_step
+from .exact_step import exact_step, unknowns
+from .quadratic_model import DenseCurvature, Face, iterative_step
 
 _MAX_STEPS = 300
 

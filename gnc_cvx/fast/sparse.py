@@ -12,7 +12,7 @@ from ..linalg.entries import Crowded, Entries
 from ..linalg.matrices import Indices, SparseSymmetric, Weights, all_pairs
 from ..linalg.pattern import Pattern
 from ..stage import Budget, LimitReached, Stage
-from .support import SupportNewton
+from .sparse_newton import SparseNewton
 
 _ROUNDS = 40
 
@@ -74,4 +74,4 @@ class SparseSolver:
     def _work_on(self, rows: Indices, cols: Indices) -> None:
         if (pattern := Pattern.of(len(self.C), rows, cols, self.most_steps)) is None:
             raise Crowded
-        self.newton = SupportNewton(self.C, rows, cols, pattern)
+        self.newton = SparseNewton(self.C, rows, cols, pattern)

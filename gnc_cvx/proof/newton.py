@@ -6,8 +6,8 @@ import numpy as np
 from flint import arb, arb_mat, ctx
 
 from ..base.errors import NoSolutionError
-from ..fast.exact import exact_step, unknowns
-from ..fast.model import DenseCurvature, Face, iterative_step
+from ..fast.exact_step import exact_step, unknowns
+from ..fast.quadratic_model import DenseCurvature, Face, iterative_step
 from ..linalg.entries import Stored
 from ..linalg.matrices import Array, Weights
 from ..solvers import Solver, solve_once

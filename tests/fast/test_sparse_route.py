@@ -142,7 +142,7 @@ def test_a_tol_below_rounding_ends_soon_on_this_route():
 
 
 def test_a_stalled_answer_is_returned_where_the_dense_route_would_not_fit(monkeypatch):
-    monkeypatch.setattr(gnc.fast.support, "_MAX_STEPS", 0)
+    monkeypatch.setattr(gnc.fast.sparse_newton, "_MAX_STEPS", 0)
     with sparse_route() as handed_over, pytest.warns(gnc.ConvergenceWarning, match="inaccurate"):
         handed_over.side_effect = gnc.base.memory.TooLarge
         stage = gnc.solve_stage(correlation(30, 60), 0.1)

@@ -12,7 +12,7 @@ from ..linalg.factor import Factor
 from ..linalg.matrices import Array, Indices, SparseSymmetric
 from ..linalg.pattern import Pattern
 from ..stage import Budget
-from .model import Face, iterative_step
+from .quadratic_model import Face, iterative_step
 
 # The most steps; and the most of those that gain no more than rounding does.
 _MAX_STEPS, _IDLE = 60, 4
@@ -21,7 +21,7 @@ _MAX_STEPS, _IDLE = 60, 4
 _DIVERGING = 1e7
 
 
-class SupportNewton:
+class SparseNewton:
     """Ψ on the diagonal and these pairs. Vectors hold the diagonal first, and then the pairs."""
 
     def __init__(self, C: Entries, rows: Indices, cols: Indices, pattern: Pattern) -> None:
