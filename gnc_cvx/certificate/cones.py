@@ -78,3 +78,7 @@ class Multipliers(NamedTuple):
 
     constraints: tuple[Constraint, ...]
     values: tuple[Array, ...]
+
+    def adjoint(self) -> Array:
+        """The gradient of Σ <y, value(Ψ)>."""
+        return np.sum([c.adjoint(y) for c, y in zip(*self, strict=True)], axis=0)

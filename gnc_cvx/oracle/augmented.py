@@ -31,7 +31,7 @@ class Augmented:
         return float(sum(np.vdot(y, y) for y in self.updated(psi).values)) / (2 * self.sigma)
 
     def gradient(self, psi: Array) -> Array:
-        return -np.sum([c.adjoint(y) for c, y in zip(*self.updated(psi), strict=True)], axis=0)
+        return -self.updated(psi).adjoint()
 
     def curvature(self, psi: Array) -> Callable[[Array], Array]:
         parts = [(c, _derivative(c, z)) for c, z in self._trials(psi)]
@@ -54,7 +54,7 @@ def _derivative(constraint: Constraint, z: Array) -> Callable[[Array], Array]:
 
 def rounds(
     C: Array, L: Array, psi: Array, multipliers: Multipliers, budget: Budget
-) -> Iterator[tuple[Array, Multipliers]]:
+) -> Iterator[tuple[Array, tuple[Array, ...]]]:
     """Each minimises the augmented Lagrangian by Newton's method, and updates the multipliers."""
     # Newton's steps overshoot a wall that is far stiffer than f, so the walls are put on Ψ's
     # scale. They then stiffen until they outweigh f where it is most curved.
@@ -69,5 +69,4 @@ def rounds(
             psi = iterate
             budget.spend()
         values = term.updated(psi).values
-        own = tuple(y * factor for y, factor in zip(values, factors, strict=True))
-        yield psi, multipliers._replace(values=own)
+        yield psi, tuple(y * factor for y, factor in zip(values, factors, strict=True))

@@ -66,7 +66,7 @@ def _read(given: Any, Psi: cp.Variable, name: str) -> Constraint:
     if cone == SEMIDEFINITE:
         if b.ndim != 2:
             raise InputError(f"{name} is not about one square matrix. {_FORM}")
-        A, b = (A + A[_transposed(len(b))]) / 2, (b + b.T) / 2
+        A, b = (A + A[_transposition(len(b))]) / 2, (b + b.T) / 2
     A.eliminate_zeros()
     A.sort_indices()
     return Constraint(cone, A, np.asarray(b))
@@ -90,12 +90,14 @@ def _coefficients(g: cp.Expression, Psi: cp.Variable, name: str) -> tuple[sparse
     return sparse.csr_array(A), -np.sign(E.sum()) * data["b"][Psi.size :].reshape(g.shape)
 
 
-def _transposed(d: int) -> np.ndarray:
+def _transposition(d: int) -> np.ndarray:
     return np.arange(d * d).reshape(d, d).T.ravel()
 
 
-def stated(constraints: Sequence[Constraint], Psi: cp.Expression, offset: float = 1.0) -> list[Any]:
-    """In CVXPY. With `offset` 0, they hold for the directions in which Ψ may go on for ever."""
+def to_cvxpy(
+    constraints: Sequence[Constraint], Psi: cp.Expression, offset: float = 1.0
+) -> list[Any]:
+    """With `offset` 0, they hold for the directions in which Ψ may go on for ever."""
     result: list[Any] = []
     for each in constraints:
         g = each.A @ cp.vec(Psi, order="C") + offset * each.b.ravel()
@@ -113,7 +115,7 @@ def rule_out_infeasible(
     d, forbidden = len(L), np.isinf(L)
     Psi, least = cp.Variable((d, d), symmetric=True), cp.Variable()
     zeros = [Psi[np.nonzero(np.triu(forbidden))] == 0] if forbidden.any() else []
-    conditions = [Psi >> least * np.eye(d), least <= 1, *stated(constraints, Psi), *zeros]
+    conditions = [Psi >> least * np.eye(d), least <= 1, *to_cvxpy(constraints, Psi), *zeros]
     problem = cp.Problem(cp.Maximize(least), conditions)
     solved = conic.run(problem, d, backend, 1e-9, budget)
     if problem.status == cp.INFEASIBLE or (solved and problem.value < 1e-8):

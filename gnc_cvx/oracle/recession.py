@@ -8,27 +8,34 @@ import cvxpy as cp
 import numpy as np
 from scipy.optimize import least_squares
 
-from ..certificate import proof_from
+from ..certificate import Unbounded, proof_from
 from ..certificate.cones import Constraint
 from ..linalg.matrices import Array
 from ..stage import Budget
 from . import conic
-from .constraints import stated
+from .constraints import to_cvxpy
 
 
-def find_direction(
-    C: Array, L: Array, backend: str, budget: Budget, constraints: Sequence[Constraint] = ()
-) -> Array | None:
-    """Minimise <C, V> + Σ L_ij |V_ij| over V ⪰ 0 with trace 1, and check the result."""
+def rule_out_unbounded(
+    C: Array,
+    L: Array,
+    units: Array,
+    backend: str,
+    budget: Budget,
+    constraints: Sequence[Constraint] = (),
+) -> None:
+    """Minimise <C, V> + Σ L_ij |V_ij| over V ⪰ 0 with trace 1, and raise it if it is a proof."""
+    if np.linalg.eigvalsh(C)[0] > 1e-9:
+        return
     V = cp.Variable(C.shape, PSD=True)
     forbidden = np.isinf(L)
     slope = cp.sum(cp.multiply(C, V) + cp.multiply(np.where(forbidden, 0.0, L), cp.abs(V)))
     zeros = [V[np.nonzero(np.triu(forbidden))] == 0] if forbidden.any() else []
     problem = cp.Problem(
-        cp.Minimize(slope), [cp.trace(V) == 1, *zeros, *stated(constraints, V, 0.0)]
+        cp.Minimize(slope), [cp.trace(V) == 1, *zeros, *to_cvxpy(constraints, V, 0.0)]
     )
     if not conic.run(problem, len(C), backend, 1e-9, budget) or problem.value > 1e-3:
-        return None
+        return
     guess = np.asarray(V.value)
 
     def allowed(V: Array) -> bool:
@@ -39,7 +46,8 @@ def find_direction(
         if proof is None:
             budget.check_time()
             proof = proof_from(C, L, _make_flat(C, L, guess, cut), allowed)
-    return proof
+    if proof is not None:
+        raise Unbounded(proof * units / (proof * units).trace())
 
 
 def _make_flat(C: Array, L: Array, V: Array, cut: float) -> Array:

@@ -3,83 +3,88 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 
 from ..certificate import Unbounded, certificate_of
-from ..linalg.matrices import Array, SparseSymmetric, Weights
+from ..linalg.matrices import Array, Mask, SparseSymmetric, Weights
 from ..stage import Budget, LimitReached, Stage
 from . import conic
 from .problem import StageProblem, stage_problem
-from .recession import find_direction
+from .recession import rule_out_unbounded
 from .refine import newton_steps, read_support
-
-# Refinement supplies the digits, so SCS need only find the support. It is asked again,
-# more tightly, if that was not enough.
-_ACCURACIES = {"scs": (1e-6, 1e-9), "clarabel": (1e-8,)}
 
 _KKT = 1e-10
 
 
 class OracleSolver:
-    """Builds the problem at the first stage and re-solves it with new weights after that."""
+    """Builds the problem at the first stage and re-solves it with new weights after that.
+
+    Conic solvers need a unit scale, so Ψ = `units` ⊙ (the scaled problem's answer).
+    """
+
+    # Refinement supplies the digits, so SCS need only find the support. It is asked again,
+    # more tightly, if that was not enough.
+    accuracies: ClassVar = {"scs": (1e-6, 1e-9), "clarabel": (1e-8,)}
 
     def __init__(self, C: Array, backend: str) -> None:
         self.C, self.backend = C, backend
-        self.stated: StageProblem | None = None
+        self.statement: StageProblem | None = None
 
-    def solve(self, given: Weights, /, budget: Budget) -> Stage:
-        L = given.dense()
-        variances = self.C.diagonal() + L.diagonal()
-        if variances.min() <= 0:
-            raise Unbounded(np.diag((variances <= 0) / np.sum(variances <= 0)))
-        # Conic solvers need a unit scale; Ψ = units ⊙ (the scaled problem's answer).
-        units = np.outer(variances**-0.5, variances**-0.5)
-        C, weights = self.C * units, L * units
-        stated = self._state(C, weights)
-
-        def judge(psi: Array) -> Stage:
-            sparse = SparseSymmetric.from_dense(np.where(abs(psi) < 1e-15, 0.0, psi) * units)
-            return Stage(sparse, given, certificate_of(self.C, given, sparse))
-
+    def solve(self, weights: Weights, /, budget: Budget) -> Stage:
+        self.weights, L = weights, weights.dense()
+        if self.statement is None:  # the diagonal and the forbidden entries never change
+            self.statement = self.state(self.C.diagonal() + L.diagonal(), np.isinf(L))
+        problem, Psi, parameter = self.statement
+        C, L = self.C * self.units, L * self.units
+        parameter.value = np.where(np.isinf(L), 0.0, L)
         psi, raw = np.eye(len(C)), None
-        best = judge(psi)
+        self.best, self.goal = self.certify(psi), min(budget.tol, _KKT / self.units.min())
         try:
-            for attempt, accuracy in enumerate(_ACCURACIES[self.backend]):
-                solved = conic.run(stated.problem, len(C), self.backend, accuracy, budget)
-                if solved and np.isfinite(value := np.asarray(stated.Psi.value)).all():
-                    raw, psi = value * units, read_support(C, weights, value)
-                    best = _better(judge(psi), best)
+            for attempt, accuracy in enumerate(self.accuracies[self.backend]):
+                solved = conic.run(problem, len(C), self.backend, accuracy, budget)
+                if solved and np.isfinite(value := np.asarray(Psi.value)).all():
+                    raw, psi = value * self.units, self.read_answer(C, L, value)
+                    self.keep_if_better(self.certify(psi))
                     budget.check_time()
-                suspect = attempt == 0 and (raw is None or best.certificate.delta >= 1)
-                if suspect:
-                    self._rule_out_unbounded(C, weights, units, budget)
-                for iterate in newton_steps(C, weights, psi):
-                    best = _better(judge(iterate), best)
-                    budget.spend()
-                if best.certificate.is_optimal(min(budget.tol, _KKT * variances.max())):
+                if attempt == 0:
+                    self.check_solvable(C, L, budget)
+                self.refine(C, L, psi, budget)
+                if self.best.certificate.is_optimal(self.goal):
                     break
         except LimitReached as limit:
-            best = replace(best, status=limit.status)
-        return replace(best, raw_solution=raw)
+            self.best = replace(self.best, status=limit.status)
+        return replace(self.best, raw_solution=raw)
 
-    def _state(self, C: Array, weights: Array) -> StageProblem:
-        forbidden = np.isinf(weights)
-        if self.stated is None:  # the forbidden entries are the same at every stage
-            self.stated = stage_problem(C, forbidden)
-        self.stated.weights.value = np.where(forbidden, 0.0, weights)
-        return self.stated
+    def state(self, variances: Array, forbidden: Mask) -> StageProblem:
+        if variances.min() <= 0:
+            raise Unbounded(np.diag((variances <= 0) / np.sum(variances <= 0)))
+        self.units = np.outer(variances**-0.5, variances**-0.5)
+        return stage_problem(self.C * self.units, forbidden)
 
-    def _rule_out_unbounded(self, C: Array, weights: Array, units: Array, budget: Budget) -> None:
-        if np.linalg.eigvalsh(C)[0] > 1e-9:
-            return
-        if (V := find_direction(C, weights, self.backend, budget)) is not None:
-            raise Unbounded(V * units / (V * units).trace())
+    def read_answer(self, C: Array, L: Array, raw: Array) -> Array:
+        return read_support(C, L, raw)
 
+    def refine(self, C: Array, L: Array, psi: Array, budget: Budget) -> None:
+        for iterate in newton_steps(C, L, psi):
+            self.keep_if_better(self.certify(iterate))
+            budget.spend()
 
-def _better(new: Stage, old: Stage) -> Stage:
-    """Near the optimum objectives tie in rounding, and the residual tells them apart."""
-    a, b = new.certificate, old.certificate
-    if max(a.delta, b.delta) < 1e-2:
-        return new if a.kkt <= b.kkt else old
-    return new if a.delta < 1e-2 or a.objective <= b.objective else old
+    def certify(self, psi: Array) -> Stage:
+        sparse = SparseSymmetric.from_dense(np.where(abs(psi) < 1e-15, 0.0, psi) * self.units)
+        return Stage(sparse, self.weights, certificate_of(self.C, self.weights, sparse))
+
+    def keep_if_better(self, stage: Stage) -> None:
+        """Near the optimum objectives tie in rounding, and the residual tells them apart."""
+        new, old = stage.certificate, self.best.certificate
+        if max(new.delta, old.delta) < 1e-2:
+            better = new.kkt <= old.kkt
+        else:
+            better = new.delta < 1e-2 or new.objective <= old.objective
+        if better:
+            self.best = stage
+
+    def check_solvable(self, C: Array, L: Array, budget: Budget) -> None:
+        if self.best.certificate.delta >= 1:  # a smaller δ proves that there is a solution
+            rule_out_unbounded(C, L, self.units, self.backend, budget)
