@@ -13,7 +13,6 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.extending import intrinsic
 
 from .cache import Cache
 
@@ -55,16 +54,6 @@ def _cached(function: F, flags: dict[str, Any]) -> F:
     with suppress(RuntimeError, OSError):  # no folder is writable
         vars(compiled)["_cache"] = Cache(function)  # as numba's own `cache=True` does
     return cast(F, compiled)
-
-
-def _popcount(context: Any, word: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.ctpop(arguments[0])
-
-    return numba.int64(numba.uint64), emit
-
-
-popcount: Callable[[Any], int] = cast(Any, intrinsic(_popcount))
 
 
 class _CompileNotice(event.Listener):

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..linalg.matrices import Array, Indices, SparseSymmetric
-from .bounds import Certificate, concluded, listed_pairs, nothing_proved
+from .bounds import NO_PAIRS, Certificate, certificate_from_pairs, listed_pairs, nothing_proved
 from .residual import LoosePairs
 
 
@@ -22,7 +22,7 @@ def of_blocks(d: int, blocks: Sequence[tuple[Indices, Certificate]]) -> Certific
     pairs = [(variables, *listed_pairs(part)) for variables, part in blocks]
     if math.isinf(objective := math.fsum(part.objective for part in parts)):
         return nothing_proved(d)
-    present, undecided = np.empty((2, 0), np.int64), None
+    present, undecided = NO_PAIRS, None
     if all(doubtful is not None for _, _, doubtful in pairs):
         present = np.hstack([variables[edges] for variables, edges, _ in pairs])
         undecided = np.hstack([variables[doubtful] for variables, _, doubtful in pairs])
@@ -41,8 +41,8 @@ def of_blocks(d: int, blocks: Sequence[tuple[Indices, Certificate]]) -> Certific
 def of_singletons(variances: Array, psi: SparseSymmetric) -> Certificate:
     """Of a diagonal Ψ, each of whose entries is a block; `variances` is C_ii + L_ii."""
     x, none = psi.diagonal, psi.values
-    R = SparseSymmetric(variances - 1 / x, psi.rows, psi.cols, none)
+    R = SparseSymmetric.from_diagonal(variances - 1 / x)
     kkt = float(np.abs(R.diagonal).max())
     pairs = LoosePairs(R, none, none, kkt, float(variances @ x), len(x), float(x.max()))
     log_det = float(np.log(x).sum())
-    return concluded(psi, log_det, pairs, math.inf, lambda _: pairs, lambda _: -math.inf)
+    return certificate_from_pairs(psi, log_det, pairs, math.inf, lambda _: pairs)

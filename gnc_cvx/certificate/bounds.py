@@ -27,7 +27,7 @@ OPTIMAL_DELTA = 1e-2
 # scan does not record them.
 _MARGIN = 1e-3
 
-_NO_PAIRS = read_only(np.empty((2, 0), np.int64))
+NO_PAIRS = read_only(np.empty((2, 0), np.int64))
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +133,7 @@ def certificate_of(C: Array, L: Weights, psi: SparseSymmetric) -> Certificate:
     """`certify` for arguments that are already checked."""
     if (inverse := invert(psi)) is None:
         return nothing_proved(len(C))
-    return concluded(
+    return certificate_from_pairs(
         psi,
         inverse.log_det,
         loose_pairs(C, L, psi, inverse, _MARGIN),
@@ -145,18 +145,18 @@ def certificate_of(C: Array, L: Weights, psi: SparseSymmetric) -> Certificate:
 
 def nothing_proved(d: int) -> Certificate:
     inf = math.inf
-    return Certificate(inf, inf, inf, inf, inf, d, _NO_PAIRS, None)
+    return Certificate(inf, inf, inf, inf, inf, d, NO_PAIRS, None)
 
 
-def concluded(
+def certificate_from_pairs(
     psi: SparseSymmetric,
     log_det: float,
     pairs: LoosePairs,
     margin: float,
     rescan: Callable[[float], LoosePairs | None],
-    dual_value: Callable[[SparseSymmetric], float],
+    dual_value: Callable[[SparseSymmetric], float] = lambda _: -math.inf,
 ) -> Certificate:
-    """From the pairs that are loose by `margin`. `rescan` lists those of a wider one, if it can."""
+    """`pairs` covers each slack under `margin`. `rescan` covers a wider one, if it can."""
     d, inf = len(psi.diagonal), math.inf
     if not math.isfinite(pairs.linear_terms + pairs.conditioning):
         return nothing_proved(d)
@@ -175,18 +175,14 @@ def concluded(
         gap = min(gap, max(dual_gap, 0.0) + rounding + 4 * EPS * abs(objective))
         radius = min(radius, _radius_from(gap))
 
-    present, undecided = _NO_PAIRS, None
+    present, undecided = NO_PAIRS, None
     if radius < 1:
         needed = radius / (1 - radius)
-        wider = rescan(needed) if needed > margin else pairs
-        pairs = wider or pairs
-        listed = np.array((pairs.residual.rows, pairs.residual.cols))
-        is_present = pairs.strength > radius
-        present = listed.compress(is_present, axis=1)
-        if wider:
+        if wider := rescan(needed) if needed > margin else pairs:
+            pairs, is_present = wider, wider.strength > radius
+            listed = np.array((pairs.residual.rows, pairs.residual.cols))
+            present = listed.compress(is_present, axis=1)
             undecided = listed.compress(~is_present & (pairs.slack <= needed), axis=1)
-        else:
-            present = _NO_PAIRS
     return Certificate(objective, gap, pairs.kkt, radius * pairs.norm, delta, d, present, undecided)
 
 

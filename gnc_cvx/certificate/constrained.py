@@ -11,7 +11,7 @@ import numpy as np
 
 from ..linalg.inverse import invert
 from ..linalg.matrices import Array, Mask, SparseSymmetric, Weights
-from .bounds import EPS, Certificate, certificate_of, nothing_proved
+from .bounds import EPS, NO_PAIRS, Certificate, certificate_of, nothing_proved
 from .cones import NONNEGATIVE, SEMIDEFINITE, ZERO, Constraint, Multipliers
 
 # A violation that is no more than rounding.
@@ -40,7 +40,7 @@ def constrained_certificate(
 
     # Where constraints are nearly dependent, loosening them a little can move the answer far.
     radius = _radius(free.delta, slackness) if infeasibility <= FEASIBLE else math.inf
-    present, undecided = np.empty((2, 0), np.int64), None
+    present, undecided = NO_PAIRS, None
     if radius < 1:
         strong = np.abs(dense) > radius * units
         absent = _absent(C, L.dense(), inverse.dense(), dense, multipliers.constraints, radius)

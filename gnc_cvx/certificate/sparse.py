@@ -14,7 +14,7 @@ from ..linalg.entries import Crowded, Entries, crowded
 from ..linalg.factor import Factor
 from ..linalg.matrices import SparseSymmetric, Weights, all_pairs
 from ..linalg.pattern import Pattern
-from .bounds import Certificate, concluded, nothing_proved
+from .bounds import Certificate, certificate_from_pairs, nothing_proved
 from .residual import LoosePairs
 
 SCREEN = 0.9  # t / λ, unless more slack than that must be shown
@@ -58,7 +58,7 @@ def sparse_certificate(
     pairs, variance = _examined(C, usual, L, psi, W), W.diagonal.max()
     log_det = factor.log_det + float(np.log(psi.diagonal).sum())
     shown = (1 - SCREEN) * usual / 2 / variance
-    return concluded(psi, log_det, pairs, shown, rescan, lambda _: -math.inf), pairs.residual
+    return certificate_from_pairs(psi, log_det, pairs, shown, rescan), pairs.residual
 
 
 def _examined(

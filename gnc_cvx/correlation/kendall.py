@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ..base.compiled import kernel, popcount
+from ..base.compiled import kernel
 from ..linalg.matrices import Array, Indices
+from ..linalg.simd import popcount
 
 _WORDS = 32  # 64-bit words of row pairs that are handled at once
 
@@ -57,12 +58,8 @@ def _count_bits(
                     a, b = (a, b + 1) if b + 1 < n else (a + 1, a + 2)
         for v in range(d):
             for w in range(0, _WORDS, 4):
-                g0, g1, g2, g3 = (
-                    greater[w, v],
-                    greater[w + 1, v],
-                    greater[w + 2, v],
-                    greater[w + 3, v],
-                )
+                g0, g1 = greater[w, v], greater[w + 1, v]
+                g2, g3 = greater[w + 2, v], greater[w + 3, v]
                 for k in range(v):
                     differ[v, k] += (
                         popcount(g0 ^ greater[w, k]) + popcount(g1 ^ greater[w + 1, k])

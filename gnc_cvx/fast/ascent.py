@@ -100,9 +100,6 @@ class DualAscent:
             else:
                 self._accelerate(target)
 
-    def precision(self) -> SparseSymmetric:
-        return self.fits.precision()
-
     def adopt(self, psi: Array, W: Array) -> None:
         """Carry on from an answer that was found another way."""
         self.single = False

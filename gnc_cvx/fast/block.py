@@ -47,14 +47,14 @@ class Block:
     def solution(self) -> SparseSymmetric:
         """The present iterate, in the caller's units."""
         if self.newton is None:
-            psi = self.ascent.precision()
+            psi = self.ascent.fits.precision()
         else:
             psi = SparseSymmetric.from_dense(self.newton.psi)
         self.previous = psi
         return psi if self.scale is None else psi.scaled(self.scale)
 
     def _newton(self, L: Array) -> ProximalNewton:
-        starts = [self.ascent.precision(), *([self.previous] if self.previous else [])]
+        starts = [self.ascent.fits.precision(), *([self.previous] if self.previous else [])]
         matrices = [start.dense() for start in starts]
         if self.unpenalised and (inverse := invert(SparseSymmetric.from_dense(self.C))):
             matrices.append(inverse.dense())  # the answer itself

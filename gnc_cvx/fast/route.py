@@ -66,8 +66,8 @@ class _SingletonSolver:
         self.diagonal = diagonal
 
     def solve(self, weights: Weights, budget: Budget) -> Stage:
-        variances, nowhere = self.diagonal + weights.diagonal, np.empty(0, np.int64)
-        psi = SparseSymmetric(1 / variances, nowhere, nowhere, np.empty(0))
+        variances = self.diagonal + weights.diagonal
+        psi = SparseSymmetric.from_diagonal(1 / variances)
         return Stage(psi, weights, of_singletons(variances, psi))
 
 

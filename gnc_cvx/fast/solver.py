@@ -62,10 +62,9 @@ class FastSolver:
         psi = self.block.solution()
         best = self._answer(L, psi)
         if best.certificate.delta > 1:
-            rows, cols = psi.rows[:0], psi.cols[:0]
-            others = [self.last or SparseSymmetric(1 / self.variances, rows, cols, psi.values[:0])]
+            others = [self.last or SparseSymmetric.from_diagonal(1 / self.variances)]
             if best.certificate.objective == np.inf:
-                others.append(SparseSymmetric(psi.diagonal, psi.rows, psi.cols, psi.values / 2))
+                others.append(replace(psi, values=psi.values / 2))
             answers = [best, *(self._answer(L, other) for other in others)]
             best = min(answers, key=lambda answer: answer.certificate.objective)
         return replace(best, status=status)

@@ -13,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from ..base.compiled import kernel, popcount
+from ..base.compiled import kernel
 from .matrices import Array, Indices, SparseSymmetric
+from .simd import popcount
 
 
 class Inverse(NamedTuple):

@@ -41,6 +41,11 @@ class SparseSymmetric:
     values: Array
 
     @classmethod
+    def from_diagonal(cls, diagonal: Array) -> SparseSymmetric:
+        nowhere = np.empty(0, np.int64)
+        return cls(diagonal, nowhere, nowhere, np.empty(0))
+
+    @classmethod
     def from_dense(cls, matrix: Array) -> SparseSymmetric:
         rows, cols = np.nonzero(np.triu(matrix != 0, 1))
         return cls(matrix.diagonal().copy(), rows.copy(), cols.copy(), matrix[rows, cols])
@@ -140,10 +145,14 @@ class Weights:
     def diagonal(self) -> Array:
         return self.base.diagonal() if isinstance(self.base, np.ndarray) else np.zeros(self.size)
 
+    @property
+    def own(self) -> SparseSymmetric:
+        """The diagonal, and the pairs that differ from the base."""
+        return SparseSymmetric(self.diagonal.copy(), self.rows, self.cols, self.values)
+
     def at(self, rows: Indices, cols: Indices) -> Array:
         """The weights of these pairs i < j."""
-        own = SparseSymmetric(self.diagonal, self.rows, self.cols, self.values)
-        values = own.at(rows, cols, np.nan)
+        values = self.own.at(rows, cols, np.nan)
         return np.where(np.isnan(values), self.base_at(rows, cols), values)
 
     def dense(self) -> Array:
@@ -159,7 +168,7 @@ class Weights:
     def listed(self) -> tuple[float, SparseSymmetric]:
         """The weight that most pairs have; and the diagonal, with all the other pairs."""
         if not isinstance(self.base, np.ndarray):
-            return self.base, SparseSymmetric(self.diagonal, self.rows, self.cols, self.values)
+            return self.base, self.own
         L = self.dense()
         values, counts = np.unique(L[:: 1 + self.size // 100], return_counts=True)
         rows, cols = np.nonzero(np.triu((usual := values[counts.argmax()]) != L, 1))
@@ -167,12 +176,9 @@ class Weights:
 
     def by_rows(self) -> tuple[Array, np.ndarray, np.ndarray, Array]:
         """The base, as one row if it is a number; and each row's diagonal and own weights."""
-        base = (
-            self.base if isinstance(self.base, np.ndarray) else np.full((1, self.size), self.base)
-        )
-        return base, *SparseSymmetric(
-            self.diagonal.copy(), self.rows, self.cols, self.values
-        ).by_rows()
+        if isinstance(self.base, np.ndarray):
+            return self.base, *self.own.by_rows()
+        return np.full((1, self.size), self.base), *self.own.by_rows()
 
     def scaled(self, factor: Array) -> Weights:
         """diag(factor) · self · diag(factor)."""

@@ -1,4 +1,4 @@
-"""Eight numbers at a time, inside kernels.
+"""SIMD inside kernels: eight numbers, or 64 bits, at a time.
 
 The compiler vectorises only long loops well, and spends most of its time doing so. The sweeps'
 loops are short, so they say what they mean. LLVM maps a vector onto whatever the processor has.
@@ -171,11 +171,13 @@ _define(operator.sub, lambda builder, a, b: builder.fsub(a, b, flags=_FUSED))
 _define(operator.mul, lambda builder, a, b: builder.fmul(a, b, flags=_FUSED))
 
 
-def _higher(typing: Any, a: Any, b: Any) -> Any:
+@_builtin
+def higher(typing: Any, a: Any, b: Any) -> Any:
     return a(a, b), lambda context, builder, signature, both: _larger(builder, *both)
 
 
-def _magnitude(typing: Any, a: Any) -> Any:
+@_builtin
+def magnitude(typing: Any, a: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind = ir.FunctionType(arguments[0].type, [arguments[0].type])
         name = f"llvm.fabs.v{LANES}f{a.dtype.bitwidth}"
@@ -184,4 +186,7 @@ def _magnitude(typing: Any, a: Any) -> Any:
     return a(a), emit
 
 
-higher, magnitude = _builtin(_higher), _builtin(_magnitude)
+@_builtin
+def popcount(typing: Any, word: Any) -> Any:
+    """The number of bits that are set."""
+    return types.int64(types.uint64), lambda context, builder, signature, x: builder.ctpop(x[0])
