@@ -29,17 +29,21 @@ def loose_pairs(
 ) -> LoosePairs:
     """Scan G = C − W once, keeping the support and each pair with slack under `margin`."""
     d = len(C)
-    room = 2 * len(psi.values) + 8 * d
+    capacity = 2 * len(psi.values) + 8 * d
     while True:
-        pairs, found, diagonal = np.empty((2, room), np.int64), np.empty((3, room)), np.empty(d)
+        pairs, found, diagonal = (
+            np.empty((2, capacity), np.int64),
+            np.empty((3, capacity)),
+            np.empty(d),
+        )
         n, *totals = _scan(
             C, inverse.permuted, inverse.order, psi.diagonal, *psi.by_rows(), *L.by_rows(),
             margin, pairs, found, diagonal, np.zeros((3, d)),
         )  # fmt: skip
-        if n <= room:
+        if n <= capacity:
             residual = SparseSymmetric(diagonal, pairs[0, :n], pairs[1, :n], found[0, :n])
             return LoosePairs(residual, found[1, :n], found[2, :n], *totals)
-        room = n
+        capacity = n
 
 
 def local_norm(psi: SparseSymmetric, R: SparseSymmetric) -> float:

@@ -15,12 +15,12 @@ from ..linalg.matrices import Array
 # The share of a column's distinct values that lies beyond each of its outer quantiles.
 TAIL = 0.15
 
-# Cells that stay in the cache together, and the number of such slabs that is worth a thread.
+# Cells that stay in the cache together, and the number of such slabs in one thread's task.
 _SLAB, _TASK = 2**15, 32
 
 
 class Summary(NamedTuple):
-    """A number for each column. Blanks are left out."""
+    """A number for each column. Missing values are left out."""
 
     rows: Array
     least: Array

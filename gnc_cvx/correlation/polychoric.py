@@ -31,7 +31,7 @@ _FLAT = 1e-9
 # The Gauss–Legendre rules of 6, 2 and 1 nodes, one after another.
 _NODES, _WEIGHTS = np.hstack([np.polynomial.legendre.leggauss(k) for k in (6, 2, 1)])
 
-# Products of rows and pairs that are worth a thread.
+# Products of rows and pairs in one thread's task.
 _TASK = 5_000_000
 
 
@@ -39,10 +39,10 @@ class Margins(NamedTuple):
     """Step one. Variables are in rows here, so that each is contiguous."""
 
     levels: Indices  # 0 for a measurement
-    codes: np.ndarray  # an item's level from 0; a blank is one past the last
+    codes: np.ndarray  # an item's level from 0; a missing value is one past the last
     below: Array  # the share of an item's rows under each threshold, from 0 to 1
     thresholds: Array
-    scores: Array  # a measurement's z, or an item's E[z | level]; NaN for a blank
+    scores: Array  # a measurement's z, or an item's E[z | level]; NaN if missing
     reliability: Array  # the variance of the scores
 
     @classmethod
@@ -234,7 +234,7 @@ def _polychoric_score(
 def _polyserial_score(
     rho: float, h: Array, r: int, codes: np.ndarray, z: Array
 ) -> tuple[float, float]:
-    spread, score, curvature = math.sqrt(1 - rho * rho), 0.0, 0.0
+    deviation, score, curvature = math.sqrt(1 - rho * rho), 0.0, 0.0
     for t in range(len(z)):
         if codes[t] == r or z[t] != z[t]:
             continue
@@ -243,19 +243,19 @@ def _polyserial_score(
         side = -1.0 if h[codes[t]] > rho * z[t] else 1.0
         for end in range(2):
             sign, threshold = 2.0 * end - 1, h[codes[t] + end]
-            u = (threshold - rho * z[t]) / spread
+            u = (threshold - rho * z[t]) / deviation
             chance += sign * side * 0.5 * math.erfc(-side * u / math.sqrt(2))
             if abs(threshold) < math.inf:
                 rise += sign * math.exp(-0.5 * u * u) * (rho * threshold - z[t])
         if chance > _RAREST:
-            slope = rise / (math.sqrt(2 * math.pi) * spread**3 * chance)
+            slope = rise / (math.sqrt(2 * math.pi) * deviation**3 * chance)
             score, curvature = score + slope, curvature + slope * slope
     return score, curvature
 
 
 @subroutine
 def _pearson_score(rho: float, x: Array, y: Array) -> tuple[float, float]:
-    """Without blanks its root is Pearson's r. Both are scaled by (1 − ρ²)²."""
+    """With no missing values its root is Pearson's r. Both are scaled by (1 − ρ²)²."""
     n, products, squares = 0.0, 0.0, 0.0
     for t in range(len(x)):
         if x[t] == x[t] and y[t] == y[t]:

@@ -5,15 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..base.compiled import step
-from ..linalg.simd import (
-    LANES,
-    higher,
-    largest,
-    load,
-    magnitude,
-    store,
-    zeros_for,
-)
+from ..linalg.simd import WIDTH, higher, largest, load, magnitude, store, zeros_for
 from .lasso import Lasso, row_length
 
 
@@ -29,7 +21,7 @@ def gather(
     for p in range(a):
         k = active[p]
         lasso.r[p], lasso.weight[p] = C[j, k], L[k]
-        store(V, p * n + n - LANES, 0.0)
+        store(V, p * n + n - WIDTH, 0.0)
         for q in range(np.uint64(a)):
             V[np.uint64(p * n) + q] = W[k, active[q]]
 
@@ -65,10 +57,10 @@ def admit_violators(
     own, L[j] = L[j], np.inf
     for p in range(a):
         L[active[p]] = np.inf  # hides it
-    excesses, whole = zeros_for(w) - 1.0, d & -LANES
-    for i in range(0, whole, LANES):
+    excesses, whole = zeros_for(w) - 1.0, d & -WIDTH
+    for i in range(0, whole, WIDTH):
         excesses = higher(magnitude(load(w, i) - load(C, (j, i))) - load(L, i), excesses)
-    n, wanted, bar, worst = 0, LANES + a, accuracy, largest(excesses)
+    n, wanted, bar, worst = 0, WIDTH + a, accuracy, largest(excesses)
     for i in range(np.uint64(0 if worst > bar else whole), np.uint64(d)):
         excess = abs(w[i] - C[j, i]) - L[i]
         worst = max(worst, excess)
@@ -81,7 +73,7 @@ def admit_violators(
             n = min(n + 1, wanted)
             if n == wanted:
                 bar = ranked[n - 1]
-    for p in range(0, n, LANES):
+    for p in range(0, n, WIDTH):
         store(lasso.b, a + p, 0.0)
     L[j] = own
     for p in range(a):

@@ -11,11 +11,11 @@ from scipy.linalg import eigvalsh
 from ..base.memory import how_many_fit
 from ..linalg.anderson import SymmetricAnderson
 from ..linalg.matrices import Array, SparseSymmetric, Weights
-from ..linalg.simd import LANES, padded
+from ..linalg.simd import WIDTH, aligned_zeros
 from ..stage import Budget
 from .lasso import Lasso
 from .regressions import Regressions
-from .sweep import DONE, FULL, INDEFINITE, Box, Pace, sweep
+from .sweep import DONE, FULL, INDEFINITE, Box, Settings, sweep
 
 # Over-relaxation, which about halves the sweeps. The best ω grows as the problem gets harder,
 # so a sweep that gains little switches to the second. Beyond it, W can turn indefinite unless
@@ -51,9 +51,9 @@ class DualAscent:
         d = len(C)
         self.C, self.single = C, d >= _SINGLE_FROM
         self.noise = 0.0  # the change at which single precision was seen to run out
-        self._hold(C, np.float32 if self.single else np.float64)
+        self._set_iterate(C, np.float32 if self.single else np.float64)
         np.fill_diagonal(self.W[:d, :d], 1.0)
-        self._take(Regressions.empty(d, min(d, 64)))
+        self._set_regressions(Regressions.empty(d, min(d, 64)))
         self.omega = _OMEGA_EASY
 
     def begin(self, L: Weights, change: float) -> None:
@@ -62,13 +62,13 @@ class DualAscent:
         self.omega = min(max(self.omega, _OMEGA_EASY), _OMEGA_HARD)
         self.history: list[float] = []
         self.work, self.converged, self.steady = 0.0, False, 0
-        self._work_in(np.float32 if self.single else np.float64)
+        self._set_precision(np.float32 if self.single else np.float64)
         self.fits.slack[:] = 0.0
         # On a given graph, every variable that may ever be active is so from the start.
         self.screening = isinstance(L.base, np.ndarray) or bool(L.base < np.inf or L.values.any())
         if not self.screening:
             graph = SparseSymmetric(1 / self.fits.schur, L.rows, L.cols, L.values)
-            self._take(Regressions.of(graph))
+            self._set_regressions(Regressions.of(graph))
 
     def converge(self, target: float, budget: Budget) -> bool:
         """Sweep until a sweep changes W by under `target`. False: Newton should take over."""
@@ -81,7 +81,7 @@ class DualAscent:
             if raised is None:
                 if self.omega == 1.0:
                     return False
-                self._restart_with_care()
+                self._restart_from_definite()
                 continue
             if not raised and self.change <= target:
                 self.converged = True
@@ -103,22 +103,22 @@ class DualAscent:
     def adopt(self, psi: Array, W: Array) -> None:
         """Carry on from an answer that was found another way."""
         self.single = False
-        self._hold(W, np.float64)
-        self._take(Regressions.of(SparseSymmetric.from_dense(psi)))
+        self._set_iterate(W, np.float64)
+        self._set_regressions(Regressions.of(SparseSymmetric.from_dense(psi)))
 
-    def _hold(self, W: np.ndarray, dtype: DTypeLike) -> None:
+    def _set_iterate(self, W: np.ndarray, dtype: DTypeLike) -> None:
         d = len(self.C)
-        size = -(-d // LANES) * LANES
-        self.W, self.w = padded((size, size), dtype), padded((size,), dtype)[:size]
+        size = -(-d // WIDTH) * WIDTH
+        self.W, self.w = aligned_zeros((size, size), dtype), aligned_zeros((size,), dtype)[:size]
         self.W[:d, :d] = W[:d, :d]
         self.centre = self.C.astype(dtype, copy=False)
 
-    def _take(self, fits: Regressions) -> None:
-        self.fits, self.lasso = fits, Lasso.with_room(fits.variables.shape[1])
+    def _set_regressions(self, fits: Regressions) -> None:
+        self.fits, self.lasso = fits, Lasso.with_capacity(fits.variables.shape[1])
 
-    def _work_in(self, dtype: DTypeLike) -> None:
+    def _set_precision(self, dtype: DTypeLike) -> None:
         if self.W.dtype != dtype:
-            self._hold(self.W, dtype)
+            self._set_iterate(self.W, dtype)
         self.box = Box.of(self.centre, self.L)
         self.anderson = None
 
@@ -126,12 +126,12 @@ class DualAscent:
         """Go on in double precision; False if it was in use already."""
         if single := self.W.dtype == np.float32:
             self.noise = min(max(self.noise, 3 * self.change), 100 * _SINGLE_NOISE)
-            self._work_in(np.float64)
+            self._set_precision(np.float64)
         return single
 
     def _sweep(self, budget: Budget) -> int | None:
         """One sweep. Return the number of raised diagonal entries, or None if W broke down."""
-        pace = Pace(
+        settings = Settings(
             self.omega if self.history else 1.0,
             max(_INNER * self.change, 1e-15),
             _FLOORS[min(len(self.history), len(_FLOORS) - 1)],
@@ -140,7 +140,7 @@ class DualAscent:
         column, squares, raised = 0, 0.0, 0
         while True:
             outcome, column, change, work, lifted = sweep(
-                self.W, self.w, self.box, self.fits, self.lasso, pace, column
+                self.W, self.w, self.box, self.fits, self.lasso, settings, column
             )
             squares, raised = squares + change, raised + lifted
             self.work += work
@@ -151,7 +151,7 @@ class DualAscent:
                 self.change = math.sqrt(squares / len(self.C))
                 return raised
             if outcome == FULL:
-                self._take(self.fits.widened())
+                self._set_regressions(self.fits.widen())
             budget.check_time()
 
     def _accelerate(self, target: float) -> None:
@@ -189,15 +189,15 @@ class DualAscent:
         newton = 10 * min(unknowns**3 / 40 + 10 * unknowns**2, 100.0 * d**3) + 1e7
         return bool(needed * self.work / n > newton)
 
-    def _restart_with_care(self) -> None:
+    def _restart_from_definite(self) -> None:
         """Shrink C until it is definite, and sweep from there without over-relaxation."""
         start, self.single = self.C.copy(), False
         np.fill_diagonal(start, 1.0)
         least = eigvalsh(start, subset_by_index=(0, 0), check_finite=False)[0]
         start /= 1 + max(0.0, 0.02 - least)
         np.fill_diagonal(start, 1.0)
-        self._hold(start, np.float64)
-        self._take(Regressions.empty(*self.fits.variables.shape))
+        self._set_iterate(start, np.float64)
+        self._set_regressions(Regressions.empty(*self.fits.variables.shape))
         self.begin(self.L, 1.0)
         self.omega = 1.0
 

@@ -10,12 +10,12 @@ import numpy as np
 from ..base.compiled import step, subroutine
 from ..linalg.matrices import Array
 from ..linalg.simd import (
-    LANES,
+    WIDTH,
+    aligned_zeros,
     higher,
     largest,
     load,
     magnitude,
-    padded,
     store,
     total,
     zeros_for,
@@ -32,24 +32,24 @@ class Lasso(NamedTuple):
     r: Array  # C_j − Vβ
     weight: Array
     free: Array  # 1 on the face, where β keeps its sign, and 0 off it
-    g: Array  # the way down on the face
+    g: Array  # the steepest descent on the face
     step: Array
-    pull: Array  # V·step
-    way: Array
-    image: Array
+    V_step: Array
+    direction: Array  # of conjugate gradients; or else the factor's inverse pivots
+    image: Array  # V·direction
 
     @classmethod
-    def with_room(cls, room: int) -> Lasso:
-        """Vectors also have room for the variables that would enter beyond `room`."""
-        length = 2 * room + 4 * LANES
-        matrices = padded((2, room * (room + LANES)))
-        return cls(np.zeros(length, np.uint32), *matrices, *padded((9, length)))
+    def with_capacity(cls, capacity: int) -> Lasso:
+        """Vectors also have space for the variables that would enter beyond `capacity`."""
+        length = 2 * capacity + 4 * WIDTH
+        matrices = aligned_zeros((2, capacity * (capacity + WIDTH)))
+        return cls(np.zeros(length, np.uint32), *matrices, *aligned_zeros((9, length)))
 
 
 @step
 def row_length(a: int) -> int:
     """Of V with `a` variables: `a`, rounded up to whole vectors."""
-    return (a + LANES - 1) & -LANES
+    return (a + WIDTH - 1) & -WIDTH
 
 
 @subroutine
@@ -63,7 +63,7 @@ def solve_lasso(lasso: Lasso, a: int, accuracy: float) -> float:
     store(b, a, 0.0)
     store(r, a, 0.0)
     _multiply(lasso.V, b, lasso.image, a)
-    for q in range(0, n, LANES):
+    for q in range(0, n, WIDTH):
         store(r, q, load(r, q) - load(lasso.image, q))
     products, exact = 2.0, False
     for _ in range(60):
@@ -91,7 +91,7 @@ def solve_lasso(lasso: Lasso, a: int, accuracy: float) -> float:
 def _multiply(V: Array, x: Array, image: Array, a: int) -> None:
     """image = Vx; x is zero just past its end."""
     n = row_length(a)
-    for q in range(0, n, LANES):
+    for q in range(0, n, WIDTH):
         even = odd = zeros_for(V)
         for p in range(0, a, 2):
             even = even + load(V, p * n + q) * x[p]
@@ -101,7 +101,7 @@ def _multiply(V: Array, x: Array, image: Array, a: int) -> None:
 
 @step
 def _gradient(lasso: Lasso, a: int) -> tuple[float, float]:
-    """Mark the face and set the way down on it. Return the largest violation on it and off it."""
+    """Mark the face and set the descent `g` on it. Return the largest violation on it and off it."""
     b, r, weight = lasso.b, lasso.r, lasso.weight
     inside = outside = 0.0
     for p in range(a):
@@ -127,40 +127,40 @@ def _descend(lasso: Lasso, a: int) -> None:
         move = new - b[p]
         if move != 0.0:
             b[p] = new
-            for q in range(0, n, LANES):
+            for q in range(0, n, WIDTH):
                 store(r, q, load(r, q) - load(V, p * n + q) * move)
 
 
 @step
 def _conjugate_gradients(lasso: Lasso, a: int, accuracy: float) -> int:
-    """Set `step`, and `pull` = V·step. Return the products used; negative if they fell short."""
-    g, way, image, n = lasso.g, lasso.way, lasso.image, row_length(a)
+    """Set `step` and `V_step`. Return the products used; negative if they fell short."""
+    g, direction, image, n = lasso.g, lasso.direction, lasso.image, row_length(a)
     squares = zeros_for(g)
-    for q in range(0, n, LANES):
-        store(way, q, load(g, q))
+    for q in range(0, n, WIDTH):
+        store(direction, q, load(g, q))
         store(lasso.step, q, 0.0)
-        store(lasso.pull, q, 0.0)
-        squares = squares + load(way, q) * load(way, q)
+        store(lasso.V_step, q, 0.0)
+        squares = squares + load(direction, q) * load(direction, q)
     size, most = total(squares), 6 + a // 2
     for used in range(1, most + 1):
-        _multiply(lasso.V, way, image, a)
+        _multiply(lasso.V, direction, image, a)
         curvature = squares = worst = zeros_for(g)
-        for q in range(0, n, LANES):
-            curvature = curvature + load(way, q) * load(image, q)
+        for q in range(0, n, WIDTH):
+            curvature = curvature + load(direction, q) * load(image, q)
         length = size / total(curvature)
         if not length > 0.0:
             break
-        for q in range(0, n, LANES):
-            store(lasso.step, q, load(lasso.step, q) + load(way, q) * length)
-            store(lasso.pull, q, load(lasso.pull, q) + load(image, q) * length)
-            rest = (load(g, q) - load(lasso.pull, q)) * load(lasso.free, q)
+        for q in range(0, n, WIDTH):
+            store(lasso.step, q, load(lasso.step, q) + load(direction, q) * length)
+            store(lasso.V_step, q, load(lasso.V_step, q) + load(image, q) * length)
+            rest = (load(g, q) - load(lasso.V_step, q)) * load(lasso.free, q)
             squares, worst = squares + rest * rest, higher(magnitude(rest), worst)
             store(image, q, rest)
         if largest(worst) <= accuracy:
             return used
         size, before = total(squares), size
-        for q in range(0, n, LANES):
-            store(way, q, load(image, q) + load(way, q) * (size / before))
+        for q in range(0, n, WIDTH):
+            store(direction, q, load(image, q) + load(direction, q) * (size / before))
     return -most
 
 
@@ -168,26 +168,26 @@ def _conjugate_gradients(lasso: Lasso, a: int, accuracy: float) -> int:
 def _cholesky_step(lasso: Lasso, a: int) -> bool:
     """The same, exactly. False if V is not positive definite."""
     V, F, x, n = lasso.V, lasso.F, lasso.step, row_length(a)
-    for q in range(0, n, LANES):
+    for q in range(0, n, WIDTH):
         store(x, q, load(lasso.g, q))
     # Row p of F is that of U in V = UᵀDU; off the face it is zero.
     for p in range(a):
-        for q in range(p & -LANES, n, LANES):
+        for q in range(p & -WIDTH, n, WIDTH):
             row = load(V, p * n + q) * load(lasso.free, q)
             for k in range(p):
-                row = row - load(F, k * n + q) * (F[np.uint64(k * n + p)] * lasso.way[k])
+                row = row - load(F, k * n + q) * (F[np.uint64(k * n + p)] * lasso.direction[k])
             store(F, p * n + q, row * lasso.free[p])
         if lasso.free[p] and not F[p * n + p] > 1e-14:
             return False
-        lasso.way[p] = 1.0 / F[p * n + p] if lasso.free[p] else 0.0
+        lasso.direction[p] = 1.0 / F[p * n + p] if lasso.free[p] else 0.0
         for k in range(p):
-            x[p] -= F[np.uint64(k * n + p)] * lasso.way[k] * x[k]
+            x[p] -= F[np.uint64(k * n + p)] * lasso.direction[k] * x[k]
     for p in range(a - 1, -1, -1):
         rest = x[p]
         for k in range(np.uint64(p + 1), np.uint64(a)):
             rest -= F[np.uint64(p * n) + k] * x[k]
-        x[p] = rest * lasso.way[p]
-    _multiply(V, x, lasso.pull, a)
+        x[p] = rest * lasso.direction[p]
+    _multiply(V, x, lasso.V_step, a)
     return True
 
 
@@ -199,8 +199,8 @@ def _advance(lasso: Lasso, a: int) -> None:
     for p in range(a):
         if b[p] * (b[p] + length * x[p]) < 0.0 and lasso.weight[p] > 0.0:
             length, blocked = -b[p] / x[p], p
-    for q in range(0, a, LANES):
+    for q in range(0, a, WIDTH):
         store(b, q, load(b, q) + load(x, q) * length)
-        store(lasso.r, q, load(lasso.r, q) - load(lasso.pull, q) * length)
+        store(lasso.r, q, load(lasso.r, q) - load(lasso.V_step, q) * length)
     if blocked >= 0:
         b[blocked] = 0.0

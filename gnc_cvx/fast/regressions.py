@@ -8,9 +8,7 @@ import numpy as np
 
 from ..base.compiled import lean_kernel
 from ..linalg.matrices import Array, Indices, SparseSymmetric
-from ..linalg.simd import (
-    LANES,
-)
+from ..linalg.simd import WIDTH
 
 
 class Regressions(NamedTuple):
@@ -21,11 +19,11 @@ class Regressions(NamedTuple):
     size: Indices
     schur: Array
     moved: Array  # the squared change in column j of W at its last turn
-    slack: Array  # about how far its inactive entries are from the box's walls
+    slack: Array  # about how far its inactive entries are from their bounds
 
     @classmethod
-    def empty(cls, d: int, room: int) -> Regressions:
-        index, beta = np.empty((d, room), np.uint32), np.empty((d, room))
+    def empty(cls, d: int, capacity: int) -> Regressions:
+        index, beta = np.empty((d, capacity), np.uint32), np.empty((d, capacity))
         return cls(index, beta, np.zeros(d, np.int64), np.full(d, 0.1), np.ones(d), np.zeros(d))
 
     @classmethod
@@ -33,21 +31,25 @@ class Regressions(NamedTuple):
         """Every listed pair is active, even where it is zero."""
         rows, cols = np.append(psi.rows, psi.cols), np.append(psi.cols, psi.rows)
         order, count = rows.argsort(kind="stable"), np.bincount(rows, minlength=len(psi.diagonal))
-        index, beta, _, _, moved, slack = cls.empty(len(count), int(count.max()) + LANES)
+        index, beta, _, _, moved, slack = cls.empty(len(count), int(count.max()) + WIDTH)
         slots = np.arange(index.shape[1]) < count[:, None]
         index[slots] = cols[order]
         beta[slots] = (-np.tile(psi.values, 2) / psi.diagonal[rows])[order]
         return cls(index, beta, count, 1 / psi.diagonal, moved, slack)
 
-    def widened(self) -> Regressions:
-        d, room = self.variables.shape
-        index, beta, *_ = self.empty(d, min(2 * room + LANES, d))
-        index[:, :room], beta[:, :room] = self.variables, self.beta
+    def widen(self) -> Regressions:
+        d, capacity = self.variables.shape
+        index, beta, *_ = self.empty(d, min(2 * capacity + WIDTH, d))
+        index[:, :capacity], beta[:, :capacity] = self.variables, self.beta
         return self._replace(variables=index, beta=beta)
 
     def precision(self) -> SparseSymmetric:
-        room = int(self.size.sum())
-        rows, cols, values = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
+        capacity = int(self.size.sum())
+        rows, cols, values = (
+            np.empty(capacity, np.int64),
+            np.empty(capacity, np.int64),
+            np.empty(capacity),
+        )
         n = _precision_entries(*self[:4], rows, cols, values)
         return SparseSymmetric(1 / self.schur, rows[:n], cols[:n], values[:n])
 

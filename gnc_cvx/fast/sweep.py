@@ -14,14 +14,7 @@ import numpy as np
 
 from ..base.compiled import lean_kernel, step
 from ..linalg.matrices import Array, Weights
-from ..linalg.simd import (
-    LANES,
-    load,
-    mirror,
-    store,
-    total,
-    zeros_for,
-)
+from ..linalg.simd import WIDTH, load, mirror, store, total, zeros_for
 from .active_set import admit_violators, drop_zeros, explained_variance, gather
 from .lasso import Lasso, solve_lasso
 from .regressions import Regressions
@@ -34,11 +27,11 @@ _PANEL = 16
 # Multiply-adds between returns to Python, where Ctrl-C and the clock are heard.
 _PAUSE = 2e8
 
-_ADMISSIONS = 64
+_MAX_ADMISSIONS = 64
 
 # Adding and subtracting this rounds tiny entries to zero, before they decay into subnormal
 # numbers, which some processors handle a hundred times more slowly.
-_DUST = 1e-8
+_FLUSH_TO_ZERO = 1e-8
 
 
 class Box(NamedTuple):
@@ -57,7 +50,7 @@ class Box(NamedTuple):
         return cls(C, radius.astype(C.dtype), start, other, own.astype(C.dtype))
 
 
-class Pace(NamedTuple):
+class Settings(NamedTuple):
     omega: float  # over-relaxation
     accuracy: float  # of each lasso
     floor: float  # the fraction to which a Schur complement may be cut
@@ -66,7 +59,13 @@ class Pace(NamedTuple):
 
 @lean_kernel
 def sweep(
-    W: np.ndarray, w: np.ndarray, box: Box, fits: Regressions, lasso: Lasso, pace: Pace, start: int
+    W: np.ndarray,
+    w: np.ndarray,
+    box: Box,
+    fits: Regressions,
+    lasso: Lasso,
+    settings: Settings,
+    start: int,
 ) -> tuple[int, int, float, float, int]:
     """Update the columns from `start` on; `w` is scratch.
 
@@ -79,17 +78,17 @@ def sweep(
         top = j - j % _PANEL
         L = box.radius[j if len(box.radius) > 1 else 0]
         _exchange(L, box, j)
-        outcome, a, explained, cost = _regress(W, w, box.C, L, fits, lasso, pace, top, j)
+        outcome, a, explained, cost = _regress(W, w, box.C, L, fits, lasso, settings, top, j)
         _exchange(L, box, j)
         work += cost
         if outcome != DONE:
             break
         # From a start outside the box, the diagonal gives way so that W stays definite.
-        diagonal = max(1.0, explained + pace.floor * fits.schur[j])
+        diagonal = max(1.0, explained + settings.floor * fits.schur[j])
         raised += diagonal > 1.0
         fits.schur[j], fits.size[j] = diagonal - explained, a
         W[j, j] = w[j] = diagonal
-        fits.moved[j] = _keep_active(W, w, box.C, fits, lasso, j) + _relax(W, w, j, pace.omega)
+        fits.moved[j] = _keep_active(W, w, box.C, fits, lasso, j) + _relax(W, w, j, settings.omega)
         fits.slack[j] -= math.sqrt(fits.moved[j])
         for u in range(np.uint64(top), np.uint64(min(top + _PANEL, d))):
             W[u, j] = W[j, u]
@@ -105,18 +104,18 @@ def sweep(
 @step
 def _regress(
     W: np.ndarray, w: np.ndarray, C: np.ndarray, L: np.ndarray,
-    fits: Regressions, lasso: Lasso, pace: Pace, top: int, j: int,
+    fits: Regressions, lasso: Lasso, settings: Settings, top: int, j: int,
 ) -> tuple[int, int, float, float]:  # fmt: skip
     """Solve column j's lasso and set w. Return how it ended, its size, βᵀWβ and the work."""
-    (d, room), a = fits.variables.shape, fits.size[j]
+    (d, capacity), a = fits.variables.shape, fits.size[j]
     explained = work = 0.0
     for p in range(a):
         lasso.active[p], lasso.b[p] = fits.variables[j, p], fits.beta[j, p]
-    for attempt in range(_ADMISSIONS):
+    for attempt in range(_MAX_ADMISSIONS):
         gather(W, C, L, lasso, a, top, j)
-        cost, before = solve_lasso(lasso, a, pace.accuracy), a
+        cost, before = solve_lasso(lasso, a, settings.accuracy), a
         explained = explained_variance(C, lasso, a, j)
-        if pace.screening:  # or they could not come back
+        if settings.screening:  # or they could not come back
             a = drop_zeros(lasso, a)
         if cost < 0 or not explained < 1e6:
             return INDEFINITE, a, explained, work
@@ -125,12 +124,12 @@ def _regress(
         if a < before:
             fits.slack[j] = 0.0
         far = fits.slack[j] > 2 * math.sqrt(fits.moved[j])
-        if far or not pace.screening or attempt == _ADMISSIONS - 1:
+        if far or not settings.screening or attempt == _MAX_ADMISSIONS - 1:
             break
-        entering, fits.slack[j] = admit_violators(C, L, w, lasso, a, j, pace.accuracy)
+        entering, fits.slack[j] = admit_violators(C, L, w, lasso, a, j, settings.accuracy)
         if entering == 0:
             break
-        if (a + entering) > room:
+        if (a + entering) > capacity:
             return FULL, a, explained, work
         a += entering
     return DONE, a, explained, work
@@ -166,7 +165,7 @@ def _combine_rows(W: np.ndarray, w: np.ndarray, active: np.ndarray, b: Array, a:
     for p in range(0, max(a, 1), 4):
         k0, k1, k2, k3 = active[p], active[p + 1], active[p + 2], active[p + 3]
         b0, b1, b2, b3 = b[p], b[p + 1], b[p + 2], b[p + 3]
-        for i in range(0, len(w), LANES):
+        for i in range(0, len(w), WIDTH):
             x = load(w, i) if p else zeros_for(w)
             x = x + load(W, (k0, i)) * b0 + load(W, (k1, i)) * b1
             store(w, i, x + load(W, (k2, i)) * b2 + load(W, (k3, i)) * b3)
@@ -174,18 +173,18 @@ def _combine_rows(W: np.ndarray, w: np.ndarray, active: np.ndarray, b: Array, a:
 
 @step
 def _relax(W: np.ndarray, w: np.ndarray, j: int, omega: float) -> float:
-    """Move row j of W by ω times the way to w, and return that way's squared length."""
+    """Add ω·(w − W_j) to row j of W, and return ‖w − W_j‖²."""
     squares = zeros_for(w)
-    for i in range(0, len(w), LANES):
+    for i in range(0, len(w), WIDTH):
         old = load(W, (j, i))
         move = load(w, i) - old
         squares = squares + move * move
-        store(W, (j, i), old + move * omega + _DUST - _DUST)
+        store(W, (j, i), old + move * omega + _FLUSH_TO_ZERO - _FLUSH_TO_ZERO)
     return float(total(squares))
 
 
 @step
 def _close_panel(W: np.ndarray, top: int, d: int) -> None:
-    for i in range(0, d, LANES):
-        for u in range(top, min(top + _PANEL, d), LANES):
+    for i in range(0, d, WIDTH):
+        for u in range(top, min(top + _PANEL, d), WIDTH):
             mirror(W, u, i)

@@ -40,13 +40,13 @@ class ChordalCurvature:
 
     def hessian(self, D: Array) -> Array:
         """WDW."""
-        dx, dW = self._spread(D), np.zeros(len(self.x))
+        dx, dW = self._scatter(D), np.zeros(len(self.x))
         _factor_derivative(*self.shape, self.x, dx)
         _inverse_derivative(*self.shape, self.x, dx, self.selected, dW)
         return -dW[self.places]
 
     def precondition(self, R: Array) -> Array:
-        dW, (dpsi, dl) = self._spread(R), np.zeros((2, len(self.x)))
+        dW, (dpsi, dl) = self._scatter(R), np.zeros((2, len(self.x)))
         _completion_derivative(*self.shape, self.x, self.selected, self.cliques, dW, dpsi, dl)
         return -dpsi[self.places]
 
@@ -56,7 +56,7 @@ class ChordalCurvature:
         _clique_factors(*self.shape, self.index, self.selected, roots)
         return roots
 
-    def _spread(self, entries: Array) -> Array:
+    def _scatter(self, entries: Array) -> Array:
         values = np.zeros(len(self.x))
         values[self.places] = entries
         return values

@@ -82,9 +82,11 @@ def principal(matrix: Array, variables: Indices) -> Array:
 
 def exceeding(tile: np.ndarray, threshold: float, offset: int) -> Indices:
     """The (2, k) places with |entry| > `threshold` whose column exceeds their row + `offset`."""
-    bar, room = tile.dtype.type(threshold), 16 * len(tile)
-    while (n := _exceeding(tile, bar, offset, places := np.empty((2, room), np.int64))) > room:
-        room = n
+    bar, capacity = tile.dtype.type(threshold), 16 * len(tile)
+    while (
+        n := _exceeding(tile, bar, offset, places := np.empty((2, capacity), np.int64))
+    ) > capacity:
+        capacity = n
     return places[:, :n]
 
 

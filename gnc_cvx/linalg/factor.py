@@ -44,18 +44,18 @@ class Factor(NamedTuple):
         diagonal, listed = np.empty(d), np.empty(len(a))
 
         def columns(begin: int, end: int) -> tuple[Indices, Array]:
-            room = 16 * (end - begin)
+            capacity = 16 * (end - begin)
             while True:
                 tick()
-                ends, values = np.empty((2, room), np.int64), np.empty(room)
+                ends, values = np.empty((2, capacity), np.int64), np.empty(capacity)
                 n = _panels(
                     start, index, self.values, begin, end, first, row, least, diagonal, listed,
                     ends, values, np.zeros((d - begin, _PANEL)), np.zeros(d - begin, np.bool_),
                 )  # fmt: skip
-                if n <= room:
+                if n <= capacity:
                     return ends[:, :n], values[:n]
                 check_bytes(100.0 * n * d / (end - begin), "The inverse's large entries")
-                room = n
+                capacity = n
 
         step = _PANEL * max(32, d // (16 * _PANEL))
         found = in_threads(columns, [(top, min(top + step, d)) for top in range(0, d, step)])

@@ -16,38 +16,38 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-LANES = 8
+WIDTH = 8  # the numbers in a SIMD vector
 
 _WORD = ir.IntType(32)
 
 
-def padded(shape: tuple[int, ...], dtype: Any = np.float64) -> np.ndarray:
+def aligned_zeros(shape: tuple[int, ...], dtype: Any = np.float64) -> np.ndarray:
     """An array whose rows are whole vectors, and start on a cache line or half of one."""
     *rows, length = shape
-    length = -(-length // LANES) * LANES
-    length += 2 * LANES * (length % 256 == 0)  # or a column would fall in few sets of the cache
+    length = -(-length // WIDTH) * WIDTH
+    length += 2 * WIDTH * (length % 256 == 0)  # or a column would fall in few sets of the cache
     size, item = length * (rows[0] if rows else 1), np.dtype(dtype).itemsize
     raw = np.zeros(size + 64 // item, dtype)
     skip = -raw.ctypes.data % 64 // item
     return raw[skip : skip + size].reshape(*rows, length)
 
 
-class Lanes(types.Type):
-    """It has +, − and × with its kind or with a number on the right."""
+class Vector(types.Type):
+    """A SIMD vector. It has +, − and × with its kind or with a number on the right."""
 
     def __init__(self, dtype: types.Float) -> None:
         self.dtype = dtype
-        super().__init__(f"Lanes({dtype})")
+        super().__init__(f"Vector({dtype})")
 
 
-@register_model(Lanes)
+@register_model(Vector)
 class _Model(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Lanes) -> None:
+    def __init__(self, manager: Any, kind: Vector) -> None:
         number = manager.lookup(kind.dtype).get_value_type()
-        super().__init__(manager, kind, ir.VectorType(number, LANES))
+        super().__init__(manager, kind, ir.VectorType(number, WIDTH))
 
 
-def _builtin(function: Callable[..., Any]) -> Callable[..., Any]:
+def _intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:
     return cast(Any, intrinsic(function))
 
 
@@ -62,71 +62,73 @@ def _pointer(context: Any, builder: Any, kinds: Any, array: Any, place: Any) -> 
     ]
     view = context.make_array(kind)(context, builder, array)
     item = cgutils.get_item_pointer(context, builder, kind, view, places)
-    return builder.bitcast(item, context.get_value_type(Lanes(kind.dtype)).as_pointer())
+    return builder.bitcast(item, context.get_value_type(Vector(kind.dtype)).as_pointer())
 
 
 def _shuffle(builder: Any, a: Any, b: Any, picks: list[int]) -> Any:
-    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_WORD, LANES), picks))
+    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_WORD, WIDTH), picks))
 
 
-def _spread(context: Any, builder: Any, x: Any, kind: Any, lanes: Lanes) -> Any:
-    if kind == lanes:
+def _broadcast(context: Any, builder: Any, x: Any, kind: Any, vector_type: Vector) -> Any:
+    if kind == vector_type:
         return x
-    empty = ir.Constant(context.get_value_type(lanes), ir.Undefined)
-    first = builder.insert_element(empty, context.cast(builder, x, kind, lanes.dtype), _WORD(0))
-    return _shuffle(builder, first, empty, [0] * LANES)
+    empty = ir.Constant(context.get_value_type(vector_type), ir.Undefined)
+    first = builder.insert_element(
+        empty, context.cast(builder, x, kind, vector_type.dtype), _WORD(0)
+    )
+    return _shuffle(builder, first, empty, [0] * WIDTH)
 
 
 def _larger(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
 
-@_builtin
+@_intrinsic
 def load(typing: Any, array: Any, place: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_pointer(context, builder, signature.args, *arguments), align=4)
 
-    return Lanes(array.dtype)(array, place), emit
+    return Vector(array.dtype)(array, place), emit
 
 
-@_builtin
+@_intrinsic
 def store(typing: Any, array: Any, place: Any, value: Any) -> Any:
     """Store a vector, or one number eight times."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = _spread(context, builder, arguments[2], value, Lanes(array.dtype))
+        vector = _broadcast(context, builder, arguments[2], value, Vector(array.dtype))
         builder.store(vector, _pointer(context, builder, signature.args, *arguments[:2]), align=4)
 
     return types.none(array, place, value), emit
 
 
-@_builtin
+@_intrinsic
 def zeros_for(typing: Any, array: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return ir.Constant(context.get_value_type(signature.return_type), None)
 
-    return Lanes(array.dtype)(array), emit
+    return Vector(array.dtype)(array), emit
 
 
 def _reduction(combine: Callable[[Any, Any, Any], Any]) -> Callable[..., Any]:
-    def reduce(typing: Any, lanes: Any) -> Any:
+    def reduce(typing: Any, vector_type: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             x = arguments[0]
             for gap in (4, 2, 1):
-                x = combine(builder, x, _shuffle(builder, x, x, [k ^ gap for k in range(LANES)]))
+                x = combine(builder, x, _shuffle(builder, x, x, [k ^ gap for k in range(WIDTH)]))
             first = builder.extract_element(x, _WORD(0))
-            return context.cast(builder, first, lanes.dtype, types.float64)
+            return context.cast(builder, first, vector_type.dtype, types.float64)
 
-        return types.float64(lanes), emit
+        return types.float64(vector_type), emit
 
-    return _builtin(reduce)
+    return _intrinsic(reduce)
 
 
 total = _reduction(lambda builder, a, b: builder.fadd(a, b))
 largest = _reduction(_larger)
 
 
-@_builtin
+@_intrinsic
 def mirror(typing: Any, matrix: Any, i: Any, j: Any) -> Any:
     """Write the transpose of the 8 × 8 block at (i, j) to (j, i)."""
 
@@ -138,14 +140,14 @@ def mirror(typing: Any, matrix: Any, i: Any, j: Any) -> Any:
             place = cgutils.pack_array(builder, [builder.add(first, first.type(k)), column])
             return _pointer(context, builder, kinds, W, place)
 
-        rows = [builder.load(row(top, k, left), align=4) for k in range(LANES)]
+        rows = [builder.load(row(top, k, left), align=4) for k in range(WIDTH)]
         for gap in (1, 2, 4):  # swap the corners of every block of twice this size
-            for k in (k for k in range(LANES) if not k & gap):
+            for k in (k for k in range(WIDTH) if not k & gap):
                 a, b = rows[k], rows[k + gap]
-                picks = [LANES + n - gap if n & gap else n for n in range(LANES)]
+                picks = [WIDTH + n - gap if n & gap else n for n in range(WIDTH)]
                 rows[k] = _shuffle(builder, a, b, picks)
                 rows[k + gap] = _shuffle(builder, a, b, [n + gap for n in picks])
-        for k in range(LANES):
+        for k in range(WIDTH):
             builder.store(rows[k], row(left, k, top), align=4)
 
     return types.none(matrix, types.intp, types.intp), emit
@@ -155,14 +157,16 @@ def _define(function: Any, combine: Callable[[Any, Any, Any], Any]) -> None:
     @type_callable(function)
     def typed(context: Any) -> Any:
         return lambda a, b: (
-            a if isinstance(a, Lanes) and (a == b or b in types.real_domain) else None
+            a if isinstance(a, Vector) and (a == b or b in types.real_domain) else None
         )
 
-    @lower_builtin(function, Lanes, Lanes)
-    @lower_builtin(function, Lanes, types.Float)
+    @lower_builtin(function, Vector, Vector)
+    @lower_builtin(function, Vector, types.Float)
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        lanes, other = signature.args
-        return combine(builder, arguments[0], _spread(context, builder, arguments[1], other, lanes))
+        vector_type, other = signature.args
+        return combine(
+            builder, arguments[0], _broadcast(context, builder, arguments[1], other, vector_type)
+        )
 
 
 _FUSED = ("contract",)
@@ -171,22 +175,22 @@ _define(operator.sub, lambda builder, a, b: builder.fsub(a, b, flags=_FUSED))
 _define(operator.mul, lambda builder, a, b: builder.fmul(a, b, flags=_FUSED))
 
 
-@_builtin
+@_intrinsic
 def higher(typing: Any, a: Any, b: Any) -> Any:
     return a(a, b), lambda context, builder, signature, both: _larger(builder, *both)
 
 
-@_builtin
+@_intrinsic
 def magnitude(typing: Any, a: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind = ir.FunctionType(arguments[0].type, [arguments[0].type])
-        name = f"llvm.fabs.v{LANES}f{a.dtype.bitwidth}"
+        name = f"llvm.fabs.v{WIDTH}f{a.dtype.bitwidth}"
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
     return a(a), emit
 
 
-@_builtin
+@_intrinsic
 def popcount(typing: Any, word: Any) -> Any:
     """The number of bits that are set."""
     return types.int64(types.uint64), lambda context, builder, signature, x: builder.ctpop(x[0])

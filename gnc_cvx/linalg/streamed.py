@@ -86,9 +86,9 @@ class Streamed:
         if d > 4 * _TILE:
             sample = Z[:: d // _SAMPLE]
             each = np.count_nonzero(np.abs(sample @ Z.T) > bar) / len(sample) - 1
-            _check_room(0.7 * each * d / 2, d)  # less a margin for the sample's error
+            _check_pair_count(0.7 * each * d / 2, d)  # less a margin for the sample's error
         strips = distribute(_candidates, Z, [(top, bar) for (top,) in self._strips()])
-        _check_room(sum(strip.shape[1] for strip in strips), d)
+        _check_pair_count(sum(strip.shape[1] for strip in strips), d)
         rows, cols = np.concatenate(strips, axis=1)
         values = self.at(rows, cols)
         numbers = sparse.csr_array((np.arange(1, len(rows) + 1), (rows, cols)), (d, d))
@@ -111,7 +111,7 @@ class Streamed:
         return np.clip(products, -1, 1, out=products)
 
 
-def _check_room(n_pairs: float, d: int) -> None:
+def _check_pair_count(n_pairs: float, d: int) -> None:
     if crowded(n_pairs, d):
         raise Crowded
     check_bytes(_PAIR * n_pairs, f"{n_pairs:,.0f} or more strong correlations")
