@@ -89,7 +89,7 @@ class Stage:
     @property
     def partial(self) -> SparseSymmetric:
         """The partial correlations −Ψ_ij / √(Ψ_ii Ψ_jj)."""
-        unit = self.psi.scaled(self.psi.diagonal**-0.5)
+        unit = self.psi.rescale(self.psi.diagonal**-0.5)
         return SparseSymmetric(np.ones(len(unit.diagonal)), unit.rows, unit.cols, -unit.values)
 
 

@@ -12,8 +12,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..linalg.matrices import Array, Indices, SparseSymmetric
-from .bounds import NO_PAIRS, Certificate, certificate_from_pairs, listed_pairs, nothing_proved
-from .residual import LoosePairs
+from .bounds import NO_PAIRS, Certificate, certificate_from_pairs, empty_certificate, listed_pairs
+from .residual import ActivePairs
 
 
 def of_blocks(d: int, blocks: Sequence[tuple[Indices, Certificate]]) -> Certificate:
@@ -21,7 +21,7 @@ def of_blocks(d: int, blocks: Sequence[tuple[Indices, Certificate]]) -> Certific
     parts = [part for _, part in blocks]
     pairs = [(variables, *listed_pairs(part)) for variables, part in blocks]
     if math.isinf(objective := math.fsum(part.objective for part in parts)):
-        return nothing_proved(d)
+        return empty_certificate(d)
     present, undecided = NO_PAIRS, None
     if all(doubtful is not None for _, _, doubtful in pairs):
         present = np.hstack([variables[edges] for variables, edges, _ in pairs])
@@ -43,6 +43,6 @@ def of_singletons(variances: Array, psi: SparseSymmetric) -> Certificate:
     x, none = psi.diagonal, psi.values
     R = SparseSymmetric.from_diagonal(variances - 1 / x)
     kkt = float(np.abs(R.diagonal).max())
-    pairs = LoosePairs(R, none, none, kkt, float(variances @ x), len(x), float(x.max()))
+    pairs = ActivePairs(R, none, none, kkt, float(variances @ x), len(x), float(x.max()))
     log_det = float(np.log(x).sum())
     return certificate_from_pairs(psi, log_det, pairs, math.inf, lambda _: pairs)

@@ -16,7 +16,7 @@ from scipy.linalg import lapack
 from ..base import checks
 from ..linalg.inverse import Inverse, invert
 from ..linalg.matrices import Array, Indices, Mask, SparseSymmetric, Weights, read_only
-from .residual import LoosePairs, local_norm, loose_pairs
+from .residual import ActivePairs, active_pairs, local_norm
 
 EPS = float(np.finfo(np.float64).eps)
 
@@ -132,18 +132,18 @@ def certify(C: ArrayLike, weights: ArrayLike, candidate: ArrayLike) -> Certifica
 def certificate_of(C: Array, L: Weights, psi: SparseSymmetric) -> Certificate:
     """`certify` for arguments that are already checked."""
     if (inverse := invert(psi)) is None:
-        return nothing_proved(len(C))
+        return empty_certificate(len(C))
     return certificate_from_pairs(
         psi,
         inverse.log_det,
-        loose_pairs(C, L, psi, inverse, _MARGIN),
+        active_pairs(C, L, psi, inverse, _MARGIN),
         _MARGIN,
-        lambda margin: loose_pairs(C, L, psi, inverse, margin),
+        lambda margin: active_pairs(C, L, psi, inverse, margin),
         lambda R: _dual_value(C, L.dense(), inverse, R),
     )
 
 
-def nothing_proved(d: int) -> Certificate:
+def empty_certificate(d: int) -> Certificate:
     inf = math.inf
     return Certificate(inf, inf, inf, inf, inf, d, NO_PAIRS, None)
 
@@ -151,15 +151,15 @@ def nothing_proved(d: int) -> Certificate:
 def certificate_from_pairs(
     psi: SparseSymmetric,
     log_det: float,
-    pairs: LoosePairs,
+    pairs: ActivePairs,
     margin: float,
-    rescan: Callable[[float], LoosePairs | None],
+    rescan: Callable[[float], ActivePairs | None],
     dual_value: Callable[[SparseSymmetric], float] = lambda _: -math.inf,
 ) -> Certificate:
     """`pairs` covers each slack under `margin`. `rescan` covers a wider one, if it can."""
     d, inf = len(psi.diagonal), math.inf
     if not math.isfinite(pairs.linear_terms + pairs.conditioning):
-        return nothing_proved(d)
+        return empty_certificate(d)
     objective = pairs.linear_terms - log_det
 
     # Without the allowance, a huge Ψ on an unbounded stage could round to R = 0.

@@ -52,7 +52,7 @@ class Constraint:
         """How far the value can move if each Ψ_ij moves by `units`."""
         return (abs(self.A) @ units.ravel()).reshape(self.b.shape)
 
-    def normalised(self, units: Array) -> tuple[Constraint, Array]:
+    def normalise(self, units: Array) -> tuple[Constraint, Array]:
         """The same constraint with terms of size 1 where Ψ is of size `units`, and the factor."""
         size = self.reach(units) + np.abs(self.b)
         if self.cone == SEMIDEFINITE:  # a congruence keeps the cone
@@ -68,7 +68,7 @@ class Constraint:
 
     def allows_direction(self, V: Array) -> bool:
         """Whether Ψ + tV stays feasible for ever, up to rounding."""
-        unit, _ = replace(self, b=np.zeros_like(self.b)).normalised(np.ones_like(V))
+        unit, _ = replace(self, b=np.zeros_like(self.b)).normalise(np.ones_like(V))
         slope = unit.linear(V)
         return bool(np.abs(slope - unit.into_cone(slope)).max(initial=0.0) <= 1e-12 * V.trace())
 

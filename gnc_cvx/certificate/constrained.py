@@ -11,7 +11,7 @@ import numpy as np
 
 from ..linalg.inverse import invert
 from ..linalg.matrices import Array, Mask, SparseSymmetric, Weights
-from .bounds import EPS, NO_PAIRS, Certificate, certificate_of, nothing_proved
+from .bounds import EPS, NO_PAIRS, Certificate, certificate_of, empty_certificate
 from .cones import NONNEGATIVE, SEMIDEFINITE, ZERO, Constraint, Multipliers
 
 # A violation that is no more than rounding.
@@ -24,15 +24,15 @@ def constrained_certificate(
     """Any multipliers give a valid certificate, and good ones a tight one."""
     d, dense, inverse = len(C), psi.dense(), invert(psi)
     if inverse is None or not all(np.isfinite(y).all() for y in multipliers.values):
-        return nothing_proved(d)
+        return empty_certificate(d)
     units = np.sqrt(np.outer(psi.diagonal, psi.diagonal))
     shift, infeasibility, slackness = np.zeros((d, d)), 0.0, 0.0
     for given, y in zip(*multipliers, strict=True):
-        constraint, factor = given.normalised(units)
+        constraint, factor = given.normalise(units)
         y, g = constraint.into_dual(y / factor), constraint.value(dense)
         feasible = constraint.into_cone(g)
         infeasibility = max(infeasibility, float(np.abs(g - feasible).max(initial=0.0)))
-        # A violation is priced too, so that huge multipliers cannot hide one.
+        # A violation counts too, so that huge multipliers cannot hide one.
         slackness += abs(np.vdot(y, feasible)) + abs(np.vdot(y, g - feasible))
         slackness += 4 * EPS * np.abs(y).sum()
         shift += constraint.adjoint(y)

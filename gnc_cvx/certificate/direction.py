@@ -25,11 +25,11 @@ class Unbounded(Exception):
 
 
 def proof_from(
-    C: Array, L: Array, guess: Array, allowed: Callable[[Array], bool] = lambda _: True
+    C: Array, L: Array, guess: Array, is_allowed: Callable[[Array], bool] = lambda _: True
 ) -> Array | None:
     """`guess` as a proof on few variables with trace 1, or None if it proves nothing.
 
-    `allowed` says whether the constraints let Ψ go that way.
+    `is_allowed` says whether the constraints let Ψ go that way.
     """
     V = np.where(np.isinf(L), 0.0, (guess + guess.T) / 2)
     if not np.isfinite(V).all() or not V.trace() > 0:
@@ -57,7 +57,7 @@ def proof_from(
     few = V * np.outer(keep, keep)
     if not (few.trace() > 0 and _terms(C, L, few).sum() <= 0):
         return None
-    return next((proof / proof.trace() for proof in (few, V) if allowed(proof)), None)
+    return next((proof / proof.trace() for proof in (few, V) if is_allowed(proof)), None)
 
 
 def _terms(C: Array, L: Array, V: Array) -> Array:

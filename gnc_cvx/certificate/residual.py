@@ -12,7 +12,7 @@ from ..linalg.inverse import Inverse
 from ..linalg.matrices import Array, Indices, SparseSymmetric, Weights
 
 
-class LoosePairs(NamedTuple):
+class ActivePairs(NamedTuple):
     """The pairs i < j that are in the support, or whose |G_ij| comes close to L_ij."""
 
     residual: SparseSymmetric  # R, which is zero at every other pair
@@ -24,9 +24,9 @@ class LoosePairs(NamedTuple):
     norm: float  # the largest absolute row sum, a bound on ‖Ψ‖₂
 
 
-def loose_pairs(
+def active_pairs(
     C: Array, L: Weights, psi: SparseSymmetric, inverse: Inverse, margin: float
-) -> LoosePairs:
+) -> ActivePairs:
     """Scan G = C − W once, keeping the support and each pair with slack under `margin`."""
     d = len(C)
     capacity = 2 * len(psi.values) + 8 * d
@@ -42,7 +42,7 @@ def loose_pairs(
         )  # fmt: skip
         if n <= capacity:
             residual = SparseSymmetric(diagonal, pairs[0, :n], pairs[1, :n], found[0, :n])
-            return LoosePairs(residual, found[1, :n], found[2, :n], *totals)
+            return ActivePairs(residual, found[1, :n], found[2, :n], *totals)
         capacity = n
 
 

@@ -10,12 +10,12 @@ import math
 
 import numpy as np
 
-from ..linalg.entries import Crowded, Entries, crowded
+from ..linalg.entries import Entries, TooDense, is_too_dense
 from ..linalg.factor import Factor
 from ..linalg.matrices import SparseSymmetric, Weights, all_pairs
 from ..linalg.pattern import Pattern
-from .bounds import Certificate, certificate_from_pairs, nothing_proved
-from .residual import LoosePairs
+from .bounds import Certificate, certificate_from_pairs, empty_certificate
+from .residual import ActivePairs
 
 SCREEN = 0.9  # t / λ, unless more slack than that must be shown
 
@@ -25,14 +25,14 @@ _LISTABLE = 500  # up to this size, every pair may be listed
 def sparse_certificate(
     C: Entries, weights: Weights, psi: SparseSymmetric, pattern: Pattern
 ) -> tuple[Certificate, SparseSymmetric | None]:
-    """The certificate and the residual R. `pattern` covers Ψ. It may raise `Crowded`."""
-    factor, (usual, L) = None, weights.listed()
+    """The certificate and the residual R. `pattern` covers Ψ. It may raise `TooDense`."""
+    factor, (usual, L) = None, weights.split_common()
     if psi.diagonal.min() > 0:
-        unit = psi.scaled(psi.diagonal**-0.5)
+        unit = psi.rescale(psi.diagonal**-0.5)
         entries = np.append(unit.diagonal, unit.values)
         factor = Factor.of(pattern, pattern.places(psi.rows, psi.cols), entries)
     if factor is None:
-        return nothing_proved(len(C)), None
+        return empty_certificate(len(C)), None
 
     def inverse(threshold: float) -> SparseSymmetric:
         """W at every pair whose slack is not shown by that threshold."""
@@ -41,29 +41,29 @@ def sparse_certificate(
         else:
             listed = all_pairs(psi, L, C.above(threshold))
             least = (usual - threshold) / 2 * psi.diagonal.min()
-        return factor.inverse(*listed, least).scaled(psi.diagonal**-0.5)
+        return factor.inverse(*listed, least).rescale(psi.diagonal**-0.5)
 
-    def rescan(margin: float) -> LoosePairs | None:
+    def rescan(margin: float) -> ActivePairs | None:
         threshold = usual - 2 * margin * variance
         try:
             if len(C) > _LISTABLE and (
-                threshold <= 0 or crowded(len(C.above(threshold).values), len(C))
+                threshold <= 0 or is_too_dense(len(C.above(threshold).values), len(C))
             ):
                 return None
-            return _examined(C, usual, L, psi, inverse(threshold))
-        except Crowded:
+            return _active_pairs(C, usual, L, psi, inverse(threshold))
+        except TooDense:
             return None
 
     W = inverse(SCREEN * usual)
-    pairs, variance = _examined(C, usual, L, psi, W), W.diagonal.max()
+    pairs, variance = _active_pairs(C, usual, L, psi, W), W.diagonal.max()
     log_det = factor.log_det + float(np.log(psi.diagonal).sum())
     shown = (1 - SCREEN) * usual / 2 / variance
     return certificate_from_pairs(psi, log_det, pairs, shown, rescan), pairs.residual
 
 
-def _examined(
+def _active_pairs(
     C: Entries, usual: float, L: SparseSymmetric, psi: SparseSymmetric, W: SparseSymmetric
-) -> LoosePairs:
+) -> ActivePairs:
     i, j, d = W.rows, W.cols, len(C)
     c, weight, x = C.at(i, j), L.at(i, j, usual), psi.at(i, j)
     g, support = c - W.values, x != 0
@@ -72,7 +72,7 @@ def _examined(
     variances = C.diagonal + L.diagonal
     R = SparseSymmetric(variances - W.diagonal, i, j, r)
     size, root, deviation = np.abs(x), np.sqrt(psi.diagonal), np.sqrt(W.diagonal)
-    return LoosePairs(
+    return ActivePairs(
         R,
         size / root[i] / root[j],
         slack / deviation[i] / deviation[j],

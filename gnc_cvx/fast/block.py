@@ -16,7 +16,7 @@ from .newton import ProximalNewton, rule_out_free_directions
 class Block:
     def __init__(self, C: Array, scale: Array) -> None:
         self.scale = None if (scale == 1).all() else scale
-        self.C = self._scaled(C)
+        self.C = self._rescale(C)
         self.ascent = DualAscent(self.C)
         self.newton: ProximalNewton | None = None
         self.previous: SparseSymmetric | None = None
@@ -25,7 +25,7 @@ class Block:
         """Take the next stage's weights."""
         if self.newton is not None:
             self.ascent.adopt(self.newton.psi, self.newton.W)
-        self.L, self.newton = L if self.scale is None else L.scaled(self.scale), None
+        self.L, self.newton = L if self.scale is None else L.rescale(self.scale), None
         self.unpenalised = L.all_zero()
         self.ascent.begin(self.L, change)
 
@@ -41,7 +41,7 @@ class Block:
                 rule_out_free_directions(self.C, L, budget)
             self.newton.converge(residual, budget)
         except Unbounded as found:
-            V = self._scaled(found.direction)
+            V = self._rescale(found.direction)
             raise Unbounded(V / V.trace()) from None
 
     def solution(self) -> SparseSymmetric:
@@ -51,7 +51,7 @@ class Block:
         else:
             psi = SparseSymmetric.from_dense(self.newton.psi)
         self.previous = psi
-        return psi if self.scale is None else psi.scaled(self.scale)
+        return psi if self.scale is None else psi.rescale(self.scale)
 
     def _newton(self, L: Array) -> ProximalNewton:
         starts = [self.ascent.fits.precision(), *([self.previous] if self.previous else [])]
@@ -60,5 +60,5 @@ class Block:
             matrices.append(inverse.dense())  # the answer itself
         return ProximalNewton(self.C, L, *matrices)
 
-    def _scaled(self, matrix: Array) -> Array:
+    def _rescale(self, matrix: Array) -> Array:
         return matrix if self.scale is None else matrix * np.outer(self.scale, self.scale)

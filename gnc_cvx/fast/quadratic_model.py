@@ -92,7 +92,7 @@ def iterative_step(
     def model(step: Array) -> float:
         return float(weight * step @ (face.gradient + curvature.hessian(step) / 2))
 
-    def projected(step: Array) -> Array:
+    def project(step: Array) -> Array:
         return np.where(face.sign * (face.x + step) < 0, -face.x, step)
 
     step, free = np.zeros(len(face.x)), np.ones(len(face.x), bool)
@@ -102,7 +102,7 @@ def iterative_step(
         converged &= descend(target, free)
         # Backtrack along the projected path, so that the model falls in every round.
         for length in 0.5 ** np.arange(20):
-            step = projected(best + length * (target - best))
+            step = project(best + length * (target - best))
             if (trial := model(step)) < value:
                 best, value = step, trial
                 break

@@ -10,7 +10,7 @@ import numpy as np
 from ..base import memory
 from ..certificate import Unbounded
 from ..certificate.blocks import of_singletons
-from ..linalg.entries import Crowded, Entries, Stored
+from ..linalg.entries import Entries, Stored, TooDense
 from ..linalg.matrices import Array, SparseSymmetric, Weights
 from ..stage import Budget, Component, Stage, StageSolver
 from .solver import FastSolver
@@ -38,12 +38,12 @@ def choose_route(C: Entries, component: Component) -> StageSolver:
         return _SingletonSolver(C.diagonal[variables])
     d, part = len(variables), C.among(variables)
     if d >= SPARSE_FROM and (n_pairs or 0) <= SPARSE_PAIRS * d:
-        with suppress(Crowded):
+        with suppress(TooDense):
             return _SparseFirst(part, first)
     return _dense_solver(part)
 
 
-def stored_instead(C: Entries) -> Stored:
+def store_dense(C: Entries) -> Stored:
     """For a matrix with too many strong entries to list."""
     memory.check_memory(len(C), 1 + DENSE_MATRICES, "So small an alpha", "Use a larger alpha.")
     return Stored(C.dense())
@@ -86,7 +86,7 @@ class _SparseFirst:
         except Stalled as stalled:
             rough = stalled.answer
             self._rule_out_unbounded(weights, rough.psi.diagonal, budget)
-        except Crowded:
+        except TooDense:
             rough = None
         try:
             self.solver = _dense_solver(self.C)

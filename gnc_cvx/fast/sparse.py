@@ -8,7 +8,7 @@ import numpy as np
 
 from ..certificate.bounds import OPTIMAL_DELTA
 from ..certificate.sparse import sparse_certificate
-from ..linalg.entries import Crowded, Entries
+from ..linalg.entries import Entries, TooDense
 from ..linalg.matrices import Indices, SparseSymmetric, Weights, all_pairs
 from ..linalg.pattern import Pattern
 from ..stage import Budget, LimitReached, Stage
@@ -30,12 +30,12 @@ class Stalled(Exception):
 class SparseSolver:
     """Solves the stages of one component with no dense matrix.
 
-    It raises `Crowded` once a factorisation would take more than `most_steps`.
+    It raises `TooDense` once a factorisation would take more than `most_steps`.
     """
 
     def __init__(self, C: Entries, first: Weights, most_steps: float) -> None:
         self.C, self.most_steps = C, most_steps
-        usual, L = first.listed()
+        usual, L = first.split_common()
         rows, cols = all_pairs(L, *([C.above(usual)] if usual < math.inf else []))
         strong = np.abs(C.at(rows, cols)) > L.at(rows, cols, usual)
         self._work_on(rows[strong], cols[strong])
@@ -63,7 +63,7 @@ class SparseSolver:
             complete = np.isin(rows * d + cols, newton.rows * d + newton.cols).all()
             if not converged and certificate.delta < _ROUNDING:
                 return Stage(psi, weights, certificate)
-            if not converged and (complete or newton.diverging):
+            if not converged and (complete or newton.diverges):
                 break
             if complete:
                 kkt, delta = kkt / 10, delta / 100
@@ -73,5 +73,5 @@ class SparseSolver:
 
     def _work_on(self, rows: Indices, cols: Indices) -> None:
         if (pattern := Pattern.of(len(self.C), rows, cols, self.most_steps)) is None:
-            raise Crowded
+            raise TooDense
         self.newton = SparseNewton(self.C, rows, cols, pattern)

@@ -41,7 +41,7 @@ class SparseNewton:
         return whole.where(whole.values != 0)
 
     @property
-    def diverging(self) -> bool:
+    def diverges(self) -> bool:
         return bool((self.x * (self.c + self.weights))[: self.d].max() > _DIVERGING)
 
     def begin(self, weights: Array, start: SparseSymmetric | None) -> None:
@@ -65,7 +65,7 @@ class SparseNewton:
             size = math.sqrt(face.multiplicity @ (R * R * x[face.rows] * x[face.cols]))
             if np.abs(R).max() <= kkt and size <= delta:
                 return True
-            if self.diverging or idle >= _IDLE:
+            if self.diverges or idle >= _IDLE:
                 return False
             budget.spend()
             curvature.keep(free)

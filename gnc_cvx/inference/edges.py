@@ -13,7 +13,7 @@ from scipy.special import ndtri
 from ..base import checks
 from ..base.errors import InputError, listing, warn
 from ..linalg import matrices
-from ..linalg.entries import Crowded, Entries, Stored, crowded, exceeding
+from ..linalg.entries import Entries, Stored, TooDense, find_above, is_too_dense
 from ..linalg.matrices import Indices
 from ..linalg.streamed import Streamed
 from ..result.fit import Fit
@@ -112,7 +112,7 @@ def _screen(tests: PairTests, edges: Indices, level: float) -> tuple[Indices, Fi
         i, j = (ends.astype(np.int64) for ends in sparse.triu(tests.graph).tocoo().coords)
         try:
             codes = np.union1d(np.append(edges, i * d + j), _correlated_residuals(tests, threshold))
-        except Crowded:
+        except TooDense:
             break
         pairs = np.column_stack(np.divmod(codes, d))
         found = tests.fisher_z(pairs)
@@ -141,10 +141,10 @@ def _correlated_residuals(tests: PairTests, threshold: float) -> Indices:
     found = []
     for top in range(0, d, _STRIP):
         strip = np.ascontiguousarray(weights[top : top + _STRIP] @ C.dense() @ weights.T)
-        i, j = exceeding(strip, threshold, top)
+        i, j = find_above(strip, threshold, top)
         found.append((top + i) * d + j)
-        if crowded(sum(map(len, found)), d):
-            raise Crowded
+        if is_too_dense(sum(map(len, found)), d):
+            raise TooDense
     return np.concatenate(found)
 
 

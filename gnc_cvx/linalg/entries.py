@@ -11,11 +11,11 @@ from ..base.compiled import kernel
 from .matrices import Array, Indices, SparseSymmetric
 
 
-class Crowded(Exception):
+class TooDense(Exception):
     """So many pairs matter that only dense matrices will do."""
 
 
-def crowded(n_pairs: float, d: int) -> bool:
+def is_too_dense(n_pairs: float, d: int) -> bool:
     """Past an eighth of all pairs, listing them costs more than the dense matrix does."""
     return n_pairs > max(d * d / 16, 1e5)
 
@@ -29,7 +29,7 @@ class Entries(Protocol):
     def at(self, rows: Indices, cols: Indices) -> Array: ...
 
     def above(self, threshold: float, ahead: float | None = None) -> SparseSymmetric:
-        """Every pair i < j with |C_ij| > `threshold`. It may raise `Crowded`.
+        """Every pair i < j with |C_ij| > `threshold`. It may raise `TooDense`.
 
         `ahead` is a lower threshold that is likely to be asked for next.
         """
@@ -59,7 +59,7 @@ class Stored:
         return self.matrix[rows, cols]
 
     def above(self, threshold: float, ahead: float | None = None) -> SparseSymmetric:
-        rows, cols = exceeding(self.matrix, threshold, 0)
+        rows, cols = find_above(self.matrix, threshold, 0)
         return SparseSymmetric(self.diagonal.copy(), rows, cols, self.matrix[rows, cols])
 
     def largest(self) -> float:
@@ -80,18 +80,18 @@ def principal(matrix: Array, variables: Indices) -> Array:
     return part
 
 
-def exceeding(tile: np.ndarray, threshold: float, offset: int) -> Indices:
+def find_above(tile: np.ndarray, threshold: float, offset: int) -> Indices:
     """The (2, k) places with |entry| > `threshold` whose column exceeds their row + `offset`."""
     bar, capacity = tile.dtype.type(threshold), 16 * len(tile)
     while (
-        n := _exceeding(tile, bar, offset, places := np.empty((2, capacity), np.int64))
+        n := _find_above(tile, bar, offset, places := np.empty((2, capacity), np.int64))
     ) > capacity:
         capacity = n
     return places[:, :n]
 
 
 @kernel
-def _exceeding(tile: np.ndarray, bar: float, offset: int, places: Indices) -> int:
+def _find_above(tile: np.ndarray, bar: float, offset: int, places: Indices) -> int:
     n = 0
     for i in range(len(tile)):
         first = max(i + offset + 1, 0)

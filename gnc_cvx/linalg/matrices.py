@@ -85,7 +85,7 @@ class SparseSymmetric:
     def where(self, kept: Mask) -> SparseSymmetric:
         return SparseSymmetric(self.diagonal, self.rows[kept], self.cols[kept], self.values[kept])
 
-    def scaled(self, factor: Array) -> SparseSymmetric:
+    def rescale(self, factor: Array) -> SparseSymmetric:
         """diag(factor) · self · diag(factor)."""
         values = self.values * (factor[self.rows] * factor[self.cols])
         return SparseSymmetric(self.diagonal * factor**2, self.rows, self.cols, values)
@@ -165,7 +165,7 @@ class Weights:
         matrix[self.rows, self.cols] = matrix[self.cols, self.rows] = self.values
         return matrix
 
-    def listed(self) -> tuple[float, SparseSymmetric]:
+    def split_common(self) -> tuple[float, SparseSymmetric]:
         """The weight that most pairs have; and the diagonal, with all the other pairs."""
         if not isinstance(self.base, np.ndarray):
             return self.base, self.own
@@ -180,7 +180,7 @@ class Weights:
             return self.base, *self.own.by_rows()
         return np.full((1, self.size), self.base), *self.own.by_rows()
 
-    def scaled(self, factor: Array) -> Weights:
+    def rescale(self, factor: Array) -> Weights:
         """diag(factor) · self · diag(factor)."""
         base, values = self.base, self.values * (factor[self.rows] * factor[self.cols])
         if isinstance(base, np.ndarray) or 0 < base < np.inf:

@@ -14,7 +14,7 @@ from ..base.compiled import kernel
 from ..base.memory import check_bytes, check_memory
 from ..base.parallel import distribute
 from ..base.progress import tick
-from .entries import Crowded, crowded, exceeding
+from .entries import TooDense, find_above, is_too_dense
 from .matrices import Array, Indices, SparseSymmetric
 
 _TILE = 1024
@@ -112,8 +112,8 @@ class Streamed:
 
 
 def _check_pair_count(n_pairs: float, d: int) -> None:
-    if crowded(n_pairs, d):
-        raise Crowded
+    if is_too_dense(n_pairs, d):
+        raise TooDense
     check_bytes(_PAIR * n_pairs, f"{n_pairs:,.0f} or more strong correlations")
 
 
@@ -130,10 +130,10 @@ def _tiles(Z: np.ndarray, top: int) -> Iterator[tuple[int, np.ndarray]]:
 def _candidates(Z: np.ndarray, top: int, threshold: float) -> Indices:
     found, count = [], 0
     for left, tile in _tiles(Z, top):
-        found.append(exceeding(tile, threshold, top - left) + np.array([[top], [left]]))
+        found.append(find_above(tile, threshold, top - left) + np.array([[top], [left]]))
         # One strip may be denser than the rest, but not by any amount.
         if (count := count + found[-1].shape[1]) > max(_TILE * len(Z) / 4, 2e6):
-            raise Crowded
+            raise TooDense
     check_bytes(20.0 * count, "The strong correlations")
     return np.concatenate(found, axis=1)
 

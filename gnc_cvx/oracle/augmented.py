@@ -13,25 +13,27 @@ from ..stage import Budget
 from .refine import newton_steps
 
 # σ in each round. A round cuts the multipliers' error by about σ, but costs them σ·ε in rounding.
-_STIFFNESS = (1e2, 1e3, 1e4, 1e4, 1e4, 1e4, 1e5, 1e5, 1e6, 1e6, 1e4, 1e4)
+_SIGMAS = (1e2, 1e3, 1e4, 1e4, 1e4, 1e4, 1e5, 1e5, 1e6, 1e6, 1e4, 1e4)
 
 
 @dataclass(frozen=True)
-class Augmented:
+class AugmentedTerm:
     """The term ‖Π(y − σ·g(Ψ))‖² / 2σ that joins f, where Π projects onto the dual cone."""
 
     multipliers: Multipliers
     sigma: float
 
-    def updated(self, psi: Array) -> Multipliers:
+    def next_multipliers(self, psi: Array) -> Multipliers:
         values = (c.into_dual(z) for c, z in self._trials(psi))
         return self.multipliers._replace(values=tuple(values))
 
     def value(self, psi: Array) -> float:
-        return float(sum(np.vdot(y, y) for y in self.updated(psi).values)) / (2 * self.sigma)
+        return float(sum(np.vdot(y, y) for y in self.next_multipliers(psi).values)) / (
+            2 * self.sigma
+        )
 
     def gradient(self, psi: Array) -> Array:
-        return -self.updated(psi).adjoint()
+        return -self.next_multipliers(psi).adjoint()
 
     def curvature(self, psi: Array) -> Callable[[Array], Array]:
         parts = [(c, _derivative(c, z)) for c, z in self._trials(psi)]
@@ -52,21 +54,21 @@ def _derivative(constraint: Constraint, z: Array) -> Callable[[Array], Array]:
     return lambda h: Q @ (slopes * (Q.T @ h @ Q)) @ Q.T
 
 
-def rounds(
+def multiplier_steps(
     C: Array, L: Array, psi: Array, multipliers: Multipliers, budget: Budget
 ) -> Iterator[tuple[Array, tuple[Array, ...]]]:
     """Each minimises the augmented Lagrangian by Newton's method, and updates the multipliers."""
-    # Newton's steps overshoot a wall that is far stiffer than f, so the walls are put on Ψ's
-    # scale. They then stiffen until they outweigh f where it is most curved.
+    # Newton's steps overshoot a penalty that is far stiffer than f, so the constraints are put
+    # on Ψ's scale. σ then rises until they outweigh f where it is most curved.
     units = np.sqrt(np.outer(psi.diagonal(), psi.diagonal()))
-    walls, factors = zip(*(c.normalised(units) for c in multipliers.constraints), strict=True)
+    constraints, factors = zip(*(c.normalise(units) for c in multipliers.constraints), strict=True)
     values = tuple(y / factor for y, factor in zip(multipliers.values, factors, strict=True))
     decades = round(2 * np.log10((psi.diagonal() * np.linalg.inv(psi).diagonal()).max()))
-    rising = _STIFFNESS[0] * 10.0 ** np.arange(decades)
-    for sigma in (*rising, *(10.0**decades * np.array(_STIFFNESS))):
-        term = Augmented(Multipliers(walls, values), sigma)
+    rising = _SIGMAS[0] * 10.0 ** np.arange(decades)
+    for sigma in (*rising, *(10.0**decades * np.array(_SIGMAS))):
+        term = AugmentedTerm(Multipliers(constraints, values), sigma)
         for iterate in newton_steps(C, L, psi, term):
             psi = iterate
             budget.spend()
-        values = term.updated(psi).values
+        values = term.next_multipliers(psi).values
         yield psi, tuple(y * factor for y, factor in zip(values, factors, strict=True))

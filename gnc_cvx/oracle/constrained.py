@@ -12,7 +12,7 @@ from ..certificate.cones import Constraint, Multipliers
 from ..certificate.constrained import FEASIBLE, constrained_certificate
 from ..linalg.matrices import Array, Mask, SparseSymmetric, Weights
 from ..stage import Budget, Stage
-from .augmented import rounds
+from .augmented import multiplier_steps
 from .constraints import rule_out_infeasible, to_cvxpy
 from .problem import StageProblem
 from .recession import rule_out_unbounded
@@ -42,7 +42,7 @@ class ConstrainedOracle(OracleSolver):
     def state(self, variances: Array, forbidden: Mask) -> StageProblem:
         # A constraint may give an answer even where a variable has no variance.
         problem, Psi, weights = super().state(np.where(variances > 0, variances, 1.0), forbidden)
-        scaled = (c.in_units(self.units).normalised(np.ones_like(self.C)) for c in self.given)
+        scaled = (c.in_units(self.units).normalise(np.ones_like(self.C)) for c in self.given)
         self.constraints, self.factors = zip(*scaled, strict=True)
         self.added = to_cvxpy(self.constraints, Psi)
         problem = cp.Problem(problem.objective, [*problem.constraints, *self.added])
@@ -57,7 +57,9 @@ class ConstrainedOracle(OracleSolver):
         return read_support(C - Multipliers(self.constraints, self.y).adjoint(), L, raw)
 
     def refine(self, C: Array, L: Array, psi: Array, budget: Budget) -> None:
-        for iterate, y in rounds(C, L, psi, Multipliers(self.constraints, self.y), budget):
+        for iterate, y in multiplier_steps(
+            C, L, psi, Multipliers(self.constraints, self.y), budget
+        ):
             self.keep_if_better(self.certify(iterate, y))
             best = self.best.certificate
             if best.is_optimal(self.goal) and best.infeasibility < 1e-13:

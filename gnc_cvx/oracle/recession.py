@@ -38,14 +38,14 @@ def rule_out_unbounded(
         return
     guess = np.asarray(V.value)
 
-    def allowed(V: Array) -> bool:
+    def is_allowed(V: Array) -> bool:
         return all(constraint.allows_direction(V) for constraint in constraints)
 
-    proof = proof_from(C, L, guess, allowed)
+    proof = proof_from(C, L, guess, is_allowed)
     for cut in (1e-2, 1e-4, 1e-6):
         if proof is None:
             budget.check_time()
-            proof = proof_from(C, L, _make_flat(C, L, guess, cut), allowed)
+            proof = proof_from(C, L, _make_flat(C, L, guess, cut), is_allowed)
     if proof is not None:
         raise Unbounded(proof * units / (proof * units).trace())
 

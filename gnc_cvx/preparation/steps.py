@@ -10,8 +10,8 @@ from ..base.notes import Note
 from ..base.progress import progress_bar
 from ..certificate.sparse import SCREEN
 from ..correlation import CORRELATIONS, Data, Moments, moments_of_data
-from ..fast.route import stored_instead
-from ..linalg.entries import Crowded
+from ..fast.route import store_dense
+from ..linalg.entries import TooDense
 from ..linalg.matrices import Mask
 from ..options import Options
 from .dense import can_stream, check_dense_matrices, dense_needs, dense_needs_of
@@ -57,8 +57,8 @@ def _screen(moments: Moments, alpha: float | None) -> tuple[Moments, Mask | None
     try:
         threshold = 0.6 * C.largest() if alpha is None else SCREEN * min(alpha, 1.0)
         return moments, closely_tied(C, C.above(threshold))
-    except Crowded:
-        return replace(moments, C=stored_instead(C)), None
+    except TooDense:
+        return replace(moments, C=store_dense(C)), None
 
 
 def _with_treatment(sample: Sample, search: bool, late: bool) -> tuple[Note, ...]:

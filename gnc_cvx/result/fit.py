@@ -136,11 +136,11 @@ class Fit:
 
     @cached_property
     def precision(self) -> Array:
-        return read_only(self.final.psi.scaled(1 / self.moments.scale).dense())
+        return read_only(self.final.psi.rescale(1 / self.moments.scale).dense())
 
     @property
     def sparse_precision(self) -> sparse.csr_array:
-        return self.final.psi.scaled(1 / self.moments.scale).csr()
+        return self.final.psi.rescale(1 / self.moments.scale).csr()
 
     @cached_property
     def covariance(self) -> Array:

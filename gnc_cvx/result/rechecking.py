@@ -70,7 +70,7 @@ def _by_blocks(model: Model, C: Array, L: Array, psi: SparseSymmetric) -> Certif
 def _may_be_definite(psi: SparseSymmetric) -> bool:
     """Where a factorisation would take too long, each pair is checked by itself."""
     d = len(psi.diagonal)
-    if psi.diagonal.min() <= 0 or (np.abs(psi.scaled(psi.diagonal**-0.5).values) >= 1).any():
+    if psi.diagonal.min() <= 0 or (np.abs(psi.rescale(psi.diagonal**-0.5).values) >= 1).any():
         return False
     if (pattern := Pattern.of(d, psi.rows, psi.cols, _MOST_STEPS)) is None:
         return True

@@ -12,7 +12,7 @@ from ..algorithm import fit_at
 from ..base.deadline import Deadline
 from ..base.errors import InputError
 from ..correlation import Moments
-from ..linalg.entries import exceeding
+from ..linalg.entries import find_above
 from ..plan import Plan
 from ..preparation import Sample
 from ..preparation.notes import unbounded_by
@@ -68,7 +68,7 @@ def _sparse_alpha(moments: Moments, n: float) -> float:
     alpha = min(2 * math.sqrt(math.log(max(d, 2)) / max(n, 1.0)), 0.95)
     C, large = moments.C.dense(), np.empty(0)
     for top in range(0, d, _STRIP):
-        rows, cols = exceeding(C[top : top + _STRIP], alpha, top)
+        rows, cols = find_above(C[top : top + _STRIP], alpha, top)
         large = np.append(large, np.abs(C[top + rows, cols]))
         if len(large) > 2 * d:
             large = np.partition(large, -2 * d)[-2 * d :]

@@ -13,8 +13,8 @@ from ..base.deadline import NEVER, Deadline
 from ..base.parallel import distribute
 from ..certificate import Unbounded
 from ..certificate.blocks import of_blocks
-from ..fast.route import DENSE_MATRICES, stored_instead
-from ..linalg.entries import Crowded, Entries
+from ..fast.route import DENSE_MATRICES, store_dense
+from ..linalg.entries import Entries, TooDense
 from ..linalg.matrices import Array, Indices, SparseSymmetric, Weights
 from ..stage import Budget, Component, Stage, Status
 from .components import split
@@ -61,8 +61,8 @@ def solve_by_components(
             raise no_solution(C, first, np.ones((1, 1)), constant, (), names)
         try:
             components = split(C, first)
-        except Crowded:
-            components = split(C := stored_instead(C), first)
+        except TooDense:
+            components = split(C := store_dense(C), first)
     budget = Budget(solver.tol, solver.max_iter, deadline, work=max_work)
     outcomes = _solve_all(Job(solver, C, stages_of, budget), components)
 

@@ -19,7 +19,7 @@ _WHOLE = 200
 
 
 def split(C: Entries, weights: Weights) -> list[Component]:
-    """Later stages may change the weights only within these. It may raise `Crowded`."""
+    """Later stages may change the weights only within these. It may raise `TooDense`."""
     d = len(C)
     if d <= _WHOLE:
         return [Component(np.arange(d), weights)]
