@@ -11,7 +11,7 @@ from scipy.linalg import eigvalsh
 from ..base.memory import how_many_fit
 from ..linalg.anderson import SymmetricAnderson
 from ..linalg.matrices import Array, SparseSymmetric, Weights
-from ..linalg.simd import WIDTH, aligned_zeros
+from ..linalg.simd import WIDTH, allocate
 from ..stage import Budget
 from .lasso import Lasso
 from .regressions import Regressions
@@ -109,7 +109,7 @@ class DualAscent:
     def _set_iterate(self, W: np.ndarray, dtype: DTypeLike) -> None:
         d = len(self.C)
         size = -(-d // WIDTH) * WIDTH
-        self.W, self.w = aligned_zeros((size, size), dtype), aligned_zeros((size,), dtype)[:size]
+        self.W, self.w = allocate((size, size), dtype), allocate((size,), dtype)[:size]
         self.W[:d, :d] = W[:d, :d]
         self.centre = self.C.astype(dtype, copy=False)
 

@@ -9,17 +9,7 @@ import numpy as np
 
 from ..base.compiled import step, subroutine
 from ..linalg.matrices import Array
-from ..linalg.simd import (
-    WIDTH,
-    aligned_zeros,
-    higher,
-    largest,
-    load,
-    magnitude,
-    store,
-    total,
-    zeros_for,
-)
+from ..linalg.simd import WIDTH, allocate, higher, largest, load, magnitude, store, total, zeros_for
 
 
 class Lasso(NamedTuple):
@@ -42,8 +32,8 @@ class Lasso(NamedTuple):
     def with_capacity(cls, capacity: int) -> Lasso:
         """Vectors also have space for the variables that would enter beyond `capacity`."""
         length = 2 * capacity + 4 * WIDTH
-        matrices = aligned_zeros((2, capacity * (capacity + WIDTH)))
-        return cls(np.zeros(length, np.uint32), *matrices, *aligned_zeros((9, length)))
+        matrices = allocate((2, capacity * (capacity + WIDTH)))
+        return cls(np.zeros(length, np.uint32), *matrices, *allocate((9, length)))
 
 
 @step
@@ -101,7 +91,7 @@ def _multiply(V: Array, x: Array, image: Array, a: int) -> None:
 
 @step
 def _gradient(lasso: Lasso, a: int) -> tuple[float, float]:
-    """Mark the face and set the descent `g` on it. Return the largest violation on it and off it."""
+    """Mark the face and set `g` on it. Return the largest violation on it and off it."""
     b, r, weight = lasso.b, lasso.r, lasso.weight
     inside = outside = 0.0
     for p in range(a):

@@ -83,11 +83,11 @@ def principal(matrix: Array, variables: Indices) -> Array:
 def find_above(tile: np.ndarray, threshold: float, offset: int) -> Indices:
     """The (2, k) places with |entry| > `threshold` whose column exceeds their row + `offset`."""
     bar, capacity = tile.dtype.type(threshold), 16 * len(tile)
-    while (
-        n := _find_above(tile, bar, offset, places := np.empty((2, capacity), np.int64))
-    ) > capacity:
+    while True:
+        places = np.empty((2, capacity), np.int64)
+        if (n := _find_above(tile, bar, offset, places)) <= capacity:
+            return places[:, :n]
         capacity = n
-    return places[:, :n]
 
 
 @kernel

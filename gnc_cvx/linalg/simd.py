@@ -21,8 +21,8 @@ WIDTH = 8  # the numbers in a SIMD vector
 _WORD = ir.IntType(32)
 
 
-def aligned_zeros(shape: tuple[int, ...], dtype: Any = np.float64) -> np.ndarray:
-    """An array whose rows are whole vectors, and start on a cache line or half of one."""
+def allocate(shape: tuple[int, ...], dtype: Any = np.float64) -> np.ndarray:
+    """An array of zeros whose rows are whole vectors, and start on a cache line or half of one."""
     *rows, length = shape
     length = -(-length // WIDTH) * WIDTH
     length += 2 * WIDTH * (length % 256 == 0)  # or a column would fall in few sets of the cache
@@ -73,9 +73,8 @@ def _broadcast(context: Any, builder: Any, x: Any, kind: Any, vector_type: Vecto
     if kind == vector_type:
         return x
     empty = ir.Constant(context.get_value_type(vector_type), ir.Undefined)
-    first = builder.insert_element(
-        empty, context.cast(builder, x, kind, vector_type.dtype), _WORD(0)
-    )
+    number = context.cast(builder, x, kind, vector_type.dtype)
+    first = builder.insert_element(empty, number, _WORD(0))
     return _shuffle(builder, first, empty, [0] * WIDTH)
 
 
@@ -164,9 +163,8 @@ def _define(function: Any, combine: Callable[[Any, Any, Any], Any]) -> None:
     @lower_builtin(function, Vector, types.Float)
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector_type, other = signature.args
-        return combine(
-            builder, arguments[0], _broadcast(context, builder, arguments[1], other, vector_type)
-        )
+        second = _broadcast(context, builder, arguments[1], other, vector_type)
+        return combine(builder, arguments[0], second)
 
 
 _FUSED = ("contract",)
