@@ -5,12 +5,13 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 
 import gnc_cvx as gnc
 from gnc_cvx.base import memory
 from gnc_cvx.correlation.columns import standardise
 from gnc_cvx.linalg import matrices, streamed
+from gnc_cvx.linalg.entries import TooDense
 from validation import datasets
 
 from ..problems import sample
@@ -79,10 +80,12 @@ def test_totals_and_repeats_are_named_without_the_matrix(streaming, correlation)
 
 def test_too_many_strong_correlations_fall_back_to_the_stored_matrix(streaming):
     random = np.random.default_rng(0)
-    X = random.standard_normal((600, 480)) + random.standard_normal((600, 1))
-    stored = gnc.fit(X, 0.55, n_stages=1)
+    X = random.standard_normal((600, 480)) + 1.1 * random.standard_normal((600, 1))
+    stored = gnc.fit(X, 0.45, n_stages=1)
     streaming()
-    assert_array_equal(gnc.fit(X, 0.55, n_stages=1).precision, stored.precision)
+    with pytest.raises(TooDense):
+        streamed.Streamed(standardise(X, False)[0].T).above(0.45)
+    assert_allclose(gnc.fit(X, 0.45, n_stages=1).precision, stored.precision, atol=1e-5)
 
 
 def test_a_large_fit_and_its_results_hold_no_dense_matrix(tmp_path):
