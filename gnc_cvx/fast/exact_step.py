@@ -32,12 +32,12 @@ def unknowns(face: Face, d: int) -> int:
     return m if m <= _CHEAP_FACE else min(m, d * (d + 1) // 2 - m)
 
 
-def exact_step(face: Face, psi: Array, W: Array, budget: Budget) -> Array:
-    """Lower the model as far as the signs allow."""
+def exact_step(face: Face, solve: Callable[[Face], tuple[Inverse, Array]]) -> Array:
+    """Lower the model as far as the signs allow. `solve` is `newton_step`, or the like."""
     step, moving = np.zeros(len(face.x)), np.ones(len(face.x), bool)
     while True:
         part = face.where(moving)
-        inverse, newton = _newton_step(part, psi, W, budget)
+        inverse, newton = solve(part)
         # Zeros that would enter with the wrong sign. Each would use up a pin and gain nothing.
         blocked = (part.x == 0) & (part.sign * newton < 0)
         if blocked.sum() <= _PINS_PER_FACTOR:
@@ -46,7 +46,7 @@ def exact_step(face: Face, psi: Array, W: Array, budget: Budget) -> Array:
         moving[moving] = ~blocked
 
 
-def _newton_step(face: Face, psi: Array, W: Array, budget: Budget) -> tuple[Inverse, Array]:
+def newton_step(face: Face, psi: Array, W: Array, budget: Budget) -> tuple[Inverse, Array]:
     """The inverse Hessian, and the model's minimiser if signs are ignored."""
     downhill = -face.multiplicity * face.gradient
     if unknowns(face, len(W)) < len(face.x):
@@ -56,11 +56,11 @@ def _newton_step(face: Face, psi: Array, W: Array, budget: Budget) -> tuple[Inve
         curvature = face.multiplicity * newton @ face.sandwich(W, newton)
         if math.isclose(curvature, downhill @ newton, rel_tol=0.01):
             return inverse, newton
-    inverse = _inverse_from(_hessian_factor(face.rows, face.cols, W, budget), budget)
+    inverse = inverse_from(_hessian_factor(face.rows, face.cols, W, budget), budget)
     return inverse, inverse(downhill)
 
 
-def _inverse_from(factor: Array, budget: Budget) -> Inverse:
+def inverse_from(factor: Array, budget: Budget) -> Inverse:
     def inverse(b: Array) -> Array:
         budget.charge(factor.size)
         return blas.dtrsv(factor, blas.dtrsv(factor, b, trans=1)) if len(b) else b
@@ -72,7 +72,7 @@ def _inverse_by_complement(face: Face, psi: Array, budget: Budget) -> Inverse:
     """WDW = B on the face means D = Ψ(B − Λ)Ψ, with the Λ off the face that makes D zero there."""
     d, weight = len(psi), face.multiplicity
     i, j = np.nonzero(np.triu(face.matrix(weight, d) == 0))
-    multipliers = _inverse_from(_hessian_factor(i, j, psi, budget), budget)
+    multipliers = inverse_from(_hessian_factor(i, j, psi, budget), budget)
 
     def inverse(b: Array) -> Array:
         budget.charge(0.4 * d**3)
@@ -116,15 +116,20 @@ def _hessian_factor(i: Indices, j: Indices, W: Array, budget: Budget) -> Array:
         # The Hessian squares W's condition number; a QR of its square root does not.
         values, vectors = np.linalg.eigh(W)
         root = vectors * np.sqrt(np.maximum(values, 1e-16))
-        a, b = np.triu_indices(len(W))
-        J = root[i][:, a] * root[j][:, b] + root[i][:, b] * root[j][:, a]
-        J *= half[:, None] * np.where(a == b, math.sqrt(0.5), 1.0)
-        return np.asfortranarray(qr(J.T, mode="r", check_finite=False)[0][: len(i)])
+        return factor_by_qr(i, j, root, np.ones(W.shape))
     ridge = 1e-15
     while factor is None and ridge < 1e6:
         ridge *= 10
         factor = _cholesky(i, j, W, half, ridge, 0.0, budget)
     return np.eye(len(i), order="F") if factor is None else factor
+
+
+def factor_by_qr(i: Indices, j: Indices, V: Array, kappa: Array) -> Array:
+    """The same for the Hessian whose quadratic form is Σ_ab κ_ab (VᵀDV)_ab²."""
+    a, b = np.triu_indices(len(V))
+    J = V[i][:, a] * V[j][:, b] + V[i][:, b] * V[j][:, a]
+    J *= np.sqrt(np.where(i == j, 0.5, 2.0))[:, None] * np.sqrt(kappa[a, b] / (1 + (a == b)))
+    return np.asfortranarray(qr(J.T, mode="r", check_finite=False)[0][: len(i)])
 
 
 def _cholesky(

@@ -5,6 +5,7 @@ Every iterate is positive definite and lowers f, so the last one is the best.
 
 from __future__ import annotations
 
+import copy
 import math
 
 import numpy as np
@@ -14,13 +15,10 @@ from scipy.sparse.csgraph import connected_components
 from ..certificate import Unbounded, proof_from
 from ..linalg.matrices import Array
 from ..stage import Budget, LimitReached, Status
-from .exact_step import exact_step, unknowns
-from .quadratic_model import DenseCurvature, Face, iterative_step
+from .exact_step import Inverse, exact_step, newton_step, unknowns
+from .quadratic_model import Curvature, DenseCurvature, Face, iterative_step
 
 _MAX_STEPS = 300
-
-# Systems up to the first size are factorised; up to the second, once conjugate gradients fail.
-_SMALL_FACE, _LARGE_FACE = 1000, 8000
 
 # Far from the answer a step should about double Ψ, and this many doublings would outrun rounding.
 # If more are needed, Ψ is crawling along the boundary of the cone.
@@ -31,11 +29,20 @@ _RIDGES, _STEPS_PER_RIDGE = 0.1 ** np.arange(14), 30
 
 
 class ProximalNewton:
+    """A subclass may minimise another smooth function plus the ℓ1 term; it replaces the methods
+    whose names have no underscore before them."""
+
+    # Systems up to the first size are factorised; up to the second, once conjugate gradients fail.
+    small_face, large_face = 1000, 8000
+
     def __init__(self, C: Array, L: Array, *starts: Array, ridge: float = 0.0) -> None:
         """Minimise f + `ridge`·tr Ψ, beginning at the best of the identity and `starts`."""
         self.C, self.L, self.ridge = C, L, ridge
-        self.objective, self.largest_exact = math.inf, _SMALL_FACE
-        for start in (np.eye(len(C)), *starts):
+        self._start(*starts)
+
+    def _start(self, *starts: Array) -> None:
+        self.objective, self.largest_exact = math.inf, self.small_face
+        for start in (np.eye(len(self.C)), *starts):
             self._accept(start, self.objective)
 
     def converge(self, target: float, budget: Budget) -> None:
@@ -64,7 +71,9 @@ class ProximalNewton:
         """
         psi = np.eye(len(self.C))
         for ridge in _RIDGES:
-            centred = ProximalNewton(self.C, self.L, psi, ridge=ridge)
+            centred = copy.copy(self)
+            centred.ridge = ridge
+            centred._start(psi)
             for _ in range(_STEPS_PER_RIDGE):
                 face, _, delta = centred._face()
                 if centred._step(face, delta, budget) < 1:
@@ -77,23 +86,24 @@ class ProximalNewton:
     def _step(self, face: Face, delta: float, budget: Budget) -> float:
         """Return the gain, which is about Newton's decrement squared; 0 if Ψ could not move."""
         budget.spend()
-        size = unknowns(face, len(self.C))
+        size = self.unknowns(face)
         if size > self.largest_exact:
             accuracy = min(0.05, max(delta, 1e-4))
-            curvature = DenseCurvature(face, self.psi, self.W)
-            step, converged = iterative_step(face, curvature, accuracy, budget)
+            step, converged = iterative_step(face, self.curvature(face), accuracy, budget)
             gain = self._move(face, step, delta)
             if not (converged and gain):
-                self.largest_exact = _LARGE_FACE
+                self.largest_exact = self.large_face
             if gain or size > self.largest_exact:
                 return gain
-        return self._move(face, exact_step(face, self.psi, self.W, budget), delta)
+        return self._move(
+            face, exact_step(face, lambda part: self.newton_step(part, budget)), delta
+        )
 
     def _move(self, face: Face, step: Array, delta: float) -> float:
         D, slope = face.matrix(step, len(self.C)), float(face.multiplicity * face.gradient @ step)
-        moved = self._line_search(D, slope)
+        moved = self.line_search(D, slope)
         if delta >= 0.5:
-            self._look_for_direction(D)
+            self.look_for_direction(D)
         return -slope if moved else 0.0
 
     def _face(self) -> tuple[Face, float, float]:
@@ -113,16 +123,18 @@ class ProximalNewton:
         product = psi @ R
         return face, float(np.abs(R).max()), math.sqrt(abs(np.vdot(product, product.T)))
 
-    def _line_search(self, D: Array, slope: float) -> bool:
+    def line_search(self, D: Array, slope: float) -> float:
+        """Move along D. Return the length of the step, or 0."""
         if not slope < 0:
-            return False
+            return 0.0
         product = self.W @ D
         # Self-concordance vouches for a short step, whose gain rounding may hide.
         short = np.vdot(product, product.T) < min(1e-2, -1.5 * slope)
-        return any(
-            self._accept(self.psi + t * D, math.inf if short else self.objective + 0.1 * t * slope)
-            for t in 0.5 ** np.arange(40)
-        )
+        for t in 0.5 ** np.arange(40):
+            ceiling = math.inf if short else self.objective + 0.1 * t * slope
+            if self._accept(self.psi + t * D, ceiling):
+                return float(t)
+        return 0.0
 
     def _accept(self, psi: Array, ceiling: float) -> bool:
         factor, failed = lapack.dpotrf(psi)
@@ -130,14 +142,31 @@ class ProximalNewton:
             return False
         support = psi != 0
         penalty = self.L[support] @ np.abs(psi[support]) + self.ridge * psi.trace()
-        objective = np.vdot(self.C, psi) + penalty - 2 * np.log(factor.diagonal()).sum()
+        objective = np.vdot(self.C, psi) + penalty + self.evaluate(factor)
         if not objective < ceiling:
             return False
-        upper = lapack.dpotri(factor)[0]
-        self.psi, self.W, self.objective = psi, upper + np.triu(upper, 1).T, float(objective)
+        self.psi, self.W, self.objective = psi, self.differentiate(factor), float(objective)
         return True
 
-    def _look_for_direction(self, D: Array) -> None:
+    def evaluate(self, factor: Array) -> float:
+        """The smooth part of f beside <C, Ψ>, at the trial point with this Cholesky factor."""
+        return -2 * float(np.log(factor.diagonal()).sum())
+
+    def differentiate(self, factor: Array) -> Array:
+        """W, which is minus that part's gradient, once the trial point is accepted."""
+        upper = lapack.dpotri(factor)[0]
+        return upper + np.triu(upper, 1).T
+
+    def curvature(self, face: Face) -> Curvature:
+        return DenseCurvature(face, self.psi, self.W)
+
+    def unknowns(self, face: Face) -> int:
+        return unknowns(face, len(self.C))
+
+    def newton_step(self, face: Face, budget: Budget) -> tuple[Inverse, Array]:
+        return newton_step(face, self.psi, self.W, budget)
+
+    def look_for_direction(self, D: Array) -> None:
         # Where f falls linearly, Ψ itself becomes a proof. Where it falls only as −log t along
         # Ψ = tV + B, each step doubles t, and the step is far closer to V than Ψ is.
         for guess in (np.where(self.L == 0, D, 0.0), D, self.psi):

@@ -6,7 +6,7 @@ import numpy as np
 from flint import arb, arb_mat, ctx
 
 from ..base.errors import NoSolutionError
-from ..fast.exact_step import exact_step, unknowns
+from ..fast.exact_step import exact_step, newton_step, unknowns
 from ..fast.quadratic_model import DenseCurvature, Face, iterative_step
 from ..linalg.entries import Stored
 from ..linalg.matrices import Array, Weights
@@ -60,7 +60,7 @@ def refine(stage: BallStage, goal: arb) -> Balls | None:
 
 def _double_step(face: Face, psi: Array, W: Array) -> Array:
     if unknowns(face, len(psi)) <= _LARGEST_DOUBLE:
-        return exact_step(face, psi, W, Budget(0.0))
+        return exact_step(face, lambda part: newton_step(part, psi, W, Budget(0.0)))
     return iterative_step(face, DenseCurvature(face, psi, W), 1e-10, Budget(0.0))[0]
 
 
