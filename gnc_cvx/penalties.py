@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,13 +12,10 @@ from numpy.typing import ArrayLike
 
 from .base import checks
 from .base.errors import InputError
-from .linalg.matrices import Array, SparseSymmetric, Weights
+from .linalg.matrices import Array, HiddenWeight, SparseSymmetric, Weights
 
 # A user's w, as w(t) or w(t, alpha). It takes the magnitudes t = |Ψ_ij|.
 WeightFunction = Callable[..., Any]
-
-# t ↦ λ·w(t), the derivative of the penalty.
-Derivative = Callable[[Array], Array]
 
 
 class Penalty(NamedTuple):
@@ -68,6 +66,23 @@ PENALTIES = {
 }
 
 
+@dataclass(frozen=True)
+class Derivative:
+    """t ↦ λ·w(t), the derivative of the penalty."""
+
+    penalty: str | WeightFunction
+    alpha: float
+    gamma: float | None
+
+    def __call__(self, t: Array) -> Array:
+        if self.alpha == 0:
+            return np.zeros_like(t)
+        if not callable(self.penalty):
+            return PENALTIES[self.penalty].derivative(t, self.alpha, self.gamma or 0.0)
+        w = _in_class(self.penalty, np.append(t, 0.0), self.alpha)
+        return self.alpha * w[:-1].reshape(t.shape)
+
+
 def check_gamma(penalty: str | WeightFunction, gamma: float | None) -> float | None:
     """γ for this penalty, or None if it has none."""
     if not callable(penalty):
@@ -100,15 +115,11 @@ def penalty_weights(
 
 
 def reweighting(penalty: str | WeightFunction, alpha: float, gamma: float | None) -> Derivative:
-    """t ↦ λ·w(t), for arguments that are already checked."""
-    if alpha == 0:
-        return np.zeros_like
-    if not callable(penalty):
-        derivative = PENALTIES[penalty].derivative
-        return lambda t: derivative(t, alpha, gamma or 0.0)
-    grid = np.concatenate((alpha * np.linspace(0, 10, 201), np.geomspace(1e-9, 1e6, 151)))
-    _in_class(penalty, grid, alpha)
-    return lambda t: alpha * _in_class(penalty, np.append(t, 0.0), alpha)[:-1].reshape(t.shape)
+    """For checked arguments. A user's function is first tried on a grid."""
+    if callable(penalty) and alpha:
+        grid = np.concatenate((alpha * np.linspace(0, 10, 201), np.geomspace(1e-9, 1e6, 151)))
+        _in_class(penalty, grid, alpha)
+    return Derivative(penalty, alpha, gamma)
 
 
 def lasso_weights(d: int, alpha: float, factor: Array | None) -> Weights:
@@ -130,6 +141,20 @@ def next_weights(last: Weights, psi: SparseSymmetric, derivative: Derivative) ->
         factor = last.base[rows, cols] / alpha
         values = np.multiply(values, factor, out=factor, where=factor < np.inf)
     return Weights(last.size, last.base, rows, cols, values)
+
+
+def next_hidden_weight(last: HiddenWeight, A: Array, derivative: Derivative) -> HiddenWeight:
+    """For H = AAᵀ and a first weight m·I: m·w(t) along each eigenvector of H, with m for λ in w.
+
+    For a matrix M₀ with mean eigenvalue m, that is done to M₀^½ H M₀^½ / m.
+    """
+    M = HiddenWeight.of(len(A), last.base).dense()
+    if (m := float(M.trace() / len(M))) == 0:
+        return last
+    t, Q = np.linalg.eigh(A.T @ M @ A / m)
+    relief = 1 - reweighting(derivative.penalty, m, derivative.gamma)(np.maximum(t, 0)) / m
+    kept = relief > 1e-12
+    return HiddenWeight(last.base, M @ A @ Q[:, kept] * np.sqrt(relief[kept] / (m * t[kept])))
 
 
 def _in_class(function: WeightFunction, t: Array, alpha: float) -> Array:

@@ -13,7 +13,7 @@ import numpy as np
 from .base.deadline import NEVER, Deadline
 from .base.progress import tick
 from .certificate.bounds import OPTIMAL_DELTA, Certificate
-from .linalg.matrices import Array, Indices, SparseSymmetric, Weights, fields_only, read_only
+from .linalg.matrices import Array, Indices, SparseSymmetric, Weights, fields_only, gram, read_only
 
 
 class Status(StrEnum):
@@ -33,6 +33,12 @@ class Stage:
     ----------
     solution, weights : ndarray of shape (d, d)
         Ψ, with exact zeros, and the weights L that it was solved for.
+    sparse_part, low_rank_part : ndarray of shape (d, d)
+        S and H, with Ψ = S − H. With hidden factors it is S that has the zeros; without, H is zero.
+    rank : int
+        Of H.
+    hidden_weight : ndarray of shape (d, d), or None
+        The weight M of H.
     certificate : Certificate
         Computed from `solution`.
     status : Status
@@ -48,7 +54,7 @@ class Stage:
         One for each of the constraints, in its shape. They are part of the proof.
     """
 
-    psi: SparseSymmetric = field(repr=False)
+    psi: SparseSymmetric = field(repr=False)  # the sparse part
     L: Weights = field(repr=False)
     certificate: Certificate
     _: KW_ONLY
@@ -57,9 +63,10 @@ class Stage:
     seconds: float = 0.0
     raw_solution: Array | None = field(default=None, repr=False)
     multipliers: tuple[Array, ...] = field(default=(), repr=False)
+    A: Array | None = field(default=None, repr=False)  # (d, rank), with H = AAᵀ
 
     def __post_init__(self) -> None:
-        for array in (self.raw_solution, *self.multipliers):
+        for array in (self.raw_solution, self.A, *self.multipliers):
             if array is not None:
                 read_only(array)
 
@@ -71,7 +78,34 @@ class Stage:
 
     @cached_property
     def solution(self) -> Array:
+        S = self.sparse_part
+        return S if self.A is None else read_only(S - self.low_rank_part)
+
+    @cached_property
+    def sparse_part(self) -> Array:
         return read_only(self.psi.dense())
+
+    @property
+    def low_rank_part(self) -> Array:
+        return read_only(gram(np.empty((self.L.size, 0)) if self.A is None else self.A))
+
+    @property
+    def rank(self) -> int:
+        return 0 if self.A is None else self.A.shape[1]
+
+    @property
+    def loadings(self) -> Array:
+        """F, with Ψ⁻¹ = S⁻¹ + FFᵀ; on its principal axes, each with its larger side positive."""
+        if self.A is None or not self.rank:
+            return np.empty((self.L.size, 0))
+        shifts = np.linalg.solve(self.sparse_part, self.A)
+        left, Q = np.linalg.eigh(np.eye(self.rank) - self.A.T @ shifts)
+        axes, sizes, _ = np.linalg.svd(shifts @ Q / np.sqrt(left), full_matrices=False)
+        return axes * np.copysign(sizes, np.sum(axes**3, axis=0))
+
+    @property
+    def hidden_weight(self) -> Array | None:
+        return read_only(self.L.hidden.dense()) if self.L.hidden else None
 
     @cached_property
     def weights(self) -> Array:
@@ -91,6 +125,14 @@ class Stage:
         """The partial correlations −Ψ_ij / √(Ψ_ii Ψ_jj)."""
         unit = self.psi.rescale(self.psi.diagonal**-0.5)
         return SparseSymmetric(np.ones(len(unit.diagonal)), unit.rows, unit.cols, -unit.values)
+
+
+class Candidate(NamedTuple):
+    """What a certificate is computed from: the fields of a `Stage` that make its answer."""
+
+    psi: SparseSymmetric
+    multipliers: tuple[Array, ...] = ()
+    A: Array | None = None
 
 
 class LimitReached(Exception):

@@ -111,6 +111,20 @@ def nonnegative(name: str, value: Any, size: int | None) -> Array:
     return matrix
 
 
+def hidden_weight(value: Any, size: int) -> float | Array:
+    """A positive number, or a positive semidefinite matrix."""
+    if np.ndim(value) == 0:
+        return number("hidden_weight", value)
+    M = symmetric("hidden_weight", value, size)
+    values = np.linalg.eigvalsh(M)
+    if values[0] < -1e-12 * values[-1] or not values[-1] > 0:
+        raise InputError(
+            "hidden_weight must be positive semidefinite and not zero, but its eigenvalues run "
+            f"from {values[0]:.3g} to {values[-1]:.3g}. For m·I, pass the number m."
+        )
+    return M
+
+
 def stage_problem(C: Any, weights: Any) -> tuple[Array, float | Array]:
     """The checked C and weights of one stage; a number stays a number."""
     C = symmetric("C", C)

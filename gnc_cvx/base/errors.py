@@ -39,6 +39,9 @@ class NoSolutionError(ArithmeticError):
         The stages solved before it.
     weights : ndarray of shape (d, d)
         The weights L of the stage, to check the proof against.
+    hidden_weight, hidden_direction : ndarray of shape (d, d), or None
+        With hidden factors, M, and a U ⪰ 0 along which the low-rank part grows. The proof is
+        then <C, V> + Σ L_ij |V_ij + U_ij| + <M, U> ≤ 0.
     """
 
     # At a large d these are compact, and become dense only if they are read.
@@ -53,11 +56,13 @@ class NoSolutionError(ArithmeticError):
         variables: tuple[str, ...],
         stages: tuple[Any, ...],
         weights: Any,
+        hidden_direction: NDArray[np.float64] | None = None,
     ) -> None:
         super().__init__(message)
         self.stage = stage
         self.variables = variables
         self.stages = stages
+        self.hidden_direction = hidden_direction
         self._direction, self._weights = direction, weights
 
     @cached_property
@@ -68,15 +73,19 @@ class NoSolutionError(ArithmeticError):
     def weights(self) -> NDArray[np.float64]:
         return _dense(self._weights)
 
+    @property
+    def hidden_weight(self) -> NDArray[np.float64] | None:
+        return _dense(getattr(self._weights, "hidden", None))
+
     def with_message(self, message: str, stages: tuple[Any, ...]) -> NoSolutionError:
         """The same proof, for the stage that follows these."""
-        proof = (self._direction, self.variables, stages, self._weights)
+        proof = (self._direction, self.variables, stages, self._weights, self.hidden_direction)
         return NoSolutionError(message, len(stages) + 1, *proof)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The default passes the message alone, which would break in worker processes.
         proof = (self.stage, self._direction, self.variables, self.stages, self._weights)
-        return type(self), (str(self), *proof)
+        return type(self), (str(self), *proof, self.hidden_direction)
 
 
 def _dense(matrix: Any) -> NDArray[np.float64]:

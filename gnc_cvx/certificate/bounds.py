@@ -10,10 +10,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 
-from ..base import checks
 from ..linalg.inverse import Inverse, invert
 from ..linalg.matrices import Array, Indices, Mask, SparseSymmetric, Weights, read_only
 from .residual import ActivePairs, active_pairs, local_norm
@@ -108,29 +106,8 @@ def listed_pairs(certificate: Certificate) -> tuple[Indices, Indices | None]:
     return certificate._present, certificate._undecided
 
 
-def certify(C: ArrayLike, weights: ArrayLike, candidate: ArrayLike) -> Certificate:
-    """Judge a candidate answer to one stage, whichever solver it came from.
-
-    Parameters
-    ----------
-    C : symmetric array of shape (d, d)
-    weights : float, or symmetric array of shape (d, d)
-        A number goes on the off-diagonal entries; a matrix's diagonal is honoured.
-    candidate : symmetric array of shape (d, d)
-
-    Examples
-    --------
-    >>> certificate = certify([[1, 0.5], [0.5, 1]], 0.2, [[1, 0], [0, 1]])
-    >>> round(certificate.kkt, 6), certificate.is_optimal()
-    (0.3, False)
-    """
-    C, base = checks.stage_problem(C, weights)
-    psi = SparseSymmetric.from_dense(checks.symmetric("candidate", candidate, len(C)))
-    return certificate_of(C, Weights.of(len(C), base), psi)
-
-
 def certificate_of(C: Array, L: Weights, psi: SparseSymmetric) -> Certificate:
-    """`certify` for arguments that are already checked."""
+    """Of the plain stage, for arguments that are already checked."""
     if (inverse := invert(psi)) is None:
         return empty_certificate(len(C))
     return certificate_from_pairs(
@@ -173,7 +150,7 @@ def certificate_from_pairs(
     if delta > OPTIMAL_DELTA:
         dual_gap = objective - dual_value(pairs.residual)
         gap = min(gap, max(dual_gap, 0.0) + rounding + 4 * EPS * abs(objective))
-        radius = min(radius, _radius_from(gap))
+        radius = min(radius, radius_from(gap))
 
     present, undecided = NO_PAIRS, None
     if radius < 1:
@@ -202,7 +179,7 @@ def _dual_value(C: Array, L: Array, inverse: Inverse, R: SparseSymmetric) -> flo
     return best
 
 
-def _radius_from(gap: float) -> float:
+def radius_from(gap: float) -> float:
     """Distance in the local norm at Ψ, from gap ≥ t − log(1 + t) ≥ t² / (2 + 4t/3) at Ψ*."""
     t = 2 * gap / 3 + math.sqrt((2 * gap / 3) ** 2 + 2 * gap) if gap < 1 else math.inf
     return t / (1 - t) if t < 1 else math.inf

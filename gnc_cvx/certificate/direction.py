@@ -16,12 +16,20 @@ SLOPE_ROUNDING = 1e-12
 class Unbounded(Exception):
     """Carries a proved direction from a solver to the code that knows the stage and names.
 
-    With `variables`, it is a direction for just those.
+    With `variables`, it is a direction for just those. A low-rank part grows along `hidden`.
     """
 
-    def __init__(self, direction: Array, variables: Indices | None = None) -> None:
-        self.direction = direction
+    def __init__(
+        self, direction: Array, variables: Indices | None = None, hidden: Array | None = None
+    ) -> None:
+        self.direction, self.hidden = direction, hidden
         self.variables = np.arange(len(direction)) if variables is None else variables
+
+    def in_units(self, units: Array | float) -> Unbounded:
+        """For a problem whose Ψ is this one's times `units`, entry by entry."""
+        factor = units / (self.direction * units).trace()
+        hidden = None if self.hidden is None else self.hidden * factor
+        return Unbounded(self.direction * factor, self.variables, hidden)
 
 
 def proof_from(

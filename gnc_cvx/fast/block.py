@@ -41,8 +41,7 @@ class Block:
                 rule_out_free_directions(self.C, L, budget)
             self.newton.converge(residual, budget)
         except Unbounded as found:
-            V = self._rescale(found.direction)
-            raise Unbounded(V / V.trace()) from None
+            raise found.in_units(self._rescale(np.ones_like(self.C))) from None
 
     def solution(self) -> SparseSymmetric:
         """The present iterate, in the caller's units."""

@@ -47,7 +47,7 @@ def rule_out_unbounded(
             budget.check_time()
             proof = proof_from(C, L, _make_flat(C, L, guess, cut), is_allowed)
     if proof is not None:
-        raise Unbounded(proof * units / (proof * units).trace())
+        raise Unbounded(proof).in_units(units)
 
 
 def _make_flat(C: Array, L: Array, V: Array, cut: float) -> Array:
