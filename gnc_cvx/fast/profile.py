@@ -1,0 +1,118 @@
+"""The stage with hidden factors as a function of S alone: given S, the best H has a closed form.
+
+Let S⁻¹ = VVᵀ and C − M = V diag(b) Vᵀ. Each b_k > 1 is a factor, and at the best H
+
+    <C, Ψ> − log det Ψ + <M, H>  =  <C, S> − log det S + Σ_factors (1 − b_k + log b_k).
+
+That is convex in S, with the gradient C − W, where W = Ψ⁻¹ = V diag(max(b, 1)) Vᵀ.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import blas, eigh, lapack
+
+from ..linalg.matrices import Array, gram
+from ..linalg.streamed import inner_products
+from .quadratic_model import Face
+
+# An eigenvalue this close to 1 is rounding, and no factor.
+_LEAST_EXCESS = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    factor: Array  # upper triangular U, with S = UᵀU
+    b: Array  # rising, so the factors come last
+    Q: Array  # the eigenvectors of U(C − M)Uᵀ
+    rank: int
+
+    @classmethod
+    def of(cls, C_less_M: Array, factor: Array, most: int) -> Profile:
+        """With at most so many factors. That limit makes the function nonconvex where it binds."""
+        whitened = lapack.dsygst(C_less_M, factor, itype=2)[0]
+        b, Q = eigh(whitened, lower=False, driver="evd", overwrite_a=True, check_finite=False)
+        return cls(factor, b, Q, min(int(np.count_nonzero(b > 1 + _LEAST_EXCESS)), most))
+
+    @property
+    def first(self) -> int:
+        """The place of the first factor."""
+        return len(self.b) - self.rank
+
+    @property
+    def value(self) -> float:
+        """What the factors add to −log det S."""
+        b = self.b[self.first :]
+        return float(np.sum(1 - b + np.log(b)))
+
+    @cached_property
+    def V(self) -> Array:
+        return blas.dtrsm(1.0, self.factor, self.Q)
+
+    @cached_property
+    def rest(self) -> Array:
+        """The part of W that lies outside the factors' directions."""
+        return gram(self.V[:, : self.first])
+
+    @property
+    def W(self) -> Array:
+        return self.rest + gram(self.V[:, self.first :] * np.sqrt(self.b[self.first :]))
+
+    @property
+    def A(self) -> Array:
+        """H = AAᵀ."""
+        return self.factor.T @ self.Q[:, self.first :] * np.sqrt(1 - 1 / self.b[self.first :])
+
+    def kappa(self, damping: float) -> Array:
+        """The Hessian's quadratic form is Σ_kl κ_kl (VᵀDV)_kl².
+
+        κ is 1 between two eigenvalues that are not factors, and 0 between two factors, since H
+        absorbs such a change. `damping` is added there and between the two kinds, as in
+        Levenberg's method.
+        """
+        k, kappa = self.first, np.ones(self.Q.shape)
+        factors, others = self.b[k:, None], self.b[:k]
+        kappa[k:, :k] = factors * np.maximum(1 - others, 0) / np.maximum(factors - others, 1e-300)
+        kappa[k:, k:] = 0.0
+        kappa[k:] += damping
+        kappa[:k, k:] = kappa[k:, :k].T
+        return kappa
+
+
+class ProfileCurvature:
+    """The Hessian's products on a face: those of the plain stage, and a term of low rank."""
+
+    def __init__(self, face: Face, S: Array, profile: Profile, damping: float) -> None:
+        self.face, self.S, self.profile = face, S, profile
+        self.kappa = profile.kappa(damping)[profile.first :]
+        self.kappa[:, profile.first :] /= 2  # the product is made symmetric by adding its transpose
+        self.cost = 0.4 * len(S) ** 3 + 10 * S.size
+
+    def hessian(self, D: Array) -> Array:
+        V, (i, j) = self.profile.V, (self.face.rows, self.face.cols)
+        factors, change = V[:, self.profile.first :], self._matrix(D)
+        turned = V @ (self.kappa * ((change @ factors).T @ V)).T
+        low_rank = np.sum(factors[i] * turned[j] + factors[j] * turned[i], axis=1)
+        return self._sandwich(self.profile.rest, change) + low_rank
+
+    def precondition(self, R: Array) -> Array:
+        """S ⊗ S, which would invert the Hessian if there were no factors."""
+        return self._sandwich(self.S, self._matrix(R))
+
+    def _matrix(self, values: Array) -> Array | sparse.csr_array:
+        """Sparse where that pays."""
+        face, d = self.face, len(self.S)
+        if d < 150 or 20 * len(values) > d * d:
+            return face.matrix(values, d)
+        half = np.tile(values * face.multiplicity / 2, 2)
+        places = np.append(face.rows, face.cols), np.append(face.cols, face.rows)
+        return sparse.csr_array((half, places), (d, d))
+
+    def _sandwich(self, M: Array, D: Array | sparse.csr_array) -> Array:
+        """MDM at the face's entries."""
+        both = np.vstack((M, (D @ M).T))
+        return inner_products(both, self.face.rows, len(M) + self.face.cols)
