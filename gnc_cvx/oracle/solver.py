@@ -45,7 +45,7 @@ class OracleSolver:
             for attempt, accuracy in enumerate(self.accuracies[self.backend]):
                 solved = conic.run(problem, len(C), self.backend, accuracy, budget)
                 if solved and np.isfinite(value := np.asarray(Psi.value)).all():
-                    raw, psi = value * self.units, self.read_answer(C, L, value)
+                    raw, psi = self.raw_solution(value), self.read_answer(C, L, value)
                     self.keep_if_better(self.certify(psi))
                     budget.check_time()
                 if attempt == 0:
@@ -57,11 +57,17 @@ class OracleSolver:
             self.best = replace(self.best, status=limit.status)
         return replace(self.best, raw_solution=raw)
 
-    def state(self, variances: Array, forbidden: Mask) -> StageProblem:
+    def choose_units(self, variances: Array) -> None:
         if variances.min() <= 0:
             raise Unbounded(np.diag((variances <= 0) / np.sum(variances <= 0)))
         self.units = np.outer(variances**-0.5, variances**-0.5)
+
+    def state(self, variances: Array, forbidden: Mask) -> StageProblem:
+        self.choose_units(variances)
         return stage_problem(self.C * self.units, forbidden)
+
+    def raw_solution(self, raw: Array) -> Array:
+        return raw * self.units
 
     def read_answer(self, C: Array, L: Array, raw: Array) -> Array:
         return read_support(C, L, raw)
