@@ -54,8 +54,9 @@ def refit_graph(
     fit: Fit, solver: Solver, deadline: Deadline = NEVER, max_work: float = math.inf
 ) -> Stage:
     """The unpenalised fit on the last stage's graph."""
-    psi = fit.stages[-1].psi
-    weights = graph_weights(len(fit.names), psi.rows, psi.cols)
+    last = fit.stages[-1]
+    weights = graph_weights(len(fit.names), last.psi.rows, last.psi.cols)
+    weights = solver.model.refit_weights(last, weights)
     try:
         return solve_once(solver, fit.moments.C, weights, deadline, fit.names, max_work)
     except NoSolutionError as error:

@@ -83,6 +83,7 @@ class GraphicalNonconvex(EmpiricalCovariance):
         max_seconds: float | None = None,
         max_oracle_size: float | None = None,
         constraints: ConstraintFunction | None = None,
+        hidden_weight: ArrayLike | None = None,
     ) -> None:
         parameters = dict(locals())
         for name in parameters.keys() - {"self"}:

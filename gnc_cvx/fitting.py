@@ -47,6 +47,7 @@ def fit(
     max_seconds: float | None = None,
     max_oracle_size: float | None = None,
     constraints: ConstraintFunction | None = None,
+    hidden_weight: ArrayLike | None = None,
 ) -> Fit:
     """Learn which columns of X depend directly on which.
 
@@ -72,6 +73,8 @@ def fit(
     constraints : function, optional
         As in `solve_stage`, for every stage and the refit. They are on Ψ, the inverse of the
         correlation matrix, and they need `alpha` and `solver="cvxpy"`.
+    hidden_weight : float or array, optional
+        As in `solve_stage`; it needs `alpha`. The later stages reweight both parts.
     assume_centered : bool
         Take the means to be zero, as the paper does. Rank correlations ignore it.
     penalty_factor : symmetric array or DataFrame of shape (d, d), optional

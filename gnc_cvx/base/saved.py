@@ -28,6 +28,10 @@ def number(value: Any, **limits: Any) -> float:
     return float(floats(value, **limits))
 
 
+def number_or_matrix(value: Any, d: int, **limits: Any) -> float | NDArray[np.float64]:
+    return floats(value, d, d, **limits) if isinstance(value, list) else number(value, **limits)
+
+
 def count(value: Any, least: int = 0, end: int = 2**53) -> int:
     require(type(value) is int and least <= value < end, f"{value!r} is not a possible count")
     return int(value)

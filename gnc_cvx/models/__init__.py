@@ -4,14 +4,21 @@ from __future__ import annotations
 
 from typing import Any
 
+from ..linalg.matrices import Weights
 from .constrained import Constrained
+from .hidden import Hidden
 from .model import Model
 from .plain import Plain
 
-__all__ = ["MODELS", "Model", "Plain", "load_model"]
+__all__ = ["MODELS", "Model", "Plain", "load_model", "model_for"]
 
 # Those that an option selects. With none of their options, the model is `Plain`.
-MODELS: tuple[type[Model], ...] = (Constrained,)
+MODELS: tuple[type[Model], ...] = (Constrained, Hidden)
+
+
+def model_for(weights: Weights, model: Model) -> Model:
+    """That of one stage of a fit under `model`: `learn` may add factors to its refit alone."""
+    return model if weights.hidden is None else Hidden(weights.hidden.base)
 
 
 def load_model(record: dict[str, Any], d: int) -> Model:

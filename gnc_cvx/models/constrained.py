@@ -15,9 +15,8 @@ from ..base.notes import Note, Remark
 from ..certificate import Certificate
 from ..certificate.cones import CONES, Constraint, Multipliers
 from ..certificate.constrained import constrained_certificate
-from ..linalg.inverse import invert
-from ..linalg.matrices import Array, SparseSymmetric, Weights
-from ..stage import StageSolver
+from ..linalg.matrices import Array, Weights
+from ..stage import Candidate, StageSolver
 from .model import Model, Use
 from .plain import Plain
 
@@ -29,6 +28,7 @@ class Constrained(Model):
     keyword = "constraints"
     format_version = 3
     has_multipliers = True
+    unit_variances = False
     why_empty = "alpha and the constraints together allow no edge"
     refusals: ClassVar[Mapping[Use, str]] = {
         "fast solver": "The fast solver takes no constraints. Set solver='cvxpy'.",
@@ -50,17 +50,13 @@ class Constrained(Model):
 
         return ConstrainedOracle(C, backend, self.constraints)
 
-    def certify(
-        self, C: Array, L: Weights, psi: SparseSymmetric, multipliers: tuple[Array, ...]
-    ) -> Certificate:
-        return constrained_certificate(C, L, psi, Multipliers(self.constraints, multipliers))
+    def certify(self, C: Array, L: Weights, candidate: Candidate) -> Certificate:
+        multipliers = Multipliers(self.constraints, candidate.multipliers)
+        return constrained_certificate(C, L, candidate.psi, multipliers)
 
     @property
     def multiplier_shapes(self) -> tuple[tuple[int, ...], ...]:
         return tuple(constraint.b.shape for constraint in self.constraints)
-
-    def variances(self, psi: SparseSymmetric) -> Array | float:
-        return 1.0 if (inverse := invert(psi)) is None else inverse.dense().diagonal()
 
     @property
     def notes(self) -> tuple[Note, ...]:

@@ -10,11 +10,11 @@ from ..base.errors import InputError
 from ..base.notes import Note
 from ..certificate import Certificate
 from ..linalg.entries import Entries
-from ..linalg.matrices import Array, SparseSymmetric, Weights
+from ..linalg.matrices import Array, Weights
 from ..penalties import Derivative, next_weights
-from ..stage import Component, Stage, StageSolver
+from ..stage import Candidate, Component, Stage, StageSolver
 
-Use = Literal["fast solver", "choice of alpha", "search", "prove"]
+Use = Literal["fast solver", "own solver", "choice of alpha", "search", "prove"]
 
 
 class Model(ABC):
@@ -28,6 +28,8 @@ class Model(ABC):
     separable: ClassVar[bool] = False
     # Whether its certificate needs multipliers, which the oracle finds for a user's solver.
     has_multipliers: ClassVar[bool] = False
+    # Whether the inverse of an answer's sparse part has C's unit diagonal.
+    unit_variances: ClassVar[bool] = True
     # What it cannot be used with, and the error that says so.
     refusals: ClassVar[Mapping[Use, str]] = {}
     # The reason for an empty graph, if alpha alone is not.
@@ -52,22 +54,24 @@ class Model(ABC):
         raise InputError(self.refusals["fast solver"])
 
     @abstractmethod
-    def certify(
-        self, C: Array, L: Weights, psi: SparseSymmetric, multipliers: tuple[Array, ...]
-    ) -> Certificate:
+    def certify(self, C: Array, L: Weights, candidate: Candidate) -> Certificate:
         """Its optimality conditions and its dual bound, at Ψ."""
+
+    def complete(self, weights: Weights) -> Weights:
+        """The weights of a first stage, given those of its entries."""
+        return weights
 
     def reweight(self, stage: Stage, derivative: Derivative) -> Weights:
         """The weights of the next stage."""
         return next_weights(stage.L, stage.psi, derivative)
 
+    def refit_weights(self, stage: Stage, on_graph: Weights) -> Weights:
+        """Those of the unpenalised fit that follows `stage`, given those of its entries."""
+        return on_graph
+
     @property
     def multiplier_shapes(self) -> tuple[tuple[int, ...], ...]:
         return ()
-
-    def variances(self, psi: SparseSymmetric) -> Array | float:
-        """The diagonal of Ψ⁻¹ at an answer. It is C's wherever the diagonal of Ψ is free."""
-        return 1.0
 
     @property
     def notes(self) -> tuple[Note, ...]:

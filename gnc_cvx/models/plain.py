@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from ..certificate import Certificate, certificate_of
 from ..fast.route import choose_route
 from ..linalg.entries import Entries
-from ..linalg.matrices import Array, SparseSymmetric, Weights
-from ..stage import Component, StageSolver
+from ..linalg.matrices import Array, Weights
+from ..stage import Candidate, Component, StageSolver
 from .model import Model
 
 
@@ -24,7 +24,5 @@ class Plain(Model):
     def fast_solver(self, C: Entries, component: Component) -> StageSolver:
         return choose_route(C, component)
 
-    def certify(
-        self, C: Array, L: Weights, psi: SparseSymmetric, multipliers: tuple[Array, ...]
-    ) -> Certificate:
-        return certificate_of(C, L, psi)
+    def certify(self, C: Array, L: Weights, candidate: Candidate) -> Certificate:
+        return certificate_of(C, L, candidate.psi)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from ..base.memory import check_memory
 from ..correlation import CORRELATIONS, Data
+from ..fast.hidden import DENSE_MATRICES
 from ..linalg import matrices
 from ..options import Options
 
@@ -19,6 +20,7 @@ def dense_needs(options: Options) -> dict[str, int]:
         "remedies=True": 2 * bool(options.remedies_wanted),
         "min_eigenvalue": 7 * (options.min_eigenvalue is not None),
         "penalty_factor": 6 * (options.penalty_factor is not None),
+        "hidden_weight": DENSE_MATRICES * (options.hidden_weight is not None),
         "This solver": 2 * (options.solver != "fast"),
     }
     return {cause: count for cause, count in needs.items() if count}

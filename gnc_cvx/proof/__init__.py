@@ -7,6 +7,7 @@ from importlib.util import find_spec
 from ..base import checks
 from ..base.errors import InputError
 from ..base.memory import check_bytes
+from ..models import model_for
 from ..penalties import PENALTIES
 from ..result.fit import Fit
 from .result import Proof
@@ -43,7 +44,7 @@ def prove(fit: Fit, digits: int = DIGITS) -> Proof:
             f"{which} cannot be evaluated in ball arithmetic. Fit with a named penalty such as "
             "'scad', or rely on the fit's certificates."
         )
-    fit.model.require("prove")
+    model_for(fit.final.L, fit.model).require("prove")
     from .stages import proof_of
 
     return proof_of(fit, digits)

@@ -19,19 +19,21 @@ EDGES_SHOWN = 10
 
 
 def headline(fit: Fit) -> str:
+    given = f", given {counted(rank, 'hidden factor')}," if (rank := fit.final.rank) else ""
     return (
-        f"{counted(fit.n_edges, 'edge')} among {counted(len(fit.names), 'variable')} at "
+        f"{counted(fit.n_edges, 'edge')} among {counted(len(fit.names), 'variable')}{given} at "
         f"alpha {fit.alpha:.4g}, {'certified' if fit.certified else 'NOT certified'}"
     )
 
 
 def stage_table(fit: Fit) -> pd.DataFrame:
     """A row for each stage, formatted for reading."""
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "stage": "refit" if stage is fit.refit else str(number),
             "status": str(stage.status),
             "edges": stage.n_edges,
+            "factors": stage.rank,
             "objective": f"{stage.certificate.objective:.6f}",
             "gap": f"{stage.certificate.gap:.1e}",
             "kkt": f"{stage.certificate.kkt:.1e}",
@@ -40,6 +42,7 @@ def stage_table(fit: Fit) -> pd.DataFrame:
         }
         for number, stage in enumerate(fit.all_stages, 1)
     )
+    return table if fit.final.L.hidden else table.drop(columns="factors")
 
 
 def as_text(table: pd.DataFrame) -> str:

@@ -18,7 +18,7 @@ from ..base.memory import check_memory
 from ..base.notes import Note, keyword
 from ..correlation import Data, Moments
 from ..linalg.inverse import invert
-from ..linalg.matrices import Array, fields_only, read_only
+from ..linalg.matrices import Array, SparseSymmetric, fields_only, read_only
 from ..models import Model
 from ..stage import Stage, Status
 from .display import encodable, fit_as_html, fit_as_text, headline
@@ -54,6 +54,11 @@ class Fit:
         values of its edges; `predictability`, the share of its variance that its neighbours
         explain; and `community`. With `n_resamples`, the first three have 95 % intervals, such as
         `strength_lower` and `strength_upper`.
+    factors : DataFrame
+        The loadings: each variable's correlation with each hidden factor, the strongest factor
+        first. It has no columns if there are none. If there are, `edges`, `nodes`,
+        `partial_correlation` and `sparse_precision` are those given the factors, while `precision`,
+        `covariance` and `inverse_correlation` stay those of the variables alone.
     stages : tuple of Stage
     refit : Stage or None
         With `refit=True`, the unpenalised fit that the matrices above come from.
@@ -134,9 +139,20 @@ class Fit:
     def inverse_correlation(self) -> Array:
         return self.final.solution
 
+    @property
+    def _inverse_correlation(self) -> SparseSymmetric:
+        final = self.final
+        return SparseSymmetric.from_dense(final.solution) if final.rank else final.psi
+
+    @property
+    def factors(self) -> pd.DataFrame:
+        loadings = self.final.loadings
+        columns = [f"factor_{k + 1}" for k in range(self.final.rank)]
+        return pd.DataFrame(loadings, pd.Index(self.names, name="name"), columns)
+
     @cached_property
     def precision(self) -> Array:
-        return read_only(self.final.psi.rescale(1 / self.moments.scale).dense())
+        return read_only(self._inverse_correlation.rescale(1 / self.moments.scale).dense())
 
     @property
     def sparse_precision(self) -> sparse.csr_array:
@@ -145,7 +161,9 @@ class Fit:
     @cached_property
     def covariance(self) -> Array:
         check_memory(len(self.names), 3, "The covariance", "Use sparse_precision.")
-        if (inverse := invert(self.final.psi)) is None:  # only a file can hold such a matrix
+        if (
+            inverse := invert(self._inverse_correlation)
+        ) is None:  # only a file can hold such a matrix
             raise InputError("The saved fit is damaged: its matrix has no inverse. Fit again.")
         return read_only(inverse.dense() * np.outer(self.moments.scale, self.moments.scale))
 

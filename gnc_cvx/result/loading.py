@@ -11,15 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from ..base import saved
+from ..base import checks, saved
 from ..base.errors import InputError, warn
 from ..base.notes import Remark
 from ..base.saved import require
 from ..certificate import Certificate
 from ..correlation import Moments
 from ..linalg.entries import Entries, Stored
-from ..linalg.matrices import Array, Indices, SparseSymmetric, Weights, read_only
-from ..models import Model, load_model
+from ..linalg.matrices import Array, HiddenWeight, Indices, SparseSymmetric, Weights, read_only
+from ..models import Model, load_model, model_for
 from ..options import Options
 from ..stage import Stage, Status
 from .fit import Fit
@@ -34,7 +34,7 @@ _SIZES: dict[str, Any] = {"low": 0, "high": math.inf}
 _ANY: dict[str, Any] = {"low": -math.inf, "high": math.inf, "nan": True}
 
 # The options that the first files lack.
-_ADDED = {"search", "remedies", "without", "constraints"}
+_ADDED = {"search", "remedies", "without", "constraints", "hidden_weight"}
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
@@ -87,13 +87,13 @@ def _sparse(record: dict[str, Any], d: int, **limits: Any) -> SparseSymmetric:
 
 
 def _stage(record: dict[str, Any], C: Entries, tol: float, model: Model) -> Stage:
-    d, base = len(C), record["weights"]["base"]
-    base = (
-        saved.floats(base, d, d, **_SIZES)
-        if isinstance(base, list)
-        else saved.number(base, **_SIZES)
-    )
-    weights = Weights(d, base, *_entries(record["weights"], d, **_SIZES))
+    d, hidden, A = len(C), None, None
+    if "hidden_weight" in record:
+        M, A = record["hidden_weight"], saved.floats(record["low_rank_root"], d, record["rank"])
+        base = checks.hidden_weight(saved.number_or_matrix(M["base"], d), d)
+        hidden = HiddenWeight(base, saved.floats(M["B"], d, len(M["B"][0])))
+    base = saved.number_or_matrix(record["weights"]["base"], d, **_SIZES)
+    weights = Weights(d, base, *_entries(record["weights"], d, **_SIZES), hidden)
     psi, raw = _sparse(record["solution"], d), record["raw_solution"]
     require(psi.values.all(), "an edge is zero")
     raw = None if raw is None else saved.floats(raw, d, d, **_ANY)
@@ -118,9 +118,10 @@ def _stage(record: dict[str, Any], C: Entries, tol: float, model: Model) -> Stag
         seconds=saved.number(record["seconds"]),
         raw_solution=raw,
         multipliers=multipliers,
+        A=A,
     )
     tol = tol if stage.status is Status.OPTIMAL else math.inf
-    return replace(stage, certificate=recheck(C, stage, model, tol))
+    return replace(stage, certificate=recheck(C, stage, model_for(weights, model), tol))
 
 
 def _moments(record: dict[str, Any]) -> Moments:
@@ -157,6 +158,8 @@ def _options(record: dict[str, Any], d: int) -> dict[str, Any]:
         options["penalty_factor"] = read_only(
             saved.floats(options["penalty_factor"], d, d, **_SIZES)
         )
+    if isinstance(options.get("hidden_weight"), list):
+        options["hidden_weight"] = read_only(saved.floats(options["hidden_weight"], d, d))
     if "without" in options:
         options["without"] = saved.texts(options["without"])
     return options
@@ -191,9 +194,9 @@ def _stability(record: dict[str, Any], d: int, n_edges: int) -> Stability:
 def _fit(record: dict[str, Any]) -> Fit:
     moments, alpha = _moments(record), saved.number(record["alpha"], low=0)
     C, d = moments.C, len(moments.names)
+    model = load_model(record, d)
     options = _options(record["options"], d)
     require(options["min_eigenvalue"] or not moments.repair_distance, "a repair has no cause")
-    model = load_model(record, d)
     require(len(record["stages"]) == options["n_stages"], "a stage is missing")
     stages = tuple(_stage(stage, C, options["tol"], model) for stage in record["stages"])
     refit, selection, stability = (record[key] for key in ("refit", "selection", "stability"))

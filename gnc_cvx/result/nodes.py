@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from ..linalg.inverse import invert
 from ..linalg.matrices import Array, Indices, SparseSymmetric
+from ..models import model_for
 
 if TYPE_CHECKING:
     from .fit import Fit
@@ -33,7 +35,9 @@ def measures(fit: Fit) -> Array:
     psi, partial = fit.final.psi, fit.final.partial.values
     d, ends = len(fit.names), np.append(psi.rows, psi.cols)
     strength, influence = (np.bincount(ends, np.tile(w, 2), d) for w in (np.abs(partial), partial))
-    explained = np.maximum(1 - 1 / (psi.diagonal * fit.model.variances(psi)), 0) * (strength > 0)
+    inverse = None if model_for(fit.final.L, fit.model).unit_variances else invert(psi)
+    variances = 1.0 if inverse is None else inverse.dense().diagonal()
+    explained = np.maximum(1 - 1 / (psi.diagonal * variances), 0) * (strength > 0)
     return np.array([strength, influence, explained])
 
 

@@ -18,7 +18,7 @@ from ..linalg.matrices import Array, Indices, SparseSymmetric, Weights
 from ..linalg.pattern import Pattern
 from ..models import Model
 from ..penalties import PENALTIES, lasso_weights, reweighting
-from ..stage import Stage
+from ..stage import Candidate, Stage
 from .left_out import LeftOut
 
 _MOST_STEPS = 2e7  # of a sparse factorisation
@@ -38,7 +38,7 @@ def recheck(C: Entries, stage: Stage, model: Model, tol: float) -> Certificate:
     if model.separable:
         found = _by_blocks(model, C.dense(), weights.dense(), psi)
     else:
-        found = model.certify(C.dense(), weights, psi, stage.multipliers)
+        found = model.certify(C.dense(), weights, Candidate(psi, stage.multipliers, stage.A))
     # Another machine rounds differently, so this asks for less than the fit did.
     size = float(np.abs(psi.diagonal).sum())
     noise = 1e-13 * size
@@ -62,7 +62,9 @@ def _by_blocks(model: Model, C: Array, L: Array, psi: SparseSymmetric) -> Certif
     def block(variables: Indices) -> tuple[Indices, Certificate]:
         at = np.ix_(variables, variables)
         weights = Weights.of(len(variables), L[at])
-        return variables, model.certify(C[at], weights, SparseSymmetric.from_dense(dense[at]), ())
+        return variables, model.certify(
+            C[at], weights, Candidate(SparseSymmetric.from_dense(dense[at]))
+        )
 
     return of_blocks(len(C), [block(np.flatnonzero(labels == k)) for k in range(count)])
 
@@ -87,16 +89,17 @@ def check_weights(
 ) -> None:
     """Each stage's weights must follow from alpha and the stage before."""
     factor, penalty = options["penalty_factor"], options["penalty"]
-    first = expected = lasso_weights(stages[0].L.size, alpha, factor)
+    first = expected = model.complete(lasso_weights(stages[0].L.size, alpha, factor))
     # A user's function is not stored. All that is known of it is that it only lowers weights.
     w = reweighting(penalty if penalty in PENALTIES else "l1", alpha, options["gamma"])
     for number, stage in enumerate(stages, 1):
         psi, weights = stage.psi, stage.L
         rows, cols = np.append(weights.rows, expected.rows), np.append(weights.cols, expected.cols)
         given, due = weights.at(rows, cols), expected.at(rows, cols)
+        M, M_due = (w.hidden.dense() if w.hidden else np.empty(0) for w in (weights, expected))
         if penalty not in PENALTIES and number > 1:
-            due = np.minimum(given, due)
-        pairs = ((given, due), (weights.base, first.base))
+            due, M_due = np.minimum(given, due), M if M.shape == M_due.shape else M_due
+        pairs = ((given, due), (weights.base, first.base), (M, M_due))
         holds = all(np.shape(a) == np.shape(b) and np.allclose(a, b, 1e-9, 1e-12) for a, b in pairs)
         require(holds, f"the weights of stage {number} do not follow from alpha")
         expected = model.reweight(stage, w)
@@ -105,4 +108,7 @@ def check_weights(
         free = SparseSymmetric(psi.diagonal, weights.rows, weights.cols, weights.values)
         same = options.get("search") or set(free.codes()) == set(psi.codes())
         unpenalised = np.all(weights.base == np.inf) and not weights.values.any()
+        if weights.hidden is not None:  # a weight that is not semidefinite would reward factors
+            values = np.linalg.eigvalsh(weights.hidden.dense())
+            unpenalised &= values[0] >= -1e-9 * np.max(weights.hidden.base)
         require(same and unpenalised, "the refit is not the unpenalised fit on the graph")

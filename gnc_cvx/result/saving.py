@@ -16,7 +16,7 @@ from ..base.notes import in_words
 from ..base.version import __version__
 from ..certificate.bounds import listed_pairs
 from ..linalg import matrices
-from ..models import MODELS
+from ..models import MODELS, model_for
 from ..stage import Stage
 from .left_out import LeftOut
 from .stability import Stability
@@ -41,7 +41,7 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
 
 def summary(fit: Fit) -> dict[str, Any]:
     """The readable part, which is also what `gnc-cvx fit --json` prints."""
-    return {
+    record = {
         "alpha": fit.alpha,
         "n_samples": fit.moments.n_samples,
         "names": fit.names,
@@ -53,12 +53,13 @@ def summary(fit: Fit) -> dict[str, Any]:
         "selection": fit.selection and asdict(fit.selection),
         "repair_distance": fit.moments.repair_distance,
     }
+    return record | {"factors": fit.factors.to_dict("list")} if fit.final.L.hidden else record
 
 
 def as_json(fit: Fit) -> str:
     moments, d = fit.moments, len(fit.names)
     large = d > matrices.LARGE or isinstance(moments.C, LeftOut)
-    version = fit.model.format_version or (WITHOUT_C if large else WITH_C)
+    version = model_for(fit.final.L, fit.model).format_version or (WITHOUT_C if large else WITH_C)
     record: dict[str, Any] = {
         "format": FORMAT,
         "format_version": version,
@@ -98,6 +99,8 @@ def plain(value: Any) -> Any:
 def _stage_summary(stage: Stage) -> dict[str, Any]:
     bounds = {name: getattr(stage.certificate, name) for name in BOUNDS}
     counts = {"n_edges": stage.n_edges, "n_iter": stage.n_iter}
+    if stage.L.hidden is not None:
+        counts["rank"] = stage.rank
     return {"status": str(stage.status), **bounds, **counts}
 
 
@@ -107,6 +110,8 @@ def _stage_record(stage: Stage) -> dict[str, Any]:
     record = _stage_summary(stage)
     if stage.multipliers:
         record.update(multipliers=stage.multipliers, infeasibility=stage.certificate.infeasibility)
+    if weights.hidden is not None:
+        record.update(low_rank_root=stage.A, hidden_weight=asdict(weights.hidden))
     return record | {
         "seconds": stage.seconds,
         "solution": asdict(psi),

@@ -39,7 +39,7 @@ class Outcome(NamedTuple):
     """A component's stages; and if the next has no solution, its weights and the proof."""
 
     stages: list[Stage]
-    failure: tuple[Weights, Array, Indices] | None = None
+    failure: tuple[Weights, Unbounded] | None = None
 
 
 def solve_by_components(
@@ -54,11 +54,12 @@ def solve_by_components(
     """A component goes through all its stages at once. It can then free its memory, and a
     cluster is sent it only once."""
     deadline = min(deadline, Deadline.after(solver.max_seconds))
+    first = solver.model.complete(first)
     components = [Component(np.arange(len(C)), first)]
     if solver.is_fast and solver.model.separable:
         if (variances := C.diagonal + first.diagonal).min() <= 0:
             constant = np.array([variances.argmin()])
-            raise no_solution(C, first, np.ones((1, 1)), constant, (), names)
+            raise no_solution(C, first, Unbounded(np.ones((1, 1)), constant), (), names)
         try:
             components = split(C, first)
         except TooDense:
@@ -74,8 +75,9 @@ def solve_by_components(
     for component, (done, failure) in zip(components, outcomes, strict=True):
         if failure is not None and len(done) == solved:
             parts = [_weights_at(outcome, solved) for outcome in outcomes]
-            weights, (_, V, among) = _join_weights(first, components, parts), failure
-            raise no_solution(C, weights, V, component.variables[among], stages, names)
+            weights, (_, found) = _join_weights(first, components, parts), failure
+            proof = Unbounded(found.direction, component.variables[found.variables], found.hidden)
+            raise no_solution(C, weights, proof, stages, names)
     return stages
 
 
@@ -101,7 +103,7 @@ def _solve(job: Job, component: Component) -> Outcome:
         for stage in job.stages_of(solver, component.weights):
             stages.append(stage)
     except Unbounded as found:
-        return Outcome(stages, (solver.weights, found.direction, found.variables))
+        return Outcome(stages, (solver.weights, found.with_traceback(None)))
     return Outcome(stages)
 
 
@@ -132,7 +134,7 @@ def _join(first: Weights, components: list[Component], parts: list[Stage], tol: 
 
 
 def _join_weights(first: Weights, components: list[Component], parts: Sequence[Weights]) -> Weights:
-    return Weights(first.size, first.base, *_pairs(components, parts))
+    return Weights(first.size, first.base, *_pairs(components, parts), parts[0].hidden)
 
 
 def _pairs(

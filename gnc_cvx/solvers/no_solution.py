@@ -7,16 +7,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..base.errors import NoSolutionError, listing
+from ..certificate import Unbounded
 from ..linalg.entries import Entries
-from ..linalg.matrices import Array, Indices, SparseSymmetric, Weights
+from ..linalg.matrices import SparseSymmetric, Weights
 from ..stage import Stage
 
 
 def no_solution(
-    matrix: Entries, weights: Weights, V: Array, among: Indices,
-    stages: tuple[Stage, ...], names: Sequence[str] | None,
-) -> NoSolutionError:  # fmt: skip
-    """V is a direction on the variables `among`, for the stage after `stages`."""
+    matrix: Entries,
+    weights: Weights,
+    proof: Unbounded,
+    stages: tuple[Stage, ...],
+    names: Sequence[str] | None,
+) -> NoSolutionError:
+    """For the stage after `stages`."""
+    V, among = proof.direction, proof.variables
     used, part = among[V.diagonal() > 0], SparseSymmetric.from_dense(V)
     diagonal = np.zeros(len(matrix))
     diagonal[among] = part.diagonal
@@ -36,7 +41,10 @@ def no_solution(
     message = (
         f"Stage {number} has no solution: {listing(variables, 30)} {cause}, and the weights "
         f"are too small to keep the objective from falling without limit. Use a larger "
-        f"alpha, {remedy}, or set min_eigenvalue=0.01 to move the matrix to a nearby "
-        "positive definite one first."
+        f"alpha{' or hidden_weight' * (proof.hidden is not None)}, {remedy}, or set "
+        "min_eigenvalue=0.01 to move the matrix to a nearby positive definite one first."
     )
-    return NoSolutionError(message, number, direction, variables, stages, weights)
+    U = proof.hidden
+    if weights.hidden is not None and U is None:
+        U = np.zeros((len(matrix),) * 2)
+    return NoSolutionError(message, number, direction, variables, stages, weights, U)

@@ -37,6 +37,9 @@ class SolverOptions:
         None, "lift the oracle's limit on variables", type=float, metavar="D"
     )
     constraints: ConstraintFunction | None = None
+    hidden_weight: Any = option(
+        None, "the penalty on hidden factors, in every stage", type=float, metavar="M"
+    )
 
     def __post_init__(self) -> None:
         if not callable(self.solver):
@@ -52,12 +55,20 @@ class SolverOptions:
                 "constraints must be a function of the CVXPY variable, such as "
                 f"lambda Psi: [Psi[0, 1] <= 0]; got {type(self.constraints).__name__}."
             )
+        if len(chosen := [model.keyword for model in self._models]) > 1:
+            raise InputError(f"{' and '.join(chosen)} cannot be used together. Leave one out.")
         if self.solver == "fast":
             self.model_type.require("fast solver")
+        elif callable(self.solver):
+            self.model_type.require("own solver")
+
+    @property
+    def _models(self) -> list[type[Model]]:
+        return [model for model in MODELS if getattr(self, model.keyword) is not None]
 
     @property
     def model_type(self) -> type[Model]:
-        return next((model for model in MODELS if getattr(self, model.keyword) is not None), Plain)
+        return next(iter(self._models), Plain)
 
     def solver_for(self, d: int, model: Model | None = None) -> Solver:
         """For d variables, and the model that the options select unless one is given."""

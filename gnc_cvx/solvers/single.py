@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +15,7 @@ from ..base.errors import ConvergenceWarning, warn
 from ..base.memory import check_memory
 from ..linalg.entries import Entries, Stored
 from ..linalg.matrices import Indices, Weights
+from ..models import model_for
 from ..stage import Stage, Status
 from .by_components import solve_by_components
 from .options import ConstraintFunction, SolverOptions
@@ -28,6 +30,7 @@ def solve_once(
     names: Sequence[str] | None = None,
     max_work: float = math.inf,
 ) -> Stage:
+    solver = replace(solver, model=model_for(weights, solver.model))
     return solve_by_components(
         solver, C, weights, lambda each, L: [each.solve(L)], deadline, names, max_work
     )[0]
@@ -75,6 +78,7 @@ def solve_stage(
     max_seconds: float | None = None,
     max_oracle_size: float | None = None,
     constraints: ConstraintFunction | None = None,
+    hidden_weight: ArrayLike | None = None,
 ) -> Stage:
     """Minimise <C, Ψ> − log det Ψ + Σ_ij L_ij |Ψ_ij| over Ψ ≻ 0, and certify the answer.
 
@@ -95,6 +99,9 @@ def solve_stage(
     constraints : function, optional
         From the CVXPY variable Ψ to a list of constraints that are affine in it, semidefinite
         ones included. It needs the oracle, or your own solver, which the oracle then certifies.
+    hidden_weight : float, or symmetric array of shape (d, d), optional
+        M ⪰ 0, where a number m means m·I. Then Ψ = S − H with H ⪰ 0: the weights L are on S, and
+        <M, H> joins the objective. H has low rank, and stands for hidden factors.
 
     Raises
     ------
@@ -107,7 +114,9 @@ def solve_stage(
     >>> print(stage.status, stage.solution[0].round(4))
     optimal [ 1.0989 -0.3297]
     """
-    options = SolverOptions(solver, tol, max_iter, max_seconds, max_oracle_size, constraints)
+    options = SolverOptions(
+        solver, tol, max_iter, max_seconds, max_oracle_size, constraints, hidden_weight
+    )
     names = [str(name) for name in C.columns] if hasattr(C, "columns") else None
     matrix = checks.floats("C", C)
     check_memory(min(matrix.shape, default=0), 2)

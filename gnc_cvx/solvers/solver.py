@@ -13,7 +13,7 @@ from ..linalg.entries import Entries
 from ..linalg.inverse import invert
 from ..linalg.matrices import Array, SparseSymmetric, Weights
 from ..models import Model, Plain
-from ..stage import Budget, Component, Stage, StageSolver, Status
+from ..stage import Budget, Candidate, Component, Stage, StageSolver, Status
 
 SolverFunction = Callable[[Array, Array], Any]
 
@@ -81,5 +81,5 @@ class _UserSolver:
         if invert(psi) is None:
             raise InputError(f"{name} is not positive definite. verify_solver may show why.")
         budget.n_iter = 1
-        certificate = self.model.certify(self.C, weights, psi, multipliers)
+        certificate = self.model.certify(self.C, weights, Candidate(psi, multipliers))
         return Stage(psi, weights, certificate, multipliers=multipliers)

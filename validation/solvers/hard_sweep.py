@@ -13,7 +13,7 @@ import pandas as pd
 import gnc_cvx as gnc
 
 from ..output import Run
-from .recheck import proves_unbounded, residual
+from .recheck import hidden_residual, proves_unbounded, proves_unbounded_with_factors, residual
 from .routes import sparse_route
 
 KINDS = ("sparse graph", "one factor", "chain", "dependent columns", "ties")
@@ -50,12 +50,21 @@ def problem(seed: int, largest: int = 60) -> tuple[str, np.ndarray, float, dict[
     return kind, C, alpha, {"penalty": str(random.choice(["scad", "scad", "mcp", "capped_l1"]))}
 
 
-def outcome(seed: int, solver: str = "fast", largest: int = 60) -> dict[str, Any]:
+def hidden_weight(seed: int, C: np.ndarray) -> float:
+    """From where H is nearly free up to where it just vanishes, whatever alpha is."""
+    top = max(np.linalg.eigvalsh(C)[-1] - 1, 1e-3)
+    return float(top * 0.003 ** np.random.default_rng([seed, 1]).random())
+
+
+def outcome(
+    seed: int, solver: str = "fast", largest: int = 60, hidden: bool = False
+) -> dict[str, Any]:
     """The solver "sparse" is the fast one, with its sparse route forced on."""
     with warnings.catch_warnings(), ExitStack() as stack:
         warnings.simplefilter("ignore", gnc.DataWarning)
         warnings.simplefilter("ignore", gnc.ConvergenceWarning)
         kind, C, alpha, options = problem(seed, largest)
+        options["hidden_weight"] = hidden_weight(seed, C) if hidden else None
         dense = stack.enter_context(sparse_route()) if solver == "sparse" else None
         solver = solver.replace("sparse", "fast")
         began = time.perf_counter()
@@ -64,17 +73,31 @@ def outcome(seed: int, solver: str = "fast", largest: int = 60) -> dict[str, Any
             result, right = "certified", True
         except gnc.NoSolutionError as error:
             stages = error.stages
-            result, right = "no solution", proves_unbounded(C, error.weights, error.direction)
+            result, right = "no solution", _is_proof(C, error)
     seconds = time.perf_counter() - began
     for stage in stages:
-        kkt, delta = residual(C, stage.weights, stage.solution)
         if stage.status == "optimal":
-            # Two inversions of one matrix differ by rounding that grows with its size.
-            right &= kkt <= 1e-6 + 1e-15 * np.abs(stage.solution).sum() and delta < 0.1
+            right &= _is_optimal(C, stage)
         else:
             result = "at a limit"
     row = {"seed": seed, "kind": kind, "outcome": result if right else "wrong", "seconds": seconds}
     return row | {"handed over": bool(dense and dense.called)}
+
+
+def _is_optimal(C: np.ndarray, stage: gnc.Stage) -> bool:
+    # Two inversions of one matrix differ by rounding that grows with its size.
+    tol = 1e-6 + 1e-15 * np.abs(stage.sparse_part).sum()
+    if (M := stage.hidden_weight) is not None:
+        return hidden_residual(C, stage.weights, M, stage.sparse_part, stage.low_rank_part) <= tol
+    kkt, delta = residual(C, stage.weights, stage.solution)
+    return kkt <= tol and delta < 0.1
+
+
+def _is_proof(C: np.ndarray, error: gnc.NoSolutionError) -> bool:
+    if (M := error.hidden_weight) is None:
+        return proves_unbounded(C, error.weights, error.direction)
+    V, U = error.direction, error.hidden_direction
+    return proves_unbounded_with_factors(C, error.weights, M, V, U)
 
 
 def main(run: Run) -> None:

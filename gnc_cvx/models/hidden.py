@@ -1,0 +1,93 @@
+"""The stage with hidden factors: Ψ = S − H, with S sparse and H of low rank."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..base import checks, saved
+from ..base.notes import Note, Remark
+from ..certificate import Certificate
+from ..certificate.hidden import hidden_certificate
+from ..fast.hidden import HiddenSolver
+from ..linalg.entries import Entries
+from ..linalg.matrices import Array, HiddenWeight, Weights, read_only
+from ..penalties import Derivative, next_hidden_weight
+from ..stage import Candidate, Component, Stage, StageSolver
+from .model import Model, Use
+from .plain import Plain
+
+_NO_PENALTY = Derivative(lambda t: t == 0, 1.0, None)
+
+
+@dataclass(frozen=True, eq=False)
+class Hidden(Model):
+    weight: float | Array  # M of the first stage
+
+    keyword = "hidden_weight"
+    format_version = 4
+    unit_variances = False
+    why_empty = "alpha and hidden_weight together allow no edge"
+    refusals: ClassVar[Mapping[Use, str]] = {
+        "own solver": "Your own solver cannot be given hidden_weight. Call it yourself, and judge "
+        "its two parts with certify(C, weights, (S, H), hidden_weight=...).",
+        "choice of alpha": "The criteria for alpha count edges, and know nothing of hidden_weight. "
+        "Give alpha too, or use learn with hidden='auto', which needs neither.",
+        "search": "The search takes no hidden_weight. Use learn with hidden='auto', or fit with "
+        "alpha and hidden_weight.",
+        "prove": "prove takes no hidden factors. Rely on the fit's certificates.",
+    }
+
+    @classmethod
+    def of(cls, value: Any, d: int) -> Model:
+        weight = checks.hidden_weight(value, d)
+        return cls(read_only(weight) if isinstance(weight, np.ndarray) else weight)
+
+    def oracle(self, C: Array, backend: str) -> StageSolver:
+        from ..oracle.hidden import HiddenOracle
+
+        return HiddenOracle(C, backend)
+
+    def fast_solver(self, C: Entries, component: Component) -> StageSolver:
+        return HiddenSolver(C.dense())
+
+    def certify(self, C: Array, L: Weights, candidate: Candidate) -> Certificate:
+        assert candidate.A is not None
+        return hidden_certificate(C, L, candidate.psi, candidate.A)
+
+    def complete(self, weights: Weights) -> Weights:
+        return replace(weights, hidden=weights.hidden or HiddenWeight.of(weights.size, self.weight))
+
+    def reweight(self, stage: Stage, derivative: Derivative) -> Weights:
+        return replace(super().reweight(stage, derivative), hidden=_reweight(stage, derivative))
+
+    def refit_weights(self, stage: Stage, on_graph: Weights) -> Weights:
+        return replace(on_graph, hidden=_reweight(stage, _NO_PENALTY))
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        text = "Every stage had a low-rank part for hidden factors; the graph is that given them."
+        methods = (
+            "In each stage the inverse correlation matrix was a sparse matrix less one of low "
+            "rank, whose trace was penalised (Chandrasekaran, Parrilo and Willsky)."
+        )
+        return (Remark(text, methods),)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {"hidden_weight": self.weight}
+
+    @classmethod
+    def load(cls, record: dict[str, Any], d: int) -> Model:
+        """After `learn` the stages are plain, and only the refit has factors."""
+        if (weight := record["options"]["hidden_weight"]) is None:
+            return Plain()
+        return cls.of(saved.number_or_matrix(weight, d), d)
+
+
+def _reweight(stage: Stage, derivative: Derivative) -> HiddenWeight:
+    assert stage.L.hidden is not None and stage.A is not None
+    return next_hidden_weight(stage.L.hidden, stage.A, derivative)
