@@ -11,9 +11,9 @@ from ..certificate import Unbounded
 from ..certificate.hidden import check_direction, hidden_certificate
 from ..linalg.matrices import Array, SparseSymmetric, Weights
 from ..stage import Budget, LimitReached, Stage
-from .exact_step import Inverse, factor_by_qr, inverse_from
+from .hessian import Inverse, invert_hessian
 from .newton import ProximalNewton, rule_out_free_directions
-from .profile import Profile, ProfileCurvature
+from .profile import Profile, ProfileCurvature, ProfileHessian
 from .quadratic_model import Curvature, Face
 
 DENSE_MATRICES = 20
@@ -21,22 +21,18 @@ DENSE_MATRICES = 20
 # Each asks for a tenth of the residual before, until the certificate accepts the answer.
 _ROUNDS = 6
 
-# The most entries in the Hessian's square root, for a step by factorisation.
-_LARGEST_ROOT = 2e7
-
 _LEAST_DAMPING = 1e-12
 
 
 class ProfileNewton(ProximalNewton):
     """Here `psi` is S. With a limit on the `rank`, it finds a local minimum."""
 
-    small_face = 60
+    small_face, large_face = 300, 4000
 
     def __init__(
         self, C: Array, L: Array, M: Array, *starts: Array, rank: int | None = None
     ) -> None:
         self.M, self.rank, self.damping = M, len(C) if rank is None else rank, 1.0
-        self.large_face = int(2 * _LARGEST_ROOT / C.size)
         super().__init__(C, L, *starts)
 
     def evaluate(self, factor: Array) -> float:
@@ -54,15 +50,16 @@ class ProfileNewton(ProximalNewton):
         return length
 
     def curvature(self, face: Face) -> Curvature:
-        return ProfileCurvature(face, self.psi, self.profile, self.damping)
+        return ProfileCurvature(face, self.psi, ProfileHessian(self.profile, self.damping))
 
     def unknowns(self, face: Face) -> int:
-        return len(face.x)
+        """Each factor adds to the cost of forming the system, so it counts as a larger one."""
+        return round(len(face.x) * (1 + self.profile.rank / 3) ** 0.5)
 
     def newton_step(self, face: Face, budget: Budget) -> tuple[Inverse, Array]:
-        budget.charge(0.1 * self.C.size * len(face.x) ** 2)
-        kappa = self.profile.kappa(self.damping)
-        inverse = inverse_from(factor_by_qr(face.rows, face.cols, self.profile.V, kappa), budget)
+        budget.charge(0.1 * self.profile.rank * len(self.C) * len(face.x) ** 2)
+        hessian = ProfileHessian(self.profile, self.damping)
+        inverse = invert_hessian(face.rows, face.cols, hessian, budget)
         return inverse, inverse(-face.multiplicity * face.gradient)
 
     def look_for_direction(self, D: Array) -> None:

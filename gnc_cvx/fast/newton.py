@@ -15,7 +15,8 @@ from scipy.sparse.csgraph import connected_components
 from ..certificate import Unbounded, proof_from
 from ..linalg.matrices import Array
 from ..stage import Budget, LimitReached, Status
-from .exact_step import Inverse, exact_step, newton_step, unknowns
+from .exact_step import exact_step, newton_step, unknowns
+from .hessian import Inverse
 from .quadratic_model import Curvature, DenseCurvature, Face, iterative_step
 
 _MAX_STEPS = 300

@@ -18,6 +18,7 @@ from scipy.linalg import blas, eigh, lapack
 
 from ..linalg.matrices import Array, gram
 from ..linalg.streamed import inner_products
+from .hessian import Kronecker, Pairs
 from .quadratic_model import Face
 
 # An eigenvalue this close to 1 is rounding, and no factor.
@@ -67,6 +68,11 @@ class Profile:
         """H = AAᵀ."""
         return self.factor.T @ self.Q[:, self.first :] * np.sqrt(1 - 1 / self.b[self.first :])
 
+    @property
+    def loadings(self) -> Array:
+        """F, with W = S⁻¹ + FFᵀ."""
+        return self.V[:, self.first :] * np.sqrt(self.b[self.first :] - 1)
+
     def kappa(self, damping: float) -> Array:
         """The Hessian's quadratic form is Σ_kl κ_kl (VᵀDV)_kl².
 
@@ -83,21 +89,39 @@ class Profile:
         return kappa
 
 
-class ProfileCurvature:
-    """The Hessian's products on a face: those of the plain stage, and a term of low rank."""
+class ProfileHessian(Kronecker):
+    """That of the plain stage at the `rest` of W, plus a term for each factor."""
 
-    def __init__(self, face: Face, S: Array, profile: Profile, damping: float) -> None:
-        self.face, self.S, self.profile = face, S, profile
-        self.kappa = profile.kappa(damping)[profile.first :]
-        self.kappa[:, profile.first :] /= 2  # the product is made symmetric by adding its transpose
+    def __init__(self, profile: Profile, damping: float) -> None:
+        super().__init__(profile.rest)
+        self.V, self.kappa = profile.V, profile.kappa(damping)
+        self.factors, self.weights = self.V[:, profile.first :], self.kappa[profile.first :].copy()
+        self.weights[:, profile.first :] /= 2  # two factors meet once in the row of each
+
+    def block(self, rows: Pairs, cols: Pairs) -> Array:
+        H = super().block(rows, cols)
+        for v, weights in zip(self.factors.T, self.weights, strict=True):
+            left, right = (v[i, None] * self.V[j] + v[j, None] * self.V[i] for i, j in (rows, cols))
+            H += (left * weights) @ right.T
+        return H
+
+    def spectrum(self) -> tuple[Array, Array]:
+        return self.V, self.kappa
+
+
+class ProfileCurvature:
+    """The same Hessian as a product, for conjugate gradients."""
+
+    def __init__(self, face: Face, S: Array, hessian: ProfileHessian) -> None:
+        self.face, self.S, self.parts = face, S, hessian
         self.cost = 0.4 * len(S) ** 3 + 10 * S.size
 
     def hessian(self, D: Array) -> Array:
-        V, (i, j) = self.profile.V, (self.face.rows, self.face.cols)
-        factors, change = V[:, self.profile.first :], self._matrix(D)
-        turned = V @ (self.kappa * ((change @ factors).T @ V)).T
+        V, factors, (i, j) = self.parts.V, self.parts.factors, (self.face.rows, self.face.cols)
+        change = self._matrix(D)
+        turned = V @ (self.parts.weights * ((change @ factors).T @ V)).T
         low_rank = np.sum(factors[i] * turned[j] + factors[j] * turned[i], axis=1)
-        return self._sandwich(self.profile.rest, change) + low_rank
+        return self._sandwich(self.parts.W, change) + low_rank
 
     def precondition(self, R: Array) -> Array:
         """S ⊗ S, which would invert the Hessian if there were no factors."""
@@ -114,5 +138,7 @@ class ProfileCurvature:
 
     def _sandwich(self, M: Array, D: Array | sparse.csr_array) -> Array:
         """MDM at the face's entries."""
+        if isinstance(D, np.ndarray):
+            return (M @ D @ M)[self.face.rows, self.face.cols]
         both = np.vstack((M, (D @ M).T))
         return inner_products(both, self.face.rows, len(M) + self.face.cols)
