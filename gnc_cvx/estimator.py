@@ -84,6 +84,7 @@ class GraphicalNonconvex(EmpiricalCovariance):
         max_oracle_size: float | None = None,
         constraints: ConstraintFunction | None = None,
         hidden_weight: ArrayLike | None = None,
+        hidden: int | str | None = None,
     ) -> None:
         parameters = dict(locals())
         for name in parameters.keys() - {"self"}:

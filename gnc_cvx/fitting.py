@@ -48,6 +48,7 @@ def fit(
     max_oracle_size: float | None = None,
     constraints: ConstraintFunction | None = None,
     hidden_weight: ArrayLike | None = None,
+    hidden: int | str | None = None,
 ) -> Fit:
     """Learn which columns of X depend directly on which.
 
@@ -87,6 +88,9 @@ def fit(
     search : bool
         Go beyond the paper: from that graph, add and drop edges while a criterion improves, and
         return the unpenalised fit on the result. `max_seconds` then covers the whole fit.
+    hidden : int or "auto", optional
+        With the search, fit so many hidden factors, and find the graph given them. By default
+        none is fitted, and a warning says if one is needed; 0 leaves that check out.
     remedies : bool
         Deal with the traps in the data, such as totals, wild values and dependent rows. They
         are named in any case.
@@ -137,7 +141,8 @@ def learn(X: ArrayLike, *, n_samples: int | None = None, **options: Any) -> Fit:
     n_samples : int, optional
         The rows behind that matrix.
     **options
-        Those of `fit`, such as `without`, `penalty_factor`, `n_resamples` and `max_seconds`.
+        Those of `fit`, such as `covariates`, `hidden`, `without`, `penalty_factor`,
+        `n_resamples` and `max_seconds`.
 
     Examples
     --------

@@ -11,7 +11,7 @@ import numpy as np
 
 from .base import checks
 from .base.errors import InputError
-from .base.option import option
+from .base.option import number_or_word, option
 from .correlation import CORRELATIONS
 from .penalties import PENALTIES, WeightFunction, check_gamma
 from .solvers import SolverOptions
@@ -49,6 +49,12 @@ class Options(SolverOptions):
     )
     refit: bool = option(False, "return the unpenalised fit on the graph found")
     search: bool = option(False, "add and drop edges while the criterion improves, then refit")
+    hidden: int | str | None = option(
+        None,
+        "with the search: the number of hidden factors, or auto",
+        type=number_or_word,
+        metavar="K",
+    )
     remedies: bool = option(False, "deal with the traps in the data, and not only name them")
     without: Sequence[str] = option(
         (),
@@ -89,6 +95,8 @@ class Options(SolverOptions):
             raise InputError("criterion='quick' only gives the search a start. Set search=True.")
         if self.search:
             self.model_type.require("search")
+        if self.hidden is not None:
+            self._check_hidden()
         if self.min_eigenvalue is not None:
             checks.number("min_eigenvalue", self.min_eigenvalue, 0, 1)
         if self.cv is None:
@@ -105,6 +113,14 @@ class Options(SolverOptions):
             checks.count("random_state", self.random_state, 0)
         if self.n_jobs is not None and not (isinstance(self.n_jobs, int) and self.n_jobs < 0):
             checks.count("n_jobs (or -1 for every core)", self.n_jobs)
+
+    def _check_hidden(self) -> None:
+        if not (isinstance(self.hidden, str) and self.hidden == "auto"):
+            checks.count("hidden, if it is not 'auto',", self.hidden, 0)
+        if self.hidden and not self.search:
+            raise InputError("Hidden factors are found by the search. Use learn, or search=True.")
+        if self.hidden and callable(self.solver):
+            raise InputError("Your own solver cannot fit hidden factors. Leave out one of the two.")
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> Options:

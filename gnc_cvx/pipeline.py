@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from operator import attrgetter
 from typing import Any
 
 from .algorithm import fit_at
 from .base.deadline import NEVER, Deadline
 from .base.errors import warn
+from .base.notes import Note
 from .base.parallel import using
 from .base.progress import progress_bar, showing_progress
 from .correlation import Data, Moments
@@ -18,7 +20,7 @@ from .preparation import Sample, prepare_covariance, prepare_table
 from .preparation.items import near_singular
 from .preparation.notes import NearSingular, unbounded_by
 from .result.fit import Fit
-from .search import search_graph
+from .search import search_graph, shared_cause
 from .selection import Path, bootstrap, choose_alpha, walk_path
 from .solvers import warn_if_uncertified
 
@@ -38,7 +40,9 @@ def run(
             if note.replaced:
                 fit, sample = find_graph(source, "pearson", alpha, options, plan, deadline)
             warn(note)
-            fit = replace(fit, moments=replace(fit.moments, notes=(*fit.moments.notes, note)))
+            fit = with_note(fit, note)
+        for caution in filter(attrgetter("caution"), fit.moments.notes):
+            warn(caution)
         warn_if_uncertified(fit.all_stages, options.tol)
         if sample and options.n_resamples:
             fit = replace(fit, stability=bootstrap(sample, fit, plan, options.n_resamples))
@@ -58,6 +62,8 @@ def find_graph(
     fit = fit_algorithm_1(sample, moments, alpha, plan, options.cv, deadline)
     if plan.search:
         fit = search_graph(fit, plan, deadline)
+        if plan.hidden is None and (note := shared_cause(fit.final, moments, plan, deadline)):
+            fit = with_note(fit, note)
     return fit, sample
 
 
@@ -91,6 +97,10 @@ def fit_algorithm_1(
         return choose_alpha(sample, moments, plan, cv, deadline.share(0.3))
     with progress_bar("Solving the stages"):
         return fit_at(moments, alpha, plan, deadline)
+
+
+def with_note(fit: Fit, note: Note) -> Fit:
+    return replace(fit, moments=replace(fit.moments, notes=(*fit.moments.notes, note)))
 
 
 def _for_infer(sample: Sample | None, moments: Moments) -> dict[str, Any]:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from .base import checks
 from .base.deadline import Deadline
-from .base.errors import InputError
+from .base.errors import InputError, counted
 from .linalg.matrices import Array, read_only
 from .models import Model
 from .options import Options
@@ -29,6 +29,7 @@ class Plan:
     penalty_factor: Array | None  # in the order of the variables, with a zero diagonal
     refit: bool  # of the last stage's graph; the search makes its own
     search: bool
+    hidden: int | str | None  # the number of factors, or "auto"; None only checks for one
     criterion: str
     ebic_gamma: float
     seed: int | None
@@ -49,11 +50,16 @@ class Plan:
             penalty_factor=factor,
             refit=options.refit and not options.search,
             search=options.search,
+            hidden=_check_hidden(options.hidden, len(names)),
             criterion=options.criterion,
             ebic_gamma=options.ebic_gamma,
             seed=options.random_state,
             settings=options.record() | {"penalty_factor": factor} | solver.model.settings,
         )
+
+    def with_factors(self, rank: int) -> Plan:
+        """For resamples, in which the search fits as many factors as it did on the real rows."""
+        return replace(self, hidden=rank) if self.hidden else self
 
     def deadline(self) -> Deadline:
         """For a fit that starts now."""
@@ -63,6 +69,15 @@ class Plan:
     def thread_safe(self) -> bool:
         """A user's function is not known to be."""
         return self.solver.is_fast and not callable(self.penalty)
+
+
+def _check_hidden(hidden: int | str | None, d: int) -> int | str | None:
+    if isinstance(hidden, int) and hidden and 2 * hidden >= d:
+        raise InputError(
+            f"{d:,} variables cannot tell {counted(hidden, 'hidden factor')} from edges. Ask for "
+            "fewer than half as many factors as variables, or use hidden='auto'."
+        )
+    return hidden
 
 
 def _check_factor(factor: Any, names: tuple[str, ...]) -> Array | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import shlex
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -28,6 +29,8 @@ def keyword(option: str, value: object = None) -> str:
 
 def flag(option: str, value: object = None) -> str:
     name = (option if option == "n_samples" else option.removeprefix("n_")).replace("_", "-")
+    if isinstance(value, list):
+        value = shlex.quote(",".join(value))
     return f"--{name}" if value is None or value is True else f"--{name} {value}"
 
 
@@ -51,6 +54,11 @@ class Note(ABC):
         """Whether it says that the work stopped short of its goal."""
         return False
 
+    @property
+    def caution(self) -> bool:
+        """Whether it casts doubt on the tests of the fit too."""
+        return False
+
 
 @dataclass(frozen=True)
 class Remark(Note):
@@ -59,6 +67,7 @@ class Remark(Note):
     text: str
     methods: str = ""
     shortfall: bool = False
+    caution: bool = False
 
     def words(self, spell: Spell) -> str:
         return as_flags(self.text) if spell is flag else self.text

@@ -9,3 +9,7 @@ from typing import Any
 def option(default: Any, help: str, flag: str | None = None, **parsing: Any) -> Any:
     """`flag` is given where it is not the field's name; `parsing` goes to `add_argument`."""
     return field(default=default, metadata={"flag": flag, "help": help, **parsing})
+
+
+def number_or_word(text: str) -> int | str:
+    return int(text) if text.isdecimal() else text

@@ -78,6 +78,12 @@ def prepare_tests(fit: Fit, *, scores: bool = False) -> PairTests:
     inflation: variances.Inflation = variances.gaussian
     if moments.n_samples is None:
         raise InputError("The tests need the number of rows. Fit the matrix with n_samples.")
+    if fit.final.rank:
+        raise NoTests(
+            "the hidden factors were estimated from the same rows, and part of any edge can pass "
+            "for part of a factor",
+            "If you know what the factors are, give them as covariates.",
+        )
     if isinstance(moments.C, LeftOut) or not (fit.ordinary or data):
         raise NoTests(
             "this fit's variances need the rows of its table, which a matrix, a saved fit and a "

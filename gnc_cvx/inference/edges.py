@@ -64,6 +64,9 @@ def infer(fit: Fit, *, level: float = 0.05) -> pd.DataFrame:
         raise InputError(f"infer takes a Fit; got {type(fit).__name__}. Use infer(learn(X)).")
     level = checks.number("level", level, 0, 1)
     tests, d = prepare_tests(fit), len(fit.names)
+    for note in fit.moments.notes:
+        if note.caution:
+            warn(note)
     if d <= matrices.LARGE:
         pairs, unlisted = np.column_stack(np.triu_indices(d, 1)), 0
         found = _withhold_artefacts(tests, pairs, tests.fisher_z(pairs), fit.names)

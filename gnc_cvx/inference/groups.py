@@ -153,6 +153,7 @@ def compare(
     with using(checked.n_jobs), showing_progress(checked.progress):
         edges = _differences(fits, level, notes)
         plan = Plan.of(checked, fits[0].names, fits[0].model)
+        plan = plan.with_factors(max(fit.final.rank for fit in fits))
         observed, *others = permuted_statistics(pool, n_permutations, plan)
     permuted = np.array([statistic for statistic in others if not np.isnan(statistic)])
     if np.isnan(observed) or 2 * len(permuted) < n_permutations:

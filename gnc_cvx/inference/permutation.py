@@ -18,6 +18,7 @@ from ..pipeline import fit_algorithm_1
 from ..plan import Plan
 from ..preparation import Sample, correlate
 from ..search import climb_from
+from ..search.factors import given_factors
 from ..selection.workers import run_all
 from . import variances
 from .regressions import neighbours, regressions
@@ -63,13 +64,22 @@ def _statistic(pool: Pool, plan: Plan, seed: np.random.SeedSequence | None) -> f
     groups, edges = [], []
     for rows in np.split(order, [pool.first]):
         moments = correlate(group := pool.sample.of_rows(rows))
-        groups.append((moments, group.data if pool.non_gaussian else None))
         try:
             fit = fit_algorithm_1(group, moments, pool.alpha, plan, _FOLDS, plan.deadline())
-            psi = fit.final.psi
-            edges.append(climb_from(fit, plan) if plan.search else np.array((psi.rows, psi.cols)))
         except (InputError, NoSolutionError):
             return math.nan
+        if plan.search:
+            moments, found = climb_from(fit, plan)
+        else:
+            psi = fit.final.psi
+            moments, found = (
+                given_factors(moments, fit.final.loadings),
+                np.array((psi.rows, psi.cols)),
+            )
+        # The rows' influence is known only for correlations that are not given any factor.
+        own_variances = pool.non_gaussian and not (plan.hidden or fit.final.rank)
+        groups.append((moments, group.data if own_variances else None))
+        edges.append(found)
     return _distance(groups, np.hstack(edges), pool.sample.data.used)
 
 

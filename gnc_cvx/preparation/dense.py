@@ -21,6 +21,7 @@ def dense_needs(options: Options) -> dict[str, int]:
         "min_eigenvalue": 7 * (options.min_eigenvalue is not None),
         "penalty_factor": 6 * (options.penalty_factor is not None),
         "hidden_weight": DENSE_MATRICES * (options.hidden_weight is not None),
+        "hidden": DENSE_MATRICES * bool(options.hidden),
         "This solver": 2 * (options.solver != "fast"),
     }
     return {cause: count for cause, count in needs.items() if count}

@@ -34,7 +34,7 @@ _SIZES: dict[str, Any] = {"low": 0, "high": math.inf}
 _ANY: dict[str, Any] = {"low": -math.inf, "high": math.inf, "nan": True}
 
 # The options that the first files lack.
-_ADDED = {"search", "remedies", "without", "constraints", "hidden_weight"}
+_ADDED = {"search", "remedies", "without", "constraints", "hidden_weight", "hidden", "covariates"}
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
@@ -134,6 +134,7 @@ def _moments(record: dict[str, Any]) -> Moments:
         C[upper] = C.T[upper] = values
         require(np.allclose(C.diagonal(), 1), "the correlation matrix lacks its unit diagonal")
     n, effective = record["n_samples"], record["n_effective"]
+    cautions = saved.texts(record.get("cautions", []))
     return Moments(
         LeftOut(d, saved.number(record["largest_correlation"], nan=True))
         if C is None
@@ -142,7 +143,7 @@ def _moments(record: dict[str, Any]) -> Moments:
         names,
         None if n is None else saved.count(n, 1),
         None if effective is None else saved.number(effective, low=0),
-        tuple(map(Remark, saved.texts(record["data_notes"]))),
+        tuple(Remark(text, caution=text in cautions) for text in saved.texts(record["data_notes"])),
         saved.number(record["repair_distance"], low=0),
         isolated=tuple(saved.count(j, 0, d) for j in record.get("set_aside", ())),
     )

@@ -96,6 +96,17 @@ class EdgePenalty:
         return np.maximum(np.maximum(penalty, bic) + self.shift, bic)
 
 
+def log_graphs(d: int, edges: int) -> float:
+    """The log of the number of graphs of this size, which the extended BIC charges for.
+
+    That makes the first edges dearest, which keeps noise empty. Past half of the pairs, it must not
+    start to reward edges.
+    """
+    pairs = math.comb(d, 2)
+    k = min(edges, pairs // 2)
+    return math.lgamma(pairs + 1) - math.lgamma(k + 1) - math.lgamma(pairs - k + 1)
+
+
 def _close_a_short_cycle(graph: Mask) -> Mask:
     """The pairs that a path of two or three edges joins, their own edge apart."""
     i, j = np.divmod(np.flatnonzero(graph), len(graph))

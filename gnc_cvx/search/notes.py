@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from ..base.errors import counted
 from ..base.notes import Note, Spell
+from ..linalg.matrices import Array
 from ..stage import Status
 
 
@@ -14,19 +15,65 @@ class Moves(Note):
     start: int
     added: int
     dropped: int
+    n_factors: int = 0
+    hidden: int | str | None = None  # what was asked for
 
     def words(self, spell: Spell) -> str:
-        return (
+        moves = (
             f"From Algorithm 1's {counted(self.start, 'edge')}, the search added {self.added:,} "
-            f"and dropped {self.dropped:,}. The certificate covers the unpenalised fit on that "
-            "graph, not the choice of graph."
+            f"and dropped {self.dropped:,}."
+        )
+        factors = counted(self.n_factors, "hidden factor")
+        if self.hidden == "auto":
+            moves += f" It found {factors if self.n_factors else 'no hidden factor'}."
+        elif self.hidden and self.n_factors != self.hidden:
+            moves += f" Of the {self.hidden} asked for, it could fit only {factors}."
+        if not self.n_factors:
+            return (
+                f"{moves} The certificate covers the unpenalised fit on that graph, not the choice "
+                "of graph."
+            )
+        return (
+            f"{moves} The edges are those given {factors}. The certificate covers the unpenalised "
+            "fit on that graph and in the factors' directions, not the choice of either."
         )
 
     @property
     def methods(self) -> str:
-        return (
+        moves = (
             "A local search under a penalised likelihood criterion then added "
             f"{counted(self.added, 'edge')} and removed {self.dropped:,}."
+        )
+        if self.n_factors:
+            moves += (
+                f" It estimated {counted(self.n_factors, 'hidden factor')} together with the "
+                "graph, whose edges are conditional on them."
+            )
+        if self.hidden == "auto":
+            moves += f" An extended BIC chose the number of hidden factors ({self.n_factors})."
+        return moves
+
+
+@dataclass(frozen=True, eq=False)
+class SharedCause(Note):
+    """A hidden factor would fit much better than the graph that was returned."""
+
+    weights: Array  # (d, k): the factors' scores are these sums of the standardised columns
+    column: str = ""  # one that was left out, and explains them
+
+    caution = True
+
+    def words(self, spell: Spell) -> str:
+        known = (
+            f"Column {self.column!r}, which was left out, seems to be that cause; "
+            f"{spell('covariates', [self.column])} adjusts for it."
+            if self.column
+            else f"If you know the cause, name it in {spell('covariates')}."
+        )
+        return (
+            "Something seems to move many columns at once, as age, a batch or the market does: a "
+            "hidden factor fits much better than this graph, so many of its edges may be false. "
+            f"{known} Otherwise, {spell('hidden', 'auto')} gives the graph given such factors."
         )
 
 

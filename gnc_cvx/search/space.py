@@ -25,6 +25,7 @@ class Space:
     """A graph is a symmetric boolean matrix. Its `known` edges stay, and `free` pairs may flip."""
 
     C: Array
+    scale: Array  # each variable's deviation, which C leaves out
     n: float
     rows: Array  # behind each pair
     factor: Array  # multiplies each pair's penalty
@@ -47,9 +48,10 @@ class Space:
             np.fill_diagonal(known, False)
         all_rows = moments.n_samples or 0
         span = rows.min(where=free, initial=all_rows), rows.max(where=free, initial=all_rows)
+        calibrated = bool(np.allclose(span, all_rows))
         factor = np.broadcast_to(1.0 if factor is None else factor, C.shape)
         reach = max(float(span[1]), 1.0) / cheapest
-        return cls(C, n, rows, factor, known, free, bool(np.allclose(span, all_rows)), reach)
+        return cls(C, moments.scale, n, rows, factor, known, free, calibrated, reach)
 
     @cached_property
     def weight(self) -> Array:

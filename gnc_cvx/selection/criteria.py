@@ -20,6 +20,7 @@ from ..linalg.streamed import inner_products
 from ..plan import Plan
 from ..preparation import Sample, correlate
 from ..result.fit import Fit
+from ..search.edge_penalty import log_graphs
 from ..solvers import work_limit
 from ..splits import Splits
 from ..stage import Status
@@ -99,12 +100,8 @@ class InformationCriterion(Criterion):
         # An edge among few rows gains more than its χ² by chance, and more so the more
         # neighbours it is conditioned on; a Bartlett factor in place of n removes that.
         rows = max(n - 2.5 - 2 * edges / d, 0.0)
-        # Charging for the number of graphs of this size makes the first edges dearest, which
-        # keeps noise empty. Past half of the pairs, it must not start to reward edges.
-        pairs = math.comb(d, 2)
-        k = min(edges, pairs // 2)
-        log_graphs = math.lgamma(pairs + 1) - math.lgamma(k + 1) - math.lgamma(pairs - k + 1)
-        return rows * loss + edges * math.log(n) + 2 * self.plan.ebic_gamma * log_graphs, OPTIMAL
+        graphs = 2 * self.plan.ebic_gamma * log_graphs(d, edges)
+        return rows * loss + edges * math.log(n) + graphs, OPTIMAL
 
     def has_turned(self, scores: Sequence[float], fits: Sequence[Fit | None]) -> bool:
         """Also at once, where the graph has grown so far that no second dip could pay for it."""

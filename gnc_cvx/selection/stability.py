@@ -34,8 +34,8 @@ class _Source(NamedTuple):
 
 
 def bootstrap(sample: Sample, fit: Fit, plan: Plan, total: int) -> Stability:
-    """Refit at the same alpha on rows drawn with replacement."""
-    d = len(fit.names)
+    """Refit at the same alpha and number of factors, on rows drawn with replacement."""
+    d, plan = len(fit.names), plan.with_factors(fit.final.rank)
     source = _Source(sample, fit.alpha, fit.selection is not None, measures(fit)[0])
     # A draw that drops rows costs three or four fits.
     dropping = max(total // 3, min(total, 20)) if np.ptp(source.strength) > 1e-9 else 0

@@ -16,7 +16,7 @@ import gnc_cvx as gnc
 from gnc_cvx.base import memory, parallel
 from gnc_cvx.base.progress import tick
 from gnc_cvx.linalg import matrices, streamed, tiles
-from gnc_cvx.search import driver, neighbourhoods
+from gnc_cvx.search import graphs, neighbourhoods
 from gnc_cvx.solvers import by_components
 from validation import datasets
 
@@ -28,7 +28,7 @@ def in_small_pieces(monkeypatch):
     monkeypatch.setattr(tiles, "_TILE", 64)
     monkeypatch.setattr(by_components, "_LEAST_FOR_THREADS", 0)
     monkeypatch.setattr(neighbourhoods, "_TASK", 5000)
-    monkeypatch.setattr(driver, "MOST_PARAMETERS", 0)
+    monkeypatch.setattr(graphs, "MOST_PARAMETERS", 0)
 
 
 def test_the_default_is_every_core_within_the_limits_that_others_set(monkeypatch):

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gnc_cvx as gnc
 from gnc_cvx.base.deadline import NEVER
 from gnc_cvx.preparation.covariance import moments_of_covariance
-from gnc_cvx.search import driver
+from gnc_cvx.search import driver, graphs
 from gnc_cvx.search.likelihood import GraphFit
 from gnc_cvx.search.neighbourhoods import Neighbourhoods
 from gnc_cvx.search.space import Space
@@ -70,13 +70,13 @@ def test_the_order_signs_and_units_of_the_columns_do_not_matter(exact, seed):
     X = pd.DataFrame(sample(25, 60, seed, "random", probability=0.15))
     other = (X * random.choice([-1e3, 0.01], 25))[random.permutation(25)]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(driver, "MOST_PARAMETERS", 800 * exact)
+        patch.setattr(graphs, "MOST_PARAMETERS", 800 * exact)
         assert edges(gnc.fit(X, **QUICK)) == edges(gnc.fit(other, **QUICK)) != set()
 
 
 @pytest.mark.parametrize("exact", [True, False])
 def test_penalty_factor(frame, exact, monkeypatch):
-    monkeypatch.setattr(driver, "MOST_PARAMETERS", 800 * exact)
+    monkeypatch.setattr(graphs, "MOST_PARAMETERS", 800 * exact)
     factor = np.ones((5, 5))
     for pair, value in {(0, 1): np.inf, (0, 4): 0, (3, 4): 1e3, (1, 3): 1e-9}.items():
         factor[pair] = factor[pair[::-1]] = value

@@ -6,7 +6,7 @@ from unittest import mock
 
 import numpy as np
 
-from gnc_cvx.search import driver, edge_penalty
+from gnc_cvx.search import edge_penalty, graphs
 
 from ..output import Run
 from .learning import KINDS, scored
@@ -20,7 +20,7 @@ CHANGES = {
     "Discount 0": (edge_penalty, "DISCOUNT", 0.0),
     "Discount 4": (edge_penalty, "DISCOUNT", 4.0),
     "No credit for few rows": (edge_penalty, "FEW_ROWS", 0.0),
-    "No exact likelihood": (driver, "MOST_PARAMETERS", 0),
+    "No exact likelihood": (graphs, "MOST_PARAMETERS", 0),
 }
 
 

@@ -1,0 +1,113 @@
+"""The check, after a search without hidden factors, of whether one would fit much better."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.sparse.linalg import eigsh
+
+from ..base.deadline import Deadline
+from ..correlation import Moments
+from ..linalg.matrices import Array, SparseSymmetric
+from ..linalg.regressions import forward_selection
+from ..plan import Plan
+from ..stage import Stage
+from .factors import FactorSearch
+from .graphs import climb
+from .notes import SharedCause
+
+# Up to this many variables, the search is run with a factor. Beyond it that would cost several
+# times the fit, and the first principal components are close enough to any factors.
+_MOST_FOR_SEARCH = 100
+
+# By this much the factors must improve the extended BIC: of the whole fit, or of an average
+# variable's regression.
+_BETTER_FIT, _BETTER_REGRESSION = 10.0, 2.0
+_MOST_GAIN = 20.0
+
+_POWER_STEPS = 25
+
+# A second factor is tried unless the first worsened the score by its price, within this share.
+_NEEDLESS = 0.3
+
+# The components that are tried, the variables that are regressed, and each one's candidates.
+_COMPONENTS, _VARIABLES, _CANDIDATES = 3, 60, 40
+
+
+def shared_cause(
+    refit: Stage, moments: Moments, plan: Plan, deadline: Deadline
+) -> SharedCause | None:
+    search = FactorSearch(moments, plan, deadline)
+    if search.most < 1 or not refit.n_edges or deadline.passed:
+        return None
+    # A weak factor shows in what the graph leaves unexplained.
+    loss, (b, direction) = refit.certificate.objective, _largest_residual(search.C, refit.psi)
+    plain = search.score(loss, refit.n_edges, 0)
+    if search.score(loss + 1 - b + math.log(b), refit.n_edges, 1) < plain - _BETTER_FIT:
+        return SharedCause(direction[:, None])
+    # A strong one does not, since false edges absorb it. So let it take their place.
+    if search.d <= _MOST_FOR_SEARCH:
+        weights = _by_search(search, plain)
+    else:
+        weights = _by_regressions(search.C, search.n, moments.isolated)
+    return None if weights is None else SharedCause(weights)
+
+
+def _largest_residual(C: Array, psi: SparseSymmetric) -> tuple[float, Array]:
+    """The most by which a sum of the columns varies more than Ψ says, and that sum's weights."""
+    P, v = psi.csr(), np.einsum("ij,ij->i", C, C)  # a start that does not depend on their order
+    for _ in range(_POWER_STEPS):
+        u = C @ (v / np.linalg.norm(v))
+        v = P @ u
+    return max(float(v @ C @ v / (u @ v)), 1.0), v  # Ψ gives vᵀx the variance uᵀΨu
+
+
+def _by_search(search: FactorSearch, plain: float) -> Array | None:
+    """One of several factors may not pay for itself alone."""
+    for rank in range(1, min(search.most, 2) + 1):
+        if (model := search.start(rank)) is None:
+            break
+        model = search.alternate(model, climb, plain - _BETTER_FIT)
+        if model.rank and model.score < plain - _BETTER_FIT:
+            return model.A
+        # A needless factor costs about its price. Far more than that shows a poor local minimum.
+        if abs((model.score - plain) / search.price(rank) - 1) < _NEEDLESS:
+            break
+    return None
+
+
+def _by_regressions(C: Array, n: float, isolated: tuple[int, ...]) -> Array | None:
+    """Do the principal components take the place of a variable's neighbours, or add to them?"""
+    strength = np.einsum("ij,ij->i", C, C)  # it orders the variables, however they came
+    values, V = eigsh(C, _COMPONENTS, which="LA", v0=strength, tol=1e-3)
+    order = np.argsort(strength)[len(isolated) :]
+    sample = order[np.linspace(0, len(order) - 1, _VARIABLES).astype(int)]
+    # A hub gains much from any sum of its neighbours, so no one variable may count for more.
+    gains = np.minimum([_gain(C, n, values, V, j) for j in sample.tolist()], _MOST_GAIN)
+    return V if np.mean(gains) > _BETTER_REGRESSION else None
+
+
+def _gain(C: Array, n: float, values: Array, V: Array, j: int) -> float:
+    """In the extended BIC of variable j's regression, from offering it the components too."""
+    given = C[j] - V @ (values * V[j])
+    strongest = [np.argpartition(np.abs(c), -_CANDIDATES)[-_CANDIDATES:] for c in (C[j], given)]
+    near = np.append(j, np.setdiff1d(strongest, j))
+    joint = np.block(
+        [[C[np.ix_(near, near)], V[near] * values], [(V[near] * values).T, np.diag(values)]]
+    )
+    # The components must not hold the variable that they are to explain.
+    without_j = np.eye(len(joint))
+    without_j[len(near) :, 0] = -V[j]
+    joint = without_j @ joint @ without_j.T
+    deviations = np.sqrt(np.maximum(joint.diagonal(), 1e-12))
+    joint /= np.outer(deviations, deviations)
+
+    price, chosen = 2 * math.log(len(C)), np.empty(int(min(n / 2, _CANDIDATES)), np.int64)
+
+    def score(offered: int) -> float:
+        allowed = np.arange(len(joint)) < offered
+        size, left = forward_selection(joint, 0, allowed, -math.expm1(-price / n), math.inf, chosen)
+        return n * math.log(max(left, 1e-9)) + price * size
+
+    return score(len(near)) - score(len(joint))
