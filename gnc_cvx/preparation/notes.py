@@ -71,7 +71,7 @@ class Trap(Note):
     problem: str
     response: str  # the remedy's action if it was applied, and otherwise the advice
     methods: str = ""
-    instead: tuple[str, str] | None = None
+    instead: tuple[str, object] | None = None
     learn_would_help: bool = False
     unbounded: bool = False
 

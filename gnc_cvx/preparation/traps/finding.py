@@ -31,7 +31,7 @@ class Finding:
     action: str = ""  # what the remedy does
     methods: str = ""  # the same for a methods section, unless it only isolates columns
     _: KW_ONLY
-    instead: tuple[str, str] | None = None  # an option that avoids the trap, and its value
+    instead: tuple[str, object] | None = None  # an option that avoids the trap, and its value
     without_search: str = ""  # the action then, if it is the search that carries out the remedy
     unbounded: bool = False  # whether the likelihood is, until the trap is dealt with
 

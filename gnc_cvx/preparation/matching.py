@@ -1,0 +1,105 @@
+"""From the `covariates` option to a table of them, with a row for each of X's."""
+
+from __future__ import annotations
+
+import numbers
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..base import checks
+from ..base.errors import InputError, listing
+
+_FORM = "Give a list of X's columns, or a table with a row for each of X's."
+
+
+def is_table(covariates: Any) -> bool:
+    """Otherwise it names columns: by one name, or by a list of names or of places."""
+    if isinstance(covariates, np.ndarray):
+        return covariates.ndim > 0
+    return hasattr(covariates, "shape") and not isinstance(covariates, pd.Index | np.generic)
+
+
+def find_columns(covariates: Any, labels: list[Any]) -> list[int]:
+    """The places of these columns. A whole number that is no column's label is a place."""
+    wanted = (
+        list(covariates)
+        if np.iterable(covariates) and not isinstance(covariates, str)
+        else [covariates]
+    )
+    places = {str(label): j for j, label in enumerate(labels)}
+    found = []
+    for name in wanted:
+        if isinstance(name, bool) or not isinstance(name, str | numbers.Integral):
+            raise InputError(f"covariates holds {name!r}, which names no column. {_FORM}")
+        if str(name) not in places and not isinstance(name, str) and 0 <= int(name) < len(labels):
+            name = labels[int(name)]
+        checks.choice("covariate", str(name), places, ", or pass a table of covariates")
+        found.append(places[str(name)])
+    if len(set(found)) == len(labels):
+        raise InputError("Every column is a covariate, so no variable is left. Name fewer.")
+    return list(dict.fromkeys(found))
+
+
+def split_covariates(X: Any, covariates: Any) -> tuple[Any, pd.DataFrame]:
+    """X without them, and they themselves. Their index has X's labels; an unmatched row is NaN."""
+    if not isinstance(X, pd.DataFrame):
+        values = np.asarray(X) if not np.ma.isMaskedArray(X) else checks.floats("X", X)
+        if values.ndim != 2:
+            return X, pd.DataFrame()
+        names = getattr(X, "columns", [f"x{j}" for j in range(values.shape[1])])
+        labelled, X = False, pd.DataFrame(values, columns=list(names), copy=False)
+    else:
+        labelled = True
+    if is_table(covariates):
+        table = _match(
+            _as_frame(covariates),
+            X.index,
+            labelled and isinstance(covariates, pd.DataFrame | pd.Series),
+        )
+        if both := [name for name in table if name in set(map(str, X.columns))]:
+            raise InputError(
+                f"Column {listing(both)} is both a variable and a covariate. Leave it out of one."
+            )
+        return X, table
+    places = find_columns(covariates, list(X.columns))
+    return X.iloc[:, np.delete(np.arange(X.shape[1]), places)], _as_frame(X.iloc[:, places])
+
+
+def _as_frame(table: Any) -> pd.DataFrame:
+    if isinstance(table, pd.Series):
+        table = table.to_frame("covariate" if table.name is None else table.name)
+    elif not isinstance(table, pd.DataFrame):
+        if np.ndim(table) > 2:
+            raise InputError(f"covariates has shape {np.shape(table)}. {_FORM}")
+        names, table = getattr(table, "columns", None), pd.DataFrame(np.asarray(table))
+        table.columns = names or [f"covariate {k}" for k in range(table.shape[1])]
+    table = table.rename(columns=str)
+    if table.columns.has_duplicates:
+        twice = table.columns[table.columns.duplicated()]
+        raise InputError(f"More than one covariate is named {listing(twice)}. Rename one.")
+    return table
+
+
+def _match(table: pd.DataFrame, rows: pd.Index, by_label: bool) -> pd.DataFrame:
+    """By label where both sides have labels of their own, and otherwise by position."""
+    counted = [index.equals(pd.RangeIndex(len(index))) for index in (table.index, rows)]
+    same_kind = table.index.dtype.kind == rows.dtype.kind
+    if table.index.equals(rows) or not by_label or all(counted) or (any(counted) and not same_kind):
+        if len(table) != len(rows):
+            raise InputError(
+                f"The covariates have {len(table):,} rows, and X has {len(rows):,}. Give them a "
+                "row for each of X's, or give both as DataFrames whose index labels the rows."
+            )
+        return table.set_axis(rows)
+    if table.index.has_duplicates:
+        twice = table.index[table.index.duplicated()].unique()
+        raise InputError(f"The covariates have several rows labelled {listing(twice)}. Keep one.")
+    if not rows.isin(table.index).any():
+        raise InputError(
+            f"No row of the covariates has a label of X's: they have {listing(table.index, 3)}, and "
+            f"X has {listing(rows, 3)}. Label them alike, or pass covariates.to_numpy() to match "
+            "them by position."
+        )
+    return table.reindex(rows)
