@@ -40,7 +40,11 @@ def fit_stages(moments: Moments, alpha: float, plan: Plan, deadline: Deadline = 
         stages = solve_by_components(
             plan.solver, moments.C, weights, on_each, deadline, moments.names
         )
-    settings = plan.settings | {"correlation": moments.correlation or "pearson"}
+    used = {
+        "correlation": moments.correlation or "pearson",
+        "covariates": moments.covariates or None,
+    }
+    settings = plan.settings | used
     return Fit(alpha, stages, moments=moments, settings=settings, model=plan.solver.model)
 
 

@@ -17,9 +17,12 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .base import checks
 from .base.errors import InputError, warn
 from .correlation.columns import standardise
+from .correlation.design import design_matrix
 from .fitting import fit_covariance, fit_table
+from .linalg.least_squares import coefficients
 from .options import EBIC_GAMMA, Options
 from .penalties import WeightFunction
+from .preparation.matching import split_covariates
 from .preparation.table import frame_values
 from .solvers import ConstraintFunction, SolverFunction
 
@@ -38,6 +41,8 @@ class GraphicalNonconvex(EmpiricalCovariance):
         In the data's units. With a rank correlation they are scaled by the columns' standard
         deviations, so that `score` and `mahalanobis` apply to the data.
     location_ : ndarray of shape (d,)
+        With `covariates`, at their average. `score` and `mahalanobis` then need them too: as
+        columns of X, or as rows of their table that have X's labels.
     alpha_ : float
     n_iter_ : int
         Over all the stages.
@@ -85,6 +90,7 @@ class GraphicalNonconvex(EmpiricalCovariance):
         constraints: ConstraintFunction | None = None,
         hidden_weight: ArrayLike | None = None,
         hidden: int | str | None = None,
+        covariates: Any = None,
     ) -> None:
         parameters = dict(locals())
         for name in parameters.keys() - {"self"}:
@@ -103,6 +109,10 @@ class GraphicalNonconvex(EmpiricalCovariance):
         n_samples = options.pop("n_samples")
         if covariance is not None:
             checks.choice("covariance", covariance, ["precomputed"], ", or None")
+        known = None
+        if covariance is None and options["covariates"] is not None:
+            whole, (X, known) = X, split_covariates(X, options["covariates"])
+            X, options["covariates"] = X if hasattr(whole, "columns") else X.to_numpy(), known
         table = values = self._values(X, reset=True)
         if isinstance(X, pd.DataFrame):
             table = X  # whose types say which columns are items
@@ -112,19 +122,23 @@ class GraphicalNonconvex(EmpiricalCovariance):
             options["cv"] = _grouped(options["cv"], values, groups)
         elif groups is not None:
             warn("groups was not used. It is for criterion='cv', with no alpha.", UserWarning)
-        units = np.ones(values.shape[1])
+        units, self._effects = np.ones(values.shape[1]), None
         if covariance is None:
             if n_samples is not None:
                 raise InputError("n_samples goes with covariance='precomputed'; rows are counted.")
             self.result_, sample = fit_table(table, alpha, Options.of(options))
             if sample.data.differenced:
                 warn("The model is of the steps between rows; give those to score and mahalanobis.")
-            _, self.location_, deviations = standardise(
-                sample.data.values, options["assume_centered"]
-            )
+            data = sample.data
+            self.location_ = standardise(data.values, options["assume_centered"])[1]
+            deviations = standardise(data.residuals.values, options["assume_centered"])[2]
+            if known is not None and data.design is not None:
+                B = coefficients(data.values, data.design)
+                self.location_, self._effects = B[0], (data.encodings, B[1:])
             units = deviations if sample.kind.ranks else units
         else:
             self.result_ = fit_covariance(table, alpha, n_samples=n_samples, **options)
+            units = np.ones(len(self.result_.names))
             self.location_ = np.zeros(len(units))
         self.precision_ = self.result_.precision / np.outer(units, units)
         self.covariance_ = self.result_.covariance * np.outer(units, units)
@@ -143,7 +157,7 @@ class GraphicalNonconvex(EmpiricalCovariance):
 
     def _marginals(self, X: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """Each row's squared distance, and log det of 2π times its variables' covariance."""
-        P, centred = self.get_precision(), self._values(X, reset=False) - self.location_
+        P, centred = self.get_precision(), self._centre(X)
         missing = np.isnan(centred)
         centred[missing] = 0.0
         gradient = centred @ P
@@ -155,6 +169,21 @@ class GraphicalNonconvex(EmpiricalCovariance):
             distances[i] -= part @ np.linalg.solve(block, part)
             normalisers[i] += np.linalg.slogdet(block)[1]
         return np.maximum(distances, 0.0), normalisers
+
+    def _centre(self, X: Any) -> np.ndarray:
+        """The variables, less the means that their covariates give them."""
+        covariates = getattr(self, "covariates", None)
+        if covariates is None:
+            return self._values(X, reset=False) - self.location_
+        if getattr(self, "covariance", None) is not None:
+            raise InputError("A matrix has no means, so rows cannot be adjusted for covariates.")
+        variables, known = split_covariates(X, covariates)
+        variables = variables if hasattr(X, "columns") else variables.to_numpy()
+        centred = self._values(variables, reset=False) - self.location_
+        if self._effects is None:
+            return centred
+        encodings, B = self._effects
+        return centred - design_matrix(encodings, known)[:, 1:] @ B
 
     def _values(self, X: Any, *, reset: bool) -> np.ndarray:
         """scikit-learn's checks would drop a mask, and refuse answers in words."""

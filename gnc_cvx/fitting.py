@@ -49,6 +49,7 @@ def fit(
     constraints: ConstraintFunction | None = None,
     hidden_weight: ArrayLike | None = None,
     hidden: int | str | None = None,
+    covariates: Any = None,
 ) -> Fit:
     """Learn which columns of X depend directly on which.
 
@@ -78,6 +79,10 @@ def fit(
         As in `solve_stage`; it needs `alpha`. The later stages reweight both parts.
     assume_centered : bool
         Take the means to be zero, as the paper does. Rank correlations ignore it.
+    covariates : list of columns of X, or a table with X's rows, optional
+        Known causes, such as age or a batch. They are not variables, and every result is that
+        given them. Numbers and dates enter as they are, and categories and text as indicators. Two
+        DataFrames are matched by their index.
     penalty_factor : symmetric array or DataFrame of shape (d, d), optional
         Multiplies the weights: 0 is a known edge, infinity a forbidden one.
     missing : {"pairwise", "drop", "error"}

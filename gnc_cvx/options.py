@@ -43,6 +43,7 @@ class Options(SolverOptions):
     correlation: str = option("pearson", "how C is estimated", choices=_CORRELATIONS)
     assume_centered: bool = option(False, "take the means to be zero")
     penalty_factor: Any = None
+    covariates: Any = None
     missing: str = option("pairwise", "what to do with blanks", choices=MISSING)
     min_eigenvalue: float | None = option(
         None, "first make the matrix this definite", type=float, metavar="E"

@@ -114,7 +114,7 @@ def warn(message: str | Note, category: type[Warning] = DataWarning) -> None:
     while frame is not None and frame.f_globals.get("__name__", "").startswith("gnc_cvx."):
         frame, level = frame.f_back, level + 1
     note = Remark(message) if isinstance(message, str) else message
-    for words in in_words([note], _spell.get()):
+    for words in in_words([] if note.routine else [note], _spell.get()):
         warnings.warn(_subject.get() + words, category, stacklevel=level)
 
 

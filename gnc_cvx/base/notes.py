@@ -55,6 +55,11 @@ class Note(ABC):
         return False
 
     @property
+    def routine(self) -> bool:
+        """Whether it only records what was asked for, and so needs no warning."""
+        return False
+
+    @property
     def caution(self) -> bool:
         """Whether it casts doubt on the tests of the fit too."""
         return False

@@ -9,8 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from ..base.notes import Note
+from ..linalg import least_squares
 from ..linalg.matrices import Array, Indices, Mask, fields_only
 from .columns import Summary, standardise, summarise
+from .design import Encoding
 from .polychoric import MOST_LEVELS, Margins
 
 # The most levels of an item that is known as one by its values alone.
@@ -29,6 +31,9 @@ class Data:
     differenced: bool = False  # whether each row is now the step from the one before
     scale_factor: Array | None = None  # of each deviation, for wild values that were left out
     unremedied: frozenset[str] = frozenset()  # the remedies that were called for, and not applied
+    encodings: tuple[Encoding, ...] = ()  # one for each covariate
+    design: Array | None = None  # (n, terms), of the covariates and a constant, until it is removed
+    lost_rows: int = 0  # the degrees of freedom that removing it has cost
 
     __getstate__ = fields_only
 
@@ -49,6 +54,19 @@ class Data:
     def standardised(self) -> tuple[Array, Array, Array]:
         return standardise(self.values, False)
 
+    @cached_property
+    def residuals(self) -> Data:
+        """The table less its regression on the covariates."""
+        if self.design is None:
+            return self
+        values = least_squares.residuals(self.values, self.design)
+        return replace(self, values=values, design=None, lost_rows=self.n_terms)
+
+    @property
+    def n_terms(self) -> int:
+        """The degrees of freedom of the covariates, whether or not they have been removed."""
+        return self.lost_rows if self.design is None else least_squares.rank(self.design) - 1
+
     @property
     def has_dependent_rows(self) -> bool:
         return self.autocorrelation is not None or "dependent_rows" in self.unremedied
@@ -68,9 +86,10 @@ class Data:
             or not self.values.size
         ):
             return False
-        overall = self.summary.kurtosis.mean() > 3.05 + 4 * math.sqrt(24 / self.values.size)
+        left = self.residuals
+        overall = left.summary.kurtosis.mean() > 3.05 + 4 * math.sqrt(24 / self.values.size)
         coarse = self.summary.distinct <= min(_FEW_LEVELS, len(self.values) / 2)
-        return not (overall or coarse.any() or self.heavy_tailed.mean() >= 0.02)
+        return not (overall or coarse.any() or left.heavy_tailed.mean() >= 0.02)
 
     @cached_property
     def margins(self) -> Margins:
@@ -83,7 +102,10 @@ class Data:
         return replace(self, items=distinct <= most)
 
     def of_rows(self, rows: Indices) -> Data:
-        return replace(self, values=self.values[rows], row_numbers=self.row_numbers[rows])
+        design = None if self.design is None else self.design[rows]
+        return replace(
+            self, values=self.values[rows], row_numbers=self.row_numbers[rows], design=design
+        )
 
     def of_columns(self, columns: Indices) -> Data:
         """`columns` is in rising order."""

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from ..linalg.matrices import Array
 from ..linalg.streamed import Streamed
 from .data import Data
+from .ordinal import from_polychoric
 from .pearson import pearson
-from .polychoric import polychoric
 from .ranks import from_kendall, from_normal_scores, from_spearman
 
 
@@ -24,7 +24,8 @@ class Correlation(NamedTuple):
     linear: bool = False
     # It depends on ranks alone, so it has no units and no value is wild.
     ranks: bool = False
-    # It takes the columns that have few values as cut from normal variables.
+    # It takes the columns that have few values as cut from normal variables, and so it
+    # adjusts for `data.design` itself. The others are given residuals.
     ordinal: bool = False
     # On a complete table, `estimate` gives a `Streamed` matrix, which need not be stored.
     streams: bool = False
@@ -60,7 +61,7 @@ CORRELATIONS = {
     ),
     "polychoric": Correlation(
         "two-step polychoric correlations (polyserial or Pearson for measurements)",
-        lambda data, _: polychoric(data.margins),
+        lambda data, _: from_polychoric(data),
         ordinal=True,
         matrices=8,
     ),

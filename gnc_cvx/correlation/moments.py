@@ -33,6 +33,8 @@ class Moments:
     pair_rows: Array | None = None  # the rows behind each pair, if the search is to heed them
     isolated: tuple[int, ...] = ()  # the variables that can have no edge
     correlation: str | None = None  # how C was estimated, unless it was given or loaded
+    covariates: tuple[str, ...] = ()
+    n_terms: int = 0  # their degrees of freedom, which `n_effective` and `pair_rows` allow for
 
     def isolate(self, columns: Indices) -> Moments:
         """With these columns unrelated to all others, so that nothing can give them an edge.
@@ -47,6 +49,11 @@ class Moments:
         C[columns, columns] = 1.0
         isolated = tuple(sorted({*self.isolated, *columns.tolist()}))
         return replace(self, C=Stored(C), pair_rows=rows, isolated=isolated)
+
+    def given(self, covariates: tuple[str, ...], n_terms: int) -> Moments:
+        """For correlations that have been adjusted: each term has cost a row."""
+        rows = self.n_effective and max(self.n_effective - n_terms, 1.0)
+        return replace(self, covariates=covariates, n_terms=n_terms, n_effective=rows)
 
     def repair(self, min_eigenvalue: float | None) -> Moments:
         if min_eigenvalue is None:
@@ -76,14 +83,15 @@ def moments_of_data(
     if kind.ranks:
         scale = np.ones(d)  # section 4: ranks carry no scale
     else:
-        scale = (standardise(X, True) if centred else data.standardised)[2]
+        scale = (standardise(X, True) if centred else data.residuals.standardised)[2]
     if not scale.all():  # in a resample a column may be constant
-        scale = np.where((scale == 0) & (data.summary.distinct < 2), 1.0, scale)
+        scale = np.where((scale == 0) & (data.residuals.summary.distinct < 2), 1.0, scale)
     check_scale(scale, data.names)
     if data.has_missing and d > 1:
         present = d - np.isnan(X).sum(axis=1)
         rows = float(present @ (present - 1) / (d * (d - 1)))
-    return Moments(C, scale, data.names, n, rows, data.notes, correlation=correlation)
+    moments = Moments(C, scale, data.names, n, rows, data.notes, correlation=correlation)
+    return moments.given(tuple(encoding.name for encoding in data.encodings), data.n_terms)
 
 
 def _check_defined(C: Array, data: Data, lenient: bool) -> Stored:

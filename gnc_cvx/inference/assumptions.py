@@ -101,7 +101,9 @@ def prepare_tests(fit: Fit, *, scores: bool = False) -> PairTests:
         factors = attenuation(data) if sample.kind.linear else None
         streamed = can_stream(len(data.names), dense_needs_of(data, correlation))
         streamed &= not data.isolated.any()
-        moments = moments_of_data(data, correlation, False, lenient=True, streamed=streamed)
+        moments = moments_of_data(
+            sample.adjusted, correlation, False, lenient=True, streamed=streamed
+        )
         C, inflation = moments.C, _inflation(sample, fit.options["random_state"])
         if not from_search and not streamed:
             moments = adjust(replace(moments, C=Stored(C.dense().copy())), sample)
@@ -109,7 +111,8 @@ def prepare_tests(fit: Fit, *, scores: bool = False) -> PairTests:
     # A penalty that was chosen for another purpose may leave out edges that the tests must heed.
     if not from_search and isinstance(moments.C, Stored):
         (i, j), from_search = search_from(fit, moments), True
-    tested, n = ~np.isin(np.arange(d), fit.moments.isolated), fit.moments.n_samples or 0
+    tested = ~np.isin(np.arange(d), fit.moments.isolated)
+    n = (fit.moments.n_samples or 0) - fit.moments.n_terms
     return PairTests(C, n, neighbours(d, i, j), bool(from_search), tested, inflation, factors)
 
 
@@ -162,18 +165,18 @@ def _inflation(sample: Sample, seed: int | None) -> variances.Inflation:
     if linear and used.looks_gaussian:
         return variances.gaussian
     if linear and np.mean(used.summary.rows < n - max(_FEW_MISSING * n, 2)) <= _FEW_MISSING:
-        if n < _LEAST_ROWS:
+        if n - data.n_terms < _LEAST_ROWS:
             raise NoTests(
                 f"{n} rows are too few where there are blanks, long tails or coarse values",
                 "For long tails, fit with correlation='normal_scores'.",
             )
-        return variances.sandwich(data)
+        return variances.sandwich(data.residuals)
     if ordinal:
         cause = "the noise of ordinal items"
     else:
         cause = "their blanks" if linear else "the noise of this correlation"
         used = replace(used, items=np.zeros_like(used.items))
-    rows = effective_sample_size(used)
+    rows = effective_sample_size(used) * (1 - data.n_terms / n)
     if rows < _LEAST_RESAMPLED:
         raise NoTests(
             f"after {cause} the {n:,} rows are worth about {rows:.0f}, and the tests need "
@@ -181,4 +184,4 @@ def _inflation(sample: Sample, seed: int | None) -> variances.Inflation:
         )
     if d > _MOST_RESAMPLED:
         raise NoTests(f"allowing for {cause} takes too long past {_MOST_RESAMPLED} columns")
-    return variances.bootstrap(data, sample.correlation, seed)
+    return variances.bootstrap(sample, seed)

@@ -19,17 +19,16 @@ from ..base.parallel import using
 from ..base.progress import showing_progress
 from ..correlation import Data
 from ..fitting import fit_table, learn_options
-from ..linalg import matrices
 from ..options import Options
 from ..plan import Plan
 from ..preparation import Sample, looks_like_covariance
 from ..preparation.items import attenuation, effective_sample_size
-from ..preparation.table import names_of
 from ..result.display import EDGES_SHOWN, as_text, encodable
 from ..result.fit import Fit
 from .assumptions import NoTests, prepare_tests
 from .fisher import pair_table
 from .permutation import Pool, permuted_statistics
+from .tables import covariates_of_each, match_columns
 
 PERMUTATIONS = 1000
 
@@ -128,7 +127,7 @@ def compare(
     level : float
         As in `infer`.
     **options
-        Those of `learn`.
+        Those of `learn`. `covariates` may also be a pair of tables, one for each group.
 
     Examples
     --------
@@ -144,8 +143,10 @@ def compare(
         raise InputError(f"labels must be two names, one for each group; got {labels!r}.")
     first, second = labels = [*map(str, labels)]
     alpha, checked = options.pop("alpha", None), Options.of(options)
-    tables, notes = _match_columns(X1, X2, labels)
-    fits, samples = _fit_alike(tables, labels, alpha, checked, notes)
+    (X1, Z1), (X2, Z2) = covariates_of_each((X1, X2), labels, checked.covariates)
+    tables, notes = match_columns(X1, X2, labels)
+    each = [replace(checked, covariates=Z) for Z in (Z1, Z2)]
+    fits, samples = _fit_alike(tables, labels, alpha, each, notes)
     _check_exchangeable(samples, labels, notes)
     pool = Pool.of(samples, alpha)
     if len(pool.sample.data.used) < 2:
@@ -168,41 +169,6 @@ def compare(
     )
 
 
-def _match_columns(X1: Any, X2: Any, labels: Sequence[str]) -> tuple[list[Any], list[str]]:
-    """Both tables with the same columns in the same order, and a note on any others."""
-    tables = [X if isinstance(X, pd.DataFrame) else checks.floats("X", X) for X in (X1, X2)]
-    notes = []
-    if any(X.ndim != 2 for X in tables):
-        raise InputError("Each group must be a table, with a row for each observation.")
-    if all(isinstance(X, pd.DataFrame) for X in tables):
-        one, other = tables = [X.set_axis(names_of(X, 0), axis=1) for X in (X1, X2)]
-        shared = [name for name in one if name in other]
-        if len(shared) < 2:
-            raise InputError(
-                f"The groups share {counted(len(shared), 'column name')}: {labels[0]!r} has "
-                f"{listing(one, 4)}, and {labels[1]!r} has {listing(other, 4)}. Name them alike."
-            )
-        for label, X in zip(labels, tables, strict=True):
-            if own := [name for name in X if name not in shared]:
-                notes.append(f"Only {label!r} has column {listing(own)}, so it was left out.")
-                warn(notes[-1])
-        for name in shared:
-            kinds = one[name].dtype, other[name].dtype
-            if any(getattr(kind, "ordered", False) for kind in kinds) and kinds[0] != kinds[1]:
-                raise InputError(f"Give column {name!r} the same categories in both groups.")
-        tables = [X[shared] for X in tables]
-    elif tables[0].shape[1:] != tables[1].shape[1:]:
-        raise InputError(
-            f"The groups have shapes {tables[0].shape} and {tables[1].shape}. Give them the same "
-            "columns, or pass two DataFrames, whose columns are matched by name."
-        )
-    elif named := [X.columns for X in tables if isinstance(X, pd.DataFrame)]:
-        tables = [pd.DataFrame(X, columns=named[0]) for X in tables]
-    if tables[0].shape[1:] > (matrices.LARGE,):
-        raise InputError(f"compare takes up to {matrices.LARGE:,} columns. Keep fewer.")
-    return tables, notes
-
-
 def _uneven_items(groups: list[Data]) -> str:
     """Those whose coarseness weakens their correlations more in one group, beyond chance."""
     gap = np.abs(np.subtract(*map(attenuation, groups)))
@@ -214,14 +180,14 @@ def _fit_alike(
     tables: list[Any],
     labels: Sequence[str],
     alpha: float | None,
-    options: Options,
+    options: list[Options],
     notes: list[str],
 ) -> tuple[list[Fit], list[Sample]]:
     """Both groups, with one kind of correlation that suits both."""
 
     def fit_each(correlation: str | None = None) -> tuple[list[Fit], list[Sample]]:
-        both = zip(tables, labels, strict=True)
-        results = [_fit_group(X, label, alpha, options, correlation) for X, label in both]
+        both = zip(tables, labels, options, strict=True)
+        results = [_fit_group(X, label, alpha, own, correlation) for X, label, own in both]
         return [fit for fit, _ in results], [sample for _, sample in results]
 
     fits, samples = fit_each()
@@ -232,7 +198,7 @@ def _fit_alike(
     if samples[0].kind.linear and (uneven := _uneven_items(groups)):
         note = f"The groups answer {uneven} so differently that Pearson's correlations must differ"
         rows = min(effective_sample_size(group.with_items()) for group in groups)
-        if options.correlation == "auto" and rows >= _LEAST_EFFECTIVE:
+        if options[0].correlation == "auto" and rows >= _LEAST_EFFECTIVE:
             notes.append(f"{note}, so both have polychoric ones.")
             return fit_each("polychoric")
         notes.append(f"{note}, even if the networks behind the items are the same.")
@@ -264,7 +230,7 @@ def _check_exchangeable(samples: list[Sample], labels: Sequence[str], notes: lis
                 "Compare the residuals of a time-series model, or one row a subject.",
             )
     small, large = sorted(groups, key=lambda group: len(group.values))
-    kurtosis = [group.summary.kurtosis[group.used].mean() for group in (small, large)]
+    kurtosis = [group.residuals.summary.kurtosis[group.used].mean() for group in (small, large)]
     uneven_sizes = len(large.values) > 2 * len(small.values)
     if samples[0].kind.linear and uneven_sizes and kurtosis[0] > kurtosis[1] + 1.5:
         notes.append(

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from ..base.compiled import kernel
 from ..base.errors import InputError, NoSolutionError
@@ -40,11 +41,17 @@ class Pool(NamedTuple):
         items, parts = one.items & other.items & kind.ordinal, []
         for group in (one, other):
             X = group.values
-            scaled = np.where(np.isnan(X), np.nan, group.standardised[0])
+            scaled = np.where(np.isnan(X), np.nan, group.residuals.standardised[0])
             parts.append(normal_scores(X, X) if kind.ranks else np.where(items, X, scaled))
         values = np.vstack(parts)
         isolated = one.isolated | other.isolated
         data = Data(values, one.names, (), np.arange(len(values)), isolated, items)
+        if one.design is not None or other.design is not None:
+            # Each row keeps its own group's effects, which a permuted group is adjusted for anew.
+            designs = [
+                np.ones((len(g.values), 1)) if g.design is None else g.design for g in (one, other)
+            ]
+            data = replace(data, design=block_diag(*designs))
         non_gaussian = not kind.ordinal and not (one.looks_gaussian and other.looks_gaussian)
         pooled = replace(samples[0], data=data, assume_centered=False)
         return cls(pooled, len(one.values), alpha, non_gaussian)
@@ -78,7 +85,7 @@ def _statistic(pool: Pool, plan: Plan, seed: np.random.SeedSequence | None) -> f
             )
         # The rows' influence is known only for correlations that are not given any factor.
         own_variances = pool.non_gaussian and not (plan.hidden or fit.final.rank)
-        groups.append((moments, group.data if own_variances else None))
+        groups.append((moments, group.adjusted.residuals if own_variances else None))
         edges.append(found)
     return _distance(groups, np.hstack(edges), pool.sample.data.used)
 
@@ -94,7 +101,7 @@ def _distance(groups: list[tuple[Moments, Data | None]], edges: Indices, used: I
     with np.errstate(invalid="ignore", divide="ignore"):
         for k, (group, data) in enumerate(groups):
             _partials(np.array(group.C.dense()), linked, pairs, r[k], given[k])
-            rows[k] = group.n_effective if data is None else group.n_samples
+            rows[k] = group.n_effective if data is None else (group.n_samples or 0) - group.n_terms
             if data is not None:
                 inflation = variances.sandwich(data)
                 for batch in regressions(group.C, graph, pairs):

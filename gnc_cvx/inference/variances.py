@@ -15,6 +15,7 @@ from ..base.memory import check_bytes
 from ..base.parallel import distribute
 from ..correlation import Data, moments_of_data
 from ..linalg.matrices import Array
+from ..preparation import Sample
 from .regressions import Batch
 
 Inflation = Callable[[Batch], tuple[Array, Array]]
@@ -49,16 +50,15 @@ def sandwich(data: Data) -> Inflation:
     return inflation
 
 
-def bootstrap(data: Data, correlation: str, seed: int | None) -> Inflation:
+def bootstrap(sample: Sample, seed: int | None) -> Inflation:
     """From the variance of C over resamples, carried to each pair by its gradient."""
-    n, d = data.values.shape
+    n, d = sample.data.values.shape
     check_bytes(8.0 * DRAWS * d * d, "The resampled correlations", "")
     seeds = np.random.SeedSequence(seed).spawn(DRAWS)
     each = 8.0 * (4 * n * d + 8 * d * d)
-    draws = np.stack(
-        distribute(_draw, (data, correlation), [(s,) for s in seeds], each=each), axis=1
-    )
+    draws = np.stack(distribute(_draw, sample, [(s,) for s in seeds], each=each), axis=1)
     draws -= draws.mean(axis=1, keepdims=True)
+    rows = n - sample.data.n_terms
 
     def inflation(batch: Batch) -> tuple[Array, Array]:
         (x, y), r = np.moveaxis(batch.weights, 2, 0), batch.partial[:, None]
@@ -66,15 +66,15 @@ def bootstrap(data: Data, correlation: str, seed: int | None) -> Inflation:
         slope = x[:, a] * y[:, b] + y[:, a] * x[:, b] - r * (x[:, a] * x[:, b] + y[:, a] * y[:, b])
         entries = batch.variables[:, a] * d + batch.variables[:, b]
         moves = _rows((slope / (1 - r**2)).astype(draws.dtype), entries, d * d) @ draws
-        return n * moves.var(axis=1, ddof=1).astype(float), np.full(len(r), DRAWS - 1.0)
+        return rows * moves.var(axis=1, ddof=1).astype(float), np.full(len(r), DRAWS - 1.0)
 
     return inflation
 
 
-def _draw(table: tuple[Data, str], seed: np.random.SeedSequence) -> np.ndarray:
-    data, correlation = table
-    rows = np.random.default_rng(seed).integers(len(data.values), size=len(data.values))
-    moments = moments_of_data(data.of_rows(rows), correlation, False, lenient=True)
+def _draw(sample: Sample, seed: np.random.SeedSequence) -> np.ndarray:
+    n = len(sample.data.values)
+    resample = sample.of_rows(np.random.default_rng(seed).integers(n, size=n))
+    moments = moments_of_data(resample.adjusted, sample.correlation, False, lenient=True)
     return moments.C.dense().astype(np.float32).ravel()
 
 

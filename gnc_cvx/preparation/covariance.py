@@ -13,7 +13,9 @@ from ..base.errors import InputError, warn
 from ..correlation import Moments
 from ..linalg.entries import Stored
 from ..options import Options
+from .covariates import partial_out
 from .dense import check_dense_matrices, dense_needs
+from .matching import find_columns, is_table
 from .table import names_of
 from .traps.columns import dependent_covariances
 from .traps.finding import Finding
@@ -30,14 +32,20 @@ def check_covariance(S: Any, n_samples: int | None, options: Options) -> Moments
         raise InputError(f"{name} needs the rows of the data. Leave it out, or use fit(X).")
     d = min(checks.floats("S", S).shape, default=0)
     check_dense_matrices(d, {"A matrix as input": 2} | dense_needs(options))
-    return moments_of_covariance(S, n_samples)
+    moments = moments_of_covariance(S, n_samples)
+    if options.covariates is None:
+        return moments
+    if is_table(options.covariates):
+        raise InputError("A table of covariates needs the rows of the data. Name columns of S.")
+    places = find_columns(options.covariates, list(moments.names))
+    return partial_out(moments, places) if places else moments
 
 
 def prepare_covariance(moments: Moments, options: Options) -> Moments:
     """With a note for each trap, and with the remedies that are wanted."""
     if moments.n_samples is not None:  # without it, a relation cannot be told from chance
         moments = _record_and_apply(
-            dependent_covariances(moments, moments.n_samples), moments, options
+            dependent_covariances(moments, moments.n_samples - moments.n_terms), moments, options
         )
     moments = _record_and_apply(repeated_columns(moments), moments, options)
     for note in moments.notes:

@@ -16,7 +16,7 @@ from ..base.errors import listing
 from ..base.notes import Note
 from ..correlation import CORRELATIONS, Data, Moments
 from ..correlation.moments import shared_rows
-from ..correlation.polychoric import Margins
+from ..correlation.ordinal import latent_scores
 from ..linalg.entries import Stored
 from ..linalg.matrices import Array, Mask, SparseSymmetric
 from ..options import EBIC_GAMMA
@@ -98,7 +98,7 @@ def _unsuited(data: Data) -> str | None:
 def item_inflation(data: Data, C: Array) -> Array:
     """By what factor the items' noise raises the variance of each partial correlation."""
     margins, n = data.margins, len(data.values)
-    products = _mean_products(margins, data)
+    products = _mean_products(data)
     pilot = _pilot(products, n, data)
     # The covariance of scores that are unbiased for the latent variables.
     reliability = np.maximum(margins.reliability, 1e-9)
@@ -128,7 +128,7 @@ def near_singular(data: Data, psi: SparseSymmetric) -> str:
     """
     margins, weights = data.margins, psi.csr() / psi.diagonal[:, None]
     reliability = np.maximum(margins.reliability, 1e-9)
-    noisy = _mean_products(margins, data) / np.outer(reliability, reliability)
+    noisy = _mean_products(data) / np.outer(reliability, reliability)
     ratio = weights.multiply(weights @ noisy).sum(axis=1) * psi.diagonal
     errors = np.sqrt(data.summary.rows / 2) / ratio  # by which it exceeds zero
     return _names(data, (errors < 2) & (ratio > 2) & (np.diff(weights.tocsr().indptr) > 1))
@@ -144,8 +144,8 @@ def attenuation(data: Data) -> Array:
     return np.clip(factor, 0.1, 1)
 
 
-def _mean_products(margins: Margins, data: Data) -> Array:
-    scores = np.nan_to_num(margins.scores)
+def _mean_products(data: Data) -> Array:
+    scores = np.nan_to_num(latent_scores(data))
     rows = np.maximum(shared_rows(data.values), 1) if data.has_missing else len(data.values)
     return scores @ scores.T / rows
 

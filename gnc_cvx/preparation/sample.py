@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from ..base.deadline import NEVER, Deadline
 from ..correlation import CORRELATIONS, Data, Moments, moments_of_data
 from ..correlation.kinds import Correlation
 from ..correlation.moments import PAIR_ROWS, check_scale, serial_inflation
-from ..linalg.matrices import Array, Indices
+from ..correlation.ranks import normal_scores
+from ..linalg.matrices import Array, Indices, fields_only
 from ..linalg.tiles import Tiles, by_tiles
 from .items import item_inflation
 from .missing import MOST_FOR_EM, with_em, with_thin_pairs_imputed
@@ -30,9 +32,21 @@ class Sample:
     min_eigenvalue: float | None = None
     n_dense: int = 2  # the d × d matrices that a fit holds; with none, C is streamed
 
+    __getstate__ = fields_only
+
     @property
     def kind(self) -> Correlation:
         return CORRELATIONS[self.correlation]
+
+    @cached_property
+    def adjusted(self) -> Data:
+        """The table as it is correlated: less what the covariates explain, if there are any."""
+        data = self.data
+        if data.design is None or self.kind.ordinal:
+            return data
+        if self.kind.ranks:  # so that the result still depends on the ranks alone
+            data = replace(data, values=normal_scores(data.values, data.values))
+        return data.residuals
 
     @property
     def has_items(self) -> bool:
@@ -67,13 +81,13 @@ class Sample:
 def correlate(sample: Sample) -> Moments:
     """Step 1 of Algorithm 1 for a resample, in which an undefined correlation is 0."""
     how = sample.correlation, sample.assume_centered
-    moments = moments_of_data(sample.data, *how, lenient=True, streamed=not sample.n_dense)
+    moments = moments_of_data(sample.adjusted, *how, lenient=True, streamed=not sample.n_dense)
     return adjust(moments, sample)
 
 
 def adjust(moments: Moments, sample: Sample, deadline: Deadline = NEVER) -> Moments:
     """The sample's plain `moments`, with its remedies. It reuses their matrices."""
-    data, tails = sample.data, None
+    data, tails = sample.adjusted, None
     if sample.allows_for_tails:
         tails = tail_inflation(data, moments.C.dense(), sample.has_items)
     if (missing := sample.missing) == "em":
@@ -92,6 +106,8 @@ def adjust(moments: Moments, sample: Sample, deadline: Deadline = NEVER) -> Mome
 def _with_effective_sample_sizes(moments: Moments, sample: Sample, tails: Tiles | None) -> Moments:
     """Each pair's rows, divided by what items, dependent rows and tails add to its variance."""
     data, before, n = sample.data, moments.pair_rows, moments.n_effective or 0.0
+    if before is not None and moments.n_terms:
+        before = np.maximum(before - moments.n_terms, 0)
     if sample.has_items:
         before = (n if before is None else before) / item_inflation(data, moments.C.dense())
 

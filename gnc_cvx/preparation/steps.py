@@ -34,11 +34,16 @@ def prepare_table(
     with progress_bar("Examining the table"):
         moments = pool = None
         if streamed := can_stream(d, needs):
-            moments, pool = _screen(moments_of_data(data, expected, centred, streamed=True), alpha)
+            adjusted = Sample(data, expected).adjusted
+            moments, pool = _screen(
+                moments_of_data(adjusted, expected, centred, streamed=True), alpha
+            )
         data = inspect_table(data, options, CORRELATIONS[expected].ranks, pool)
         data, correlation, choice = choose_correlation(data, correlation, options.search)
         lenient = "blanks" in remedies or bool(data.isolated.any())
-        moments = moments or moments_of_data(data, correlation, centred, lenient=lenient)
+        if moments is None:
+            adjusted = Sample(data, correlation).adjusted
+            moments = moments_of_data(adjusted, correlation, centred, lenient=lenient)
         data = inspect_correlations(data, moments, options)
         n_dense = 0 if streamed else max(needs.values(), default=2)
         sample = Sample(data, correlation, centred, remedies, options.min_eigenvalue, n_dense)

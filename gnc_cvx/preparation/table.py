@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,11 @@ from ..correlation import Data
 from ..linalg.matrices import Array
 from ..options import Options
 from ..splits import Splits
+from .covariates import incomplete_rows, with_covariates
 from .items import may_be_ordinal
+from .matching import split_covariates
 from .notes import MissingValues
+from .traps.unordered import unordered
 
 
 def names_of(table: Any, d: int) -> tuple[str, ...]:
@@ -30,6 +34,9 @@ def names_of(table: Any, d: int) -> tuple[str, ...]:
 def check_table(X: Any, options: Options) -> Data:
     if isinstance(X, pd.Series):
         X = X.to_frame()
+    covariates = pd.DataFrame()
+    if options.covariates is not None:
+        X, covariates = split_covariates(X, options.covariates)
     if isinstance(X, pd.DataFrame):
         values, items = frame_values(X, options.correlation), [*map(_is_item, X.dtypes)]
     else:
@@ -42,18 +49,18 @@ def check_table(X: Any, options: Options) -> Data:
     names = names_of(X, values.shape[1])
     if isinstance(options.cv, Splits):
         options.cv.check(len(values))
-    notes: tuple[MissingValues, ...] = ()
-    rows = np.arange(len(values))
-    if not np.isfinite(values).all():
-        if np.isinf(values).any():
-            raise InputError(
-                f"X has an infinite value {_first(np.isinf(values), names)}. Replace it with a "
-                "finite number, or with NaN to mark it missing."
-            )
-        notes = (_count_missing(values, names, options.missing),)
+    unadjustable, notes = incomplete_rows(covariates, options.missing)
+    rows = np.delete(np.arange(len(values)), unadjustable)
+    if not (finite := np.isfinite(values).all()) and np.isinf(values).any():
+        raise InputError(
+            f"X has an infinite value {_first(np.isinf(values), names)}. Replace it with a "
+            "finite number, or with NaN to mark it missing."
+        )
+    values = values[rows] if len(unadjustable) else values
+    if not finite and (incomplete := np.isnan(values).any(axis=1)).any():
+        notes += (_count_missing(values, names, options.missing),)
         if options.missing == "drop":
-            rows = rows[~np.isnan(values).any(axis=1)]
-            values = values[rows]
+            rows, values = rows[~incomplete], values[~incomplete]
     if len(values) < 2:
         few = "one row (1 sample)" if len(values) else "no rows"
         dropped = " after dropping those with missing values" if notes else ""
@@ -67,7 +74,16 @@ def check_table(X: Any, options: Options) -> Data:
             f"Constant column {listing(names[j] for j in constant)}: a constant has no "
             "correlation with anything. Leave it out."
         )
-    return data
+    if isinstance(X, pd.DataFrame) and (categories := _categories(X, data)):
+        note = unordered(categories, "their type is an unordered Categorical").note(options)
+        data = replace(data, notes=(*data.notes, note))
+    return with_covariates(data, covariates.iloc[rows]) if covariates.shape[1] else data
+
+
+def _categories(X: pd.DataFrame, data: Data) -> list[str]:
+    """With only two, the order makes no difference."""
+    marked = [getattr(kind, "ordered", None) is False for kind in X.dtypes]
+    return [data.names[j] for j in np.flatnonzero(marked) if data.summary.distinct[j] > 2]
 
 
 def _is_item(dtype: Any) -> bool:
@@ -90,7 +106,8 @@ def frame_values(frame: pd.DataFrame, correlation: str) -> Array:
         except (TypeError, ValueError) as error:
             raise InputError(
                 f"Column {name!r} is not numeric ({error}). Leave it out or convert it; answers "
-                "in words can be an ordered pandas.Categorical."
+                "in words can be an ordered pandas.Categorical, and a group or a date can be one "
+                "of the covariates."
             ) from None
     return values
 

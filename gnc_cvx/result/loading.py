@@ -146,6 +146,8 @@ def _moments(record: dict[str, Any]) -> Moments:
         tuple(Remark(text, caution=text in cautions) for text in saved.texts(record["data_notes"])),
         saved.number(record["repair_distance"], low=0),
         isolated=tuple(saved.count(j, 0, d) for j in record.get("set_aside", ())),
+        covariates=saved.texts(record["options"].get("covariates") or []),
+        n_terms=saved.count(record.get("covariate_terms", 0), 0, n or 2**53),
     )
 
 
@@ -161,8 +163,9 @@ def _options(record: dict[str, Any], d: int) -> dict[str, Any]:
         )
     if isinstance(options.get("hidden_weight"), list):
         options["hidden_weight"] = read_only(saved.floats(options["hidden_weight"], d, d))
-    if "without" in options:
-        options["without"] = saved.texts(options["without"])
+    for name in ("without", "covariates"):
+        if options.get(name) is not None:
+            options[name] = saved.texts(options[name])
     return options
 
 

@@ -77,6 +77,8 @@ def as_json(fit: Fit) -> str:
         "set_aside": moments.isolated,
         "ordinary": fit.ordinary,
     }
+    if moments.n_terms:
+        record["covariate_terms"] = moments.n_terms
     if cautions := in_words(note for note in moments.notes if note.caution):
         record["cautions"] = cautions
     record |= fit.model.record()

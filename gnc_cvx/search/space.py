@@ -46,7 +46,7 @@ class Space:
             free &= (factor > 0) & np.isfinite(factor)
             known, cheapest = factor == 0, factor.min(where=free, initial=1.0)
             np.fill_diagonal(known, False)
-        all_rows = moments.n_samples or 0
+        all_rows = (moments.n_samples or 0) - moments.n_terms
         span = rows.min(where=free, initial=all_rows), rows.max(where=free, initial=all_rows)
         calibrated = bool(np.allclose(span, all_rows))
         factor = np.broadcast_to(1.0 if factor is None else factor, C.shape)

@@ -15,6 +15,7 @@ from ..base.memory import check_memory
 from ..correlation import Data, Moments
 from ..correlation.columns import standardise
 from ..correlation.ranks import normal_scores
+from ..linalg.least_squares import coefficients
 from ..linalg.matrices import Array, Indices
 from ..linalg.streamed import inner_products
 from ..plan import Plan
@@ -210,12 +211,15 @@ def _subset(sample: Sample, _: Plan, train: Indices, test: Indices | None) -> _S
     if test is None:
         return _Subset(moments)
     known, held_out = sample.data.values[train], sample.data.values[test]
-    if sample.kind.linear:
+    if not sample.kind.linear:
+        known, held_out = normal_scores(known, known), normal_scores(held_out, known)
+    if (design := sample.data.design) is not None:
+        B = coefficients(known, design[train])
+        known, held_out = known - design[train] @ B, held_out - design[test] @ B
+    if sample.kind.linear or design is not None:
         mean, scale = standardise(known, sample.assume_centered)[1:]
-        Z = (held_out - mean) / np.where(scale > 0, scale, np.inf)
-    else:
-        Z = normal_scores(held_out, known)
-    return _Subset(moments, np.ascontiguousarray(Z.T))
+        held_out = (held_out - mean) / np.where(scale > 0, scale, np.inf)
+    return _Subset(moments, np.ascontiguousarray(held_out.T))
 
 
 def _held_out_loss(folds: list[_Subset], plan: Plan, k: int, alpha: float) -> tuple[float, str]:

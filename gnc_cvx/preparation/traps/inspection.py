@@ -17,6 +17,7 @@ from .few_rows import near_constant, thin_overlap
 from .finding import Finding
 from .repeats import repeated_columns
 from .rows import copied_rows, serial_rows, wandering_rows
+from .unordered import unordered_codes
 from .wild import wild_values
 
 
@@ -33,7 +34,7 @@ def inspect_table(data: Data, options: Options, ranks: bool, pool: Mask | None =
     tests: list[Callable[[Data], list[Finding]]] = [copied_rows, missing_codes]
     tests += [wandering_rows] if "dependent_rows" in options.remedies_wanted else []
     tests += [] if ranks else [wild_values]  # a rank is never wild
-    tests += [near_constant, equations, serial_rows, thin_overlap]
+    tests += [near_constant, equations, unordered_codes, serial_rows, thin_overlap]
     clean = data
     for test in tests:
         columns = clean.used
@@ -91,7 +92,10 @@ def _apply(finding: Finding, view: Data, columns: Indices, data: Data, drop: boo
         rows = np.searchsorted(data.row_numbers, view.row_numbers[i[kept]])
         values[rows, columns[j[kept]]] = np.nan
     if finding.differences:
-        data = replace(data, differenced=True)
+        design = data.design
+        if design is not None:  # the constant stays
+            design = np.c_[design[:, :1], np.diff(design[:, 1:], axis=0, prepend=0.0)]
+        data = replace(data, differenced=True, design=design)
         values, gone = np.diff(values, axis=0, prepend=np.nan), data.row_numbers[:1]
     if finding.autocorrelation is not None:
         autocorrelation = np.zeros((len(finding.autocorrelation), len(isolated)))

@@ -67,6 +67,7 @@ def _distinct(X: Array) -> tuple[Indices, Indices]:
 
 def wandering_rows(data: Data) -> list[Finding]:
     """Prices and running totals are worth only a few rows, while their steps are worth all."""
+    data = data.residuals  # a drift that the covariates explain leaves the rows independent
     n, d = data.values.shape
     if n < _LEAST_ROWS or d < 2:
         return []
@@ -91,6 +92,7 @@ def wandering_rows(data: Data) -> list[Finding]:
 
 
 def serial_rows(data: Data) -> list[Finding]:
+    data = data.residuals
     n, d = data.values.shape
     if n < _LEAST_ROWS or d < 2:
         return []

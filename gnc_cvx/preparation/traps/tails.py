@@ -18,7 +18,7 @@ def tail_inflation(data: Data, C: Array, ordinal: bool) -> Tiles | None:
     """
     if not (heavy := _heavy(data, ordinal)).any():
         return None
-    squares = data.standardised[0] ** 2
+    squares = data.residuals.standardised[0] ** 2
 
     def tile(i: slice, j: slice) -> Array:
         # For a Gaussian pair, the mean of z_i² z_j² is 1 + 2r².
@@ -36,5 +36,5 @@ def heavy_tailed(data: Data, ordinal: bool) -> tuple[str, ...]:
 def _heavy(data: Data, ordinal: bool) -> Mask:
     """The columns with long tails, if there are more than chance would give."""
     used = ~data.isolated & ~(data.items & ordinal)
-    heavy = data.heavy_tailed & used
+    heavy = data.residuals.heavy_tailed & used
     return heavy & (heavy.sum() >= math.ceil(0.02 * used.sum()))

@@ -21,11 +21,22 @@ _MOST = 0.1
 def wild_values(data: Data) -> list[Finding]:
     X, ordinary, summary = data.values, RobustRange.of(data), data.summary
     far = np.flatnonzero((summary.least < ordinary.low) | (summary.most > ordinary.high))
-    reach = np.abs(ordinary.reach(X, far))
+    left = data.residuals
+    given = ordinary if left is data else RobustRange.of(left)
+
+    def distance(columns: slice | Indices) -> Array:
+        """A value that the covariates account for is not wild."""
+        own = ordinary.reach(X, columns)
+        if left is data:
+            return own
+        adjusted = given.reach(left.values, columns)
+        return np.where(np.abs(adjusted) < np.abs(own), adjusted, own)
+
+    reach = np.abs(distance(far))
     spared = np.count_nonzero(reach > 1, axis=0) > np.maximum(_MOST * summary.rows[far], 1)
     cells, weight = np.zeros(X.shape, bool), np.full(X.shape[1], LIMIT)
     cells[:, far], weight[far[spared]] = (reach > 1) & ~spared, 0.0
-    rows = _wild_rows(X.shape, lambda j: np.clip(ordinary.reach(X, j), -1, 1) * weight[j])
+    rows = _wild_rows(X.shape, lambda j: np.clip(distance(j), -1, 1) * weight[j])
     cells[rows] = False
     advice, instead = "Correct or remove them", ("correlation", "normal_scores")
     findings = []
