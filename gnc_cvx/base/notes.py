@@ -10,7 +10,8 @@ from typing import Protocol
 
 # A quoted name, which is left alone, or a keyword with its value.
 _KEYWORD = re.compile(
-    r"(?<![\w=])'[^']*'|\b(min_eigenvalue|max_oracle_size|max_iter|max_seconds|n_samples|ebic_gamma"
+    r"(?<![\w=])(?:'[^']*'|\"[^\"]*\")|"
+    r"\b(min_eigenvalue|max_oracle_size|max_iter|max_seconds|n_samples|ebic_gamma"
     r"|n_resamples|n_permutations"
     r"|(?:solver|missing|criterion|correlation|without)(?==)|(?:refit|search|remedies)(?==True))(?:=True|='?([\w.-]*\w)'?)?"
 )

@@ -87,7 +87,7 @@ def moments_of_data(
 
 
 def _check_defined(C: Array, data: Data, lenient: bool) -> Stored:
-    np.fill_diagonal(C, 1.0)
+    np.fill_diagonal(C := np.require(C, np.float64, "W"), 1.0)
     if np.isnan(C.sum()):
         if not lenient:
             raise _no_correlation(data, *np.argwhere(np.isnan(C))[0])

@@ -40,7 +40,7 @@ def prove(fit: Fit, digits: int = DIGITS) -> Proof:
     if not ((penalty := PENALTIES.get(fit.options["penalty"])) and penalty.on_balls):
         which = f"The {penalty.title} penalty" if penalty else "Your own penalty function"
         raise InputError(
-            f"{which} cannot be evaluated in ball arithmetic. Fit with a named penalty such as "
+            f"{which} cannot be evaluated in ball arithmetic. Fit with one that can, such as "
             "'scad', or rely on the fit's certificates."
         )
     fit.model.require("prove")

@@ -33,8 +33,12 @@ from .stability import Stability
 _SIZES: dict[str, Any] = {"low": 0, "high": math.inf}
 _ANY: dict[str, Any] = {"low": -math.inf, "high": math.inf, "nan": True}
 
-# The options that the first files lack.
-_ADDED = {"search", "remedies", "without", "constraints"}
+# The options that every file has. A later option is absent from the files before it.
+_FIRST_OPTIONS = (
+    "solver tol max_iter max_seconds max_oracle_size penalty gamma n_stages correlation "
+    "assume_centered penalty_factor missing min_eigenvalue refit criterion ebic_gamma cv "
+    "n_resamples random_state"
+)
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
@@ -149,7 +153,7 @@ def _moments(record: dict[str, Any]) -> Moments:
 
 def _options(record: dict[str, Any], d: int) -> dict[str, Any]:
     options = {name: math.inf if value == "inf" else value for name, value in record.items()}
-    require(options.keys() >= Options().record().keys() - _ADDED, "an option is missing")
+    require(options.keys() >= set(_FIRST_OPTIONS.split()), "an option is missing")
     # A function or a splitter was stored by name.
     named = {k for k in ("solver", "penalty", "cv", "constraints") if str(options.get(k))[0] == "<"}
     Options.of({name: value for name, value in options.items() if name not in named})
@@ -209,9 +213,11 @@ def _fit(record: dict[str, Any]) -> Fit:
     stability = (
         None if stability is None else _stability(stability, d, (refit or stages[-1]).n_edges)
     )
-    # A search has one remark of its own, and a second only if it fell short.
+    # A search has one remark of its own. Any other says that the work fell short.
     texts = saved.texts(record.get("remarks", []))
-    remarks = tuple(Remark(text, shortfall=k > 0) for k, text in enumerate(texts))
+    remarks = tuple(
+        Remark(text, shortfall=k > 0 or not options.get("search")) for k, text in enumerate(texts)
+    )
     return Fit(
         alpha,
         stages,
