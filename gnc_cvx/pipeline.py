@@ -38,7 +38,7 @@ def run(
             if note.replaced:
                 fit, sample = find_graph(source, "pearson", alpha, options, plan, deadline)
             warn(note)
-            fit = replace(fit, moments=replace(fit.moments, notes=(*fit.moments.notes, note)))
+            fit = fit.with_notes(note)
         warn_if_uncertified(fit.all_stages, options.tol)
         if sample and options.n_resamples:
             fit = replace(fit, stability=bootstrap(sample, fit, plan, options.n_resamples))

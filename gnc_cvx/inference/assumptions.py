@@ -65,6 +65,7 @@ class PairTests:
     from_search: bool  # if so, that graph has been checked for missing edges
     tested: Mask  # the variables that are not isolated
     inflation: variances.Inflation
+    methods: str  # what they use that the fit did not
     attenuation: Array | None = None  # of each column, if some are items that C takes as they are
 
     def fisher_z(self, pairs: Indices) -> FisherZ:
@@ -85,7 +86,7 @@ def prepare_tests(fit: Fit, *, scores: bool = False) -> PairTests:
             "Fit the table again, and test that fit.",
         )
     from_search = fit.searched and fit.options["penalty_factor"] is None
-    C, factors = moments.C, None
+    C, factors, methods = moments.C, None, []
     if data is not None:
         kind = CORRELATIONS[fit.options["correlation"]]
         if kind.ordinal and (lost := near_singular(data, fit.final.psi)):
@@ -97,14 +98,22 @@ def prepare_tests(fit: Fit, *, scores: bool = False) -> PairTests:
         streamed &= not data.isolated.any()
         moments = moments_of_data(data, correlation, False, lenient=True, streamed=streamed)
         C, inflation = moments.C, _inflation(sample, fit.options["random_state"])
+        if kind.ranks or data.has_missing:
+            scores_of = " of the normal scores" * (kind.ranks and sample.kind.linear)
+            pairwise = ", each on the rows that have both its variables" * data.has_missing
+            methods.append(f"The tests used {sample.kind.description}{scores_of}{pairwise}.")
         if not from_search and not streamed:
             moments = adjust(replace(moments, C=Stored(C.dense().copy())), sample)
     i, j, d = fit.final.psi.rows, fit.final.psi.cols, len(C)
     # A penalty that was chosen for another purpose may leave out edges that the tests must heed.
     if not from_search and isinstance(moments.C, Stored):
         (i, j), from_search = search_from(fit, moments), True
+        methods.append(
+            "The tests took their neighbours from a search of their own, not from the fit."
+        )
     tested, n = ~np.isin(np.arange(d), fit.moments.isolated), fit.moments.n_samples or 0
-    return PairTests(C, n, neighbours(d, i, j), bool(from_search), tested, inflation, factors)
+    graph = neighbours(d, i, j)
+    return PairTests(C, n, graph, bool(from_search), tested, inflation, " ".join(methods), factors)
 
 
 def _sample_to_test(data: Data, correlation: str, scores: bool) -> Sample:

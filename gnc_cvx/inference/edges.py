@@ -70,7 +70,7 @@ def infer(fit: Fit, *, level: float = 0.05) -> pd.DataFrame:
     else:
         pairs, found, unlisted = _screen(tests, fit.final.psi.codes(), level)
     numbers = np.tanh(found.z), found.standard_error, found.interval(level), found.p
-    return pair_table(fit.names, pairs, *numbers, unlisted)
+    return pair_table(fit.names, pairs, *numbers, unlisted, tests.methods)
 
 
 def _withhold_artefacts(

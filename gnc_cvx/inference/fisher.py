@@ -71,11 +71,14 @@ def pair_table(
     interval: Array,
     p: Array,
     unlisted: int = 0,
+    methods: str = "",
 ) -> pd.DataFrame:
-    """The surest first."""
+    """The surest first. `methods` goes with the table, for a report."""
     source, target = np.array(names, dtype=object)[pairs.T]
     columns = {"source": source, "target": target, "estimate": estimate, "standard_error": error}
     columns |= {"lower": interval[0], "upper": interval[1]}
     columns |= {"p_value": p, "q_value": q_values(p, unlisted)}
     order = np.lexsort((-np.abs(estimate), p))
-    return pd.DataFrame({name: column[order] for name, column in columns.items()})
+    table = pd.DataFrame({name: column[order] for name, column in columns.items()})
+    table.attrs["methods"] = methods
+    return table

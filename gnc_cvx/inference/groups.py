@@ -295,4 +295,5 @@ def _differences(fits: list[Fit], level: float, notes: list[str]) -> pd.DataFram
     r1, r2 = np.tanh(one.z), np.tanh(other.z)
     margins = np.hypot(one.interval(level) - r1, other.interval(level)[::-1] - r2)
     error = np.hypot(one.standard_error, other.standard_error)
-    return pair_table(fits[0].names, pairs, r1 - r2, error, r1 - r2 + margins * [[-1], [1]], p)
+    interval, methods = r1 - r2 + margins * [[-1], [1]], max((t.methods for t in both), key=len)
+    return pair_table(fits[0].names, pairs, r1 - r2, error, interval, p, methods=methods)

@@ -23,7 +23,7 @@ from . import variances
 from .regressions import neighbours, regressions
 
 # The user's folds are of the real rows, so a permuted group that is cross-validated gets these.
-_FOLDS = 2
+FOLDS = 2
 
 
 class Pool(NamedTuple):
@@ -65,7 +65,7 @@ def _statistic(pool: Pool, plan: Plan, seed: np.random.SeedSequence | None) -> f
         moments = correlate(group := pool.sample.of_rows(rows))
         groups.append((moments, group.data if pool.non_gaussian else None))
         try:
-            fit = fit_algorithm_1(group, moments, pool.alpha, plan, _FOLDS, plan.deadline())
+            fit = fit_algorithm_1(group, moments, pool.alpha, plan, FOLDS, plan.deadline())
             psi = fit.final.psi
             edges.append(climb_from(fit, plan) if plan.search else np.array((psi.rows, psi.cols)))
         except (InputError, NoSolutionError):

@@ -57,6 +57,8 @@ def estimate_by_em(X: Array, moments: Moments, centred: bool, deadline: Deadline
         graph = found.graph
         if np.abs(state - before).max() < 10 * _SETTLED / math.sqrt(n):
             break
+    if deadline.passed:  # the start has no correlation among the missing values
+        raise TimeoutError
     C, deviations = _split(state)
     return replace(
         moments, C=Stored(C), scale=scale * deviations, pair_rows=_rows_behind(shared, graph)

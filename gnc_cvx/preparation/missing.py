@@ -22,6 +22,7 @@ MOST_FOR_EM = 1000
 def with_em(
     moments: Moments, data: Data, linear: bool, centred: bool, deadline: Deadline
 ) -> Moments:
+    """It raises `TimeoutError`, with `moments` as they were, if the deadline passes."""
     used = data.used
     part, block, C = data.of_columns(used), np.ix_(used, used), moments.C.dense()
     X, scale, rows = part.values, moments.scale.copy(), np.zeros(C.shape)

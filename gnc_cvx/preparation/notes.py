@@ -14,7 +14,7 @@ Treatment = Literal["dropped", "pairwise", "em", "imputed"]
 _TREATMENTS = {
     "dropped": "those rows were dropped",
     "pairwise": "each correlation uses the rows that have both its variables",
-    "em": "they were taken to be missing at random, and the correlations were estimated with EM",
+    "em": "they were taken to be missing at random, and the correlations were corrected with EM",
     "imputed": "each correlation uses the rows that have both its variables, or a common "
     "neighbour where those are few",
 }
@@ -45,7 +45,7 @@ class MissingValues(Note):
             )
         if self.treatment in ("em", "imputed"):
             how += f"; {spell('without', 'blanks')} turns this off"
-        late = f" EM's time ran out, so it may not have converged. Raise {spell('max_seconds')}."
+        late = f" EM ran out of time, and was not used. Raise {spell('max_seconds')}."
         return (f"{self.count}: {how}." * bool(self.n_values) + late * self.cut_short).strip()
 
     @property
@@ -57,7 +57,6 @@ class MissingValues(Note):
         )
         return (
             f"{lead}; {_TREATMENTS[self.treatment].replace('uses', 'used')}."
-            + " EM was given a time limit, which ran out." * self.cut_short
             + " The search weighed each pair by the rows behind it." * self.weighed
         )
 
@@ -98,7 +97,7 @@ class HeavyTails(Note):
         effect = (
             "it was counted as resting on fewer rows"
             if self.weighed
-            else "an information criterion counts fewer rows"
+            else "fewer rows count where an information criterion chooses alpha"
         )
         return (
             f"Heavy tails or skew in {listing(self.columns, 6)}: where a few rows carry a "

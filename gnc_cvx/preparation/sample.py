@@ -29,6 +29,7 @@ class Sample:
     remedies: tuple[str, ...] = ()
     min_eigenvalue: float | None = None
     n_dense: int = 2  # the d × d matrices that a fit holds; with none, C is streamed
+    em_timed_out: bool = False
 
     @property
     def kind(self) -> Correlation:
@@ -48,7 +49,7 @@ class Sample:
         share = np.isnan(self.data.values).mean(axis=0)[used].max() if self.data.has_missing else 0
         if share <= _FEW_MISSING * self.has_items:
             return "pairwise"
-        return "em" if len(used) <= MOST_FOR_EM else "imputed"
+        return "em" if len(used) <= MOST_FOR_EM and not self.em_timed_out else "imputed"
 
     @property
     def allows_for_tails(self) -> bool:

@@ -42,8 +42,11 @@ def prepare_table(
         data = inspect_correlations(data, moments, options)
         n_dense = 0 if streamed else max(needs.values(), default=2)
         sample = Sample(data, correlation, centred, remedies, options.min_eigenvalue, n_dense)
-        moments = adjust(moments, sample, for_em := deadline.share(0.3))
-    warnings = _with_treatment(sample, options.search, for_em.passed)
+        try:
+            moments = adjust(moments, sample, deadline.share(0.3))
+        except TimeoutError:
+            moments = adjust(moments, sample := replace(sample, em_timed_out=True))
+    warnings = _with_treatment(sample, options.search)
     for note in warnings:
         warn(note)
     heavy = heavy_tailed(data, sample.kind.ordinal) if sample.allows_for_tails else ()
@@ -61,7 +64,7 @@ def _screen(moments: Moments, alpha: float | None) -> tuple[Moments, Mask | None
         return replace(moments, C=store_dense(C)), None
 
 
-def _with_treatment(sample: Sample, search: bool, late: bool) -> tuple[Note, ...]:
+def _with_treatment(sample: Sample, search: bool) -> tuple[Note, ...]:
     """The table's notes, with the one on missing values saying what became of them.
 
     A remedy that leaves cells out makes them missing too.
@@ -72,7 +75,7 @@ def _with_treatment(sample: Sample, search: bool, late: bool) -> tuple[Note, ...
     if not any(isinstance(note, MissingValues) for note in notes):
         notes = (*notes, MissingValues())
     treatment = sample.missing
-    weighed, cut_short = search and treatment != "pairwise", late and treatment == "em"
+    weighed, cut_short = search and treatment != "pairwise", sample.em_timed_out
     return tuple(
         replace(note, treatment=treatment, weighed=weighed, cut_short=cut_short)
         if isinstance(note, MissingValues)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
@@ -175,6 +175,9 @@ class Fit:
     @cached_property
     def _nodes(self) -> pd.DataFrame:
         return node_table(self)
+
+    def with_notes(self, *notes: Note) -> Fit:
+        return replace(self, moments=replace(self.moments, notes=(*self.moments.notes, *notes)))
 
     def to_networkx(self) -> networkx.Graph:
         """Every variable as a node. Edges carry the columns of `edges`, and `weight`, the size."""

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from ..base.errors import counted
 from ..base.notes import Spell, in_words
+from ..stage import Status
 from .left_out import NOT_CHECKED, LeftOut
 
 if TYPE_CHECKING:
@@ -55,10 +56,13 @@ def _why_empty(fit: Fit, spell: Spell) -> str:
     if fit.searched:
         return f"the search found no edge worth its price on {fit.moments.n_samples} rows"
     if fit.selection is not None:
-        if not any(s == "optimal" for s in fit.selection.statuses[1:]) and largest > 0:
+        smaller = fit.selection.statuses[1:]
+        if smaller and Status.OPTIMAL not in smaller and largest > 0:
             return (
                 f"no smaller alpha gave a certified fit; {spell('min_eigenvalue', 0.01)} may help"
             )
+        if fit.selection.criterion == "stars" or not smaller:
+            return f"the alpha that was taken allows no edge; {spell('alpha')} sets a smaller one"
         return (
             f"by {fit.selection.criterion}, no graph with edges did better on "
             f"{fit.moments.n_samples} rows, whose largest correlation is {largest:.2f}"

@@ -48,6 +48,10 @@ class Criterion:
         """The score of a certified fit, and the point's status."""
         raise NotImplementedError
 
+    def is_met(self, score: float) -> bool:
+        """Whether the best score is what `description` says."""
+        return True
+
     def best(self, scores: Sequence[float]) -> int | None:
         """Alphas that give one graph tie; the smallest of them shrinks its edges least."""
         if np.isnan(scores).all():
@@ -158,6 +162,9 @@ class Stars(Criterion):
             return math.nan, failures[0]
         share = np.unique(np.concatenate(graphs), return_counts=True)[1] / len(graphs)
         return float(2 * share @ (1 - share)) / max(math.comb(len(fit.names), 2), 1), OPTIMAL
+
+    def is_met(self, score: float) -> bool:
+        return score <= STARS_THRESHOLD
 
     def best(self, scores: Sequence[float]) -> int | None:
         scored = [k for k, score in enumerate(scores) if not math.isnan(score)]

@@ -15,7 +15,7 @@ from ..algorithm import fit_at
 from ..base.deadline import NEVER, Deadline
 from ..base.errors import NoSolutionError, counted
 from ..base.memory import TooLarge
-from ..base.notes import Note, Spell
+from ..base.notes import Note, Remark, Spell
 from ..base.progress import progress_bar
 from ..correlation import Moments
 from ..linalg.matrices import Array, Weights, read_only
@@ -50,11 +50,6 @@ class CutShort(Note):
             f"{'Memory' if self.by_memory else 'Failures'} cut the path short before its score "
             f"had turned, so the graph may lack edges. {remedy}"
         )
-
-    @property
-    def methods(self) -> str:
-        why = "did not fit in memory" if self.by_memory else "gave no certified fit"
-        return f"That λ was the least that could be scored, since smaller ones {why}."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -152,7 +147,7 @@ def walk_path(
                 break
     tried, index = tuple(grid[: len(fits)]), criterion.best(scores)
     n_edges = tuple(None if fit is None else fit.n_edges for fit in fits)
-    explanation = _explain(criterion, tried, statuses, index)
+    explanation, caveats = _explain(criterion, tried, scores, statuses, index), []
     if alphas is None and (failing or out_of_memory) and index is not None:
         explanation += (
             " Smaller alphas would not fit in memory."
@@ -161,8 +156,16 @@ def walk_path(
         )
         if (chosen := fits[index]) and np.isnan(scores[index + 1 :]).all():
             fits[index] = replace(chosen, remarks=(CutShort(out_of_memory),))
+            why = "did not fit in memory" if out_of_memory else "gave no certified fit"
+            caveats.append(f"The path of λ ended early, since smaller values {why}.")
     if deadline.passed:
         explanation += " Time ran out before the path's end."
+        caveats.append("The path of λ was cut short by a time limit.")
+    if index is not None and (chosen := fits[index]):
+        if not criterion.is_met(scores[index]):
+            caveats.append("No λ on the path met its criterion, so the largest was taken.")
+        # The explanation tells the reader; these are for the methods, even after a search.
+        fits[index] = chosen.with_notes(*(Remark("", methods) for methods in caveats))
     selection = Selection(
         plan.criterion, tried, tuple(scores), n_edges, tuple(statuses), index, explanation
     )
@@ -190,12 +193,18 @@ def _default_grid(moments: Moments, plan: Plan) -> list[float]:
 
 
 def _explain(
-    criterion: Criterion, alphas: Sequence[float], statuses: Sequence[str], index: int | None
+    criterion: Criterion,
+    alphas: Sequence[float],
+    scores: Sequence[float],
+    statuses: Sequence[str],
+    index: int | None,
 ) -> str:
     tried = f"{counted(len(alphas), 'value')} from {alphas[0]:.3g} down to {alphas[-1]:.3g}"
     if index is None:
         return f"None of {tried} gave a certified fit."
     sentence = f"Of {tried}, alpha {alphas[index]:.4g} {criterion.description}."
+    if not criterion.is_met(scores[index]):
+        sentence = f"Of {tried}, none gave a stable graph, so alpha {alphas[index]:.4g} was taken."
     if unusable := sum(status != OPTIMAL for status in statuses):
         sentence += f" {unusable} had no solution or no certificate, and could not be chosen."
     return sentence

@@ -14,6 +14,7 @@ from ..base.notes import Note
 from ..base.version import __version__
 from ..correlation import CORRELATIONS
 from ..inference import GroupDifference
+from ..inference.permutation import FOLDS
 from ..penalties import PENALTIES
 from ..result.fit import Fit
 
@@ -61,6 +62,8 @@ def of_difference(difference: GroupDifference) -> str:
         f"The equality of the networks was tested by {count} of the group labels, in each of which "
         "the correlations and both graphs were estimated anew"
         + ", with only the first step of the search" * one.searched
+        + f", and {FOLDS}-fold cross-validation"
+        * (one.options["criterion"] == "cv" and bool(one.selection))
         + f" (p = {difference.p_value:.3g})."
     )
     tests = _tests("difference in partial correlation", difference.edges)
@@ -134,7 +137,8 @@ def _tests(what: str, tests: pd.DataFrame) -> list[str]:
         "scale, and the false discovery rate over all pairs was controlled by the "
         "Benjamini–Hochberg procedure."
         + f" The data allowed no test for {counted(untested, 'pair')}."
-        * bool(untested)
+        * bool(untested),
+        *filter(None, [tests.attrs.get("methods")]),
     ]
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import gnc_cvx as gnc
+from gnc_cvx.writing.methods import of_fit
 
 MODEL = gnc.simulate.graph("band", 6)
 X = pd.DataFrame(MODEL.sample(400, random_state=1), columns=list("abcdef"))
@@ -23,7 +24,12 @@ SERIES = X.ewm(alpha=0.3).mean()
 CASES = {
     "clean": (X, "", ["Pearson", "local search"], ["left", "missing", "effective", "had no edges"]),
     "skewed": (np.exp(X / 2), "--correlation pearson", ["heavy tails or skew"], ["left"]),
-    "skewed, no search": (np.exp(X / 2), "--no-search", ["effective sample size of"], ["search"]),
+    "skewed, no search": (
+        np.exp(X / 2),
+        "--no-search",
+        ["sample size of"],
+        ["local search", "the search"],
+    ),
     "wild": (changed(1, 500), "", ["We left 1 extreme value out", "with EM"], ["table had"]),
     "wild, kept": (changed(1, 500), "--without wild_values", [], ["left", "extreme"]),
     "codes": (changed(9, -99), "", ["In 9 cells of 'a', -99 was taken"], ["table had"]),
@@ -79,3 +85,33 @@ def test_codes_that_would_leave_no_complete_row_are_not_silently_kept():
     coded = X[:40].assign(a=X.a.mask(X.index % 2 == 0, -99), b=X.b.mask(X.index % 2 == 1, -99))
     with pytest.raises(gnc.InputError, match="fewer than two rows are complete"):
         gnc.learn(coded, missing="drop")
+
+
+def paragraph(fit, tests=None):
+    return of_fit(fit, tests)
+
+
+def test_stars_does_not_call_an_unstable_graph_stable():
+    fit = gnc.fit(gnc.simulate.graph("band", 4).sample(60, random_state=0), criterion="stars")
+    assert fit.selection.scores[fit.selection.index] > 0.05
+    assert "none gave a stable graph" in fit.selection.explanation
+    assert "No λ on the path met" in paragraph(fit) and "smaller alpha gave" not in str(fit)
+
+
+@pytest.mark.filterwarnings("ignore::gnc_cvx.DataWarning")
+def test_time_limits_are_told_and_an_unfinished_em_is_not_used():
+    X = gnc.simulate.graph("band", 6).sample(300, random_state=0)
+    assert "path of λ was cut short" in paragraph(gnc.learn(X, criterion="cv", max_seconds=1e-4))
+    X[np.random.default_rng(0).random(X.shape) < 0.3] = np.nan
+    fit = gnc.learn(X, max_seconds=1e-4)
+    assert "EM" not in paragraph(fit) and "was not used" in fit.notes[0]
+    assert fit.correlation_matrix == pytest.approx(pd.DataFrame(X).corr().to_numpy())
+
+
+def test_the_tests_say_what_they_used_that_the_fit_did_not():
+    X = gnc.simulate.graph("band", 6).sample(300, random_state=0)
+    fit = gnc.fit(X, 0.9, correlation="kendall")
+    text = paragraph(fit, gnc.infer(fit))
+    assert "Pearson correlations of the normal scores" in text and "search of their own" in text
+    learnt = gnc.learn(X)
+    assert "The tests" not in paragraph(learnt, gnc.infer(learnt))

@@ -115,8 +115,8 @@ def serial_rows(data: Data) -> list[Finding]:
             "Each pair was judged by its effective number of rows",
             "As the rows were autocorrelated, the search judged each pair by its effective "
             "sample size.",
-            without_search="Only an information criterion and the bootstrap allow for that, "
-            "since the search is off",
+            without_search="Since the search is off, only an information criterion or a "
+            "bootstrap, if there is one, allows for that",
             autocorrelation=autocorrelation,
         )
     ]
