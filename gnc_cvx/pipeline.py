@@ -10,7 +10,6 @@ from typing import Any
 from .algorithm import fit_at
 from .base.deadline import NEVER, Deadline
 from .base.errors import warn
-from .base.notes import Note
 from .base.parallel import using
 from .base.progress import progress_bar, showing_progress
 from .correlation import Data, Moments
@@ -40,7 +39,7 @@ def run(
             if note.replaced:
                 fit, sample = find_graph(source, "pearson", alpha, options, plan, deadline)
             warn(note)
-            fit = with_note(fit, note)
+            fit = fit.with_notes(note)
         for caution in filter(attrgetter("caution"), fit.moments.notes):
             warn(caution)
         warn_if_uncertified(fit.all_stages, options.tol)
@@ -63,7 +62,7 @@ def find_graph(
     if plan.search:
         fit = search_graph(fit, plan, deadline)
         if plan.hidden is None and (note := shared_cause(fit.final, moments, plan, deadline)):
-            fit = with_note(fit, note)
+            fit = fit.with_notes(note)
     return fit, sample
 
 
@@ -97,10 +96,6 @@ def fit_algorithm_1(
         return choose_alpha(sample, moments, plan, cv, deadline.share(0.3))
     with progress_bar("Solving the stages"):
         return fit_at(moments, alpha, plan, deadline)
-
-
-def with_note(fit: Fit, note: Note) -> Fit:
-    return replace(fit, moments=replace(fit.moments, notes=(*fit.moments.notes, note)))
 
 
 def _for_infer(sample: Sample | None, moments: Moments) -> dict[str, Any]:

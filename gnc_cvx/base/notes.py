@@ -11,9 +11,11 @@ from typing import Protocol
 
 # A quoted name, which is left alone, or a keyword with its value.
 _KEYWORD = re.compile(
-    r"(?<![\w=])'[^']*'|\b(min_eigenvalue|max_oracle_size|max_iter|max_seconds|n_samples|ebic_gamma"
+    r"(?<![\w=])(?:'[^']*'|\"[^\"]*\")|"
+    r"\b(min_eigenvalue|max_oracle_size|max_iter|max_seconds|n_samples|ebic_gamma"
     r"|n_resamples|n_permutations|hidden_weight"
-    r"|(?:solver|hidden|covariates|missing|criterion|correlation|without)(?==)|(?:refit|search|remedies)(?==True))(?:=True|='?([\w.-]*\w)'?)?"
+    r"|(?:solver|hidden|missing|criterion|correlation|without)(?==)"
+    r"|(?:refit|search|remedies)(?==True))(?:=True|='?([\w.-]*\w)'?)?"
 )
 
 

@@ -25,7 +25,7 @@ from . import variances
 from .regressions import neighbours, regressions
 
 # The user's folds are of the real rows, so a permuted group that is cross-validated gets these.
-_FOLDS = 2
+FOLDS = 2
 
 
 class Pool(NamedTuple):
@@ -72,17 +72,14 @@ def _statistic(pool: Pool, plan: Plan, seed: np.random.SeedSequence | None) -> f
     for rows in np.split(order, [pool.first]):
         moments = correlate(group := pool.sample.of_rows(rows))
         try:
-            fit = fit_algorithm_1(group, moments, pool.alpha, plan, _FOLDS, plan.deadline())
+            fit = fit_algorithm_1(group, moments, pool.alpha, plan, FOLDS, plan.deadline())
         except (InputError, NoSolutionError):
             return math.nan
         if plan.search:
             moments, found = climb_from(fit, plan)
         else:
-            psi = fit.final.psi
-            moments, found = (
-                given_factors(moments, fit.final.loadings),
-                np.array((psi.rows, psi.cols)),
-            )
+            moments = given_factors(moments, fit.final.loadings)
+            found = np.array((fit.final.psi.rows, fit.final.psi.cols))
         # The rows' influence is known only for correlations that are not given any factor.
         own_variances = pool.non_gaussian and not (plan.hidden or fit.final.rank)
         groups.append((moments, group.adjusted.residuals if own_variances else None))

@@ -43,7 +43,8 @@ class Adjustment(Note):
     def words(self, spell: Spell) -> str:
         return (
             f"The variables were adjusted for {self.listed}, which cost "
-            f"{counted(self.n_terms, 'degree')} of freedom. The edges are those given the covariates."
+            f"{counted(self.n_terms, 'degree')} of freedom. The edges are those given the "
+            "covariates."
         )
 
     @property
@@ -87,9 +88,7 @@ def encode(covariates: pd.DataFrame, data: Data) -> tuple[list[Encoding], list[N
             )
         wider = np.hstack((design, encoding.columns(column)))
         if (rank := least_squares.rank(wider)) == terms:
-            before = listing(earlier.name for earlier in encodings)
-            why = "is constant" if column.nunique() == 1 else f"only repeats what {before} tell"
-            notes.append(Remark(f"Covariate {name!r} {why}, so it was left out."))
+            notes.append(_left_out(name, [e.name for e in encodings if column.nunique() > 1]))
             continue
         if codes:
             notes.append(
@@ -128,10 +127,8 @@ def partial_out(moments: Moments, places: Sequence[int]) -> Moments:
         if left > _EXACT:
             used.append(k)
         else:
-            before = listing(moments.names[j] for j in used)
-            text = f"Covariate {moments.names[k]!r} only repeats what {before} tell, so it was left out."
-            notes.append(Remark(text))
-    rest = np.delete(np.arange(len(C)), places)
+            notes.append(_left_out(moments.names[k], [moments.names[j] for j in used]))
+    rest = [j for j in range(len(C)) if j not in places]
     names, given = (tuple(moments.names[j] for j in some) for some in (rest, used))
     cross = C[np.ix_(used, rest)]
     S = C[np.ix_(rest, rest)] - cross.T @ np.linalg.solve(C[np.ix_(used, used)], cross)
@@ -147,6 +144,11 @@ def partial_out(moments: Moments, places: Sequence[int]) -> Moments:
     return moments.given(given, len(used))
 
 
+def _left_out(name: str, repeated: Sequence[str]) -> Note:
+    why = f"adds nothing to {listing(repeated)}" if repeated else "is constant"
+    return Remark(f"Covariate {name!r} {why}, so it was left out.")
+
+
 def _check_rows(n: int, n_terms: int) -> None:
     if n - n_terms < _LEAST_ROWS:
         raise InputError(
@@ -159,6 +161,6 @@ def _check_left(explained: Mask, names: Sequence[str], covariates: Sequence[str]
     if explained.any():
         raise InputError(
             f"The covariates ({listing(covariates, 6)}) explain all of column "
-            f"{listing(names[j] for j in np.flatnonzero(explained))}, so nothing of it is left to "
+            f"{listing(names[j] for j in np.flatnonzero(explained).tolist())}, so nothing of it is left to "
             "relate to the others. Leave out that column, or the covariate that repeats it."
         )

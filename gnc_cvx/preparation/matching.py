@@ -98,8 +98,8 @@ def _match(table: pd.DataFrame, rows: pd.Index, by_label: bool) -> pd.DataFrame:
         raise InputError(f"The covariates have several rows labelled {listing(twice)}. Keep one.")
     if not rows.isin(table.index).any():
         raise InputError(
-            f"No row of the covariates has a label of X's: they have {listing(table.index, 3)}, and "
-            f"X has {listing(rows, 3)}. Label them alike, or pass covariates.to_numpy() to match "
-            "them by position."
+            f"No row of the covariates has a label of X's: they have {listing(table.index, 3)}, "
+            f"and X has {listing(rows, 3)}. Label them alike, or pass covariates.to_numpy() to "
+            "match them by position."
         )
     return table.reindex(rows)

@@ -54,6 +54,17 @@ class Moves(Note):
         return moves
 
 
+@dataclass(frozen=True)
+class Suspect(Note):
+    column: str
+
+    def words(self, spell: Spell) -> str:
+        return (
+            f"Column {self.column!r}, which was left out, explains much of that factor; "
+            f"{spell('covariates', [self.column])} adjusts for it."
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class SharedCause(Note):
     """A hidden factor would fit much better than the graph that was returned."""
@@ -64,12 +75,8 @@ class SharedCause(Note):
     caution = True
 
     def words(self, spell: Spell) -> str:
-        known = (
-            f"Column {self.column!r}, which was left out, seems to be that cause; "
-            f"{spell('covariates', [self.column])} adjusts for it."
-            if self.column
-            else f"If you know the cause, name it in {spell('covariates')}."
-        )
+        known = f"If you know the cause, name it in {spell('covariates')}."
+        known = Suspect(self.column).words(spell) if self.column else known
         return (
             "Something seems to move many columns at once, as age, a batch or the market does: a "
             "hidden factor fits much better than this graph, so many of its edges may be false. "

@@ -32,12 +32,8 @@ def unordered_codes(data: Data) -> list[Finding]:
     if not found:
         return []
     names = [data.names[candidates[k]] for k in found]
-    return [
-        unordered(
-            names,
-            f"the mean of {listing(sorted({*found.values()}), 4)} neither rises nor falls with them",
-        )
-    ]
+    targets = listing(sorted({*found.values()}), 4)
+    return [unordered(names, f"the mean of {targets} neither rises nor falls with them")]
 
 
 def unordered(names: list[str], evidence: str) -> Finding:
