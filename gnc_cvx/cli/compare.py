@@ -12,7 +12,6 @@ from ..base import checks
 from ..base.errors import InputError
 from ..base.notes import flag
 from ..inference.groups import PERMUTATIONS, compare, difference_as_text
-from ..reading import read_table
 from ..reading.dialect import Dialect
 from ..reading.groups import read_two_groups
 from ..result.saving import summary
@@ -40,7 +39,8 @@ def _run(arguments: argparse.Namespace) -> int:
     options = flags.checked_options(arguments) | {"alpha": arguments.alpha}
     n_permutations = checks.count("--permutations", arguments.permutations)
     flags.check_out(arguments, COMPARISON_FILES)
-    tables, notices = _read_groups(arguments)
+    tables, known, notices = _read_groups(arguments)
+    options["covariates"] = tuple(known) if arguments.covariates else None
     say(*notices)
     one, other = tables.values()
     groups = flags.colours(arguments, [name for name in one if name in other])
@@ -60,8 +60,10 @@ def _run(arguments: argparse.Namespace) -> int:
     return SUCCESS if all(fit.certified for fit in difference.fits) else FAILED
 
 
-def _read_groups(arguments: argparse.Namespace) -> tuple[dict[str, pd.DataFrame], list[str]]:
-    """Each group's table by its label, and the reader's notices."""
+def _read_groups(
+    arguments: argparse.Namespace,
+) -> tuple[dict[str, pd.DataFrame], list[pd.DataFrame | None], list[str]]:
+    """Each group's table by its label, its covariates, and the reader's notices."""
     if (arguments.by is None) == (arguments.other is None):
         raise InputError("Give two files, or one file and --by COLUMN.")
     if arguments.by is not None:
@@ -72,12 +74,13 @@ def _read_groups(arguments: argparse.Namespace) -> tuple[dict[str, pd.DataFrame]
     paths = arguments.file, arguments.other
     choices = ([Path(path).name for path in paths], paths, ("first", "second"))
     labels = next(pair for pair in choices if pair[0] != pair[1])
-    tables, notices = {}, []
+    tables, known, notices = {}, [], []
     for label, path in zip(labels, paths, strict=True):
         try:
-            table = read_table(path, **flags.reading(arguments))
+            table, covariates = flags.read(path, arguments)
         except InputError as error:
             raise InputError(f"In {label!r}: {error}") from None
         tables[label] = table.data
+        known.append(covariates)
         notices += [f"In {label!r}: {notice}" for notice in table.notices]
-    return tables, notices
+    return tables, known, notices

@@ -17,12 +17,14 @@ from ..base.notes import as_flags, flag
 from ..base.parallel import using
 from ..fitting import fit, fit_covariance, learn
 from ..inference import infer
+from ..inference.causes import name_the_cause
 from ..options import Options
 from ..proof import DIGITS, check_provable, prove
 from ..proof.result import proof_record
-from ..reading import Table, read_matrix, read_table
+from ..reading import Table, read_matrix
 from ..result.display import fit_as_text
 from ..result.fit import Fit
+from ..result.notes import notes_of
 from ..result.saving import summary
 from ..verify import compare_with_oracle
 from ..writing.findings import Findings
@@ -75,12 +77,15 @@ def _fit_file(arguments: argparse.Namespace) -> int:
         table = read_matrix(arguments.file, **flags.dialect(arguments))
         for name in (*(arguments.columns or ()), *(arguments.exclude or ())):
             checks.choice("column", name, list(table.data))
+        options["covariates"] = arguments.covariates
+        named = [name for name in arguments.covariates or () if name in table.data]
         kept = [n for n in arguments.columns or table.data if n not in (arguments.exclude or ())]
+        kept = list(dict.fromkeys(kept + named))
         table = replace(table, data=table.data.loc[kept, kept])
     elif arguments.n_samples is not None:
         raise InputError("--n-samples goes with --covariance; a table's rows are counted.")
     else:
-        table = read_table(arguments.file, **flags.reading(arguments))
+        table, options["covariates"] = flags.read(arguments.file, arguments)
     say(*table.notices)
     return _fit(table, options, arguments)
 
@@ -109,6 +114,7 @@ def _fit(table: Table, options: dict[str, Any], arguments: argparse.Namespace) -
         result = learn(X, alpha=alpha, **options)
     else:
         result = fit(X, alpha, **options)
+    result = name_the_cause(result, table.data, table.others)
     check = compare_with_oracle(result) if arguments.check else None
     if arguments.out is not None:
         tests = (None, ()) if arguments.no_tests else _tests(result, arguments.n_jobs)
@@ -135,5 +141,7 @@ def _tests(result: Fit, n_jobs: int | None) -> tuple[pd.DataFrame | None, tuple[
         notes = tuple(str(warning.message) for warning in caught)
     except InputError as refusal:
         tests, notes = None, (as_flags(refusal),)
+    # The fit's own warnings have been given, and the report has them among its notes.
+    notes = tuple(note for note in notes if note not in notes_of(result, flag))
     say(*notes)
     return tests, notes

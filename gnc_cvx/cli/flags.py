@@ -4,23 +4,28 @@ from __future__ import annotations
 
 import argparse
 import csv
+import os
 from collections.abc import Iterable, Sequence
 from dataclasses import Field, fields
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from ..base import checks
 from ..base.errors import InputError
 from ..base.folder import check_folder
 from ..fitting import learn_options
 from ..options import Options
+from ..reading import Table
+from ..reading.covariates import read_with_covariates
 from ..reading.dialect import MAX_MEGABYTES, Dialect
 from ..reading.groups import read_variable_groups
 from ..result.display import EDGES_SHOWN
 from ..solvers import SolverOptions
 from .output import say
 
-SHAPE = ("columns", "exclude", "transpose", "order")
+SHAPE = ("columns", "exclude", "transpose", "order", "covariates")
 
 
 def subcommand(commands: Any, name: str, run: Any, purpose: str) -> argparse.ArgumentParser:
@@ -65,7 +70,7 @@ def add_method(parser: argparse.ArgumentParser, *, learn: bool) -> None:
 
 def checked_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """The keywords of `fit` or `learn`. Bad ones, or a bad --top, are refused before any work."""
-    options = given(arguments, Options.__dataclass_fields__)
+    options = given(arguments, Options.__dataclass_fields__.keys() - {"covariates"})
     options = learn_options(options) if arguments.learn else options
     Options.of(options)
     checks.count("--top", arguments.top, 0)
@@ -101,20 +106,27 @@ def names(text: str) -> list[str]:
     return [name.strip() for name in next(csv.reader([text], skipinitialspace=True), [])]
 
 
+def _names_or_file(text: str) -> list[str]:
+    return [text] if os.path.isfile(text) else names(text)
+
+
 def add_shape(parser: argparse.ArgumentParser) -> Any:
     """Returns the group's `add_argument`."""
     add = parser.add_argument_group("what the table holds").add_argument
     for flag, purpose in (("--columns", "use just these"), ("--exclude", "leave these out")):
         add(flag, type=names, action="extend", metavar="A,B", help=purpose)
+    purpose = "known causes to adjust for: columns of the table, or a file and columns of it"
+    add("--covariates", type=_names_or_file, action="extend", metavar="A,B", help=purpose)
     add("--transpose", action="store_true", help="the variables are in rows")
     purpose = "answers in words, from the lowest"
     add("--order", type=names, action="append", metavar="A,B", help=purpose)
     return add
 
 
-def reading(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The keywords of `read_table`."""
-    return given(arguments, SHAPE) | dialect(arguments)
+def read(path: str, arguments: argparse.Namespace) -> tuple[Table, pd.DataFrame | None]:
+    """The table, and its covariates."""
+    form, shape = Dialect(**dialect(arguments)), given(arguments, SHAPE)
+    return read_with_covariates(path, form, None, **shape)[:2]
 
 
 def add_dialect(parser: argparse.ArgumentParser) -> None:

@@ -5,6 +5,6 @@ Importing this package loads matplotlib and networkx.
 
 from .curves import path, weight_functions
 from .graph import layout, network
-from .matrix import heatmap, stages
+from .matrix import heatmap, loadings, stages
 
-__all__ = ["heatmap", "layout", "network", "path", "stages", "weight_functions"]
+__all__ = ["heatmap", "layout", "loadings", "network", "path", "stages", "weight_functions"]

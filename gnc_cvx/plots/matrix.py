@@ -137,3 +137,28 @@ def _colour_bar(image: AxesImage, axes: list[Axes]) -> None:
         ticks = [t for t in (-0.5, -0.1, -0.02, 0, 0.02, 0.1, 0.5) if abs(t) <= image.get_clim()[1]]
         bar.set_ticks(ticks, labels=[f"{t:g}" for t in ticks])
         bar.minorticks_off()
+
+
+def loadings(fit: Fit, ax: Axes | None = None) -> Axes:
+    """Each variable's correlation with each hidden factor, in the order of the first factor's."""
+    table = fit.factors
+    if not table.shape[1]:
+        raise InputError("This fit has no hidden factors. Use learn(X, hidden='auto').")
+    d, rank = table.shape
+    ax = style.axes(ax, *loadings_size(fit))
+    order = np.argsort(-table.to_numpy()[:, 0], kind="stable")
+    image = ax.imshow(
+        table.to_numpy()[order].T, "PuOr", vmin=-1, vmax=1, aspect="auto", interpolation="nearest"
+    )
+    where = np.arange(0, d, math.ceil(d / 60))
+    names = [style.label(name) for name in table.index[order[where]]]
+    ax.set_xticks(where, names, rotation=90, size=8, **style.as_text())
+    shown = range(0, rank, math.ceil(rank / 20))
+    ax.set_yticks(shown, [f"factor {k + 1}" for k in shown])
+    ax.tick_params(length=0)
+    ax.figure.colorbar(image, ax=ax, label="loading", aspect=8, pad=0.02)
+    return ax
+
+
+def loadings_size(fit: Fit) -> tuple[float, float]:
+    return 9.5, 1.8 + 0.2 * min(fit.final.rank, 20)

@@ -13,6 +13,7 @@ import pandas as pd
 from ..base import checks
 from ..base.errors import InputError
 from .body import text_grid
+from .categories import unordered_labels
 from .cells import decimal_mark
 from .dialect import Dialect, Expected
 from .grid import Grid
@@ -35,11 +36,19 @@ def _spss(file: io.BytesIO, dialect: Dialect) -> pd.DataFrame:
 
     _, about = pyreadstat.read_sav(file, metadataonly=True)
     check_size(8.0 * (about.number_rows or 0) * (about.number_columns or 0), dialect)
-    return pd.DataFrame(pyreadstat.read_sav(io.BytesIO(file.getvalue()))[0])
+    frame = pd.DataFrame(pyreadstat.read_sav(io.BytesIO(file.getvalue()))[0])
+    ordered = {name for name, level in about.variable_measure.items() if level == "ordinal"}
+    labels = about.variable_value_labels
+    frame.attrs["labels"] = {name: labels[name] for name in labels if name not in ordered}
+    return frame
 
 
 def _stata(file: io.BytesIO, dialect: Dialect) -> pd.DataFrame:
-    return pd.read_stata(file, convert_categoricals=False)
+    with pd.read_stata(file, convert_categoricals=False, iterator=True) as reader:
+        frame, labels = reader.read(), reader.value_labels()
+    # pandas tells only the names of the sets of labels, which by custom are those of their columns.
+    frame.attrs["labels"] = {name: labels[name] for name in frame if name in labels}
+    return frame
 
 
 def _parquet(file: io.BytesIO, dialect: Dialect) -> pd.DataFrame:
@@ -130,6 +139,10 @@ def _frame_grid(data: bytes, kind: str, dialect: Dialect) -> Grid:
         raise
     except Exception as error:  # each library has its own, and lets others through
         raise InputError(f"Cannot read the file as {kind} ({error}). Save it again.") from None
+    labels = frame.attrs.pop("labels", {})
+    categories = unordered_labels(
+        {n: {k: v for k, v in own.items() if (frame[n] == k).any()} for n, own in labels.items()}
+    )
     names = None if isinstance(frame.columns, pd.RangeIndex) else [str(n).strip() for n in frame]
     marks = [dialect.decimal or "."] * frame.shape[1]
     for j in (j for j, dtype in enumerate(frame.dtypes) if dtype not in (float, int)):
@@ -139,5 +152,5 @@ def _frame_grid(data: bytes, kind: str, dialect: Dialect) -> Grid:
         frame.isetitem(j, column.astype(str).where(column.notna(), ""))
         marks[j] = dialect.decimal or ".,"[decimal_mark(frame.iloc[:300, j]) == ","]
     grid = Grid.of(names, frame.shape, [(frame, np.arange(len(frame)) + 1)], marks, dialect)
-    grid.line = "Row"
+    grid.line, grid.categories = "Row", categories
     return grid

@@ -29,6 +29,7 @@ class Grid:
     unsure: dict[int, str] = field(default_factory=dict)  # a cell whose decimal mark is in doubt
     line: str = "Line"  # what a message calls a row of the file
     across: list[str] | None = None  # once transposed: the file's columns, which are now rows
+    categories: dict[str, tuple[str, ...]] = field(default_factory=dict)  # the labels of codes
 
     @classmethod
     def of(

@@ -10,18 +10,18 @@ import numpy as np
 import pandas as pd
 
 from ..base.errors import InputError, counted, listing
+from .covariates import read_with_covariates
 from .dialect import WHITESPACE, Dialect
 from .formats import as_delimited
 from .records import records
 from .source import Source, name_of, read_bytes
-from .table import read_labelled
 
 
 def read_two_groups(
     source: Source, by: str, between: Sequence[str] | None, dialect: Dialect, **shape: Any
-) -> tuple[dict[str, pd.DataFrame], list[str]]:
-    """The rows with each of two values in the column `by`, and the notices."""
-    table, labels = read_labelled(source, dialect, by, **shape)
+) -> tuple[dict[str, pd.DataFrame], list[pd.DataFrame | None], list[str]]:
+    """The rows with each of two values in the column `by`, their covariates, and the notices."""
+    table, known, labels = read_with_covariates(source, dialect, by, **shape)
     values, notices = sorted(set(labels) - {""}), list(table.notices)
     # pandas writes 1 as 1.0 in a column with missing values.
     chosen = [f"{v}.0" if v not in values else v for v in between or values]
@@ -38,7 +38,7 @@ def read_two_groups(
         flat = table.data.columns[~varies]
         notices.append(f"Left out column {listing(flat)}: constant or empty in one group.")
         parts = {label: part.drop(columns=flat) for label, part in parts.items()}
-    return parts, notices
+    return parts, [None if known is None else known[labels == value] for value in chosen], notices
 
 
 def read_variable_groups(source: Source, names: Sequence[str]) -> tuple[dict[str, str], list[str]]:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
 from types import MappingProxyType
 from typing import Any
 
@@ -12,6 +13,7 @@ import pandas as pd
 
 from ..base import checks
 from ..base.errors import InputError, listing
+from .categories import category_notice
 from .columns import convert_columns, row_counters, unusable_columns
 from .dialect import MAX_MEGABYTES, Dialect, Expected, as_names
 from .formats import read_grid
@@ -19,6 +21,12 @@ from .grid import UNNAMED, Grid, unique_names
 from .rows import nonempty_rows, trim_rows
 from .source import Source, name_of
 from .transposing import transpose_grid
+from .typed import typed_columns
+
+# With variables in rows, the column of `others` that has the names from the file's header.
+OBSERVATION = "observation"
+
+_MOST_OTHERS = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,12 +42,16 @@ class Table:
     notices : tuple of str
         All that the user should be told, `left_out` included.
     source : str
+    others : DataFrame
+        The columns of text and dates, and those that were excluded, with the rows of `data`. They
+        can serve as `covariates`.
     """
 
     data: pd.DataFrame
     left_out: Mapping[str, str]
     notices: tuple[str, ...]
     source: str
+    others: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
 
 
 def read_table(
@@ -100,8 +112,12 @@ def read_table(
 def read_labelled(
     source: Source, dialect: Dialect, by: str | None, columns: Sequence[str] | None = None,
     exclude: Sequence[str] = (), transpose: bool = False, order: Sequence[Any] = (),
+    covariates: Collection[str] = (),
 ) -> tuple[Table, np.ndarray]:  # fmt: skip
-    """The table without the column `by`, and that column as text, in which "" is missing."""
+    """The table without the column `by`, and that column as text, in which "" is missing.
+
+    Those of `covariates` that the table has go among its `others`.
+    """
     columns, exclude = None if columns is None else as_names(columns), as_names(exclude)
     orders = [*map(as_names, order if all(isinstance(x, list | tuple) for x in order) else [order])]
     notices: list[str] = []
@@ -120,8 +136,11 @@ def read_labelled(
 
     reasons = {0: "row names"} if row_names and columns is None else {}
     reasons |= {position[name]: "excluded" for name in exclude}
+    named = [position[name] for name in covariates if name in position]
     chosen = dict.fromkeys(
-        position[name] for name in (names if columns is None else columns) if name != by
+        position[name]
+        for name in (names if columns is None else columns)
+        if name != by and name not in covariates
     )
     wanted, advice = chosen.keys() - reasons, list[str]()
     reasons |= convert_columns(grid, wanted, orders, advice, required=columns is not None)
@@ -133,6 +152,12 @@ def read_labelled(
             "No column of varying numbers is left; a fit needs at least two rows. "
             + " ".join(notices[-12:])
         )
+    others = _other_columns(grid, named, reasons, kept)
+    notices += [
+        category_notice(names[j], grid.categories[names[j]])
+        for j in kept
+        if names[j] in grid.categories
+    ]
     grid = grid.select(kept)
     rows = nonempty_rows(grid, notices)
     values = grid.values if len(rows) == len(grid.values) else grid.values[rows]
@@ -147,8 +172,33 @@ def read_labelled(
             "The table is square and symmetric, but was read as observations. If it is a "
             "covariance or correlation matrix, use --covariance with --n-samples."
         )
-    table = Table(data, MappingProxyType(left_out), tuple(notices), name_of(source))
+    table = Table(
+        data,
+        MappingProxyType(left_out),
+        tuple(notices),
+        name_of(source),
+        others.iloc[rows].reset_index(drop=True),
+    )
     return table, labels[rows] if len(labels) else labels
+
+
+def _other_columns(
+    grid: Grid, named: list[int], reasons: dict[int, str], kept: list[int]
+) -> pd.DataFrame:
+    """The covariates, and the first of the other columns that vary and are no variables."""
+    grid.check_marks(named)
+    unusable, taken = unusable_columns(grid.select(named)) if named else {}, {*named, *kept}
+    dates = [j for j, why in reasons.items() if why == "dates"]
+    dates += [named[k] for k, why in unusable.items() if why == "dates"]
+    rest = (
+        j
+        for j in range(grid.width)
+        if j not in taken and reasons.get(j) not in ("constant", "empty")
+    )
+    others = typed_columns(grid, [*named, *islice(rest, _MOST_OTHERS)], dates)
+    if grid.across is not None and OBSERVATION not in others:
+        others.insert(0, OBSERVATION, grid.across)
+    return others
 
 
 def _has_row_names(grid: Grid) -> bool:

@@ -15,11 +15,12 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from .. import plots
-from ..base.notes import as_flags, flag
+from ..base.notes import as_flags, flag, in_words
 from ..inference import GroupDifference
 from ..linalg.matrices import SparseSymmetric
 from ..plots import style
 from ..plots.drawing import Drawing
+from ..plots.matrix import loadings_size
 from ..result.comparison import where
 from ..result.display import stage_table
 from ..result.fit import Fit
@@ -37,6 +38,7 @@ def report_html(findings: Findings, network: Markup) -> str:
     has_path = fit.selection and fit.selection.criterion != "quick"
     pictures = {
         "heatmap": _picture(plots.heatmap, fit, (8, 7) if len(fit.names) > 15 else (6.5, 5.4)),
+        "loadings": _picture(plots.loadings, fit, loadings_size(fit)) if fit.final.rank else None,
         "path": _picture(plots.path, fit, (8, 3.6)) if has_path else None,
     }
     edges, n_significant, n_others = _with_indices(fit.edges, fit.names), 0, 0
@@ -46,11 +48,14 @@ def report_html(findings: Findings, network: Markup) -> str:
         n_significant = int((edges.q_value <= 0.05).sum())
         n_others = int((tests.q_value <= 0.05).sum()) - n_significant
     nodes = findings.nodes.sort_values("strength", ascending=False, kind="stable").reset_index()
+    notes = [*findings.table.notices, *notes_of(fit, flag), *findings.notes]
+    cautions = in_words((note for note in fit.moments.notes if note.caution), flag)
     return page(
         "report.html.jinja",
         fit=fit,
         table=findings.table,
-        notes=[*findings.table.notices, *notes_of(fit, flag), *findings.notes],
+        notes=[note for note in notes if note not in cautions],
+        cautions=cautions,
         check=findings.check,
         first_difference=findings.check and where(findings.check),
         network=network,

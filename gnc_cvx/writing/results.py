@@ -25,7 +25,7 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _DENSE = ("precision.csv", "partial_correlation.csv")
 _SPARSE = ("precision.mtx", "partial_correlation.mtx", "variables.csv")
 
-_TABLES = ("edges.csv", "nodes.csv", "tests.csv", *_DENSE)
+_TABLES = ("edges.csv", "nodes.csv", "tests.csv", "factors.csv", *_DENSE)
 RESULT_FILES = (*_TABLES, "graph.graphml", "network.svg", "fit.json", "report.html")
 COMPARISON_FILES = ("differences.csv", "first.json", "second.json", "report.html")
 
@@ -65,13 +65,15 @@ def write_results(folder: Path, findings: Findings) -> None:
         files |= zip(_DENSE, texts, strict=True)
         replacing_large = all((folder / name).is_file() for name in (*_SPARSE, "fit.json"))
         stale = _SPARSE * replacing_large
-    if (tests := findings.tests) is None:
-        stale += ("tests.csv",) * (folder / "fit.json").is_file()
-    else:
+    if fit.final.rank:
+        files["factors.csv"] = _table_csv(fit.factors.reset_index())
+    if (tests := findings.tests) is not None:
         if len(tests) > _MOST_TESTS:
             pairs, chosen = (pd.MultiIndex.from_frame(t.iloc[:, :2]) for t in (tests, fit.edges))
             tests = tests[pairs.isin(chosen) | (tests.q_value <= 0.05)]
         files["tests.csv"] = _table_csv(tests)
+    if (folder / "fit.json").is_file():  # then these are from an earlier fit
+        stale += tuple(name for name in ("tests.csv", "factors.csv") if name not in files)
     write_files(folder, files, stale)
 
 
