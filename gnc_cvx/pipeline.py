@@ -61,7 +61,7 @@ def find_graph(
     fit = fit_algorithm_1(sample, moments, alpha, plan, options.cv, deadline)
     if plan.search:
         fit = search_graph(fit, plan, deadline)
-        if plan.hidden is None and (note := shared_cause(fit.final, moments, plan, deadline)):
+        if plan.hidden is None and (note := shared_cause(fit, moments, plan, deadline)):
             fit = fit.with_notes(note)
     return fit, sample
 

@@ -42,8 +42,11 @@ def hidden_certificate(
     units, gap = np.outer(deviation, deviation), math.inf
     # Rounding in S − H, and in the test of the dual's cone, grows with the parts.
     rounding = 4 * EPS * (d * float(S.diagonal() @ W.diagonal()) + abs(objective))
-    for point in _dual_points(L / units, M / units, E / units):
-        dual = _log_det(C / units + point) + 2 * float(np.log(deviation).sum()) + d
+    # The cone is tested on a scale where no entry of M is large, so that rounding hides little.
+    size = np.sqrt(np.maximum(W.diagonal(), M.diagonal()))
+    scale = np.outer(size, size)
+    for point in _dual_points(L / scale, M / scale, E / scale):
+        dual = _log_det(C + point * scale) + d
         gap = min(gap, max(objective - dual, 0.0) + rounding)
         if radius_from(gap) <= OPTIMAL_DELTA:
             break
@@ -81,10 +84,10 @@ def _low_rank_residual(N: Array, A: Array) -> float:
 
 def _dual_points(L: Array, M: Array, E: Array) -> Iterator[Array]:
     """Points near E with |E| ≤ L and M + E ⪰ 0, the cheapest first. The last is 0."""
-    rounding = 4 * EPS * len(M) * max(np.abs(M).max(), 1.0)
+    rounding = 4 * EPS * len(M)
     # Shrinking E is enough where M is definite. Reweighting makes M singular; then the
     # eigenvalues near zero are raised, and what leaves the box is cut off again.
-    if _log_det(M) > -math.inf:
+    if _log_det(M - 1e-8 * M.max() * np.eye(len(M))) > -math.inf:
         yield E / max(1.0, eigh(-E, M, eigvals_only=True, check_finite=False)[-1])
     for push in _PUSHES:
         values, vectors = np.linalg.eigh(M + E)
@@ -119,6 +122,9 @@ def check_direction(C: Array, L: Array, M: Array, guess: Array) -> None:
     values, vectors = np.linalg.eigh(root.T @ (C - M) @ root)
     V = gram(root @ vectors[:, values <= 0])
     U = D - V
-    slope = np.vdot(C, V) + L[D != 0] @ np.abs(D[D != 0]) + np.vdot(M, U)
-    if slope + 4 * EPS * D.trace() < SLOPE_ROUNDING * C.diagonal() @ V.diagonal():
+    slope = np.vdot(C, V) + L[D != 0] @ np.abs(D[D != 0]) + abs(np.vdot(M, U))
+    if (
+        slope + 4 * EPS * D.trace() * max(M.max(), 1.0)
+        < SLOPE_ROUNDING * C.diagonal() @ V.diagonal()
+    ):
         raise Unbounded(V / V.trace(), hidden=U / V.trace())

@@ -13,10 +13,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import blas, eigh, lapack
 
-from ..linalg.matrices import Array, gram
+from ..base.compiled import kernel
+from ..linalg.matrices import Array, Indices, gram
 from ..linalg.streamed import inner_products
 from .hessian import Kronecker, Pairs
 from .quadratic_model import Face
@@ -95,7 +95,8 @@ class ProfileHessian(Kronecker):
     def __init__(self, profile: Profile, damping: float) -> None:
         super().__init__(profile.rest)
         self.V, self.kappa = profile.V, profile.kappa(damping)
-        self.factors, self.weights = self.V[:, profile.first :], self.kappa[profile.first :].copy()
+        self.factors = np.array(self.V[:, profile.first :], order="C")
+        self.weights = self.kappa[profile.first :].copy()
         self.weights[:, profile.first :] /= 2  # two factors meet once in the row of each
 
     def block(self, rows: Pairs, cols: Pairs) -> Array:
@@ -114,31 +115,33 @@ class ProfileCurvature:
 
     def __init__(self, face: Face, S: Array, hessian: ProfileHessian) -> None:
         self.face, self.S, self.parts = face, S, hessian
-        self.cost = 0.4 * len(S) ** 3 + 10 * S.size
+        self.cost = len(S) * (6.0 * len(face.x) + hessian.factors.size)
 
     def hessian(self, D: Array) -> Array:
         V, factors, (i, j) = self.parts.V, self.parts.factors, (self.face.rows, self.face.cols)
-        change = self._matrix(D)
-        turned = V @ (self.parts.weights * ((change @ factors).T @ V)).T
+        turned = V @ (self.parts.weights * (_multiply(i, j, D, factors).T @ V)).T
         low_rank = np.sum(factors[i] * turned[j] + factors[j] * turned[i], axis=1)
-        return self._sandwich(self.parts.W, change) + low_rank
+        return self._sandwich(self.parts.W, D) + low_rank
 
     def precondition(self, R: Array) -> Array:
         """S ⊗ S, which would invert the Hessian if there were no factors."""
-        return self._sandwich(self.S, self._matrix(R))
+        return self._sandwich(self.S, R)
 
-    def _matrix(self, values: Array) -> Array | sparse.csr_array:
-        """Sparse where that pays."""
-        face, d = self.face, len(self.S)
-        if d < 150 or 20 * len(values) > d * d:
-            return face.matrix(values, d)
-        half = np.tile(values * face.multiplicity / 2, 2)
-        places = np.append(face.rows, face.cols), np.append(face.cols, face.rows)
-        return sparse.csr_array((half, places), (d, d))
+    def _sandwich(self, M: Array, D: Array) -> Array:
+        """MDM at the face's entries, at a cost that follows their number."""
+        i, j = self.face.rows, self.face.cols
+        return inner_products(np.vstack((M, _multiply(i, j, D, M).T)), i, len(M) + j)
 
-    def _sandwich(self, M: Array, D: Array | sparse.csr_array) -> Array:
-        """MDM at the face's entries."""
-        if isinstance(D, np.ndarray):
-            return (M @ D @ M)[self.face.rows, self.face.cols]
-        both = np.vstack((M, (D @ M).T))
-        return inner_products(both, self.face.rows, len(M) + self.face.cols)
+
+@kernel
+def _multiply(rows: Indices, cols: Indices, values: Array, M: Array) -> Array:
+    """DM, for the symmetric D with these entries on and above its diagonal."""
+    product = np.zeros(M.shape)
+    for e in range(len(rows)):
+        i, j = rows[e], cols[e]
+        value = values[e] / 2 if i == j else values[e]
+        for k in range(M.shape[1]):
+            product[i, k] += value * M[j, k]
+        for k in range(M.shape[1]):
+            product[j, k] += value * M[i, k]
+    return product

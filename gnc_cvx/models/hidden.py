@@ -35,7 +35,7 @@ class Hidden(Model):
         "own solver": "Your own solver cannot be given hidden_weight. Call it yourself, and judge "
         "its two parts with certify(C, weights, (S, H), hidden_weight=...).",
         "choice of alpha": "The criteria for alpha count edges, and know nothing of hidden_weight. "
-        "Give alpha too, or use learn with hidden='auto', which needs neither.",
+        "Use fit and give alpha too, or use learn with hidden='auto', which needs neither.",
         "search": "The search takes no hidden_weight. Use learn with hidden='auto', or fit with "
         "alpha and hidden_weight.",
         "prove": "prove takes no hidden factors. Rely on the fit's certificates.",

@@ -12,14 +12,13 @@ from ..correlation import Moments
 from ..linalg.matrices import Array, SparseSymmetric
 from ..linalg.regressions import forward_selection
 from ..plan import Plan
-from ..stage import Stage
+from ..result.fit import Fit
 from .factors import FactorSearch
-from .graphs import climb
 from .notes import SharedCause
 
 # Up to this many variables, the search is run with a factor. Beyond it that would cost several
 # times the fit, and the first principal components are close enough to any factors.
-_MOST_FOR_SEARCH = 100
+_MOST_FOR_SEARCH = 80
 
 # By this much the factors must improve the extended BIC: of the whole fit, or of an average
 # variable's regression.
@@ -35,11 +34,13 @@ _NEEDLESS = 0.3
 _COMPONENTS, _VARIABLES, _CANDIDATES = 3, 60, 40
 
 
-def shared_cause(
-    refit: Stage, moments: Moments, plan: Plan, deadline: Deadline
-) -> SharedCause | None:
-    search = FactorSearch(moments, plan, deadline)
-    if search.most < 1 or not refit.n_edges or deadline.passed:
+def shared_cause(fit: Fit, moments: Moments, plan: Plan, deadline: Deadline) -> SharedCause | None:
+    """`moments` are the fit's, with the rows behind each pair."""
+    search, refit = FactorSearch(moments, plan, deadline), fit.final
+    # A factor would also stand in for edges that were ruled out, or that the search never reached.
+    hindered = plan.penalty_factor is not None and plan.penalty_factor.max() > 1
+    unfinished = not fit.certified or any(remark.shortfall for remark in fit.remarks)
+    if hindered or unfinished or search.most < 1 or not refit.n_edges:
         return None
     # A weak factor shows in what the graph leaves unexplained.
     loss, (b, direction) = refit.certificate.objective, _largest_residual(search.C, refit.psi)
@@ -68,9 +69,9 @@ def _by_search(search: FactorSearch, plain: float) -> Array | None:
     for rank in range(1, min(search.most, 2) + 1):
         if (model := search.start(rank)) is None:
             break
-        model = search.alternate(model, climb, plain - _BETTER_FIT)
+        model = search.alternate(model, enough=plain - _BETTER_FIT)
         if model.rank and model.score < plain - _BETTER_FIT:
-            return model.A
+            return model.profile.A
         # A needless factor costs about its price. Far more than that shows a poor local minimum.
         if abs((model.score - plain) / search.price(rank) - 1) < _NEEDLESS:
             break

@@ -19,6 +19,7 @@ from ..solvers import Solver, graph_weights, solve_once, work_limit
 from ..stage import Stage, Status
 from .factors import FactorSearch, given_factors
 from .graphs import best_graph, climb
+from .neighbourhoods import Neighbourhoods
 from .notes import Moves, Shortfall
 from .space import Space, edges_of
 
@@ -32,12 +33,11 @@ def search_graph(fit: Fit, plan: Plan, deadline: Deadline) -> Fit:
     space, moments = Space.of(fit.moments, plan.penalty_factor), fit.moments
     exploring, model, hidden = deadline.share(0.5), None, None
     with progress_bar("Searching the graphs"):
-        found = best_graph(space, space.start(fit.final.partial), plan.ebic_gamma, exploring)
+        found, _ = best_graph(space, space.start(fit.final.partial), plan.ebic_gamma, exploring)
         if plan.hidden:
-            search = FactorSearch(moments, plan, exploring)
-            model = search.choose(found) if plan.hidden == "auto" else search.fit_all(plan.hidden)
+            model = FactorSearch(moments, plan, exploring).run(found.graph)
     if model is not None:
-        found, hidden = model.found, model.hidden_weight(space.C)
+        found, hidden = Neighbourhoods(model.space, model.graph), model.hidden_weight()
     cut_short, known, ranked = exploring.passed, np.array(edges_of(space.known)), found.ranked()
     del found, space, model  # the refit needs their memory
     moments = replace(moments, pair_rows=None)
@@ -56,7 +56,7 @@ def search_graph(fit: Fit, plan: Plan, deadline: Deadline) -> Fit:
 def search_from(fit: Fit, moments: Moments) -> Indices:
     """The edges, of shape (2, k), that the search reaches on `moments` from those of `fit`."""
     space = Space.of(moments, None)
-    found = best_graph(space, space.start(fit.final.partial), EBIC_GAMMA, NEVER)
+    found, _ = best_graph(space, space.start(fit.final.partial), EBIC_GAMMA, NEVER)
     return np.array(edges_of(found.graph))
 
 
@@ -64,11 +64,10 @@ def climb_from(fit: Fit, plan: Plan) -> tuple[Moments, Indices]:
     """The correlations given any factors, and the edges, without the search's costlier steps."""
     moments, search = fit.moments, FactorSearch(fit.moments, plan, NEVER)
     if isinstance(plan.hidden, int) and plan.hidden and (model := search.start(plan.hidden)):
-        model = search.alternate(model, climb)
-        moments, found = given_factors(moments, model.loadings), model.found
-    else:
-        space = Space.of(moments, plan.penalty_factor)
-        found = climb(space, space.start(fit.final.partial), plan.ebic_gamma, NEVER)
+        model = search.alternate(model)
+        return given_factors(moments, model.profile.loadings), np.array(edges_of(model.graph))
+    space = Space.of(moments, plan.penalty_factor)
+    found = climb(space, space.start(fit.final.partial), plan.ebic_gamma, NEVER)
     return moments, np.array(edges_of(found.graph))
 
 

@@ -7,9 +7,10 @@ EM does: the best graph given the factors, and then the best factors on that gra
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
+from operator import attrgetter
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from ..base.deadline import Deadline
 from ..certificate import Unbounded
 from ..correlation import Moments
 from ..fast.hidden import ProfileNewton
+from ..fast.profile import Profile
 from ..linalg.entries import Stored
 from ..linalg.matrices import Array, HiddenWeight, Mask, SparseSymmetric, gram
 from ..plan import Plan
@@ -25,37 +27,47 @@ from ..stage import Budget, LimitReached
 from .edge_penalty import log_graphs
 from .graphs import best_graph, climb
 from .likelihood import GraphFit
-from .neighbourhoods import Neighbourhoods
-from .space import BARTLETT, Space, n_edges
+from .space import BARTLETT, Space, edges_of, n_edges
 
 # The weights of the penalised fit that gives the factors their start, in units of √(log d / n) and
 # √(d / n). The second is lowered until there are factors enough.
 _EDGE_WEIGHT, _FACTOR_WEIGHTS = 0.6, (1.6, 0.8, 0.4, 0.0)
+_FEW_VARIABLES = 20
 
-_MOST_ROUNDS, _NEWTON_STEPS, _MOST_FACTORS = 10, 10, 20
+# The residual that Newton's method is to reach, and the most steps that it may take.
+Effort = tuple[float, int]
+_START, _TRIAL, _FINAL = (0.3, 10), (0.03, 10), (1e-7, 40)
 
-Step = Callable[[Space, Mask, float, Deadline], Neighbourhoods]
+_MOST_ROUNDS, _MOST_FACTORS = 10, 20
+
+# In the score, for which another round is run.
+_LEAST_GAIN = 2.0
 
 
 @dataclass(frozen=True, eq=False)
-class FactorModel:
+class FactorModel(GraphFit):
+    """The fit on a graph with some factors. Here `psi` is the sparse part."""
+
     score: float  # lower is better
-    found: Neighbourhoods  # the graph
-    S: Array
-    A: Array  # Ψ = S − AAᵀ
-    loadings: Array
+    C: Array
+    profile: Profile
+    space: Space  # of the correlations given the factors with which the graph was found
 
     @property
     def rank(self) -> int:
-        return self.A.shape[1]
+        return self.profile.rank
 
-    def hidden_weight(self, C: Array) -> HiddenWeight:
+    def derivatives(self, C: Array) -> tuple[Array, Array]:
+        """What the loadings could take up is no information about an edge."""
+        return self.C - self.profile.W, self.profile.rest
+
+    def hidden_weight(self) -> HiddenWeight:
         """An M under which the convex stage on this graph has this fit as its answer.
 
         It is zero on H's range, and elsewhere too large for another factor to enter.
         """
-        m = 1 + 2 * max(np.linalg.eigvalsh(C - np.linalg.inv(self.S - gram(self.A)))[-1], 0.0)
-        return HiddenWeight(float(m), math.sqrt(m) * np.linalg.qr(self.A)[0])
+        m = 1 + 2 * max(float(np.linalg.eigvalsh(self.C - self.profile.W)[-1]), 0.0)
+        return HiddenWeight(m, math.sqrt(m) * np.linalg.qr(self.profile.A)[0])
 
 
 class FactorSearch:
@@ -75,10 +87,22 @@ class FactorSearch:
         """What BIC charges for the loadings, less those that a rotation takes up."""
         return math.log(self.n) * (self.d * rank - math.comb(rank, 2))
 
-    def choose(self, plain: Neighbourhoods) -> FactorModel | None:
+    def run(self, plain: Mask) -> FactorModel | None:
+        """The model that the plan asks for. None if it has no factors."""
+        if isinstance(rank := self.plan.hidden, int):
+            other = self.start(rank - 1) if rank > 1 else self.fit(2) if self.most > 1 else None
+            model = self.fit(rank, other)
+        else:
+            model = self.choose(plain)
+        if model is None or not model.rank:
+            return None
+        # The fits that compare graphs are rough, and the one that is returned must not be.
+        return self._fit_from(model.psi, model.space, model.graph, model.rank, _FINAL) or model
+
+    def choose(self, plain: Mask) -> FactorModel | None:
         """Add factors while the score improves. None if the plain graph has the best."""
-        fit = GraphFit.of(self.C, plain.graph, self.deadline)
-        bar = self.score(fit.loss, n_edges(plain.graph), 0) if fit else math.inf
+        fit = GraphFit.of(self.C, plain, self.deadline)
+        bar = self.score(fit.loss, n_edges(plain), 0) if fit else math.inf
         best = last = None
         for rank in range(1, self.most + 1):
             if (last := self.fit(rank, last)) is None or last.rank < rank:
@@ -89,85 +113,104 @@ class FactorSearch:
                 break
         # A graph that was found with a factor to spare can lead out of a local minimum.
         while best and best.rank > 1:
-            fewer = self.improve(self.fit_on(best.found, best.rank - 1))
+            fewer = self.improve(self.fit_on(best.space, best.graph, best.rank - 1))
             if fewer is None or fewer.score >= best.score:
                 break
             best = fewer
         return best
 
-    def fit_all(self, rank: int | str) -> FactorModel | None:
-        """With that number of factors, as far as they raise the likelihood at all."""
-        assert isinstance(rank, int)
-        model = self.fit(rank, self.start(rank - 1) if rank > 1 else None)
-        return model if model and model.rank else None
-
-    def fit(self, rank: int, smaller: FactorModel | None = None) -> FactorModel | None:
-        """From the penalised start, or from a model with a factor less, whichever does better."""
-        models = [self.start(rank), smaller and self.fit_on(smaller.found, rank)]
-        climbed = [self.alternate(model, climb) for model in models if model]
-        return self.improve(min(climbed, key=lambda model: model.score, default=None))
+    def fit(self, rank: int, other: FactorModel | None = None) -> FactorModel | None:
+        """From the penalised start, or from a model of another rank, whichever does better."""
+        models = [self.start(rank), other and self.fit_on(other.space, other.graph, rank)]
+        climbed = [self.alternate(model) for model in models if model]
+        return self.improve(min(climbed, key=attrgetter("score"), default=None))
 
     def improve(self, model: FactorModel | None) -> FactorModel | None:
         """The whole search is run at least once, since its graph is the one that `learn` trusts."""
-        return model and self.alternate(self.step(model, best_graph) or model, best_graph)
+        return model and self.alternate(self.step(model, True), whole=True)
 
     def start(self, rank: int) -> FactorModel | None:
+        """Among few variables edges can absorb a factor, so a sparse start is tried too."""
+        if self.d > _FEW_VARIABLES:
+            return self._penalised_start(rank)
+        models = filter(None, (self._penalised_start(rank), self._sparse_start(rank)))
+        return min(map(self.alternate, models), key=attrgetter("score"), default=None)
+
+    def _sparse_start(self, rank: int) -> FactorModel | None:
+        """On as many pairs as a tree has: those with the strongest partial correlations."""
+        space, K = self.given(np.empty((len(self.C), 0))), np.linalg.pinv(self.C, hermitian=True)
+        i, j = edges_of(space.free)
+        strongest = np.argsort(-(K[i, j] ** 2) / np.abs(K[i, i] * K[j, j]))[: self.d - 1]
+        graph = space.known.copy()
+        graph[i[strongest], j[strongest]] = graph[j[strongest], i[strongest]] = True
+        return self._fit_from(np.eye(len(K)), space, graph, rank, _TRIAL)
+
+    def _penalised_start(self, rank: int) -> FactorModel | None:
         d, space = len(self.C), Space.of(self.moments, self.plan.penalty_factor)
         L = np.where(space.free, _EDGE_WEIGHT * math.sqrt(math.log(self.d) / self.n), np.inf)
         L[space.known | np.eye(d, dtype=bool)] = 0.0
         S, loadings = np.eye(d), np.empty((d, 0))
         for weight in _FACTOR_WEIGHTS:
             M = weight * math.sqrt(self.d / self.n) * np.eye(d)
-            if (newton := self._minimise(L, M, S, rank, 0.3)) is None:
+            if (newton := self._minimise(L, M, S, rank, _START)) is None:
                 return None
             S, loadings = newton.psi, newton.profile.loadings
             if loadings.shape[1] == rank:
                 break
         space, sparse = self.given(loadings), SparseSymmetric.from_dense(S)
         graph = space.start(sparse.rescale(sparse.diagonal**-0.5))
-        return self.fit_on(climb(space, graph, self.plan.ebic_gamma, self.deadline), rank)
+        return self.fit_on(
+            space, climb(space, graph, self.plan.ebic_gamma, self.deadline).graph, rank
+        )
 
-    def alternate(self, model: FactorModel, search: Step, enough: float = -math.inf) -> FactorModel:
+    def alternate(
+        self, model: FactorModel, *, whole: bool = False, enough: float = -math.inf
+    ) -> FactorModel:
+        """With the `whole` search in each round, or only its climb; until the score is `enough`."""
         for _ in range(_MOST_ROUNDS):
             if model.score < enough or self.deadline.passed:
                 break
-            following = self.step(model, search)
-            if following is None or following.score >= model.score:
-                break
-            model, gain = following, model.score - following.score
-            if gain < 2:
+            before, model = model, min(model, self.step(model, whole), key=attrgetter("score"))
+            if model.score > before.score - _LEAST_GAIN:
                 break
         return model
 
-    def step(self, model: FactorModel, search: Step) -> FactorModel | None:
-        space = self.given(model.loadings)
-        found = search(space, model.found.graph, self.plan.ebic_gamma, self.deadline)
-        if np.array_equal(found.graph, model.found.graph):
-            return model
-        return self.fit_on(found, model.rank)
+    def step(self, model: FactorModel, whole: bool) -> FactorModel:
+        space, gamma = self.given(model.profile.loadings), self.plan.ebic_gamma
+        fit_on = partial(self.fit_on, space, rank=model.rank)
+        if whole:
+            graph = best_graph(space, model.graph, gamma, self.deadline, fit_on)[0].graph
+        else:
+            graph = climb(space, model.graph, gamma, self.deadline).graph
+        return model if np.array_equal(graph, model.graph) else fit_on(graph) or model
 
     def given(self, loadings: Array) -> Space:
         return Space.of(given_factors(self.moments, loadings), self.plan.penalty_factor)
 
-    def fit_on(self, found: Neighbourhoods, rank: int) -> FactorModel | None:
-        """Maximum likelihood, from the fit on that graph given the factors it was found with."""
-        if (fit := GraphFit.of(found.space.C, found.graph, self.deadline)) is None:
+    def fit_on(self, space: Space, graph: Mask, rank: int) -> FactorModel | None:
+        """Maximum likelihood, from the fit on that graph given the factors of `space`."""
+        if (fit := GraphFit.of(space.C, graph, self.deadline)) is None:
             return None
-        L = np.where(found.graph | np.eye(len(self.C), dtype=bool), 0.0, np.inf)
-        S = fit.psi / np.outer(found.space.scale, found.space.scale)
-        if (newton := self._minimise(L, np.zeros_like(L), S, rank, 0.03)) is None:
+        return self._fit_from(
+            fit.psi / np.outer(space.scale, space.scale), space, graph, rank, _TRIAL
+        )
+
+    def _fit_from(
+        self, S: Array, space: Space, graph: Mask, rank: int, effort: Effort
+    ) -> FactorModel | None:
+        L = np.where(graph | np.eye(len(self.C), dtype=bool), 0.0, np.inf)
+        if (newton := self._minimise(L, np.zeros_like(L), S, rank, effort)) is None:
             return None
-        profile = newton.profile
-        score = self.score(newton.objective, n_edges(found.graph), profile.rank)
-        return FactorModel(score, found, newton.psi, profile.A, profile.loadings)
+        score = self.score(newton.objective, n_edges(graph), newton.profile.rank)
+        return FactorModel(
+            graph, newton.psi, newton.objective, score, self.C, newton.profile, space
+        )
 
     def _minimise(
-        self, L: Array, M: Array, S: Array, rank: int, tol: float
+        self, L: Array, M: Array, S: Array, rank: int, effort: Effort
     ) -> ProfileNewton | None:
-        newton = ProfileNewton(self.C, L, M, S, rank=rank)
-        budget = Budget(
-            tol, _NEWTON_STEPS, self.deadline, work=work_limit(len(S)) + 50 * len(S) ** 3
-        )
+        newton, (tol, steps) = ProfileNewton(self.C, L, M, S, rank=rank), effort
+        budget = Budget(tol, steps, self.deadline, work=work_limit(len(S)) + 50 * len(S) ** 3)
         try:
             with suppress(LimitReached):
                 newton.converge(tol, budget)
@@ -184,4 +227,6 @@ def given_factors(moments: Moments, loadings: Array) -> Moments:
     scale = np.sqrt(np.maximum(covariance.diagonal(), 1e-6))
     C = np.clip(covariance / np.outer(scale, scale), -1, 1)
     np.fill_diagonal(C, 1.0)
-    return replace(moments, C=Stored(C), scale=scale)
+    # Each factor costs a row. The search then also knows that its scores are only roughly χ².
+    rows = moments.n_effective and max(moments.n_effective - loadings.shape[1], 1.0)
+    return replace(moments, C=Stored(C), scale=scale, n_effective=rows)

@@ -2,27 +2,19 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 
 from ..base.deadline import Deadline
 from ..linalg.matrices import Array, Indices, Mask
 from .edge_penalty import EdgePenalty
-from .likelihood import MOST_PARAMETERS, GraphFit, descend
+from .likelihood import MOST_PARAMETERS, Criterion, FitOn, GraphFit, descend
 from .neighbourhoods import Neighbourhoods
 from .space import BARTLETT, Space, edges_of, n_edges
 
 # Of the pairs outside the graph, the exact likelihood looks at this many for each node.
 _CANDIDATES = 5
-
-
-class Criterion(NamedTuple):
-    """−log det Ψ of the fit on a graph, plus `cost` for each of the pairs (i, j) that it has."""
-
-    i: Indices
-    j: Indices
-    cost: Array
 
 
 def climb(space: Space, start: Mask, ebic_gamma: float, deadline: Deadline) -> Neighbourhoods:
@@ -32,14 +24,14 @@ def climb(space: Space, start: Mask, ebic_gamma: float, deadline: Deadline) -> N
     return found
 
 
-def best_graph(space: Space, start: Mask, ebic_gamma: float, deadline: Deadline) -> Neighbourhoods:
-    return search_with_criterion(space, start, ebic_gamma, deadline)[0]
-
-
-def search_with_criterion(
-    space: Space, start: Mask, ebic_gamma: float, deadline: Deadline
+def best_graph(
+    space: Space, start: Mask, ebic_gamma: float, deadline: Deadline, fit_on: FitOn | None = None
 ) -> tuple[Neighbourhoods, Criterion | None]:
-    """The graph, and the exact criterion that it was last improved by, if it is small enough."""
+    """The graph, and the exact criterion that it was last improved by, if it is small enough.
+
+    `fit_on` gives the exact likelihood, if that is not the plain one.
+    """
+    fit_on = fit_on or partial(GraphFit.of, space.C, deadline=deadline)
     found, penalty = climb(space, start, ebic_gamma, deadline), EdgePenalty.first(space, ebic_gamma)
     if deadline.passed or not space.free.any():
         return found, None
@@ -47,7 +39,7 @@ def search_with_criterion(
     # Learn the penalty from every pair's score at that graph, and go on under it.
     graph = found.graph
     small = len(graph) + n_edges(graph) <= MOST_PARAMETERS
-    if exact := GraphFit.of(space.C, graph, deadline) if small else None:
+    if exact := fit_on(graph) if small else None:
         i, j = edges_of(space.free | space.known)
         scores = np.zeros(graph.shape)
         scores[i, j] = found.evidence(i, j)
@@ -61,7 +53,9 @@ def search_with_criterion(
             scores[i[~present], j[~present]] = rows[~present] * slopes.add
             penalty = penalty.learn(graph, lambda a, b: scores[a, b])
             criterion = Criterion(i, j, penalty.of(i, j, 0) / rows)
-            return Neighbourhoods(space, descend(space, exact, *criterion, deadline)), criterion
+            return Neighbourhoods(
+                space, descend(space, fit_on, exact, criterion, deadline)
+            ), criterion
     found.climb(penalty.learn(graph, found.evidence), deadline)
     return found, None
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
@@ -52,9 +54,14 @@ class GraphFit:
             return None
         return cls(graph, stage.psi.dense(), stage.certificate.objective)
 
+    def derivatives(self, C: Array) -> tuple[Array, Array]:
+        """The loss's gradient in Ψ, and the W whose W ⊗ W is the Fisher information."""
+        W = np.asarray(np.linalg.inv(self.psi), np.float64)
+        return C - W, W
+
     def slopes(self, C: Array, i: Indices, j: Indices) -> Slopes | None:
         """For the pairs (i, j), which include every edge. None if rounding hides them."""
-        W, present, nodes = np.linalg.inv(self.psi), self.graph[i, j], np.arange(len(C))
+        (G, W), present, nodes = self.derivatives(C), self.graph[i, j], np.arange(len(C))
         a, b = np.concatenate((i[present], nodes)), np.concatenate((j[present], nodes))
         u, v, k = i[~present], j[~present], np.count_nonzero(present)
         Wa, Wb = W[a], W[b]
@@ -68,7 +75,7 @@ class GraphFit:
         root = lapack.dtrtri(factor, lower=True)[0]
         explained = root @ information(u, v)
         # Rao's score for a new pair, and its variance once the other entries have adjusted.
-        score = (C - W)[u, v]
+        score = G[u, v]
         variance = W[u, u] * W[v, v] + W[u, v] ** 2 - np.einsum("ij,ij->j", explained, explained)
         # Wald's statistic for an edge, and what dropping it does to each score.
         error = np.linalg.norm(root[:, :k], axis=0)
@@ -81,19 +88,30 @@ class GraphFit:
         )
 
 
+FitOn = Callable[[Mask], GraphFit | None]
+
+
+class Criterion(NamedTuple):
+    """−log det Ψ of the fit on a graph, plus `cost` for each of the pairs (i, j) that it has."""
+
+    i: Indices
+    j: Indices
+    cost: Array
+
+
 def _log_ratio(part: Array, whole: Array) -> Array:
     """−log(1 − r²) for r² = part / whole, capped where the model would put it at 1 or more."""
     return -np.log1p(-np.minimum(part / np.maximum(whole, 1e-14), 1 - 1e-9))
 
 
 def descend(
-    space: Space, fit: GraphFit, i: Indices, j: Indices, cost: Array, deadline: Deadline
+    space: Space, fit_on: FitOn, fit: GraphFit, criterion: Criterion, deadline: Deadline
 ) -> Mask:
-    """Add, drop and swap among the pairs (i, j) while the loss plus the edges' `cost` falls.
+    """Add, drop and swap among the criterion's pairs while it falls.
 
     The model only proposes: a step is taken once a certified fit shows that it gains.
     """
-    failed: list[Indices] = []
+    (i, j, cost), failed = criterion, list[Indices]()
     while len(failed) < _MOST_FAILURES and not deadline.passed:
         if (slopes := fit.slopes(space.C, i, j)) is None:
             break
@@ -108,7 +126,7 @@ def descend(
         while len(moves):
             graph, flipped = fit.graph.copy(), np.unique(moves)
             graph[i[flipped], j[flipped]] = graph[j[flipped], i[flipped]] = ~present[flipped]
-            trial = GraphFit.of(space.C, graph, deadline)
+            trial = fit_on(graph)
             if trial and trial.loss + cost @ graph[i, j] < fit.loss + cost @ present - 1e-10:
                 fit = trial
                 break

@@ -24,8 +24,8 @@ class Moves(Note):
             f"and dropped {self.dropped:,}."
         )
         factors = counted(self.n_factors, "hidden factor")
-        if self.hidden == "auto":
-            moves += f" It found {factors if self.n_factors else 'no hidden factor'}."
+        if self.hidden == "auto" and not self.n_factors:
+            moves += " The fit has no hidden factor."
         elif self.hidden and self.n_factors != self.hidden:
             moves += f" Of the {self.hidden} asked for, it could fit only {factors}."
         if not self.n_factors:
@@ -49,8 +49,7 @@ class Moves(Note):
                 f" It estimated {counted(self.n_factors, 'hidden factor')} together with the "
                 "graph, whose edges are conditional on them."
             )
-        if self.hidden == "auto":
-            moves += f" An extended BIC chose the number of hidden factors ({self.n_factors})."
+            moves += " An extended BIC chose their number." * (self.hidden == "auto")
         return moves
 
 

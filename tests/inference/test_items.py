@@ -33,9 +33,9 @@ def test_a_matrix_that_is_singular_by_chance_is_not_believed():
     Z = random.standard_normal((600, 12)) * 0.45 + 0.89 * random.standard_normal((600, 1))
     X = np.linspace(-1.2, 1.2, 12) < Z
     with pytest.warns(gnc.DataWarning, match="singular for their noise, so Pearson"):
-        assert gnc.learn(X).edges.partial_correlation.between(0, 0.4).all()
+        assert gnc.learn(X, hidden=0).edges.partial_correlation.between(0, 0.4).all()
     with pytest.warns(gnc.DataWarning, match="far too strong"):
-        insisted = gnc.learn(X, correlation="polychoric")
+        insisted = gnc.learn(X, correlation="polychoric", hidden=0)
     with pytest.raises(gnc.InputError, match="too close to singular"):
         gnc.infer(insisted)
 

@@ -192,7 +192,7 @@ def test_the_audit_catches_a_certificate_that_lies():
 def test_what_cannot_be_proved(monkeypatch):
     bound = {"solver": "cvxpy", "constraints": lambda Psi: [Psi[0, 0] <= 1]}
     for fit, digits, words in (
-        (pair(0.5, 0.1, penalty=lambda t: 1 / (1 + t)), 30, "named penalty"),
+        (pair(0.5, 0.1, penalty=lambda t: 1 / (1 + t)), 30, "one that can"),
         (pair(0.5, 0.1, **bound), 30, "no constraints"),
         (pair(0.5, 0.1), 0, "digits"),
         (np.eye(2), 30, "takes a Fit"),

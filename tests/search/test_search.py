@@ -71,7 +71,8 @@ def test_the_order_signs_and_units_of_the_columns_do_not_matter(exact, seed):
     other = (X * random.choice([-1e3, 0.01], 25))[random.permutation(25)]
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(graphs, "MOST_PARAMETERS", 800 * exact)
-        assert edges(gnc.fit(X, **QUICK)) == edges(gnc.fit(other, **QUICK)) != set()
+        fits = [gnc.fit(table, hidden=0, **QUICK) for table in (X, other)]
+    assert edges(fits[0]) == edges(fits[1]) != set()
 
 
 @pytest.mark.parametrize("exact", [True, False])

@@ -118,21 +118,21 @@ def test_the_complement_of_a_face_gives_the_same_step(monkeypatch, share):
     random, W = np.random.default_rng(0), correlation(12, 30)
     i, j = np.nonzero(np.triu(random.random((12, 12)) < share) | np.eye(12, dtype=bool))
     face = Face(i, j, random.random(len(i)), 1.0 * (i != j), random.standard_normal(len(i)))
-    direct = exact_step.exact_step(face, np.linalg.inv(W), W, Budget(1e-6))
+    direct = step_on(face, np.linalg.inv(W), W, Budget(1e-6))
     assert (face.x + direct == 0).any()
     monkeypatch.setattr(exact_step, "_CHEAP_FACE", 0)
     assert exact_step.unknowns(face, 12) == 78 - len(i)
     inverse = exact_step._inverse_by_complement(face, np.linalg.inv(W), Budget(1e-6))
     assert_allclose(inverse(face.multiplicity * face.sandwich(W, direct)), direct, atol=1e-9)
     for psi in (np.linalg.inv(W), np.eye(12)):  # a spoilt complement is noticed
-        assert_allclose(exact_step.exact_step(face, psi, W, Budget(1e-6)), direct, atol=1e-9)
+        assert_allclose(step_on(face, psi, W, Budget(1e-6)), direct, atol=1e-9)
 
 
 def test_blocked_entries_do_not_use_up_the_pins(monkeypatch):
     monkeypatch.setattr(exact_step, "_MAX_PINS", 31)
     i, j = np.triu_indices(12)
     face = Face(i, j, 1.0 * (i == j), 1.0 * (i != j), np.ones(len(i)))
-    step = exact_step.exact_step(face, np.eye(12), np.eye(12), Budget(1e-6))
+    step = step_on(face, np.eye(12), np.eye(12), Budget(1e-6))
     assert_allclose(face.matrix(step, 12), -np.eye(12))
 
 
@@ -194,3 +194,7 @@ while True:
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, timeout=120)
     assert done.returncode == -signal.SIGINT
     assert b"KeyboardInterrupt" in done.stderr
+
+
+def step_on(face, psi, W, budget):
+    return exact_step.exact_step(face, lambda part: exact_step.newton_step(part, psi, W, budget))

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gnc_cvx as gnc
-from gnc_cvx.fast import FastSolver, ascent, exact_step, newton
+from gnc_cvx.fast import FastSolver, ascent, hessian, newton
 from gnc_cvx.linalg.matrices import Weights
 from gnc_cvx.stage import Budget
 from validation.solvers.recheck import residual
@@ -92,9 +92,9 @@ def test_newton_alone_gives_the_same_fit(monkeypatch, largest_exact):
     X = sample(25, 20)
     expected = gnc.fit(X, 0.25, tol=1e-10).precision
     monkeypatch.setattr(ascent.DualAscent, "converge", lambda *_: False)
-    monkeypatch.setattr(exact_step, "_SLAB", 17)
-    monkeypatch.setattr(newton, "_SMALL_FACE", largest_exact)
-    monkeypatch.setattr(newton, "_LARGE_FACE", largest_exact)
+    monkeypatch.setattr(hessian, "_SLAB", 17)
+    monkeypatch.setattr(newton.ProximalNewton, "small_face", largest_exact)
+    monkeypatch.setattr(newton.ProximalNewton, "large_face", largest_exact)
     assert_allclose(gnc.fit(X, 0.25, tol=1e-10).precision, expected, atol=1e-6)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import gnc_cvx as gnc
 from gnc_cvx.base.deadline import NEVER
 from gnc_cvx.options import EBIC_GAMMA
-from gnc_cvx.search.graphs import search_with_criterion
+from gnc_cvx.search.graphs import best_graph
 from gnc_cvx.search.space import Space
 
 from ..output import Run
@@ -37,9 +37,7 @@ def excess(d: int, n: int, seed: int) -> float:
     model = gnc.simulate.graph("random", d, probability=0.5, random_state=seed)
     fit = gnc.fit(model.sample(n, random_state=seed), criterion="quick", search=True)
     space = Space.of(fit.moments, None)
-    _, (i, j, cost) = search_with_criterion(
-        space, space.start(fit.stages[-1].partial), EBIC_GAMMA, NEVER
-    )
+    _, (i, j, cost) = best_graph(space, space.start(fit.stages[-1].partial), EBIC_GAMMA, NEVER)
     assert len(cost) == d * (d - 1) // 2
     chosen = (np.arange(2 ** len(cost))[:, None] >> np.arange(len(cost))) % 2 == 1
     graphs = np.zeros((len(chosen), d, d), bool)
