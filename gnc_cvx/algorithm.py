@@ -69,4 +69,4 @@ def refit_graph(
             "are more than the data can determine. Use a larger alpha, refit=False, or "
             "min_eigenvalue=0.01."
         )
-        raise error.with_message(message, fit.stages) from None
+        raise error.retold(message, fit.stages) from None

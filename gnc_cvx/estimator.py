@@ -22,7 +22,7 @@ from .fitting import fit_covariance, fit_table
 from .linalg.least_squares import coefficients
 from .options import EBIC_GAMMA, Options
 from .penalties import WeightFunction
-from .preparation.matching import split_covariates
+from .preparation.matching import has_labels, is_table, split_covariates
 from .preparation.table import frame_values
 from .solvers import ConstraintFunction, SolverFunction
 
@@ -111,7 +111,7 @@ class GraphicalNonconvex(EmpiricalCovariance):
             checks.choice("covariance", covariance, ["precomputed"], ", or None")
         known = None
         if covariance is None and options["covariates"] is not None:
-            whole, (X, known) = X, split_covariates(X, options["covariates"])
+            whole, (X, known) = X, split_covariates(X, options["covariates"], some_rows=True)
             X, options["covariates"] = X if hasattr(whole, "columns") else X.to_numpy(), known
         table = values = self._values(X, reset=True)
         if isinstance(X, pd.DataFrame):
@@ -122,7 +122,7 @@ class GraphicalNonconvex(EmpiricalCovariance):
             options["cv"] = _grouped(options["cv"], values, groups)
         elif groups is not None:
             warn("groups was not used. It is for criterion='cv', with no alpha.", UserWarning)
-        units, self._effects = np.ones(values.shape[1]), None
+        units, self.effects_ = np.ones(values.shape[1]), None
         if covariance is None:
             if n_samples is not None:
                 raise InputError("n_samples goes with covariance='precomputed'; rows are counted.")
@@ -134,7 +134,7 @@ class GraphicalNonconvex(EmpiricalCovariance):
             deviations = standardise(data.residuals.values, options["assume_centered"])[2]
             if known is not None and data.design is not None:
                 B = coefficients(data.values, data.design)
-                self.location_, self._effects = B[0], (data.encodings, B[1:])
+                self.location_, self.effects_ = B[0], (data.encodings, B[1:])
             units = deviations if sample.kind.ranks else units
         else:
             self.result_ = fit_covariance(table, alpha, n_samples=n_samples, **options)
@@ -177,12 +177,17 @@ class GraphicalNonconvex(EmpiricalCovariance):
             return self._values(X, reset=False) - self.location_
         if getattr(self, "covariance", None) is not None:
             raise InputError("A matrix has no means, so rows cannot be adjusted for covariates.")
-        variables, known = split_covariates(X, covariates)
+        if is_table(covariates) and not has_labels(X, covariates):
+            raise InputError(
+                "These rows cannot be found in the table of covariates. Give the covariates as "
+                "columns of X, or give both as DataFrames whose index labels the rows."
+            )
+        variables, known = split_covariates(X, covariates, some_rows=True)
         variables = variables if hasattr(X, "columns") else variables.to_numpy()
         centred = self._values(variables, reset=False) - self.location_
-        if self._effects is None:
+        if self.effects_ is None:
             return centred
-        encodings, B = self._effects
+        encodings, B = self.effects_
         return centred - design_matrix(encodings, known)[:, 1:] @ B
 
     def _values(self, X: Any, *, reset: bool) -> np.ndarray:

@@ -77,7 +77,7 @@ class NoSolutionError(ArithmeticError):
     def hidden_weight(self) -> NDArray[np.float64] | None:
         return _dense(getattr(self._weights, "hidden", None))
 
-    def with_message(self, message: str, stages: tuple[Any, ...]) -> NoSolutionError:
+    def retold(self, message: str, stages: tuple[Any, ...]) -> NoSolutionError:
         """The same proof, for the stage that follows these."""
         proof = (self._direction, self.variables, stages, self._weights, self.hidden_direction)
         return NoSolutionError(message, len(stages) + 1, *proof)

@@ -54,11 +54,15 @@ class Data:
     def standardised(self) -> tuple[Array, Array, Array]:
         return standardise(self.values, False)
 
-    @cached_property
+    @property
     def residuals(self) -> Data:
         """The table less its regression on the covariates."""
+        return self._residuals or self  # a table that cached itself would be freed late
+
+    @cached_property
+    def _residuals(self) -> Data | None:
         if self.design is None:
-            return self
+            return None
         values = least_squares.residuals(self.values, self.design)
         return replace(self, values=values, design=None, lost_rows=self.n_terms)
 

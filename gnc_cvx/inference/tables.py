@@ -10,7 +10,7 @@ import pandas as pd
 from ..base import checks
 from ..base.errors import InputError, counted, listing, warn
 from ..linalg import matrices
-from ..preparation.matching import is_table, split_covariates
+from ..preparation.matching import has_labels, is_table, split_covariates
 from ..preparation.table import names_of
 
 
@@ -25,8 +25,11 @@ def covariates_of_each(
         and len(covariates) == 2
         and all(map(is_table, covariates))
     )
-    if is_table(covariates) and not all(isinstance(X, pd.DataFrame) for X in tables):
-        raise InputError("Give a table of covariates for each group, as a pair: (first, second).")
+    if is_table(covariates) and not all(has_labels(X, covariates) for X in tables):
+        raise InputError(
+            "One table of covariates needs a row for each label in both groups' indices. Or give "
+            "one for each group, as a pair: (first, second)."
+        )
     if is_table(covariates) and len(tables[0].index.intersection(tables[1].index)):
         raise InputError(
             "The groups share labels of rows, so one table of covariates cannot serve both. Give "
@@ -35,7 +38,7 @@ def covariates_of_each(
     groups = []
     for X, label, own in zip(tables, labels, covariates if pair else [covariates] * 2, strict=True):
         try:
-            groups.append(split_covariates(X, own))
+            groups.append(split_covariates(X, own, some_rows=not pair))
         except InputError as error:
             raise InputError(f"In {label!r}: {error}") from None
     return groups

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,9 @@ from .traps.unordered import find_unordered
 
 # Rows that must be left for the correlations.
 _LEAST_ROWS = 3
+
+# The most whole numbers in a covariate that may turn out to be codes, such as those of batches.
+_MOST_CODES = 100
 
 # A variable is explained wholly if this share of its variance is left; or up to the second, if its
 # own rounding accounts for that.
@@ -77,8 +81,9 @@ def encode(covariates: pd.DataFrame, data: Data) -> tuple[list[Encoding], list[N
     encodings: list[Encoding] = []
     design, terms = np.ones((n, 1)), 1
     for name, column in covariates.items():
-        x = as_numbers(column)
-        codes = x is not None and bool(find_unordered(x[:, None], data))
+        if (x := as_numbers(column)) is None:
+            _check_no_stray_words(str(name), column)
+        codes = x is not None and bool(find_unordered(x[:, None], data, _MOST_CODES))
         encoding = Encoding.of(name := str(name), column, codes)
         if encoding.levels is not None and len(encoding.levels) > max(0.8 * n, 1):
             raise InputError(
@@ -88,12 +93,14 @@ def encode(covariates: pd.DataFrame, data: Data) -> tuple[list[Encoding], list[N
             )
         wider = np.hstack((design, encoding.columns(column)))
         if (rank := least_squares.rank(wider)) == terms:
-            notes.append(_left_out(name, [e.name for e in encodings if column.nunique() > 1]))
+            constant = Remark(f"Covariate {name!r} is constant, so it was left out.")
+            repeated = _repeated(name, [earlier.name for earlier in encodings])
+            notes.append(constant if column.nunique() == 1 else repeated)
             continue
         if codes:
             notes.append(
                 Remark(
-                    f"Covariate {name!r} has a few whole numbers, whose effects neither rise nor "
+                    f"Covariate {name!r} has whole numbers whose effects neither rise nor "
                     "fall with them, so they were taken as codes for categories."
                 )
             )
@@ -127,7 +134,7 @@ def partial_out(moments: Moments, places: Sequence[int]) -> Moments:
         if left > _EXACT:
             used.append(k)
         else:
-            notes.append(_left_out(moments.names[k], [moments.names[j] for j in used]))
+            notes.append(_repeated(moments.names[k], [moments.names[j] for j in used]))
     rest = [j for j in range(len(C)) if j not in places]
     names, given = (tuple(moments.names[j] for j in some) for some in (rest, used))
     cross = C[np.ix_(used, rest)]
@@ -144,9 +151,21 @@ def partial_out(moments: Moments, places: Sequence[int]) -> Moments:
     return moments.given(given, len(used))
 
 
-def _left_out(name: str, repeated: Sequence[str]) -> Note:
-    why = f"adds nothing to {listing(repeated)}" if repeated else "is constant"
-    return Remark(f"Covariate {name!r} {why}, so it was left out.")
+def _repeated(name: str, earlier: Sequence[str]) -> Note:
+    return Remark(f"Covariate {name!r} adds nothing to {listing(earlier)}, so it was left out.")
+
+
+def _check_no_stray_words(name: str, column: pd.Series) -> None:
+    """One word would turn a column of ages into dozens of categories."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return
+    values = pd.Series(column.unique()).astype(str)
+    words = values[pd.to_numeric(values, errors="coerce").isna()]
+    if 0 < len(words) < len(values) / 10:
+        raise InputError(
+            f"Covariate {name!r} holds numbers, but for {listing(words, 4)}. Correct those cells, "
+            "or mark them as missing."
+        )
 
 
 def _check_rows(n: int, n_terms: int) -> None:
@@ -161,6 +180,6 @@ def _check_left(explained: Mask, names: Sequence[str], covariates: Sequence[str]
     if explained.any():
         raise InputError(
             f"The covariates ({listing(covariates, 6)}) explain all of column "
-            f"{listing(names[j] for j in np.flatnonzero(explained).tolist())}, so nothing of it is left to "
-            "relate to the others. Leave out that column, or the covariate that repeats it."
+            f"{listing(compress(names, explained))}, so nothing of it is left to relate to the "
+            "others. Leave out that column, or the covariate that repeats it."
         )

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..base import checks
 from ..base.errors import InputError, listing
+from ..base.notes import Note
 from ..correlation import Data
 from ..linalg.matrices import Array
 from ..options import Options
@@ -19,6 +20,7 @@ from .covariates import incomplete_rows, with_covariates
 from .items import may_be_ordinal
 from .matching import split_covariates
 from .notes import MissingValues
+from .traps.covariates import inspect_covariates
 from .traps.unordered import unordered
 
 
@@ -34,9 +36,10 @@ def names_of(table: Any, d: int) -> tuple[str, ...]:
 def check_table(X: Any, options: Options) -> Data:
     if isinstance(X, pd.Series):
         X = X.to_frame()
-    covariates = pd.DataFrame()
+    covariates, notes = pd.DataFrame(), tuple[Note, ...]()
     if options.covariates is not None:
         X, covariates = split_covariates(X, options.covariates)
+        covariates, notes = inspect_covariates(covariates, options)
     if isinstance(X, pd.DataFrame):
         values, items = frame_values(X, options.correlation), [*map(_is_item, X.dtypes)]
     else:
@@ -49,7 +52,8 @@ def check_table(X: Any, options: Options) -> Data:
     names = names_of(X, values.shape[1])
     if isinstance(options.cv, Splits):
         options.cv.check(len(values))
-    unadjustable, notes = incomplete_rows(covariates, options.missing)
+    unadjustable, unmatched = incomplete_rows(covariates, options.missing)
+    notes += unmatched
     rows = np.delete(np.arange(len(values)), unadjustable)
     if not (finite := np.isfinite(values).all()) and np.isinf(values).any():
         raise InputError(

@@ -12,8 +12,9 @@ from .dialect import shell_flag
 
 # Programs call every labelled column nominal by default, so the words of scales are looked for.
 _ORDERED = re.compile(
-    r"\d|agree|never|often|always|sometimes|rarely|very|not at all|somewhat|slight|moderate|extreme"
-    r"|\blow|high|poor|good|\bless|\bmore|mild|severe|satisf|likely|small|large|young|primary",
+    r"^\W*\d|agree|never|often|always|sometimes|rarely|very|not at all|somewhat|slight|moderate"
+    r"|extreme|poor|good|mild|severe|satisf|likely|small|large|young|primary|bachelor|daily|weekly"
+    r"|\b(low|high|less|more|none|worse|better|nie|oft|jamais|souvent|nunca)(er|est)?\b",
     re.IGNORECASE,
 )
 

@@ -19,7 +19,7 @@ from ..certificate import Certificate
 from ..correlation import Moments
 from ..linalg.entries import Entries, Stored
 from ..linalg.matrices import Array, HiddenWeight, Indices, SparseSymmetric, Weights, read_only
-from ..models import Model, load_model, model_for
+from ..models import Hidden, Model, load_model, model_for
 from ..options import Options
 from ..stage import Stage, Status
 from .fit import Fit
@@ -92,7 +92,7 @@ def _sparse(record: dict[str, Any], d: int, **limits: Any) -> SparseSymmetric:
 
 def _stage(record: dict[str, Any], C: Entries, tol: float, model: Model) -> Stage:
     d, hidden, A = len(C), None, None
-    if "hidden_weight" in record:
+    if "hidden_weight" in record or isinstance(model, Hidden):
         M, A = record["hidden_weight"], saved.floats(record["low_rank_root"], d, record["rank"])
         base = checks.hidden_weight(saved.number_or_matrix(M["base"], d), d)
         hidden = HiddenWeight(base, saved.floats(M["B"], d, len(M["B"][0])))

@@ -25,7 +25,7 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _DENSE = ("precision.csv", "partial_correlation.csv")
 _SPARSE = ("precision.mtx", "partial_correlation.mtx", "variables.csv")
 
-_TABLES = ("edges.csv", "nodes.csv", "tests.csv", "factors.csv", *_DENSE)
+_TABLES = ("edges.csv", "nodes.csv", "tests.csv", *_DENSE)
 RESULT_FILES = (*_TABLES, "graph.graphml", "network.svg", "fit.json", "report.html")
 COMPARISON_FILES = ("differences.csv", "first.json", "second.json", "report.html")
 
@@ -35,7 +35,7 @@ _MOST_TESTS = 200_000
 
 def result_files(d: int) -> tuple[str, ...]:
     """The names that results on d variables take, or that would be mistaken for theirs."""
-    return RESULT_FILES + _SPARSE * (d > matrices.LARGE)
+    return (*RESULT_FILES, "factors.csv") + _SPARSE * (d > matrices.LARGE)
 
 
 def write_results(folder: Path, findings: Findings) -> None:

@@ -34,7 +34,7 @@ def inspect_table(data: Data, options: Options, ranks: bool, pool: Mask | None =
     tests: list[Callable[[Data], list[Finding]]] = [copied_rows, missing_codes]
     tests += [wandering_rows] if "dependent_rows" in options.remedies_wanted else []
     tests += [] if ranks else [wild_values]  # a rank is never wild
-    tests += [near_constant, equations, unordered_codes, serial_rows, thin_overlap]
+    tests += [near_constant, equations, serial_rows, unordered_codes, thin_overlap]
     clean = data
     for test in tests:
         columns = clean.used

@@ -26,7 +26,8 @@ _OF_VARIANCE, _OF_EFFECT = 0.02, 0.3
 def unordered_codes(data: Data) -> list[Finding]:
     distinct = data.summary.distinct
     candidates = np.flatnonzero((distinct >= 3) & (distinct <= _MOST_LEVELS))
-    if not 0 < len(candidates) <= _MOST_CANDIDATES:
+    # Among dependent rows, means differ by more than the test allows for.
+    if not 0 < len(candidates) <= _MOST_CANDIDATES or data.has_dependent_rows:
         return []
     found = find_unordered(data.values[:, candidates], data.residuals)
     if not found:
@@ -46,14 +47,14 @@ def unordered(names: list[str], evidence: str) -> Finding:
     )
 
 
-def find_unordered(codes: Array, data: Data) -> dict[int, str]:
+def find_unordered(codes: Array, data: Data, most: int = _MOST_LEVELS) -> dict[int, str]:
     """The columns of `codes` with an effect that is not monotone, each with its clearest target."""
     targets = by_name(data.names)[:: math.ceil(len(data.names) / _MOST_TARGETS)]
     Z, present = data.standardised[0][:, targets], ~np.isnan(data.values[:, targets])
     found = {}
     for k, x in enumerate(codes.T):
         levels, counts = np.unique(x[~np.isnan(x)], return_counts=True)
-        if not 3 <= len(levels) <= _MOST_LEVELS or (levels % 1).any():
+        if not 3 <= len(levels) <= most or (levels % 1).any():
             continue
         members = (levels[counts >= _LEAST_COUNT, None] == x).astype(np.float64)
         if len(members) < 3:
