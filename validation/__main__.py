@@ -18,12 +18,14 @@ EXPERIMENTS = (
     _named("paper", "figure3", "contraction", "rates", "sparsity_pattern", "ranks", "limits")
     | _named("solvers", "hard_sweep", "audit", "mutation", "reference")
     | _named("statistics", "ebic", "enumeration", "constants", "traps", "calibration", "groups")
+    | _named("statistics", "causes")
+    | _named("solvers", "hidden_sweep")
 )
 
 # These run only by name: they need the peers, or a machine that is doing nothing else.
 BENCHMARKS = (
     {"speed": "speed.stages"}
-    | _named("speed", "against_release", "large", "scale", "reading", "learning_time")
+    | _named("speed", "against_release", "large", "scale", "reading", "learning_time", "hidden")
     | _named("solvers", "scoreboard")
     | _named("statistics", "choosing", "learning", "items", "questionnaire")
 )

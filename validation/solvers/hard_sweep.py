@@ -81,6 +81,9 @@ def outcome(
         else:
             result = "at a limit"
     row = {"seed": seed, "kind": kind, "outcome": result if right else "wrong", "seconds": seconds}
+    short = [(k, s) for k, s in enumerate(stages, 1) if s.status != "optimal"]
+    if short:
+        row |= {"stage": short[0][0], "size": np.abs(short[0][1].sparse_part).max()}
     return row | {"handed over": bool(dense and dense.called)}
 
 
