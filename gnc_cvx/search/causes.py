@@ -27,8 +27,8 @@ _MOST_GAIN = 20.0
 
 _POWER_STEPS = 25
 
-# A second factor is tried unless the first worsened the score by its price, within this share.
-_NEEDLESS = 0.3
+# A second factor is tried unless the first worsened the score by between these shares of its price.
+_NEEDLESS = 0.5, 1.3
 
 # The components that are tried, the variables that are regressed, and each one's candidates.
 _COMPONENTS, _VARIABLES, _CANDIDATES = 3, 60, 40
@@ -73,7 +73,7 @@ def _by_search(search: FactorSearch, plain: float) -> Array | None:
         if model.rank and model.score < plain - _BETTER_FIT:
             return model.profile.A
         # A needless factor costs about its price. Far more than that shows a poor local minimum.
-        if abs((model.score - plain) / search.price(rank) - 1) < _NEEDLESS:
+        if _NEEDLESS[0] < (model.score - plain) / search.price(rank) < _NEEDLESS[1]:
             break
     return None
 

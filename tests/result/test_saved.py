@@ -59,7 +59,7 @@ def test_round_trip_is_exact(tmp_path, options):
 
 
 @pytest.mark.filterwarnings("ignore:This fit was saved without")
-@pytest.mark.parametrize("version", ["1", "1-learnt", "2", "3"])
+@pytest.mark.parametrize("version", ["1", "1-learnt", "2", "3", "4", "4-learnt"])
 def test_a_file_of_each_released_format_opens_whole(tmp_path, version):
     """Never regenerate the stored files: they stand for what users have saved."""
     file = STORED.with_name(f"fit-format-{version}.json")
