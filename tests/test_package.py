@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import gnc_cvx as gnc
 
 PACKAGE = Path(gnc.__file__).parent
@@ -18,6 +20,7 @@ def test_import_is_light():
     assert all(hasattr(gnc, name) for name in gnc.__all__)
 
 
+@pytest.mark.slow
 def test_with_no_writable_cache_it_compiles_and_says_so(tmp_path):
     # Files where the cache folders would go block them even for root.
     shutil.copytree(PACKAGE, tmp_path / "gnc_cvx", ignore=shutil.ignore_patterns("__pycache__"))
@@ -41,6 +44,7 @@ def test_with_no_writable_cache_it_compiles_and_says_so(tmp_path):
     assert done.stderr.count("is compiling") == 1
 
 
+@pytest.mark.slow
 def test_a_kernel_is_recompiled_when_its_callee_in_another_file_changes(tmp_path):
     copy = tmp_path / "gnc_cvx"
     shutil.copytree(PACKAGE, copy, ignore=shutil.ignore_patterns("__pycache__"))

@@ -124,6 +124,7 @@ def test_an_error_in_one_thread_stops_the_others():
     assert not ended
 
 
+@pytest.mark.slow
 def test_a_cluster_of_processes_is_sent_the_data_once(monkeypatch):
     monkeypatch.setattr(by_components, "_LEAST_FOR_THREADS", 0)
     distributed = pytest.importorskip("distributed")

@@ -139,6 +139,7 @@ def test_check(command, file, frame):
     assert code == 1 and "asymmetric" in out
 
 
+@pytest.mark.slow
 def test_verify_through_files(command, file, monkeypatch):
     """With the 51 problems that the first release exported, in the same form."""
     monkeypatch.setattr(gnc.verify.exchange, "catalogue", lambda planted: gnc.verify.catalogue())
@@ -158,6 +159,7 @@ def test_verify_through_files(command, file, monkeypatch):
     assert command("verify", "--answers", "p", "--strict")[0] == 0
 
 
+@pytest.mark.slow
 def test_verify_a_module_in_the_working_folder(file):
     Path("mine.py").write_text(
         "import numpy\nprint('hi')\ndef f(C, L): return numpy.linalg.inv(C + L)[:9, :9]\n"

@@ -95,6 +95,7 @@ def test_every_stage_and_the_refit_agree_with_the_oracle(penalty):
         assert_array_equal(ours.solution != 0, truth.solution != 0)
 
 
+@pytest.mark.slow
 def test_it_passes_the_verifier():
     report = gnc.verify_solver(solve_by_sparse_route, strict=True)
     assert report.passed, report

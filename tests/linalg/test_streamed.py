@@ -88,6 +88,7 @@ def test_too_many_strong_correlations_fall_back_to_the_stored_matrix(streaming):
     assert_allclose(gnc.fit(X, 0.45, n_stages=1).precision, stored.precision, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_large_fit_and_its_results_hold_no_dense_matrix(tmp_path):
     def everything(X):
         fit = gnc.fit(X, 0.45, refit=True, n_resamples=1, n_jobs=1)

@@ -104,6 +104,7 @@ PIECES = [*(bytes([c]) for c in b'\n\n\r,,;\t "#!-.01e(%*\0\xff'), b"inf", b"NA"
 PIECES += [b"9" * 400, b"1 - a", "−".encode(), b",,,,", b"\n\n"]
 
 
+@pytest.mark.slow
 def test_damaged_files_raise_nothing_but_input_errors(frame):
     rng, small = random.Random(0), frame[:7].assign(who=list("pqrstuv"))
     texts = [

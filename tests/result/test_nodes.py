@@ -46,6 +46,7 @@ def test_resamples_add_intervals_and_the_stability_coefficient(tmp_path):
     assert loaded.stability.cs_coefficient == 0.75
 
 
+@pytest.mark.slow
 def test_equal_strengths_are_not_stable():
     ring = np.eye(12) - 0.35 * (np.roll(np.eye(12), 1, 0) + np.roll(np.eye(12), 1, 1))
     fit = gnc.learn(gnc.simulate.Model(ring).sample(400, random_state=0), n_resamples=40)

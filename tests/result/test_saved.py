@@ -133,6 +133,7 @@ def damaged(text, rng):
 
 
 @pytest.mark.filterwarnings("ignore::gnc_cvx.DataWarning")
+@pytest.mark.slow
 def test_whatever_loads_can_be_used(tmp_path, frame, monkeypatch):
     path, rng, texts = tmp_path / "fit.json", random.Random(0), [STORED.read_text()]
     for fit in (

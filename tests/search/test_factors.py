@@ -93,6 +93,7 @@ def test_the_tests_repeat_the_warning_even_from_a_file(tmp_path):
             gnc.infer(each)
 
 
+@pytest.mark.slow
 def test_resamples_fit_the_factors_again():
     fit = gnc.learn(caused("factor", 16)[0], hidden="auto", n_resamples=3)
     assert np.triu(fit.stability.frequency, 2).sum() < 12 and fit.stability.frequency[0, 1] == 1

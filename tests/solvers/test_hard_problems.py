@@ -180,6 +180,7 @@ def test_a_problem_too_large_for_memory_is_refused():
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 @pytest.mark.parametrize(("solver", "d"), [("fast", 600), ("scs", 120), ("clarabel", 45)])
+@pytest.mark.slow
 def test_ctrl_c_interrupts_each_solver(solver, d):
     gnc.solve_stage(correlation(60, 99), 0.2)  # so that the child has nothing to compile
     program = f"""

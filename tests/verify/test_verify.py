@@ -132,6 +132,7 @@ def test_a_matrix_where_there_is_no_solution_counts_only_if_strict():
     assert not judged(silent, strict=True).passed
 
 
+@pytest.mark.slow
 def test_each_mishap_costs_one_row():
     problems = catalogue()[:8]
     answers = {p.C.tobytes(): (k, p.solution) for k, p in enumerate(problems)}
