@@ -171,12 +171,18 @@ def _dual_value(C: Array, L: Array, inverse: Inverse, R: SparseSymmetric) -> flo
         Z -= C
         np.clip(Z, -L, L, out=Z)
         Z += C
-        variances = Z.diagonal().copy()
-        factor, failed = lapack.dpotrf(Z.T, overwrite_a=True, clean=False)
-        # A pivot at the level of rounding does not show that Z is definite.
-        if not failed and (factor.diagonal() ** 2 > 1e-12 * variances).all():
-            best = max(best, 2 * float(np.log(factor.diagonal()).sum()) + len(C))
+        best = max(best, log_det_if_definite(Z) + len(C))
     return best
+
+
+def log_det_if_definite(Z: Array) -> float:
+    """Otherwise −∞. The symmetric Z is overwritten."""
+    variances = Z.diagonal().copy()
+    factor, failed = lapack.dpotrf(Z.T, overwrite_a=True, clean=False)
+    # A pivot at the level of rounding does not show that Z is definite.
+    if failed or not (factor.diagonal() ** 2 > 1e-12 * variances).all():
+        return -math.inf
+    return 2 * float(np.log(factor.diagonal()).sum())
 
 
 def radius_from(gap: float) -> float:

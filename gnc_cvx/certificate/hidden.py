@@ -12,7 +12,15 @@ import numpy as np
 from scipy.linalg import eigh, lapack
 
 from ..linalg.matrices import Array, SparseSymmetric, Weights, gram
-from .bounds import EPS, OPTIMAL_DELTA, Certificate, empty_certificate, radius_from
+from .bounds import (
+    EPS,
+    NO_PAIRS,
+    OPTIMAL_DELTA,
+    Certificate,
+    empty_certificate,
+    log_det_if_definite,
+    radius_from,
+)
 from .direction import SLOPE_ROUNDING, Unbounded
 
 # By these multiples of its violation, in turn, a dual point is pushed into the cone.
@@ -46,7 +54,7 @@ def hidden_certificate(
     size = np.sqrt(np.maximum(W.diagonal(), M.diagonal()))
     scale = np.outer(size, size)
     for point in _dual_points(L / scale, M / scale, E / scale):
-        dual = _log_det(C + point * scale) + d
+        dual = log_det_if_definite(C + point * scale) + d
         gap = min(gap, max(objective - dual, 0.0) + rounding)
         if radius_from(gap) <= OPTIMAL_DELTA:
             break
@@ -57,7 +65,7 @@ def hidden_certificate(
         slack = (L - np.abs(W - C)) / units
         undecided = np.argwhere(np.triu(support | (slack <= radius / (1 - radius)), 1)).T
     bound = radius * float(np.abs(psi).sum(axis=1).max())
-    return Certificate(objective, gap, kkt, bound, radius, d, np.empty((2, 0), np.int64), undecided)
+    return Certificate(objective, gap, kkt, bound, radius, d, NO_PAIRS, undecided)
 
 
 def _nearest_subgradient(E: Array, L: Array, S: Array) -> Array:
@@ -87,7 +95,7 @@ def _dual_points(L: Array, M: Array, E: Array) -> Iterator[Array]:
     rounding = 4 * EPS * len(M)
     # Shrinking E is enough where M is definite. Reweighting makes M singular; then the
     # eigenvalues near zero are raised, and what leaves the box is cut off again.
-    if _log_det(M - 1e-8 * M.max() * np.eye(len(M))) > -math.inf:
+    if log_det_if_definite(M - 1e-8 * M.max() * np.eye(len(M))) > -math.inf:
         yield E / max(1.0, eigh(-E, M, eigvals_only=True, check_finite=False)[-1])
     for push in _PUSHES:
         values, vectors = np.linalg.eigh(M + E)
@@ -97,14 +105,6 @@ def _dual_points(L: Array, M: Array, E: Array) -> Iterator[Array]:
         lift = -push * values[0]
         E = np.clip(E + lift * gram(vectors[:, values < lift]), -L, L)
     yield np.zeros_like(E)
-
-
-def _log_det(Z: Array) -> float:
-    """−∞ unless Z is definite. A pivot at the level of rounding does not show that."""
-    factor, failed = lapack.dpotrf(Z)
-    if failed or not (factor.diagonal() ** 2 > 1e-12 * Z.diagonal()).all():
-        return -math.inf
-    return 2 * float(np.log(factor.diagonal()).sum())
 
 
 def check_direction(C: Array, L: Array, M: Array, guess: Array) -> None:

@@ -33,7 +33,7 @@ class Data:
     unremedied: frozenset[str] = frozenset()  # the remedies that were called for, and not applied
     encodings: tuple[Encoding, ...] = ()  # one for each covariate
     design: Array | None = None  # (n, terms), of the covariates and a constant, until it is removed
-    lost_rows: int = 0  # the degrees of freedom that removing it has cost
+    n_removed_terms: int = 0  # the degrees of freedom that removing it has cost
 
     __getstate__ = fields_only
 
@@ -64,12 +64,12 @@ class Data:
         if self.design is None:
             return None
         values = least_squares.residuals(self.values, self.design)
-        return replace(self, values=values, design=None, lost_rows=self.n_terms)
+        return replace(self, values=values, design=None, n_removed_terms=self.n_terms)
 
     @property
     def n_terms(self) -> int:
         """The degrees of freedom of the covariates, whether or not they have been removed."""
-        return self.lost_rows if self.design is None else least_squares.rank(self.design) - 1
+        return self.n_removed_terms if self.design is None else least_squares.rank(self.design) - 1
 
     @property
     def has_dependent_rows(self) -> bool:

@@ -13,7 +13,7 @@ from ..correlation.design import Encoding
 from ..linalg import least_squares
 from ..linalg.matrices import Array
 from ..result.fit import Fit
-from ..search.notes import SharedCause, Suspect
+from ..search.notes import LeftOutCause, SharedCause
 
 # The share of a factor's variance that a column must explain, beyond what chance would.
 _EXPLAINS = 0.3
@@ -32,7 +32,7 @@ def name_the_cause(fit: Fit, X: pd.DataFrame, others: pd.DataFrame) -> Fit:
     if shares[column := max(shares, key=shares.__getitem__)] < _EXPLAINS:
         return fit
     named = replace(note, column=column)
-    warn(Suspect(column))
+    warn(LeftOutCause(column))
     notes = tuple(named if each is note else each for each in fit.moments.notes)
     return replace(fit, moments=replace(fit.moments, notes=notes))
 

@@ -12,10 +12,10 @@ import pandas as pd
 from ..base.errors import InputError, counted, listing
 from ..base.notes import Note, Remark, Spell
 from ..correlation import Data, Moments
-from ..correlation.design import Encoding, as_numbers, design_matrix
+from ..correlation.design import Encoding, as_numbers
 from ..linalg import least_squares
 from ..linalg.entries import Stored
-from ..linalg.matrices import Indices, Mask
+from ..linalg.matrices import Array, Indices, Mask
 from .traps.columns import rounding_variance
 from .traps.unordered import find_unordered
 
@@ -58,9 +58,9 @@ class Adjustment(Note):
 
 def incomplete_rows(covariates: pd.DataFrame, missing: str) -> tuple[Indices, tuple[Note, ...]]:
     """A row that lacks a covariate cannot be adjusted."""
-    absent = covariates.isna()
-    if not len(rows := np.flatnonzero(absent.any(axis=1))):
-        return rows, ()
+    if covariates.empty or not (absent := covariates.isna()).any(axis=None):
+        return np.empty(0, np.int64), ()
+    rows = np.flatnonzero(absent.any(axis=1))
     if empty := list(covariates.columns[absent.all()]):
         raise InputError(f"Covariate {listing(empty)} has no values. Leave it out.")
     numbered = covariates.index.equals(pd.RangeIndex(len(covariates)))
@@ -75,8 +75,8 @@ def incomplete_rows(covariates: pd.DataFrame, missing: str) -> tuple[Indices, tu
     return rows, (Remark(f"{problem} Those rows were left out.", methods),)
 
 
-def encode(covariates: pd.DataFrame, data: Data) -> tuple[list[Encoding], list[Note]]:
-    """The covariates that add to those before them, and a note on each of the others."""
+def encode(covariates: pd.DataFrame, data: Data) -> tuple[list[Encoding], Array, list[Note]]:
+    """The covariates that add to those before them, their design matrix, and notes on the rest."""
     n, notes = len(covariates), list[Note]()
     encodings: list[Encoding] = []
     design, terms = np.ones((n, 1)), 1
@@ -106,16 +106,16 @@ def encode(covariates: pd.DataFrame, data: Data) -> tuple[list[Encoding], list[N
             )
         design, terms = wider, rank
         encodings.append(encoding)
-    return encodings, notes
+    return encodings, design, notes
 
 
 def with_covariates(data: Data, covariates: pd.DataFrame) -> Data:
     """`covariates` has the rows of `data`, and no missing value."""
-    encodings, notes = encode(covariates, data)
+    encodings, design, notes = encode(covariates, data)
     if not encodings:
         return replace(data, notes=(*data.notes, *notes))
     names = tuple(encoding.name for encoding in encodings)
-    data = replace(data, encodings=tuple(encodings), design=design_matrix(encodings, covariates))
+    data = replace(data, encodings=tuple(encodings), design=design)
     _check_rows(len(covariates), data.n_terms)
     with np.errstate(all="ignore"):  # a spread too extreme to square is refused later
         before, after = data.standardised[2] ** 2, data.residuals.standardised[2] ** 2

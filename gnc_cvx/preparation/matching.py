@@ -74,7 +74,8 @@ def split_covariates(
     if is_table(covariates):
         by_label = labelled and isinstance(covariates, pd.DataFrame | pd.Series)
         table = _match(_as_frame(covariates), X.index, by_label, some_rows)
-        if both := [name for name in table if name in set(map(str, X.columns))]:
+        variables = set(map(str, X.columns))
+        if both := [name for name in table if name in variables]:
             raise InputError(
                 f"Column {listing(both)} is both a variable and a covariate. Leave it out of one."
             )

@@ -161,9 +161,8 @@ class Fit:
     @cached_property
     def covariance(self) -> Array:
         check_memory(len(self.names), 3, "The covariance", "Use sparse_precision.")
-        if (
-            inverse := invert(self._inverse_correlation)
-        ) is None:  # only a file can hold such a matrix
+        inverse = invert(self._inverse_correlation)
+        if inverse is None:  # only a file can hold such a matrix
             raise InputError("The saved fit is damaged: its matrix has no inverse. Fit again.")
         return read_only(inverse.dense() * np.outer(self.moments.scale, self.moments.scale))
 

@@ -53,9 +53,8 @@ def best_graph(
             scores[i[~present], j[~present]] = rows[~present] * slopes.add
             penalty = penalty.learn(graph, lambda a, b: scores[a, b])
             criterion = Criterion(i, j, penalty.of(i, j, 0) / rows)
-            return Neighbourhoods(
-                space, descend(space, fit_on, exact, criterion, deadline)
-            ), criterion
+            graph = descend(space, fit_on, exact, criterion, deadline)
+            return Neighbourhoods(space, graph), criterion
     found.climb(penalty.learn(graph, found.evidence), deadline)
     return found, None
 

@@ -54,7 +54,7 @@ class Moves(Note):
 
 
 @dataclass(frozen=True)
-class Suspect(Note):
+class LeftOutCause(Note):
     column: str
 
     def words(self, spell: Spell) -> str:
@@ -75,7 +75,7 @@ class SharedCause(Note):
 
     def words(self, spell: Spell) -> str:
         known = f"If you know the cause, name it in {spell('covariates')}."
-        known = Suspect(self.column).words(spell) if self.column else known
+        known = LeftOutCause(self.column).words(spell) if self.column else known
         return (
             "Something seems to move many columns at once, as age, a batch or the market does: a "
             "hidden factor fits much better than this graph, so many of its edges may be false. "
