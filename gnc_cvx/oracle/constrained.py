@@ -61,9 +61,18 @@ class ConstrainedOracle(OracleSolver):
             C, L, psi, Multipliers(self.constraints, self.y), budget
         ):
             self.keep_if_better(self.certify(iterate, y))
-            best = self.best.certificate
-            if best.is_optimal(self.goal) and best.infeasibility < 1e-13:
+            if self.edges_in_doubt(self.best) == 0:
                 return
+
+    def edges_in_doubt(self, stage: Stage) -> float:
+        """Those not proved present, or infinity if the stage is not yet optimal.
+
+        An entry that a constraint holds at zero only tends to it, and the residual is small
+        well before it gets there.
+        """
+        proof = stage.certificate
+        optimal = proof.is_optimal(self.goal) and proof.infeasibility < 1e-13
+        return stage.n_edges - proof.n_present if optimal else np.inf
 
     def certify(self, psi: Array, y: tuple[Array, ...] = ()) -> Stage:
         sizes = np.sqrt(np.abs(np.outer(psi.diagonal(), psi.diagonal())))
@@ -77,8 +86,8 @@ class ConstrainedOracle(OracleSolver):
     def keep_if_better(self, stage: Stage) -> None:
         """An infeasible matrix may have the least objective, so the residuals decide."""
         new, old = (
-            max(c.kkt, 1e-4 * c.delta, 1e3 * c.infeasibility)
-            for c in (stage.certificate, self.best.certificate)
+            (self.edges_in_doubt(s), max(c.kkt, 1e-4 * c.delta, 1e3 * c.infeasibility))
+            for s, c in ((stage, stage.certificate), (self.best, self.best.certificate))
         )
         if new <= old:
             self.best = stage

@@ -42,6 +42,13 @@ def signed(d, n, seed=0):
     return correlation(d, n, seed) * np.outer(*[np.where(np.arange(d) % 3, 1, -1)] * 2)
 
 
+@pytest.mark.parametrize("r", [-0.999, -0.99, -1e-6])
+def test_an_entry_that_a_constraint_holds_at_zero_is_no_edge(r):
+    stage = solve([[1, r], [r, 1]], 0, positive)
+    assert stage.n_edges == 0
+    assert_allclose(stage.solution, np.eye(2), atol=1e-10)
+
+
 @pytest.mark.parametrize("solver", ["scs", "clarabel"])
 def test_a_bound_without_a_penalty_caps_the_eigenvalues(solver):
     c, Q = np.linalg.eigh(C := correlation(8, 5))
