@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from . import scores, simulate, verify
 from .base.errors import ConvergenceWarning, DataWarning, InputError, NoSolutionError
 from .base.version import __version__
-from .certificate import Certificate, certify
+from .certificate import Certificate
 from .fitting import fit, fit_covariance, fit_path, learn
 from .inference import GroupDifference, compare, infer
 from .penalties import penalty_weights
@@ -16,7 +16,7 @@ from .result.fit import Fit, Stability
 from .result.loading import load
 from .result.selection import Selection
 from .selection import Path
-from .solvers import solve_stage
+from .solvers import certify, solve_stage
 from .stage import Stage, Status
 from .verify import Report, verify_solver
 

@@ -1,7 +1,6 @@
 """What proves an answer: bounds for a candidate, or a direction where there is no answer."""
 
 from .bounds import Certificate, certificate_of
-from .candidate import certify
 from .direction import Unbounded, proof_from
 
-__all__ = ["Certificate", "Unbounded", "certificate_of", "certify", "proof_from"]
+__all__ = ["Certificate", "Unbounded", "certificate_of", "proof_from"]

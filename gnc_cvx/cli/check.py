@@ -9,9 +9,9 @@ import numpy as np
 
 from ..base import checks
 from ..base.errors import InputError
-from ..certificate import certify
 from ..linalg.matrices import Array
 from ..reading.matrix import read_square
+from ..solvers import certify
 from ..verify.diagnosis import diagnose_one
 from .flags import add_dialect, dialect, subcommand
 from .output import FAILED, SUCCESS, print_json

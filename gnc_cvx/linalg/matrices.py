@@ -120,6 +120,12 @@ def all_pairs(*matrices: SparseSymmetric) -> tuple[Indices, Indices]:
     return np.divmod(codes[np.diff(codes, prepend=-1) > 0], len(matrices[0].diagonal))
 
 
+def unit_scale(variances: Array) -> Array:
+    """The factor for each entry that takes these variances to 1. One of zero is left alone."""
+    inverse = np.where(variances > 0, variances, 1.0) ** -0.5
+    return np.outer(inverse, inverse)
+
+
 def gram(A: Array) -> Array:
     """AAᵀ, exactly symmetric."""
     product = A @ A.T

@@ -54,6 +54,9 @@ class Constrained(Model):
         multipliers = Multipliers(self.constraints, candidate.multipliers)
         return constrained_certificate(C, L, candidate.psi, multipliers)
 
+    def in_units(self, units: Array) -> Model:
+        return Constrained(tuple(each.in_units(units) for each in self.constraints))
+
     @property
     def multiplier_shapes(self) -> tuple[tuple[int, ...], ...]:
         return tuple(constraint.b.shape for constraint in self.constraints)

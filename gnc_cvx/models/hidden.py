@@ -9,12 +9,14 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..base import checks, saved
+from ..base.errors import InputError
 from ..base.notes import Note, Remark
 from ..certificate import Certificate
+from ..certificate.bounds import EPS
 from ..certificate.hidden import hidden_certificate
 from ..fast.hidden import HiddenSolver
 from ..linalg.entries import Entries
-from ..linalg.matrices import Array, HiddenWeight, Weights, read_only
+from ..linalg.matrices import Array, HiddenWeight, SparseSymmetric, Weights, read_only
 from ..penalties import Derivative, next_hidden_weight
 from ..stage import Candidate, Component, Stage, StageSolver
 from .model import Model, Use
@@ -33,7 +35,7 @@ class Hidden(Model):
     why_empty = "alpha and hidden_weight together allow no edge"
     refusals: ClassVar[Mapping[Use, str]] = {
         "own solver": "Your own solver cannot be given hidden_weight. Call it yourself, and judge "
-        "its two parts with certify(C, weights, (S, H), hidden_weight=...).",
+        "its two parts with certify(C, weights, (S, H), hidden_weight=...), or with verify_solver.",
         "choice of alpha": "The criteria for alpha count edges, and know nothing of hidden_weight. "
         "Use fit and give alpha too, or use learn with hidden='auto', which needs neither.",
         "search": "The search takes no hidden_weight. Use learn with hidden='auto', or fit with "
@@ -57,6 +59,28 @@ class Hidden(Model):
     def certify(self, C: Array, L: Weights, candidate: Candidate) -> Certificate:
         assert candidate.A is not None
         return hidden_certificate(C, L, candidate.psi, candidate.A)
+
+    def check_candidate(self, given: Any, d: int) -> Array:
+        if (parts := checks.floats("candidate", given)).ndim != 3 or len(parts) != 2:
+            raise InputError(
+                "With hidden_weight, the candidate is a pair of matrices, whose difference is the "
+                "answer. Pass (sparse_part, low_rank_part)."
+            )
+        return np.array([checks.symmetric(f"candidate[{k}]", parts[k], d) for k in (0, 1)])
+
+    def read_candidate(self, parts: Array) -> Candidate | None:
+        S, H = parts
+        # H's rank is read on the scale of S's diagonal, so that it does not depend on the units.
+        scale = np.sqrt(np.where(S.diagonal() > 0, S.diagonal(), 1.0))
+        values, vectors = np.linalg.eigh(H / np.outer(scale, scale))
+        rounding = 8 * len(S) * EPS * np.abs(values).max()
+        if values[0] < -rounding:
+            return None
+        A = scale[:, None] * vectors[:, values > rounding] * np.sqrt(values[values > rounding])
+        return Candidate(SparseSymmetric.from_dense(S), A=A)
+
+    def in_units(self, units: Array) -> Model:
+        return Hidden(HiddenWeight.of(len(units), self.weight).dense() * units)
 
     def complete(self, weights: Weights) -> Weights:
         return replace(weights, hidden=weights.hidden or HiddenWeight.of(weights.size, self.weight))

@@ -6,11 +6,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, ClassVar, Literal
 
+from ..base import checks
 from ..base.errors import InputError
 from ..base.notes import Note
 from ..certificate import Certificate
 from ..linalg.entries import Entries
-from ..linalg.matrices import Array, Weights
+from ..linalg.matrices import Array, SparseSymmetric, Weights
 from ..penalties import Derivative, next_weights
 from ..stage import Candidate, Component, Stage, StageSolver
 
@@ -56,6 +57,18 @@ class Model(ABC):
     @abstractmethod
     def certify(self, C: Array, L: Weights, candidate: Candidate) -> Certificate:
         """Its optimality conditions and its dual bound, at Ψ."""
+
+    def check_candidate(self, given: Any, d: int) -> Array:
+        """An answer from elsewhere, as a matrix, or as a stack of its parts."""
+        return checks.symmetric("candidate", given, d)
+
+    def read_candidate(self, parts: Array) -> Candidate | None:
+        """None if the checked `parts` lie outside the objective's domain."""
+        return Candidate(SparseSymmetric.from_dense(parts))
+
+    def in_units(self, units: Array) -> Model:
+        """The same model, for C·`units` and Ψ / `units`."""
+        return self
 
     def complete(self, weights: Weights) -> Weights:
         """The weights of a first stage, given those of its entries."""

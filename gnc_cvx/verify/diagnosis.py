@@ -9,10 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.errors import NoSolutionError
-from ..certificate import certify
 from ..linalg.entries import Stored
 from ..linalg.matrices import Array, Weights
-from ..solvers import Solver, solve_once
+from ..solvers import Solver, certify, solve_once
 from .problem import Problem, distance, make_problem, quick_answer, units
 
 DIAGONAL = "the diagonal was penalised"

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..base import checks
-from ..certificate import certify
+from ..solvers import certify
 from .diagnosis import CAUSES, STATE, WrongAnswer, diagnose
 from .pattern import Pattern, common_pattern
 from .problem import SMALL, Problem, distance, units

@@ -18,10 +18,10 @@ from numpy.typing import ArrayLike
 from ..base import checks
 from ..base.atomic import replacing
 from ..base.errors import NoSolutionError
-from ..certificate import certify, proof_from
+from ..certificate import proof_from
 from ..linalg.entries import Stored
 from ..linalg.matrices import Array, Weights, read_only
-from ..solvers import Solver, solve_once, solve_stage
+from ..solvers import Solver, certify, solve_once, solve_stage
 
 _TRUTH_KKT = 1e-10
 

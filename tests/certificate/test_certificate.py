@@ -91,3 +91,23 @@ def test_a_direction_must_be_semidefinite_and_downhill():
     assert proof_from(C, off_diagonal(2, 0.3), V) is None
     assert proof_from(C, off_diagonal(2, np.inf), V) is None
     assert proof_from(C, off_diagonal(2, 0.3), np.array([[1.0, -9], [-9, 1]])) is None
+
+
+@pytest.mark.parametrize("model", ["plain", "constraints", "hidden_weight"])
+def test_a_rescaled_certificate_does_not_depend_on_the_units(model):
+    def options(scale):
+        return {
+            "constraints": {"constraints": lambda Psi: [Psi[0, 1] >= 0.1 / scale[0] / scale[1]]},
+            "hidden_weight": {"hidden_weight": 0.2 * np.diag(scale**2)},
+        }.get(model, {})
+
+    C, L, scale = correlation(5, 12), off_diagonal(5, 0.1), np.geomspace(1e-4, 1e3, 5)
+    S = np.outer(scale, scale)
+    for factor in (1, 1.01):
+        stage = gnc.solve_stage(C, factor * L, solver="cvxpy", **options(np.ones(5)))
+        parts = np.array([stage.sparse_part, stage.low_rank_part])
+        answer = parts if model == "hidden_weight" else stage.solution
+        unit = gnc.certify(C, L, answer, **options(np.ones(5)))
+        other = gnc.certify(C * S, L * S, answer / S, rescale=True, **options(scale))
+        assert other.is_optimal() == (factor == 1)
+        assert other.kkt == pytest.approx(unit.kkt, abs=1e-9)

@@ -258,3 +258,20 @@ def test_nearly_dependent_constraints_are_not_certified_on_a_small_violation(con
     with pytest.warns(gnc.ConvergenceWarning):
         stage = gnc.solve_stage(TRIPLE, 0.1, solver="cvxpy", constraints=constraints)
     assert stage.certificate.n_undecided == 3 and stage.certificate.error_bound == np.inf
+
+
+def test_certify_finds_the_multipliers():
+    C = signed(6, 40)
+    truth, free = solve(C, 0.05, positive).solution, gnc.solve_stage(C, 0.05).solution
+    assert gnc.certify(C, 0.05, truth, constraints=positive).is_optimal(1e-9)
+    assert not gnc.certify(C, 0.05, truth).is_optimal()
+    assert gnc.certify(C, 0.05, free, constraints=positive).infeasibility > 0.01
+    clipped = gnc.certify(
+        C, 0.05, np.where(np.eye(6), free, free.clip(max=0)), constraints=positive
+    )
+    excess = clipped.objective - gnc.certify(C, 0.05, truth).objective
+    assert clipped.infeasibility == 0 and not clipped.is_optimal() and clipped.gap >= excess > 0
+
+
+def test_certify_passes_nothing_where_there_is_no_solution():
+    assert not gnc.certify(np.ones((2, 2)), 0, np.eye(2), constraints=positive).is_optimal()
