@@ -9,6 +9,7 @@ from .base.version import __version__
 from .certificate import Certificate
 from .fitting import fit, fit_covariance, fit_path, learn
 from .inference import GroupDifference, compare, infer
+from .nonconvex import Stationarity, stationarity
 from .penalties import penalty_weights
 from .proof import Proof, prove
 from .reading import Table, read_matrix, read_table
@@ -39,6 +40,7 @@ __all__ = [
     "Selection",
     "Stability",
     "Stage",
+    "Stationarity",
     "Status",
     "Table",
     "__version__",
@@ -59,6 +61,7 @@ __all__ = [
     "scores",
     "simulate",
     "solve_stage",
+    "stationarity",
     "verify",
     "verify_solver",
 ]

@@ -27,6 +27,18 @@ class Penalty(NamedTuple):
     least_gamma: float = 0.0
     # The derivative once more, on three balls of python-flint. `prove` needs it.
     on_balls: Callable[[Any, Any, Any], Any] | None = None
+    # The penalty itself, which is the derivative's integral from 0. `stationarity` needs it.
+    value: Callable[[Array, float, float], Array] | None = None
+
+
+def _scad(t: Array, a: float, g: float) -> Array:
+    t = np.minimum(t, g * a)
+    return a * t - np.maximum(t - a, 0) ** 2 / (2 * (g - 1))
+
+
+def _mcp(t: Array, a: float, g: float) -> Array:
+    t = np.minimum(t, g * a)
+    return a * t - t**2 / (2 * g)
 
 
 PENALTIES = {
@@ -36,6 +48,7 @@ PENALTIES = {
         gamma=2.1,
         least_gamma=2,
         on_balls=lambda t, a, g: ((g * a - t) / (g - 1)).max(0).min(a),
+        value=_scad,
     ),
     "mcp": Penalty(
         "MCP",
@@ -43,25 +56,34 @@ PENALTIES = {
         gamma=3.0,
         least_gamma=1,
         on_balls=lambda t, a, g: (a - t / g).max(0),
+        value=_mcp,
     ),
     "capped_l1": Penalty(
         "capped ℓ1",
         lambda t, a, g: np.where(t < g * a, a, 0.0),
         gamma=2.0,
         on_balls=lambda t, a, g: a if t < g * a else 0 * a if t >= g * a else a.union(0),
+        value=lambda t, a, g: a * np.minimum(t, g * a),
     ),
-    "l1": Penalty("ℓ1", lambda t, a, g: np.full(t.shape, a), on_balls=lambda t, a, g: a),
+    "l1": Penalty(
+        "ℓ1",
+        lambda t, a, g: np.full(t.shape, a),
+        on_balls=lambda t, a, g: a,
+        value=lambda t, a, g: a * t,
+    ),
     "log": Penalty(
         "log",
         lambda t, a, g: a / (1 + t / (g * a)),
         gamma=1.0,
         on_balls=lambda t, a, g: a / (1 + t / (g * a)),
+        value=lambda t, a, g: g * a * a * np.log1p(t / (g * a)),
     ),
     "arctan": Penalty(
         "arctan",
         lambda t, a, g: a / (1 + (t / (g * a)) ** 2),
         gamma=1.0,
         on_balls=lambda t, a, g: a / (1 + t * t / (g * a * g * a)),
+        value=lambda t, a, g: g * a * a * np.arctan(t / (g * a)),
     ),
 }
 

@@ -13,7 +13,7 @@ LAYERS = [
     "base",
     "linalg",
     "certificate penalties simulate scores splits",
-    "stage",
+    "stage nonconvex",
     "oracle fast",
     "models",
     "solvers correlation",
