@@ -97,7 +97,7 @@ def stationary_points(C, alpha):
 
 
 def test_three_variables_with_a_saddle():
-    C, alpha = np.array([[1, 0.56, 0.3], [0.56, 1, 0.57], [0.3, 0.57, 1]]), 0.3
+    C, alpha = np.array([[1, 0.55, 0.1], [0.55, 1, 0.57], [0.1, 0.57, 1]]), 0.3
     i, j = np.triu_indices(3)
     steps = np.zeros((5**6, 3, 3))
     steps[:, i, j] = steps[:, j, i] = 1e-4 * np.array([*itertools.product(range(-2, 3), repeat=6)])
