@@ -51,7 +51,7 @@ def test_the_reference_covers_the_public_names_and_flags(command):
     reference = (ROOT / "docs" / "reference.md").read_text("utf-8")
     helps = "".join(
         command(name, "--help")[1]
-        for name in ("demo", "learn", "fit", "compare", "check", "verify")
+        for name in ("demo", "learn", "fit", "compare", "check", "stationarity", "verify")
     )
     flags = set(re.findall(r"--[a-z][a-z-]+", helps))
     names = [

@@ -1,63 +1,123 @@
-"""`gnc-cvx check`: certify one matrix against one problem."""
+"""`gnc-cvx check` and `gnc-cvx stationarity`: judge one matrix against one problem."""
 
 from __future__ import annotations
 
 import argparse
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..base import checks
 from ..base.errors import InputError
-from ..linalg.matrices import Array
+from ..linalg.matrices import Array, unit_scale
+from ..nonconvex import stationarity
+from ..penalties import PENALTIES
 from ..reading.matrix import read_square
 from ..solvers import certify
-from ..verify.diagnosis import diagnose_one
-from .flags import add_dialect, dialect, subcommand
+from ..verify import Problem
+from ..verify.files import read_beside
+from ..verify.judge import diagnose_one
+from .flags import add_constraints, add_dialect, constraints, dialect, given, subcommand
 from .output import FAILED, SUCCESS, print_json
+
+_C = "a file with the covariance or correlation matrix"
+_CANDIDATE = "a file with the answer to judge"
+_TOL = "the KKT residual to ask, with the variables scaled to unit variance (1e-6)"
+
+_FACTS = ("objective", "gap", "kkt", "error_bound", "n_present", "n_absent", "n_undecided")
 
 
 def register(commands: Any) -> None:
-    parser = subcommand(commands, "check", _run, "Certify one matrix against one problem.")
-    parser.add_argument("C", help="a file with the covariance or correlation matrix")
-    parser.add_argument("weights", help="a file with the weights, or one off-diagonal weight")
-    parser.add_argument("candidate", help="a file with the answer to judge")
-    parser.add_argument("--tol", type=float, default=1e-6, help="the KKT residual to ask (1e-6)")
+    parser = subcommand(commands, "check", _check, "Certify one matrix against one problem.")
+    add = parser.add_argument
+    add("C", help=_C)
+    add("weights", help="a file with the weights, or one off-diagonal weight")
+    add("candidate", help=_CANDIDATE)
+    add("--tol", type=float, default=1e-6, help=_TOL)
+    add("--hidden-weight", metavar="M", help="a file with the hidden weight, or one number")
+    add("--low-rank-part", metavar="FILE", help="H; the candidate is then the sparse part S")
+    add_constraints(parser)
+    add_dialect(parser)
+
+    purpose = "Say whether a matrix is a local minimum of the nonconvex problem."
+    parser = subcommand(commands, "stationarity", _stationarity, purpose)
+    add = parser.add_argument
+    add("C", help=_C)
+    add("alpha", type=float, help="the penalty's weight, on the correlation scale")
+    add("candidate", help=_CANDIDATE)
+    add("--penalty", choices=PENALTIES, help="(scad)")
+    add("--gamma", type=float, help="the penalty's shape")
+    add("--tol", type=float, default=1e-6, help=_TOL)
     add_dialect(parser)
 
 
-def _run(arguments: argparse.Namespace) -> int:
-    checks.number("--tol", arguments.tol)
-    first = read_square(arguments.C, **dialect(arguments)).data
+def _check(arguments: argparse.Namespace) -> int:
+    tol, C = checks.number("--tol", arguments.tol), _read_C(arguments)
+    if (arguments.hidden_weight is None) != (arguments.low_rank_part is None):
+        raise InputError("--hidden-weight and --low-rank-part go together. Give both, or neither.")
 
-    def matrix(path: str) -> Array:
-        data = read_square(path, **dialect(arguments)).data
-        if data.shape != first.shape:
-            raise InputError(
-                f"{path} has {len(data)} variables, but {arguments.C} has {len(first)}."
-            )
-        if set(data) == set(first):
-            data = data.loc[first.index, first.columns]
-        return data.to_numpy()
+    def number_or_matrix(text: str | None) -> Any:
+        try:
+            return None if text is None else float(text)
+        except ValueError:
+            return read_beside(C, text, number=True, **dialect(arguments))
 
-    weights: float | Array
-    try:
-        weights = float(arguments.weights)
-    except ValueError:
-        weights = matrix(arguments.weights)
-    candidate = matrix(arguments.candidate)
-    proof = certify(first, weights, (candidate + candidate.T) / 2)
-    asymmetry = float(np.abs(candidate - candidate.T).max() / max(np.abs(candidate).max(), 1e-300))
-    optimal = proof.is_optimal(arguments.tol) and asymmetry <= arguments.tol
-    diagnoses = [] if optimal else diagnose_one(first, weights, candidate, arguments.tol)
-    facts = ("objective", "gap", "kkt", "error_bound", "n_present", "n_absent", "n_undecided")
-    record = {name: getattr(proof, name) for name in facts}
+    problem = Problem.of(
+        C,
+        number_or_matrix(arguments.weights),
+        constraints=constraints(arguments),
+        hidden_weight=number_or_matrix(arguments.hidden_weight),
+        name=arguments.C,
+    )
+    files = filter(None, (arguments.candidate, arguments.low_rank_part))
+    parts = np.array([read_beside(C, file, **dialect(arguments)) for file in files])
+    candidate = parts if len(parts) > 1 else parts[0]
+    symmetric = (candidate + candidate.swapaxes(-1, -2)) / 2
+    proof, scaled = (
+        certify(C, problem.weights, symmetric, rescale=rescale, **problem.options)
+        for rescale in (False, True)
+    )
+    optimal = scaled.is_optimal(tol) and _asymmetry(parts) <= tol
+    diagnoses = () if optimal else diagnose_one(problem, candidate, tol)
+    record = {name: getattr(proof, name) for name in _FACTS} | {"scaled_kkt": scaled.kkt}
     if arguments.json:
-        print_json({"optimal": optimal, **record, "diagnoses": diagnoses})
+        print_json({"optimal": optimal, **record, "diagnoses": list(diagnoses)})
     else:
-        print(f"{'Certified' if optimal else 'NOT certified'} optimal at tol {arguments.tol:g}.")
-        for name, value in record.items():
-            print(f"{name:12} {value:{'.12g' if name == 'objective' or name[0] == 'n' else '.2e'}}")
+        print(f"{'Certified' if optimal else 'NOT certified'} optimal at tol {tol:g}.")
+        _print_numbers(record)
         for diagnosis in diagnoses:
             print(f"- {diagnosis}")
     return SUCCESS if optimal else FAILED
+
+
+def _stationarity(arguments: argparse.Namespace) -> int:
+    psi = read_beside(C := _read_C(arguments), arguments.candidate, **dialect(arguments))
+    if (asymmetry := _asymmetry(psi[None])) > checks.number("--tol", arguments.tol):
+        raise InputError(
+            f"{arguments.candidate} is asymmetric by {asymmetry:.2g}, relative to its diagonal. "
+            "Average it with its transpose, or raise --tol."
+        )
+    options = given(arguments, ("penalty", "gamma", "tol"))
+    found = stationarity(C, arguments.alpha, (psi + psi.T) / 2, **options)
+    if arguments.json:
+        print_json(asdict(found))
+    else:
+        print(found.explanation)
+        _print_numbers({"objective": found.objective, "kkt": found.kkt})
+    return SUCCESS if found.is_local_minimum else FAILED
+
+
+def _read_C(arguments: argparse.Namespace) -> pd.DataFrame:
+    return read_square(arguments.C, **dialect(arguments)).data
+
+
+def _asymmetry(parts: Array) -> float:
+    """In the units of the first one's diagonal."""
+    return float((np.abs(parts - parts.swapaxes(1, 2)) * unit_scale(parts[0].diagonal())).max())
+
+
+def _print_numbers(record: dict[str, Any]) -> None:
+    for name, value in record.items():
+        print(f"{name:12} {value:{'.12g' if name == 'objective' or name[0] == 'n' else '.2e'}}")

@@ -5,7 +5,11 @@ from __future__ import annotations
 import argparse
 import csv
 import os
+import pkgutil
+import runpy
+import sys
 from collections.abc import Iterable, Sequence
+from contextlib import redirect_stdout
 from dataclasses import Field, fields
 from pathlib import Path
 from typing import Any
@@ -38,7 +42,7 @@ def subcommand(commands: Any, name: str, run: Any, purpose: str) -> argparse.Arg
     return parser
 
 
-def _add_option(group: Any, field: Field[Any], default: Any) -> None:
+def add_option(group: Any, field: Field[Any], default: Any) -> None:
     """The flag of a field that `option` declared. Not given, it parses as None."""
     parsing = dict(field.metadata)
     flag = parsing.pop("flag") or f"--{field.name.replace('_', '-')}"
@@ -65,7 +69,7 @@ def add_method(parser: argparse.ArgumentParser, *, learn: bool) -> None:
     for field in fields(Options):
         if field.metadata:
             group = solver if field.name in SolverOptions.__dataclass_fields__ else method
-            _add_option(group, field, preset.get(field.name, field.default))
+            add_option(group, field, preset.get(field.name, field.default))
 
 
 def checked_options(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -143,3 +147,31 @@ def add_dialect(parser: argparse.ArgumentParser) -> None:
 
 def dialect(arguments: argparse.Namespace) -> dict[str, Any]:
     return given(arguments, Dialect.__dataclass_fields__)
+
+
+def function_named(name: str) -> Any:
+    """The user's own, from MODULE:FUNCTION or FILE.py:FUNCTION."""
+    module, _, attribute = name.rpartition(":")
+    if not module:
+        raise InputError(
+            f"Name the function as module:function, or file.py:function; got {name!r}."
+        )
+    is_file = module.endswith(".py")
+    sys.path.insert(0, os.path.dirname(os.path.abspath(module)) if is_file else os.getcwd())
+    try:
+        with redirect_stdout(sys.stderr):
+            return runpy.run_path(module)[attribute] if is_file else pkgutil.resolve_name(name)
+    except Exception as error:
+        raise InputError(
+            f"Cannot load {name} ({type(error).__name__}: {error}). Check the name, and run the "
+            "command where the module can be imported."
+        ) from None
+
+
+def add_constraints(parser: argparse.ArgumentParser) -> None:
+    purpose = "a function from the CVXPY variable Psi to the constraints that answers must meet"
+    parser.add_argument("--constraints", metavar="MODULE:FUNCTION", help=purpose)
+
+
+def constraints(arguments: argparse.Namespace) -> Any:
+    return None if arguments.constraints is None else function_named(arguments.constraints)

@@ -3,20 +3,17 @@
 from __future__ import annotations
 
 import argparse
-import os
-import pkgutil
-import runpy
-import sys
-from contextlib import redirect_stdout
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
-from ..base.errors import InputError
+from ..base.errors import InputError, counted
+from ..base.notes import flag
 from ..verify import verify_solver
-from ..verify.exchange import export_problems, judge_answers
-from ..verify.judge import DEFAULT_TOL, Standard
-from .flags import given, subcommand
+from ..verify.catalogue import Choice
+from ..verify.exchange import export_problems, judge_answers, read_problems
+from ..verify.rows import DEFAULT_TOL, Standard
+from .flags import add_constraints, add_option, constraints, function_named, given, subcommand
 from .output import FAILED, SUCCESS, say
 
 
@@ -32,35 +29,41 @@ def register(commands: Any) -> None:
     add("--scalar-alpha", action="store_true", help="the solver takes one number as its weights")
     add("--finite-weights", action="store_true", help="the solver takes no infinite weights")
     add("--timeout", type=float, metavar="S", help="seconds for each problem (30)")
+    add("--warm-up", type=float, metavar="S", help="further seconds for a first call (120)")
     add("--force", action="store_true", help="let --export replace earlier problems")
+    purpose = "your own problems: a subfolder for each, with C.csv and weights.csv"
+    add("--problems", type=Path, metavar="DIR", help=purpose)
+    for field in fields(Choice):
+        if field.metadata:
+            add_option(parser, field, field.default)
+    add_constraints(parser)
 
 
 def _run(arguments: argparse.Namespace) -> int:
     standard = Standard(**given(arguments, Standard.__dataclass_fields__))
-    if arguments.export:
-        n = export_problems(arguments.export, standard, force=arguments.force)
-        say(f"Wrote {n} problems; {arguments.export / 'README.txt'} says how to answer them.")
-        return SUCCESS
+    choosing = given(arguments, [*Choice.__dataclass_fields__, "problems"])
     if arguments.answers:
+        if choosing:
+            raise InputError(
+                f"--answers takes the problems from its folder. Give "
+                f"{' and '.join(map(flag, choosing))} with --export instead."
+            )
         report = judge_answers(arguments.answers, standard)
     else:
-        options = asdict(standard) | given(arguments, ["timeout"])
-        report = verify_solver(_function(arguments.solver), **options)
+        choosing["constraints"] = constraints(arguments)
+        own = read_problems(folder).values() if (folder := choosing.pop("problems", None)) else None
+        if arguments.export:
+            return _export(arguments, [*filter(standard.covers, Choice(**choosing).problems(own))])
+        options = asdict(standard) | given(arguments, ["timeout", "warm_up"]) | choosing
+        report = verify_solver(function_named(arguments.solver), problems=own, **options)
     print(report.to_json() if arguments.json else report)
     return SUCCESS if report.passed else FAILED
 
 
-def _function(name: str) -> Any:
-    module, _, attribute = name.rpartition(":")
-    if not module:
-        raise InputError(f"Name the solver as module:function, or file.py:function; got {name!r}.")
-    is_file = module.endswith(".py")
-    sys.path.insert(0, os.path.dirname(os.path.abspath(module)) if is_file else os.getcwd())
-    try:
-        with redirect_stdout(sys.stderr):
-            return runpy.run_path(module)[attribute] if is_file else pkgutil.resolve_name(name)
-    except Exception as error:
-        raise InputError(
-            f"Cannot load {name} ({type(error).__name__}: {error}). Check the name, and run the "
-            "command where the module can be imported."
-        ) from None
+def _export(arguments: argparse.Namespace, problems: list[Any]) -> int:
+    if not problems:
+        raise InputError("--scalar-alpha or --finite-weights leaves no problem to export.")
+    export_problems(folder := arguments.export, problems, force=arguments.force)
+    written = counted(len(problems), "problem")
+    say(f"Wrote {written}; {folder / 'README.txt'} says how to answer them.")
+    return SUCCESS

@@ -10,7 +10,7 @@ from .hidden import Hidden
 from .model import Model
 from .plain import Plain
 
-__all__ = ["MODELS", "Hidden", "Model", "Plain", "load_model", "model_for"]
+__all__ = ["MODELS", "Constrained", "Hidden", "Model", "Plain", "load_model", "model_for"]
 
 # Those that an option selects. With none of their options, the model is `Plain`.
 MODELS: tuple[type[Model], ...] = (Constrained, Hidden)

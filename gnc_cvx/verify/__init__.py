@@ -4,7 +4,8 @@ from ..result.comparison import Comparison
 from .catalogue import catalogue
 from .comparison import compare_with_oracle
 from .problem import Problem
-from .report import Report, Row
+from .report import Report
+from .rows import Row
 from .run import assert_solves, verify_solver
 
 __all__ = [

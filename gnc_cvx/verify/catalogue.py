@@ -1,175 +1,134 @@
-"""The seeded problems that every solver faces."""
+"""Which problems each kind of solver faces."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from functools import cache
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .. import simulate
-from ..algorithm import fit_stages
-from ..correlation import moments_of_data
-from ..linalg.matrices import Array
-from ..options import Options
-from ..plan import Plan
-from ..preparation import check_table
-from ..preparation.covariance import moments_of_covariance
+from ..base import checks
+from ..base.errors import InputError
+from ..base.option import option
+from ..solvers import ConstraintFunction
+from .kinds import as_nonconvex, on_paths, with_starts
 from .planted import planted_problems
-from .problem import Problem, make_problem
+from .problem import Problem
+from .small import oracle_problems
+from .variants import constrained_problems, hidden_problems, to_constrain
 
-NO_SOLUTION = "no solution"
+# Each of these gives about ten problems to a solver with state.
+_FOR_STATE = (
+    *("pair", "band-small-alpha", "wine", "iris-covariance", "uneven-random", "forbidden-edges"),
+    *("blocks-shuffled", "few-rows-small-alpha", "tight-chain", "hidden-edges-12", "late-edge-5"),
+    *("late-edge-dense", "size-33"),
+)
 
-Cases = Iterator[tuple[str, ArrayLike, ArrayLike]]
+
+def _stages() -> tuple[Problem, ...]:
+    return oracle_problems() + planted_problems()
 
 
-def catalogue(*, planted: bool = False) -> tuple[Problem, ...]:
+def _for_state() -> Iterator[Problem]:
+    return (problem for problem in _stages() if problem.name in _FOR_STATE)
+
+
+def _for_nonconvex() -> Iterator[Problem]:
+    """With a definite C the objective is bounded below, and so has a stationary point."""
+    for p in _stages():
+        is_correlation = p.alpha and np.allclose(p.C.diagonal(), 1)
+        if is_correlation and len(p.C) <= 65 and np.linalg.eigvalsh(p.C)[0] > 0.02:
+            yield p
+
+
+class Kind(NamedTuple):
+    """A way of calling a solver."""
+
+    bases: Callable[[], Iterable[Problem]]  # unless the user gives some
+    expand: Callable[[Problem], Iterable[Problem]] = lambda problem: [problem]
+    needs: str = ""  # the field of a problem that the solver is given
+
+
+KINDS = {
+    "stage": Kind(_stages),
+    "warm": Kind(_for_state, with_starts),
+    "path": Kind(_for_state, on_paths),
+    "constrained": Kind(constrained_problems, needs="constraints"),
+    "hidden": Kind(hidden_problems, needs="hidden_weight"),
+    "nonconvex": Kind(_for_nonconvex),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """The options of `verify_solver` that choose the problems."""
+
+    kind: str = option("stage", "what the solver takes and returns", choices=tuple(KINDS))
+    constraints: ConstraintFunction | None = None
+    hidden_weight: Any = option(
+        None, "the one hidden weight that the solver is written for", type=float, metavar="M"
+    )
+    penalty: str = option("scad", "of the nonconvex problem")
+    gamma: float | None = option(None, "its shape", type=float)
+
+    def __post_init__(self) -> None:
+        checks.choice("kind", self.kind, KINDS)
+        if self.kind != "nonconvex" and (self.penalty, self.gamma) != (Choice.penalty, None):
+            raise InputError(
+                "penalty and gamma go with kind='nonconvex'. A stage has only weights."
+            )
+
+    def problems(self, own: Iterable[Problem] | None = None) -> tuple[Problem, ...]:
+        kind, bases = KINDS[self.kind], self._bases() if own is None else _checked(own)
+        imposed = {
+            name: value
+            for name in ("constraints", "hidden_weight")
+            if (value := getattr(self, name)) is not None
+        }
+        if imposed:
+            bases = [replace(p, **imposed, _imposed=not kind.needs, _known=None) for p in bases]
+        chosen: list[Problem] = []
+        for base in bases:
+            if kind.needs and getattr(base, kind.needs) is None:
+                raise InputError(
+                    f"{base.name} has no {kind.needs} to give a solver of kind={self.kind!r}. "
+                    f"Add {kind.needs} to the problem, or leave it out."
+                )
+            if type(base) is not Problem:  # it is of some kind already
+                chosen.append(base)
+            elif self.kind == "nonconvex":
+                chosen.append(as_nonconvex(base, self.penalty, self.gamma))
+            else:
+                chosen += kind.expand(base)
+        return tuple(chosen)
+
+    def _bases(self) -> Iterable[Problem]:
+        if self.constraints is not None:
+            return to_constrain()
+        return KINDS[self.kind].bases() if self.hidden_weight is None else hidden_problems()
+
+
+def catalogue(*, planted: bool = False, kind: str = "stage") -> tuple[Problem, ...]:
     """The problems, for `pytest.mark.parametrize("problem", catalogue(), ids=str)`.
 
     They are 51 with d ≤ 30, answered by the oracle. `planted` adds those built round a known
-    answer, up to d = 300, which `verify_solver` runs too.
+    answer or against a known shortcut, up to d = 300, which `verify_solver` runs too. Another
+    `kind` gives all that `verify_solver` runs for it.
     """
-    return _oracle_problems() + (planted_problems() if planted else ())
+    return Choice(kind).problems() if planted or kind != "stage" else oracle_problems()
 
 
-@cache
-def _oracle_problems() -> tuple[Problem, ...]:
-    groups = {
-        "closed forms": _closed_forms,
-        "paper's designs": _designs,
-        "real data": _real_data,
-        "uneven weights": _uneven_weights,
-        "zero and infinite weights": _extreme_weights,
-        "block structure": _blocks,
-        "n < d": _few_rows,
-        "ill-conditioned": _ill_conditioned,
-        "indefinite": _indefinite,
-        "later stages": _later_stages,
-        NO_SOLUTION: _unbounded,
-    }
-    return tuple(make_problem(n, group, C, L) for group, of in groups.items() for n, C, L in of())
-
-
-def _correlation(X: ArrayLike, kind: str = "pearson") -> Array:
-    return moments_of_data(check_table(X, Options()), kind, False).C.dense()
-
-
-def _sample_C(graph: str, d: int, n: int, kind: str = "pearson", **shape: Any) -> Array:
-    model = simulate.graph(graph, d, random_state=d, **shape)
-    return _correlation(model.sample(n, random_state=n), kind)
-
-
-def _equicorrelation(d: int, rho: float) -> Array:
-    return np.where(np.eye(d, dtype=bool), 1.0, rho)
-
-
-def _lags(d: int) -> Array:
-    return np.abs(np.subtract.outer(np.arange(d), np.arange(d))).astype(float)
-
-
-def _uniform(d: int, low: float, high: float) -> Array:
-    upper = np.triu(np.random.default_rng(d).uniform(low, high, (d, d)), 1).round(3)
-    return upper + upper.T
-
-
-def _stage_weights(C: Array, alpha: float, stage: int, penalty: str = "scad") -> Array:
-    """Rounded, so that the problem does not depend on the solver that led to it."""
-    moments = moments_of_covariance(C, None)
-    plan = Plan.of(Options(penalty=penalty, n_stages=stage, tol=1e-10), moments.names)
-    return fit_stages(moments, alpha, plan).stages[-1].weights.round(4)
-
-
-def _closed_forms() -> Cases:
-    yield "pair", _equicorrelation(2, 0.6), 0.2
-    yield "pair-negative", _equicorrelation(2, -0.7), 0.3
-    yield "pair-no-edge", _equicorrelation(2, 0.3), 0.4
-    yield "pair-unequal-variances", [[4.0, 1.2], [1.2, 1.0]], 0.25
-    yield "chain-of-three", 0.5 ** _lags(3), 0.25
-    yield "equal-correlations", _equicorrelation(6, 0.5), 0.1
-
-
-def _designs() -> Cases:
-    yield "band", _sample_C("band", 20, 200), 0.2
-    yield "band-small-alpha", _sample_C("band", 15, 150), 0.05
-    yield "band-large", _sample_C("band", 30, 150), 0.25
-    yield "random", _sample_C("random", 20, 150, probability=0.15), 0.15
-    yield "star", _sample_C("star", 12, 200), 0.2
-
-
-def _real_data() -> Cases:
-    from sklearn import datasets  # these ship inside it
-
-    wine = datasets.load_wine().data
-    yield "wine", _correlation(wine), 0.2
-    yield "wine-kendall", _correlation(wine, "kendall"), 0.1
-    yield "diabetes", _correlation(datasets.load_diabetes().data), 0.1
-    yield "iris-covariance", np.cov(datasets.load_iris().data.T), 0.05
-    yield "breast-cancer", _correlation(datasets.load_breast_cancer().data), 0.3
-
-
-def _uneven_weights() -> Cases:
-    yield "uneven-triple", _equicorrelation(3, 0.6), [[0, 0.1, 0.5], [0.1, 0, 0.3], [0.5, 0.3, 0]]
-    yield "uneven-random", _sample_C("band", 12, 100), _uniform(12, 0.02, 0.4)
-    yield "uneven-by-distance", _sample_C("band", 15, 60), 0.04 * _lags(15)
-    yield "weighted-diagonal", _sample_C("band", 8, 80), _uniform(8, 0.1, 0.3) + 0.15 * np.eye(8)
-    yield "diagonal-only", _sample_C("star", 5, 50), np.diag([0.1, 0.2, 0.3, 0.4, 0.5])
-
-
-def _extreme_weights() -> Cases:
-    yield "no-penalty", _sample_C("band", 6, 100), 0.0
-    yield "known-edges", _sample_C("band", 10, 100), np.where(_lags(10) <= 1, 0, 0.2)
-    yield "known-graph", _sample_C("band", 12, 80), np.where(_lags(12) <= 1, 0, np.inf)
-    yield "four-cycle", _equicorrelation(4, 0.4), np.where(_lags(4) == 2, np.inf, 0)
-    forbidden = np.where(_uniform(10, 0, 1) > 0.7, np.inf, _uniform(10, 0.1, 0.1))
-    yield "forbidden-edges", _sample_C("band", 10, 120), forbidden
-
-
-def _blocks() -> Cases:
-    blocks = np.kron(np.eye(3), 0.6 ** _lags(4))
-    order = np.random.default_rng(0).permutation(12)
-    yield "blocks", blocks, 0.1
-    yield "blocks-shuffled", np.where(blocks == 0, 0.05, blocks)[np.ix_(order, order)], 0.1
-    yield "hubs", _sample_C("hub", 20, 300, group_size=5), 0.25
-    yield "isolated-variables", _sample_C("random", 16, 200, probability=0.05), 0.3
-
-
-def _few_rows() -> Cases:
-    yield "few-rows-band", _sample_C("band", 20, 10), 0.3
-    yield "few-rows-small-alpha", _sample_C("band", 15, 8), 0.08
-    yield "few-rows-noise", _sample_C("empty", 24, 12), 0.25
-    yield "three-rows", _sample_C("band", 8, 3), 0.2
-
-
-def _ill_conditioned() -> Cases:
-    yield "tight-chain", 0.99 ** _lags(10), 0.02
-    yield "tight-cluster", _equicorrelation(8, 0.999), 0.03
-    X = simulate.graph("band", 6).sample(50, random_state=0)
-    yield "repeated-column", _correlation(np.column_stack((X, X[:, 0]))), 0.1
-    yield "sum-column", _correlation(np.column_stack((X, X.sum(axis=1)))), 0.02
-
-
-def _indefinite() -> Cases:
-    yield "indefinite-triple", _equicorrelation(3, -0.6), 0.25
-    yield "indefinite-kendall", _sample_C("band", 15, 10, "kendall"), 0.2
-    yield "indefinite-kendall-large", _sample_C("band", 24, 15, "kendall"), 0.25
-    yield "indefinite-band", np.where(_lags(8) == 1, 0.7, np.eye(8)), 0.15
-
-
-def _later_stages() -> Cases:
-    band, wide = _sample_C("band", 20, 200), _sample_C("band", 16, 12)
-    random = _sample_C("random", 20, 150, probability=0.15)
-    yield "band-stage-2", band, _stage_weights(band, 0.2, 2)
-    yield "band-stage-3", band, _stage_weights(band, 0.1, 3)
-    yield "random-stage-4", random, _stage_weights(random, 0.1, 4)
-    yield "random-mcp-stage-2", random, _stage_weights(random, 0.15, 2, "mcp")
-    yield "few-rows-stage-3", wide, _stage_weights(wide, 0.35, 3)
-
-
-def _unbounded() -> Cases:
-    yield "unbounded-indefinite", _equicorrelation(3, -0.7), 0.1
-    yield "unbounded-kendall", _sample_C("band", 12, 6, "kendall"), 0.005
-    yield "unbounded-singular", _sample_C("band", 6, 4), 0.0
-    repeated = [[1, 1, 0.4], [1, 1, 0.4], [0.4, 0.4, 1]]
-    yield "unbounded-repeated-column", repeated, [[0, 0, 0.2], [0, 0, 0.2], [0.2, 0.2, 0]]
+def _checked(own: Iterable[Problem]) -> list[Problem]:
+    """With names that tell them apart."""
+    given = list(own) if isinstance(own, Iterable) else [own]
+    if not given or not all(isinstance(problem, Problem) for problem in given):
+        raise InputError(
+            "problems must hold one or more members of gnc_cvx.verify.catalogue(), or of your "
+            "own from gnc_cvx.verify.Problem.of(C, weights)."
+        )
+    names = [problem.name for problem in given]
+    return [
+        problem if names.index(problem.name) == k else replace(problem, name=f"{problem}-{k + 1}")
+        for k, problem in enumerate(given)
+    ]

@@ -1,5 +1,6 @@
 """The process in which a user's solver runs. It is a script, so that it starts quickly."""
 
+import copy
 import os
 import pickle
 import sys
@@ -11,22 +12,30 @@ from typing import IO, Any
 import numpy as np
 
 
-def call(function: Callable[..., Any], C: Any, weights: Any) -> tuple[str, Any, float]:
-    """How it ended ("returned", "error" or "overwrote_input"), its result, and its seconds."""
-    given = [x.copy() if isinstance(x, np.ndarray) else x for x in (C, weights)]
+def call(function: Callable[..., Any], *arguments: Any) -> tuple[str, Any, float]:
+    """How it ended ("returned", "error" or "overwrote_input"), its result, and its seconds.
+
+    Only C and the weights must be left alone: many solvers work in place on their start.
+    """
+    given = copy.deepcopy(arguments)
     began = time.perf_counter()
     try:
         result = function(*given)
     except Exception as error:
         return "error", f"{type(error).__name__}: {error}", time.perf_counter() - began
     seconds = time.perf_counter() - began
-    if not (np.array_equal(given[0], C) and np.array_equal(given[1], weights)):
+    if not all(map(np.array_equal, given[:2], arguments)):
         return "overwrote_input", None, seconds
     try:
-        matrix = np.asarray(result.toarray() if hasattr(result, "toarray") else result)
-        return "returned", matrix.astype(float, casting="same_kind"), seconds
+        return "returned", np.asarray(_dense(result)).astype(float, casting="same_kind"), seconds
     except (TypeError, ValueError):
         return "returned", None, seconds
+
+
+def _dense(result: Any) -> Any:
+    if isinstance(result, list | tuple):
+        return [_dense(each) for each in result]
+    return result.toarray() if hasattr(result, "toarray") else result
 
 
 def serve(function: Callable[..., Any], requests: IO[bytes], replies: IO[bytes]) -> None:

@@ -16,8 +16,8 @@ from ..result.comparison import Comparison
 from ..result.fit import Fit
 from ..solvers import solve_once, warn_if_uncertified
 from ..stage import Stage
-from .judge import DEFAULT_TOL
-from .problem import distance
+from .answers import distance
+from .rows import DEFAULT_TOL
 
 
 def compare_with_oracle(

@@ -1,41 +1,27 @@
-"""Is a wrong answer the right answer to a neighbouring problem?"""
+"""Which faults explain a solver's wrong answers, and what do they leave unexplained?"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Mapping
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ..base.errors import NoSolutionError
-from ..linalg.entries import Stored
-from ..linalg.matrices import Array, Weights
-from ..solvers import Solver, certify, solve_once
-from .problem import Problem, distance, make_problem, quick_answer, units
+from ..linalg.matrices import Array
+from ..solvers import certify
+from .answers import SMALL, units
+from .faults import FAULTS, NAMES, Answer, Fault, fitted_faults
 
-DIAGONAL = "the diagonal was penalised"
-DIAGONAL_IGNORED = "the weights of the entries (i, i) were ignored"
-HALVED = "the weights were halved"
-DOUBLED = "the weights were doubled"
-SCALED = "the weights were multiplied by a constant"
-C_SCALED = "C was multiplied by a constant, as by a mix-up of n and n − 1"
-RESULT_SCALED = "the result was multiplied by a constant"
-ONE_NUMBER = "the weight matrix was treated as one number"
-COVARIANCE = "the covariance was returned in place of its inverse"
 ASYMMETRIC = "the result is asymmetric"
 INDEFINITE = "the result is not positive definite"
 EARLY = "it is the right problem, stopped early"
+SINGLE = "it works in single precision"
+ROUNDING = "its errors are as small as single precision, or a tolerance near 1e-6, would leave"
 STATE = "its answer depends on earlier calls, or on chance"
 
-# The factors of these are read off the answer, so they fit any answer that is simple enough.
-_FITTED = (SCALED, C_SCALED, RESULT_SCALED)
-
-# Where several neighbours fit equally well, the more common fault is named.
-_NEIGHBOURS = (COVARIANCE, DIAGONAL, HALVED, DOUBLED, ONE_NUMBER, DIAGONAL_IGNORED, *_FITTED)
-
 # These say why; the other diagnoses only describe.
-CAUSES = frozenset((*_NEIGHBOURS, EARLY, STATE))
+CAUSES = frozenset((*NAMES, EARLY, SINGLE, STATE))
 
 # The share of the wrong answers that must look unfinished, for any to be called so.
 _MOST = 0.6
@@ -43,147 +29,172 @@ _MOST = 0.6
 # An entry takes part in an error if it is this share of the largest.
 _PART = 1e-3
 
+# A fault whose factors are read off the answers must also account for this many other numbers.
+_SPARE_NUMBERS = 6
 
-class WrongAnswer(NamedTuple):
-    problem: Problem
-    answer: Array
-    truth: Array
+# The number of wrong answers on which the first of two faults is chosen.
+_FEW = 4
 
-
-class _Evidence(NamedTuple):
-    matches: set[str]  # faults that give this answer
-    visible: set[str]  # faults that would have changed the answer to this problem
+_SINGLE_EPS = float(np.finfo(np.float32).eps)
 
 
-def diagnose(
-    wrong: Sequence[WrongAnswer],
-    tol: float,
-    solved: Sequence[Problem] = (),
-    may_be_early: bool = True,
-) -> list[list[str]]:
-    """The diagnoses of each wrong answer.
+class Explanation(NamedTuple):
+    named: dict[int, tuple[str, ...]]  # the faults that each answer shows
+    answers: dict[int, Answer]  # with those faults allowed for; absent where that cannot be done
 
-    One answer can fit a fault by chance, so a fault is named only if it fits at least half of
-    the wrong answers in which it would show, and none of the `solved` problems would have shown
-    it. The fault that explains most is named first.
-    """
-    found = [_evidence(*each, tol) for each in wrong]
-    diagnoses: list[list[str]] = [[] for _ in wrong]
-    for fault in sorted(
-        _NEIGHBOURS, key=lambda f: (f in _FITTED, -sum(f in e.matches for e in found))
-    ):
-        unexplained = [k for k, named in enumerate(diagnoses) if not named]
-        fits = [k for k in unexplained if fault in found[k].matches]
-        needed = 3 if fault in _FITTED else 1
-        enough = len(fits) >= max(needed, sum(fault in found[k].visible for k in unexplained) / 2)
-        if enough and not any(_would_show(fault, problem, tol) for problem in solved):
-            for k in fits:
-                diagnoses[k] = [fault]
-    rest = [k for k, faults in enumerate(diagnoses) if not faults]
-    for k in rest:
-        diagnoses[k] = _symptoms(wrong[k].answer, wrong[k].truth, tol)
-    # A fault seen elsewhere accounts for a near miss better than stopping early does.
-    if may_be_early and len(rest) == len(wrong):
-        early = [k for k in rest if _looks_unfinished(*wrong[k])]
-        for k in early if len(early) >= _MOST * len(rest) else ():
-            diagnoses[k] = diagnoses[k] or [EARLY]
-    return diagnoses
+    @property
+    def names(self) -> set[str]:
+        return {*chain(*self.named.values())}
 
 
-def diagnose_one(C: ArrayLike, weights: ArrayLike, answer: Array, tol: float) -> list[str]:
-    """For a problem of any size, whose truth therefore comes from the fast solver, certified."""
-    problem = make_problem("", "", C, weights)
-    try:
-        L = Weights.of(len(answer), problem.weights)
-        stage = solve_once(Solver(tol=1e-8), Stored(np.array(problem.C)), L)
-    except NoSolutionError:
-        return ["the problem has no solution"]
-    if stage.status != "optimal":
-        return []
-    if distance(answer, truth := stage.solution) <= tol:
-        return ["it is close to the answer: round near-zeros to 0, write more digits, or raise tol"]
-    return diagnose([WrongAnswer(problem, answer, truth)], tol)[0]
+def name_faults(answers: Mapping[int, Answer], tol: float) -> Explanation:
+    """Names the fault that explains most, allows for it, and looks again at what is left."""
+    found = Explanation({}, dict(answers))
+    while further := _one_more(found, tol) or _two_more(found, tol):
+        found = further
+    return found
 
 
-def _evidence(problem: Problem, answer: Array, truth: Array, tol: float) -> _Evidence:
-    error, evidence = distance(answer, truth), _Evidence(set(), set(_FITTED))
-    for fault, neighbour in _neighbours(problem, answer, truth):
-        if distance(neighbour, truth) > tol:
-            evidence.visible.add(fault)
-            if distance(answer, neighbour) <= min(0.05 * error, max(tol, 5e-3)):
-                evidence.matches.add(fault)
-    return evidence
-
-
-def _would_show(fault: str, problem: Problem, tol: float) -> bool:
-    """In whichever of its forms."""
-    truth = np.asarray(problem.solution)
-    answers = (quick_answer(problem.C, L) for name, L in _variants(problem) if name == fault)
-    distances = [distance(answer, truth) for answer in answers if answer is not None]
-    return bool(distances) and min(distances) > 10 * tol
-
-
-def _neighbours(problem: Problem, answer: Array, truth: Array) -> Iterator[tuple[str, Array]]:
-    C, L = problem.C, problem.weights
-    yield COVARIANCE, np.asarray(np.linalg.inv(truth), float)
-    with np.errstate(all="ignore"):
-        size = np.median(answer.diagonal() / truth.diagonal())
-        variances = np.linalg.pinv(answer).diagonal() - L.diagonal()
-        stretch = np.median(variances / C.diagonal())
-    if size > 0:
-        yield RESULT_SCALED, truth * size
-    if 0.5 < stretch < 2 and (neighbour := quick_answer(C * stretch, L)) is not None:
-        yield C_SCALED, neighbour
-    variants = _variants(problem)
-    if (factor := _implied_factor(problem, answer)) > 0:
-        variants.append((SCALED, L * factor))
-    for fault, weights in variants:
-        if np.array_equal(weights, L):  # its answer is `truth`
+def _one_more(found: Explanation, tol: float) -> Explanation | None:
+    if (best := _best_fault(found.answers, found.names, tol)) is None:
+        return None
+    (fault, undone), named, left = best, dict(found.named), dict(found.answers)
+    for k, forms in undone.items():
+        nearest = _nearest([left[k], *forms])
+        if _fits(left[k], nearest, tol):
+            named[k] = (*named.get(k, ()), fault.name)
+        elif None in forms:
+            del left[k]
             continue
-        if (neighbour := quick_answer(C, weights)) is not None:
-            yield fault, neighbour
+        left[k] = nearest
+    return Explanation(named, left)
 
 
-def _variants(problem: Problem) -> list[tuple[str, Array]]:
-    """The weights that each fault might use."""
-    L = problem.weights
-    diagonal = np.eye(len(L), dtype=bool)
-    variants = [(HALVED, L / 2), (DOUBLED, L * 2), (DIAGONAL_IGNORED, np.where(diagonal, 0, L))]
-    if (off := L[~diagonal & np.isfinite(L)]).size:
-        numbers = off.max(), off.mean(), np.median(off), off.min(), L.mean(), L[0, 1]
-        for number in sorted({float(f"{x:.12g}") for x in numbers}):
-            if number < np.inf:
-                variants.append((DIAGONAL, np.where(diagonal, number, L)))
-            variants.append((ONE_NUMBER, np.where(diagonal, 0, number)))
-    return variants
+def _two_more(found: Explanation, tol: float) -> Explanation | None:
+    """Of two large faults neither fits alone. So each is assumed in turn, at first on a few
+    answers, to see whether a second then fits."""
+    telling = [
+        k for k, a in found.answers.items() if a.error > tol and _n_numbers(a) > _SPARE_NUMBERS
+    ]
+    few = sorted(telling, key=lambda k: len(found.answers[k].psi))[:_FEW]
+    sample = Explanation(found.named, {k: found.answers[k] for k in few})
+    for first in FAULTS:
+        worth_trying = first.name not in found.names and _assuming(first, sample, tol)
+        if worth_trying and (both := _assuming(first, found, tol)):
+            return both
+    return None
 
 
-def _implied_factor(problem: Problem, answer: Array) -> float:
-    """On an edge of an exact answer |C − Ψ⁻¹| equals the weight, which shows the one used."""
-    L = problem.weights
-    sizes = np.where((L > 0) & np.isfinite(L), np.abs(answer), 0.0)
-    edge = np.unravel_index(sizes.argmax(), L.shape)
-    return float(abs(problem.C - np.linalg.pinv(answer))[edge] / L[edge]) if sizes.any() else 0.0
+def _assuming(first: Fault, found: Explanation, tol: float) -> Explanation | None:
+    """For the right answers too, since two faults may cancel."""
+    given = found.answers
+    forms = {k: [f for f in first.undo(a) if f and f is not a] for k, a in given.items()}
+    assumed = {k: _nearest(each) for k, each in forms.items() if each}
+    if not (second := assumed and _one_more(Explanation(found.named, given | assumed), tol)):
+        return None
+    # Where the second fault only takes back the first, nothing is explained.
+    wrong = [k for k in assumed if given[k].error > tol]
+    fit = [k for k in wrong if k in second.answers and _fits(given[k], second.answers[k], tol)]
+    named = found.named | {k: (first.name, *second.named.get(k, ())) for k in fit}
+    return Explanation(named, second.answers) if fit and 2 * len(fit) >= len(wrong) else None
 
 
-def _symptoms(answer: Array, truth: Array, tol: float) -> list[str]:
-    error = distance(answer, truth)
-    asymmetry = float((np.abs(answer - answer.T) / units(truth)).max())
-    symptoms = [ASYMMETRIC] if asymmetry > tol else []
-    if symptoms and asymmetry >= 0.9 * error:
-        return symptoms
-    return [*symptoms, INDEFINITE] if np.linalg.eigvalsh(answer + answer.T)[0] <= 0 else symptoms
+def _nearest(forms: Iterable[Answer | None]) -> Answer:
+    return min(filter(None, forms), key=lambda answer: answer.error)
 
 
-def _looks_unfinished(problem: Problem, answer: Array, truth: Array) -> bool:
+def _best_fault(
+    answers: Mapping[int, Answer], named: set[str], tol: float
+) -> tuple[Fault, dict[int, list[Answer | None]]] | None:
+    """One answer can fit a fault by chance. So a fault must fit at least half of the wrong answers
+    in which it would show, and none of the right answers may speak against it."""
+    wrong = {k: answer for k, answer in answers.items() if answer.error > tol}
+    right = [a for a in answers.values() if a.error <= tol and len(a.psi) <= SMALL]
+    best, most = None, 0
+    for fault in (*FAULTS, *fitted_faults(wrong.values())):
+        if fault.name in named:
+            continue
+        if best and fault.n_fitted > best[0].n_fitted:
+            break
+        undone = {k: list(fault.undo(answer)) for k, answer in wrong.items()}
+        forms = {k: list(filter(None, each)) for k, each in undone.items()}
+        fits = [a for k, a in wrong.items() if any(_fits(a, form, tol) for form in forms[k])]
+        if fault.n_fitted:
+            # Several fitted numbers can mimic the one direction in which rounding is magnified.
+            firm = [a for a in fits if fault.n_fitted == 1 or a.error > _single_precision_error(a)]
+            spare = sum(max(_n_numbers(answer) - fault.n_fitted, 0) for answer in firm)
+            shown = len(wrong) if spare >= _SPARE_NUMBERS else np.inf
+        else:
+            shown = sum(any(abs(f.error - wrong[k].error) > tol for f in forms[k]) for k in wrong)
+        enough = len(fits) > most and len(fits) >= shown / 2
+        if enough and (fault.n_fitted or not any(_refutes(a, fault, tol) for a in right)):
+            best, most = (fault, undone), len(fits)
+    return best
+
+
+def _fits(answer: Answer, undone: Answer, tol: float) -> bool:
+    return undone.error <= min(0.05 * answer.error, max(tol, 5e-3))
+
+
+def _refutes(right: Answer, fault: Fault, tol: float) -> bool:
+    """In whichever of its forms."""
+    errors = [form.error for form in filter(None, fault.undo(right))]
+    return min(errors, default=0.0) > 10 * tol
+
+
+def _n_numbers(answer: Answer) -> int:
+    """How many different sizes its entries have, since a symmetry makes any answer easy to fit."""
+    truth = np.abs(answer.truth[answer.truth != 0])
+    return len(np.unique(np.log(truth).round(6)))
+
+
+def symptoms(answer: Answer, tol: float) -> list[str]:
+    psi, scale = answer.psi, units(answer.truth)
+    asymmetry = float((np.abs(psi - psi.T) / scale).max())
+    found = [ASYMMETRIC] if asymmetry > tol else []
+    if found and asymmetry >= 0.9 * answer.error:
+        return found
+    return [*found, INDEFINITE] if np.linalg.eigvalsh((psi + psi.T) / scale)[0] <= 0 else found
+
+
+def inaccuracy(answers: Mapping[int, Answer], tol: float, may_be_early: bool) -> dict[int, str]:
+    """For the wrong answers that look like those of a right method, short of digits."""
+    wrong = {k: answer for k, answer in answers.items() if answer.error > tol}
+    rounded = [k for k, answer in wrong.items() if answer.error <= _single_precision_error(answer)]
+    accurate = (a.error < 1e-10 and np.triu(a.truth, 1).any() for a in answers.values())
+    if wrong and len(rounded) >= _MOST * len(wrong) and not any(accurate):
+        is_single = all(np.array_equal(a.psi, a.psi.astype(np.float32)) for a in wrong.values())
+        return dict.fromkeys(rounded, SINGLE if is_single else ROUNDING)
+    early = [k for k, answer in wrong.items() if may_be_early and _looks_unfinished(answer)]
+    if len(early) < _MOST * len(wrong) or all(_fits_a_factor(wrong[k], tol) for k in early):
+        return {}
+    return dict.fromkeys(early, EARLY)
+
+
+def _single_precision_error(answer: Answer) -> float:
+    """Rounding in Ψ reaches its inverse, and comes back, magnified by the condition each way."""
+    condition = float(np.linalg.cond(answer.truth / units(answer.truth)))
+    return min(10 * _SINGLE_EPS * condition**2, 0.01)
+
+
+def _fits_a_factor(answer: Answer, tol: float) -> bool:
+    """As a small problem's answer may, without being evidence enough to name that fault."""
+    forms = (form for fault in fitted_faults([answer]) for form in fault.undo(answer))
+    return any(_fits(answer, form, tol) for form in filter(None, forms))
+
+
+def _looks_unfinished(answer: Answer) -> bool:
     """Tells an iteration that stopped early from a fault.
 
     A fault mostly solves another problem exactly, so its residual sits on a few pairs; or it spoils
     a right answer, so its error does, or lies on a grid. Only an unfinished iterate is a little
     wrong everywhere in both senses.
     """
-    C, L, psi = problem.C, problem.weights, (answer + answer.T) / 2
-    if np.linalg.eigvalsh(psi)[0] <= 0 or _on_a_grid(answer):
+    C, L, truth = answer.problem.C, answer.problem.weights, answer.truth
+    if not answer.problem.is_plain:  # the residual below is that of the plain stage
+        return False
+    psi = (answer.psi + answer.psi.T) / 2
+    if np.linalg.eigvalsh(psi / units(truth))[0] <= 0 or _on_a_grid(answer.psi):
         return False
     eye, W = np.eye(len(C), dtype=bool), np.asarray(np.linalg.inv(psi), float)
     edges = (truth != 0) & (psi != 0) & ~eye
@@ -200,12 +211,12 @@ def _looks_unfinished(problem: Problem, answer: Array, truth: Array) -> bool:
     # It must also have come most of the way from the usual start.
     start = np.diag(1 / (C.diagonal() + L.diagonal()))
     first, now, least = (certify(C, L, matrix).objective for matrix in (start, psi, truth))
-    return distance(answer, truth) < 0.02 or now - least < 0.2 * (first - least)
+    return answer.error < 0.02 or now - least < 0.2 * (first - least)
 
 
-def _on_a_grid(answer: Array) -> bool:
+def _on_a_grid(psi: Array) -> bool:
     """As a matrix is that was printed with few digits, or held in half precision."""
-    entries = answer[answer != 0]
+    entries = psi[psi != 0]
     figures = entries / 10 ** np.floor(np.log10(np.abs(entries)))
     with np.errstate(over="ignore"):
         half = entries.astype(np.float16)

@@ -10,16 +10,20 @@ import queue
 import subprocess
 import sys
 import threading
+from collections.abc import Callable
 from typing import IO, Any
 
 import cloudpickle
 import psutil
 
 from ..base.errors import InputError
-from ..solvers import SolverFunction
 from . import child
+from .rows import Attempt
 
 _STARTUP_SECONDS = 120
+
+# The endings that cost the process.
+_LOST = ("timeout", "crash")
 
 
 class Isolated:
@@ -28,20 +32,40 @@ class Isolated:
     A function that cannot be sent to one, such as a ctypes handle, is forked where possible.
     """
 
-    def __init__(self, function: SolverFunction, timeout: float) -> None:
-        self.function, self.timeout = function, timeout
+    def __init__(self, function: Callable[..., Any], timeout: float, warm_up: float) -> None:
+        self.function, self.timeout, self.longest_warm_up = function, timeout, warm_up
         self.process: Any = None
-        self.must_fork = False
+        self.must_fork = self.has_answered = False
+        self.warm_up_seconds: float | None = None
+        self.allowance = warm_up  # beyond the timeout, for a call that may have to compile
 
-    def __call__(self, C: Any, weights: Any) -> tuple[str, Any, float]:
-        """As `child.call`, or ("timeout" or "crash", None, seconds)."""
+    def __call__(self, *arguments: Any) -> Attempt:
+        """A first call, or one that overruns, is made again, and only the second is timed.
+
+        A solver that warmed up once may do so again, in a new process or for a new size. So every
+        call is allowed twice the longest warm-up so far, and a quick starter's hang costs no more.
+        """
+        first = self._ask(arguments, self.timeout + self.allowance)
+        if self.has_answered and (first.seconds or 0) <= self.timeout:
+            return first
+        again = first if first.ending in _LOST else self._ask(arguments, self.timeout)
+        if again.ending not in _LOST:
+            extra = (first.seconds or 0) - (again.seconds or 0)
+            self.warm_up_seconds = max(self.warm_up_seconds or 0.0, extra)
+        self.has_answered |= again.ending == "returned"
+        if self.has_answered or again.ending == "timeout":
+            self.allowance = min(2 * (self.warm_up_seconds or 0.0), self.longest_warm_up)
+        return again if again.ending in _LOST else first._replace(seconds=again.seconds)
+
+    def _ask(self, arguments: tuple[Any, ...], seconds: float) -> Attempt:
         if self.process is None:
             self._start()
-        reply = self._exchange((C, weights), self.timeout)
-        if isinstance(reply, str):
-            self.close()
-            return reply, None, self.timeout if reply == "timeout" else 0.0
-        return reply
+        reply = self._exchange(arguments, seconds)
+        if reply not in _LOST:
+            return Attempt(*reply)
+        self.close()
+        late = reply == "timeout"
+        return Attempt(reply, None, self.timeout if late else 0.0, excused=late)
 
     def close(self) -> None:
         if self.process is None:

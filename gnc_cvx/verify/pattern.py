@@ -10,13 +10,19 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ..linalg.matrices import Mask
-from .problem import Problem, units
+from .answers import SMALL, units
+from .kinds import PathProblem, WarmProblem
+from .problem import Problem
+from .variants import CONSTRAINTS
 
 _WIDTHS = (8, 16, 32, 64, 100, 128, 256)
 
 # A second trait is named only if it raises the share of failures by this factor; a pattern, only
 # if its problems fail this much more often than all do.
 _MARGIN = 1.6
+
+# With fewer solved problems, some trait sets them apart by chance.
+_FEWEST_SOLVED = 4
 
 
 class Pattern(NamedTuple):
@@ -30,10 +36,11 @@ class Pattern(NamedTuple):
 
 def common_pattern(problems: Sequence[Problem], failed: Mask) -> Pattern | None:
     """The one or two traits, true of every failure, that the fewest other problems have."""
-    if not failed.any() or failed.all():
+    if not failed.any() or (~failed).sum() < _FEWEST_SOLVED:
         return None
     traits = [_traits(problem) for problem in problems]
-    table = {name: np.array([each[name] for each in traits]) for name in traits[0]}
+    names = traits[int(failed.argmax())]
+    table = {name: np.array([each.get(name, False) for each in traits]) for name in names}
     singles = [Pattern(name, has) for name, has in table.items() if has[failed].all()]
     if not singles:
         return None
@@ -54,7 +61,9 @@ def _traits(problem: Problem) -> dict[str, bool]:
     off = ~np.eye(d, dtype=bool)
     edges, strength = (psi != 0) & off, np.abs(psi) / units(psi)
     spectrum, variances = np.linalg.eigvalsh(C / units(C)), C.diagonal()
+    has_state = isinstance(problem, WarmProblem | PathProblem)
     traits = {
+        f"with {problem.group}": has_state or problem.group in CONSTRAINTS,
         "with zero weights": (L[off] == 0).any(),
         "with infinite weights": np.isinf(L).any(),
         "with weights on the diagonal": L.diagonal().any(),
@@ -67,6 +76,7 @@ def _traits(problem: Problem) -> dict[str, bool]:
         "where C is singular, or nearly so, or indefinite": spectrum[0] < 0.02,
         "with negative correlations": (C < 0).any(),
         "where an edge has |C_ij| ≤ L_ij": (edges & (np.abs(C) <= L)).any(),
+        "where the strong rule for screening drops an edge": _defeats_strong_rule(problem, edges),
         "where the graph is in pieces": connected_components(edges)[0] > 1,
     }
     for size in (0.001, 0.01):
@@ -80,3 +90,15 @@ def _traits(problem: Problem) -> dict[str, bool]:
     traits["where d is odd"] = d % 2 == 1
     traits["with over 1,000 edges"] = edges.sum() > 2000
     return {name: bool(has) for name, has in traits.items()}
+
+
+def _defeats_strong_rule(problem: Problem, edges: Mask) -> bool:
+    """From the answer at a little more than the weights. It is asked only of small problems."""
+    C, L = problem.C, problem.weights
+    for ratio in (1.02, 1.25) if problem.is_plain and len(C) <= SMALL else ():
+        larger = problem.changed(weights=ratio * L)
+        if larger is not None and (psi := larger.solution) is not None:
+            dropped = (psi == 0) & (np.abs(C - np.linalg.inv(psi)) < (2 - ratio) * L)
+            if (dropped & edges).any():
+                return True
+    return False

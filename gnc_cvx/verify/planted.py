@@ -11,9 +11,11 @@ from functools import cache
 
 import numpy as np
 from scipy.linalg import block_diag
+from scipy.spatial.distance import squareform
 
 from ..linalg.matrices import Array
-from .problem import Problem, make_problem, units
+from .answers import units
+from .problem import Problem
 
 Random = np.random.Generator
 
@@ -24,7 +26,10 @@ _SIZES = (31, 32, 33, 63, 64, 65, 127, 128, 129, 255, 256, 257, 300)
 @cache
 def planted_problems() -> tuple[Problem, ...]:
     """By size, so that a slow solver meets the largest last."""
-    families = _repeated_calls, _hidden_edges, _small_entries, _scales, _weights, _sizes, _dense
+    families = (
+        *(_repeated_calls, _hidden_edges, _small_entries, _scales, _weights, _sizes, _dense),
+        *(_screening, _stopping),
+    )
     seeded = (family(np.random.default_rng(k)) for k, family in enumerate(families))
     return tuple(sorted((p for family in seeded for p in family), key=lambda p: len(p.C)))
 
@@ -43,7 +48,7 @@ def _plant(
         C = W - np.where(np.isinf(L), 2 * alpha, L) * S
         if np.linalg.eigvalsh(C)[0] > 0.2 * room:
             break
-    return make_problem(name, group, C, L, psi)
+    return Problem(name, group, C, L, psi)
 
 
 def _symmetric(matrix: Array) -> Array:
@@ -102,6 +107,38 @@ def _hidden_edges(random: Random) -> Iterator[Problem]:
         yield _plant(f"hidden-edges-{3 * count}", "hidden edges", psi, random)
 
 
+def _screening(random: Random) -> Iterator[Problem]:
+    """Edges that a rule for screening drops, or that a working set finds late."""
+    group = "screening"
+    # The strong rule assumes that |C − W| moves no faster than the weight. For a pair with m
+    # common neighbours it moves at about 2mw + (mw)², and this pair has only just become an edge.
+    for m, w in ((1, 0.7), (2, 0.4), (3, 0.4), (5, 0.35)):
+        W = np.eye(m + 2)
+        W[:2, 2:] = W[2:, :2] = w
+        W[0, 1] = W[1, 0] = m * w * w - 1e-3 * (1 - m * w * w)
+        psi = np.linalg.inv(W)
+        yield _plant(f"late-edge-{m + 2}", group, _shuffle(psi + psi.T, random), random)
+    C = np.eye(4) + squareform([-0.1, 0.06, 0.17, -0.85, 0.07, -0.57])
+    yield Problem.of(C, 0.02, name="late-edge-dense", group=group)
+    # From the least weight that leaves no edge, the rule drops every |C_ij| under 2·0.2 − 0.35.
+    C = np.full((14, 14), 0.22)
+    C[:2] = C[:, :2] = 0.35
+    C[0, 1] = C[1, 0] = -0.02
+    yield Problem.of(np.where(np.eye(14), 1, C), 0.2, name="weakest-pair", group=group)
+    # In a moving average, the pairs at one lag break their bounds once those before have entered.
+    C = np.eye(24) + 0.5 * (np.eye(24, k=1) + np.eye(24, k=-1))
+    yield Problem.of(C, 0.002, name="moving-average", group=group)
+
+
+def _stopping(random: Random) -> Iterator[Problem]:
+    """Steps are small here long before the answer is near."""
+    psi = np.diag(np.r_[1, np.full(43, 1 + 0.96**2), 1]) - 0.96 * np.eye(45, k=1)
+    yield _plant("slow-chain-45", "stopping", psi + np.triu(psi, 1).T, random)
+    # An average over all the entries hardly notices the few that are still moving.
+    C = _shuffle(block_diag([[1, 0.96], [0.96, 1]], np.eye(298)), random)
+    yield Problem.of(C, 0.2, name="one-edge-300", group="stopping")
+
+
 def _small_entries(random: Random) -> Iterator[Problem]:
     for d in (8, 22, 50):
         psi = _ring(d, random)
@@ -120,7 +157,7 @@ def _scales(random: Random) -> Iterator[Problem]:
         unit = _plant(name, "wide scales", _ring(len(scale), random), random)
         S = np.outer(scale, scale)
         psi = np.asarray(unit.solution) / S
-        yield make_problem(name, unit.group, unit.C * S, unit.weights * S, psi)
+        yield Problem(name, unit.group, unit.C * S, unit.weights * S, psi)
 
 
 def _weights(random: Random) -> Iterator[Problem]:
@@ -136,7 +173,7 @@ def _weights(random: Random) -> Iterator[Problem]:
     W = np.where(np.eye(3, dtype=bool), 1.0, [[0, 0.1, 0.01], [0.1, 0, 0.1], [0.01, 0.1, 0]])
     L = np.where(np.eye(3)[::-1] > np.eye(3), np.inf, 0.0)
     psi = np.where(np.isinf(L), 0.0, np.linalg.inv(W))
-    yield make_problem("strong-and-forbidden", group, np.where(L, 0.95, W), L, (psi + psi.T) / 2)
+    yield Problem("strong-and-forbidden", group, np.where(L, 0.95, W), L, (psi + psi.T) / 2)
 
 
 def _repeated_calls(random: Random) -> Iterator[Problem]:
@@ -144,9 +181,9 @@ def _repeated_calls(random: Random) -> Iterator[Problem]:
     d, group = 7, "repeated calls"
     first = _plant("call-first", group, _ring(d, random), random)
     yield first
-    larger = make_problem("call-new-weights", group, first.C, 1.7 * first.weights)
+    larger = Problem("call-new-weights", group, first.C, 1.7 * first.weights)
     yield larger
     other = _plant("call-other", group, _ring(d, random), random)
-    yield make_problem("call-new-matrix", group, other.C, larger.weights)
+    yield Problem("call-new-matrix", group, other.C, larger.weights)
     yield other
-    yield make_problem("call-first-again", group, first.C, first.weights, first.solution)
+    yield Problem("call-first-again", group, first.C, first.weights, first.solution)

@@ -1,48 +1,71 @@
-"""A named stage problem, its certified answer, and both as Python source."""
+"""A named stage problem: what a solver is given, and what it should return."""
 
 from __future__ import annotations
 
-import contextlib
-import hashlib
 import math
-import os
-import textwrap
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from functools import cached_property
-from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
-import platformdirs
 from numpy.typing import ArrayLike
 
 from ..base import checks
-from ..base.atomic import replacing
-from ..base.errors import NoSolutionError
-from ..certificate import proof_from
-from ..linalg.entries import Stored
-from ..linalg.matrices import Array, Weights, read_only
-from ..solvers import Solver, certify, solve_once, solve_stage
-
-_TRUTH_KKT = 1e-10
-
-# The δ, which no change of units affects, to which an answer from elsewhere must be certified.
-_TRUTH_DELTA = 1e-7
-
-# Beyond this size a problem is large: the oracle is not asked, and a solver may run out of time.
-SMALL = 30
-
-_MOST_WORK = 3e9
+from ..base.errors import InputError
+from ..linalg.matrices import Array, HiddenWeight, Weights, read_only
+from ..models import Constrained, Model
+from ..solvers import ConstraintFunction, SolverOptions, certify
+from .answers import TRUTH_KKT, Uncertified, certified_answer, whole
+from .source import assignment, round_to_figures
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """One stage: `C` and the matrix `weights`. Its `str` is its name, which suits test ids."""
+    """One stage: `C` and the matrix `weights`, perhaps with `constraints` or a `hidden_weight`.
+
+    `Problem.of` makes one. Its `str` is its name, which suits test ids.
+    """
 
     name: str
     group: str
     C: Array = field(repr=False)
     weights: Array = field(repr=False)
-    _known: Array | None = field(default=None, repr=False)
+    _known: Array | None = field(default=None, repr=False)  # believed only if it is certified
+    _: KW_ONLY
+    constraints: ConstraintFunction | None = field(default=None, repr=False)
+    hidden_weight: Array | None = field(default=None, repr=False)
+    # Whether the solver is written for just these constraints or this weight, and not given them.
+    _imposed: bool = field(default=False, repr=False)
+
+    def __post_init__(self) -> None:
+        C, base = checks.stage_problem(self.C, self.weights)
+        vars(self).update(C=read_only(C), weights=read_only(Weights.of(d := len(C), base).dense()))
+        if self.hidden_weight is not None:
+            M = HiddenWeight.of(d, checks.hidden_weight(self.hidden_weight, d))
+            vars(self)["hidden_weight"] = read_only(M.dense())
+
+    @classmethod
+    def of(
+        cls,
+        C: ArrayLike,
+        weights: ArrayLike,
+        *,
+        constraints: ConstraintFunction | None = None,
+        hidden_weight: ArrayLike | None = None,
+        name: str | None = None,
+        group: str = "your problems",
+    ) -> Problem:
+        """A problem of your own. The arguments are those of `solve_stage`.
+
+        >>> Problem.of([[1, 0.5], [0.5, 1]], 0.2).solution[0].round(4)
+        array([ 1.0989, -0.3297])
+        """
+        given: dict[str, Any] = {"C": C, "weights": weights, "hidden_weight": hidden_weight}
+        problem = Problem(name or "", group, constraints=constraints, **given)
+        problem = problem if name else replace(problem, name=f"problem-of-{len(problem.C)}")
+        assert problem.model  # bad constraints are refused now
+        return problem
 
     def __str__(self) -> str:
         return self.name
@@ -50,111 +73,140 @@ class Problem:
     @property
     def alpha(self) -> float | None:
         """The weight, if it is one finite number off the diagonal and zero on it."""
-        alpha = float(self.weights.max())
-        off_diagonal = np.where(np.eye(len(self.C), dtype=bool), 0.0, alpha)
-        return alpha if alpha < np.inf and np.array_equal(self.weights, off_diagonal) else None
+        return as_number(self.weights, 1 - np.eye(len(self.C)))
 
-    @cached_property
+    @property
     def solution(self) -> Array | None:
-        """The certified answer, or None if the oracle proves that there is none.
-
-        The oracle's are cached on disk, and their proofs checked anew each time they are read.
-        """
-        known = self._known
-        if known is None and len(self.C) > SMALL:  # a planted problem, read back from files
-            known = quick_answer(self.C, self.weights)
-        if known is not None and certify(self.C, self.weights, known).delta <= _TRUTH_DELTA:
-            return read_only(known)
-        key = hashlib.sha256(self.C.tobytes() + self.weights.tobytes()).hexdigest()[:32]
-        folder = os.environ.get("GNC_CVX_CACHE") or platformdirs.user_cache_dir("gnc_cvx")
-        path = Path(folder, f"{key}.npy")
-        with contextlib.suppress(OSError, ValueError, EOFError):
-            matrix = np.load(path)
-            if certify(self.C, self.weights, matrix).is_optimal(_TRUTH_KKT):
-                return read_only(matrix)
-            if proof_from(self.C, self.weights, matrix) is not None:
-                return None
-        try:
-            stage = solve_stage(self.C, self.weights, solver="scs", tol=_TRUTH_KKT)
-            if stage.status != "optimal":
-                raise ArithmeticError(f"The oracle could not certify {self.name}.")
-            solution, proof = stage.solution, stage.solution
-        except NoSolutionError as error:
-            solution, proof = None, error.direction
-        with contextlib.suppress(OSError):  # without a cache the next run is only slower
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with replacing(path) as draft, draft.open("wb") as file:
-                np.save(file, proof)
-        return solution
+        """The certified Ψ, or None if there is proved to be none."""
+        return None if self.answer is None else read_only(whole(self.answer))
 
     def as_test(self, tol: float = 1e-4, *, scalar_alpha: bool = False) -> str:
         """Python source for a test of a function named `solver`."""
-        lines = [f"# {self.name}", "import numpy as np", *self.as_inputs(scalar_alpha)]
+        lines = [f"# {' '.join(self.name.split())}", "import numpy as np"]
+        lines += self.as_inputs(scalar_alpha)
         if self.solution is None:
-            lines += ["import pytest", "with pytest.raises(Exception):", "    solver(C, weights)"]
+            lines += ["import pytest", "with pytest.raises(Exception):", f"    {self.as_call()}"]
         else:
             lines += [
-                assignment(
-                    "expected", round_to_figures(self.solution, 3 - min(math.log10(tol), -4))
-                ),
-                "scale = np.sqrt(np.outer(np.diag(expected), np.diag(expected)))",
-                f"assert np.max(abs(solver(C, weights) - expected) / scale) <= {tol:g}",
+                f"answer = np.asarray({self.as_call()})",
+                *self.as_expected(3 - min(math.log10(tol), -4)),
+                f"assert np.max(abs(answer - expected) / np.outer(scale, scale)) <= {tol:g}",
             ]
         return "\n".join(lines)
 
     def as_inputs(self, scalar_alpha: bool = False) -> list[str]:
-        """Python source that sets `C` and `weights`."""
-        weights = f"weights = {self.alpha}" if scalar_alpha else assignment("weights", self.weights)
-        return [assignment("C", self.C), weights]
+        """Python source that sets the solver's arguments."""
+        return [assignment(*each) for each in self.arguments(scalar_alpha).items()]
+
+    # The rest is internal. The subclasses in kinds.py override it.
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The keywords that state its model to `solve_stage` and `certify`."""
+        model = {"constraints": self.constraints, "hidden_weight": self.hidden_weight}
+        return model | {"max_oracle_size": math.inf}
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether a right answer solves the paper's stage for `C` and `weights`."""
+        return self.constraints is None and self.hidden_weight is None
+
+    @cached_property
+    def model(self) -> Model:
+        return SolverOptions("cvxpy", **self.options).solver_for(len(self.C)).model
+
+    @cached_property
+    def answer(self) -> Array | None:
+        """As `solution`, but with hidden factors the stack (S, H)."""
+        if self._known is not None:
+            proof = certify(self.C, self.weights, self._known, rescale=True, **self.options)
+            if proof.is_optimal(TRUTH_KKT):
+                return self._known
+        try:
+            return certified_answer(self.C, self.weights, self.model)
+        except Uncertified:
+            raise InputError(
+                f"No answer to {self.name} could be certified, so no solver can be judged on it. "
+                "It is too close to having no solution; leave it out, or raise its weights."
+            ) from None
+        except InputError as error:
+            raise InputError(f"In {self.name}: {error}") from None
+
+    def arguments(self, scalar_alpha: bool = False) -> dict[str, Any]:
+        """What the solver is given, in order. A matrix that should be one number may be None."""
+        given: dict[str, Any] = {
+            "C": self.C,
+            "weights": self.alpha if scalar_alpha else self.weights,
+        }
+        if isinstance(model := self.model, Constrained) and not self._imposed:
+            given["constraints"] = [(each.cone, each.A, each.b) for each in model.constraints]
+        if (M := self.hidden_weight) is not None and not self._imposed:
+            given["hidden_weight"] = as_number(M, np.eye(len(M))) if scalar_alpha else M
+        return given
+
+    @property
+    def expected_form(self) -> str:
+        return "one d × d matrix" + ", or a pair of them" * (self.hidden_weight is not None)
+
+    def read(self, result: Array) -> Array | None:
+        """The answer in what the solver returned, if that has the expected form."""
+        pair = self.hidden_weight is not None and result.shape == (2, *self.C.shape)
+        return result if pair or result.shape == self.C.shape else None
+
+    def truth(self, psi: Array) -> Array | None:
+        """What `psi` is, if it is right."""
+        return self.solution
+
+    def changed(self, **values: Any) -> Self | None:
+        """With other values of these fields, if an answer to that problem is quickly found."""
+        with suppress(InputError, Uncertified):
+            other = replace(self, _known=None, **values)
+            vars(other)["answer"] = other.quick_answer()
+            return None if other.answer is None else other
+        return None
+
+    @classmethod
+    def like(cls, other: Problem, **values: Any) -> Self:
+        """A problem of this class, with the fields of `other` but for these."""
+        shared = {each.name: getattr(other, each.name) for each in fields(Problem)}
+        return cls(**shared | {"_known": vars(other).get("answer", shared["_known"])} | values)
+
+    def quick_answer(self) -> Array | None:
+        return certified_answer(self.C, self.weights, self.model, quick=True)
+
+    @property
+    def matrices(self) -> dict[str, Array]:
+        """The fields that are d × d matrices, or stacks of them."""
+        values = {each.name: getattr(self, each.name) for each in fields(self)} | {"_known": None}
+        return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+
+    def as_call(self) -> str:
+        return f"solver({', '.join(self.arguments())})"
+
+    def as_expected(self, digits: float) -> list[str]:
+        """Python source that sets `expected`, and the `scale` of each variable."""
+        assert self.answer is not None
+        lines = [
+            assignment("expected", round_to_figures(whole(self.answer), digits)),
+            "scale = np.sqrt(np.diag(expected))",
+        ]
+        if self.hidden_weight is None:
+            return lines
+        L, (S, H) = np.where(np.isinf(self.weights), 0.0, self.weights), self.answer
+        most = 1.01 * (np.vdot(L, np.abs(S)) + np.vdot(self.hidden_weight, H)) + 1e-6
+        return [
+            *lines,
+            assignment("L", L),
+            assignment("M", self.hidden_weight),
+            "if answer.ndim == 3:  # the parts need not be unique, but their penalty is",
+            "    S, H = answer",
+            f"    assert np.sum(L * abs(S) + M * H) <= {most:.6g}",
+            "    assert np.linalg.eigvalsh(H / np.outer(scale, scale))[0] >= -1e-4",
+            "    answer = S - H",
+        ]
 
 
-def make_problem(
-    name: str, group: str, C: ArrayLike, weights: ArrayLike, known: Array | None = None
-) -> Problem:
-    """`known` is believed only if it can be certified."""
-    C, base = checks.stage_problem(C, weights)
-    return Problem(name, group, read_only(C), read_only(Weights.of(len(C), base).dense()), known)
-
-
-def quick_answer(C: Array, L: Array) -> Array | None:
-    """The fast solver's certified answer; None if there is none, or it would take long."""
-    solver = Solver(tol=1e-11 * (float((C.diagonal() + L.diagonal()).max()) or 1.0))
-    with contextlib.suppress(NoSolutionError):
-        weights = Weights.of(len(L), np.array(L))
-        stage = solve_once(solver, Stored(np.array(C)), weights, max_work=_MOST_WORK)
-        if stage.certificate.delta <= _TRUTH_DELTA:
-            return stage.solution
-    return None
-
-
-def units(M: Array) -> Array:
-    """√(M_ii M_jj): differences in these units do not depend on the variables' scales."""
-    return np.sqrt(np.outer(M.diagonal(), M.diagonal()))
-
-
-def distance(answer: Array, truth: Array) -> float:
-    return float((np.abs(answer - truth) / units(truth)).max())
-
-
-def round_to_figures(matrix: Array, digits: float) -> Array:
-    return np.vectorize(lambda x: float(f"{x:.{math.ceil(digits)}g}"), otypes=[float])(matrix)
-
-
-def assignment(name: str, matrix: Array) -> str:
-    """A symmetric matrix by rows, or as its commonest entries and the rest, if that is shorter."""
-    rows = "".join(f"    {row},\n" for row in matrix.tolist())
-    forms, d = [f"np.array([\n{rows}])"], len(matrix)
-    if d > 4:
-        on, off = _commonest(matrix.diagonal()), _commonest(matrix[np.triu_indices(d, 1)])
-        i, j = np.nonzero(np.triu(matrix != np.where(np.eye(d), on, off)))
-        forms.append(f"np.where(np.eye({d}), {on}, {off})")
-        if len(i):
-            wrap = textwrap.TextWrapper(100, subsequent_indent="    ", break_on_hyphens=False).fill
-            first, second, values = (wrap(str(x.tolist())) for x in (i, j, matrix[i, j]))
-            forms[-1] += f"\ni = {first}\nj = {second}\nNAME[i, j] = NAME[j, i] = {values}"
-    return f"NAME = {min(forms, key=len)}".replace("inf", "np.inf").replace("NAME", name)
-
-
-def _commonest(entries: Array) -> float:
-    values, counts = np.unique(entries, return_counts=True)
-    return float(values[counts.argmax()])
+def as_number(matrix: Array, pattern: Array) -> float | None:
+    """The finite multiple of the 0-1 `pattern` that the matrix is, if it is one."""
+    number = float(matrix.max())
+    return number if number < np.inf and np.array_equal(matrix, number * pattern) else None

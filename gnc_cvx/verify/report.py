@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -15,40 +15,24 @@ from ..base.atomic import replacing
 from ..base.errors import counted
 from ..base.version import __version__
 from ..result.display import encodable
-from .diagnosis import STATE
-from .problem import SMALL, Problem
-
-PASS, SKIPPED = "pass", "skipped"
+from .answers import SMALL
+from .diagnosis import CAUSES, STATE
+from .problem import Problem
+from .rows import NOT_TRIED, PASS, SKIPPED, Row
 
 TOO_LARGE = "it ran out of time on a problem no larger"
 
+# It starts each diagnosis of what a named fault leaves unexplained.
+APART = "apart from that, "
+
+# Why a large problem has no answer, by its verdict.
+_UNANSWERED = {
+    "timeout": "it ran out of time on {}",
+    "missing": "no answer was written on {}",
+    NOT_TRIED: "it did not try {}",
+}
+
 _LONGEST_TEST = 20_000  # characters that are printed
-
-
-@dataclass(frozen=True)
-class Row:
-    """One problem's result.
-
-    `verdict` is "pass", "wrong", "error", "timeout", "crash", "overwrote_input", "missing" or
-    "skipped". `distance` is the largest |Ψ_ij − Ψ*_ij| / √(Ψ*_ii Ψ*_jj). `counts` says whether
-    the row has a say in `Report.passed`.
-    """
-
-    name: str
-    group: str
-    d: int
-    verdict: str
-    counts: bool
-    distance: float | None = None
-    gap: float | None = None
-    wrong_edges: int | None = None
-    seconds: float | None = None
-    diagnoses: tuple[str, ...] = ()
-    detail: str = ""
-
-    @property
-    def failed(self) -> bool:
-        return self.counts and self.verdict != PASS
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,6 +42,9 @@ class Report:
     Attributes
     ----------
     passed : bool
+        No problem that counts was failed.
+    complete : bool
+        False if large problems went unanswered, as they may without counting.
     diagnoses : tuple of str
         The faults found, the commonest first.
     rows : tuple of Row
@@ -65,6 +52,8 @@ class Report:
         A row for each problem, and for each group.
     smallest_failure : Problem or None
         `verify_solver` shrinks it while it still fails. Its `as_test()` is ready to paste.
+    warm_up_seconds : float or None
+        How much longer a first call took than the same call again.
     """
 
     rows: tuple[Row, ...]
@@ -74,15 +63,21 @@ class Report:
     _shrunk: Problem | None = None
     _before: Problem | None = None  # the call that must come first, if the solver keeps state
     _scalar: bool = False
+    warm_up_seconds: float | None = None
 
     @property
     def passed(self) -> bool:
         return any(row.counts for row in self.rows) and not any(row.failed for row in self.rows)
 
     @property
+    def complete(self) -> bool:
+        return not _unanswered(self.rows)
+
+    @property
     def diagnoses(self) -> tuple[str, ...]:
         named = [text for row in self.rows if row.failed for text in row.diagnoses]
-        return tuple(sorted(dict.fromkeys(named), key=named.count, reverse=True))
+        texts = dict.fromkeys(named)
+        return tuple(sorted(texts, key=lambda text: (text.startswith(APART), -named.count(text))))
 
     @property
     def table(self) -> pd.DataFrame:
@@ -91,7 +86,7 @@ class Report:
     @property
     def groups(self) -> pd.DataFrame:
         table = self.table
-        passed, skipped = table.verdict == PASS, table.verdict == SKIPPED
+        passed, skipped = table.verdict == PASS, table.verdict.isin([SKIPPED, NOT_TRIED])
         tally = pd.DataFrame({"passed": passed, "failed": ~passed & ~skipped, "skipped": skipped})
         return tally.groupby(table.group, sort=False).sum().reset_index()
 
@@ -109,6 +104,8 @@ class Report:
         record = {
             "library_version": __version__,
             "passed": self.passed,
+            "complete": self.complete,
+            "warm_up_seconds": self.warm_up_seconds,
             "tol": self.tol,
             "strict": self.strict,
             "diagnoses": self.diagnoses,
@@ -124,9 +121,11 @@ class Report:
     def __repr__(self) -> str:
         shown = self.table[["name", "d", "verdict"]].copy()
         formats = {"distance": ".1e", "gap": ".1e", "wrong_edges": "d", "seconds": ".3f"}
+        formats |= {"objective": ".6f", "objective_of_stages": ".6f", "is_local_minimum": ""}
         for name, form in formats.items():
-            values = (getattr(row, name) for row in self.rows)
-            shown[name] = ["" if value is None else format(value, form) for value in values]
+            values = [getattr(row, name) for row in self.rows]
+            if any(value is not None for value in values):
+                shown[name] = ["" if value is None else format(value, form) for value in values]
         tables = (table.to_string(index=False) for table in (shown, self.groups))
         return encodable("\n\n".join([*tables, conclusion(self)]))
 
@@ -138,44 +137,75 @@ def smallest_failing(rows: Sequence[Row]) -> int | None:
 
 
 def conclusion(report: Report) -> str:
-    judged = [row for row in report.rows if row.counts]
-    good = sum(not row.failed for row in judged)
-    verdict = "PASSED" if report.passed else "FAILED"
-    lines = [f"{verdict}: {good} of {len(judged)} within {report.tol:g}."]
-    uncounted = [
-        row for row in report.rows if not row.counts and row.verdict not in (PASS, SKIPPED)
-    ]
-    if late := [row for row in uncounted if row.d > SMALL]:
-        untried = sum(row.detail == TOO_LARGE for row in report.rows)
-        what = "it ran out of time" if late[0].verdict == "timeout" else "no answer was written"
-        lines.append(
-            f"Not counted: {what} on {counted(len(late), 'large problem')}, from d = "
-            f"{min(row.d for row in late)}"
-            + (f", and {untried} more were not tried." if untried else ".")
-        )
-    if excused := len(uncounted) - len(late):
-        lines.append(
-            f"Not counted, unless strict: no error on {counted(excused, 'problem')} "
-            "with no solution."
-        )
-    for text in report.diagnoses:
-        rows = [row for row in judged if text in row.diagnoses]
-        example = f", such as {rows[0].detail}" if rows[0].detail else ""
-        lines.append(f"- {text} ({counted(len(rows), 'problem')}{example})")
-    if unexplained := sum(row.failed and not row.diagnoses for row in judged):
-        blamed = "that may also explain" if STATE in report.diagnoses else "no known fault explains"
-        lines.append(f"- {blamed} {counted(unexplained, 'wrong answer')}")
+    lines = [*_summary(report), *_objectives(report.rows), *_findings(report)]
     if (problem := report.smallest_failure) is not None:
         test = _failing_test(report, problem)
         lines += ["", f"The smallest failing problem{', shrunk' * bool(report._shrunk)}:", "", test]
     return "\n".join(lines)
 
 
+def _unanswered(rows: Sequence[Row]) -> list[Row]:
+    return [row for row in rows if not row.counts and row.verdict in _UNANSWERED and row.d > SMALL]
+
+
+def _summary(report: Report) -> Iterator[str]:
+    rows, unanswered = report.rows, _unanswered(report.rows)
+    judged, untried = sum(row.counts for row in rows), sum(row.detail == TOO_LARGE for row in rows)
+    tally = f"{judged - sum(row.failed for row in rows)} of {judged} within {report.tol:g}"
+    verdict = "FAILED" if not report.passed else "PASSED" if report.complete else "PARTLY PASSED"
+    more = f"; {len(unanswered) + untried} more went unanswered" * bool(unanswered)
+    yield f"{verdict}: {tally}{more}."
+    for ending, words in _UNANSWERED.items():
+        if sizes := [row.d for row in unanswered if row.verdict == ending]:
+            what = words.format(counted(len(sizes), "large problem"))
+            rest = f", and {untried} more were not tried" if untried else ""
+            yield f"Not counted: {what}, from d = {min(sizes)}{rest}."
+    if skipped := sum(row.verdict == SKIPPED for row in rows) - untried:
+        yield f"Skipped: {counted(skipped, 'problem')} with weights that the solver does not take."
+    uncounted = sum(not row.counts and row.verdict not in (PASS, SKIPPED) for row in rows)
+    if silent := uncounted - len(unanswered):
+        count = counted(silent, "problem")
+        yield f"Not counted, unless strict: no error on {count} with no solution."
+    if (seconds := report.warm_up_seconds or 0) >= 1:
+        yield f"Warming up took {seconds:.1f} s, which does not count against the time limit."
+
+
+def _objectives(rows: Sequence[Row]) -> Iterator[str]:
+    """Of a solver for the nonconvex problem."""
+    gains = [
+        row.objective_of_stages - row.objective
+        for row in rows
+        if row.objective is not None and row.objective_of_stages is not None
+    ]
+    if gains:
+        lower, higher = sum(gain > 1e-6 for gain in gains), sum(gain < -1e-6 for gain in gains)
+        yield (
+            f"Its objective is lower than that of our four stages on {counted(lower, 'problem')}, "
+            f"higher on {higher}, and within 1e-6 on {len(gains) - lower - higher}."
+        )
+    if saddles := sum(row.verdict == PASS and row.is_local_minimum is False for row in rows):
+        yield f"Passed as stationary, but not a local minimum: {counted(saddles, 'answer')}."
+
+
+def _findings(report: Report) -> Iterator[str]:
+    failed = [row for row in report.rows if row.failed]
+    for text in report.diagnoses:
+        rows = [row for row in failed if text in row.diagnoses]
+        more = f", such as {rows[0].detail}" if rows[0].detail else ""
+        if text.startswith(APART):
+            more = f", still off by up to {max(row.unexplained or 0 for row in rows):.1e}"
+        yield f"- {text} ({counted(len(rows), 'problem')}{more})"
+    if unexplained := sum(not row.diagnoses for row in failed):
+        known = CAUSES.intersection(report.diagnoses)
+        blamed = "that may also explain" if known else "no known fault explains"
+        yield f"- {blamed} {counted(unexplained, 'wrong answer')}"
+
+
 def _failing_test(report: Report, problem: Problem) -> str:
     test = problem.as_test(report.tol, scalar_alpha=report._scalar)
     if (before := report._before) is not None:
-        inputs = "\n".join(before.as_inputs(report._scalar))
-        test = f"# first, {before.name}\nimport numpy as np\n{inputs}\nsolver(C, weights)\n\n{test}"
+        first = "\n".join([*before.as_inputs(report._scalar), before.as_call()])
+        test = f"# first, {before.name}\nimport numpy as np\n{first}\n\n{test}"
     elif STATE in report.diagnoses:
         test = f"# By itself this passes. It failed only after the problems before it.\n{test}"
     if len(test) > _LONGEST_TEST:

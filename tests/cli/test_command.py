@@ -140,13 +140,11 @@ def test_check(command, file, frame):
 
 
 @pytest.mark.slow
-def test_verify_through_files(command, file, monkeypatch):
-    """With the 51 problems that the first release exported, in the same form."""
-    monkeypatch.setattr(gnc.verify.exchange, "catalogue", lambda planted: gnc.verify.catalogue())
+def test_verify_through_files(command, file):
     assert command("verify", "--export", "p")[0] == 0
     assert command("verify", "--export", "p")[0] == 2
     assert command("verify", "--answers", "p")[0] == 1
-    for problem in gnc.verify.catalogue():
+    for problem in gnc.verify.catalogue(planted=True):
         folder = Path("p", problem.name)
         C, L = (np.loadtxt(folder / name, delimiter=",") for name in ("C.csv", "weights.csv"))
         assert np.array_equal(C, problem.C) and np.array_equal(L, problem.weights)

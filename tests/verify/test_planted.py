@@ -1,6 +1,5 @@
 """The planted problems, and what the verifier makes of faults that only they can show."""
 
-import copy
 import time
 
 import numpy as np
@@ -8,28 +7,18 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import gnc_cvx as gnc
-from gnc_cvx.verify import catalogue, child, diagnosis
-from gnc_cvx.verify.exchange import export_problems, judge_answers
-from gnc_cvx.verify.judge import Standard
-from gnc_cvx.verify.problem import assignment, distance, make_problem
+from gnc_cvx.verify import Problem, catalogue, diagnosis
+from gnc_cvx.verify.answers import distance
+from gnc_cvx.verify.rows import Standard
 from gnc_cvx.verify.run import examine
-from validation.solvers.mutation import FAULTS
+from gnc_cvx.verify.source import assignment
+from validation.solvers.faults import IN_PLAIN, KNOWN
 from validation.solvers.plain import Plain
 from validation.solvers.recheck import residual
 
+from .process import InThisProcess
+
 PLANTED = catalogue(planted=True)[51:]
-
-
-class InThisProcess:
-    def __init__(self, function):
-        self.fresh = function
-        self.close()
-
-    def __call__(self, C, weights):
-        return child.call(self.function, C, weights)
-
-    def close(self):
-        self.function = copy.deepcopy(self.fresh)
 
 
 def examined(function, largest=70, **standard):
@@ -55,7 +44,7 @@ def test_each_planted_answer_is_exact_and_agrees_with_the_oracle_where_that_is_q
 
 
 def test_a_wrong_planted_answer_is_not_believed():
-    problem = make_problem("", "", [[1, 0.5], [0.5, 1]], 0.5 - 1e-3, known=np.eye(2))
+    problem = Problem("", "", [[1, 0.5], [0.5, 1]], 0.5 - 1e-3, np.eye(2))
     assert problem.solution[0, 1] < 0
 
 
@@ -89,7 +78,7 @@ def test_an_unnamed_fault_gets_its_pattern_and_a_small_test(fault, pattern, d):
 )
 def test_only_an_early_stop_is_called_one(fault):
     report = examined(Plain(fault), 22)
-    assert not report.passed and diagnosis.CAUSES.intersection(report.diagnoses) == FAULTS[fault]
+    assert not report.passed and diagnosis.CAUSES.intersection(report.diagnoses) == IN_PLAIN[fault]
 
 
 def test_leaked_state_is_named_and_its_test_makes_both_calls():
@@ -118,18 +107,39 @@ def test_running_out_of_time_on_a_large_problem_ends_the_larger_ones():
     )
     assert report.passed and list(report.table.verdict) == ["pass", "timeout", *["skipped"] * 2]
     assert "ran out of time on 1 large problem, from d = 32, and 2 more" in str(report)
+    assert not report.complete and "PARTLY PASSED" in str(report)
 
 
-def test_large_problems_through_files(tmp_path, monkeypatch):
-    some = [p for p in PLANTED if p.name in ("hidden-edges-3", "hub-40", "mixed-units-large")]
-    monkeypatch.setattr(gnc.verify.exchange, "catalogue", lambda planted: some)
-    export_problems(tmp_path, Standard(), force=False)
-    for problem in some[::2]:
-        np.savetxt(tmp_path / problem.name / "answer.csv", problem.solution, delimiter=",")
-    report = judge_answers(tmp_path, Standard())
-    assert report.passed and "no answer was written on 1 large problem" in str(report)
-    np.savetxt(tmp_path / "hub-40" / "answer.csv", np.eye(40), delimiter=",")
-    assert not judge_answers(tmp_path, Standard()).passed
+class SlowToStart:
+    def __init__(self):
+        self.seconds = 2
+
+    def __call__(self, C, L):
+        time.sleep(vars(self).pop("seconds", 0))
+        return np.linalg.inv(C)
+
+
+@pytest.mark.slow
+def test_a_slow_first_call_is_timed_apart():
+    options = {"problems": [Problem.of(np.eye(2), 0)] * 2, "timeout": 1}
+    report = gnc.verify_solver(SlowToStart(), **options)
+    assert report.passed and report.complete and "Warming up took" in str(report)
+    assert not gnc.verify_solver(SlowToStart(), warm_up=0, **options).passed
+
+
+@pytest.mark.parametrize(
+    "fault", [name for name in KNOWN if name.startswith(("strong", "working"))]
+)
+def test_screening_that_is_not_checked_to_the_end_fails(fault):
+    problems = [p for p in PLANTED if p.group == "screening"]
+    assert max(distance(KNOWN[fault].function(p.C, p.weights), p.solution) for p in problems) > 2e-4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("fault", ["an elastic-net term", "ADMM in single precision"])
+def test_what_looks_like_an_early_stop_gets_its_own_name(fault):
+    report = examined(KNOWN[fault].function, 22)
+    assert {report.diagnoses[0]} == KNOWN[fault].causes and diagnosis.EARLY not in str(report)
 
 
 @pytest.mark.parametrize("problem", PLANTED[:9], ids=str)

@@ -8,9 +8,17 @@ import numpy as np
 import pytest
 
 import gnc_cvx as gnc
-from gnc_cvx.verify import assert_solves, catalogue, child, compare_with_oracle, diagnosis
-from gnc_cvx.verify.judge import Attempt, Standard, judge
-from gnc_cvx.verify.problem import make_problem
+from gnc_cvx.verify import (
+    Problem,
+    assert_solves,
+    catalogue,
+    child,
+    compare_with_oracle,
+    diagnosis,
+    faults,
+)
+from gnc_cvx.verify.judge import judge
+from gnc_cvx.verify.rows import Attempt, Standard
 
 from ..problems import off_diagonal, sample, symmetric
 
@@ -46,7 +54,7 @@ def test_a_lambda_passes_strictly_and_the_report_is_json(tmp_path):
     assert report.passed and report.diagnoses == () and report.smallest_failure is None
     report.to_json(tmp_path / "report.json")
     record = json.loads((tmp_path / "report.json").read_text())
-    assert len(record["rows"]) >= 40 and len(record["groups"]) == 18
+    assert len(record["rows"]) >= 40 and len(record["groups"]) == 20
     assert "PASSED" in str(report)
 
 
@@ -69,15 +77,15 @@ def sweeps(n):
 
 
 FAULTS = [
-    (diagnosis.DIAGONAL, lambda C, L: correct(C, L + largest(L) * np.eye(len(C)))),
-    (diagnosis.DIAGONAL_IGNORED, lambda C, L: correct(C, off_diagonal(len(C), L))),
-    (diagnosis.HALVED, lambda C, L: correct(C, L / 2)),
-    (diagnosis.DOUBLED, lambda C, L: correct(C, L * 2)),
-    (diagnosis.SCALED, lambda C, L: correct(C, L * 1.4)),
-    (diagnosis.ONE_NUMBER, lambda C, L: correct(C, largest(L))),
-    (diagnosis.ONE_NUMBER, lambda C, L: correct(C, L[0, 1])),
-    (diagnosis.ONE_NUMBER, lambda C, L: correct(C, L.mean())),
-    (diagnosis.COVARIANCE, lambda C, L: np.linalg.inv(correct(C, L))),
+    (faults.DIAGONAL, lambda C, L: correct(C, L + largest(L) * np.eye(len(C)))),
+    (faults.DIAGONAL_IGNORED, lambda C, L: correct(C, off_diagonal(len(C), L))),
+    (faults.HALVED, lambda C, L: correct(C, L / 2)),
+    (faults.DOUBLED, lambda C, L: correct(C, L * 2)),
+    (faults.SCALED, lambda C, L: correct(C, L * 1.4)),
+    (faults.ONE_NUMBER, lambda C, L: correct(C, largest(L))),
+    (faults.ONE_NUMBER, lambda C, L: correct(C, L[0, 1])),
+    (faults.ONE_NUMBER, lambda C, L: correct(C, L.mean())),
+    (faults.COVARIANCE, lambda C, L: np.linalg.inv(correct(C, L))),
     (diagnosis.ASYMMETRIC, lambda C, L: np.triu(correct(C, L))),
     (diagnosis.ASYMMETRIC, lambda C, L: correct(C, L) + 0.01 * np.eye(len(C), k=1)),
     (diagnosis.INDEFINITE, lambda C, L: -correct(C, L)),
@@ -101,10 +109,46 @@ def test_an_unknown_fault_gets_no_false_diagnosis():
 
 def test_one_answer_that_fits_a_fitted_factor_is_not_enough():
     def diagnoses(n):
-        wrong = [diagnosis.WrongAnswer(p, 1.3 * p.solution, p.solution) for p in catalogue()[:n]]
-        return diagnosis.diagnose(wrong, 1e-4, may_be_early=False)
+        wrong = [faults.Answer(p, 1.3 * p.solution, p.solution) for p in catalogue()[:n]]
+        return diagnosis.name_faults(dict(enumerate(wrong)), 1e-4).named
 
-    assert diagnoses(1) == [[]] and diagnoses(6)[0] == [diagnosis.RESULT_SCALED]
+    assert diagnoses(1) == {} and diagnoses(6)[0] == (faults.RESULT_SCALED,)
+
+
+def test_a_factor_that_changes_from_problem_to_problem_is_not_called_a_constant():
+    assert faults.SCALED not in judged(lambda C, L: correct(C, L * len(C) / 40)).diagnoses
+
+
+def test_a_huge_entry_is_not_called_nan():
+    report = judged(lambda C, L: 3e150 * np.eye(len(C)))
+    assert report.diagnoses == ("the result holds an entry of over 1e+150",)
+
+
+def test_a_second_fault_is_not_hidden_by_the_first():
+    both = judged(lambda C, L: correct(C * 1.01, 2 * L))
+    assert set(both.diagnoses) == {faults.DOUBLED, faults.C_SCALED}
+    both = judged(lambda C, L: correct(C, (L + largest(L) * np.eye(len(C))) / 2))
+    assert {faults.HALVED, faults.DIAGONAL} == diagnosis.CAUSES.intersection(both.diagnoses)
+    report = judged(lambda C, L: correct(C, np.where(np.isinf(L), 0, L / 2)))
+    assert report.diagnoses == (
+        faults.HALVED,
+        "apart from that, it fails only with infinite weights",
+    )
+    assert "still off by up to" in str(report)
+
+
+@pytest.mark.parametrize("timeout", [None, pytest.param(30, marks=pytest.mark.slow)])
+def test_assert_solves_takes_the_options_of_verify_solver(timeout):
+    def of_a_number(C, alpha):
+        return gnc.solve_stage(C, float(alpha)).solution
+
+    options = {"problem": catalogue()[0], "timeout": timeout}
+    assert_solves(of_a_number, scalar_alpha=True, **options)
+    assert_solves(lambda C, L, start: gnc.solve_stage(C, L).solution, kind="warm", **options)
+    with pytest.raises(AssertionError, match="raised an error"):
+        assert_solves(of_a_number, **options)
+    with pytest.raises(AssertionError, match="from-1_25x"):
+        assert_solves(lambda C, L, start: start, kind="warm", **options)
 
 
 def test_the_smallest_failure_is_a_test_to_paste():
@@ -149,7 +193,7 @@ def test_each_mishap_costs_one_row():
             raise ValueError("not SPD")
         return {4: psi * np.nan, 5: None}.get(k, psi)
 
-    report = gnc.verify_solver(troubled, timeout=3, problems=problems)
+    report = gnc.verify_solver(troubled, timeout=3, warm_up=1, problems=problems)
     verdicts = ["timeout", "crash", "overwrote_input", "error", "wrong", "wrong", "pass", "pass"]
     assert list(report.table.verdict) == verdicts
     assert "not SPD" in str(report)
@@ -176,12 +220,12 @@ def test_a_wrong_cached_truth_is_not_believed(tmp_path, monkeypatch):
     monkeypatch.setenv("GNC_CVX_CACHE", str(tmp_path))
 
     def truth():
-        return make_problem("", "", [[1, 0.5], [0.5, 1]], 0.1).solution
+        return Problem.of([[1, 0.5], [0.5, 1]], 0.1).solution
 
     expected, (file,) = truth(), tmp_path.iterdir()
     np.save(file, np.eye(2))
     assert np.allclose(truth(), expected)
-    monkeypatch.setattr(gnc.verify.problem, "solve_stage", None)
+    monkeypatch.setattr(gnc.verify.answers, "solve_once", None)
     assert np.allclose(truth(), expected)
 
 

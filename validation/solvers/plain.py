@@ -1,6 +1,6 @@
 """A short proximal Newton solver, with the faults of real solvers planted inside it.
 
-`Plain()` is correct. `Plain(name)` has that one fault; `mutation.FAULTS` lists them.
+`Plain()` is correct. `Plain(name)` has that one fault; `faults.IN_PLAIN` lists them.
 """
 
 from __future__ import annotations

@@ -1,0 +1,175 @@
+"""Problems for solvers that take a start, return a path, or solve the nonconvex problem.
+
+Each kind is made from a problem of one stage, which may be the user's own.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..algorithm import fit_stages
+from ..base.errors import InputError, NoSolutionError
+from ..linalg.matrices import Array, unit_scale
+from ..nonconvex import as_correlation, built_in_derivative, own_weights
+from ..options import Options
+from ..penalties import penalty_weights
+from ..plan import Plan
+from ..preparation.covariance import moments_of_covariance
+from .problem import Problem, as_number
+
+FALLING, RISING, REWEIGHTED = "falling weights", "rising weights", "reweighted stages"
+
+# The multiples of a problem's weights that make its paths.
+_PATHS = {"falling": (FALLING, (16, 2, 1.25, 1)), "rising": (RISING, (1, 1.25, 4))}
+
+# On the unit scale. Past it, a residual of 1e-6 may leave an answer further off than 1e-4.
+_LARGEST_ENTRY = 50
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class WarmProblem(Problem):
+    """The solver is also given a positive definite `start`, which is zero where Ψ must be."""
+
+    start: Array = field(repr=False)
+
+    def arguments(self, scalar_alpha: bool = False) -> dict[str, Any]:
+        return super().arguments(scalar_alpha) | {"start": self.start}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PathProblem(Problem):
+    """One step of a path. The solver is given all the weights, and returns all the answers."""
+
+    before: Array = field(repr=False)  # the weights of the other steps, in two stacks
+    after: Array = field(repr=False)
+
+    def arguments(self, scalar_alpha: bool = False) -> dict[str, Any]:
+        steps: Any = np.array([*self.before, self.weights, *self.after])
+        if scalar_alpha:
+            alphas = [as_number(L, 1 - np.eye(len(L))) for L in steps]
+            steps = None if None in alphas else np.array(alphas)
+        return super().arguments(scalar_alpha) | {"weights": steps}
+
+    @property
+    def expected_form(self) -> str:
+        return f"a list that has, for each of the weights, {super().expected_form}"
+
+    def read(self, result: Array) -> Array | None:
+        is_path = result.shape[:1] == (len(self.before) + 1 + len(self.after),)
+        return super().read(result[len(self.before)]) if is_path else None
+
+    def as_call(self) -> str:
+        return f"{super().as_call()}[{len(self.before)}]"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class NonconvexProblem(Problem):
+    """Problem (1.1). Any stationary point is right, and `solution` is only that of our stages."""
+
+    penalty: str
+    gamma: float | None
+
+    @property
+    def is_plain(self) -> bool:
+        return False
+
+    @cached_property
+    def answer(self) -> Array | None:
+        return self.quick_answer()
+
+    def quick_answer(self) -> Array | None:
+        moments = moments_of_covariance(self.C, None)
+        plan = Plan.of(Options(penalty=self.penalty, gamma=self.gamma), moments.names)
+        try:
+            return fit_stages(moments, float(self.weights.max()), plan).stages[-1].solution
+        except NoSolutionError:
+            return None
+
+    def arguments(self, scalar_alpha: bool = False) -> dict[str, Any]:
+        return {"C": self.C, "alpha": self.alpha}
+
+    def truth(self, psi: Array) -> Array | None:
+        """A stationary point solves the stage whose weights it gives itself."""
+        derivative = built_in_derivative(self.penalty, float(self.weights.max()), self.gamma)
+        stage = Problem(self.name, self.group, self.C, own_weights((psi + psi.T) / 2, derivative))
+        return None if (solved := stage.changed()) is None else solved.solution
+
+    def as_expected(self, digits: float) -> list[str]:
+        shape = f"penalty={self.penalty!r}, gamma={self.gamma}"
+        return [
+            "import gnc_cvx as gnc",
+            f"weights = gnc.penalty_weights((answer + answer.T) / 2, alpha, {shape})",
+            "expected = gnc.solve_stage(C, weights * (1 - np.eye(len(C))), tol=1e-9).solution",
+            "scale = np.sqrt(np.diag(expected))",
+        ]
+
+
+def with_starts(problem: Problem) -> Iterator[Problem]:
+    """From the answer to a neighbouring problem, as on a path, and from starts that mislead."""
+
+    def warm(label: str, group: str, start: Array | None, goal: Problem = problem) -> list[Problem]:
+        if start is None:
+            return []
+        return [WarmProblem.like(goal, name=f"{problem}-{label}", group=group, start=start)]
+
+    for factor, group in ((1.25, FALLING), (16, FALLING), (0.5, RISING)):
+        if (other := problem.changed(weights=factor * problem.weights)) is not None:
+            yield from warm(f"from-{factor:g}x".replace(".", "_"), group, other.solution)
+    stages = _reweighted(problem)
+    for k in range(1, len(stages)):
+        yield from warm(f"stage-{k + 1}", REWEIGHTED, stages[k - 1].solution, stages[k])
+    yield from warm("from-afar", "a bad start", _bad_start(problem))
+    yield from warm("from-its-answer", "a start that is already right", problem.solution)
+
+
+def on_paths(problem: Problem) -> Iterator[Problem]:
+    paths = {
+        label: (group, [problem.changed(weights=k * problem.weights) for k in factors])
+        for label, (group, factors) in _PATHS.items()
+    }
+    for label, (group, steps) in (paths | {"stages": (REWEIGHTED, _reweighted(problem))}).items():
+        solved, path = [step for step in steps if step is not None], f"{problem.name}-{label}"
+        weights = np.array([step.weights for step in solved])
+        for k, step in enumerate(solved):
+            others = {"before": weights[:k], "after": weights[k + 1 :]}
+            yield PathProblem.like(step, name=f"{path}-{k + 1}", group=group, **others)
+
+
+def as_nonconvex(problem: Problem, penalty: str, gamma: float | None) -> Problem:
+    if (alpha := problem.alpha) is None or not problem.is_plain:
+        raise InputError(
+            f"The nonconvex problem takes one number as its weight, and neither constraints nor "
+            f"hidden factors. Leave out {problem.name}."
+        )
+    gamma = built_in_derivative(penalty, alpha, gamma).gamma
+    C = as_correlation(problem.C)[0]
+    return NonconvexProblem.like(problem, C=C, penalty=penalty, gamma=gamma)
+
+
+def _reweighted(problem: Problem) -> list[Problem]:
+    """Up to three stages of Algorithm 1 with SCAD, whose λ is the median weight."""
+    units = unit_scale(problem.C.diagonal() + problem.weights.diagonal())
+    first, stages = problem.weights, [problem]
+    penalised = (first > 0) & (first < np.inf) & ~np.eye(len(first), dtype=bool)
+    while penalised.any() and len(stages) < 3 and (psi := stages[-1].solution) is not None:
+        alpha = float(np.median((first * units)[penalised]))
+        w = np.where(penalised, penalty_weights(psi / units, alpha) / alpha, 1.0)
+        following = problem.changed(weights=first * w)
+        if following is None or (np.asarray(following.solution) / units).max() > _LARGEST_ENTRY:
+            break
+        stages.append(following)
+    return stages
+
+
+def _bad_start(problem: Problem) -> Array:
+    """Dense, large and ill-conditioned, with signs that have nothing to do with the answer's."""
+    d, L = len(problem.C), problem.weights
+    upper = np.triu(np.random.default_rng(d).standard_normal((d, d)) * np.isfinite(L), 1)
+    E = (upper + upper.T) / np.sqrt(d)
+    start = 5 * (E + (0.02 - np.linalg.eigvalsh(E)[0]) * np.eye(d))
+    return start * unit_scale(problem.C.diagonal() + L.diagonal())

@@ -1,0 +1,191 @@
+"""The verdict on one call of a solver."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..base import checks
+from ..linalg.matrices import Array
+from ..nonconvex import Stationarity, stationarity
+from ..solvers import certify
+from .answers import SMALL, sparse_part, units, whole
+from .faults import Answer
+from .kinds import NonconvexProblem
+from .problem import Problem
+
+DEFAULT_TOL = 1e-4
+
+PASS, WRONG, SKIPPED, NOT_TRIED = "pass", "wrong", "skipped", "not_tried"
+
+# The verdicts on calls that gave no answer, and their diagnoses.
+_MISHAPS = {
+    "error": "it raised an error on a problem that has a solution",
+    "timeout": "it did not finish in time",
+    "crash": "it crashed the interpreter",
+    "overwrote_input": "it overwrote its input",
+    "missing": "no answer was written",
+    NOT_TRIED: f"it was not tried, which is excused only past d = {SMALL}",
+}
+
+WRONG_PARTS = "S − H is right, but the parts S and H are not"
+
+# Past this, squares overflow.
+_HUGE = 1e150
+
+
+class Attempt(NamedTuple):
+    ending: str  # "returned", "skipped", or a key of _MISHAPS
+    result: Any = None  # the array, or the error's text
+    seconds: float | None = None
+    excused: bool = False  # whether a large problem may go unanswered in this way
+
+
+@dataclass(frozen=True)
+class Standard:
+    """What is asked of a solver; `verify_solver` describes the fields."""
+
+    tol: float = DEFAULT_TOL
+    strict: bool = False
+    scalar_alpha: bool = False
+    finite_weights: bool = False
+
+    def __post_init__(self) -> None:
+        checks.number("tol", self.tol)
+
+    def covers(self, problem: Problem) -> bool:
+        if self.scalar_alpha:
+            return all(value is not None for value in problem.arguments(True).values())
+        return not self.finite_weights or bool(np.isfinite(problem.weights).all())
+
+
+@dataclass(frozen=True)
+class Row:
+    """One problem's result.
+
+    Attributes
+    ----------
+    verdict : str
+        "pass", "wrong", "error", "timeout", "crash", "overwrote_input", "missing", "not_tried"
+        or "skipped".
+    counts : bool
+        Whether the row has a say in `Report.passed`.
+    distance : float or None
+        The largest |Ψ_ij − Ψ*_ij| / √(Ψ*_ii Ψ*_jj).
+    unexplained : float or None
+        The distance that is left once the named faults are allowed for, if that still fails.
+    objective, objective_of_stages, is_local_minimum
+        For the nonconvex problem: its objective at the answer, and after our four stages; and
+        the verdict of `stationarity` on the answer.
+    """
+
+    name: str
+    group: str
+    d: int
+    verdict: str
+    counts: bool
+    distance: float | None = None
+    gap: float | None = None
+    wrong_edges: int | None = None
+    seconds: float | None = None
+    diagnoses: tuple[str, ...] = ()
+    detail: str = ""
+    unexplained: float | None = None
+    objective: float | None = None
+    objective_of_stages: float | None = None
+    is_local_minimum: bool | None = None
+
+    @property
+    def failed(self) -> bool:
+        return self.counts and self.verdict != PASS
+
+
+def assess(problem: Problem, attempt: Attempt, standard: Standard) -> tuple[Row, Answer | None]:
+    """The row, and the answer if it can be set beside a right one."""
+    ending, result = attempt.ending, attempt.result
+    detail = " ".join(result.split())[:300] if isinstance(result, str) else ""
+    row = Row(problem.name, problem.group, len(problem.C), ending, False, detail=detail)
+    row = replace(row, seconds=attempt.seconds)
+    if ending == SKIPPED or (attempt.excused and row.d > SMALL):
+        return row, None
+    solvable = problem.solution is not None
+    row = replace(row, counts=standard.strict or solvable)
+    if ending == "error" and not solvable:
+        return replace(row, verdict=PASS), None
+    if ending in _MISHAPS:
+        return replace(row, diagnoses=(_MISHAPS[ending],)), None
+
+    parts = problem.read(result) if isinstance(result, np.ndarray) else None
+    flaw = f"the result is not {problem.expected_form}" if parts is None else _flaw(parts)
+    if parts is not None and not flaw and (truth := problem.truth(whole(parts))) is not None:
+        answer = Answer(problem, whole(parts), truth)
+        return _measured(replace(row, counts=True), answer, parts, standard.tol), answer
+    if not solvable:
+        flaw = "it raised no error on a problem with no solution"
+    return replace(row, verdict=WRONG, diagnoses=(flaw or "it is near no stationary point",)), None
+
+
+def _flaw(parts: Array) -> str:
+    if not np.isfinite(parts).all():
+        return "the result holds NaN or infinity"
+    return f"the result holds an entry of over {_HUGE:g}" * bool(np.abs(parts).max() >= _HUGE)
+
+
+def _measured(row: Row, answer: Answer, parts: Array, tol: float) -> Row:
+    problem, noise = answer.problem, tol * units(answer.truth)
+    parts = (parts + parts.swapaxes(-1, -2)) / 2
+    row = replace(row, verdict=PASS if answer.error <= tol else WRONG, distance=answer.error)
+    if parts.ndim == 3 and not row.failed and (error := _error_of_parts(answer, parts)) > tol:
+        row = replace(row, verdict=WRONG, distance=error, diagnoses=(WRONG_PARTS,))
+    if problem.hidden_weight is None:
+        exact = answer.truth
+    elif parts.ndim == 3 and problem.answer is not None:
+        exact = sparse_part(problem.answer)
+    else:  # Ψ alone has neither a graph nor a certificate
+        return row
+
+    # An entry under the noise level is a zero that the solver did not round.
+    S = sparse_part(parts)
+    false = (exact == 0) & (np.abs(S) > noise)
+    missed = (np.abs(exact) > 2 * noise) & (np.abs(S) <= noise)
+    row = replace(row, wrong_edges=int(np.triu(false | missed, 1).sum()))
+    if isinstance(problem, NonconvexProblem):
+        return _with_objectives(row, problem, np.where((exact == 0) & ~false, 0.0, S))
+    S[np.isinf(problem.weights) & ~false] = 0.0
+    return replace(row, gap=certify(problem.C, problem.weights, parts, **problem.options).gap)
+
+
+def _error_of_parts(answer: Answer, parts: Array) -> float:
+    """A lower bound on their distance from a right pair. That need not be unique, so they are
+    judged by their penalty, and by whether they are feasible."""
+    problem, scale = answer.problem, units(answer.truth)
+    assert problem.answer is not None
+    forbidden = np.isinf(problem.weights)
+    L, M = np.where(forbidden, 0.0, problem.weights), np.asarray(problem.hidden_weight)
+
+    def penalty(S: Array, H: Array) -> float:
+        return float(np.vdot(L, np.abs(S)) + np.vdot(M, H))
+
+    excess = (penalty(*parts) - penalty(*problem.answer)) / np.vdot(L + np.abs(M), scale)
+    S, H = parts / scale
+    return float(
+        max(excess, np.abs(S[forbidden]).max(initial=0), -np.linalg.eigvalsh(H)[0] / len(H))
+    )
+
+
+def _with_objectives(row: Row, problem: NonconvexProblem, psi: Array) -> Row:
+    """The verdict has settled how near to stationary it must be, so `kkt` is not tested again."""
+
+    def judge(matrix: Array) -> Stationarity:
+        shape: dict[str, Any] = {"penalty": problem.penalty, "gamma": problem.gamma}
+        return stationarity(problem.C, float(problem.weights.max()), matrix, **shape, tol=1.0)
+
+    found, ours = judge(psi), problem.solution
+    return replace(
+        row,
+        objective=found.objective,
+        objective_of_stages=None if ours is None else judge(ours).objective,
+        is_local_minimum=found.is_local_minimum if row.verdict == PASS else False,
+    )
