@@ -52,6 +52,16 @@ def gglasso(C: Matrix, L: Matrix, tol: float = 1e-10, start: None = None) -> Mat
         return block_SGL(C, alpha, np.eye(len(C)), lambda1_mask=L / alpha, **options)["Theta"]
 
 
+def gglasso_latent(C: Matrix, alpha: float, m: float, **options: float) -> tuple[Matrix, Matrix]:
+    """(S, H)."""
+    from gglasso.solver.single_admm_solver import ADMM_SGL
+
+    with contextlib.redirect_stdout(io.StringIO()):
+        options = {"tol": 1e-10, "rtol": 1e-10, "max_iter": 20000} | options
+        answer = ADMM_SGL(C, alpha, np.eye(len(C)), latent=True, mu1=m, **options)[0]
+    return answer["Theta"], answer["L"]
+
+
 def huge(C: Matrix, L: Matrix, tol: float = 0.0, start: None = None) -> Matrix:
     """It has no tolerance to set."""
     from pyhuge import huge_glasso

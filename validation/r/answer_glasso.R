@@ -14,6 +14,7 @@ for (name in read.csv(file.path(folder, "problems.csv"))$name) {
   } else if (is.null(answer)) {
     tools::pskill(job$pid, tools::SIGKILL)
     suppressWarnings(parallel::mccollect(job))
+    writeLines("no answer in 10 s", place("skipped.txt"))
   } else {
     writeLines(as.character(answer), place("error.txt"))
   }

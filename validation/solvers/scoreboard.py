@@ -10,7 +10,7 @@ import numpy as np
 
 import gnc_cvx as gnc
 from gnc_cvx.verify.exchange import export_problems, judge_answers
-from gnc_cvx.verify.judge import Standard
+from gnc_cvx.verify.rows import Standard
 
 from .. import datasets, peers
 from ..output import Run
@@ -31,11 +31,11 @@ def reports() -> dict[str, tuple[str, gnc.Report]]:
     def number(peer: str) -> object:
         return lambda C, alpha: peers.PYTHON_PEERS[peer](C, alpha * (1 - np.eye(len(C))))
 
-    def verify(function: object, **declared: bool) -> gnc.Report:
+    def verify(function: object, **declared: object) -> gnc.Report:
         return gnc.verify_solver(function, strict=True, timeout=LIMIT, **declared)
 
     with tempfile.TemporaryDirectory() as folder:
-        export_problems(Path(folder), Standard(), force=False)
+        export_problems(Path(folder), gnc.verify.catalogue(planted=True), force=False)
         peers.rscript(peers.R_SCRIPTS / "answer_glasso.R", folder, limit=900)
         in_r = judge_answers(Path(folder), Standard(strict=True))
     return {
@@ -46,6 +46,10 @@ def reports() -> dict[str, tuple[str, gnc.Report]]:
             "`block_SGL`, `tol=rtol=1e-10`; finite weights",
             verify(peers.gglasso, finite_weights=True),
         ),
+        "GGLasso, hidden factors": (
+            "`ADMM_SGL(latent=True)`, `tol=rtol=1e-10`; one alpha and one hidden weight",
+            verify(peers.gglasso_latent, kind="hidden", scalar_alpha=True),
+        ),
         "scikit-learn": (
             "`tol=enet_tol=1e-10`; one alpha",
             verify(number("scikit-learn"), scalar_alpha=True),
@@ -55,7 +59,7 @@ def reports() -> dict[str, tuple[str, gnc.Report]]:
 
 
 def tally(rows: list[gnc.verify.Row]) -> str:
-    return f"{sum(not row.failed for row in rows)} of {len(rows)}"
+    return f"{sum(not row.failed for row in rows)} of {len(rows)}" if rows else ""
 
 
 def scoreboard(run: Run) -> None:
@@ -70,7 +74,9 @@ def scoreboard(run: Run) -> None:
         ]
         rows.append(
             {
-                "Solver": f"{name} {versions[name]}",
+                "Solver": name.replace(
+                    package := name.split(",")[0], f"{package} {versions[package]}"
+                ),
                 "Settings": settings,
                 "Solved": tally(solvable),
                 "Raised where there is no solution": tally(unbounded),

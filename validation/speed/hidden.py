@@ -23,12 +23,7 @@ _LIMIT = 120.0
 def gglasso_stage(
     C: np.ndarray, alpha: float, m: float, steps: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    from gglasso.solver.single_admm_solver import ADMM_SGL
-
-    with contextlib.redirect_stdout(io.StringIO()):
-        options = {"tol": 1e-30, "rtol": 1e-30, "max_iter": steps, "latent": True, "mu1": m}
-        answer = ADMM_SGL(C, alpha, np.eye(len(C)), **options)[0]
-    return answer["Theta"], answer["L"]
+    return peers.gglasso_latent(C, alpha, m, tol=1e-30, rtol=1e-30, max_iter=steps)
 
 
 def gglasso_choice(X: np.ndarray) -> np.ndarray:
