@@ -17,6 +17,7 @@ from ..penalties import PENALTIES
 from ..reading.matrix import read_square
 from ..solvers import certify
 from ..verify import Problem
+from ..verify.answers import semidefinite_part
 from ..verify.files import read_beside
 from ..verify.judge import diagnose_one
 from .flags import add_constraints, add_dialect, constraints, dialect, given, subcommand
@@ -75,6 +76,8 @@ def _check(arguments: argparse.Namespace) -> int:
     parts = np.array([read_beside(C, file, **dialect(arguments)) for file in files])
     candidate = parts if len(parts) > 1 else parts[0]
     symmetric = (candidate + candidate.swapaxes(-1, -2)) / 2
+    if len(parts) > 1:
+        symmetric[1] = _unrounded(symmetric[1], unit_scale(symmetric[0].diagonal()), tol)
     proof, scaled = (
         certify(C, problem.weights, symmetric, rescale=rescale, **problem.options)
         for rescale in (False, True)
@@ -111,6 +114,12 @@ def _stationarity(arguments: argparse.Namespace) -> int:
 
 def _read_C(arguments: argparse.Namespace) -> pd.DataFrame:
     return read_square(arguments.C, **dialect(arguments)).data
+
+
+def _unrounded(H: Array, scale: Array, tol: float) -> Array:
+    """Written to a file, a matrix of low rank gains small eigenvalues of both signs."""
+    clean = semidefinite_part(H * scale, tol / 10)
+    return clean / scale if np.abs(clean - H * scale).max() <= tol else H
 
 
 def _asymmetry(parts: Array) -> float:

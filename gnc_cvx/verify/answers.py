@@ -19,7 +19,7 @@ from ..base.atomic import replacing
 from ..base.errors import NoSolutionError
 from ..certificate import proof_from
 from ..linalg.entries import Stored
-from ..linalg.matrices import Array, Weights, unit_scale
+from ..linalg.matrices import Array, Weights, gram, unit_scale
 from ..models import Model, Plain
 from ..solvers import SolverOptions, certify, solve_once
 from ..solvers.options import ORACLE_LIMITS
@@ -61,6 +61,12 @@ def whole(answer: Array) -> Array:
 
 def sparse_part(answer: Array) -> Array:
     return answer if answer.ndim == 2 else answer[0]
+
+
+def semidefinite_part(H: Array, floor: float = 0.0) -> Array:
+    """Without its eigenvalues under `floor`."""
+    values, Q = np.linalg.eigh((H + H.T) / 2)
+    return gram(Q[:, values > floor] * np.sqrt(values[values > floor]))
 
 
 def units(M: Array) -> Array:

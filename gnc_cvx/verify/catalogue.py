@@ -12,7 +12,7 @@ from ..base import checks
 from ..base.errors import InputError
 from ..base.option import option
 from ..solvers import ConstraintFunction
-from .kinds import as_nonconvex, on_paths, with_starts
+from .kinds import NonconvexProblem, PathProblem, WarmProblem, as_nonconvex, on_paths, with_starts
 from .planted import planted_problems
 from .problem import Problem
 from .small import oracle_problems
@@ -48,15 +48,16 @@ class Kind(NamedTuple):
     bases: Callable[[], Iterable[Problem]]  # unless the user gives some
     expand: Callable[[Problem], Iterable[Problem]] = lambda problem: [problem]
     needs: str = ""  # the field of a problem that the solver is given
+    form: type[Problem] = Problem
 
 
 KINDS = {
     "stage": Kind(_stages),
-    "warm": Kind(_for_state, with_starts),
-    "path": Kind(_for_state, on_paths),
+    "warm": Kind(_for_state, with_starts, form=WarmProblem),
+    "path": Kind(_for_state, on_paths, form=PathProblem),
     "constrained": Kind(constrained_problems, needs="constraints"),
     "hidden": Kind(hidden_problems, needs="hidden_weight"),
-    "nonconvex": Kind(_for_nonconvex),
+    "nonconvex": Kind(_for_nonconvex, form=NonconvexProblem),
 }
 
 
@@ -74,10 +75,16 @@ class Choice:
 
     def __post_init__(self) -> None:
         checks.choice("kind", self.kind, KINDS)
-        if self.kind != "nonconvex" and (self.penalty, self.gamma) != (Choice.penalty, None):
+        if self.kind != "nonconvex" and self._has_penalty:
             raise InputError(
                 "penalty and gamma go with kind='nonconvex'. A stage has only weights."
             )
+        if self.kind == "nonconvex" and (self.constraints or self.hidden_weight is not None):
+            raise InputError("kind='nonconvex' takes neither constraints nor hidden_weight.")
+
+    @property
+    def _has_penalty(self) -> bool:
+        return (self.penalty, self.gamma) != (Choice.penalty, None)
 
     def problems(self, own: Iterable[Problem] | None = None) -> tuple[Problem, ...]:
         kind, bases = KINDS[self.kind], self._bases() if own is None else _checked(own)
@@ -95,12 +102,18 @@ class Choice:
                     f"{base.name} has no {kind.needs} to give a solver of kind={self.kind!r}. "
                     f"Add {kind.needs} to the problem, or leave it out."
                 )
-            if type(base) is not Problem:  # it is of some kind already
-                chosen.append(base)
-            elif self.kind == "nonconvex":
-                chosen.append(as_nonconvex(base, self.penalty, self.gamma))
+            is_plain = type(base) is Problem  # and not of some kind already
+            if not is_plain and not isinstance(base, kind.form):
+                raise InputError(
+                    f"{base.name} was made for another kind of solver than kind={self.kind!r}. "
+                    "Give the same kind here as to catalogue()."
+                )
+            if self.kind == "nonconvex" and (is_plain or self._has_penalty):
+                chosen.append(
+                    as_nonconvex(Problem.like(base, _known=None), self.penalty, self.gamma)
+                )
             else:
-                chosen += kind.expand(base)
+                chosen += kind.expand(base) if is_plain else [base]
         return tuple(chosen)
 
     def _bases(self) -> Iterable[Problem]:

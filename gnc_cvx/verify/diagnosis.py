@@ -119,15 +119,19 @@ def _best_fault(
         undone = {k: list(fault.undo(answer)) for k, answer in wrong.items()}
         forms = {k: list(filter(None, each)) for k, each in undone.items()}
         fits = [a for k, a in wrong.items() if any(_fits(a, form, tol) for form in forms[k])]
+        if fault.n_fitted > 1:
+            # Several numbers come close to most things, and mimic the way that rounding grows.
+            exact = (a for k, a in wrong.items() if any(form.error <= tol for form in forms[k]))
+            fits = [a for a in exact if a.error > _single_precision_error(a)]
+        if not any(np.triu(answer.psi, 1).any() for answer in fits):
+            continue  # any large weights give an empty graph
         if fault.n_fitted:
-            # Several fitted numbers can mimic the one direction in which rounding is magnified.
-            firm = [a for a in fits if fault.n_fitted == 1 or a.error > _single_precision_error(a)]
-            spare = sum(max(_n_numbers(answer) - fault.n_fitted, 0) for answer in firm)
+            spare = sum(max(_n_numbers(answer) - fault.n_fitted, 0) for answer in fits)
             shown = len(wrong) if spare >= _SPARE_NUMBERS else np.inf
         else:
             shown = sum(any(abs(f.error - wrong[k].error) > tol for f in forms[k]) for k in wrong)
         enough = len(fits) > most and len(fits) >= shown / 2
-        if enough and (fault.n_fitted or not any(_refutes(a, fault, tol) for a in right)):
+        if enough and (fault.n_fitted > 1 or not any(_refutes(a, fault, tol) for a in right)):
             best, most = (fault, undone), len(fits)
     return best
 
@@ -208,6 +212,10 @@ def _looks_unfinished(answer: Answer) -> bool:
 
     if not (edges.any() and is_everywhere(error) and is_everywhere(residual)):
         return False
+    if (penalised := edges & (L > 0)).sum() > 10 and np.std(
+        abs(G[penalised]) / L[penalised]
+    ) < 1e-5:
+        return False  # its edges are exact for some other weights
     # It must also have come most of the way from the usual start.
     start = np.diag(1 / (C.diagonal() + L.diagonal()))
     first, now, least = (certify(C, L, matrix).objective for matrix in (start, psi, truth))

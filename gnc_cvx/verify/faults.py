@@ -60,6 +60,7 @@ DIAGONAL = "the diagonal was penalised"
 DIAGONAL_IGNORED = "the weights of the entries (i, i) were ignored"
 HALVED = "the weights were halved"
 DOUBLED = "the weights were doubled"
+IGNORED = "the weights were ignored"
 SCALED = "the weights were multiplied by a constant"
 C_SCALED = "C was multiplied by a constant, as by a mix-up of n and n − 1"
 RESULT_SCALED = "the result was multiplied by a constant"
@@ -107,6 +108,19 @@ def _times(field: str, factor: float) -> Callable[[Answer], Iterator[Answer | No
     return undo
 
 
+def _weights_times(factor: float) -> Callable[[Answer], Iterator[Answer | None]]:
+    """All of them, or only the edges', as when each is counted once and not twice."""
+
+    def undo(answer: Answer) -> Iterator[Answer | None]:
+        L = answer.problem.weights
+        scaled = np.multiply(factor, L, out=L.copy(), where=np.isfinite(L))
+        yield answer.to(weights=scaled)
+        if L.diagonal().any():
+            yield answer.to(weights=np.where(_off_diagonal(answer), scaled, L))
+
+    return undo
+
+
 def _weight_factor(answer: Answer) -> float:
     """On an edge of an exact answer |C − Ψ⁻¹| equals the weight, which shows the one used."""
     C, L = answer.problem.C, answer.problem.weights
@@ -128,7 +142,7 @@ def _with_a_constant(answers: Collection[Answer]) -> Iterator[Fault]:
         return float(np.median(finite)) if (finite := values[np.isfinite(values)]).size else 0.0
 
     if (factor := median(_weight_factor)) > 0:
-        yield Fault(SCALED, _times("weights", factor), 1)
+        yield Fault(SCALED, _weights_times(factor), 1)
     if 0.5 < (factor := median(lambda a: _implied_variances(a) / a.problem.C.diagonal())) < 2:
         yield Fault(C_SCALED, _times("C", factor), 1)
     if (size := median(lambda a: a.psi.diagonal() / a.truth.diagonal())) > 0:
@@ -164,8 +178,9 @@ def _other_penalty(penalty: str, gamma: float | None) -> Fault:
 FAULTS = (
     Fault(COVARIANCE, lambda answer: [answer.read_as(answer.inverse)]),
     Fault(DIAGONAL, _diagonal),
-    Fault(HALVED, _times("weights", 0.5)),
-    Fault(DOUBLED, _times("weights", 2)),
+    Fault(HALVED, _weights_times(0.5)),
+    Fault(DOUBLED, _weights_times(2)),
+    Fault(IGNORED, _weights_times(0)),
     Fault(ONE_NUMBER, _one_number),
     Fault(
         DIAGONAL_IGNORED,

@@ -96,10 +96,14 @@ def _read_constraints(path: Path, d: int) -> ConstraintFunction:
 
     types = dict.fromkeys(_COLUMNS, "int64") | {"cone": "str", "value": "str"}
     try:
-        table = pd.read_csv(path, usecols=_COLUMNS, dtype=types)
+        table = pd.read_csv(
+            path, sep=r"\s*[,;\t]\s*", engine="python", dtype=str, encoding="utf-8-sig"
+        )
+        table = table.rename(columns=lambda name: name.strip('" ').lower())[_COLUMNS]
+        table = table.dropna(how="all").fillna("").map(lambda cell: cell.strip('" ')).astype(types)
         table["value"] = table["value"].map(float)  # pandas may miss the last digit
         constraints = [_constraint(terms, d) for _, terms in table.groupby("constraint")]
-    except (OSError, ValueError, OverflowError) as error:
+    except (OSError, KeyError, ValueError, OverflowError) as error:
         raise InputError(
             f"Cannot read {path.name} ({error}). Write it as --export does, with commas and the "
             f"columns {listing(_COLUMNS)}."

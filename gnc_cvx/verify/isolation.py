@@ -18,6 +18,7 @@ import psutil
 
 from ..base.errors import InputError
 from . import child
+from .answers import SMALL
 from .rows import Attempt
 
 _STARTUP_SECONDS = 120
@@ -35,27 +36,28 @@ class Isolated:
     def __init__(self, function: Callable[..., Any], timeout: float, warm_up: float) -> None:
         self.function, self.timeout, self.longest_warm_up = function, timeout, warm_up
         self.process: Any = None
-        self.must_fork = self.has_answered = False
+        self.must_fork = self.has_answered = self.has_timed_out = False
         self.warm_up_seconds: float | None = None
-        self.allowance = warm_up  # beyond the timeout, for a call that may have to compile
 
     def __call__(self, *arguments: Any) -> Attempt:
-        """A first call, or one that overruns, is made again, and only the second is timed.
-
-        A solver that warmed up once may do so again, in a new process or for a new size. So every
-        call is allowed twice the longest warm-up so far, and a quick starter's hang costs no more.
-        """
-        first = self._ask(arguments, self.timeout + self.allowance)
-        if self.has_answered and (first.seconds or 0) <= self.timeout:
+        """A first call, or one that overruns, is made again, and only the second is timed."""
+        first = self._ask(arguments, self.timeout + self._allowance(len(arguments[0])))
+        if self.has_answered and first.ending != "timeout" and (first.seconds or 0) <= self.timeout:
             return first
         again = first if first.ending in _LOST else self._ask(arguments, self.timeout)
         if again.ending not in _LOST:
             extra = (first.seconds or 0) - (again.seconds or 0)
             self.warm_up_seconds = max(self.warm_up_seconds or 0.0, extra)
         self.has_answered |= again.ending == "returned"
-        if self.has_answered or again.ending == "timeout":
-            self.allowance = min(2 * (self.warm_up_seconds or 0.0), self.longest_warm_up)
-        return again if again.ending in _LOST else first._replace(seconds=again.seconds)
+        self.has_timed_out |= again.ending == "timeout"
+        return first._replace(seconds=again.seconds) if again.ending == first.ending else again
+
+    def _allowance(self, d: int) -> float:
+        """Any call may be the first to reach code that compiles. But a solver that hangs, or that
+        is too slow for a large problem, should not cost the whole warm-up each time."""
+        if not self.has_timed_out and (d <= SMALL or not self.has_answered):
+            return self.longest_warm_up
+        return min(2 * (self.warm_up_seconds or 0.0), self.longest_warm_up)
 
     def _ask(self, arguments: tuple[Any, ...], seconds: float) -> Attempt:
         if self.process is None:

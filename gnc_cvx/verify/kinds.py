@@ -37,6 +37,12 @@ class WarmProblem(Problem):
 
     start: Array = field(repr=False)
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        start = self.start * unit_scale(np.abs(self.start.diagonal()))
+        if not np.allclose(start, start.T) or np.linalg.eigvalsh(start)[0] <= 0:
+            raise InputError("The start must be symmetric and positive definite.")
+
     def arguments(self, scalar_alpha: bool = False) -> dict[str, Any]:
         return super().arguments(scalar_alpha) | {"start": self.start}
 

@@ -62,7 +62,7 @@ class Problem:
         array([ 1.0989, -0.3297])
         """
         given: dict[str, Any] = {"C": C, "weights": weights, "hidden_weight": hidden_weight}
-        problem = Problem(name or "", group, constraints=constraints, **given)
+        problem = Problem(str(name), str(group), constraints=constraints, **given)
         problem = problem if name else replace(problem, name=f"problem-of-{len(problem.C)}")
         assert problem.model  # bad constraints are refused now
         return problem

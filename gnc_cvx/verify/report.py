@@ -155,6 +155,8 @@ def _summary(report: Report) -> Iterator[str]:
     verdict = "FAILED" if not report.passed else "PASSED" if report.complete else "PARTLY PASSED"
     more = f"; {len(unanswered) + untried} more went unanswered" * bool(unanswered)
     yield f"{verdict}: {tally}{more}."
+    if not judged:
+        yield "No problem counts, so nothing was shown. Those with no solution count if strict."
     for ending, words in _UNANSWERED.items():
         if sizes := [row.d for row in unanswered if row.verdict == ending]:
             what = words.format(counted(len(sizes), "large problem"))

@@ -11,7 +11,7 @@ from ..base import checks
 from ..linalg.matrices import Array
 from ..nonconvex import Stationarity, stationarity
 from ..solvers import certify
-from .answers import SMALL, sparse_part, units, whole
+from .answers import SMALL, semidefinite_part, sparse_part, units, whole
 from .faults import Answer
 from .kinds import NonconvexProblem
 from .problem import Problem
@@ -27,7 +27,7 @@ _MISHAPS = {
     "crash": "it crashed the interpreter",
     "overwrote_input": "it overwrote its input",
     "missing": "no answer was written",
-    NOT_TRIED: f"it was not tried, which is excused only past d = {SMALL}",
+    NOT_TRIED: f"it was skipped or stopped, which is excused only past d = {SMALL}",
 }
 
 WRONG_PARTS = "S − H is right, but the parts S and H are not"
@@ -135,10 +135,10 @@ def _flaw(parts: Array) -> str:
 
 def _measured(row: Row, answer: Answer, parts: Array, tol: float) -> Row:
     problem, noise = answer.problem, tol * units(answer.truth)
-    parts = (parts + parts.swapaxes(-1, -2)) / 2
     row = replace(row, verdict=PASS if answer.error <= tol else WRONG, distance=answer.error)
     if parts.ndim == 3 and not row.failed and (error := _error_of_parts(answer, parts)) > tol:
         row = replace(row, verdict=WRONG, distance=error, diagnoses=(WRONG_PARTS,))
+    parts = (parts + parts.swapaxes(-1, -2)) / 2
     if problem.hidden_weight is None:
         exact = answer.truth
     elif parts.ndim == 3 and problem.answer is not None:
@@ -158,8 +158,8 @@ def _measured(row: Row, answer: Answer, parts: Array, tol: float) -> Row:
 
 
 def _error_of_parts(answer: Answer, parts: Array) -> float:
-    """A lower bound on their distance from a right pair. That need not be unique, so they are
-    judged by their penalty, and by whether they are feasible."""
+    """A right pair need not be unique, so they are judged by their penalty, and by how far they
+    are from feasible."""
     problem, scale = answer.problem, units(answer.truth)
     assert problem.answer is not None
     forbidden = np.isinf(problem.weights)
@@ -170,9 +170,8 @@ def _error_of_parts(answer: Answer, parts: Array) -> float:
 
     excess = (penalty(*parts) - penalty(*problem.answer)) / np.vdot(L + np.abs(M), scale)
     S, H = parts / scale
-    return float(
-        max(excess, np.abs(S[forbidden]).max(initial=0), -np.linalg.eigvalsh(H)[0] / len(H))
-    )
+    faults = S[forbidden], S - S.T, H - semidefinite_part(H)
+    return float(max(excess, *(np.abs(each).max(initial=0) for each in faults)))
 
 
 def _with_objectives(row: Row, problem: NonconvexProblem, psi: Array) -> Row:

@@ -62,7 +62,7 @@ def verify_solver(
     problems : optional
         Your own, from `Problem.of`, or a part of `gnc_cvx.verify.catalogue(planted=True)`.
     warm_up : float
-        The further seconds that a first call may take, to import or compile.
+        The further seconds that a call may take to import or compile, if it is quick when repeated.
     kind : str
         What the solver takes and returns:
 

@@ -107,7 +107,7 @@ def test_check_does_not_depend_on_the_units(command, file, scale):
 def test_check_with_hidden_factors(command, file):
     problem = OWN["hidden"]
     for name, matrix in zip(("C", "S", "H"), (problem.C, *problem.answer), strict=True):
-        write(f"{name}.csv", matrix)
+        write(f"{name}.csv", matrix.round(9))
     arguments = "check", "C.csv", 0.1, "S.csv", "--low-rank-part", "H.csv", "--hidden-weight"
     assert command(*arguments, 0.15)[0] == 0
     assert "the hidden weight was halved" in command(*arguments, 0.3)[1]

@@ -113,3 +113,28 @@ def test_a_right_solver_passes_the_catalogue_of_its_kind(kind):
     report = gnc.verify_solver(RIGHT[kind], kind=kind)
     assert report.passed and [row.name for row in report.rows] == [*map(str, catalogue(kind=kind))]
     assert len(report.rows) >= 15 and all(row.counts for row in report.rows)
+
+
+def test_the_options_reach_problems_that_are_of_a_kind_already():
+    def mcp(C, alpha):
+        return gnc.fit_covariance(C, alpha, penalty="mcp", n_stages=99).inverse_correlation
+
+    (problem,) = Choice("nonconvex").problems([Problem.of([[1, 0.4], [0.4, 1]], 0.3)])
+    assert examined(mcp, "nonconvex", problem, penalty="mcp").passed
+    assert not examined(mcp, "nonconvex", problem).passed
+    with pytest.raises(gnc.InputError, match="another kind"):
+        examined(mcp, "path", problem)
+
+
+@pytest.mark.parametrize("shift", [-5e-4 * np.eye(4), np.eye(4, k=1) - np.eye(4, k=-1)])
+def test_parts_that_are_infeasible_fail_though_their_difference_is_right(shift):
+    assert not examined(lambda *given: OWN["hidden"].answer + shift, "hidden").passed
+
+
+@pytest.mark.parametrize("factor", [0.5, 0.7])
+def test_two_faults_on_few_problems_are_not_taken_for_a_squared_term(factor):
+    def solver(C, L):
+        return ours(C, factor * (L + L.max() * np.eye(4)))
+
+    problems = [Problem.of(C, alpha) for alpha in (0.05, 0.1, 0.2)]
+    assert faults.ELASTIC_NET not in examine(InThisProcess(solver), problems, Standard()).diagnoses

@@ -112,16 +112,17 @@ def test_running_out_of_time_on_a_large_problem_ends_the_larger_ones():
 
 class SlowToStart:
     def __init__(self):
-        self.seconds = 2
+        self.seconds = {3: 2}
 
     def __call__(self, C, L):
-        time.sleep(vars(self).pop("seconds", 0))
+        time.sleep(self.seconds.pop(len(C), 0))
         return np.linalg.inv(C)
 
 
 @pytest.mark.slow
-def test_a_slow_first_call_is_timed_apart():
-    options = {"problems": [Problem.of(np.eye(2), 0)] * 2, "timeout": 1}
+@pytest.mark.parametrize("sizes", [(3, 3), (2, 3)])
+def test_a_call_that_compiles_is_timed_apart(sizes):
+    options = {"problems": [Problem.of(np.eye(d), 0) for d in sizes], "timeout": 1}
     report = gnc.verify_solver(SlowToStart(), **options)
     assert report.passed and report.complete and "Warming up took" in str(report)
     assert not gnc.verify_solver(SlowToStart(), warm_up=0, **options).passed

@@ -81,6 +81,7 @@ FAULTS = [
     (faults.DIAGONAL_IGNORED, lambda C, L: correct(C, off_diagonal(len(C), L))),
     (faults.HALVED, lambda C, L: correct(C, L / 2)),
     (faults.DOUBLED, lambda C, L: correct(C, L * 2)),
+    (faults.IGNORED, lambda C, L: correct(C, np.where(np.isinf(L), L, 0))),
     (faults.SCALED, lambda C, L: correct(C, L * 1.4)),
     (faults.ONE_NUMBER, lambda C, L: correct(C, largest(L))),
     (faults.ONE_NUMBER, lambda C, L: correct(C, L[0, 1])),
@@ -128,6 +129,8 @@ def test_a_second_fault_is_not_hidden_by_the_first():
     both = judged(lambda C, L: correct(C * 1.01, 2 * L))
     assert set(both.diagnoses) == {faults.DOUBLED, faults.C_SCALED}
     both = judged(lambda C, L: correct(C, (L + largest(L) * np.eye(len(C))) / 2))
+    assert {faults.HALVED, faults.DIAGONAL} == diagnosis.CAUSES.intersection(both.diagnoses)
+    both = judged(lambda C, L: correct(C, np.where(np.eye(len(C)), largest(L), L / 2)))
     assert {faults.HALVED, faults.DIAGONAL} == diagnosis.CAUSES.intersection(both.diagnoses)
     report = judged(lambda C, L: correct(C, np.where(np.isinf(L), 0, L / 2)))
     assert report.diagnoses == (

@@ -78,7 +78,8 @@ def scoreboard(run: Run) -> None:
                     package := name.split(",")[0], f"{package} {versions[package]}"
                 ),
                 "Settings": settings,
-                "Solved": tally(solvable),
+                "Solved": tally(solvable)
+                + "; it ran out of time on a larger one" * (not report.complete),
                 "Raised where there is no solution": tally(unbounded),
                 "Diagnoses of the rest": "; ".join(
                     f"{f} ({faults.count(f)})" for f in dict.fromkeys(faults)
