@@ -88,8 +88,8 @@ def _two_more(found: Explanation, tol: float) -> Explanation | None:
 def _assuming(first: Fault, found: Explanation, tol: float) -> Explanation | None:
     """For the right answers too, since two faults may cancel."""
     given = found.answers
-    forms = {k: [f for f in first.undo(a) if f and f is not a] for k, a in given.items()}
-    assumed = {k: _nearest(each) for k, each in forms.items() if each}
+    forms = {k: next(iter(first.undo(answer)), None) for k, answer in given.items()}
+    assumed = {k: form for k, form in forms.items() if form and form is not given[k]}
     if not (second := assumed and _one_more(Explanation(found.named, given | assumed), tol)):
         return None
     # Where the second fault only takes back the first, nothing is explained.

@@ -49,7 +49,8 @@ def _paired(problem: Problem | None, psi: Array) -> Answer | None:
 
 
 class Fault(NamedTuple):
-    """`undo` allows for the fault in each of its forms, and gives None where it cannot."""
+    """`undo` allows for the fault in each of its forms, the commonest first, and gives None where
+    it cannot."""
 
     name: str
     undo: Callable[[Answer], Iterable[Answer | None]]
@@ -84,7 +85,7 @@ def _summaries(L: Array) -> list[float]:
         return []
     finite = L[np.isfinite(L)]
     numbers = off.max(), finite.max(), off.mean(), np.median(off), off.min(), L.mean(), L[0, 1]
-    return sorted({float(f"{x:.12g}") for x in numbers})
+    return list(dict.fromkeys(float(f"{x:.12g}") for x in numbers))
 
 
 def _diagonal(answer: Answer) -> Iterator[Answer | None]:
