@@ -43,7 +43,10 @@ def newton_steps(C: Array, L: Array, psi: Array, term: Term | None = None) -> It
     """Damped Newton iterates on the support, which gains violators and loses zero crossings."""
     best, idle = np.inf, 0
     for _ in range(400):
-        W = np.linalg.inv(psi)
+        try:
+            W = np.linalg.inv(psi)
+        except np.linalg.LinAlgError:  # it ran off along a direction with no minimum
+            return
         W = (W + W.T) / 2
         G = C - W if term is None else C - W + term.gradient(psi)
         sign = np.where(psi != 0, np.sign(psi), -np.sign(G))

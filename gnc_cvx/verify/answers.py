@@ -30,7 +30,8 @@ SMALL = 30
 # The residual that an answer must have to be believed, and that which is asked of our solvers.
 TRUTH_KKT, _GOAL = 1e-9, 1e-11
 
-_QUICK_WORK = 3e9
+# The oracle does not count its work, so it has a time limit.
+_QUICK_WORK, _QUICK_SECONDS = 3e9, 2.0
 
 
 class Uncertified(ArithmeticError):
@@ -80,7 +81,8 @@ def distance(psi: Array, truth: Array) -> float:
 
 def _solve(C: Array, L: Array, model: Model, solvers: list[str], work: float = math.inf) -> Array:
     for name in solvers:
-        options = SolverOptions(name, _GOAL, max_oracle_size=math.inf)
+        seconds = _QUICK_SECONDS if work < math.inf and name != "fast" else None
+        options = SolverOptions(name, _GOAL, max_seconds=seconds, max_oracle_size=math.inf)
         solver, weights = options.solver_for(len(C), model), Weights.of(len(L), L)
         stage = solve_once(solver, Stored(C.copy()), weights, max_work=work)
         if stage.certificate.is_optimal(TRUTH_KKT):
