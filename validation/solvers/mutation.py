@@ -14,6 +14,7 @@ from gnc_cvx.verify.report import APART
 
 from ..output import Run
 from .faults import CORRECT, KNOWN, Solver
+from .unseen import UNSEEN
 
 
 def verdict(name: str, solver: Solver) -> dict[str, Any]:
@@ -62,6 +63,7 @@ def main(run: Run) -> None:
         f"each, and the same entries to {largest:.0e}.",
     )
     found = faults(run, "mutation", KNOWN)
+    faults(run, "unseen", UNSEEN)
     correct = list(CORRECT)[:: run.size(1, 11)]
     passed = run.map("Correct solvers", passes, [(CORRECT[name],) for name in correct])
     run.text(
