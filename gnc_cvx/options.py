@@ -25,6 +25,7 @@ REMEDIES = (
     "dependent_rows",
     "blanks",
 )
+GOALS = ("graph", "prediction")
 CRITERIA = ("ebic", "bic", "cv", "stars", "quick")
 MISSING = ("pairwise", "drop", "error")
 _CORRELATIONS = ChainMap[str, Any]({"auto": None}, CORRELATIONS)  # a view of the table, and "auto"
@@ -37,6 +38,7 @@ EBIC_GAMMA = 0.6
 class Options(SolverOptions):
     """`fit` describes the fields."""
 
+    goal: str = option("graph", "a graph to read, or a matrix to predict with", choices=GOALS)
     penalty: str | WeightFunction = option("scad", "the weight function", choices=PENALTIES)
     gamma: float | None = option(None, "the penalty's shape", type=float)
     n_stages: int = option(4, "1 is the graphical lasso", "--stages", type=int, metavar="T")
@@ -78,6 +80,7 @@ class Options(SolverOptions):
                 object.__setattr__(self, name, value.item())
         super().__post_init__()
         object.__setattr__(self, "gamma", check_gamma(self.penalty, self.gamma))
+        checks.choice("goal", self.goal, GOALS)
         checks.count("n_stages", self.n_stages)
         checks.choice("correlation", self.correlation, _CORRELATIONS)
         checks.choice("missing", self.missing, MISSING)
@@ -85,14 +88,15 @@ class Options(SolverOptions):
         checks.number("ebic_gamma", self.ebic_gamma, closed=True)
         checks.count("n_resamples", self.n_resamples, 0)
         for name in ("assume_centered", "refit", "search", "remedies"):
-            if not isinstance(getattr(self, name), bool | np.bool_):
-                raise InputError(f"{name} must be True or False; got {getattr(self, name)!r}.")
+            checks.boolean(name, getattr(self, name))
         listed = isinstance(self.without, list | tuple | set | frozenset)
         without: Any = self.without if listed else (self.without,)
         for name in without:
             checks.choice("remedy", name, REMEDIES)
         object.__setattr__(self, "without", tuple(name for name in REMEDIES if name in without))
-        if self.criterion == "quick" and not self.search:
+        if self.goal == "prediction":
+            self._check_prediction()
+        if self.criterion == "quick" and not self.searches:
             raise InputError("criterion='quick' only gives the search a start. Set search=True.")
         if self.search:
             self.model_type.require("search")
@@ -115,10 +119,20 @@ class Options(SolverOptions):
         if self.n_jobs is not None and not (isinstance(self.n_jobs, int) and self.n_jobs < 0):
             checks.count("n_jobs (or -1 for every core)", self.n_jobs)
 
+    def _check_prediction(self) -> None:
+        given = [n for n in ("refit", "n_resamples") if getattr(self, n)]
+        given += [n for n in ("constraints", "hidden_weight") if getattr(self, n) is not None]
+        given += [f"criterion={self.criterion!r}"] * (self.criterion in ("bic", "stars"))
+        if given:
+            raise InputError(
+                f"goal='prediction' chooses its own stage by cross-validation, and takes no "
+                f"{given[0]}. Leave out one of the two."
+            )
+
     def _check_hidden(self) -> None:
         if not (isinstance(self.hidden, str) and self.hidden == "auto"):
             checks.count("hidden, if it is not 'auto',", self.hidden, 0)
-        if self.hidden and not self.search:
+        if self.hidden and not self.searches:
             raise InputError("Hidden factors are found by the search. Use learn, or search=True.")
         if self.hidden and callable(self.solver):
             raise InputError("Your own solver cannot fit hidden factors. Leave out one of the two.")
@@ -129,6 +143,23 @@ class Options(SolverOptions):
         for name in keywords:
             checks.choice("option", name, valid)
         return cls(**keywords)
+
+    @property
+    def searches(self) -> bool:
+        return self.search or self.goal == "prediction"
+
+    @property
+    def looks_for_causes(self) -> bool:
+        """Whether a shared cause would spoil the answer, and the user has not thought of one."""
+        return self.hidden is None and self.hidden_weight is None and self.goal == "graph"
+
+    @property
+    def cross_validates(self) -> bool:
+        return self.criterion == "cv" or self.goal == "prediction"
+
+    def require_graph(self, caller: str, remedy: str = "Leave out goal.") -> None:
+        if self.goal != "graph":
+            raise InputError(f"goal='prediction' cannot be used with {caller}. {remedy}")
 
     @property
     def remedies_wanted(self) -> tuple[str, ...]:

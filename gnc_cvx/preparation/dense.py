@@ -16,7 +16,7 @@ _WITHOUT_DENSE = (
 def dense_needs(options: Options) -> dict[str, int]:
     """The matrices that each cause holds at its peak. They do not peak together."""
     needs = {
-        "The search": 4 * options.search,
+        "The search": 4 * options.searches,
         "remedies=True": 2 * bool(options.remedies_wanted),
         "min_eigenvalue": 7 * (options.min_eigenvalue is not None),
         "penalty_factor": 6 * (options.penalty_factor is not None),

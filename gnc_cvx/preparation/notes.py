@@ -92,6 +92,7 @@ def unbounded_by(notes: Iterable[Note]) -> Trap | None:
 class HeavyTails(Note):
     columns: tuple[str, ...]
     weighed: bool  # by the search, pair by pair; without it only the mean number of rows falls
+    ranked: bool = False
 
     def words(self, spell: Spell) -> str:
         effect = (
@@ -99,10 +100,15 @@ class HeavyTails(Note):
             if self.weighed
             else "fewer rows count where an information criterion chooses alpha"
         )
+        done = (
+            f"where a few rows carry a correlation, {effect}; {spell('without', 'wild_values')} "
+            "turns this off."
+        )
+        if self.ranked:
+            return f"Some rows are far out in many columns at once: {done}"
         return (
-            f"Heavy tails or skew in {listing(self.columns, 6)}: where a few rows carry a "
-            f"correlation, {effect}; {spell('without', 'wild_values')} turns this off. "
-            f"Logarithms, or {spell('correlation', 'normal_scores')}, may suit such columns better."
+            f"Heavy tails or skew in {listing(self.columns, 6)}: {done} Logarithms, or "
+            f"{spell('correlation', 'normal_scores')}, may suit such columns better."
         )
 
     @property
@@ -111,6 +117,22 @@ class HeavyTails(Note):
             f"For heavy tails or skew in {counted(len(self.columns), 'variable')}, the search "
             "judged their pairs by a lower effective sample size."
         )
+
+
+@dataclass(frozen=True)
+class NormalScores(Note):
+    columns: tuple[str, ...]
+
+    def words(self, spell: Spell) -> str:
+        return (
+            f"Some columns are far from Gaussian, above all {listing(self.columns[:3])}, so every "
+            "column was replaced by the normal scores of its ranks. The precision matrix is that "
+            f"of the scores, and has no units; {spell('correlation', 'pearson')} keeps the values."
+        )
+
+    @property
+    def methods(self) -> str:
+        return "Normal scores were chosen because columns were far from Gaussian."
 
 
 @dataclass(frozen=True)

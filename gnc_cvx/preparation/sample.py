@@ -12,12 +12,12 @@ from ..correlation import CORRELATIONS, Data, Moments, moments_of_data
 from ..correlation.kinds import Correlation
 from ..correlation.moments import PAIR_ROWS, check_scale, serial_inflation
 from ..correlation.ranks import normal_scores
-from ..linalg.matrices import Array, Indices, fields_only
+from ..linalg.matrices import Array, Indices, Mask, fields_only
 from ..linalg.tiles import Tiles, by_tiles
 from .items import item_inflation
 from .missing import MOST_FOR_EM, with_em, with_thin_pairs_imputed
 from .notes import Treatment
-from .traps.tails import tail_inflation
+from .traps.tails import heavy_tailed, tail_inflation
 
 # Items that each lack a smaller share of values are left to their pairs; EM would barely move them.
 _FEW_MISSING = 0.03
@@ -32,6 +32,7 @@ class Sample:
     min_eigenvalue: float | None = None
     n_dense: int = 2  # the d × d matrices that a fit holds; with none, C is streamed
     em_timed_out: bool = False
+    rows_vary_in_scale: bool = False  # whether such tails are to be allowed for in spite of ranks
 
     __getstate__ = fields_only
 
@@ -65,9 +66,20 @@ class Sample:
             return "pairwise"
         return "em" if len(used) <= MOST_FOR_EM and not self.em_timed_out else "imputed"
 
+    @cached_property
+    def scores(self) -> Data:
+        """A table whose Pearson correlations vary about as this sample's own do."""
+        data = self.adjusted
+        if self.kind.ranks and self.data.design is None:
+            data = replace(data, values=normal_scores(data.values, data.values))
+        return data.residuals
+
     @property
-    def allows_for_tails(self) -> bool:
-        return "wild_values" in self.remedies and not self.kind.ranks
+    def heavy(self) -> Mask:
+        """The columns whose tails are allowed for."""
+        if "wild_values" in self.remedies and not self.kind.ranks:
+            return heavy_tailed(self.adjusted, self.has_items)
+        return ~self.data.isolated & self.rows_vary_in_scale
 
     @property
     def bytes_for_a_fit(self) -> float:
@@ -89,8 +101,8 @@ def correlate(sample: Sample) -> Moments:
 def adjust(moments: Moments, sample: Sample, deadline: Deadline = NEVER) -> Moments:
     """The sample's plain `moments`, with its remedies. It reuses their matrices."""
     data, tails = sample.adjusted, None
-    if sample.allows_for_tails:
-        tails = tail_inflation(data, moments.C.dense(), sample.has_items)
+    if (heavy := sample.heavy).any():
+        tails = tail_inflation(sample.scores, moments.C.dense(), heavy)
     if (missing := sample.missing) == "em":
         moments = with_em(moments, data, sample.kind.linear, sample.assume_centered, deadline)
     elif missing == "imputed":

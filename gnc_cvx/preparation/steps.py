@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import compress
 
 from ..base.deadline import NEVER, Deadline
 from ..base.errors import warn
@@ -16,11 +17,13 @@ from ..linalg.matrices import Mask
 from ..options import Options
 from .dense import can_stream, check_dense_matrices, dense_needs, dense_needs_of
 from .items import choose_correlation, costliest_correlation
-from .notes import HeavyTails, MissingValues
+from .notes import HeavyTails, MissingValues, NormalScores
 from .sample import Sample, adjust
+from .skew import far_from_gaussian
+from .traps.depth import sequencing_depth
 from .traps.inspection import inspect_correlations, inspect_table
 from .traps.relations import closely_tied
-from .traps.tails import heavy_tailed
+from .traps.tails import rows_vary_in_scale
 
 
 def prepare_table(
@@ -31,6 +34,14 @@ def prepare_table(
     expected = costliest_correlation(data, correlation, options.search)
     needs = dense_needs(options) | dense_needs_of(data, expected)
     check_dense_matrices(d, needs)
+    skewed: list[str] = []
+
+    def by_ranks(table: Data) -> bool:
+        """Without the search "auto" heeds only items, since `fit` keeps its results."""
+        if correlation == "auto" and options.search:
+            skewed.extend(far_from_gaussian(table))
+        return bool(skewed) or CORRELATIONS[expected].ranks
+
     with progress_bar("Examining the table"):
         moments = pool = None
         if streamed := can_stream(d, needs):
@@ -38,8 +49,12 @@ def prepare_table(
             moments, pool = _screen(
                 moments_of_data(adjusted, expected, centred, streamed=True), alpha
             )
-        data = inspect_table(data, options, CORRELATIONS[expected].ranks, pool)
-        data, correlation, choice = choose_correlation(data, correlation, options.search)
+        data = inspect_table(data, options, by_ranks, pool)
+        choice: tuple[Note, ...]
+        if skewed:
+            correlation, choice = "normal_scores", (NormalScores(tuple(skewed)),)
+        else:
+            data, correlation, choice = choose_correlation(data, correlation, options.search)
         lenient = "blanks" in remedies or bool(data.isolated.any())
         if moments is None:
             adjusted = Sample(data, correlation).adjusted
@@ -47,6 +62,9 @@ def prepare_table(
         data = inspect_correlations(data, moments, options)
         n_dense = 0 if streamed else max(needs.values(), default=2)
         sample = Sample(data, correlation, centred, remedies, options.min_eigenvalue, n_dense)
+        if skewed and "wild_values" in remedies:
+            scores = sample.scores.values[:, data.used]
+            sample = replace(sample, rows_vary_in_scale=rows_vary_in_scale(scores))
         try:
             moments = adjust(moments, sample, deadline.share(0.3))
         except TimeoutError:
@@ -54,9 +72,10 @@ def prepare_table(
     warnings = _with_treatment(sample, options.search)
     for note in warnings:
         warn(note)
-    heavy = heavy_tailed(data, sample.kind.ordinal) if sample.allows_for_tails else ()
-    tails = (HeavyTails(heavy, options.search),) if heavy else ()
-    return sample, replace(moments, notes=(*warnings, *choice, *tails))
+    heavy = tuple(compress(data.names, sample.heavy))
+    tails = (HeavyTails(heavy, options.search, sample.kind.ranks),) if heavy else ()
+    depth = sequencing_depth(data) if options.looks_for_causes else None
+    return sample, replace(moments, notes=(*warnings, *choice, *tails, *filter(None, [depth])))
 
 
 def _screen(moments: Moments, alpha: float | None) -> tuple[Moments, Mask | None]:

@@ -148,7 +148,7 @@ def test_rows_keep_their_numbers_when_others_are_dropped(random):
 
 
 def test_heavy_tails_are_noted_without_a_warning(random):
-    fit, said = learnt(np.exp(chain(random) / 2))
+    fit, said = learnt(np.exp(chain(random) / 2), correlation="pearson")
     assert said == "" and "Heavy tails" in fit.notes[0]
 
 

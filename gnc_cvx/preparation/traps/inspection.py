@@ -21,20 +21,25 @@ from .unordered import unordered_codes
 from .wild import wild_values
 
 
-def inspect_table(data: Data, options: Options, ranks: bool, pool: Mask | None = None) -> Data:
+def inspect_table(
+    data: Data, options: Options, by_ranks: Callable[[Data], bool], pool: Mask | None = None
+) -> Data:
     """`data` with a note for each trap, and with the remedies that are wanted.
 
     Each test sees the table as if all the traps before it had been dealt with, so that one
-    fault is named once. `pool` narrows the hunt for dependent columns.
+    fault is named once. So does `by_ranks`, which says whether the table will be correlated by its
+    ranks. `pool` narrows the hunt for dependent columns.
     """
+
+    def wild(view: Data) -> list[Finding]:
+        return [] if by_ranks(view) else wild_values(view)  # a rank is never wild
 
     def equations(view: Data) -> list[Finding]:
         return dependent_columns(view, None if pool is None else pool[~clean.isolated])
 
     tests: list[Callable[[Data], list[Finding]]] = [copied_rows, missing_codes]
     tests += [wandering_rows] if "dependent_rows" in options.remedies_wanted else []
-    tests += [] if ranks else [wild_values]  # a rank is never wild
-    tests += [near_constant, equations, serial_rows, unordered_codes, thin_overlap]
+    tests += [wild, near_constant, equations, serial_rows, unordered_codes, thin_overlap]
     clean = data
     for test in tests:
         columns = clean.used

@@ -7,17 +7,13 @@ import math
 import numpy as np
 
 from ...correlation import Data
+from ...correlation.columns import standardise
 from ...linalg.matrices import Array, Mask
 from ...linalg.tiles import Tiles
 
 
-def tail_inflation(data: Data, C: Array, ordinal: bool) -> Tiles | None:
-    """What the tails add to the variance of each correlation, by tiles; None if nothing.
-
-    If the items are taken as `ordinal`, their skew is allowed for elsewhere.
-    """
-    if not (heavy := _heavy(data, ordinal)).any():
-        return None
+def tail_inflation(data: Data, C: Array, heavy: Mask) -> Tiles:
+    """What the tails of the `heavy` columns add to the variance of each correlation, by tiles."""
     squares = data.residuals.standardised[0] ** 2
 
     def tile(i: slice, j: slice) -> Array:
@@ -28,13 +24,26 @@ def tail_inflation(data: Data, C: Array, ordinal: bool) -> Tiles | None:
     return tile
 
 
-def heavy_tailed(data: Data, ordinal: bool) -> tuple[str, ...]:
-    """The names of the columns that `tail_inflation` allows for."""
-    return tuple(data.names[j] for j in np.flatnonzero(_heavy(data, ordinal)))
+def heavy_tailed(data: Data, ordinal: bool) -> Mask:
+    """The columns with long tails, if there are more than chance would give.
 
-
-def _heavy(data: Data, ordinal: bool) -> Mask:
-    """The columns with long tails, if there are more than chance would give."""
+    If the items are taken as `ordinal`, their skew is allowed for elsewhere.
+    """
     used = ~data.isolated & ~(data.items & ordinal)
     heavy = data.residuals.heavy_tailed & used
     return heavy & (heavy.sum() >= math.ceil(0.02 * used.sum()))
+
+
+def rows_vary_in_scale(X: Array) -> bool:
+    """Whether a row that is far out in some columns is so in others, beyond their correlations.
+
+    That is how multivariate tails show, as with returns, and ranks do not remove it.
+    """
+    if len(X := X[~np.isnan(X).any(axis=1)]) < 20:
+        return False
+    Z, (n, d) = standardise(X, False)[0], X.shape
+    squares, products = Z * Z, (Z.T @ Z if n > d else Z @ Z.T) / n
+    # For Gaussian rows, the squares of two columns have covariance 2r².
+    gaussian = 2 * np.vdot(products, products)
+    excess = squares.sum(axis=1).var() - squares.var(axis=0).sum() - (gaussian - 2 * d)
+    return bool(excess > 6 / math.sqrt(n) * gaussian)

@@ -1,0 +1,50 @@
+"""Counts whose rows were sequenced to different depths, which moves every column at once."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...base.notes import Note, Spell
+from ...correlation import Data
+
+_LEAST_COLUMNS, _LEAST_ROWS = 10, 20
+
+# Of the rows' totals at the ninth and the first decile; and of the log counts' mean correlation.
+_LEAST_RATIO, _LEAST_CORRELATION = 2.0, 0.08
+
+
+@dataclass(frozen=True)
+class SequencingDepth(Note):
+    low: float
+    high: float
+
+    caution = True
+
+    def words(self, spell: Spell) -> str:
+        return (
+            f"These look like counts whose row totals vary widely (four rows in five lie between "
+            f"{self.low:,.0f} and {self.high:,.0f}). The sequencing depth, or whatever else sets a "
+            "row's total, is then a shared cause of all columns, and makes false edges. To adjust "
+            f"for it, use learn with {spell('hidden', 1)}."
+        )
+
+
+def sequencing_depth(data: Data) -> SequencingDepth | None:
+    """A few large columns also make the totals vary, but they do not make all counts correlate."""
+    (n, d), X = data.values.shape, data.values
+    if d < _LEAST_COLUMNS or n < _LEAST_ROWS or data.summary.least.min() < 0:
+        return None
+    if np.any(X[0] % 1 > 0) or np.any(X % 1 > 0):  # the first row settles it for most tables
+        return None
+    low, high = np.quantile(np.nansum(X, axis=1), [0.1, 0.9])
+    # Counts vary more than their means, and lean to the right; ratings and marks do not.
+    Z, mean, deviation = data.standardised
+    if high < _LEAST_RATIO * low or min(np.median(deviation**2 / mean), 1 + np.mean(Z**3)) < 1.5:
+        return None
+    logs = replace(data, values=np.log1p(X)).residuals.standardised[0]
+    correlation = (logs.sum(axis=1).var() - d) / (d * (d - 1))
+    beyond_chance = correlation > _LEAST_CORRELATION + 6 / (d * math.sqrt(n))
+    return SequencingDepth(low, high) if beyond_chance else None
