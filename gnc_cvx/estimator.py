@@ -33,7 +33,8 @@ class GraphicalNonconvex(EmpiricalCovariance):
     `alpha` is on the correlation scale, so it does not depend on the columns' units. The
     parameters are those of `gnc_cvx.fit`; with `covariance="precomputed"`, `fit` takes a
     covariance matrix, and needs `alpha` or `n_samples`. With `search=True, criterion="quick",
-    remedies=True, correlation="auto"` it does what `gnc_cvx.learn` does.
+    remedies=True, correlation="auto"` it does what `gnc_cvx.learn` does. For the best
+    held-out `score`, set `goal="prediction"`.
 
     Attributes
     ----------
@@ -91,6 +92,7 @@ class GraphicalNonconvex(EmpiricalCovariance):
         hidden_weight: ArrayLike | None = None,
         hidden: int | str | None = None,
         covariates: Any = None,
+        goal: str = "graph",
     ) -> None:
         parameters = dict(locals())
         for name in parameters.keys() - {"self"}:
@@ -118,7 +120,7 @@ class GraphicalNonconvex(EmpiricalCovariance):
             table = X  # whose types say which columns are items
         elif hasattr(X, "columns"):
             table = pd.DataFrame(values, columns=X.columns)
-        if groups is not None and alpha is None and options["criterion"] == "cv":
+        if groups is not None and alpha is None and Options.of(options).cross_validates:
             options["cv"] = _grouped(options["cv"], values, groups)
         elif groups is not None:
             warn("groups was not used. It is for criterion='cv', with no alpha.", UserWarning)

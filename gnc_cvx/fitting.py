@@ -50,6 +50,7 @@ def fit(
     hidden_weight: ArrayLike | None = None,
     hidden: int | str | None = None,
     covariates: Any = None,
+    goal: str = "graph",
 ) -> Fit:
     """Learn which columns of X depend directly on which.
 
@@ -68,7 +69,8 @@ def fit(
     correlation : {"pearson", "kendall", "kendall_a", "spearman", "normal_scores", "polychoric",
                    "auto"}
         "polychoric" is for ordinal items, alone or among measurements. "auto" chooses between
-        that and "pearson" by the columns.
+        that and "pearson" by the columns; with the search, it takes "normal_scores" for columns
+        that are far from Gaussian.
     solver, tol, max_iter, max_seconds, max_oracle_size
         As in `solve_stage`. `max_iter` is for each stage, `max_seconds` for each run of
         Algorithm 1.
@@ -96,6 +98,10 @@ def fit(
     hidden : int or "auto", optional
         With the search, fit so many hidden factors, and find the graph given them. By default
         none is fitted, and a warning says if one is needed; 0 leaves that check out.
+    goal : {"graph", "prediction"}
+        "prediction" returns the one stage, between the lasso and the search's unpenalised fit and
+        perhaps with hidden factors, that does best on the held-out rows of `cv`. It takes no
+        `alpha`, and its edges are not a graph to interpret. `hidden=0` leaves the factors out.
     remedies : bool
         Deal with the traps in the data, such as totals, wild values and dependent rows. They
         are named in any case.
@@ -137,7 +143,8 @@ def learn(X: ArrayLike, *, n_samples: int | None = None, **options: Any) -> Fit:
 
     This is `fit` with `search=True`, `criterion="quick"`, `remedies=True` and
     `correlation="auto"`. Those choices, and so the graph, may improve from release to release;
-    `fit` keeps its results.
+    `fit` keeps its results. With `goal="prediction"` it gives the best matrix instead, from
+    Pearson's correlations.
 
     Parameters
     ----------
@@ -146,7 +153,7 @@ def learn(X: ArrayLike, *, n_samples: int | None = None, **options: Any) -> Fit:
     n_samples : int, optional
         The rows behind that matrix.
     **options
-        Those of `fit`, such as `covariates`, `hidden`, `without`, `penalty_factor`,
+        Those of `fit`, such as `goal`, `covariates`, `hidden`, `without`, `penalty_factor`,
         `n_resamples` and `max_seconds`.
 
     Examples
@@ -171,7 +178,8 @@ def learn(X: ArrayLike, *, n_samples: int | None = None, **options: Any) -> Fit:
 def learn_options(options: Mapping[str, Any]) -> dict[str, Any]:
     """`learn`'s preset, under these options. With the search off, alpha has to be tuned."""
     graph = {"criterion": "quick"} if options.get("search", True) else {"refit": True}
-    return {"search": True, "remedies": True, "correlation": "auto", **graph, **options}
+    preset = {"correlation": "auto", **graph} if options.get("goal") != "prediction" else {}
+    return {"search": True, "remedies": True, **preset, **options}
 
 
 def fit_covariance(
@@ -186,6 +194,7 @@ def fit_covariance(
     0     x0     x1                  0.5
     """
     checked = Options.of(options)
+    checked.require_graph("a covariance matrix, which has no rows to hold out", "Give the table.")
     alpha = _check_alpha(alpha, checked)
     return run(check_covariance(S, n_samples, checked), alpha, checked)[0]
 
@@ -202,6 +211,7 @@ def fit_path(X: ArrayLike, alphas: ArrayLike | None = None, **options: Any) -> P
     [0, 3]
     """
     checked = Options.of(options)
+    checked.require_graph("a path", "Use learn.")
     if checked.n_resamples:
         raise InputError("n_resamples is for one alpha. Use fit(X, alpha, n_resamples=...).")
     checked.model_type.require("choice of alpha")
@@ -228,7 +238,9 @@ def fit_table(
 
 def _check_alpha(alpha: float | None, options: Options) -> float | None:
     alpha = None if alpha is None else checks.number("alpha", alpha, closed=True)
-    if options.cv != Options.cv and (alpha is not None or options.criterion != "cv"):
+    if alpha is not None:
+        options.require_graph("alpha, which it chooses", "Leave out alpha.")
+    if options.cv != Options.cv and (alpha is not None or not options.cross_validates):
         warn(
             "cv was not used. To cross-validate, set criterion='cv' and give no alpha.", UserWarning
         )

@@ -20,7 +20,7 @@ from .preparation.items import near_singular
 from .preparation.notes import NearSingular, unbounded_by
 from .result.fit import Fit
 from .search import search_graph, shared_cause
-from .selection import Path, bootstrap, choose_alpha, walk_path
+from .selection import Path, best_predictor, bootstrap, choose_alpha, walk_path
 from .solvers import warn_if_uncertified
 
 Source = Data | Moments  # a checked table, or a checked covariance matrix
@@ -58,10 +58,13 @@ def find_graph(
     deadline: Deadline,
 ) -> tuple[Fit, Sample | None]:
     sample, moments = prepare(source, correlation, alpha, options, deadline)  # the traps, and C
+    if sample and options.goal == "prediction":
+        return best_predictor(sample, moments, plan, options.cv, deadline), sample
     fit = fit_algorithm_1(sample, moments, alpha, plan, options.cv, deadline)
     if plan.search:
         fit = search_graph(fit, plan, deadline)
-        if plan.hidden is None and (note := shared_cause(fit, moments, plan, deadline)):
+        unnamed = options.looks_for_causes and not any(note.caution for note in moments.notes)
+        if unnamed and (note := shared_cause(fit, moments, plan, deadline)):
             fit = fit.with_notes(note)
     return fit, sample
 

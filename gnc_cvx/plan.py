@@ -42,14 +42,14 @@ class Plan:
         factor = _check_factor(options.penalty_factor, names)
         return cls(
             # With the search `max_seconds` is for the whole fit, and otherwise for each alpha.
-            solver=replace(solver, max_seconds=None) if options.search else solver,
-            max_seconds=options.max_seconds if options.search else None,
+            solver=replace(solver, max_seconds=None) if options.searches else solver,
+            max_seconds=options.max_seconds if options.searches else None,
             penalty=options.penalty,
             gamma=options.gamma,
             n_stages=options.n_stages,
             penalty_factor=factor,
-            refit=options.refit and not options.search,
-            search=options.search,
+            refit=options.refit and not options.searches,
+            search=options.searches,
             hidden=_check_hidden(options.hidden, len(names)),
             criterion=options.criterion,
             ebic_gamma=options.ebic_gamma,

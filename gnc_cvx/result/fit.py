@@ -124,6 +124,10 @@ class Fit:
         return bool(self.settings.get("search"))  # the first files lack the option
 
     @property
+    def for_prediction(self) -> bool:
+        return self.settings.get("goal") == "prediction"
+
+    @property
     def certified(self) -> bool:
         return all(stage.status is Status.OPTIMAL for stage in self.all_stages)
 

@@ -160,7 +160,8 @@ def _options(record: dict[str, Any], d: int) -> dict[str, Any]:
     require(options.keys() >= set(_FIRST_OPTIONS.split()), "an option is missing")
     # A function or a splitter was stored by name.
     named = {k for k in ("solver", "penalty", "cv", "constraints") if str(options.get(k))[0] == "<"}
-    Options.of({name: value for name, value in options.items() if name not in named})
+    Options.of({name: value for name, value in options.items() if name not in {*named, "goal"}})
+    Options(goal=str(options.get("goal", "graph")))  # the others state the stage that it led to
     if options["penalty_factor"] is not None:
         options["penalty_factor"] = read_only(
             saved.floats(options["penalty_factor"], d, d, **_SIZES)
@@ -221,10 +222,9 @@ def _fit(record: dict[str, Any]) -> Fit:
         None if stability is None else _stability(stability, d, (refit or stages[-1]).n_edges)
     )
     # A search has one remark of its own. Any other says that the work fell short.
+    own = bool(options.get("search") or options.get("goal") == "prediction")
     texts = saved.texts(record.get("remarks", []))
-    remarks = tuple(
-        Remark(text, shortfall=k > 0 or not options.get("search")) for k, text in enumerate(texts)
-    )
+    remarks = tuple(Remark(text, shortfall=k >= own) for k, text in enumerate(texts))
     return Fit(
         alpha,
         stages,

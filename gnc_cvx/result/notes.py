@@ -23,7 +23,8 @@ def notes_of(fit: Fit, spell: Spell) -> tuple[str, ...]:
     notes += in_words((*fit.remarks, *fit.model.notes), spell)
     if fit.n_edges == 0:
         notes.append(f"The graph is empty: {_why_empty(fit, spell)}.")
-    if fit.selection is not None and fit.refit is None and (shrunk := fit.stages[-1].n_shrunk):
+    chosen_graph = fit.selection is not None and fit.refit is None and not fit.for_prediction
+    if chosen_graph and (shrunk := fit.stages[-1].n_shrunk):
         notes.append(
             f"The penalty still shrinks {shrunk:,} of the {counted(fit.n_edges, 'edge')}; "
             f"{spell('refit', True)} gives the same graph without shrinkage, and learn "
@@ -55,6 +56,10 @@ def _why_empty(fit: Fit, spell: Spell) -> str:
         return "the search fell short before it could certify an edge"
     if fit.searched:
         return f"the search found no edge worth its price on {fit.moments.n_samples} rows"
+    if fit.for_prediction:
+        return "no edge helped to predict the held-out rows" + ", given the factors" * bool(
+            fit.final.rank
+        )
     if fit.selection is not None:
         smaller = fit.selection.statuses[1:]
         if smaller and Status.OPTIMAL not in smaller and largest > 0:

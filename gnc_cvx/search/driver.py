@@ -30,17 +30,10 @@ _FALLBACK = 0.3
 
 def search_graph(fit: Fit, plan: Plan, deadline: Deadline) -> Fit:
     """The remarks on how `fit`'s own graph was chosen no longer apply, and are dropped."""
-    space, moments = Space.of(fit.moments, plan.penalty_factor), fit.moments
-    exploring, model, hidden = deadline.share(0.5), None, None
+    exploring = deadline.share(0.5)
     with progress_bar("Searching the graphs"):
-        found, _ = best_graph(space, space.start(fit.final.partial), plan.ebic_gamma, exploring)
-        if plan.hidden:
-            model = FactorSearch(moments, plan, exploring).run(found.graph)
-    if model is not None:
-        found, hidden = Neighbourhoods(model.space, model.graph), model.hidden_weight()
-    cut_short, known, ranked = exploring.passed, np.array(edges_of(space.known)), found.ranked()
-    del found, space, model  # the refit needs their memory
-    moments = replace(moments, pair_rows=None)
+        known, ranked, hidden = find_edges(fit, plan, exploring)
+    cut_short, moments = exploring.passed, replace(fit.moments, pair_rows=None)
     with progress_bar("Fitting the graph"):
         refit, shortfall = certified_fit(moments, known, ranked, hidden, plan.solver, deadline)
 
@@ -51,6 +44,17 @@ def search_graph(fit: Fit, plan: Plan, deadline: Deadline) -> Fit:
     if cause := Status.TIME_LIMIT if cut_short else shortfall:
         remarks.append(Shortfall(cause, known.shape[1] + ranked.shape[1]))
     return replace(fit, moments=moments, refit=refit, remarks=tuple(remarks))
+
+
+def find_edges(
+    fit: Fit, plan: Plan, deadline: Deadline
+) -> tuple[Indices, Indices, HiddenWeight | None]:
+    """The known edges; the others, the surest first; and the weight that admits any factors."""
+    space, hidden = Space.of(fit.moments, plan.penalty_factor), None
+    found, _ = best_graph(space, space.start(fit.final.partial), plan.ebic_gamma, deadline)
+    if plan.hidden and (model := FactorSearch(fit.moments, plan, deadline).run(found.graph)):
+        found, hidden = Neighbourhoods(model.space, model.graph), model.hidden_weight()
+    return np.array(edges_of(space.known)), found.ranked(), hidden
 
 
 def search_from(fit: Fit, moments: Moments) -> Indices:

@@ -2,6 +2,7 @@
 
 from .choice import choose_alpha
 from .path import Path, walk_path
+from .prediction import best_predictor
 from .stability import bootstrap
 
-__all__ = ["Path", "bootstrap", "choose_alpha", "walk_path"]
+__all__ = ["Path", "best_predictor", "bootstrap", "choose_alpha", "walk_path"]

@@ -35,7 +35,7 @@ def choose_alpha(
             f"{trap.response} Or set min_eigenvalue=0.01, or use learn."
         )
     if plan.criterion == "quick":
-        return _quick_start(moments, plan, deadline)
+        return quick_start(moments, plan, deadline)
     path = walk_path(sample, moments, None, plan, cv, deadline)
     if (best := path.best) is None:
         fit_at(moments, float(np.max(path.alphas)), plan)  # raises if it has no solution
@@ -46,7 +46,7 @@ def choose_alpha(
     return best
 
 
-def _quick_start(moments: Moments, plan: Plan, deadline: Deadline) -> Fit:
+def quick_start(moments: Moments, plan: Plan, deadline: Deadline) -> Fit:
     """The search forgets its start, so the theory's alpha will do; failing that, no edges."""
     if moments.n_effective is None:
         raise InputError("The search needs the number of rows. Give n_samples.")

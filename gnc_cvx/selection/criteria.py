@@ -12,10 +12,7 @@ import numpy as np
 from ..algorithm import fit_at, fit_stages, refit_graph
 from ..base.errors import InputError, NoSolutionError
 from ..base.memory import check_memory
-from ..correlation import Data, Moments
-from ..correlation.columns import standardise
-from ..correlation.ranks import normal_scores
-from ..linalg.least_squares import coefficients
+from ..correlation import Moments
 from ..linalg.matrices import Array, Indices
 from ..linalg.streamed import inner_products
 from ..plan import Plan
@@ -23,8 +20,8 @@ from ..preparation import Sample, correlate
 from ..result.fit import Fit
 from ..search.edge_penalty import log_graphs
 from ..solvers import work_limit
-from ..splits import Splits
 from ..stage import Status
+from .folds import held_out_rows, split_rows
 from .workers import NO_SOLUTION, OPTIMAL, UNCERTIFIED, attempt, run_all
 
 STARS_THRESHOLD = 0.05
@@ -125,7 +122,7 @@ class CrossValidation(Criterion):
 
     def __init__(self, sample: Sample, plan: Plan, cv: Any) -> None:
         self.sample, self.plan = sample, plan
-        splits = _folds(sample.data, cv, plan.seed)
+        splits = split_rows(sample.data, cv, plan.seed)
         self.folds = _subsets(sample, splits, plan)
         self.factors = [math.sqrt(len(sample.data.values) / len(train)) for train, _ in splits]
         self.description = f"has the least held-out loss in {len(splits)}-fold cross-validation"
@@ -184,21 +181,6 @@ def make_criterion(sample: Sample | None, moments: Moments, plan: Plan, cv: Any)
     return CrossValidation(sample, plan, cv) if plan.criterion == "cv" else Stars(sample, plan)
 
 
-def _folds(data: Data, cv: Any, seed: int | None) -> list[tuple[Indices, Indices]]:
-    X = data.values
-    if isinstance(cv, Splits):
-        return cv.among(data.row_numbers)
-    if hasattr(cv, "split"):
-        return list(cv.split(X))
-    if len(X) < max(cv, 4):
-        raise InputError(
-            f"{len(X)} rows are too few for {cv}-fold cross-validation. Lower cv, or use "
-            "criterion='ebic'."
-        )
-    rows = np.random.default_rng(seed).permutation(len(X))
-    return [(np.setdiff1d(rows, test), test) for test in np.array_split(rows, cv)]
-
-
 class _Subset(NamedTuple):
     moments: Moments
     held_out: Array | None = None  # (d, rows), on the scale of the rows behind `moments`
@@ -217,16 +199,7 @@ def _subset(sample: Sample, _: Plan, train: Indices, test: Indices | None) -> _S
     moments = replace(correlate(sample.of_rows(train)), pair_rows=None)
     if test is None:
         return _Subset(moments)
-    known, held_out = sample.data.values[train], sample.data.values[test]
-    if not sample.kind.linear:
-        known, held_out = normal_scores(known, known), normal_scores(held_out, known)
-    if (design := sample.data.design) is not None:
-        B = coefficients(known, design[train])
-        known, held_out = known - design[train] @ B, held_out - design[test] @ B
-    if sample.kind.linear or design is not None:
-        mean, scale = standardise(known, sample.assume_centered)[1:]
-        held_out = (held_out - mean) / np.where(scale > 0, scale, np.inf)
-    return _Subset(moments, np.ascontiguousarray(held_out.T))
+    return _Subset(moments, np.ascontiguousarray(held_out_rows(sample, train, test).T))
 
 
 def _held_out_loss(folds: list[_Subset], plan: Plan, k: int, alpha: float) -> tuple[float, str]:

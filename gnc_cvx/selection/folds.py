@@ -1,0 +1,48 @@
+"""Splitting the rows for cross-validation."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..base.errors import InputError
+from ..correlation import Data
+from ..correlation.columns import standardise
+from ..correlation.ranks import normal_scores
+from ..linalg.least_squares import coefficients
+from ..linalg.matrices import Array, Indices
+from ..preparation import Sample
+from ..splits import Splits
+
+
+def split_rows(
+    data: Data, cv: Any, seed: int | None, *, in_runs: bool = False
+) -> list[tuple[Indices, Indices]]:
+    """Each fold's training and test rows. A number of folds are dealt at random, or `in_runs`."""
+    X = data.values
+    if isinstance(cv, Splits):
+        return cv.among(data.row_numbers)
+    if hasattr(cv, "split"):
+        return list(cv.split(X))
+    if len(X) < max(cv, 4):
+        raise InputError(
+            f"{len(X)} rows are too few for {cv}-fold cross-validation. Lower cv, or use "
+            "criterion='ebic'."
+        )
+    rows = np.arange(len(X)) if in_runs else np.random.default_rng(seed).permutation(len(X))
+    return [(np.setdiff1d(rows, test), test) for test in np.array_split(rows, cv)]
+
+
+def held_out_rows(sample: Sample, train: Indices, test: Indices) -> Array:
+    """The test rows, adjusted and standardised as the training rows are."""
+    known, held_out = sample.data.values[train], sample.data.values[test]
+    if not sample.kind.linear:
+        known, held_out = normal_scores(known, known), normal_scores(held_out, known)
+    if (design := sample.data.design) is not None:
+        B = coefficients(known, design[train])
+        known, held_out = known - design[train] @ B, held_out - design[test] @ B
+    if sample.kind.linear or design is not None:
+        mean, scale = standardise(known, sample.assume_centered)[1:]
+        held_out = (held_out - mean) / np.where(scale > 0, scale, np.inf)
+    return held_out
