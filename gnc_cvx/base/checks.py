@@ -143,3 +143,9 @@ def stage_problem(C: Any, weights: Any) -> tuple[Array, float | Array]:
             "there. Use numpy.fill_diagonal(weights, 0)."
         )
     return C, L
+
+
+def boolean(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)

@@ -14,8 +14,8 @@ _KEYWORD = re.compile(
     r"(?<![\w=])(?:'[^']*'|\"[^\"]*\")|"
     r"\b(min_eigenvalue|max_oracle_size|max_iter|max_seconds|n_samples|ebic_gamma"
     r"|n_resamples|n_permutations|hidden_weight"
-    r"|(?:solver|hidden|missing|criterion|correlation|without)(?==)"
-    r"|(?:refit|search|remedies)(?==True))(?:=True|='?([\w.-]*\w)'?)?"
+    r"|(?:solver|goal|hidden|missing|criterion|correlation|without)(?==)"
+    r"|(?:refit|search|remedies|paired)(?==True))(?:=True|='?([\w.-]*\w)'?)?"
 )
 
 
@@ -30,6 +30,8 @@ def keyword(option: str, value: object = None) -> str:
 
 
 def flag(option: str, value: object = None) -> str:
+    if option == "paired":
+        return "--paired-by COLUMN"
     name = (option if option == "n_samples" else option.removeprefix("n_")).replace("_", "-")
     if isinstance(value, list):
         value = shlex.quote(",".join(value))

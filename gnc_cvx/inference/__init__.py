@@ -1,6 +1,7 @@
-"""Tests of edges, and of the difference between two groups. docs/inference.md describes them."""
+"""Tests of edges, and of differences between groups. docs/inference.md describes them."""
 
+from .difference import GroupDifference
 from .edges import infer
-from .groups import GroupDifference, compare
+from .groups import compare
 
 __all__ = ["GroupDifference", "compare", "infer"]

@@ -63,6 +63,13 @@ def q_values(p: Array, unlisted: int = 0) -> Array:
     return np.minimum(q, 1)
 
 
+def holm(p: Sequence[float]) -> Array:
+    """Corrected so that the chance of any false alarm among them is at most the level."""
+    order, corrected = np.argsort(p), np.empty(len(p))
+    corrected[order] = np.maximum.accumulate(np.sort(p) * np.arange(len(p), 0, -1))
+    return np.minimum(corrected, 1)
+
+
 def pair_table(
     names: Sequence[str],
     pairs: Indices,

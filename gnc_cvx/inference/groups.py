@@ -1,116 +1,50 @@
-"""`compare`: do two groups have the same network?"""
+"""`compare`: do the groups have the same network?"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from html import escape
+from dataclasses import replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import stdtr
 
 from ..base import checks
-from ..base.errors import InputError, NoSolutionError, counted, listing, warn, warning_of
-from ..base.notes import Remark, Spell, in_words, keyword
+from ..base.errors import InputError, counted, warn
 from ..base.parallel import using
 from ..base.progress import showing_progress
-from ..correlation import Data
-from ..fitting import fit_table, learn_options
+from ..fitting import learn_options
 from ..options import Options
 from ..plan import Plan
-from ..preparation import Sample, looks_like_covariance
-from ..preparation.items import attenuation, effective_sample_size
-from ..result.display import EDGES_SHOWN, as_text, encodable
 from ..result.fit import Fit
-from .assumptions import NoTests, prepare_tests
-from .fisher import pair_table
-from .permutation import Pool, permuted_statistics
-from .tables import covariates_of_each, match_columns
+from ..result.nodes import measures
+from .difference import GlobalStrength, GroupDifference
+from .edge_differences import edge_differences
+from .fisher import holm, q_values
+from .group_fits import fit_alike
+from .permutation import Tests, permutation_tests
+from .pool import Pool
+from .subjects import paired_rows, same_subjects
+from .tables import covariates_of_each, match_columns, take_rows
 
 PERMUTATIONS = 1000
 
-# Of a group; the second is for polychoric correlations, after the noise of the items.
-_LEAST_ROWS, _LEAST_EFFECTIVE = 10, 50
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class GroupDifference:
-    """How two groups' networks differ.
-
-    Attributes
-    ----------
-    p_value : float
-        Of the permutation test of "the same network".
-    edges : DataFrame
-        A row for each pair, the surest first, with the columns of `infer`. `estimate` is the
-        first group's partial correlation less the second's.
-    fits : tuple of two Fit
-    labels : tuple of two str
-    statistic : float
-    n_permutations : int
-        Those behind `p_value`.
-    notes : tuple of str
-        On the comparison; each fit has its own.
-    """
-
-    p_value: float
-    _edges: pd.DataFrame
-    fits: tuple[Fit, Fit]
-    labels: tuple[str, str]
-    statistic: float
-    n_permutations: int
-    notes: tuple[str, ...]
-
-    @property
-    def edges(self) -> pd.DataFrame:
-        return self._edges.copy()
-
-    def __repr__(self) -> str:
-        return f"<GroupDifference: {headline(self)}>"
-
-    def __str__(self) -> str:
-        return encodable(difference_as_text(self))
-
-    def _repr_html_(self) -> str:
-        text = escape(difference_as_text(self))
-        return f'<pre class="tex2jax_ignore mathjax_ignore">{text}</pre>'
-
-
-def headline(difference: GroupDifference) -> str:
-    q = difference.edges.q_value
-    pairs = f"; {(q <= 0.05).sum():,} of {counted(q.count(), 'pair')} differ at q <= 0.05"
-    return (
-        f"p = {difference.p_value:.3g} for the same network, from "
-        f"{counted(difference.n_permutations, 'permutation')}{pairs if q.count() else ''}"
-    )
-
-
-def difference_as_text(
-    difference: GroupDifference, pairs: int = EDGES_SHOWN, spell: Spell = keyword
-) -> str:
-    lines = [headline(difference)]
-    for label, fit in zip(difference.labels, difference.fits, strict=True):
-        verdict = "certified" if fit.certified else "NOT certified"
-        lines.append(
-            f"{label!r}: {fit.n_samples:,} rows, {counted(fit.n_edges, 'edge')}, {verdict}"
-        )
-    lines += in_words(map(Remark, difference.notes), spell)
-    if len(surest := difference.edges.head(pairs)):
-        lines += ["", "The surest differences, {!r} less {!r}".format(*difference.labels)]
-        chances = {name: surest[name].map("{:.2g}".format) for name in ("p_value", "q_value")}
-        lines.append(as_text(surest.assign(**chances)))
-    return "\n".join(lines)
+# The groups' default labels. Each two are tested apart, so more groups would take very long.
+ORDINALS = (
+    *("first", "second", "third", "fourth", "fifth"),
+    *("sixth", "seventh", "eighth", "ninth", "tenth"),
+)
 
 
 def compare(
     X1: ArrayLike,
     X2: ArrayLike,
-    *,
+    *more: ArrayLike,
+    paired: bool = False,
     n_permutations: int = PERMUTATIONS,
-    labels: Sequence[str] = ("first", "second"),
+    labels: Sequence[str] = ORDINALS[:2],
     level: float = 0.05,
     **options: Any,
 ) -> GroupDifference:
@@ -118,16 +52,19 @@ def compare(
 
     Parameters
     ----------
-    X1, X2 : array or DataFrame of shape (n1, d) and (n2, d)
-        Two independent groups of rows. The columns of DataFrames are matched by name.
+    X1, X2, *more : array or DataFrame
+        Up to ten groups of rows. The columns of DataFrames are matched by name.
+    paired : bool
+        The two groups are two visits of the same subjects. DataFrames whose indices label the
+        subjects are matched by them, and other tables row by row.
     n_permutations : int
-        Each repeats the estimation of both graphs; `random_state` seeds them.
-    labels : two strings
+        Each repeats the estimation of every graph; `random_state` seeds them.
+    labels : a string for each group
         What the messages and the report call the groups.
     level : float
         As in `infer`.
     **options
-        Those of `learn`. `covariates` may also be a pair of tables, one for each group.
+        Those of `learn`. `covariates` may also be a tuple of tables, one for each group.
 
     Examples
     --------
@@ -139,128 +76,69 @@ def compare(
     """
     n_permutations = checks.count("n_permutations", n_permutations)
     level, options = checks.number("level", level, 0, 1), learn_options(options)
-    if np.shape(labels) != (2,):
-        raise InputError(f"labels must be two names, one for each group; got {labels!r}.")
-    first, second = labels = [*map(str, labels)]
-    alpha, checked = options.pop("alpha", None), Options.of(options)
-    (X1, Z1), (X2, Z2) = covariates_of_each((X1, X2), labels, checked.covariates)
-    tables, notes = match_columns(X1, X2, labels)
-    each = [replace(checked, covariates=Z) for Z in (Z1, Z2)]
-    fits, samples = _fit_alike(tables, labels, alpha, each, notes)
-    _check_exchangeable(samples, labels, notes)
-    pool = Pool.of(samples, alpha)
-    if len(pool.sample.data.used) < 2:
-        raise InputError("The groups have no pair of usable columns in common. Add columns.")
+    labels, alpha = _check_labels(labels, 2 + len(more)), options.pop("alpha", None)
+    checked, paired = Options.of(options), checks.boolean("paired", paired)
+    checked.require_graph("compare, which tests graphs")
+    given, known = covariates_of_each((X1, X2, *more), labels, checked.covariates)
+    tables, notes = match_columns(given, labels)
+    if paired:
+        rows = paired_rows(tables, labels, notes)
+        tables, known = ([*map(take_rows, each, rows)] for each in (tables, known))
+    each = [replace(checked, covariates=Z) for Z in known]
+    fits, samples = fit_alike(tables, labels, alpha, each, notes)
+    if not paired and (warning := same_subjects(tables, labels)):
+        notes.append(warning)
+        warn(warning)
+    plan = Plan.of(checked, fits[0].names, fits[0].model)
+    plan = plan.with_factors(max(fit.final.rank for fit in fits))
     with using(checked.n_jobs), showing_progress(checked.progress):
-        edges = _differences(fits, level, notes)
-        plan = Plan.of(checked, fits[0].names, fits[0].model)
-        plan = plan.with_factors(max(fit.final.rank for fit in fits))
-        observed, *others = permuted_statistics(pool, n_permutations, plan)
-    permuted = np.array([statistic for statistic in others if not np.isnan(statistic)])
-    if np.isnan(observed) or 2 * len(permuted) < n_permutations:
-        raise InputError("Too many of the permuted groups have no fit. Set min_eigenvalue=0.01.")
-    if failed := n_permutations - len(permuted):
-        notes.append(f"{counted(failed, 'permutation')} had no fit, and could not be counted.")
-    if len(permuted) < 19:
-        notes.append("With under 19 permutations the p-value cannot reach 0.05. Take more.")
-    p = (1 + int(np.sum(permuted >= observed - 1e-9))) / (1 + len(permuted))
-    return GroupDifference(
-        p, edges, (fits[0], fits[1]), (first, second), float(observed), len(permuted), tuple(notes)
-    )
-
-
-def _uneven_items(groups: list[Data]) -> str:
-    """Those whose coarseness weakens their correlations more in one group, beyond chance."""
-    gap = np.abs(np.subtract(*map(attenuation, groups)))
-    error = np.sqrt(sum(1 / len(group.values) for group in groups))
-    return listing((groups[0].names[j] for j in np.flatnonzero(gap > 1.5 * error)), 6)
-
-
-def _fit_alike(
-    tables: list[Any],
-    labels: Sequence[str],
-    alpha: float | None,
-    options: list[Options],
-    notes: list[str],
-) -> tuple[list[Fit], list[Sample]]:
-    """Both groups, with one kind of correlation that suits both."""
-
-    def fit_each(correlation: str | None = None) -> tuple[list[Fit], list[Sample]]:
-        both = zip(tables, labels, options, strict=True)
-        results = [_fit_group(X, label, alpha, own, correlation) for X, label, own in both]
-        return [fit for fit, _ in results], [sample for _, sample in results]
-
-    fits, samples = fit_each()
-    groups = [sample.data for sample in samples]
-    if samples[0].correlation != samples[1].correlation:
-        notes.append("One group did not suit polychoric correlations, so both have Pearson's.")
-        return fit_each("pearson")
-    if samples[0].kind.linear and (uneven := _uneven_items(groups)):
-        note = f"The groups answer {uneven} so differently that Pearson's correlations must differ"
-        rows = min(effective_sample_size(group.with_items()) for group in groups)
-        if options[0].correlation == "auto" and rows >= _LEAST_EFFECTIVE:
-            notes.append(f"{note}, so both have polychoric ones.")
-            return fit_each("polychoric")
-        notes.append(f"{note}, even if the networks behind the items are the same.")
-        warn(notes[-1])
-    return fits, samples
-
-
-def _fit_group(
-    X: Any, label: str, alpha: float | None, options: Options, correlation: str | None
-) -> tuple[Fit, Sample]:
-    try:
-        if looks_like_covariance(X):
-            raise InputError("this looks like a covariance matrix. Give the rows themselves.")
-        if len(X) < _LEAST_ROWS:
-            raise InputError(f"a group needs {_LEAST_ROWS} rows, and this has {len(X)}.")
-        with warning_of(f"In {label!r}: "):
-            return fit_table(X, alpha, options, correlation)
-    except (InputError, NoSolutionError) as error:
-        error.args = (f"In {label!r}: {error}",)
-        raise
-
-
-def _check_exchangeable(samples: list[Sample], labels: Sequence[str], notes: list[str]) -> None:
-    groups = [sample.data for sample in samples]
-    for label, group in zip(labels, groups, strict=True):
-        if group.has_dependent_rows or group.differenced:
-            raise NoTests(
-                f"the rows of {label!r} are dependent, so they cannot be dealt out anew",
-                "Compare the residuals of a time-series model, or one row a subject.",
+        pool = Pool.of(samples, alpha, paired)
+        edges = edge_differences(fits, pool.visits, level, notes)
+        tests = permutation_tests(pool, n_permutations, plan)
+        each_two = {
+            (labels[a], labels[b]): permutation_tests(
+                Pool.of([samples[a], samples[b]], alpha, False), n_permutations, plan
             )
-    small, large = sorted(groups, key=lambda group: len(group.values))
-    kurtosis = [group.residuals.summary.kurtosis[group.used].mean() for group in (small, large)]
-    uneven_sizes = len(large.values) > 2 * len(small.values)
-    if samples[0].kind.linear and uneven_sizes and kurtosis[0] > kurtosis[1] + 1.5:
-        notes.append(
-            "The smaller group has the longer tails, which can make the p-value of the whole "
-            "network about half what it should be."
-        )
+            for a, b in combinations(range(len(fits) if more else 0), 2)
+        }
+    notes += _on_permutations(tests.n_permutations, n_permutations, len(each_two))
+    nodes = _node_table(fits, tests)
+    totals = tuple(float(np.abs(fit.final.partial.values).sum()) for fit in fits)
+    return GroupDifference(
+        tests.network, edges, tuple(fits), labels, tests.statistic, tests.n_permutations,
+        tuple(notes), GlobalStrength(totals, tests.global_strength), nodes, _pair_table(each_two),
+        paired,
+    )  # fmt: skip
 
 
-def _differences(fits: list[Fit], level: float, notes: list[str]) -> pd.DataFrame:
-    """Both are judged given the same variables, so that what a graph misses biases them alike."""
-    pairs = np.column_stack(np.triu_indices(len(fits[0].names), 1))
-    try:
-        both = [prepare_tests(fit, scores=True) for fit in fits]
-    except NoTests as refusal:
-        notes.append(
-            f"The pairs have no tests of their own, since {refusal.cause}; their estimates are "
-            f"the differences of the two fits. {refusal.remedy}".strip()
-        )
-        warn(notes[-1])
-        plain = np.subtract(*(fit.final.partial.at(*pairs.T) for fit in fits))
-        unknown = np.full((4, len(pairs)), np.nan)
-        return pair_table(fits[0].names, pairs, plain, unknown[0], unknown[1:3], unknown[3])
-    graph = both[0].graph + both[1].graph
-    one, other = (replace(tests, graph=graph).fisher_z(pairs) for tests in both)
-    # Welch's test on Fisher's scale, and Zou's interval, which keeps each group's skew.
-    variance = one.error**2 + other.error**2
-    dof = variance**2 / (one.error**4 / one.dof + other.error**4 / other.dof)
-    p = 2 * stdtr(dof, -np.abs(one.z - other.z) / np.sqrt(variance))
-    r1, r2 = np.tanh(one.z), np.tanh(other.z)
-    margins = np.hypot(one.interval(level) - r1, other.interval(level)[::-1] - r2)
-    error = np.hypot(one.standard_error, other.standard_error)
-    interval, methods = r1 - r2 + margins * [[-1], [1]], max((t.methods for t in both), key=len)
-    return pair_table(fits[0].names, pairs, r1 - r2, error, interval, p, methods=methods)
+def _check_labels(labels: Sequence[str], count: int) -> tuple[str, ...]:
+    if count > len(ORDINALS):
+        raise InputError(f"compare takes up to {len(ORDINALS)} groups; got {count}. Keep fewer.")
+    if np.ndim(labels) == 1 and tuple(labels) == ORDINALS[:2]:
+        return ORDINALS[:count]
+    if np.shape(labels) != (count,):
+        raise InputError(f"labels must be {count} names, one for each group; got {labels!r}.")
+    return tuple(map(str, labels))
+
+
+def _on_permutations(counted_ones: int, asked: int, n_tests: int) -> list[str]:
+    notes = []
+    if failed := asked - counted_ones:
+        notes.append(f"{counted(failed, 'permutation')} had no fit, and could not be counted.")
+    if counted_ones < (least := 20 * max(n_tests, 1) - 1):
+        which = "the p-value of two of the groups" if counted_ones >= 19 else "the p-value"
+        notes.append(f"With under {least} permutations {which} cannot reach 0.05. Take more.")
+    return notes
+
+
+def _node_table(fits: list[Fit], tests: Tests) -> pd.DataFrame:
+    columns = {f"strength_{k}": measures(fit)[0] for k, fit in enumerate(fits, 1)}
+    columns |= {"p_value": tests.strengths, "q_value": q_values(tests.strengths)}
+    return pd.DataFrame(columns, pd.Index(fits[0].names, name="name"))
+
+
+def _pair_table(each_two: dict[tuple[str, str], Tests]) -> pd.DataFrame:
+    return pd.DataFrame([*each_two], columns=["first", "second"]).assign(
+        p_value=holm([tests.network for tests in each_two.values()]),
+        global_strength_p_value=holm([tests.global_strength for tests in each_two.values()]),
+    )

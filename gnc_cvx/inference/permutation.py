@@ -1,19 +1,17 @@
-"""The test of "the same network": permute the rows, and repeat the estimation."""
+"""The tests of the whole network and of strength: permute the rows, and repeat the estimation."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
+from scipy import sparse
 
 from ..base.compiled import kernel
 from ..base.errors import InputError, NoSolutionError
 from ..base.progress import progress_bar
-from ..correlation import Data, Moments
-from ..correlation.ranks import normal_scores
+from ..correlation import Moments
 from ..linalg.matrices import Array, Indices, Mask
 from ..pipeline import fit_algorithm_1
 from ..plan import Plan
@@ -22,94 +20,118 @@ from ..search import climb_from
 from ..search.factors import given_factors
 from ..selection.workers import run_all
 from . import variances
+from .pool import Pool
 from .regressions import neighbours, regressions
 
 # The user's folds are of the real rows, so a permuted group that is cross-validated gets these.
 FOLDS = 2
 
 
-class Pool(NamedTuple):
-    sample: Sample  # the first group's rows, and then the second's
-    first: int  # how many the first has
-    alpha: float | None
-    non_gaussian: bool  # whether each group's variances must come from its own rows
-
-    @classmethod
-    def of(cls, samples: list[Sample], alpha: float | None) -> Pool:
-        """Each group is put on one scale first, since a shift in means would pass for edges."""
-        kind, (one, other) = samples[0].kind, (sample.data for sample in samples)
-        items, parts = one.items & other.items & kind.ordinal, []
-        for group in (one, other):
-            X = group.values
-            scaled = np.where(np.isnan(X), np.nan, group.residuals.standardised[0])
-            parts.append(normal_scores(X, X) if kind.ranks else np.where(items, X, scaled))
-        values = np.vstack(parts)
-        isolated = one.isolated | other.isolated
-        data = Data(values, one.names, (), np.arange(len(values)), isolated, items)
-        if one.design is not None or other.design is not None:
-            # Each row keeps its own group's effects, which a permuted group is adjusted for anew.
-            designs = [
-                np.ones((len(g.values), 1)) if g.design is None else g.design for g in (one, other)
-            ]
-            data = replace(data, design=block_diag(*designs))
-        non_gaussian = not kind.ordinal and not (one.looks_gaussian and other.looks_gaussian)
-        pooled = replace(samples[0], data=data, assume_centered=False)
-        return cls(pooled, len(one.values), alpha, non_gaussian)
+class Tests(NamedTuple):
+    statistic: float
+    n_permutations: int  # those that had a fit
+    network: float  # the rest are p-values
+    global_strength: float
+    strengths: Array
 
 
-def permuted_statistics(pool: Pool, n_permutations: int, plan: Plan) -> Array:
-    """That of the real groups comes first. NaN where a group had no fit."""
+class _Group(NamedTuple):
+    sample: Sample
+    moments: Moments  # given any factors
+    edges: Indices  # (2, k)
+    has_factors: bool
+
+
+def permutation_tests(pool: Pool, n_permutations: int, plan: Plan) -> Tests:
+    """The real groups go through the same steps as the permuted ones, so each test is exact."""
     seeds = [None, *np.random.SeedSequence(plan.seed).spawn(n_permutations)]
     with progress_bar("Permuting", "permutation", len(seeds)) as bar:
         tasks = [(seed,) for seed in seeds]
-        return np.array(run_all(_statistic, pool, tasks, plan, pool.sample, bar, n_fits=2))
+        results = run_all(_statistics, pool, tasks, plan, pool.sample, bar, len(pool.sizes))
+    fitted = [result for result in results if result is not None]
+    if results[0] is None or 2 * (len(fitted) - 1) < n_permutations:
+        raise InputError("Too many of the permuted groups have no fit. Set min_eigenvalue=0.01.")
+    distances, strengths = map(np.array, zip(*fitted, strict=True))
+    strengths = np.dstack((strengths.sum(axis=2) / 2, strengths))
+    # Noise adds more to a small group's strength, in the real groups and the permuted alike.
+    excess, shares = strengths - strengths.mean(axis=0), np.array(pool.sizes) / sum(pool.sizes)
+    spread = shares @ (excess - (shares @ excess)[:, None]) ** 2
+    statistics = np.column_stack((distances, spread))
+    p = np.mean(statistics >= statistics[0] * (1 - 1e-9), axis=0)
+    return Tests(float(distances[0]), len(fitted) - 1, float(p[0]), float(p[1]), p[2:])
 
 
-def _statistic(pool: Pool, plan: Plan, seed: np.random.SeedSequence | None) -> float:
-    order = np.arange(len(pool.sample.data.values))
-    order = order if seed is None else np.random.default_rng(seed).permutation(order)
-    groups, edges = [], []
-    for rows in np.split(order, [pool.first]):
-        moments = correlate(group := pool.sample.of_rows(rows))
-        try:
-            fit = fit_algorithm_1(group, moments, pool.alpha, plan, FOLDS, plan.deadline())
-        except (InputError, NoSolutionError):
-            return math.nan
-        if plan.search:
-            moments, found = climb_from(fit, plan)
-        else:
-            moments = given_factors(moments, fit.final.loadings)
-            found = np.array((fit.final.psi.rows, fit.final.psi.cols))
-        # The rows' influence is known only for correlations that are not given any factor.
-        own_variances = pool.non_gaussian and not (plan.hidden or fit.final.rank)
-        groups.append((moments, group.adjusted.residuals if own_variances else None))
-        edges.append(found)
-    return _distance(groups, np.hstack(edges), pool.sample.data.used)
-
-
-def _distance(groups: list[tuple[Moments, Data | None]], edges: Indices, used: Indices) -> float:
-    """log Σ exp(χ²/4) over the pairs: it heeds one large difference, and many small ones.
-
-    With each group's own variances, the test also holds where only their tails differ.
-    """
-    graph = neighbours(len(groups[0][0].C), edges[0], edges[1])
+def _statistics(
+    pool: Pool, plan: Plan, seed: np.random.SeedSequence | None
+) -> tuple[float, Array] | None:
+    """The distance between the networks, and each group's strengths. None if one has no fit."""
+    try:
+        groups = [_estimate(pool.sample.of_rows(rows), pool, plan) for rows in pool.deal(seed)]
+    except (InputError, NoSolutionError):
+        return None
+    used, d = pool.sample.data.used, len(pool.sample.data.names)
+    graph = neighbours(d, *np.hstack([group.edges for group in groups]))
     pairs, linked = used[np.column_stack(np.triu_indices(len(used), 1))], graph.toarray()
-    r, given, rows, factor = np.ones((4, len(groups), len(pairs)))
+    r, given = np.empty((2, len(groups), len(pairs)))
+    for k, group in enumerate(groups):
+        _partials(np.array(group.moments.C.dense()), linked, pairs, r[k], given[k])
+    # Over the edges of any group, so that an edge which one group just misses is no jump.
+    sizes = np.nan_to_num(np.abs(r)) * linked[tuple(pairs.T)]
+    strengths = np.array([np.bincount(pairs.ravel(), each.repeat(2), d) for each in sizes], float)
     with np.errstate(invalid="ignore", divide="ignore"):
-        for k, (group, data) in enumerate(groups):
-            _partials(np.array(group.C.dense()), linked, pairs, r[k], given[k])
-            rows[k] = group.n_effective if data is None else (group.n_samples or 0) - group.n_terms
-            if data is not None:
-                inflation = variances.sandwich(data)
-                for batch in regressions(group.C, graph, pairs):
-                    factor[k, batch.places] = inflation(batch)[0]
-            elif group.pair_rows is not None:
-                rows[k] = group.pair_rows[tuple(pairs.T)]
-        # A pair's own factor is noisy, and the statistic would pick out those that fell low.
-        typical = np.nan_to_num(factor, nan=1.0).mean(axis=1, keepdims=True)
-        variance = np.maximum(factor, typical) / np.maximum(rows - given - 3, 0)
-        chi2 = np.subtract(*np.arctanh(r)) ** 2 / variance.sum(axis=0)
-    return float(np.logaddexp.reduce(np.nan_to_num(chi2, nan=1.0) / 4))
+        chi2 = _chi_squared(np.arctanh(r), given, groups, graph, pairs, pool)
+    # log Σ exp(χ²/4) heeds one large difference, and also many small ones.
+    chi2 = np.nan_to_num(chi2, nan=len(groups) - 1)
+    return float(np.logaddexp.reduce(chi2 / 4)), strengths
+
+
+def _estimate(sample: Sample, pool: Pool, plan: Plan) -> _Group:
+    moments = correlate(sample)
+    fit = fit_algorithm_1(sample, moments, pool.alpha, plan, FOLDS, plan.deadline())
+    if plan.search:
+        moments, edges = climb_from(fit, plan)
+    else:
+        moments = given_factors(moments, fit.final.loadings)
+        edges = np.array((fit.final.psi.rows, fit.final.psi.cols))
+    return _Group(sample, moments, edges, bool(plan.hidden or fit.final.rank))
+
+
+def _chi_squared(
+    z: Array,
+    given: Array,
+    groups: list[_Group],
+    graph: sparse.csr_array,
+    pairs: Indices,
+    pool: Pool,
+) -> Array:
+    """For each pair, of the spread of the groups' Fisher's z."""
+    each = zip(groups, given, strict=True)
+    variance = np.array([_variance(g, k, graph, pairs, pool.non_gaussian) for g, k in each])
+    if pool.visits and not any(group.has_factors for group in groups):
+        Cs, visits = [g.moments.C for g in groups], [g.sample.scores for g in groups]
+        rho = variances.between_visits(Cs, visits, graph, pairs)[0]
+        return (z[0] - z[1]) ** 2 / (
+            variance.sum(axis=0) - 2 * rho * np.sqrt(variance.prod(axis=0))
+        )
+    mean = np.sum(z / variance, axis=0) / np.sum(1 / variance, axis=0)
+    return np.sum((z - mean) ** 2 / variance, axis=0)
+
+
+def _variance(
+    group: _Group, given: Array, graph: sparse.csr_array, pairs: Indices, non_gaussian: bool
+) -> Array:
+    """Of Fisher's z. With each group's own, the test also holds where only their tails differ."""
+    moments = group.moments
+    # The rows' influence is known only for correlations that are not given any factor.
+    if not non_gaussian or group.has_factors:
+        rows = moments.n_effective if moments.pair_rows is None else moments.pair_rows[*pairs.T]
+        return 1 / np.maximum((0 if rows is None else rows) - given - 3, 0)
+    factor, inflation = np.empty(len(pairs)), variances.sandwich(group.sample.scores)
+    for batch in regressions(moments.C, graph, pairs):
+        factor[batch.places] = inflation(batch)[0]
+    # A pair's own factor is noisy, and the statistic would pick out those that fell low.
+    factor = np.maximum(factor, np.nan_to_num(factor, nan=1.0).mean())
+    return factor / np.maximum((moments.n_samples or 0) - moments.n_terms - given - 3, 0)
 
 
 @kernel

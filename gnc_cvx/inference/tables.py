@@ -1,8 +1,9 @@
-"""Two groups' tables, with their columns and their covariates matched."""
+"""The groups' tables, with their columns and their covariates matched."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import combinations
 from typing import Any
 
 import pandas as pd
@@ -16,64 +17,74 @@ from ..preparation.table import names_of
 
 def covariates_of_each(
     tables: Sequence[Any], labels: Sequence[str], covariates: Any
-) -> list[tuple[Any, Any]]:
-    """Each group's variables and covariates."""
+) -> tuple[list[Any], list[Any]]:
+    """The groups' variables, and their covariates."""
     if covariates is None:
-        return [(X, None) for X in tables]
-    pair = (
+        return list(tables), [None] * len(tables)
+    one_each = (
         isinstance(covariates, list | tuple)
-        and len(covariates) == 2
+        and len(covariates) == len(tables)
         and all(map(is_table, covariates))
     )
+    remedy = "one for each group, as a tuple: (first, second)."
     if is_table(covariates) and not all(has_labels(X, covariates) for X in tables):
         raise InputError(
-            "One table of covariates needs a row for each label in both groups' indices. Or give "
-            "one for each group, as a pair: (first, second)."
+            "One table of covariates needs a row for each label in every group's index. Or give "
+            + remedy
         )
-    if is_table(covariates) and len(tables[0].index.intersection(tables[1].index)):
+    if is_table(covariates) and any(
+        a.index.isin(b.index).any() for a, b in combinations(tables, 2)
+    ):
         raise InputError(
             "The groups share labels of rows, so one table of covariates cannot serve both. Give "
-            "one for each group, as a pair: (first, second)."
+            + remedy
         )
-    groups = []
-    for X, label, own in zip(tables, labels, covariates if pair else [covariates] * 2, strict=True):
+    groups, each = [], covariates if one_each else [covariates] * len(tables)
+    for X, label, own in zip(tables, labels, each, strict=True):
         try:
-            groups.append(split_covariates(X, own, some_rows=not pair))
+            groups.append(split_covariates(X, own, some_rows=not one_each))
         except InputError as error:
             raise InputError(f"In {label!r}: {error}") from None
-    return groups
+    return [X for X, _ in groups], [known for _, known in groups]
 
 
-def match_columns(X1: Any, X2: Any, labels: Sequence[str]) -> tuple[list[Any], list[str]]:
-    """Both tables with the same columns in the same order, and a note on any others."""
-    tables = [X if isinstance(X, pd.DataFrame) else checks.floats("X", X) for X in (X1, X2)]
+def match_columns(given: Sequence[Any], labels: Sequence[str]) -> tuple[list[Any], list[str]]:
+    """The tables with the same columns in the same order, and a note on any others."""
+    tables: list[Any] = [X if isinstance(X, pd.DataFrame) else checks.floats("X", X) for X in given]
     notes = []
     if any(X.ndim != 2 for X in tables):
         raise InputError("Each group must be a table, with a row for each observation.")
     if all(isinstance(X, pd.DataFrame) for X in tables):
-        one, other = tables = [X.set_axis(names_of(X, 0), axis=1) for X in (X1, X2)]
-        shared = [name for name in one if name in other]
+        tables = [X.set_axis(names_of(X, 0), axis=1) for X in tables]
+        shared = [name for name in tables[0] if all(name in X for X in tables)]
+        each = list(zip(labels, tables, strict=True))
         if len(shared) < 2:
+            have = ", and ".join(f"{label!r} has {listing(X, 4)}" for label, X in each)
             raise InputError(
-                f"The groups share {counted(len(shared), 'column name')}: {labels[0]!r} has "
-                f"{listing(one, 4)}, and {labels[1]!r} has {listing(other, 4)}. Name them alike."
+                f"The groups share {counted(len(shared), 'column name')}: {have}. Name them alike."
             )
-        for label, X in zip(labels, tables, strict=True):
+        for label, X in each:
             if own := [name for name in X if name not in shared]:
-                notes.append(f"Only {label!r} has column {listing(own)}, so it was left out.")
+                who = f"Only {label!r}" if len(each) == 2 else f"{label!r}, but not every group,"
+                notes.append(f"{who} has column {listing(own)}, so it was left out.")
                 warn(notes[-1])
         for name in shared:
-            kinds = one[name].dtype, other[name].dtype
-            if any(getattr(kind, "ordered", False) for kind in kinds) and kinds[0] != kinds[1]:
-                raise InputError(f"Give column {name!r} the same categories in both groups.")
+            kinds = [X[name].dtype for X in tables]
+            ordered = any(getattr(kind, "ordered", False) for kind in kinds)
+            if ordered and any(kind != kinds[0] for kind in kinds):
+                raise InputError(f"Give column {name!r} the same categories in every group.")
         tables = [X[shared] for X in tables]
-    elif tables[0].shape[1:] != tables[1].shape[1:]:
+    elif len({X.shape[1] for X in tables}) > 1:
         raise InputError(
-            f"The groups have shapes {tables[0].shape} and {tables[1].shape}. Give them the same "
-            "columns, or pass two DataFrames, whose columns are matched by name."
+            f"The groups have shapes {' and '.join(str(X.shape) for X in tables)}. Give them the "
+            "same columns, or pass DataFrames, whose columns are matched by name."
         )
     elif named := [X.columns for X in tables if isinstance(X, pd.DataFrame)]:
         tables = [pd.DataFrame(X, columns=named[0]) for X in tables]
     if tables[0].shape[1:] > (matrices.LARGE,):
         raise InputError(f"compare takes up to {matrices.LARGE:,} columns. Keep fewer.")
     return tables, notes
+
+
+def take_rows(table: Any, rows: matrices.Indices) -> Any:
+    return None if table is None else table.take(rows, axis=0)

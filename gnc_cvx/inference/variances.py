@@ -6,7 +6,7 @@ and the degrees of freedom with which that factor is known.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -14,9 +14,10 @@ from scipy import sparse
 from ..base.memory import check_bytes
 from ..base.parallel import distribute
 from ..correlation import Data, moments_of_data
-from ..linalg.matrices import Array
+from ..linalg.entries import Entries
+from ..linalg.matrices import Array, Indices
 from ..preparation import Sample
-from .regressions import Batch
+from .regressions import Batch, regressions
 
 Inflation = Callable[[Batch], tuple[Array, Array]]
 
@@ -31,23 +32,50 @@ def gaussian(batch: Batch) -> tuple[Array, Array]:
 
 def sandwich(data: Data) -> Inflation:
     """From each row's influence on Pearson's correlations, whatever the rows' distribution."""
-    n = len(data.values)
-    Z = np.ascontiguousarray(data.standardised[0].T * (n / data.summary.rows)[:, None])
+    n, Z = len(data.values), _by_variable(data)
     # Under long tails, a variance below the Gaussian one only means that none came up this time.
     least = 1.0 if data.summary.kurtosis[~data.isolated].mean() > 3.2 else 0.0
 
     def inflation(batch: Batch) -> tuple[Array, Array]:
         factor, dof = np.empty((2, len(batch.places)))
-        r, step = batch.partial[:, None], max(_CELLS // n, 1)
-        rows = [_rows(batch.weights[..., end], batch.variables, len(Z)) for end in (0, 1)]
-        for some in (slice(top, top + step) for top in range(0, len(r), step)):
-            x, y = (weights[some] @ Z for weights in rows)
-            squares = ((x * y - r[some] / 2 * (x * x + y * y)) / (1 - r[some] ** 2)) ** 2
+        for some, influence in _influences(Z, batch):
+            squares = influence**2
             factor[some] = squares.mean(axis=1)
             dof[some] = 2 * n * factor[some] ** 2 / squares.var(axis=1)
         return np.maximum(factor, least), dof
 
     return inflation
+
+
+def between_visits(
+    Cs: Sequence[Entries], visits: Sequence[Data], graph: sparse.csr_array, pairs: Indices
+) -> tuple[Array, Array]:
+    """How each pair's two estimates correlate, from each subject's influence on both; and the
+    degrees of freedom with which the variance of their difference is then known."""
+    (rho, dof), Zs = np.empty((2, len(pairs))), [*map(_by_variable, visits)]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        for batches in zip(*(regressions(C, graph, pairs) for C in Cs), strict=True):
+            for (some, u), (_, v) in zip(*map(_influences, Zs, batches), strict=True):
+                u, v = (w / np.sqrt(np.mean(w * w, axis=1, keepdims=True)) for w in (u, v))
+                squares, places = (u - v) ** 2, batches[0].places[some]
+                rho[places] = 1 - squares.mean(axis=1) / 2
+                dof[places] = 2 * u.shape[1] * squares.mean(axis=1) ** 2 / squares.var(axis=1)
+    return np.minimum(rho, 1 - 1e-9), np.where(np.isnan(dof), np.inf, dof)
+
+
+def _by_variable(data: Data) -> Array:
+    return np.ascontiguousarray(
+        data.standardised[0].T * (len(data.values) / data.summary.rows)[:, None]
+    )
+
+
+def _influences(Z: Array, batch: Batch) -> Iterator[tuple[slice, Array]]:
+    """Of each row on Fisher's z, for some of the pairs at a time."""
+    r, step = batch.partial[:, None], max(_CELLS // Z.shape[1], 1)
+    rows = [_rows(batch.weights[..., end], batch.variables, len(Z)) for end in (0, 1)]
+    for some in (slice(top, top + step) for top in range(0, len(r), step)):
+        x, y = (weights[some] @ Z for weights in rows)
+        yield some, (x * y - r[some] / 2 * (x * x + y * y)) / (1 - r[some] ** 2)
 
 
 def bootstrap(sample: Sample, seed: int | None) -> Inflation:

@@ -89,13 +89,13 @@ def test_numpy_integers(frame, file):
             gnc.simulate.graph("hub", kind(100), random_state=kind(1)).sample(kind(99)).size == 9900
         )
         assert len(gnc.read_table(file, header_line=kind(1), last_line=kind(100)).data) == 99
-        assert gnc.compare(frame, frame, n_permutations=kind(1)).n_permutations == 1
+        assert gnc.compare(frame[:60], frame[60:], n_permutations=kind(1)).n_permutations == 1
         assert gnc.prove(gnc.fit(frame, kind(1)), kind(20)).holds
 
 
 def test_printing_under_a_windows_code_page(frame, monkeypatch):
     named = frame.rename(columns={"a": "IFN-γ"})
-    fit, difference = gnc.fit(named), gnc.compare(named, named[::2], n_permutations=1)
+    fit, difference = gnc.fit(named), gnc.compare(named[:60], named[60:], n_permutations=1)
     assert str(gnc.fit(frame)).encode("cp1252")
     monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "cp1252"))
     print(fit, difference, flush=True)

@@ -1,9 +1,12 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
 import gnc_cvx as gnc
+from gnc_cvx.inference.fisher import holm
 from validation.statistics import calibration, groups
 
 
@@ -30,13 +33,14 @@ def test_the_pair_that_differs_is_found(frame, other):
     differing = found.edges.query("q_value < 0.01")
     assert differing[["source", "target"]].to_numpy().tolist() == [["d", "e"]]
     assert list(found.edges) == list(gnc.infer(found.fits[0]))
-    assert "'old': 300 rows, 3 edges, certified" in str(found)
+    assert re.search("'old': 300 rows, 3 edges, global strength 1.*, certified", str(found))
     swapped = gnc.compare(other, frame, n_permutations=1).edges
     assert np.allclose(swapped[["estimate", "upper"]], -found.edges[["estimate", "lower"]])
 
 
 def test_a_group_does_not_differ_from_itself_in_other_units(frame):
-    found = gnc.compare(frame, 3 * frame + 1000, n_permutations=9)
+    with pytest.warns(gnc.DataWarning, match="same subjects.*paired=True"):
+        found = gnc.compare(frame, 3 * frame + 1000, n_permutations=9)
     assert found.p_value == 1
     assert np.allclose(found.edges.estimate, 0)
 
@@ -70,7 +74,8 @@ def test_columns_are_matched_by_name(frame, other):
 @pytest.mark.slow
 def test_unequal_groups_in_unequal_units_do_not_reject_too_often():
     case = "The same, but for means and units"
-    rejected, pairs, _ = np.mean([groups.trial(case, 40, 400, seed) for seed in range(20)], axis=0)
+    trials = [groups.trial(case, (40, 400), seed) for seed in range(20)]
+    rejected, _, _, pairs, _ = np.mean(trials, axis=0)
     assert rejected <= 0.2  # more has a chance of 0.003
     assert 0.03 < pairs < 0.07
 
@@ -82,3 +87,61 @@ def test_dependent_rows_are_refused_and_errors_name_the_group(frame, other):
         gnc.compare(frame, series)
     with pytest.raises(gnc.InputError, match="In 'first'"):
         gnc.compare(frame[:1], other)
+
+
+@pytest.fixture
+def visits():
+    """The edge between v0 and v1 changes, in subjects who are much alike at both visits."""
+    X1, X2 = groups.two_visits(groups.chain(0.0), groups.chain(0.2), 120, np.random.default_rng(0))
+    subjects = pd.Index([f"s{k}" for k in range(120)], name="subject")
+    return [pd.DataFrame(X, subjects).add_prefix("v") for X in (X1, X2)]
+
+
+def test_pairing_finds_what_a_test_of_independent_groups_misses(visits):
+    found = gnc.compare(*visits, paired=True, n_permutations=19)
+    assert found.p_value == 0.05 and "within subjects" in str(found)
+    surest = found.edges.iloc[0]
+    assert (surest.source, surest.target) == ("v0", "v1") and surest.lower < -0.2 < surest.upper < 0
+    with pytest.warns(gnc.DataWarning, match="120 of their rows match by 'subject'"):
+        assert gnc.compare(*visits, n_permutations=19).p_value > 0.5
+
+
+def test_subjects_are_matched_by_their_labels(visits):
+    expected = gnc.compare(*(X[1:].to_numpy() for X in visits), paired=True, n_permutations=9)
+    with pytest.warns(gnc.DataWarning, match="1 subject seen only once: 's0'"):
+        found = gnc.compare(visits[0], visits[1][:0:-1], paired=True, n_permutations=9)
+    assert np.allclose(found.edges.p_value, expected.edges.p_value)
+    assert found.statistic == pytest.approx(expected.statistic)
+
+
+@pytest.mark.parametrize(
+    ("tables", "words"),
+    [
+        (lambda A, B: (A, pd.concat([B, B[3:4]])), "'s3' has more than one row in 'second'"),
+        (lambda A, B: (A, B, B), "two visits of each subject, and there are 3"),
+        (lambda A, B: (A.to_numpy(), B.to_numpy()[1:]), "120 and 119 rows"),
+        (lambda A, B: (A, B.rename(index=str.upper)), "Only 0 subjects"),
+    ],
+)
+def test_visits_that_cannot_be_paired_are_refused(visits, tables, words):
+    with pytest.raises(gnc.InputError, match=words):
+        gnc.compare(*tables(*visits), paired=True)
+
+
+def test_three_groups_are_tested_together_and_then_each_two():
+    chain = gnc.simulate.graph("band", 5)
+    tables = [chain.sample(200, random_state=seed) for seed in (0, 1)]
+    tables.append(np.random.default_rng(2).standard_normal((200, 5)))
+    found = gnc.compare(*tables, n_permutations=59, labels=["a", "b", "c"])
+    assert found.p_value == found.global_strength.p_value == 1 / 60
+    pairs = found.pairs.set_index(["first", "second"])
+    assert (pairs.loc[[("a", "c"), ("b", "c")]] == 3 / 60).all(axis=None)  # Holm's factor
+    assert (pairs.loc["a", "b"] > 0.05).all()
+    strengths = [fit.nodes.strength for fit in found.fits]
+    assert np.allclose(found.global_strength.values, np.sum(strengths, axis=1) / 2)
+    assert np.allclose(found.nodes.filter(like="strength"), np.transpose(strengths))
+    assert (found.edges.query("q_value < 0.01").estimate > 0.2).sum() == 4
+
+
+def test_holms_method():
+    assert holm([0.04, 0.01, 0.03, 0.5]) == pytest.approx([0.09, 0.04, 0.09, 0.5])
