@@ -65,7 +65,7 @@ def test_there_is_no_import_cycle():
 
 
 def test_no_module_reads_anothers_underscore_names():
-    of_python = {"_replace", "_fields", "_getframe"}
+    of_python = {"_asdict", "_replace", "_fields", "_getframe"}
     foreign = []
     for module, nodes in NODES.items():
         own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}

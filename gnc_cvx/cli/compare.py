@@ -1,4 +1,4 @@
-"""`gnc-cvx compare`: do two groups have the same network?"""
+"""`gnc-cvx compare`: do the groups have the same network?"""
 
 from __future__ import annotations
 
@@ -11,23 +11,27 @@ import pandas as pd
 from ..base import checks
 from ..base.errors import InputError
 from ..base.notes import flag
-from ..inference.groups import PERMUTATIONS, compare, difference_as_text
+from ..inference.difference import GroupDifference, difference_as_text
+from ..inference.groups import ORDINALS, PERMUTATIONS, compare
+from ..reading.covariates import read_with_covariates
 from ..reading.dialect import Dialect
-from ..reading.groups import read_two_groups
+from ..reading.groups import Group, read_groups
 from ..result.saving import summary
-from ..writing.results import COMPARISON_FILES, write_comparison
+from ..writing.results import comparison_files, write_comparison
 from . import flags
 from .output import FAILED, SUCCESS, point_to_report, print_json, say
 
 
 def register(commands: Any) -> None:
-    purpose = "Test whether two groups' networks differ."
+    purpose = "Test whether the networks of two or more groups differ."
     parser = flags.subcommand(commands, "compare", _run, purpose)
-    parser.add_argument("file", help="the first group's table; with --by, both groups'")
+    parser.add_argument("file", help="the first group's table; with --by, every group's")
     parser.add_argument("other", nargs="?", help="the second group's table")
+    parser.add_argument("more", nargs="*", help="those of any further groups")
     add = parser.add_argument_group("the groups").add_argument
     add("--by", metavar="COLUMN", help="the column that says which group each row is in")
-    add("--between", type=flags.names, metavar="A,B", help="the two of its values to compare")
+    add("--between", type=flags.names, metavar="A,B", help="those of its values to compare")
+    add("--paired-by", metavar="COLUMN", help="the column of the subjects, each seen twice")
     add("--permutations", type=int, default=PERMUTATIONS, metavar="N", help="(%(default)s)")
     flags.add_results(parser)
     flags.add_method(parser, learn=True)
@@ -37,50 +41,72 @@ def register(commands: Any) -> None:
 
 def _run(arguments: argparse.Namespace) -> int:
     options = flags.checked_options(arguments) | {"alpha": arguments.alpha}
-    n_permutations = checks.count("--permutations", arguments.permutations)
-    flags.check_out(arguments, COMPARISON_FILES)
-    tables, known, notices = _read_groups(arguments)
-    options["covariates"] = tuple(known) if arguments.covariates else None
+    options["n_permutations"] = checks.count("--permutations", arguments.permutations)
+    flags.check_out(arguments, comparison_files(2))
+    groups, notices = _read_groups(arguments)
+    flags.check_out(arguments, comparison_files(len(groups)))
     say(*notices)
-    one, other = tables.values()
-    groups = flags.colours(arguments, [name for name in one if name in other])
-    difference = compare(one, other, n_permutations=n_permutations, labels=list(tables), **options)
+    tables, known = _by_subject(list(groups.values()), arguments.paired_by)
+    options["covariates"] = tuple(known) if arguments.covariates else None
+    colours = flags.colours(arguments, [n for n in tables[0] if all(n in X for X in tables)])
+    paired = arguments.paired_by is not None
+    difference = compare(*tables, paired=paired, labels=list(groups), **options)
     if arguments.out is not None:
-        write_comparison(arguments.out, difference, notices, groups)
+        write_comparison(arguments.out, difference, notices, colours)
     if arguments.json:
-        facts = ("p_value", "statistic", "n_permutations", "labels", "notes")
-        print_json(
-            {name: getattr(difference, name) for name in facts}
-            | {"edges": difference.edges.to_dict("records")}
-            | {"fits": [summary(fit) for fit in difference.fits]}
-        )
+        print_json(_record(difference))
     else:
         print(difference_as_text(difference, arguments.top, flag), flush=True)
     point_to_report(arguments.out)
     return SUCCESS if all(fit.certified for fit in difference.fits) else FAILED
 
 
-def _read_groups(
-    arguments: argparse.Namespace,
-) -> tuple[dict[str, pd.DataFrame], list[pd.DataFrame | None], list[str]]:
-    """Each group's table by its label, its covariates, and the reader's notices."""
+def _record(difference: GroupDifference) -> dict[str, Any]:
+    facts = ("p_value", "statistic", "n_permutations", "labels", "notes", "paired")
+    return {name: getattr(difference, name) for name in facts} | {
+        "edges": difference.edges.to_dict("records"),
+        "global_strength": difference.global_strength._asdict(),
+        "nodes": difference.nodes.reset_index().to_dict("records"),
+        "pairs": difference.pairs.to_dict("records"),
+        "fits": [summary(fit) for fit in difference.fits],
+    }
+
+
+def _read_groups(arguments: argparse.Namespace) -> tuple[dict[str, Group], list[str]]:
+    """Each group by its label, and the reader's notices."""
     if (arguments.by is None) == (arguments.other is None):
-        raise InputError("Give two files, or one file and --by COLUMN.")
+        raise InputError("Give two files or more, or one file and --by COLUMN.")
+    form, shape = Dialect(**flags.dialect(arguments)), flags.given(arguments, flags.SHAPE)
+    if (subject := arguments.paired_by) is not None:
+        if subject in (arguments.by, *shape.get("covariates", ())):
+            raise InputError(f"{subject!r} cannot name the subjects and do another job. Drop one.")
+        shape["subject"] = subject
     if arguments.by is not None:
-        form, shape = Dialect(**flags.dialect(arguments)), flags.given(arguments, flags.SHAPE)
-        return read_two_groups(arguments.file, arguments.by, arguments.between, form, **shape)
+        return read_groups(arguments.file, arguments.by, arguments.between, form, **shape)
     if arguments.between is not None:
         raise InputError("--between goes with --by.")
-    paths = arguments.file, arguments.other
-    choices = ([Path(path).name for path in paths], paths, ("first", "second"))
-    labels = next(pair for pair in choices if pair[0] != pair[1])
-    tables, known, notices = {}, [], []
-    for label, path in zip(labels, paths, strict=True):
+    paths = [arguments.file, arguments.other, *arguments.more]
+    choices = ([Path(path).name for path in paths], paths, ORDINALS[: len(paths)])
+    labels = next((each for each in choices if len(set(each)) == len(paths)), None)
+    groups, notices = {}, []
+    for label, path in zip(labels or map(str, range(len(paths))), paths, strict=True):
         try:
-            table, covariates = flags.read(path, arguments)
+            table, known, _ = read_with_covariates(path, form, None, **shape)
         except InputError as error:
             raise InputError(f"In {label!r}: {error}") from None
-        tables[label] = table.data
-        known.append(covariates)
+        groups[label] = Group(table.data, known, table.others.set_axis(table.data.index))
         notices += [f"In {label!r}: {notice}" for notice in table.notices]
-    return tables, known, notices
+    return groups, notices
+
+
+def _by_subject(groups: list[Group], column: str | None) -> tuple[list[Any], list[Any]]:
+    """The tables and covariates, with the subjects as their index if a column names them."""
+    if column is None:  # with such an index, `compare` notices that the subjects are the same
+        names = (n for n in groups[0].others if all(n in group.others for group in groups))
+        column = next((n for n in names if all(g.others[n].is_unique for g in groups)), None)
+    indices = [g.data.index if column is None else pd.Index(g.others[column]) for g in groups]
+    tables, known = [], []
+    for group, index in zip(groups, indices, strict=True):
+        tables.append(group.data.set_axis(index))
+        known.append(None if group.covariates is None else group.covariates.set_axis(index))
+    return tables, known

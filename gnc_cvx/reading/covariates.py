@@ -74,12 +74,21 @@ def _with_header(path: str, dialect: Dialect) -> Grid:
 
 
 def read_with_covariates(
-    source: Source, dialect: Dialect, by: str | None, covariates: Sequence[str] = (), **shape: Any
+    source: Source,
+    dialect: Dialect,
+    by: str | None,
+    covariates: Sequence[str] = (),
+    subject: str | None = None,
+    **shape: Any,
 ) -> tuple[Table, pd.DataFrame | None, np.ndarray]:
-    """`read_labelled`, with the covariates between its two results."""
-    table, labels = read_labelled(source, dialect, by, covariates=covariates, **shape)
-    return (
-        (*find_covariates(table, covariates, dialect), labels)
-        if covariates
-        else (table, None, labels)
-    )
+    """`read_labelled`, with the covariates between its two results.
+
+    The column `subject` goes among the table's `others`.
+    """
+    apart = [*covariates, *filter(None, [subject])]
+    table, labels = read_labelled(source, dialect, by, covariates=apart, **shape)
+    if subject is not None:
+        checks.choice("column", subject, [*table.others, *table.data])
+    if not covariates:
+        return table, None, labels
+    return *find_covariates(table, covariates, dialect), labels

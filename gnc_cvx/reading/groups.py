@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,29 +16,49 @@ from .formats import as_delimited
 from .records import records
 from .source import Source, name_of, read_bytes
 
+_MOST_GROUPS = 10
+_LEAST_ROWS = 10
 
-def read_two_groups(
+
+class Group(NamedTuple):
+    data: pd.DataFrame
+    covariates: pd.DataFrame | None
+    others: pd.DataFrame  # the columns that are no variables, with the same index
+
+    def where(self, rows: np.ndarray) -> Group:
+        known = None if self.covariates is None else self.covariates[rows]
+        return Group(self.data[rows], known, self.others[rows])
+
+
+def read_groups(
     source: Source, by: str, between: Sequence[str] | None, dialect: Dialect, **shape: Any
-) -> tuple[dict[str, pd.DataFrame], list[pd.DataFrame | None], list[str]]:
-    """The rows with each of two values in the column `by`, their covariates, and the notices."""
+) -> tuple[dict[str, Group], list[str]]:
+    """The rows with each value in the column `by`, and the notices."""
     table, known, labels = read_with_covariates(source, dialect, by, **shape)
     values, notices = sorted(set(labels) - {""}), list(table.notices)
     # pandas writes 1 as 1.0 in a column with missing values.
     chosen = [f"{v}.0" if v not in values else v for v in between or values]
-    if len(chosen) != 2 or len(set(chosen) & set(values)) != 2:
+    if not 2 <= len(chosen) == len(set(chosen) & set(values)) <= _MOST_GROUPS:
+        remedy = f"Name from 2 to {_MOST_GROUPS} of them with --between A,B."
         raise InputError(
             f"Column {by!r} has {counted(len(values), 'value')}: {listing(values)}. "
-            + ("Name two of them with --between A,B." if len(values) > 1 else "Choose another.")
+            + (remedy if len(values) > 1 else "Choose another.")
         )
     if others := int(np.count_nonzero(~np.isin(labels, chosen))):
         notices.append(f"Left out {counted(others, 'row')} whose {by!r} is blank or another value.")
-    parts = {f"{by} = {value}": table.data[labels == value] for value in chosen}
-    varies = np.all([part.max() > part.min() for part in parts.values()], axis=0)
+    data, rows = table.data, {f"{by} = {value}": labels == value for value in chosen}
+    if len(rows) > 2 and (few := [v for v in chosen if np.sum(labels == v) < _LEAST_ROWS]):
+        raise InputError(
+            f"Column {by!r} is {listing(few)} in under {_LEAST_ROWS} rows, too few for a group. "
+            f"Its values are {listing(values)}; name those to compare with --between A,B."
+        )
+    varies = np.all([data[own].max() > data[own].min() for own in rows.values()], axis=0)
     if varies.any() and not varies.all():
-        flat = table.data.columns[~varies]
+        flat = data.columns[~varies]
         notices.append(f"Left out column {listing(flat)}: constant or empty in one group.")
-        parts = {label: part.drop(columns=flat) for label, part in parts.items()}
-    return parts, [None if known is None else known[labels == value] for value in chosen], notices
+        data = data.drop(columns=flat)
+    whole = Group(data, known, table.others.set_axis(data.index))
+    return {label: whole.where(own) for label, own in rows.items()}, notices
 
 
 def read_variable_groups(source: Source, names: Sequence[str]) -> tuple[dict[str, str], list[str]]:

@@ -45,27 +45,36 @@ def of_fit(fit: Fit, tests: pd.DataFrame | None) -> str:
 
 
 def of_difference(difference: GroupDifference) -> str:
-    one, other = difference.fits
+    one, k = difference.fits[0], len(difference.fits)
+    *sizes, last = (f"{fit.n_samples:,}" for fit in difference.fits)
+    where = f"in each of {'two' if k == 2 else k} groups"
     sentences = [
-        f"We estimated a Gaussian graphical model of {counted(len(one.names), 'variable')} in each "
-        f"of two groups, of {one.n_samples:,} and {other.n_samples:,} observations, with gnc_cvx "
-        f"{__version__}."
+        f"We estimated a Gaussian graphical model of {counted(len(one.names), 'variable')} "
+        f"{'at each of two visits' if difference.paired else where}, of {', '.join(sizes)} and "
+        f"{last} observations, with gnc_cvx {__version__}."
     ]
     each = [_estimation(fit) for fit in difference.fits]
-    if each[0] == each[1]:
+    if each == each[:1] * k:
         sentences += ["Each group was treated as follows.", *each[0]]
     else:
         for label, own in zip(difference.labels, each, strict=True):
             sentences += [f"Group {label!r} was treated as follows.", *own]
     count = counted(difference.n_permutations, "permutation")
-    sentences.append(
-        f"The equality of the networks was tested by {count} of the group labels, in each of which "
-        "the correlations and both graphs were estimated anew"
+    sentences += [
+        f"The equality of the networks was tested by {count} of the group labels"
+        + " within each subject" * difference.paired
+        + f", in each of which the correlations and {'both' if k == 2 else 'all'} graphs were "
+        "estimated anew"
         + ", with only the first step of the search" * one.searched
         + f", and {FOLDS}-fold cross-validation"
         * (one.options["criterion"] == "cv" and bool(one.selection))
-        + f" (p = {difference.p_value:.3g})."
-    )
+        + f" (p = {difference.p_value:.3g}).",
+        f"The same permutations tested global strength (p = "
+        f"{difference.global_strength.p_value:.3g}) and each node's strength, the latter with the "
+        "Benjamini–Hochberg procedure.",
+    ]
+    if k > 2:
+        sentences.append("Each two groups were tested in the same way, with Holm's correction.")
     tests = _tests("difference in partial correlation", difference.edges)
     return " ".join([*sentences, *tests])
 

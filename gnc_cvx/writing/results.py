@@ -13,6 +13,7 @@ from scipy import sparse
 
 from ..base.folder import write_files
 from ..inference import GroupDifference
+from ..inference.groups import ORDINALS
 from ..linalg import matrices
 from ..linalg.matrices import Array
 from ..result.display import printable
@@ -27,7 +28,6 @@ _SPARSE = ("precision.mtx", "partial_correlation.mtx", "variables.csv")
 
 _TABLES = ("edges.csv", "nodes.csv", "tests.csv", *_DENSE)
 RESULT_FILES = (*_TABLES, "graph.graphml", "network.svg", "fit.json", "report.html")
-COMPARISON_FILES = ("differences.csv", "first.json", "second.json", "report.html")
 
 # Of more pairs than this, tests.csv keeps the edges and the significant ones.
 _MOST_TESTS = 200_000
@@ -36,6 +36,11 @@ _MOST_TESTS = 200_000
 def result_files(d: int) -> tuple[str, ...]:
     """The names that results on d variables take, or that would be mistaken for theirs."""
     return (*RESULT_FILES, "factors.csv") + _SPARSE * (d > matrices.LARGE)
+
+
+def comparison_files(n_groups: int) -> tuple[str, ...]:
+    tables = ("differences.csv", "strengths.csv", *("groups.csv",) * (n_groups > 2))
+    return (*tables, *(f"{ordinal}.json" for ordinal in ORDINALS[:n_groups]), "report.html")
 
 
 def write_results(folder: Path, findings: Findings) -> None:
@@ -83,9 +88,13 @@ def write_comparison(
 ) -> None:  # fmt: skip
     from .report import comparison_html
 
-    texts = [_table_csv(difference.edges), *(as_json(f) for f in difference.fits)]
+    tables = difference.edges, difference.nodes.reset_index(), difference.pairs
+    texts = [*(_table_csv(table) for table in tables if len(table)), *map(as_json, difference.fits)]
     texts.append(comparison_html(difference, notices, groups))
-    write_files(folder, dict(zip(COMPARISON_FILES, texts, strict=True)))
+    files = dict(zip(comparison_files(len(difference.fits)), texts, strict=True))
+    replacing = (folder / "differences.csv").is_file()  # an earlier comparison, perhaps of more
+    stale = [name for name in comparison_files(len(ORDINALS)) if replacing and name not in files]
+    write_files(folder, files, stale)
 
 
 def _matrix_market(matrix: sparse.csr_array) -> str:
@@ -102,7 +111,7 @@ def _escape_formula(name: str) -> str:
 
 
 def _table_csv(table: pd.DataFrame) -> str:
-    texts = table.columns.intersection(["source", "target", "name", "group"])
+    texts = table.columns.intersection(["source", "target", "name", "group", "first", "second"])
     escaped = {name: table[name].map(_escape_formula) for name in texts}
     return _csv(table.assign(**escaped), index=False)
 

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import gnc_cvx as gnc
+from validation import datasets
 
 FEW = "--permutations", 19, "--jobs", 1
 
@@ -42,7 +43,7 @@ def test_one_file_is_split_by_a_column(command, groups, values):
     assert [edge["estimate"] for edge in record["edges"]] == pytest.approx(list(expected.estimate))
 
 
-def test_more_than_two_groups_need_a_choice(command, groups):
+def test_a_stray_value_is_no_third_group(command, groups):
     both = groups[2].copy()
     both.iloc[:3, -1] = ["none", "none", None]
     both.to_csv("both.csv", index=False)
@@ -66,3 +67,34 @@ def test_more_than_two_groups_need_a_choice(command, groups):
 def test_mistakes_are_named(command, groups, flags, words):
     code, _, err = command("compare", "data.csv", *flags)
     assert code == 2 and words in err
+
+
+def test_three_files_are_three_groups(command, groups):
+    groups[1][::-1].mul(-1).shift(7).dropna().to_csv("third.csv", index=False)
+    code, out, _ = command("compare", "data.csv", "other.csv", "third.csv", *FEW, "--out", "out")
+    assert code == 0 and "in all 3 groups" in out and "under 59 permutations" in out
+    assert len(pd.read_csv("out/groups.csv")) == 3 and len(pd.read_csv("out/strengths.csv")) == 5
+    assert gnc.load("out/third.json").n_samples == 83
+    assert "global strength" in Path("out/report.html").read_text("utf-8").lower()
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not datasets.available(), reason=datasets.ABSENT)
+def test_the_shared_cases(command):
+    folder = datasets.SHARED / "cases" / "groups"
+
+    def compared(name, *flags):
+        return json.loads(command("compare", folder / name, *flags, "--json", "--jobs", 1)[1])
+
+    paired = compared(
+        "paired.csv", "--by", "visit", "--paired-by", "subject", "--permutations", 199
+    )
+    assert paired["p_value"] < 0.01
+    assert [(e["source"], e["target"]) for e in paired["edges"] if e["q_value"] < 0.05] == [
+        ("v0", "v1")
+    ]
+    assert "same subjects" in compared("paired.csv", "--by", "visit", *FEW)["notes"][0]
+    sites = compared("three_sites.csv", "--by", "site", "--permutations", 199)
+    assert sites["p_value"] < 0.01
+    for test in ("p_value", "global_strength_p_value"):
+        assert [pair[test] < 0.05 for pair in sites["pairs"]] == [False, True, True]
