@@ -18,7 +18,7 @@ EXPERIMENTS = (
     _named("paper", "figure3", "contraction", "rates", "sparsity_pattern", "ranks", "limits")
     | _named("solvers", "hard_sweep", "audit", "mutation", "reference")
     | _named("statistics", "ebic", "enumeration", "constants", "traps", "calibration", "groups")
-    | _named("statistics", "causes")
+    | _named("statistics", "causes", "skew", "repeatability")
     | _named("solvers", "hidden_sweep")
 )
 
@@ -28,6 +28,7 @@ BENCHMARKS = (
     | _named("speed", "against_release", "large", "scale", "reading", "learning_time", "hidden")
     | _named("solvers", "scoreboard")
     | _named("statistics", "choosing", "learning", "items", "questionnaire")
+    | _named("statistics", "prediction")
 )
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..base.errors import counted
 from ..base.notes import Spell, keyword
+from .firmness import on_evidence, with_evidence
 from .notes import notes_of
 
 if TYPE_CHECKING:
@@ -65,7 +66,9 @@ def encodable(text: str) -> str:
 def fit_as_text(fit: Fit, edges: int = EDGES_SHOWN, spell: Spell = keyword) -> str:
     parts = ["\n".join([headline(fit), *_remarks(fit, spell)]), as_text(stage_table(fit))]
     if fit.n_edges and edges:
-        parts.append(f"{_edge_title(fit, edges)}\n{as_text(fit.edges.head(edges))}")
+        table = with_evidence(fit)
+        lines = _edge_title(fit, edges), as_text(table.head(edges)), on_evidence(table)
+        parts.append("\n".join(filter(None, lines)))
     return "\n\n".join(parts)
 
 
@@ -74,9 +77,10 @@ def fit_as_html(fit: Fit) -> str:
     parts += [f"<p>{escape(remark)}</p>" for remark in _remarks(fit, keyword)]
     parts.append(stage_table(fit).to_html(index=False, border=0))
     if fit.n_edges:
-        strongest = fit.edges.head(EDGES_SHOWN)
+        strongest = (table := with_evidence(fit)).head(EDGES_SHOWN)
         parts.append(f"<p>{_edge_title(fit, EDGES_SHOWN)}</p>")
         parts.append(strongest.to_html(index=False, border=0, float_format="{:.3f}".format))
+        parts.append(f"<p>{on_evidence(table)}</p>")
     # The classes keep MathJax from reading a name such as $x_$ as a formula.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 

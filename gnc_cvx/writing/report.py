@@ -23,6 +23,7 @@ from ..plots.drawing import Drawing
 from ..plots.matrix import loadings_size
 from ..result.comparison import where
 from ..result.display import stage_table
+from ..result.firmness import on_evidence, with_evidence
 from ..result.fit import Fit
 from ..result.notes import notes_of
 from . import methods
@@ -41,7 +42,7 @@ def report_html(findings: Findings, network: Markup) -> str:
         "loadings": _picture(plots.loadings, fit, loadings_size(fit)) if fit.final.rank else None,
         "path": _picture(plots.path, fit, (8, 3.6)) if has_path else None,
     }
-    edges, n_significant, n_others = _with_indices(fit.edges, fit.names), 0, 0
+    edges, n_significant, n_others = _with_indices(with_evidence(fit), fit.names), 0, 0
     if tests is not None:
         tests = tests.rename(columns={"lower": "tested_lower", "upper": "tested_upper"})
         edges = edges.merge(tests, "left", ["source", "target"])
@@ -61,6 +62,7 @@ def report_html(findings: Findings, network: Markup) -> str:
         network=network,
         pictures=pictures,
         edges=_rows(edges),
+        on_evidence=on_evidence(edges),
         tested=tests is not None,
         n_significant=n_significant,
         n_others=n_others,
@@ -81,7 +83,7 @@ def comparison_html(
     a, b, ones = pairs.a.to_numpy(), pairs.b.to_numpy(), np.ones(len(names))
     partials = [fit.final.partial for fit in difference.fits]
     sizes = np.abs([partial.at(a, b) for partial in partials])
-    either, strongest = np.add(*sizes) > 0, float(sizes.max())
+    either, strongest = sizes.sum(axis=0) > 0, float(sizes.max())
     shared = Drawing.of(
         SparseSymmetric(ones, a, b, sizes.mean(axis=0)).where(either), names, groups
     )
@@ -96,6 +98,7 @@ def comparison_html(
     drawing = shared.with_edges(changes.where((either | significant) & (change != 0)))
     opacities = np.where(np.isin(drawing.edges.codes(), changes.codes()[significant]), 1.0, 0.14)
     signs = f"higher in {labels[0]}", f"higher in {labels[1]}"
+    signs = signs if len(labels) == 2 else ("apart", "apart")
     pictures.append(
         network_svg(drawing, names, label="Difference: ", opacities=opacities, signs=signs)
     )
@@ -110,6 +113,8 @@ def comparison_html(
         pictures=pictures,
         pairs=_rows(pairs),
         n_pairs=len(pairs),
+        nodes=_rows(difference.nodes.sort_values("p_value", kind="stable").reset_index()),
+        each_two=_rows(difference.pairs),
         n_tested=int(pairs.q_value.count()),
         n_differing=int(significant.sum()),
         notes=[*notices, *map(as_flags, difference.notes), *notes],
