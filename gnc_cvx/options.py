@@ -163,7 +163,9 @@ class Options(SolverOptions):
 
     @property
     def remedies_wanted(self) -> tuple[str, ...]:
-        return tuple(name for name in REMEDIES if self.remedies and name not in self.without)
+        """A column that the others determine spoils a graph, but is easy to predict."""
+        off = (*self.without, *["dependent_columns"] * (self.goal == "prediction"))
+        return tuple(name for name in REMEDIES if self.remedies and name not in off)
 
     def record(self) -> dict[str, Any]:
         """What shaped the result, as plain values; a function or splitter goes by its name."""

@@ -31,7 +31,7 @@ def keyword(option: str, value: object = None) -> str:
 
 def flag(option: str, value: object = None) -> str:
     if option == "paired":
-        return "--paired-by COLUMN"
+        return "--paired-by COLUMN (or --paired, for rows in the same order)"
     name = (option if option == "n_samples" else option.removeprefix("n_")).replace("_", "-")
     if isinstance(value, list):
         value = shlex.quote(",".join(value))

@@ -79,6 +79,8 @@ def _absent(
     capped, floored, coupled = np.isinf(L).ravel(), np.isinf(L).ravel(), np.zeros(d * d, bool)
     for constraint in constraints:
         A, g, reach = constraint.A, constraint.value(psi), constraint.reach(moves)
+        if not A.nnz:  # as for Ψ = Ψᵀ, which says nothing
+            continue
         if constraint.cone == SEMIDEFINITE:
             coupled[A.indices] |= np.linalg.eigvalsh(g)[0] <= np.linalg.norm(reach)
             continue

@@ -32,6 +32,7 @@ def register(commands: Any) -> None:
     add("--by", metavar="COLUMN", help="the column that says which group each row is in")
     add("--between", type=flags.names, metavar="A,B", help="those of its values to compare")
     add("--paired-by", metavar="COLUMN", help="the column of the subjects, each seen twice")
+    add("--paired", action="store_true", help="the same subjects, in the same order in both")
     add("--permutations", type=int, default=PERMUTATIONS, metavar="N", help="(%(default)s)")
     flags.add_results(parser)
     flags.add_method(parser, learn=True)
@@ -49,7 +50,7 @@ def _run(arguments: argparse.Namespace) -> int:
     tables, known = _by_subject(list(groups.values()), arguments.paired_by)
     options["covariates"] = tuple(known) if arguments.covariates else None
     colours = flags.colours(arguments, [n for n in tables[0] if all(n in X for X in tables)])
-    paired = arguments.paired_by is not None
+    paired = arguments.paired or arguments.paired_by is not None
     difference = compare(*tables, paired=paired, labels=list(groups), **options)
     if arguments.out is not None:
         write_comparison(arguments.out, difference, notices, colours)

@@ -117,7 +117,8 @@ def _fit(table: Table, options: dict[str, Any], arguments: argparse.Namespace) -
     result = name_the_cause(result, table.data, table.others)
     check = compare_with_oracle(result) if arguments.check else None
     if arguments.out is not None:
-        tests = (None, ()) if arguments.no_tests else _tests(result, arguments.n_jobs)
+        untested = arguments.no_tests or result.for_prediction
+        tests = (None, ()) if untested else _tests(result, arguments.n_jobs)
         write_results(arguments.out, Findings(result, table, check, groups, *tests))
     proof = prove(result, arguments.digits) if arguments.prove else None
     if arguments.json:

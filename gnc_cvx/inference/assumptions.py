@@ -19,6 +19,7 @@ from ..preparation.dense import can_stream, dense_needs_of
 from ..preparation.items import attenuation, effective_sample_size, mostly_items, near_singular
 from ..preparation.sample import Sample, adjust
 from ..preparation.traps.finding import FALSE_ALARMS
+from ..preparation.traps.tails import has_multivariate_tails
 from ..result.fit import Fit
 from ..result.left_out import LeftOut
 from ..search import search_from
@@ -133,7 +134,9 @@ def _sample_to_test(data: Data, correlation: str, scores: bool) -> Sample:
         raise NoTests(_TRAPS[trap], "Use learn, which deals with that.")
     if informative := _informatively_missing(data):
         raise NoTests(f"whether {informative} is blank depends on other columns, which biases them")
-    if CORRELATIONS[correlation].ranks:
+    tails = False
+    if CORRELATIONS[correlation].ranks:  # which hide such tails, but keep a part of their effect
+        tails = has_multivariate_tails(data) and len(data.values) - data.n_terms >= _LEAST_ROWS
         data = replace(data, values=normal_scores(data.values, data.values)).with_items()
         correlation = "polychoric" if data.items[~data.isolated].any() else "pearson"
     elif CORRELATIONS[correlation].linear and not scores and mostly_items(data):
@@ -143,7 +146,7 @@ def _sample_to_test(data: Data, correlation: str, scores: bool) -> Sample:
             "lack" + ", and polychoric ones need more rows" * (not enough),
             "Fit with correlation='polychoric'." * enough,
         )
-    return Sample(data, correlation, remedies=REMEDIES)
+    return Sample(data, correlation, remedies=REMEDIES, rows_vary_in_scale=tails)
 
 
 def _informatively_missing(data: Data) -> str:
@@ -171,7 +174,7 @@ def _inflation(sample: Sample, seed: int | None) -> variances.Inflation:
     (n, d), ordinal = data.values.shape, sample.kind.ordinal and used.items.any()
     # Among measurements alone, an ordinal correlation is Pearson's. Any other kind is resampled.
     linear = sample.kind.linear or (sample.kind.ordinal and not ordinal)
-    if linear and used.looks_gaussian:
+    if linear and used.looks_gaussian and not sample.rows_vary_in_scale:
         return variances.gaussian
     if linear and np.mean(used.summary.rows < n - max(_FEW_MISSING * n, 2)) <= _FEW_MISSING:
         if n - data.n_terms < _LEAST_ROWS:

@@ -79,7 +79,7 @@ def compare(
     labels, alpha = _check_labels(labels, 2 + len(more)), options.pop("alpha", None)
     checked, paired = Options.of(options), checks.boolean("paired", paired)
     checked.require_graph("compare, which tests graphs")
-    given, known = covariates_of_each((X1, X2, *more), labels, checked.covariates)
+    given, known = covariates_of_each((X1, X2, *more), labels, checked.covariates, paired)
     tables, notes = match_columns(given, labels)
     if paired:
         rows = paired_rows(tables, labels, notes)
@@ -99,16 +99,25 @@ def compare(
             (labels[a], labels[b]): permutation_tests(
                 Pool.of([samples[a], samples[b]], alpha, False), n_permutations, plan
             )
-            for a, b in combinations(range(len(fits) if more else 0), 2)
+            for a, b in combinations(range(len(fits)), 2)
+            if len(fits) > 2
         }
     notes += _on_permutations(tests.n_permutations, n_permutations, len(each_two))
     nodes = _node_table(fits, tests)
     totals = tuple(float(np.abs(fit.final.partial.values).sum()) for fit in fits)
     return GroupDifference(
-        tests.network, edges, tuple(fits), labels, tests.statistic, tests.n_permutations,
-        tuple(notes), GlobalStrength(totals, tests.global_strength), nodes, _pair_table(each_two),
-        paired,
-    )  # fmt: skip
+        p_value=tests.network,
+        _edges=edges,
+        fits=tuple(fits),
+        labels=labels,
+        statistic=tests.statistic,
+        n_permutations=tests.n_permutations,
+        notes=tuple(notes),
+        global_strength=GlobalStrength(totals, tests.global_strength),
+        _nodes=nodes,
+        _pairs=_pair_table(each_two),
+        paired=paired,
+    )
 
 
 def _check_labels(labels: Sequence[str], count: int) -> tuple[str, ...]:
@@ -116,8 +125,10 @@ def _check_labels(labels: Sequence[str], count: int) -> tuple[str, ...]:
         raise InputError(f"compare takes up to {len(ORDINALS)} groups; got {count}. Keep fewer.")
     if np.ndim(labels) == 1 and tuple(labels) == ORDINALS[:2]:
         return ORDINALS[:count]
-    if np.shape(labels) != (count,):
-        raise InputError(f"labels must be {count} names, one for each group; got {labels!r}.")
+    if np.shape(labels) != (count,) or len({*map(str, labels)}) < count > 2:
+        raise InputError(
+            f"labels must be {count} distinct names, one for each group; got {labels!r}."
+        )
     return tuple(map(str, labels))
 
 

@@ -14,7 +14,7 @@ from ..correlation.columns import standardise
 from ..correlation.ranks import normal_scores
 from ..linalg.matrices import Array, Indices
 from ..preparation import Sample
-from ..preparation.traps.tails import rows_vary_in_scale
+from ..preparation.traps.tails import has_multivariate_tails
 
 
 class Pool(NamedTuple):
@@ -41,7 +41,7 @@ class Pool(NamedTuple):
             else np.where(items, g.values, _standardised(g.residuals.values))
             for g in groups
         ]
-        if not kind.ordinal and any(rows_vary_in_scale(part[:, ~isolated]) for part in parts):
+        if not kind.ordinal and any(map(has_multivariate_tails, groups)):
             parts = _directions(parts)
         values = np.vstack(parts)
         data = Data(values, groups[0].names, (), np.arange(len(values)), isolated, items)

@@ -16,6 +16,7 @@ from ..linalg.matrices import Array, Indices
 from ..preparation.table import frame_values
 
 _LEAST_SUBJECTS = 10
+_LABEL = "Name the subjects, in the index of two DataFrames (set_index) or with --paired-by."
 
 
 def paired_rows(tables: Sequence[Any], labels: Sequence[str], notes: list[str]) -> list[Indices]:
@@ -25,27 +26,45 @@ def paired_rows(tables: Sequence[Any], labels: Sequence[str], notes: list[str]) 
             f"A paired test takes two visits of each subject, and there are {len(tables)}: "
             f"{listing(labels)}. Compare two at a time."
         )
-    if (subjects := _subjects(*tables)) is None:
-        if len(tables[0]) != len(tables[1]):
-            raise InputError(
-                f"The visits have {len(tables[0]):,} and {len(tables[1]):,} rows, so the rows "
-                "cannot be paired in order. Give two DataFrames whose index names the subjects."
-            )
-        return [np.arange(len(X)) for X in tables]
-    for label, index in zip(labels, subjects, strict=True):
-        if len(repeated := index[index.duplicated() & index.notna()].unique()):
+    if subjects := _subjects(*tables):
+        rows = _by_label(subjects, labels, notes)
+        how = "by their labels" if subjects[0].name is None else f"by {subjects[0].name!r}"
+    elif len(tables[0]) == len(tables[1]):
+        rows, how = [np.arange(len(X)) for X in tables], "in their order"
+    else:
+        raise InputError(
+            f"The visits have {len(tables[0]):,} and {len(tables[1]):,} rows, so the rows cannot "
+            f"be paired in order. {_LABEL}"
+        )
+    r = _typical_correlation(*(_numbers(X)[own] for X, own in zip(tables, rows, strict=True)))
+    notes.append(
+        f"The rows were paired {how}; a typical variable correlates {r:.2f} between the visits."
+    )
+    if r < 2 / math.sqrt(len(rows[0])):
+        notes[-1] += f" That is no more than chance, so the pairs may be wrong. {_LABEL}"
+        warn(notes[-1])
+    return rows
+
+
+def _by_label(subjects: list[pd.Index], labels: Sequence[str], notes: list[str]) -> list[Indices]:
+    named = [index.dropna() for index in subjects]
+    for label, index in zip(labels, named, strict=True):
+        if len(repeated := index[index.duplicated()].unique()):
             raise InputError(
                 f"Subject {listing(repeated)} has more than one row in {label!r}. A paired test "
                 "takes one row for each subject at each of two visits; keep one, or their mean."
             )
-    both = subjects[0].dropna().intersection(subjects[1].dropna(), sort=False)
+    both = named[0].intersection(named[1], sort=False)
     if len(both) < _LEAST_SUBJECTS:
         raise InputError(
             f"Only {counted(len(both), 'subject')} can be found at both visits, and a paired test "
-            f"needs {_LEAST_SUBJECTS}. Label the subjects alike, or leave out paired=True."
+            f"needs {_LEAST_SUBJECTS}. Label the subjects alike, or compare independent groups."
         )
-    if once := [name for index in subjects for name in index[~index.isin(both)]]:
+    if once := [name for index in named for name in index[~index.isin(both)]]:
         notes.append(f"Left out {counted(len(once), 'subject')} seen only once: {listing(once)}.")
+        warn(notes[-1])
+    if nameless := sum(int(index.isna().sum()) for index in subjects):
+        notes.append(f"Left out {counted(nameless, 'row')} with no subject.")
         warn(notes[-1])
     return [index.get_indexer_for(both) for index in subjects]
 
@@ -55,8 +74,8 @@ def same_subjects(tables: Sequence[Any], labels: Sequence[str]) -> str | None:
     for (one, first), (other, second) in combinations(zip(tables, labels, strict=True), 2):
         if evidence := _evidence(one, other):
             return (
-                f"{first!r} and {second!r} seem to be the same subjects: {evidence}. This test is "
-                "for independent groups, and will miss real changes. Use paired=True."
+                f"{first!r} and {second!r} seem to be the same subjects, so this test for "
+                f"independent groups will miss real changes: {evidence}"
             )
     return None
 
@@ -73,27 +92,30 @@ def _subjects(one: Any, other: Any) -> list[pd.Index] | None:
 
 
 def _evidence(one: Any, other: Any) -> str | None:
-    A, B = (frame_values(X, "auto") if isinstance(X, pd.DataFrame) else X for X in (one, other))
-    subjects, least = _subjects(one, other), max(min(len(A), len(B)) / 2, _LEAST_SUBJECTS)
-    keys = [subjects] if subjects else [[pd.RangeIndex(len(A))] * 2] if len(A) == len(B) else []
-    whole = np.flatnonzero((A.round() == A).all(axis=0))  # a column may number the subjects
-    keys += [[pd.Index(A[:, j]), pd.Index(B[:, j])] for j in whole]
-    for left, right in keys:
-        if (
-            not (left.is_unique and right.is_unique)
-            or len(both := left.intersection(right)) < least
-        ):
-            continue
-        r = _typical_correlation(A[left.get_indexer(both)], B[right.get_indexer(both)])
-        if r > max(4 / math.sqrt(len(both)), 0.15):
-            where = "" if left.name is None else f" by {left.name!r}"
-            return (
-                f"{len(both):,} of their rows match{where}, and a typical variable correlates "
-                f"{r:.2f} with itself across them"
-            )
-        if both.dtype.kind not in "iuf":
-            return f"both have rows labelled {listing(both, 3)}"
+    """How their rows match, and the remedy."""
+    A, B, in_index = _numbers(one), _numbers(other), _subjects(one, other)
+    if in_index is None and len(A) == len(B):
+        in_index = [pd.RangeIndex(len(A))] * 2
+    keys = [in_index] if in_index else []
+    for j in np.flatnonzero((A.round() == A).all(axis=0)):  # a column may number the subjects
+        name = one.columns[j] if isinstance(one, pd.DataFrame) else f"x{j}"
+        keys.append([pd.Index(A[:, j], name=name), pd.Index(B[:, j])])
+    for key in keys:
+        (left, right), least = key, max(min(len(A), len(B)) / 2, _LEAST_SUBJECTS)
+        if left.is_unique and right.is_unique and len(both := left.intersection(right)) >= least:
+            r = _typical_correlation(A[left.get_indexer(both)], B[right.get_indexer(both)])
+            if r > max(4 / math.sqrt(len(both)), 0.15):
+                where = "" if left.name is None else f" by {left.name!r}"
+                first = "" if key is in_index else ", with that column as the index of DataFrames"
+                return (
+                    f"{len(both):,} of their rows match{where}, and a typical variable correlates "
+                    f"{r:.2f} with itself across them. Use paired=True{first}."
+                )
     return None
+
+
+def _numbers(table: Any) -> Array:
+    return frame_values(table, "auto") if isinstance(table, pd.DataFrame) else table
 
 
 def _typical_correlation(A: Array, B: Array) -> float:

@@ -16,7 +16,7 @@ from ..preparation.table import names_of
 
 
 def covariates_of_each(
-    tables: Sequence[Any], labels: Sequence[str], covariates: Any
+    tables: Sequence[Any], labels: Sequence[str], covariates: Any, paired: bool
 ) -> tuple[list[Any], list[Any]]:
     """The groups' variables, and their covariates."""
     if covariates is None:
@@ -32,9 +32,8 @@ def covariates_of_each(
             "One table of covariates needs a row for each label in every group's index. Or give "
             + remedy
         )
-    if is_table(covariates) and any(
-        a.index.isin(b.index).any() for a, b in combinations(tables, 2)
-    ):
+    overlaps = (a.index.isin(b.index).any() for a, b in combinations(tables, 2))
+    if is_table(covariates) and not paired and any(overlaps):
         raise InputError(
             "The groups share labels of rows, so one table of covariates cannot serve both. Give "
             + remedy
@@ -80,7 +79,7 @@ def match_columns(given: Sequence[Any], labels: Sequence[str]) -> tuple[list[Any
             "same columns, or pass DataFrames, whose columns are matched by name."
         )
     elif named := [X.columns for X in tables if isinstance(X, pd.DataFrame)]:
-        tables = [pd.DataFrame(X, columns=named[0]) for X in tables]
+        tables = [pd.DataFrame(X, columns=named[0]).reset_index(drop=True) for X in tables]
     if tables[0].shape[1:] > (matrices.LARGE,):
         raise InputError(f"compare takes up to {matrices.LARGE:,} columns. Keep fewer.")
     return tables, notes

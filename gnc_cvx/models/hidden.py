@@ -40,7 +40,8 @@ class Hidden(Model):
         "Use fit and give alpha too, or use learn with hidden='auto', which needs neither.",
         "search": "The search takes no hidden_weight. Use learn with hidden='auto', or fit with "
         "alpha and hidden_weight.",
-        "prove": "prove takes no hidden factors. Rely on the fit's certificates.",
+        "prove": "prove takes no hidden factors. Rely on the fit's certificates, or fit without "
+        "them: hidden=0, and no hidden_weight.",
     }
 
     @classmethod

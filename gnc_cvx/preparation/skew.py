@@ -40,8 +40,22 @@ def far_from_gaussian(data: Data) -> tuple[str, ...]:
     error = 0.8 / n
     if excess.mean() <= max(_LEAST_DEPARTURE, 6 * math.sqrt(np.mean(error**2) / len(n))):
         return ()
+    if _covariates_add(data.of_columns(np.sort(columns))):
+        return ()
     far = np.argsort(-excess)[: max(np.count_nonzero(excess > 6 * error), 1)]
     return tuple(data.names[j] for j in columns[far])
+
+
+def _covariates_add(data: Data) -> bool:
+    """Whether they shift the columns and leave their spread. Ranking would bend such an effect, so
+    that the regression no longer removed it. One that multiplies, as is usual, it straightens."""
+    if data.design is None:
+        return False
+    left, n = data.residuals.values, len(data.values)
+    explained = 1 - np.nanvar(left, axis=0) / np.nanvar(data.values, axis=0)
+    fitted, spread = (standardise(X, False)[0] for X in (data.values - left, np.abs(left)))
+    chi2 = np.sum(fitted * spread, axis=0) ** 2 / n
+    return bool(explained.mean() > 0.02 + data.n_terms / n and np.median(chi2) < 2)
 
 
 def _departure(X: Array) -> Array:

@@ -23,7 +23,7 @@ from .skew import far_from_gaussian
 from .traps.depth import sequencing_depth
 from .traps.inspection import inspect_correlations, inspect_table
 from .traps.relations import closely_tied
-from .traps.tails import rows_vary_in_scale
+from .traps.tails import has_multivariate_tails
 
 
 def prepare_table(
@@ -34,14 +34,8 @@ def prepare_table(
     expected = costliest_correlation(data, correlation, options.search)
     needs = dense_needs(options) | dense_needs_of(data, expected)
     check_dense_matrices(d, needs)
-    skewed: list[str] = []
-
-    def by_ranks(table: Data) -> bool:
-        """Without the search "auto" heeds only items, since `fit` keeps its results."""
-        if correlation == "auto" and options.search:
-            skewed.extend(far_from_gaussian(table))
-        return bool(skewed) or CORRELATIONS[expected].ranks
-
+    # Without the search "auto" heeds only items, since `fit` keeps its results.
+    find_skew = far_from_gaussian if correlation == "auto" and options.search else lambda _: ()
     with progress_bar("Examining the table"):
         moments = pool = None
         if streamed := can_stream(d, needs):
@@ -49,10 +43,10 @@ def prepare_table(
             moments, pool = _screen(
                 moments_of_data(adjusted, expected, centred, streamed=True), alpha
             )
-        data = inspect_table(data, options, by_ranks, pool)
+        data, skewed = inspect_table(data, options, CORRELATIONS[expected].ranks, find_skew, pool)
         choice: tuple[Note, ...]
         if skewed:
-            correlation, choice = "normal_scores", (NormalScores(tuple(skewed)),)
+            correlation, choice = "normal_scores", (NormalScores(skewed),)
         else:
             data, correlation, choice = choose_correlation(data, correlation, options.search)
         lenient = "blanks" in remedies or bool(data.isolated.any())
@@ -63,8 +57,7 @@ def prepare_table(
         n_dense = 0 if streamed else max(needs.values(), default=2)
         sample = Sample(data, correlation, centred, remedies, options.min_eigenvalue, n_dense)
         if skewed and "wild_values" in remedies:
-            scores = sample.scores.values[:, data.used]
-            sample = replace(sample, rows_vary_in_scale=rows_vary_in_scale(scores))
+            sample = replace(sample, rows_vary_in_scale=has_multivariate_tails(sample.scores))
         try:
             moments = adjust(moments, sample, deadline.share(0.3))
         except TimeoutError:

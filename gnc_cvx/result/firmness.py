@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from ..linalg.streamed import inner_products
+
 if TYPE_CHECKING:
     from .fit import Fit
 
@@ -20,9 +22,17 @@ def with_evidence(fit: Fit) -> pd.DataFrame:
     it would pass in 19 samples of 20. docs/accuracy.md has how often such edges do come back.
     """
     edges, n = fit.edges, fit.moments.n_effective
-    if n is None or fit.for_prediction:
+    if n is None or fit.for_prediction or not len(edges):
         return edges
-    z = np.arctanh(np.abs(edges.partial_correlation)) * math.sqrt(max(n - 3, 0))
+    i, j = (pd.Index(fit.names).get_indexer(edges[end]) for end in ("source", "target"))
+    if fit.rows is not None and fit.rows.has_missing:
+        present = np.ascontiguousarray(1.0 - np.isnan(fit.rows.values.T))
+        rows = np.minimum(n, inner_products(present, i, j))
+    else:
+        rows = np.full(len(i), n)
+    degree = np.bincount(np.append(i, j), minlength=len(fit.names))
+    given = np.minimum(degree[i] + degree[j] - 2, len(fit.names) - 2)
+    z = np.arctanh(np.abs(edges.partial_correlation)) * np.sqrt(np.maximum(rows - given - 3, 0))
     firm = z >= math.sqrt(2 * math.log(len(fit.names))) + ndtri(0.95)
     return edges.assign(evidence=np.where(firm, "firm", "marginal"))
 

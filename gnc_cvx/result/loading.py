@@ -222,9 +222,9 @@ def _fit(record: dict[str, Any]) -> Fit:
         None if stability is None else _stability(stability, d, (refit or stages[-1]).n_edges)
     )
     # A search has one remark of its own. Any other says that the work fell short.
-    own = bool(options.get("search") or options.get("goal") == "prediction")
+    n_own = 1 if options.get("search") or options.get("goal") == "prediction" else 0
     texts = saved.texts(record.get("remarks", []))
-    remarks = tuple(Remark(text, shortfall=k >= own) for k, text in enumerate(texts))
+    remarks = tuple(Remark(text, shortfall=k >= n_own) for k, text in enumerate(texts))
     return Fit(
         alpha,
         stages,

@@ -26,9 +26,10 @@ def split_rows(
     if hasattr(cv, "split"):
         return list(cv.split(X))
     if len(X) < max(cv, 4):
+        remedy = f"Set cv to {len(X)} or less" if len(X) >= 4 else "Add rows"
         raise InputError(
-            f"{len(X)} rows are too few for {cv}-fold cross-validation. Lower cv, or use "
-            "criterion='ebic'."
+            f"{len(X)} rows are too few for {cv}-fold cross-validation. {remedy}, or find the "
+            "graph with criterion='ebic' and no goal."
         )
     rows = np.arange(len(X)) if in_runs else np.random.default_rng(seed).permutation(len(X))
     return [(np.setdiff1d(rows, test), test) for test in np.array_split(rows, cv)]

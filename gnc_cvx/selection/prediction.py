@@ -8,6 +8,7 @@ low-rank part, of weight m. Cross-validation chooses the three.
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -40,11 +41,29 @@ _ALPHA_STEP, _HIDDEN_STEP = 1.5, 2.0
 # By this much for each variable a move must lower the loss; so the folds need no tighter tolerance.
 _LEAST_GAIN, _FOLD_TOL = 1e-4, 1e-3
 
-# A place on the grid: the steps up in α from √(log d / n), along THETAS, and down in m.
-Point = tuple[int, int, int]
-_START: Point = (0, 2, 0)
-_MOVES: list[Point] = [(-1, -1, 0), (1, 1, 0), (-1, 0, 0), (1, 0, 0), (0, 1, 0), (0, -1, 0)]
-_HIDDEN_MOVES: list[Point] = [(0, 0, 1), (1, 0, 1), (0, 0, -1)]
+# The grid's ends, which only columns that others determine would run past.
+_LEAST_ALPHA, _MOST_HIDDEN = -10, 8
+
+
+class Point(NamedTuple):
+    """A place on the grid, or a move: steps up from α = √(log d / n), along THETAS, down in m."""
+
+    alpha: int = 0
+    theta: int = 0
+    hidden: int = 0
+
+    def plus(self, move: Point) -> Point:
+        return Point(*map(operator.add, self, move))
+
+    @property
+    def is_on_grid(self) -> bool:
+        inside = 0 <= self.theta < len(THETAS) and 0 <= self.hidden <= _MOST_HIDDEN
+        return inside and self.alpha >= _LEAST_ALPHA
+
+
+# A larger α with a smaller θ leaves the graph's own weight about as it was.
+_MOVES = [Point(-1, -1), Point(1, 1), Point(-1), Point(1), Point(theta=1), Point(theta=-1)]
+_HIDDEN_MOVES = [Point(hidden=1), Point(alpha=1, hidden=1), Point(hidden=-1)]
 
 
 class Weighting(NamedTuple):
@@ -140,14 +159,14 @@ class _Grid:
 
     def best(self, edges: Indices) -> Point:
         """First without hidden factors, and then with them."""
-        point = _START
+        point = Point(theta=2)
         while self.loss(point) == math.inf:  # as it is for a small α, if C is indefinite
             if self.weighting(point).alpha > 2 or self.deadline.passed:
                 raise InputError(
                     "No stage was certified in every fold. Loosen max_seconds or max_iter, or set "
                     "min_eigenvalue=0.01."
                 )
-            point = (point[0] + 1, 0, 0)
+            point = Point(point.alpha + 1)
         point = self.descend(point, _MOVES)
         if self.plan.hidden == 0 or self.plan.solver.function or self.deadline.passed:
             return point
@@ -160,18 +179,19 @@ class _Grid:
     def descend(self, point: Point, moves: Sequence[Point]) -> Point:
         """To a point that no move improves. The last good move is the first to be tried again."""
         for move in moves:
-            moved = (point[0] + move[0], point[1] + move[1], point[2] + move[2])
+            moved = point.plus(move)
             if self.loss(moved) < self.loss(point) - _LEAST_GAIN * len(self.moments.names):
-                return self.descend(moved, sorted(moves, key=move.__ne__))
+                return self.descend(moved, [move, *(other for other in moves if other != move)])
         return point
 
     def weighting(self, point: Point) -> Weighting:
         d, n = max(len(self.moments.names), 2), self.moments.n_effective or 1.0
-        m = self.largest_m / _HIDDEN_STEP ** point[2] if point[2] else None
-        return Weighting(math.sqrt(math.log(d) / n) * _ALPHA_STEP ** point[0], THETAS[point[1]], m)
+        m = self.largest_m / _HIDDEN_STEP**point.hidden if point.hidden else None
+        alpha = math.sqrt(math.log(d) / n) * _ALPHA_STEP**point.alpha
+        return Weighting(alpha, THETAS[point.theta], m)
 
     def loss(self, point: Point) -> float:
-        if not (0 <= point[1] < len(THETAS) and point[2] >= 0):
+        if not point.is_on_grid:
             return math.inf
         if (w := self.weighting(point)) not in self.losses and not self.deadline.passed:
             tasks = [(k, w, self.deadline) for k in range(len(self.folds))]

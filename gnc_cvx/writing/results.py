@@ -39,7 +39,7 @@ def result_files(d: int) -> tuple[str, ...]:
 
 
 def comparison_files(n_groups: int) -> tuple[str, ...]:
-    tables = ("differences.csv", "strengths.csv", *("groups.csv",) * (n_groups > 2))
+    tables = ("differences.csv", "strengths.csv", *("group_pairs.csv",) * (n_groups > 2))
     return (*tables, *(f"{ordinal}.json" for ordinal in ORDINALS[:n_groups]), "report.html")
 
 

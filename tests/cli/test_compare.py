@@ -73,7 +73,9 @@ def test_three_files_are_three_groups(command, groups):
     groups[1][::-1].mul(-1).shift(7).dropna().to_csv("third.csv", index=False)
     code, out, _ = command("compare", "data.csv", "other.csv", "third.csv", *FEW, "--out", "out")
     assert code == 0 and "in all 3 groups" in out and "under 59 permutations" in out
-    assert len(pd.read_csv("out/groups.csv")) == 3 and len(pd.read_csv("out/strengths.csv")) == 5
+    assert (
+        len(pd.read_csv("out/group_pairs.csv")) == 3 and len(pd.read_csv("out/strengths.csv")) == 5
+    )
     assert gnc.load("out/third.json").n_samples == 83
     assert "global strength" in Path("out/report.html").read_text("utf-8").lower()
 

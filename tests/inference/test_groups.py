@@ -145,3 +145,16 @@ def test_three_groups_are_tested_together_and_then_each_two():
 
 def test_holms_method():
     assert holm([0.04, 0.01, 0.03, 0.5]) == pytest.approx([0.09, 0.04, 0.09, 0.5])
+
+
+def test_pairs_that_do_not_correlate_are_doubted(visits):
+    one, other = (X.reset_index(drop=True).assign(id=np.arange(120.0)) for X in visits)
+    other = other.sample(frac=1, random_state=0, ignore_index=True)
+    with pytest.warns(gnc.DataWarning) as caught:
+        gnc.compare(one, other, n_permutations=1)
+    assert re.search("match by 'id'.*as the index", str(caught[-1].message))
+    with pytest.warns(gnc.DataWarning, match="in their order.*no more than chance"):
+        gnc.compare(one.iloc[:, :7], other.iloc[:, :7], paired=True, n_permutations=1)
+    age = pd.Series(np.arange(120.0) % 7, one.id, name="age")
+    tables = one.set_index("id"), other.set_index("id")
+    assert gnc.compare(*tables, paired=True, covariates=age, n_permutations=19).p_value == 0.05

@@ -275,3 +275,10 @@ def test_certify_finds_the_multipliers():
 
 def test_certify_passes_nothing_where_there_is_no_solution():
     assert not gnc.certify(np.ones((2, 2)), 0, np.eye(2), constraints=positive).is_optimal()
+
+
+@pytest.mark.parametrize("idle", [lambda Psi: [Psi == Psi.T], lambda Psi: [0 * Psi[0, 0] <= 1]])
+def test_a_constraint_that_says_nothing_changes_nothing(idle):
+    C = np.eye(3) + 0.2
+    stage = gnc.solve_stage(C, 0.1, solver="cvxpy", constraints=idle)
+    assert np.allclose(stage.solution, gnc.solve_stage(C, 0.1).solution, atol=1e-6)

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gnc_cvx as gnc
+from validation import datasets
 from validation.statistics.skew import counts
 
 MODEL = gnc.simulate.graph("band", 12)
@@ -62,3 +63,18 @@ def test_a_known_depth_is_not_named(Z):
     with warnings.catch_warnings(action="error"):
         fit = gnc.learn(counts(Z + depth, np.random.default_rng(1)), covariates=depth)
     assert f1(fit) > 0.9
+
+
+def test_a_short_chain_of_counts_is_no_depth():
+    random = np.random.default_rng(0)
+    assert gnc.learn(counts(datasets.chain(10, 400), random)).n_edges == 9
+
+
+@pytest.mark.filterwarnings("ignore::gnc_cvx.DataWarning")
+def test_ranks_are_taken_only_where_they_straighten_a_covariates_effect(Z):
+    age = np.random.default_rng(1).uniform(20, 80, (len(Z), 1))
+    added, multiplied = (
+        gnc.learn(X, covariates=age) for X in (np.exp(Z) + 0.2 * age, np.exp(Z + 0.03 * age))
+    )
+    assert added.options["correlation"] == "pearson"
+    assert multiplied.options["correlation"] == "normal_scores" and f1(multiplied) == 1

@@ -108,3 +108,9 @@ def test_the_estimator_and_the_command_agree_with_learn(frame, file, command):
 def test_what_does_not_go_with_it_is_refused(frame, call, words):
     with pytest.raises(gnc.InputError, match=words):
         call(frame)
+
+
+@pytest.mark.filterwarnings("ignore::gnc_cvx.DataWarning")
+def test_a_repeated_column_is_predicted_by_its_twin(frame):
+    fit = predictor(frame.assign(twin=frame.a), hidden=0)
+    assert fit.certified and fit.covariance[0, 5] > 0.99 * fit.covariance[0, 0]

@@ -9,11 +9,12 @@ import numpy as np
 
 from ...base.notes import Note, Spell
 from ...correlation import Data
+from .finding import by_name
 
-_LEAST_COLUMNS, _LEAST_ROWS = 10, 20
+_LEAST_COLUMNS, _MOST_COLUMNS, _LEAST_ROWS = 10, 200, 20
 
-# Of the rows' totals at the ninth and the first decile; and of the log counts' mean correlation.
-_LEAST_RATIO, _LEAST_CORRELATION = 2.0, 0.08
+# Of the rows' totals at the ninth and the first decile; and of four in five pairs of log counts.
+_LEAST_RATIO, _LEAST_CORRELATION = 2.0, 0.06
 
 
 @dataclass(frozen=True)
@@ -26,9 +27,9 @@ class SequencingDepth(Note):
     def words(self, spell: Spell) -> str:
         return (
             f"These look like counts whose row totals vary widely (four rows in five lie between "
-            f"{self.low:,.0f} and {self.high:,.0f}). The sequencing depth, or whatever else sets a "
-            "row's total, is then a shared cause of all columns, and makes false edges. To adjust "
-            f"for it, use learn with {spell('hidden', 1)}."
+            f"{self.low:,.0f} and {self.high:,.0f}), and nearly all columns rise together. If "
+            "they are reads, the sequencing depth is a shared cause, which makes false edges. To "
+            f"adjust for it, use learn with {spell('hidden', 1)}."
         )
 
 
@@ -44,7 +45,8 @@ def sequencing_depth(data: Data) -> SequencingDepth | None:
     Z, mean, deviation = data.standardised
     if high < _LEAST_RATIO * low or min(np.median(deviation**2 / mean), 1 + np.mean(Z**3)) < 1.5:
         return None
-    logs = replace(data, values=np.log1p(X)).residuals.standardised[0]
-    correlation = (logs.sum(axis=1).var() - d) / (d * (d - 1))
-    beyond_chance = correlation > _LEAST_CORRELATION + 6 / (d * math.sqrt(n))
-    return SequencingDepth(low, high) if beyond_chance else None
+    some = by_name(data.names)[:: math.ceil(d / _MOST_COLUMNS)]
+    logs = replace(data, values=np.log1p(X)).residuals.standardised[0][:, some]
+    correlations = (logs.T @ logs / n)[np.triu_indices(len(some), 1)]
+    shared = np.quantile(correlations, 0.2) > _LEAST_CORRELATION
+    return SequencingDepth(low, high) if shared else None

@@ -22,17 +22,24 @@ from .wild import wild_values
 
 
 def inspect_table(
-    data: Data, options: Options, by_ranks: Callable[[Data], bool], pool: Mask | None = None
-) -> Data:
-    """`data` with a note for each trap, and with the remedies that are wanted.
+    data: Data,
+    options: Options,
+    by_ranks: bool,
+    find_skew: Callable[[Data], tuple[str, ...]],
+    pool: Mask | None = None,
+) -> tuple[Data, tuple[str, ...]]:
+    """`data` with a note for each trap, and with the remedies that are wanted; and the skewed
+    columns, if any, for whose sake it is to be correlated by its ranks.
 
     Each test sees the table as if all the traps before it had been dealt with, so that one
-    fault is named once. So does `by_ranks`, which says whether the table will be correlated by its
-    ranks. `pool` narrows the hunt for dependent columns.
+    fault is named once. `pool` narrows the hunt for dependent columns.
     """
+    skewed: tuple[str, ...] = ()
 
     def wild(view: Data) -> list[Finding]:
-        return [] if by_ranks(view) else wild_values(view)  # a rank is never wild
+        nonlocal skewed
+        skewed = find_skew(view)
+        return [] if by_ranks or skewed else wild_values(view)  # a rank is never wild
 
     def equations(view: Data) -> list[Finding]:
         return dependent_columns(view, None if pool is None else pool[~clean.isolated])
@@ -52,7 +59,7 @@ def inspect_table(
             repaired = _apply(finding, view, columns, clean, options.missing == "drop")
             clean = repaired if len(repaired.values) >= 2 else clean
             data = _record_and_apply(finding, view, columns, data, options)
-    return data
+    return data, skewed
 
 
 def inspect_correlations(data: Data, moments: Moments, options: Options) -> Data:

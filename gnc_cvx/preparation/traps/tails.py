@@ -34,11 +34,12 @@ def heavy_tailed(data: Data, ordinal: bool) -> Mask:
     return heavy & (heavy.sum() >= math.ceil(0.02 * used.sum()))
 
 
-def rows_vary_in_scale(X: Array) -> bool:
+def has_multivariate_tails(data: Data) -> bool:
     """Whether a row that is far out in some columns is so in others, beyond their correlations.
 
-    That is how multivariate tails show, as with returns, and ranks do not remove it.
+    Returns are like that, and ranks do not remove it.
     """
+    X = data.residuals.values[:, data.used]
     if len(X := X[~np.isnan(X).any(axis=1)]) < 20:
         return False
     Z, (n, d) = standardise(X, False)[0], X.shape
