@@ -41,6 +41,9 @@ _ALPHA_STEP, _HIDDEN_STEP = 1.5, 2.0
 # By this much for each variable a move must lower the loss; so the folds need no tighter tolerance.
 _LEAST_GAIN, _FOLD_TOL = 1e-4, 1e-3
 
+# So many held-out values tell the weightings apart, and further folds would only take time.
+_ENOUGH_CELLS = 100_000
+
 # The grid's ends, which only columns that others determine would run past.
 _LEAST_ALPHA, _MOST_HIDDEN = -10, 8
 
@@ -76,9 +79,14 @@ class Weighting(NamedTuple):
 class Prediction(Note):
     chosen: Weighting
     n_edges: int  # of the search's graph
+    n_used: int
     n_folds: int
     in_runs: bool
     cut_short: bool
+
+    @property
+    def folds(self) -> str:
+        return f"{self.n_used} of " * (self.n_used < self.n_folds) + f"{self.n_folds} folds"
 
     def words(self, spell: Spell) -> str:
         return (
@@ -93,7 +101,7 @@ class Prediction(Note):
         return (
             f"The {self.n_edges:,} edges that a search under a penalised likelihood criterion had "
             f"found were penalised {self.chosen.theta:g} times as much as the other pairs. All "
-            f"weights were chosen by the held-out likelihood in {self.n_folds} folds"
+            f"weights were chosen by the held-out likelihood in {self.folds}"
             f"{' of consecutive rows' * self.in_runs}, and the search was repeated in each."
         )
 
@@ -102,7 +110,7 @@ class Prediction(Note):
         alpha, theta, m = self.chosen
         on_graph = f"{theta:g} times as much on the {self.n_edges:,} edges that the search found"
         return (
-            f"In {self.n_folds}-fold cross-validation the held-out rows were likeliest with alpha "
+            f"In {self.folds} the held-out rows were likeliest with alpha "
             f"{alpha:.4g}, {'the same on every pair' if theta == 1 else on_graph}, and "
             f"{'no hidden factors' if m is None else f'hidden factors of weight {m:.3g}'}."
         )
@@ -120,6 +128,9 @@ def best_predictor(
 ) -> Fit:
     in_runs = sample.data.has_dependent_rows  # or a row's neighbours would give it away
     splits = split_rows(sample.data, cv, plan.seed, in_runs=in_runs)
+    n_folds = len(splits)
+    if isinstance(cv, int):
+        splits = splits[: math.ceil(_ENOUGH_CELLS / len(splits[0][1]) / len(moments.names))]
     check_memory(len(moments.names), 2 * len(splits) + 6, "goal='prediction'")
     with progress_bar("Searching the graphs"):
         edges, until = _learn_edges(moments, plan, deadline.share(0.1)), deadline.share(0.3)
@@ -128,11 +139,11 @@ def best_predictor(
         rough = replace(plan, solver=replace(plan.solver, tol=max(plan.solver.tol, _FOLD_TOL)))
         grid = _Grid(folds, sample, moments, rough, deadline.share(0.7))
         chosen = grid.weighting(grid.best(edges))
-    note = Prediction(chosen, edges.shape[1], len(splits), in_runs, grid.deadline.passed)
+    note = Prediction(chosen, edges.shape[1], len(splits), n_folds, in_runs, grid.deadline.passed)
     with progress_bar("Solving the stage"):
         fit = _fit(moments, plan, chosen, edges, deadline)
     tried = sorted((w for w in grid.losses if w[1:] == chosen[1:]), reverse=True)
-    scores = [grid.losses[w] for w in tried]
+    scores = [float(grid.losses[w].mean()) for w in tried]
     selection = Selection(
         "cv",
         tuple(w.alpha for w in tried),
@@ -154,7 +165,7 @@ class _Grid:
     moments: Moments
     plan: Plan
     deadline: Deadline
-    losses: dict[Weighting, float] = field(default_factory=dict)
+    losses: dict[Weighting, Array] = field(default_factory=dict)
     largest_m: float = 0.0
 
     def best(self, edges: Indices) -> Point:
@@ -174,7 +185,12 @@ class _Grid:
         plain = _fit(self.moments, self.plan, self.weighting(point), edges, self.deadline)
         residual = self.moments.C.dense() - np.linalg.inv(plain.inverse_correlation)
         self.largest_m = float(np.linalg.eigvalsh(residual)[-1])
-        return self.descend(point, _HIDDEN_MOVES + _MOVES) if self.largest_m > _FOLD_TOL else point
+        if self.largest_m <= _FOLD_TOL:
+            return point
+        # Factors give chance many more ways to win, so they must do so by a standard error.
+        other = self.descend(point, _HIDDEN_MOVES + _MOVES)
+        gains = self.losses[self.weighting(point)] - self.losses[self.weighting(other)]
+        return other if gains.mean() * math.sqrt(max(len(gains) - 1, 1)) > gains.std() else point
 
     def descend(self, point: Point, moves: Sequence[Point]) -> Point:
         """To a point that no move improves. The last good move is the first to be tried again."""
@@ -196,8 +212,8 @@ class _Grid:
         if (w := self.weighting(point)) not in self.losses and not self.deadline.passed:
             tasks = [(k, w, self.deadline) for k in range(len(self.folds))]
             each = run_all(_held_out_loss, self.folds, tasks, self.plan, self.sample)
-            self.losses[w] = float(np.mean(each))
-        return self.losses.get(w, math.inf)
+            self.losses[w] = np.array(each)
+        return float(np.mean(self.losses.get(w, math.inf)))
 
 
 def _learn_edges(moments: Moments, plan: Plan, deadline: Deadline) -> Indices:

@@ -23,7 +23,7 @@ def weak():
     random = np.random.default_rng(0)
     edges = np.triu(random.choice([-0.08, 0, 0.08], (15, 15)), 1)
     model = gnc.simulate.Model(np.eye(15) + edges + edges.T)
-    return model.sample(150, random_state=0), np.linalg.inv(model.precision)
+    return model.sample(400, random_state=0), np.linalg.inv(model.precision)
 
 
 @pytest.fixture(scope="module")
