@@ -4,99 +4,62 @@ from __future__ import annotations
 
 import io
 import re
-from collections.abc import Callable
 from itertools import islice
 
 import numpy as np
 import pandas as pd
 
 from ..base import checks
-from ..base.errors import InputError
+from ..base.errors import InputError, counted, listing
 from .body import text_grid
 from .categories import unordered_labels
 from .cells import decimal_mark
-from .dialect import Dialect, Expected
+from .dialect import Dialect, Expected, shell_flag
+from .frames import FORMATS, Tables
 from .grid import Grid
 from .records import find_delimiter, pad_triangle
-from .source import Source, as_utf8, check_size, read_bytes
+from .source import Source, as_utf8, read_bytes
 from .workbook import WORKBOOK, sheet_as_text
 
+_AS_CSV = "Get its table out as CSV."
+_FROM_BIOM = "biom convert -i table.biom -o table.tsv --to-tsv, and read that with --transpose."
 
-def _npy(file: io.BytesIO, dialect: Dialect) -> pd.DataFrame:
-    array = np.load(file, allow_pickle=False)
-    if array.dtype.names and array.ndim == 1:
-        return pd.DataFrame({name: array[name].astype(str) for name in array.dtype.names})
-    if array.ndim not in (1, 2) or not array.size:
-        raise ValueError(f"it must have rows and columns, but its shape is {array.shape}")
-    return pd.DataFrame(checks.floats("The npy array", array).reshape(len(array), -1), copy=False)
-
-
-def _spss(file: io.BytesIO, dialect: Dialect) -> pd.DataFrame:
-    import pyreadstat
-
-    _, about = pyreadstat.read_sav(file, metadataonly=True)
-    check_size(8.0 * (about.number_rows or 0) * (about.number_columns or 0), dialect)
-    frame = pd.DataFrame(pyreadstat.read_sav(io.BytesIO(file.getvalue()))[0])
-    ordered = {name for name, level in about.variable_measure.items() if level == "ordinal"}
-    labels = about.variable_value_labels
-    frame.attrs["labels"] = {name: labels[name] for name in labels if name not in ordered}
-    return frame
-
-
-def _stata(file: io.BytesIO, dialect: Dialect) -> pd.DataFrame:
-    with pd.read_stata(file, convert_categoricals=False, iterator=True) as reader:
-        frame, labels = reader.read(), reader.value_labels()
-    # pandas tells only the names of the sets of labels, which by custom are those of their columns.
-    frame.attrs["labels"] = {name: labels[name] for name in frame if name in labels}
-    return frame
-
-
-def _parquet(file: io.BytesIO, dialect: Dialect) -> pd.DataFrame:
-    from pyarrow import parquet
-
-    table = parquet.ParquetFile(file)
-    check_size(8.0 * table.metadata.num_rows * table.metadata.num_columns, dialect)
-    frame = table.read(use_pandas_metadata=True).to_pandas()
-    if not isinstance(frame.index, pd.RangeIndex):
-        # With no name, a column of whole numbers is known for row names.
-        names = [""] if frame.index.dtype.kind in "iu" else [n or "" for n in frame.index.names]
-        frame = frame.reset_index(names=names, allow_duplicates=True)
-    for name in (name for name, kind in frame.dtypes.items() if getattr(kind, "ordered", False)):
-        if frame[name].cat.categories.dtype.kind not in "iuf":
-            frame[name] = (frame[name].cat.codes + 1).where(frame[name].notna())
-    return frame
-
-
-_FRAMES: dict[str, tuple[bytes, Callable[[io.BytesIO, Dialect], pd.DataFrame]]] = {
-    "npy": (rb"\x93NUMPY", _npy),
-    "SPSS": (rb"\$FL[23]", _spss),
-    "Stata": (rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\0", _stata),
-    "Parquet": (rb"PAR1[\0-\x1f]", _parquet),
-}
+# By the pattern of its first bytes: what a file is, and how to convert it.
 _UNSUPPORTED = {
-    "an R data file": rb"RD[XA][23]\n|X\n\0\0\0",
-    "a SAS file": rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}",
-    "a MATLAB file": rb"MATLAB \d\.\d MAT-file",
-    "an HDF5 or NetCDF file": rb"\x89HDF|CDF[\x01\x02]",
-    "a Feather or Arrow file": rb"ARROW1\0|FEA1\0",
-    "an SQLite database": rb"SQLite format 3",
-    "a pickle": rb"\x80[\x02-\x05]",
-    "a Matrix Market file": rb"%%MatrixMarket",
-    "JSON": rb'\s*(\{\s*"|\[\s*[{\[])',
-    "HTML or XML": rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)",
-    "a PDF": rb"%PDF-",
-    "a picture": rb"\x89PNG|\xff\xd8\xff",
-    "a bzip2, xz or zstd archive": rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd",
-    "a 7z, rar or tar archive": rb"7z\xbc\xaf|Rar!\x1a|(?s:.{257})ustar[\0 ]",
+    rb"MATLAB 7\.3": ("a MATLAB file of version 7.3", "Save it again with save(name, '-v7')."),
+    rb"\x89HDF(?s:.{,100000}?)biom-format|\s*\{(?s:.{,2000}?)Biological Observation Matrix": (
+        "a BIOM table",
+        f"Run {_FROM_BIOM}",
+    ),
+    rb"\x89HDF|CDF[\x01\x02]": (
+        "an HDF5 or NetCDF file",
+        "Save its matrix with numpy.save, from h5py.File(name)[key][:] or, for h5ad, from "
+        f"anndata.read_h5ad(name).X. If it is a BIOM table, run {_FROM_BIOM}",
+    ),
+    rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}": ("a SAS file", _AS_CSV),
+    rb"ARROW1\0|FEA1\0": ("a Feather or Arrow file", "Save it as Parquet."),
+    rb"SQLite format 3": ("an SQLite database", _AS_CSV),
+    rb"\x80[\x02-\x05]": ("a pickle", _AS_CSV),
+    rb'\s*(\{\s*"|\[\s*[{\[])': ("JSON", _AS_CSV),
+    rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)": ("HTML or XML", _AS_CSV),
+    rb"%PDF-": ("a PDF", _AS_CSV),
+    rb"\x89PNG|\xff\xd8\xff": ("a picture", _AS_CSV),
+    rb"\x28\xb5\x2f\xfd": ("a zstd archive", "Unpack it."),
+    rb"7z\xbc\xaf|Rar!\x1a|(?s:.{257})ustar[\0 ]": ("a 7z, rar or tar archive", "Unpack it."),
 }
-_NO_SHEETS = "--sheet is for workbooks, and this file is not one."
+_NO_SHEETS = "--sheet is for workbooks and for files of several objects, and this is neither."
+
+# A GCT file's second line counts its rows, its samples, and the annotations of each.
+_GCT = re.compile(rb"#1\.3\s*\n\d+\t\d+\t(\d+)\t(\d+)\s*?\n(.*\n)")
 
 
 def read_grid(source: Source, dialect: Dialect, expected: Expected, notices: list[str]) -> Grid:
     """Without its empty margins."""
     data = read_bytes(source, dialect)
-    if kind := next((kind for kind, (mark, _) in _FRAMES.items() if re.match(mark, data)), None):
-        grid = _frame_grid(data, kind, dialect)
+    if kind := next((kind for kind in FORMATS if re.match(FORMATS[kind].mark, data)), None):
+        grid = _frame_grid(_read_frame(data, kind, dialect, notices), dialect)
+    elif gct := _GCT.match(data):
+        grid = _gct_grid(data, gct, dialect, expected, notices)
     else:
         data, delimiter = as_delimited(data, dialect, notices)
         if expected.square:
@@ -112,9 +75,9 @@ def read_grid(source: Source, dialect: Dialect, expected: Expected, notices: lis
 
 def as_delimited(data: bytes, dialect: Dialect, notices: list[str]) -> tuple[bytes, str]:
     """Text or a sheet as UTF-8, up to the last line that is wanted; and its delimiter."""
-    for kind, mark in _UNSUPPORTED.items():
+    for mark, (kind, remedy) in _UNSUPPORTED.items():
         if re.match(mark, data):
-            raise InputError(f"The file is {kind}, which is not read. Get its table out as CSV.")
+            raise InputError(f"The file is {kind}, which is not read. {remedy}")
     if sheet := data.startswith(WORKBOOK):
         data = sheet_as_text(data, dialect, notices)
     elif dialect.sheet is not None:
@@ -126,31 +89,81 @@ def as_delimited(data: bytes, dialect: Dialect, notices: list[str]) -> tuple[byt
     return data, "," if sheet else dialect.delimiter or find_delimiter(data)
 
 
-def _frame_grid(data: bytes, kind: str, dialect: Dialect) -> Grid:
-    if dialect.sheet is not None:
-        raise InputError(_NO_SHEETS)
+def _gct_grid(
+    data: bytes, head: re.Match[bytes], dialect: Dialect, expected: Expected, notices: list[str]
+) -> Grid:
+    n_columns, n_lines = int(head[1]), min(int(head[2]), len(data))
+    *skipped, rest = data[head.end() :].split(b"\n", n_lines)
+    if skipped:
+        names = listing(line.split(b"\t")[0].decode(errors="replace") for line in skipped)
+        notices.append(f"Skipped {counted(len(skipped), 'line')} on the samples: {names}.")
+    # Blank lines stand in, so that messages give the file's own line numbers.
+    text = as_delimited(b"\n\n" + head[3] + b"\n" * len(skipped) + rest, dialect, notices)[0]
+    grid = text_grid(text, "\t", dialect, expected, notices)
+    grid.roles = dict.fromkeys(grid.header[1 : n_columns + 1], "it describes the variables")
+    return grid
+
+
+def _read_frame(data: bytes, kind: str, dialect: Dialect, notices: list[str]) -> pd.DataFrame:
     try:
-        frame = _FRAMES[kind][1](io.BytesIO(data), dialect)[: dialect.last_line]
+        tables = FORMATS[kind].read(io.BytesIO(data), dialect)
     except ImportError:
         raise InputError(
-            f"Reading {kind} needs an extra: pip install 'gnc-cvx[{kind.lower()}]'."
+            f"Reading {kind} files needs an extra: pip install 'gnc-cvx[{kind.lower()}]'."
         ) from None
     except InputError:
         raise
     except Exception as error:  # each library has its own, and lets others through
         raise InputError(f"Cannot read the file as {kind} ({error}). Save it again.") from None
-    labels = frame.attrs.pop("labels", {})
+    return _choose(tables, dialect.sheet, notices)[: dialect.last_line]
+
+
+def _choose(tables: Tables, wanted: str | int | None, notices: list[str]) -> pd.DataFrame:
+    if not tables:
+        raise InputError("The file holds no data frame and no matrix of numbers. Save one in it.")
+    names = list(tables)
+    if wanted is not None and names == [""]:
+        raise InputError(_NO_SHEETS)
+    if wanted is not None:
+        choices = {str(k): table for k, table in enumerate(tables.values(), 1)} | dict(tables)
+        checks.choice("table", str(wanted), choices if str(wanted) in choices else names)
+        return choices[str(wanted)]
+    if len(names) > 1:
+        shapes = (f"{name!r} ({len(X):,} × {X.shape[1]:,})" for name, X in tables.items())
+        raise InputError(
+            f"The file holds {len(names)} tables: {', '.join(islice(shapes, 40))}. Choose one, as "
+            f"with {shell_flag('sheet', max(names, key=lambda name: tables[name].size))}."
+        )
+    notices += [f"Read {names[0]!r}, the only table in the file."] * bool(names[0])
+    return tables[names[0]]
+
+
+def _frame_grid(frame: pd.DataFrame, dialect: Dialect) -> Grid:
+    labels, roles = frame.attrs.pop("labels", {}), frame.attrs.pop("roles", {})
     categories = unordered_labels(
         {n: {k: v for k, v in own.items() if (frame[n] == k).any()} for n, own in labels.items()}
     )
-    names = None if isinstance(frame.columns, pd.RangeIndex) else [str(n).strip() for n in frame]
+    numbered = isinstance(frame.columns, pd.RangeIndex)
+    names = [f"x{n}" if numbered else str(n).strip() for n in frame]
+    if labelled := not isinstance(frame.index, pd.RangeIndex):
+        levels = [str(name or "") for name in frame.index.names]
+        names, roles = levels + names, roles | dict.fromkeys(levels, "row names")
+        frame = pd.concat((frame.index.to_frame(index=False), frame.reset_index(drop=True)), axis=1)
     marks = [dialect.decimal or "."] * frame.shape[1]
     for j in (j for j, dtype in enumerate(frame.dtypes) if dtype not in (float, int)):
-        if (column := frame.iloc[:, j]).dtype.kind in "iuf":
+        column = frame.iloc[:, j]
+        if (
+            getattr(column.dtype, "ordered", False)
+            and column.cat.categories.dtype.kind not in "iuf"
+        ):
+            column = (column.cat.codes + 1).where(column.notna())
+        if column.dtype.kind in "iuf":
             frame.isetitem(j, column.to_numpy(float, na_value=np.nan))
             continue
-        frame.isetitem(j, column.astype(str).where(column.notna(), ""))
+        frame.isetitem(j, column.astype(object).map(str).where(column.notna(), ""))
         marks[j] = dialect.decimal or ".,"[decimal_mark(frame.iloc[:300, j]) == ","]
-    grid = Grid.of(names, frame.shape, [(frame, np.arange(len(frame)) + 1)], marks, dialect)
+    header = None if numbered and not labelled else names
+    grid = Grid.of(header, frame.shape, [(frame, np.arange(len(frame)) + 1)], marks, dialect)
     grid.line, grid.categories = "Row", categories
+    grid.roles = {name.strip(): role for name, role in roles.items()}
     return grid

@@ -30,6 +30,7 @@ class Grid:
     line: str = "Line"  # what a message calls a row of the file
     across: list[str] | None = None  # once transposed: the file's columns, which are now rows
     categories: dict[str, tuple[str, ...]] = field(default_factory=dict)  # the labels of codes
+    roles: dict[str, str] = field(default_factory=dict)  # why the file says a column is no variable
 
     @classmethod
     def of(
@@ -70,6 +71,10 @@ class Grid:
     def header(self) -> list[str]:
         """The names, which are empty if the file has none."""
         return self.names or [""] * self.width
+
+    def declared(self) -> dict[int, str]:
+        """`roles`, by the columns' places."""
+        return {j: self.roles[n] for j, n in enumerate(self.header) if n in self.roles}
 
     def by_column(self) -> Iterator[tuple[int, Indices, list[str], list[str | None]]]:
         """The rows, texts and units of each column that has listed cells."""

@@ -155,7 +155,9 @@ class _Sample:
                 f"No column of numbers was found; line {tail[0].line} begins {tail[0].cells[:4]}. "
                 "Check the file, or name its delimiter with --delimiter."
             )
-        self.coded = any(_is_answer(word) for cells in columns.values() for word in cells)
+        # "Yes" and "1. Age" may be names too, but a name does not recur.
+        seen = Counter(cell.casefold() for r in rows for cell in self.value_cells(r))
+        self.recurring = {cell for cell, times in seen.items() if times > 1}
         starts = (k for k, r in enumerate(rows) if self.is_data(r) and not self.is_title(r))
         start = next(starts, len(rows) - 1)
         self.above, self.body = rows[:start], rows[start:]
@@ -166,14 +168,15 @@ class _Sample:
 
     def count(self, record: Record) -> _Counts:
         cells = [cell for cell in self.value_cells(record) if cell not in self.dialect.missing]
-        # "Yes" and "1. Age" may be names, unless there are more like them.
-        answering = self.coded or len(set(cells)) < len(cells)
-        values = sum(
-            c in self.answers or c.casefold() in self.expected.answers
-            or (answering if _is_answer(c) else is_number(c) or bool(_NO_VALUE.fullmatch(c)))
-            for c in cells
-        )  # fmt: skip
+        values = sum(map(self.is_value, cells))
         return _Counts(values, len(cells) - values)
+
+    def is_value(self, cell: str) -> bool:
+        if cell in self.answers or cell.casefold() in self.expected.answers:
+            return True
+        if _is_answer(cell):
+            return cell.casefold() in self.recurring
+        return is_number(cell) or bool(_NO_VALUE.fullmatch(cell))
 
     def is_data(self, record: Record) -> bool:
         values, text = self.count(record)
@@ -205,7 +208,7 @@ class _Sample:
             run = found[-1:]
             for record in reversed(above[: above.index(run[0])]):
                 alike = len(record.cells) == len(run[0].cells) and not self.count(record).values
-                if not alike or record.line != run[0].line - 1 or record.filled == 1:
+                if not alike or record.line + record.n_lines != run[0].line or record.filled == 1:
                     break
                 run.insert(0, record)
             return run
@@ -227,7 +230,9 @@ class _Sample:
                 "--header-line 0."
             )
         # numpy.savetxt writes its header as a comment.
-        for line, cells in [r for r in self.sample if r.line < body[0].line and r.is_comment][::-1]:
+        for line, cells, _ in [r for r in self.sample if r.line < body[0].line and r.is_comment][
+            ::-1
+        ]:
             bare = cells[0] == "#" and len(cells) > self.usual
             comment = Record(line, ["#" + cells[1], *cells[2:]] if bare else cells)
             if not self.is_data(comment):

@@ -25,6 +25,7 @@ _COMMENT = re.compile(r"!|#(?!\d+$|(N/A|NAME\?|[A-Z/0]+!|#+)$)")  # but not #12 
 class Record(NamedTuple):
     line: int
     cells: list[str]
+    n_lines: int = 1  # a quoted cell may run over several
 
     @property
     def width(self) -> int:
@@ -64,7 +65,7 @@ def records(stream: IO[bytes], delimiter: str, line: int = 1) -> Iterator[Record
                 if 2 * times > len(held) and marks >= max(len(row) - 1, 1):
                     raise csv.Error("a quoted cell runs over several rows")
             if row:
-                yield Record(line, [cell.strip().replace("\v", "\n") for cell in row])
+                yield Record(line, [cell.strip().replace("\v", "\n") for cell in row], len(held))
             line += len(held)
             held.clear()
     except csv.Error as error:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import bz2
 import codecs
 import gzip
 import io
+import lzma
 import os
 import re
 import sys
@@ -23,6 +25,7 @@ _BYTE_ORDER_MARKS = {
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
     "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
 }
+_COMPRESSIONS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}
 _CODE_PAGES = [f"cp{n}" for n in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 932, 949, 950)]
 
 
@@ -41,7 +44,7 @@ def check_size(size: float, dialect: Dialect) -> None:
 
 
 def read_bytes(source: Source, dialect: Dialect) -> bytes:
-    """The content, without its gzip layer if it has one."""
+    """The content, uncompressed."""
     try:
         if source == "-":
             source = sys.stdin.buffer
@@ -53,13 +56,14 @@ def read_bytes(source: Source, dialect: Dialect) -> bytes:
                 data = file.read() if os.path.isfile(source) else _read_within_limit(file, dialect)
     except OSError as error:
         raise InputError(f"Cannot read {source}: {error.strerror}. Check the path.") from None
-    if data.startswith(b"\x1f\x8b"):
-        try:
-            content = gzip.GzipFile(fileobj=io.BytesIO(data))
-            content.peek(1)
-            data = _read_within_limit(content, dialect)
-        except (OSError, EOFError, zlib.error) as error:
-            raise InputError(f"The gzip file is damaged ({error}). Copy it again.") from None
+    for mark, kind in _COMPRESSIONS.items():
+        if re.match(mark, data):
+            try:
+                return _read_within_limit(kind.open(io.BytesIO(data)), dialect)
+            except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+                raise InputError(
+                    f"The compressed file is damaged ({error}). Copy it again."
+                ) from None
     return data
 
 

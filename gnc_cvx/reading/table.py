@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..base import checks
-from ..base.errors import InputError, listing
+from ..base.errors import InputError, listing, warn
 from .categories import category_notice
 from .columns import convert_columns, row_counters, unusable_columns
 from .dialect import MAX_MEGABYTES, Dialect, Expected, as_names
@@ -20,7 +20,7 @@ from .formats import read_grid
 from .grid import UNNAMED, Grid, unique_names
 from .rows import nonempty_rows, trim_rows
 from .source import Source, name_of
-from .transposing import transpose_grid
+from .transposing import looks_transposed, transpose_grid
 from .typed import typed_columns
 
 # With variables in rows, the column of `others` that has the names from the file's header.
@@ -70,9 +70,10 @@ def read_table(
     last_line: int | None = None,
     order: Sequence[str] | Sequence[Sequence[str]] = (),
 ) -> Table:
-    """Read delimited text, a workbook, SPSS, Stata, Parquet or npy, from a path, a stream or "-".
+    """Read a table from a path, a stream or "-".
 
-    The content decides the format. Messages name each option by its flag: `--header-line` is
+    The content decides the format: delimited text, a workbook, SPSS, Stata, R, MATLAB, Matrix
+    Market, Parquet or npy. Messages name each option by its flag: `--header-line` is
     `header_line`.
 
     Parameters
@@ -83,6 +84,7 @@ def read_table(
     transpose : bool
         The variables are in rows.
     sheet : name, or number from 1
+        Of a workbook's sheet, or of an object in an R or MATLAB file.
     encoding, delimiter, decimal : str
         Detected if not given.
     header_line : int
@@ -126,7 +128,10 @@ def read_labelled(
     grid, left_out = trim_rows(grid, notices, observations=not transpose), dict[str, str]()
     if transpose:
         grid, left_out, columns, exclude = transpose_grid(grid, columns, exclude, notices)
-    row_names = not transpose and _has_row_names(grid)
+    declared = (
+        {0: "row names"} if not transpose and _has_row_names(grid) else {}
+    ) | grid.declared()
+    unnamed = not transpose and grid.names is not None and not grid.names[0]
     grid.names = names = unique_names(grid, notices)
     position = {name: j for j, name in enumerate(names)}
     for name in (*(columns or ()), *exclude, *([] if by is None else [by])):
@@ -134,7 +139,7 @@ def read_labelled(
     labels = np.array([] if by is None else grid.texts(position[by]), object)
     labels[pd.Index(labels, object).isin(dialect.missing)] = ""
 
-    reasons = {0: "row names"} if row_names and columns is None else {}
+    reasons = declared if columns is None else {}
     reasons |= {position[name]: "excluded" for name in exclude}
     named = [position[name] for name in covariates if name in position]
     chosen = dict.fromkeys(
@@ -146,7 +151,7 @@ def read_labelled(
     reasons |= convert_columns(grid, wanted, orders, advice, required=columns is not None)
     reasons = (unusable_columns(grid) if columns is None else {}) | reasons
     left_out |= {names[j]: reasons[j] for j in chosen if j in reasons}
-    notices += _describe_left_out(left_out) + advice
+    notices += _describe_left_out(left_out, names[0] if unnamed else None) + advice
     if not (kept := [j for j in chosen if j not in reasons]):
         raise InputError(
             "No column of varying numbers is left; a fit needs at least two rows. "
@@ -172,6 +177,13 @@ def read_labelled(
             "The table is square and symmetric, but was read as observations. If it is a "
             "covariance or correlation matrix, use --covariance with --n-samples."
         )
+    if not transpose and reasons.get(0) in ("text", "row names") and looks_transposed(values):
+        notices.append(
+            f"The variables may be in rows: the {len(data):,} rows have names, and the "
+            f"{data.shape[1]} columns are nearly copies of each other, as samples of the same "
+            "genes are. The columns were taken as the variables; --transpose takes the rows."
+        )
+        warn(notices[-1])
     table = Table(
         data,
         MappingProxyType(left_out),
@@ -209,12 +221,18 @@ def _has_row_names(grid: Grid) -> bool:
     return bool((first % 1 == 0).all() or (grid.cells.column == 0).any())
 
 
-def _describe_left_out(left_out: dict[str, str]) -> list[str]:
+def _describe_left_out(left_out: dict[str, str], unnamed: str | None) -> list[str]:
+    """`unnamed` is what the first column came to be called, if the file gives it no name."""
     by_reason: dict[str, list[str]] = {}
-    for name, reason in left_out.items():
-        by_reason.setdefault(reason, []).append(name)
+    for name in (name for name in left_out if name != unnamed):
+        by_reason.setdefault(left_out[name], []).append(name)
+    first = (
+        [f"Left out the first column, which has no name: {left_out[unnamed]}."]
+        if unnamed in left_out
+        else []
+    )
     # Thousands of genes may never have been seen.
-    return [
+    return first + [
         f"Left out column {listing(some)}: {why}."
         for why, names in by_reason.items()
         for some in ([names] if len(names) > 50 else zip(names))

@@ -33,7 +33,7 @@ def transpose_grid(
 ) -> tuple[Grid, dict[str, str], Sequence[str] | None, Sequence[str]]:
     """The grid, the file's columns that are left out, and what remains of the two choices."""
     names, text = unique_names(grid, []), _text_columns(grid)
-    reasons = _annotations(grid, text) | dict.fromkeys(text, "text")
+    reasons = _annotations(grid, text) | grid.declared() | dict.fromkeys(text, "text")
     labels = (j for j in (0, *text) if 2 * len(set(grid.texts(j))) > len(grid.values))
     own = {name: j for j, name in enumerate(names)} if grid.names else {}
     chosen, refused = ([own[n] for n in some or () if n in own] for some in (columns, exclude))
@@ -78,6 +78,15 @@ def transpose_grid(
     left_out = {names[j]: why for j, why in sorted(reasons.items()) if j != label}
     rest = [name for name in columns or () if name not in own]
     return turned, left_out, rest or None, [name for name in exclude if name not in own]
+
+
+def looks_transposed(values: Array) -> bool:
+    """Whether a long table's few columns rank its rows almost alike."""
+    n, d = values.shape
+    if d < 4 or n < max(10 * d, 100):
+        return False
+    some = values[:: max(n // 500, 1), :: max(d // 20, 1)]
+    return bool(np.median(_agreement(some, list(range(some.shape[1])))) > 0.95)
 
 
 def _text_columns(grid: Grid) -> list[int]:

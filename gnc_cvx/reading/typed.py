@@ -26,8 +26,10 @@ def typed_columns(grid: Grid, columns: Iterable[int], dates: Iterable[int] = ())
             column = column.map(number_text, na_action="ignore").astype(object)
             column[rows] = texts
             column = _as_dates(column)
-        elif j in dates and (
-            form := next((f for k, f in _NUMERIC_DATES.items() if column.min() >= k), None)
+        elif (
+            j in dates
+            and grid.name(j) not in grid.roles
+            and (form := next((f for k, f in _NUMERIC_DATES.items() if column.min() >= k), None))
         ):
             column = pd.to_datetime(column.map(number_text, "ignore"), format=form, errors="coerce")
         typed[grid.name(j)] = column

@@ -1,13 +1,17 @@
 import bz2
 import io
+import lzma
 import pickle
 import sys
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+import scipy.io
+import scipy.sparse
 from pandas.testing import assert_frame_equal
 
 import gnc_cvx as gnc
@@ -43,7 +47,7 @@ def test_parquets_index_categories_and_dates(frame):
     full = frame.assign(level=level, when=pd.date_range("2020", periods=120))
     table = read(written(full.set_axis(pd.Index(np.arange(120) ** 2, name="who")).to_parquet))
     assert table.data.level[:2].tolist() == [1, 2]
-    assert table.left_out == {"x0": "row names", "when": "dates"}
+    assert table.left_out == {"who": "row names", "when": "dates"}
 
 
 def test_a_missing_extra_is_named(frame, monkeypatch):
@@ -94,10 +98,11 @@ def test_a_far_cell_does_not_exhaust_the_memory(frame):
 @pytest.mark.parametrize(
     ("content", "kind"),
     [
-        (bz2.compress(b"a,b\n1,2\n"), "bzip2"),
+        (b'{"id": null, "format": "Biological Observation Matrix 1.0.0"}', "biom convert"),
+        (b"MATLAB 7.3 MAT-file", "-v7"),
         (pickle.dumps([1.5]), "pickle"),
         (b'[{"a": 1, "b": 2}]', "JSON"),
-        (b"RDX3\nX\n\0\0\0\3", "R data"),
+        (b"RDX3\nX\n\0\0\0\3", "as R"),
         (b"\x89HDF\r\n\x1a\n\0", "HDF5"),
         (written(pd.DataFrame({"a": [1]}).to_feather), "Feather"),
         (written(lambda to: np.savez(to, a=[1])), "zip archive"),
@@ -107,3 +112,70 @@ def test_a_far_cell_does_not_exhaust_the_memory(frame):
 def test_other_formats_are_named(content, kind):
     with pytest.raises(gnc.InputError, match=kind):
         read(content)
+
+
+@pytest.mark.parametrize("kind", [bz2, lzma])
+def test_compressed_text(frame, kind):
+    assert_frame_equal(read(kind.compress(FORMATS["csv"](frame))).data, frame)
+
+
+def test_rs_own_files():
+    def r(name, **options):
+        return gnc.read_table(Path(__file__).parents[1] / "data" / "r" / name, **options)
+
+    table = r("one.RData")
+    assert table.left_out == {"x0": "row names", "g": "text", "day": "dates", "t": "dates"}
+    assert table.data.iloc[1].to_dict() == {
+        "a": 0.18,
+        "b": 0.78,
+        "c": -0.25,
+        "o": 2,
+        "k": 4,
+        "l": 0,
+    }
+    assert table.data.isna().sum().tolist() == [0, 0, 0, 0, 1, 5]
+    with pytest.raises(gnc.InputError, match=r"2 tables: 'd' \(20 × 9\), 'm' .*--sheet 'd'"):
+        r("several.rda")
+    for other in (
+        r("several.rda", sheet="m"),
+        r("several.rda", sheet=2),
+        r("list.rds"),
+        r("sp.rds"),
+    ):
+        assert_frame_equal(other.data, table.data[["a", "b", "c"]])
+    assert list(r("ribo.rda").data) == ["y", "x.a", "x.b", "x.c"]
+    assert list(r("list.rds", transpose=True).data)[:2] == ["s1", "s2"]
+
+
+def test_matlab_and_matrix_market(frame):
+    X = frame.to_numpy()
+    mat = written(lambda to: scipy.io.savemat(to, {"study": {"X": X, "n": 120}, "title": "a"}))
+    sparse = written(lambda to: scipy.io.mmwrite(to, scipy.sparse.coo_array(X)))
+    for content in (mat, sparse, written(lambda to: scipy.io.mmwrite(to, X))):
+        assert np.array_equal(read(content).data, X)
+    assert "'study.X'" in read(mat).notices[0]
+    with pytest.raises(gnc.InputError, match="larger than the limit"):
+        read(b"%%MatrixMarket matrix coordinate real general\n900000 900000 1\n1 1 2\n")
+
+
+@pytest.mark.parametrize("form", ["MOYR8", "QYR6", "WKYR10", "ADATE10"])
+def test_spss_dates(frame, form):
+    content = spss(frame.assign(when=1.39e10 + 3e6 * frame.index), variable_format={"when": form})
+    assert read(content).left_out == {"when": "dates"}
+
+
+@pytest.mark.parametrize("form", [b"%-td", b"%tbx", b"%-tq"])
+def test_stata_dates(frame, form):
+    dated = frame.assign(when=pd.date_range("1961", periods=120))
+    content = written(
+        lambda to: dated.to_stata(to, write_index=False, convert_dates={"when": "td"})
+    )
+    assert read(content.replace(b"%td\0", form)).left_out == {"when": "dates"}
+
+
+def test_parquets_levels_bytes_and_lists_are_no_variables(frame):
+    index = pd.MultiIndex.from_product([range(60), (1, 2)], names=["who", "visit"])
+    odd = frame.assign(raw=[b"\xff", b"1"] * 60, several=[[1, 2], [3]] * 60).set_axis(index)
+    table = read(written(odd.to_parquet))
+    assert_frame_equal(table.data, frame)
+    assert list(table.left_out) == ["who", "visit", "raw", "several"]

@@ -35,6 +35,10 @@ R = [[1, 0.31, -0.18, -0.12], [0.31, 1, 0.46, 0.35], [-0.18, 0.46, 1, 0.4], [-0.
         ("qualtrics.csv", False, (12, 3), "Q1", "line 2, 3"),
         ("yf_multi.csv", False, (12, 6), "Close AAA", "joined"),
         ("many_strays.csv", False, (30, 4), "q1", "1 - Never"),
+        ("forms_numbered.csv", False, (120, 6), "1. I sleep well", "Timestamp"),
+        ("gct13.gct", True, (30, 4), "200_at", "'dose', 'hours'"),
+        ("qualtrics_multiline.csv", False, (80, 5), "Q1", "line 2, 18"),
+        ("genes_in_rows.txt", True, (8, 600), "1000_at", "GSM9000"),
         ("spss_null.csv", False, (12, 3), "a", ""),
     ],
 )
@@ -242,3 +246,28 @@ def test_all_the_columns_at_fault_are_listed():
     with pytest.raises(gnc.InputError) as refusal:
         read("\n".join(map(",".join, [names, *rows])))
     assert all(repr(name) in str(refusal.value) for name in names)
+
+
+def test_numbered_questions_over_numbered_answers():
+    rows = ["1. Sleep,2. Mood", *["1 - Never,2 - Often", "2 - Often,1 - Never"] * 3]
+    assert read("\n".join(rows).encode()).data.to_dict("list") == {
+        "1. Sleep": [1, 2] * 3,
+        "2. Mood": [2, 1] * 3,
+    }
+
+
+def test_a_gct_files_numeric_annotation_is_no_sample():
+    lines = ["#1.3", "3\t3\t1\t1", "id\tS0\tS1\tS2\tS3", "dose\tna\t1\t2\t3"]
+    lines += ["p\t4.5\t5.5\t4.1\t6.2", "q\t5.1\t3.5\t6.6\t4.4", "r\t6.3\t7.5\t5.2\t4.9"]
+    assert read("\n".join(lines).encode(), transpose=True).data.p.tolist() == [5.5, 4.1, 6.2]
+
+
+def test_the_shared_files_that_are_no_plain_tables(shared, command):
+    code, out, _ = command("learn", TABLES / "correlation_matrix.csv", "--n-samples", 200)
+    assert code == 0 and out.startswith("Read a matrix of 6 variables")
+    code, _, err = command("learn", TABLES / "saved_network.csv")
+    assert code == 2 and "edge weights" in err
+    err = command("learn", TABLES / "genes_in_rows.txt")[2]
+    assert len(re.findall("in rows.*--transpose", err)) == 1 and "Warning: The variables" in err
+    for verb in ("learn", "fit"):
+        assert "Dependent rows" in command(verb, SHARED / "cases" / "traps" / "ohlc.csv")[2]
