@@ -16,6 +16,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .base import checks
 from .base.errors import InputError, warn
+from .base.frames import as_pandas
 from .correlation.columns import standardise
 from .correlation.design import design_matrix
 from .fitting import fit_covariance, fit_table
@@ -31,7 +32,8 @@ class GraphicalNonconvex(EmpiricalCovariance):
     """Stands where `GraphicalLasso` stood, or with `alpha=None` where `GraphicalLassoCV` did.
 
     `alpha` is on the correlation scale, so it does not depend on the columns' units. The
-    parameters are those of `gnc_cvx.fit`; with `covariance="precomputed"`, `fit` takes a
+    parameters are those of `gnc_cvx.fit`, but for `most_variable`, since `precision_` must have
+    every column. With `covariance="precomputed"`, `fit` takes a
     covariance matrix, and needs `alpha` or `n_samples`. With `search=True, criterion="quick",
     remedies=True, correlation="auto"` it does what `gnc_cvx.learn` does. For the best
     held-out `score`, set `goal="prediction"`.
@@ -113,13 +115,10 @@ class GraphicalNonconvex(EmpiricalCovariance):
             checks.choice("covariance", covariance, ["precomputed"], ", or None")
         known = None
         if covariance is None and options["covariates"] is not None:
-            whole, (X, known) = X, split_covariates(X, options["covariates"], some_rows=True)
-            X, options["covariates"] = X if hasattr(whole, "columns") else X.to_numpy(), known
-        table = values = self._values(X, reset=True)
-        if isinstance(X, pd.DataFrame):
-            table = X  # whose types say which columns are items
-        elif hasattr(X, "columns"):
-            table = pd.DataFrame(values, columns=X.columns)
+            X, known = _split(X, options["covariates"])
+            options["covariates"] = known
+        values = self._values(X := as_pandas(X), reset=True)
+        table = X if isinstance(X, pd.DataFrame) else values  # its types say which are items
         if groups is not None and alpha is None and Options.of(options).cross_validates:
             options["cv"] = _grouped(options["cv"], values, groups)
         elif groups is not None:
@@ -184,8 +183,7 @@ class GraphicalNonconvex(EmpiricalCovariance):
                 "These rows cannot be found in the table of covariates. Give the covariates as "
                 "columns of X, or give both as DataFrames whose index labels the rows."
             )
-        variables, known = split_covariates(X, covariates, some_rows=True)
-        variables = variables if hasattr(X, "columns") else variables.to_numpy()
+        variables, known = _split(X, covariates)
         centred = self._values(variables, reset=False) - self.location_
         if self.effects_ is None:
             return centred
@@ -194,7 +192,7 @@ class GraphicalNonconvex(EmpiricalCovariance):
 
     def _values(self, X: Any, *, reset: bool) -> np.ndarray:
         """scikit-learn's checks would drop a mask, and refuse answers in words."""
-        if np.ma.isMaskedArray(X):
+        if np.ma.isMaskedArray(X := as_pandas(X)):
             X = checks.floats("X", X)
         elif isinstance(X, pd.DataFrame) and any(getattr(t, "ordered", False) for t in X.dtypes):
             correlation = getattr(self, "correlation", Options.correlation)
@@ -212,6 +210,12 @@ class GraphicalNonconvex(EmpiricalCovariance):
 
 
 _PARAMETERS = dict(inspect.signature(GraphicalNonconvex).parameters)
+
+
+def _split(X: Any, covariates: Any) -> tuple[Any, pd.DataFrame]:
+    """An array stays one, since scikit-learn minds whether the features have names."""
+    variables, known = split_covariates(X, covariates, some_rows=True)
+    return variables if hasattr(X, "columns") else variables.to_numpy(), known
 
 
 def _grouped(cv: Any, X: np.ndarray, groups: ArrayLike) -> Any:

@@ -51,13 +51,15 @@ def fit(
     hidden: int | str | None = None,
     covariates: Any = None,
     goal: str = "graph",
+    most_variable: int | None = None,
 ) -> Fit:
     """Learn which columns of X depend directly on which.
 
     Parameters
     ----------
-    X : array or DataFrame of shape (n, d)
-        NaN marks a missing value.
+    X : array or data frame of shape (n, d)
+        From pandas, polars, pyarrow or any other library that narwhals knows. NaN and null mark a
+        missing value.
     alpha : float, optional
         The paper's λ, on the correlation scale. If None, `criterion` chooses it.
     penalty : {"scad", "mcp", "capped_l1", "l1", "log", "arctan"} or function
@@ -85,6 +87,8 @@ def fit(
         Known causes, such as age or a batch. They are not variables, and every result is that
         given them. Numbers and dates enter as they are, and categories and text as indicators. Two
         DataFrames are matched by their index.
+    most_variable : int, optional
+        Keep only so many columns, those with the largest variances.
     penalty_factor : symmetric array or DataFrame of shape (d, d), optional
         Multiplies the weights: 0 is a known edge, infinity a forbidden one.
     missing : {"pairwise", "drop", "error"}

@@ -46,6 +46,9 @@ class Options(SolverOptions):
     assume_centered: bool = option(False, "take the means to be zero")
     penalty_factor: Any = None
     covariates: Any = None
+    most_variable: int | None = option(
+        None, "keep only the N columns with the largest variances", type=int, metavar="N"
+    )
     missing: str = option("pairwise", "what to do with blanks", choices=MISSING)
     min_eigenvalue: float | None = option(
         None, "first make the matrix this definite", type=float, metavar="E"
@@ -102,6 +105,8 @@ class Options(SolverOptions):
             self.model_type.require("search")
         if self.hidden is not None:
             self._check_hidden()
+        if self.most_variable is not None:
+            checks.count("most_variable", self.most_variable, 2)
         if self.min_eigenvalue is not None:
             checks.number("min_eigenvalue", self.min_eigenvalue, 0, 1)
         if self.cv is None:

@@ -11,6 +11,7 @@ import pandas as pd
 from .base import checks
 from .base.deadline import Deadline
 from .base.errors import InputError, counted
+from .base.frames import as_pandas
 from .linalg.matrices import Array, read_only
 from .models import Model
 from .options import Options
@@ -83,6 +84,9 @@ def _check_hidden(hidden: int | str | None, d: int) -> int | str | None:
 def _check_factor(factor: Any, names: tuple[str, ...]) -> Array | None:
     if factor is None:
         return None
+    if not isinstance(factor, pd.DataFrame) and hasattr(frame := as_pandas(factor), "columns"):
+        # Other libraries have no labels for rows, which are then in the order of the columns.
+        factor = frame.set_axis(frame.columns) if len(frame) == frame.shape[1] else frame
     if isinstance(factor, pd.DataFrame):
         labelled = factor.rename(index=str, columns=str)
         if set(labelled.columns) == set(labelled.index) == set(names):

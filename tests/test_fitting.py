@@ -180,4 +180,6 @@ def test_bad_input_names_its_cause(call, cause):
 @pytest.mark.parametrize("entry", [gnc.fit, gnc.GraphicalNonconvex])
 def test_signatures_repeat_the_options_exactly(entry):
     defaults = {name: p.default for name, p in inspect.signature(entry).parameters.items()}
+    if entry is gnc.GraphicalNonconvex:  # whose matrices must have every column
+        defaults["most_variable"] = None
     assert {f.name: f.default for f in dataclasses.fields(Options)}.items() <= defaults.items()

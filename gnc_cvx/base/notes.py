@@ -13,7 +13,7 @@ from typing import Protocol
 _KEYWORD = re.compile(
     r"(?<![\w=])(?:'[^']*'|\"[^\"]*\")|"
     r"\b(min_eigenvalue|max_oracle_size|max_iter|max_seconds|n_samples|ebic_gamma"
-    r"|n_resamples|n_permutations|hidden_weight"
+    r"|n_resamples|n_permutations|hidden_weight|most_variable"
     r"|(?:solver|goal|hidden|missing|criterion|correlation|without)(?==)"
     r"|(?:refit|search|remedies|paired)(?==True))(?:=True|='?([\w.-]*\w)'?)?"
 )

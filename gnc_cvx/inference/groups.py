@@ -74,13 +74,18 @@ def compare(
     >>> compare(X1, X2, n_permutations=19).p_value
     0.05
     """
+    if any(isinstance(X, Fit) for X in (X1, X2, *more)):
+        raise InputError(
+            "compare takes the groups' tables of rows, not their fits, since it deals the rows out "
+            "anew. Pass the tables, with the options that you gave to learn."
+        )
     n_permutations = checks.count("n_permutations", n_permutations)
     level, options = checks.number("level", level, 0, 1), learn_options(options)
     labels, alpha = _check_labels(labels, 2 + len(more)), options.pop("alpha", None)
     checked, paired = Options.of(options), checks.boolean("paired", paired)
     checked.require_graph("compare, which tests graphs")
     given, known = covariates_of_each((X1, X2, *more), labels, checked.covariates, paired)
-    tables, notes = match_columns(given, labels)
+    tables, notes = match_columns(given, labels, checked.most_variable)
     if paired:
         rows = paired_rows(tables, labels, notes)
         tables, known = ([*map(take_rows, each, rows)] for each in (tables, known))

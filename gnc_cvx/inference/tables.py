@@ -6,13 +6,15 @@ from collections.abc import Sequence
 from itertools import combinations
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..base import checks
 from ..base.errors import InputError, counted, listing, warn
+from ..base.frames import as_pandas
 from ..linalg import matrices
 from ..preparation.matching import has_labels, is_table, split_covariates
-from ..preparation.table import names_of
+from ..preparation.table import column_variances, frame_values, most_variable, names_of
 
 
 def covariates_of_each(
@@ -47,9 +49,14 @@ def covariates_of_each(
     return [X for X, _ in groups], [known for _, known in groups]
 
 
-def match_columns(given: Sequence[Any], labels: Sequence[str]) -> tuple[list[Any], list[str]]:
+def match_columns(
+    given: Sequence[Any], labels: Sequence[str], most: int | None
+) -> tuple[list[Any], list[str]]:
     """The tables with the same columns in the same order, and a note on any others."""
-    tables: list[Any] = [X if isinstance(X, pd.DataFrame) else checks.floats("X", X) for X in given]
+    frames = map(as_pandas, given)
+    tables: list[Any] = [
+        X if isinstance(X, pd.DataFrame) else checks.floats("X", X) for X in frames
+    ]
     notes = []
     if any(X.ndim != 2 for X in tables):
         raise InputError("Each group must be a table, with a row for each observation.")
@@ -80,8 +87,16 @@ def match_columns(given: Sequence[Any], labels: Sequence[str]) -> tuple[list[Any
         )
     elif named := [X.columns for X in tables if isinstance(X, pd.DataFrame)]:
         tables = [pd.DataFrame(X, columns=named[0]).reset_index(drop=True) for X in tables]
-    if tables[0].shape[1:] > (matrices.LARGE,):
-        raise InputError(f"compare takes up to {matrices.LARGE:,} columns. Keep fewer.")
+    if most and most < (d := tables[0].shape[1]):
+        tables = [pd.DataFrame(X, columns=names_of(X, d)) for X in tables]
+        variances = [column_variances(frame_values(X, "pearson")) for X in tables]
+        within = np.average(variances, 0, [*map(len, tables)])
+        tables = [X.iloc[:, most_variable(within, most)] for X in tables]
+        notes.append(f"Of {d:,} columns, the {most:,} that vary most within the groups were kept.")
+    if tables[0].shape[1] > matrices.LARGE:
+        raise InputError(
+            f"compare takes up to {matrices.LARGE:,} columns. Keep fewer, by most_variable."
+        )
     return tables, notes
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..base import checks
 from ..base.errors import InputError, warn
+from ..base.frames import as_pandas
 from ..correlation import Moments
 from ..linalg.entries import Stored
 from ..options import Options
@@ -27,10 +28,11 @@ def check_covariance(S: Any, n_samples: int | None, options: Options) -> Moments
         "correlation": options.correlation not in ("pearson", "auto"),
         "missing": options.missing != Options.missing,
         "n_resamples": options.n_resamples,
+        "most_variable": options.most_variable,
     }
     for name in filter(needs_rows.get, needs_rows):
         raise InputError(f"{name} needs the rows of the data. Leave it out, or use fit(X).")
-    d = min(checks.floats("S", S).shape, default=0)
+    d = min(checks.floats("S", S := as_pandas(S)).shape, default=0)
     check_dense_matrices(d, {"A matrix as input": 2} | dense_needs(options))
     moments = moments_of_covariance(S, n_samples)
     if options.covariates is None:
@@ -63,7 +65,7 @@ def _record_and_apply(findings: list[Finding], moments: Moments, options: Option
 
 def looks_like_covariance(X: Any) -> bool:
     try:
-        matrix = checks.symmetric("X", X)
+        matrix = checks.symmetric("X", as_pandas(X))
     except InputError:
         return False
     return len(matrix) > 1 and bool(matrix.diagonal().min() > 0)

@@ -9,7 +9,8 @@ from ..linalg import matrices
 from ..options import Options
 
 _WITHOUT_DENSE = (
-    "fit(X, alpha) needs none, on a complete table with Pearson, Spearman or normal scores."
+    "fit(X, alpha) needs none, on a complete table with Pearson, Spearman or normal scores. "
+    "most_variable=2000 keeps the columns that vary most."
 )
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..base import checks
 from ..base.errors import InputError, listing
+from ..base.frames import as_pandas
 
 _FORM = "Give a list of X's columns, or a table with a row for each of X's."
 
@@ -19,7 +20,9 @@ def is_table(covariates: Any) -> bool:
     """Otherwise it names columns: by one name, or by a list of names or of places."""
     if isinstance(covariates, np.ndarray):
         return covariates.ndim > 0
-    return hasattr(covariates, "shape") and not isinstance(covariates, pd.Index | np.generic)
+    return hasattr(as_pandas(covariates), "shape") and not isinstance(
+        covariates, pd.Index | np.generic
+    )
 
 
 def has_labels(X: Any, covariates: Any) -> bool:
@@ -63,17 +66,16 @@ def split_covariates(
 
     With `some_rows`, as for a fold, even an index that only counts from 0 is taken as labels.
     """
+    labelled, X = isinstance(X, pd.DataFrame | pd.Series), as_pandas(X)
+    X = X.to_frame() if isinstance(X, pd.Series) else X
     if not isinstance(X, pd.DataFrame):
         values = np.asarray(X) if not np.ma.isMaskedArray(X) else checks.floats("X", X)
         if values.ndim != 2:
             return X, pd.DataFrame()
-        names = getattr(X, "columns", [f"x{j}" for j in range(values.shape[1])])
-        labelled, X = False, pd.DataFrame(values, columns=list(names), copy=False)
-    else:
-        labelled = True
+        X = pd.DataFrame(values, columns=[f"x{j}" for j in range(values.shape[1])], copy=False)
     if is_table(covariates):
         by_label = labelled and isinstance(covariates, pd.DataFrame | pd.Series)
-        table = _match(_as_frame(covariates), X.index, by_label, some_rows)
+        table = _match(_as_frame(as_pandas(covariates)), X.index, by_label, some_rows)
         variables = set(map(str, X.columns))
         if both := [name for name in table if name in variables]:
             raise InputError(
@@ -94,8 +96,7 @@ def _as_frame(table: Any) -> pd.DataFrame:
     elif not isinstance(table, pd.DataFrame):
         if np.ndim(table) > 2:
             raise InputError(f"covariates has shape {np.shape(table)}. {_FORM}")
-        names, table = getattr(table, "columns", None), pd.DataFrame(np.asarray(table))
-        table.columns = names or [f"covariate {k}" for k in range(table.shape[1])]
+        table = pd.DataFrame(np.asarray(table)).add_prefix("covariate ")
     table = table.rename(columns=str)
     if table.columns.has_duplicates:
         twice = table.columns[table.columns.duplicated()]

@@ -189,3 +189,21 @@ class NearSingular(Note):
             f"The polychoric correlations of {self.variables} are too close to singular for "
             f"their noise, so {outcome}."
         )
+
+
+@dataclass(frozen=True)
+class MostVariable(Note):
+    n_kept: int
+    n_columns: int
+
+    routine = True
+
+    def words(self, spell: Spell) -> str:
+        return (
+            f"Of {self.n_columns:,} columns, the {self.n_kept:,} with the largest variances were "
+            "kept. The edges are given those alone."
+        )
+
+    @property
+    def methods(self) -> str:
+        return f"These were the most variable of {counted(self.n_columns, 'variable')}."

@@ -11,21 +11,23 @@ import pandas as pd
 
 from ..base import checks
 from ..base.errors import InputError, listing
+from ..base.frames import as_pandas
 from ..base.notes import Note
 from ..correlation import Data
-from ..linalg.matrices import Array
+from ..correlation.columns import standardise
+from ..linalg.matrices import Array, Indices
 from ..options import Options
 from ..splits import Splits
 from .covariates import incomplete_rows, with_covariates
 from .items import may_be_ordinal
 from .matching import split_covariates
-from .notes import MissingValues
+from .notes import MissingValues, MostVariable
 from .traps.covariates import inspect_covariates
 from .traps.unordered import unordered
 
 
 def names_of(table: Any, d: int) -> tuple[str, ...]:
-    if not hasattr(table, "columns"):
+    if not isinstance(table, pd.DataFrame):
         return tuple(f"x{i}" for i in range(d))
     names = tuple(map(str, np.asarray(table.columns, dtype=object).tolist()))
     if twice := [name for name, times in Counter(names).items() if times > 1]:
@@ -34,12 +36,12 @@ def names_of(table: Any, d: int) -> tuple[str, ...]:
 
 
 def check_table(X: Any, options: Options) -> Data:
-    if isinstance(X, pd.Series):
-        X = X.to_frame()
     covariates, notes = pd.DataFrame(), tuple[Note, ...]()
     if options.covariates is not None:
         X, covariates = split_covariates(X, options.covariates)
         covariates, notes = inspect_covariates(covariates, options)
+    X = as_pandas(X)
+    X = X.to_frame() if isinstance(X, pd.Series) else X
     if isinstance(X, pd.DataFrame):
         values, items = frame_values(X, options.correlation), [*map(_is_item, X.dtypes)]
     else:
@@ -50,6 +52,13 @@ def check_table(X: Any, options: Options) -> Data:
             f"is {values.shape}. For one variable, pass X.reshape(-1, 1)."
         )
     names = names_of(X, values.shape[1])
+    _refuse_a_network(values)
+    kept = np.arange(len(names))
+    if options.most_variable and options.most_variable < len(names):
+        kept = most_variable(column_variances(values), options.most_variable)
+        notes += (MostVariable(len(kept), len(names)),)
+        values, items = values[:, kept], np.resize(items, len(names))[kept].tolist()
+        names = tuple(names[j] for j in kept)
     if isinstance(options.cv, Splits):
         options.cv.check(len(values))
     unadjustable, unmatched = incomplete_rows(covariates, options.missing)
@@ -78,15 +87,39 @@ def check_table(X: Any, options: Options) -> Data:
             f"Constant column {listing(names[j] for j in constant)}: a constant has no "
             "correlation with anything. Leave it out."
         )
-    if isinstance(X, pd.DataFrame) and (categories := _categories(X, data)):
+    if isinstance(X, pd.DataFrame) and (categories := _categories(X.dtypes.iloc[kept], data)):
         note = unordered(categories, "their type is an unordered Categorical").note(options)
         data = replace(data, notes=(*data.notes, note))
     return with_covariates(data, covariates.iloc[rows]) if covariates.shape[1] else data
 
 
-def _categories(X: pd.DataFrame, data: Data) -> list[str]:
+def column_variances(values: Array) -> Array:
+    return standardise(values, False)[2] ** 2
+
+
+def most_variable(variances: Array, count: int) -> Indices:
+    """In the order of the table. A variance that overflows stays, so that it is refused by name."""
+    return np.sort(np.argsort(-np.nan_to_num(variances, nan=np.inf), kind="stable")[:count])
+
+
+def _refuse_a_network(values: Array) -> None:
+    """A node with no edges may have lost its column, as a constant, and kept its row."""
+    n, d = values.shape
+    if not 4 <= d <= n <= 2 * d or abs(values[0, 0]) > 0:
+        return
+    A = np.nan_to_num(values)
+    A = A if n == d else A[A.any(axis=1)]
+    if len(A) == d and not A.diagonal().any() and A.any() and np.allclose(A, A.T):
+        raise InputError(
+            "The table is square and symmetric with a zero diagonal, so it looks like a network's "
+            "edge weights, or distances, and not like observations. Give the rows of data that it "
+            "came from, or their correlation matrix."
+        )
+
+
+def _categories(dtypes: pd.Series, data: Data) -> list[str]:
     """With only two, the order makes no difference."""
-    marked = [getattr(kind, "ordered", None) is False for kind in X.dtypes]
+    marked = [getattr(kind, "ordered", None) is False for kind in dtypes]
     return [data.names[j] for j in np.flatnonzero(marked) if data.summary.distinct[j] > 2]
 
 

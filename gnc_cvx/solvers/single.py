@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ..base import checks
 from ..base.deadline import NEVER, Deadline
 from ..base.errors import ConvergenceWarning, warn
+from ..base.frames import as_pandas
 from ..base.memory import check_memory
 from ..linalg.entries import Entries, Stored
 from ..linalg.matrices import Indices, Weights
@@ -117,6 +118,7 @@ def solve_stage(
     options = SolverOptions(
         solver, tol, max_iter, max_seconds, max_oracle_size, constraints, hidden_weight
     )
+    C = as_pandas(C)
     names = [str(name) for name in C.columns] if hasattr(C, "columns") else None
     matrix = checks.floats("C", C)
     check_memory(min(matrix.shape, default=0), 2)

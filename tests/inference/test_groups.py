@@ -158,3 +158,8 @@ def test_pairs_that_do_not_correlate_are_doubted(visits):
     age = pd.Series(np.arange(120.0) % 7, one.id, name="age")
     tables = one.set_index("id"), other.set_index("id")
     assert gnc.compare(*tables, paired=True, covariates=age, n_permutations=19).p_value == 0.05
+
+
+def test_fits_are_no_groups(frame):
+    with pytest.raises(gnc.InputError, match="tables of rows, not their fits"):
+        gnc.compare(*[gnc.fit(frame, 0.3)] * 2)

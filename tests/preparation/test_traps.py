@@ -243,3 +243,20 @@ def test_a_rarely_sampled_series_does_not_keep_the_others_from_being_differenced
     X.loc[X.index % 3 > 0, "quarterly"] = np.nan
     fit, said = learnt(X)
     assert "no values left" in said and is_the_chain(fit)
+
+
+def test_one_count_of_97_is_named_and_left_but_a_999_among_ages_is_a_code(random):
+    X = chain(random)
+    counts = X.assign(v0=np.append(random.integers(0, 40, len(X) - 1), 97))
+    fit, said = learnt(counts, without="wild_values")
+    assert "97 lies far" in said and "taken as real" in said
+    assert fit.covariance[0, 0] == pytest.approx(counts.v0.var(ddof=0), rel=1e-5)
+    ages = X.assign(v0=np.append(random.integers(18, 90, len(X) - 1), 999))
+    assert "999 is likely a code" in learnt(ages)[1]
+
+
+def test_columns_that_wander_together_are_a_time_series_and_sorted_ones_are_not(random):
+    noise = 0.3 * random.standard_normal((400, 4))
+    level = random.standard_normal((400, 1)).cumsum(axis=0)
+    assert "differences between successive rows" in learnt(level + noise)[1]
+    assert "Dependent rows" not in learnt(np.sort(level, axis=0) + noise)[1]

@@ -7,7 +7,7 @@ import numpy as np
 from ...base.errors import counted, listing
 from ...correlation import Data
 from ...linalg.matrices import Array
-from .finding import Finding
+from .finding import FALSE_ALARMS, Finding
 from .robust_range import RobustRange
 
 _NINES = [10.0**k - last for k in range(1, 11) for last in (1, 2, 3, 4, 0.1, 0.01)]
@@ -31,20 +31,26 @@ def missing_codes(data: Data) -> list[Finding]:
     suspect |= (least < ordinary.low) | (most > ordinary.high)
     found: dict[float, list[int]] = {}
     apart: dict[float, int] = {}
+    chances: dict[float, list[float]] = {}  # of each single cell, that it is that number by chance
+    n_rivals = np.count_nonzero((most > ordinary.high) & ~np.isin(most, _CUSTOMARY))
     for j in np.flatnonzero(suspect).tolist():
         values, counts = np.unique(X[~np.isnan(X[:, j]), j], return_counts=True)
-        for k, weight in _codes(values, counts, ordinary, j).items():
+        codes = _codes(values, counts, ordinary, j)
+        for k, weight in codes.items():
             found.setdefault(code := float(values[k]), []).append(j)
-            seen = counts[k] >= 3 or (abs(code) >= 96 and code in _CUSTOMARY)
-            apart[code] = apart.get(code, 0) + weight * seen
+            apart[code] = apart.get(code, 0) + weight * (counts[k] >= 3)
+            if counts[k] < 3 and abs(code) >= 96 and code in _CUSTOMARY:
+                chance = (n_rivals + 1) * _chance(code, np.delete(values, list(codes)))
+                chances.setdefault(code, []).extend([min(chance, 1.0)] * counts[k])
     findings = []
-    for code in sorted(code for code in apart if apart[code] >= _SURE):
+    for code in sorted(code for code in apart if apart[code] >= _SURE or code in chances):
         cells = np.zeros(X.shape, bool)
         cells[:, found[code]] = X[:, found[code]] == code
         where = (
             f"{counted(int(cells.sum()), 'cell')} of {listing(data.names[j] for j in found[code])}"
         )
-        if code not in _CUSTOMARY and cells[:, found[code]].mean() > _MOST_SPIKE:
+        doubtful = apart[code] < _SURE and np.prod(chances[code]) > FALSE_ALARMS
+        if doubtful or (code not in _CUSTOMARY and cells[:, found[code]].mean() > _MOST_SPIKE):
             problem = f"{code:.15g} lies far from the other values, in {where}."
             advice = "It was taken as real. If it stands for a blank, replace it with NaN there."
             findings.append(Finding("", problem, advice))
@@ -62,6 +68,14 @@ def missing_codes(data: Data) -> list[Finding]:
             )
         )
     return findings
+
+
+def _chance(code: float, rest: Array) -> float:
+    """Roughly, that a real value lies so far beyond the `rest` and is this very number."""
+    if code < 0 <= rest[0]:
+        return 0.0
+    resolution = min(np.diff(rest).min(initial=1.0), 1.0)
+    return float(min(np.ptp(rest) / abs(code), 1.0) * resolution / abs(code))
 
 
 def _codes(values: Array, counts: np.ndarray, ordinary: RobustRange, j: int) -> dict[int, int]:

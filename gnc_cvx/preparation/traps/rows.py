@@ -146,12 +146,14 @@ def _is_serial(Z: Array) -> bool:
     come in a few large groups, such as the levels of a sorted label, hardly do it at all.
     """
     n = len(Z)
+    if _n_walks(Z, far_lag := min(max(n // 25, 4), 50)) >= 2:
+        return True
     variances, axes = np.linalg.eigh(Z.T @ Z)
     k = min(int(np.count_nonzero(variances > 1e-6 * n)), n // 10, _MOST_DIRECTIONS)
     if k < 2:
         return False
     U = Z @ (axes[:, -k:] / np.sqrt(variances[-k:]))
-    steps = (U[lag:] - U[:-lag] for lag in (1, min(max(n // 25, 4), 50)))
+    steps = (U[lag:] - U[:-lag] for lag in (1, far_lag))
     near, far = (step.T @ step / len(step) for step in steps)
     # Each is about the autocorrelation while that is small, and tends to 2 for a random walk.
     rest = eigvalsh(far - near, (far + near) / 2)[-2::-1]
@@ -159,6 +161,20 @@ def _is_serial(Z: Array) -> bool:
     chance = (2 * math.sqrt(k) + 3) / math.sqrt(n)
     in_a_few = (rest[:2] > np.maximum([1.2, 0.85][: k - 1], chance)).any()
     return bool(everywhere or in_a_few)
+
+
+def _n_walks(Z: Array, lag: int) -> int:
+    """The columns that wander both up and down, as sorting never makes them.
+
+    The prices of one share do so together, and hence in just one direction of the whitened data.
+    """
+    Z = Z[:, np.einsum("ij,ij->j", Z[1:], Z[:-1]) > 0.8 * np.einsum("ij,ij->j", Z, Z)]
+    if Z.shape[1] < 2:
+        return 0
+    near, far = Z[1:] - Z[:-1], Z[lag:] - Z[:-lag]
+    drifting = np.median(np.abs(far), axis=0) > 2 * np.median(np.abs(near), axis=0)
+    both_ways = np.minimum(np.mean(far > 0, axis=0), np.mean(far < 0, axis=0)) > 0.2
+    return int(np.count_nonzero(drifting & both_ways))
 
 
 def _period(Z: Array) -> int:

@@ -1,0 +1,51 @@
+"""Any library's data frame as a pandas one, so that the library never changes the result."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .errors import InputError
+
+
+def as_pandas(table: Any) -> Any:
+    """Whatever is no data frame or series of another library is returned as it is."""
+    if table is None or isinstance(table, pd.DataFrame | pd.Series | np.ndarray | list | tuple):
+        return table
+    import narwhals.stable.v2 as nw
+
+    try:
+        frame = nw.from_native(table, pass_through=True, allow_series=True)
+    except nw.exceptions.DuplicateError as error:
+        raise InputError(f"Give each column its own name. {error}") from None
+    if isinstance(frame, nw.LazyFrame):
+        frame = frame.collect()
+    if isinstance(frame, nw.Series):
+        return _column(frame).rename(frame.name or None)
+    if not isinstance(frame, nw.DataFrame):
+        return table
+    if isinstance(native := frame.to_native(), pd.DataFrame):
+        return native
+    return pd.DataFrame({column.name: _column(column) for column in frame.iter_columns()})
+
+
+def _column(column: Any) -> pd.Series:
+    """Not by `to_pandas`, which needs pyarrow and drops the order of polars' categories."""
+    import narwhals.stable.v2 as nw
+
+    kind = column.dtype
+    if kind.is_numeric():
+        whole = kind.is_integer() and not column.null_count()
+        return pd.Series((column if whole else column.cast(nw.Float64)).to_numpy())
+    values = column.to_list()
+    if kind == nw.Enum:
+        return pd.Series(pd.Categorical(values, kind.categories, ordered=True))
+    if kind == nw.Categorical:
+        ordered = nw.is_ordered_categorical(column)
+        categories = column.cat.get_categories().to_list() if ordered else None
+        return pd.Series(pd.Categorical(values, categories, ordered=ordered))
+    if kind in (nw.Date, nw.Datetime):
+        return pd.Series(pd.to_datetime(values))
+    return pd.Series(values, dtype="boolean" if kind == nw.Boolean else None)
