@@ -28,10 +28,9 @@ def test_with_no_writable_cache_it_compiles_and_says_so(tmp_path):
         (init.parent / "__pycache__").touch()
     blocked = str(tmp_path / "gnc_cvx" / "__pycache__")
     environment = os.environ | dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), blocked)
-    # The certificate compiles sooner than the solver, and through the same decorators.
     program = (
         "import gnc_cvx as g; C = [[1, .5], [.5, 1]]\n"
-        "print(g.__file__, g.certify(C, .6, [[1, 0], [0, 1]]).is_optimal())"
+        "print(g.__file__, g.solve_stage(C, .2).certificate.is_optimal())"
     )
     done = subprocess.run(
         [sys.executable, "-c", program],
@@ -61,3 +60,24 @@ def test_a_kernel_is_recompiled_when_its_callee_in_another_file_changes(tmp_path
     assert result_and_cache_hits(1) == [b"1", b"0"]
     assert result_and_cache_hits(1) == [b"1", b"1"]
     assert result_and_cache_hits(20) == [b"20", b"0"]
+
+
+WITHOUT_NUMBA = """
+import numpy as np, gnc_cvx as g
+X = g.simulate.graph("band", 5).sample(60, random_state=0)
+holes = np.where(np.arange(300).reshape(60, 5) % 17, X, np.nan)
+fits = [g.fit(X, 0.1), g.fit(X, 0.1, hidden_weight=0.2), g.learn(X), g.learn(holes)]
+fits += [g.fit(X[:20], 0.2, correlation="kendall"), g.fit(X > 0, 0.2, correlation="polychoric")]
+assert all(fit.certified for fit in fits)
+print(*[fit.final.certificate.objective for fit in fits], g.infer(fits[2]).estimate.sum())
+print(g.compare(X[:30], X[30:], n_permutations=2).statistic)
+"""
+
+
+@pytest.mark.slow
+def test_it_gives_the_same_results_as_plain_python():
+    def results(off):
+        command = [sys.executable, "-W", "ignore", "-c", WITHOUT_NUMBA]
+        return subprocess.check_output(command, env=os.environ | {"NUMBA_DISABLE_JIT": off}).split()
+
+    assert [*map(float, results("1"))] == pytest.approx([*map(float, results("0"))], abs=1e-5)

@@ -1,21 +1,46 @@
-"""numba's cache of machine code, made so that it is never stale, and may fail without harm."""
+"""Where numba keeps our machine code: in a folder that is named after the compiled sources.
+
+numba's own check covers a kernel's file, but not those of the functions that it calls.
+"""
 
 from __future__ import annotations
 
 import hashlib
-import os
 import re
+import shutil
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from numba.core import caching
+import platformdirs
 
 from .atomic import probe
 
 _IMPORTS_COMPILER = re.compile(rb"\nfrom (numba|[.\w]*\.compiled)\b")
+
+
+@cache
+def cache_folder(preferred: str) -> Path | None:
+    """Under the first of `preferred`, the package and the user's cache that can be written to."""
+    package = resources.files("gnc_cvx")
+    installation = f"gnc_cvx-{_digest(str(package).encode())}"
+    name = f"{installation}-{_digest(b''.join(_compiled_sources(package)))}"
+    roots = preferred, f"{package}/__pycache__", platformdirs.user_cache_dir("gnc_cvx")
+    for root in map(Path, filter(None, roots)):
+        with suppress(OSError):
+            (root / name).mkdir(parents=True, exist_ok=True)
+            probe(root / name)
+            for outdated in set(root.glob(f"{installation}-*")) - {root / name}:
+                shutil.rmtree(outdated, ignore_errors=True)
+            return root / name
+    return None
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:12]
 
 
 def _compiled_sources(folder: Any) -> Iterator[bytes]:
@@ -26,42 +51,3 @@ def _compiled_sources(folder: Any) -> Iterator[bytes]:
                 yield source
         elif entry.name != "__pycache__" and entry.is_dir():
             yield from _compiled_sources(entry)
-
-
-_SOURCES_HASH = hashlib.sha256(b"".join(_compiled_sources(resources.files("gnc_cvx")))).hexdigest()
-
-
-class _Locator:
-    def get_source_stamp(self) -> Any:
-        """numba's own stamp covers the kernel's file, but not those of the functions it calls."""
-        return super().get_source_stamp(), _SOURCES_HASH  # type: ignore[misc]
-
-    def ensure_cache_path(self: Any) -> None:
-        os.makedirs(self.get_cache_path(), exist_ok=True)
-        probe(Path(self.get_cache_path()))
-
-
-_LOCATORS: Any = [
-    type(kind.__name__, (_Locator, kind), {})
-    for kind in caching.CompileResultCacheImpl._locator_classes
-]
-
-
-class _Implementation(caching.CompileResultCacheImpl):
-    _locator_classes = _LOCATORS
-
-
-class Cache(caching.FunctionCache):
-    _impl_class = _Implementation
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            return super().load_overload(signature, context)
-        except Exception:  # a damaged pickle may raise anything
-            with suppress(OSError):
-                self.flush()  # so that the next save replaces it
-            return None
-
-    def save_overload(self, signature: Any, code: Any) -> None:
-        with suppress(Exception):  # a full disk, or a damaged index that could not be replaced
-            super().save_overload(signature, code)

@@ -2,19 +2,22 @@
 
 Kernels may call each other across files: the cache is keyed on every file that imports from this
 one or from numba. A constant or a named tuple that a kernel reads must be in such a file too.
+With NUMBA_DISABLE_JIT=1 they all run as plain Python, for a debugger.
 """
 
 from __future__ import annotations
 
 import logging
+import shutil
 from collections.abc import Callable
-from contextlib import suppress
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.errors import NumbaError
 
-from .cache import Cache
+from .cache import cache_folder
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -50,10 +53,32 @@ def subroutine(function: F) -> F:
 
 
 def _cached(function: F, flags: dict[str, Any]) -> F:
-    compiled = numba.njit(**flags)(function)
-    with suppress(RuntimeError, OSError):  # no folder is writable
-        vars(compiled)["_cache"] = Cache(function)  # as numba's own `cache=True` does
+    config: Any = numba.config
+    preferred = config.CACHE_DIR
+    if config.DISABLE_JIT or (folder := cache_folder(preferred)) is None:
+        return cast(F, numba.njit(**flags)(function))
+    try:  # numba reads the setting now, and others' functions are to keep theirs
+        config.CACHE_DIR = str(folder)
+        compiled = numba.njit(cache=True, **flags)(function)
+    except (RuntimeError, OSError):  # it has no place for this file
+        return cast(F, numba.njit(**flags)(function))
+    finally:
+        config.CACHE_DIR = preferred
+    compiled.compile = partial(_compile_despite_cache, compiled.compile, compiled.stats.cache_path)
     return cast(F, compiled)
+
+
+def _compile_despite_cache(load_or_compile: Callable[[Any], Any], path: str, signature: Any) -> Any:
+    for _ in range(2):
+        try:
+            return load_or_compile(signature)
+        except NumbaError:
+            raise
+        except OSError:  # the disk is full, but the code was compiled, and the next call has it
+            continue
+        except Exception:  # a damaged pickle may raise anything
+            shutil.rmtree(path, ignore_errors=True)
+    return load_or_compile(signature)
 
 
 class _CompileNotice(event.Listener):

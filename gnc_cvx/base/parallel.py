@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import Any, TypeVar
@@ -39,9 +40,11 @@ def n_workers() -> int:
     backend, configured = get_active_backend()
     if (asked := _n_jobs.get() or configured) is not None:
         return max(int(joblib.effective_n_jobs(asked)), 1)
+    if _in_dask_worker():  # whose siblings have the other cores
+        return 1
     if backend.default_n_jobs != 1:  # a cluster
         return max(int(joblib.effective_n_jobs(backend.default_n_jobs)), 1)
-    if backend.nesting_level:  # inside someone else's worker, whose siblings have the other cores
+    if backend.nesting_level:  # inside a worker of joblib's, likewise
         return 1
     # A BLAS that was built without threads, as SCS's is, says nothing of what the user wants.
     threaded = (
@@ -154,24 +157,22 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-class _Process:
-    """What all the calls in this process share."""
-
-    lock = threading.Lock()
-    holders = 0  # of the limit on BLAS: the first one in sets it, and the last lifts it
-    limit: Any = None
+_limiting = threading.Lock()
 
 
 @contextmanager
 def _one_blas_thread() -> Iterator[None]:
-    with _Process.lock:
-        if not _Process.holders:
-            _Process.limit = _blas().limit(limits=1)
-        _Process.holders += 1
-    try:
+    """The limit is mostly the whole process's, and threadpoolctl lets only the thread that set it
+    lift it. So a thread that finds it set leaves it alone, even if it is lifted meanwhile."""
+    with ExitStack() as stack:
+        if _limiting.acquire(blocking=False):
+            stack.callback(_limiting.release)
+            stack.enter_context(_blas().limit(limits=1))
         yield
-    finally:
-        with _Process.lock:
-            _Process.holders -= 1
-            if not _Process.holders:
-                _Process.limit.restore_original_limits()
+
+
+def _in_dask_worker() -> bool:
+    try:
+        return "distributed" in sys.modules and sys.modules["distributed"].get_worker() is not None
+    except ValueError:
+        return False

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -59,6 +60,10 @@ class Pattern(NamedTuple):
 
 def _minimum_degree(d: int, rows: Indices, cols: Indices) -> Indices:
     """SuperLU's ordering, by way of an incomplete factor that drops everything."""
+    # It takes quadratic time on a hub, which belongs at the end anyway. AMD has the same rule.
+    is_hub = np.bincount(np.append(rows, cols), minlength=d) > 10 * math.sqrt(d)
+    rest = ~(is_hub[rows] | is_hub[cols])
+    rows, cols = rows[rest], cols[rest]
     nodes, values = np.arange(d), np.append(np.ones(d), np.full(len(rows), 1e-9))
     ends = np.append(nodes, rows).astype(np.int32), np.append(nodes, cols).astype(np.int32)
     factor = spilu(
@@ -71,7 +76,7 @@ def _minimum_degree(d: int, rows: Indices, cols: Indices) -> Indices:
         panel_size=1,
         options={"SymmetricMode": True},
     )
-    return factor.perm_c.astype(np.int64)
+    return np.argsort(np.argsort(factor.perm_c + d * is_hub))
 
 
 @kernel

@@ -49,7 +49,7 @@ def regress(C: Array, i: int, neighbours: Indices, r2: Array) -> None:
             pivots[m] = p
             m += 1
     for j in range(d):
-        explained = covariance[j] ** 2 / variance[j]
+        explained = covariance[j] ** 2 / max(variance[j], _LEAST_VARIANCE)
         usable = min(variance[j], variance[i] - explained) > _LEAST_VARIANCE
         r2[j] = explained / variance[i] if usable else -1.0
     # Dropping a neighbour adds β² / (C_NN⁻¹)_pp to the residual variance.

@@ -12,7 +12,7 @@ from typing import Any, cast
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
@@ -47,8 +47,14 @@ class _Model(models.PrimitiveModel):
         super().__init__(manager, kind, ir.VectorType(number, WIDTH))
 
 
-def _intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:
-    return cast(Any, intrinsic(function))
+def _meaning(in_numpy: Callable[..., Any]) -> Callable[[Any], Callable[..., Any]]:
+    """Declares an intrinsic with what it does, which runs in its place if numba is off."""
+    return lambda emitter: in_numpy if cast(Any, config).DISABLE_JIT else intrinsic(emitter)
+
+
+def _view(array: np.ndarray, place: Any) -> np.ndarray:
+    row, start = (array[place[0]], place[1]) if array.ndim > 1 else (array, place)
+    return row[int(start) : int(start) + WIDTH]
 
 
 def _pointer(context: Any, builder: Any, kinds: Any, array: Any, place: Any) -> Any:
@@ -82,7 +88,7 @@ def _larger(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
 
-@_intrinsic
+@_meaning(lambda array, place: _view(array, place).copy())
 def load(typing: Any, array: Any, place: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_pointer(context, builder, signature.args, *arguments), align=4)
@@ -90,7 +96,7 @@ def load(typing: Any, array: Any, place: Any) -> Any:
     return Vector(array.dtype)(array, place), emit
 
 
-@_intrinsic
+@_meaning(lambda array, place, value: np.copyto(_view(array, place), value))
 def store(typing: Any, array: Any, place: Any, value: Any) -> Any:
     """Store a vector, or one number eight times."""
 
@@ -101,7 +107,7 @@ def store(typing: Any, array: Any, place: Any, value: Any) -> Any:
     return types.none(array, place, value), emit
 
 
-@_intrinsic
+@_meaning(lambda array: np.zeros(WIDTH, array.dtype))
 def zeros_for(typing: Any, array: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return ir.Constant(context.get_value_type(signature.return_type), None)
@@ -120,14 +126,14 @@ def _reduction(combine: Callable[[Any, Any, Any], Any]) -> Callable[..., Any]:
 
         return types.float64(vector_type), emit
 
-    return _intrinsic(reduce)
+    return reduce
 
 
-total = _reduction(lambda builder, a, b: builder.fadd(a, b))
-largest = _reduction(_larger)
+total = _meaning(np.sum)(_reduction(lambda builder, a, b: builder.fadd(a, b)))
+largest = _meaning(np.max)(_reduction(_larger))
 
 
-@_intrinsic
+@_meaning(lambda W, i, j: np.copyto(W[j:, i:][:WIDTH, :WIDTH], W[i:, j:][:WIDTH, :WIDTH].T))
 def mirror(typing: Any, matrix: Any, i: Any, j: Any) -> Any:
     """Write the transpose of the 8 × 8 block at (i, j) to (j, i)."""
 
@@ -173,12 +179,12 @@ _define(operator.sub, lambda builder, a, b: builder.fsub(a, b, flags=_FUSED))
 _define(operator.mul, lambda builder, a, b: builder.fmul(a, b, flags=_FUSED))
 
 
-@_intrinsic
+@_meaning(np.fmax)
 def higher(typing: Any, a: Any, b: Any) -> Any:
     return a(a, b), lambda context, builder, signature, both: _larger(builder, *both)
 
 
-@_intrinsic
+@_meaning(np.abs)
 def magnitude(typing: Any, a: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind = ir.FunctionType(arguments[0].type, [arguments[0].type])
@@ -188,7 +194,7 @@ def magnitude(typing: Any, a: Any) -> Any:
     return a(a), emit
 
 
-@_intrinsic
+@_meaning(lambda word: int(word).bit_count())
 def popcount(typing: Any, word: Any) -> Any:
     """The number of bits that are set."""
     return types.int64(types.uint64), lambda context, builder, signature, x: builder.ctpop(x[0])

@@ -14,7 +14,7 @@ from numba.core.dispatcher import Dispatcher
 
 import gnc_cvx as gnc
 from gnc_cvx.base.compiled import kernel
-from gnc_cvx.base.folder import write_files
+from gnc_cvx.base.folder import check_folder, write_files
 
 
 def double(x):
@@ -41,11 +41,17 @@ def test_a_full_disk_only_costs_a_compilation(tmp_path, monkeypatch):
     assert kernel(double)(3) == 6 and not list(tmp_path.rglob("*.nb*"))
 
 
-def test_no_folder_is_probed_through_tempfile(command, file, tmp_path, monkeypatch):
+def test_tempfile_is_not_tried_on_a_folder_that_may_be_closed(tmp_path, monkeypatch):
     """On Windows it tries two billion names in a folder that it may not write to."""
+
+    def closed(folder):
+        raise PermissionError
+
     monkeypatch.setattr("tempfile.TemporaryFile", pytest.fail)
+    check_folder(tmp_path, ["fit.json"], force=False)
+    monkeypatch.setattr("gnc_cvx.base.cache.probe", closed)
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
-    assert kernel(double)(1) == 2 and command("fit", file, "--alpha", 0.3, "--out", "out")[0] == 0
+    assert kernel(double)(1) == 2 and not list(tmp_path.rglob("*.nb*"))
 
 
 @pytest.mark.filterwarnings("ignore::gnc_cvx.DataWarning")

@@ -4,6 +4,7 @@ import contextlib
 import importlib
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from unittest import mock
 
 import joblib
@@ -156,3 +157,31 @@ def test_a_cluster_of_processes_is_sent_the_data_once(monkeypatch):
         assert tasks > 1 and tall.nbytes < sent < 2 * tall.nbytes
         tasks, sent = sent_for(lambda **jobs: gnc.fit(wide, 0.5, **jobs))
         assert tasks > 3 and sent < 3 * wide.nbytes
+
+
+def test_overlapping_calls_leave_blas_as_they_found_it():
+    """The first thread in is the first out, and it stays alive."""
+    first_in, second_in, first_out = (threading.Event() for _ in range(3))
+
+    def first():
+        parallel.distribute(lambda _: first_in.set() or second_in.wait(), None, [()])
+        first_out.set()
+
+    def second():
+        first_in.wait()
+        parallel.distribute(lambda _: second_in.set() or first_out.wait(), None, [()])
+
+    before = [library["num_threads"] for library in parallel._blas().info()]
+    with ThreadPoolExecutor(2) as pool:
+        for future in [pool.submit(first), pool.submit(second)]:
+            future.result()
+        assert [library["num_threads"] for library in parallel._blas().info()] == before
+
+
+@pytest.mark.slow
+def test_a_dask_worker_keeps_to_its_own_core():
+    from distributed import Client
+
+    with Client(processes=False, n_workers=1, protocol="inproc", dashboard_address=None) as client:
+        assert client.submit(parallel.n_workers).result() == 1
+        assert not parallel._in_dask_worker()

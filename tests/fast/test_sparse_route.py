@@ -158,3 +158,9 @@ def test_a_rough_iterate_does_not_list_every_pair(monkeypatch):
     with sparse_route(), pytest.warns(gnc.ConvergenceWarning):
         gnc.fit_covariance(C, 0.25, n_stages=2, max_iter=1)
     assert min(asked) > 0
+
+
+def test_a_hub_is_eliminated_last_and_makes_no_fill():
+    d = 50_000
+    pattern = Pattern.of(d, np.zeros(d - 1, int), np.arange(1, d), 1e6)
+    assert pattern.order[-1] == 0 and len(pattern.below) == 2 * d - 1
