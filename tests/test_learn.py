@@ -102,7 +102,9 @@ def test_the_command(command, frame, tmp_path, monkeypatch):
     for flags in ([], ["--covariance"]):
         code, _, err = command("learn", "S.csv", *flags)
         assert code == 2 and "--n-samples" in err
-    assert "search added" in command("fit", "data.csv", "--exclude", "sum", "--search")[1]
+    assert (
+        "search added" in command("fit", "data.csv", "--exclude", "sum", "--search", "--verbose")[1]
+    )
 
 
 def test_the_option_that_a_code_is_named_with_works(command, frame, tmp_path):

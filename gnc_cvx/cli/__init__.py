@@ -7,7 +7,6 @@ import errno
 import io
 import os
 import sys
-import warnings
 from collections.abc import Sequence
 
 from ..base.errors import InputError, NoSolutionError, warning_in
@@ -15,7 +14,7 @@ from ..base.notes import as_flags, flag
 from ..base.parallel import n_workers, using
 from ..base.version import __version__
 from . import check, compare, fit, verify
-from .output import BAD_INPUT, FAILED, say
+from .output import BAD_INPUT, FAILED, holding_warnings, say
 
 __all__ = ["main"]
 
@@ -37,9 +36,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # names in any script, on any terminal
     try:
         # The command owns its process, so it may start others, as a library must not.
-        with warnings.catch_warnings(), warning_in(flag), using(n_workers()):
-            warnings.simplefilter("default", UserWarning)
-            warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
+        with holding_warnings() as arguments.warnings, warning_in(flag), using(n_workers()):
             code: int = arguments.run(arguments)
             sys.stdout.flush()
             return code

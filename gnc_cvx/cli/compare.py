@@ -19,7 +19,7 @@ from ..reading.groups import Group, read_groups
 from ..result.saving import summary
 from ..writing.results import comparison_files, write_comparison
 from . import flags
-from .output import FAILED, SUCCESS, point_to_report, print_json, say
+from .output import FAILED, SUCCESS, finish, print_json, say_notices
 
 
 def register(commands: Any) -> None:
@@ -46,7 +46,7 @@ def _run(arguments: argparse.Namespace) -> int:
     flags.check_out(arguments, comparison_files(2))
     groups, notices = _read_groups(arguments)
     flags.check_out(arguments, comparison_files(len(groups)))
-    say(*notices)
+    say_notices(arguments, notices)
     tables, known = _by_subject(list(groups.values()), arguments.paired_by)
     options["covariates"] = tuple(known) if arguments.covariates else None
     colours = flags.colours(arguments, [n for n in tables[0] if all(n in X for X in tables)])
@@ -57,8 +57,8 @@ def _run(arguments: argparse.Namespace) -> int:
     if arguments.json:
         print_json(_record(difference))
     else:
-        print(difference_as_text(difference, arguments.top, flag), flush=True)
-    point_to_report(arguments.out)
+        print(difference_as_text(difference, arguments.top, flag, arguments.warnings), flush=True)
+    finish(arguments)
     return SUCCESS if all(fit.certified for fit in difference.fits) else FAILED
 
 

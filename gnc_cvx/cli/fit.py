@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from ..base import checks
-from ..base.errors import InputError
+from ..base.errors import InputError, counted
 from ..base.notes import as_flags, flag
 from ..base.parallel import using
 from ..fitting import fit, fit_covariance, learn
@@ -22,7 +22,7 @@ from ..options import Options
 from ..proof import DIGITS, check_provable, prove
 from ..proof.result import proof_record
 from ..reading import Table, read_matrix
-from ..result.display import fit_as_text
+from ..result.display import fit_as_text, printable
 from ..result.fit import Fit
 from ..result.notes import notes_of
 from ..result.saving import summary
@@ -30,7 +30,7 @@ from ..verify import compare_with_oracle
 from ..writing.findings import Findings
 from ..writing.results import RESULT_FILES, result_files, write_results
 from . import flags
-from .output import FAILED, SUCCESS, point_to_report, print_json, say
+from .output import FAILED, SUCCESS, finish, print_json, say, say_notices
 
 
 def register(commands: Any) -> None:
@@ -44,17 +44,19 @@ def register(commands: Any) -> None:
     ):
         parser = flags.subcommand(commands, name, _fit_file, purpose)
         parser.add_argument(
-            "file", help="CSV, text, Excel, ods, SPSS, Stata, Parquet or npy; - is standard input"
+            "file",
+            help="CSV, text, a workbook, SPSS, Stata, R, MATLAB, Parquet and more; - is stdin",
         )
         _add_fit_flags(parser, learn=name == "learn")
         add = flags.add_shape(parser)
         add("--covariance", action="store_true", help="it is a covariance or correlation matrix")
-        add("--n-samples", type=int, metavar="N", help="the rows behind that matrix")
+        add("--n-samples", type=int, metavar="N", help="the same, and the rows behind it")
         flags.add_dialect(parser)
 
 
 def _add_fit_flags(parser: argparse.ArgumentParser, *, learn: bool) -> None:
     add = flags.add_results(parser)
+    add("--verbose", action="store_true", help="print the stages, and how the search began")
     add("--no-tests", action="store_true", help="leave the p-values out of --out, to save time")
     add("--check", action="store_true", help="run the CVXPY oracle too, and compare the stages")
     add("--prove", action="store_true", help="prove the fit in ball arithmetic, rounding included")
@@ -73,8 +75,8 @@ def _demo(arguments: argparse.Namespace) -> int:
 
 def _fit_file(arguments: argparse.Namespace) -> int:
     options = _checked_options(arguments)
-    if arguments.covariance:
-        table = read_matrix(arguments.file, **flags.dialect(arguments))
+    if arguments.covariance or arguments.n_samples is not None:
+        table, arguments.covariance = _read_matrix(arguments), True
         for name in (*(arguments.columns or ()), *(arguments.exclude or ())):
             checks.choice("column", name, list(table.data))
         options["covariates"] = arguments.covariates
@@ -82,12 +84,28 @@ def _fit_file(arguments: argparse.Namespace) -> int:
         kept = [n for n in arguments.columns or table.data if n not in (arguments.exclude or ())]
         kept = list(dict.fromkeys(kept + named))
         table = replace(table, data=table.data.loc[kept, kept])
-    elif arguments.n_samples is not None:
-        raise InputError("--n-samples goes with --covariance; a table's rows are counted.")
     else:
         table, options["covariates"] = flags.read(arguments.file, arguments)
-    say(*table.notices)
+    say_notices(arguments, table.notices)
     return _fit(table, options, arguments)
+
+
+def _read_matrix(arguments: argparse.Namespace) -> Table:
+    try:
+        return read_matrix(arguments.file, **flags.dialect(arguments))
+    except InputError as error:
+        if arguments.covariance:
+            raise
+        raise InputError(
+            "--n-samples says that the file is a matrix, as --covariance does; leave it out for a "
+            f"table, whose rows are counted. As a matrix: {error}"
+        ) from None
+
+
+def _what_was_read(table: Table, arguments: argparse.Namespace) -> str:
+    n, d = table.data.shape
+    what = "a matrix" if arguments.covariance else counted(n, "row")
+    return printable(f"Read {what} of {counted(d, 'variable')} from {table.source}.")
 
 
 def _checked_options(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -102,6 +120,7 @@ def _checked_options(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def _fit(table: Table, options: dict[str, Any], arguments: argparse.Namespace) -> int:
     X, alpha, d = table.data, arguments.alpha, table.data.shape[1]
+    d = min(d, arguments.most_variable or d)
     flags.check_out(arguments, result_files(d))
     if arguments.check:
         Options(solver="cvxpy", max_oracle_size=arguments.max_oracle_size).solver_for(d)
@@ -114,22 +133,26 @@ def _fit(table: Table, options: dict[str, Any], arguments: argparse.Namespace) -
         result = learn(X, alpha=alpha, **options)
     else:
         result = fit(X, alpha, **options)
-    result = name_the_cause(result, table.data, table.others)
+    unnamed, result = result, name_the_cause(result, table.data, table.others)
+    reworded = dict(zip(notes_of(unnamed, flag), notes_of(result, flag), strict=True))
+    arguments.warnings[:] = [reworded.get(text, text) for text in arguments.warnings]
     check = compare_with_oracle(result) if arguments.check else None
+    proof = prove(result, arguments.digits) if arguments.prove else None
     if arguments.out is not None:
         untested = arguments.no_tests or result.for_prediction
         tests = (None, ()) if untested else _tests(result, arguments.n_jobs)
-        write_results(arguments.out, Findings(result, table, check, groups, *tests))
-    proof = prove(result, arguments.digits) if arguments.prove else None
+        arguments.warnings += tests[1]
+        write_results(arguments.out, Findings(result, table, check, groups, *tests, proof))
     if arguments.json:
         record = summary(result) | {"left_out": dict(table.left_out)}
         record["check"] = check and asdict(check) | {"first_difference": check.first_difference}
         record["proof"] = proof and proof_record(proof)
         print_json(record)
     else:
-        parts = filter(None, (check, proof))
-        print(fit_as_text(result, arguments.top, flag), *parts, sep="\n\n", flush=True)
-    point_to_report(arguments.out)
+        text = fit_as_text(result, arguments.top, flag, arguments.verbose, arguments.warnings)
+        print(_what_was_read(table, arguments))
+        print(text, *filter(None, (check, proof)), sep="\n\n", flush=True)
+    finish(arguments)
     refuted = (check and check.first_difference) or (proof and not proof.holds)
     return SUCCESS if result.certified and not refuted else FAILED
 
@@ -144,5 +167,4 @@ def _tests(result: Fit, n_jobs: int | None) -> tuple[pd.DataFrame | None, tuple[
         tests, notes = None, (as_flags(refusal),)
     # The fit's own warnings have been given, and the report has them among its notes.
     notes = tuple(note for note in notes if note not in notes_of(result, flag))
-    say(*notes)
     return tests, notes

@@ -135,7 +135,7 @@ def read(path: str, arguments: argparse.Namespace) -> tuple[Table, pd.DataFrame 
 
 def add_dialect(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("reading files (detected if not given)").add_argument
-    add("--sheet", help="a sheet's name, or its number from 1")
+    add("--sheet", help="a sheet, or an object of an R or MATLAB file: its name, or number from 1")
     add("--encoding", help="such as utf-8 or cp1251")
     add("--delimiter", help="one character, 'tab' or 'space'")
     add("--decimal", metavar="MARK", help="'.' or ','")

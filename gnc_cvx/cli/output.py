@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import argparse
 import json
 import sys
-from pathlib import Path
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from ..result.display import printable
@@ -18,9 +21,34 @@ def say(*notices: str) -> None:
         print(printable(notice), file=sys.stderr)
 
 
-def point_to_report(folder: Path | None) -> None:
-    if folder is not None:
-        say(f"Wrote the results; open {folder / 'report.html'}")
+@contextmanager
+def holding_warnings() -> Iterator[list[str]]:
+    """They are listed as they come, and printed at the end, each once, so that the answer leads."""
+    held: list[str] = []
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", UserWarning)
+        warnings.showwarning = lambda message, *_, **__: held.append(str(message))
+        try:
+            yield held
+        finally:
+            say_warnings(held)
+
+
+def say_warnings(held: list[str]) -> None:
+    say(*(f"Warning: {message}" for message in dict.fromkeys(held)))
+    held.clear()
+
+
+def say_notices(arguments: argparse.Namespace, notices: Iterable[str]) -> None:
+    """But for those that will come as warnings."""
+    say(*(notice for notice in notices if not notice.endswith(tuple(arguments.warnings))))
+
+
+def finish(arguments: argparse.Namespace) -> None:
+    """What follows the answer."""
+    say_warnings(arguments.warnings)
+    if arguments.out is not None:
+        say(f"Wrote the results; open {arguments.out / 'report.html'}")
 
 
 def print_json(record: dict[str, Any]) -> None:

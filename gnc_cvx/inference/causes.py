@@ -7,13 +7,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..base.errors import warn
 from ..correlation.columns import standardise
 from ..correlation.design import Encoding
 from ..linalg import least_squares
 from ..linalg.matrices import Array
 from ..result.fit import Fit
-from ..search.notes import LeftOutCause, SharedCause
+from ..search.notes import SharedCause
 
 # The share of a factor's variance that a column must explain, beyond what chance would.
 _EXPLAINS = 0.3
@@ -22,7 +21,7 @@ _MOST_LEVELS = 200
 
 
 def name_the_cause(fit: Fit, X: pd.DataFrame, others: pd.DataFrame) -> Fit:
-    """With that column in its note, and a warning of it. `others` has the rows of X."""
+    """With that column in its note. `others` has the rows of X."""
     note = next((note for note in fit.moments.notes if isinstance(note, SharedCause)), None)
     others = others.drop(columns=list(fit.moments.covariates), errors="ignore")
     if note is None or not others.shape[1]:
@@ -32,7 +31,6 @@ def name_the_cause(fit: Fit, X: pd.DataFrame, others: pd.DataFrame) -> Fit:
     if shares[column := max(shares, key=shares.__getitem__)] < _EXPLAINS:
         return fit
     named = replace(note, column=column)
-    warn(LeftOutCause(column))
     notes = tuple(named if each is note else each for each in fit.moments.notes)
     return replace(fit, moments=replace(fit.moments, notes=notes))
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Container
 from dataclasses import dataclass, field
 from html import escape
 from typing import NamedTuple
@@ -96,7 +97,10 @@ def headline(difference: GroupDifference) -> str:
 
 
 def difference_as_text(
-    difference: GroupDifference, pairs: int = EDGES_SHOWN, spell: Spell = keyword
+    difference: GroupDifference,
+    pairs: int = EDGES_SHOWN,
+    spell: Spell = keyword,
+    said: Container[str] = (),
 ) -> str:
     lines, strength, nodes = [headline(difference)], difference.global_strength, difference.nodes
     for label, fit, total in zip(difference.labels, difference.fits, strength.values, strict=True):
@@ -109,7 +113,6 @@ def difference_as_text(
     lines.append(
         f"p = {strength.p_value:.3g} for the same global strength; {whose} differs at q <= 0.05"
     )
-    lines += in_words(map(Remark, difference.notes), spell)
     if len(each_two := difference.pairs):
         lines += ["", "Each two groups, with p-values corrected for their number", _text(each_two)]
     if len(surest := difference.edges.head(pairs)):
@@ -117,7 +120,8 @@ def difference_as_text(
         if len(each_two):
             what, surest = "the highest less the lowest", surest.dropna(axis=1, how="all")
         lines += ["", f"The surest differences, {what}", _text(surest)]
-    return "\n".join(lines)
+    notes = [note for note in in_words(map(Remark, difference.notes), spell) if note not in said]
+    return "\n".join([*lines, *[""] * bool(notes), *notes])
 
 
 def _text(table: pd.DataFrame) -> str:

@@ -53,17 +53,6 @@ class Moves(Note):
         return moves
 
 
-@dataclass(frozen=True)
-class LeftOutCause(Note):
-    column: str
-
-    def words(self, spell: Spell) -> str:
-        return (
-            f"Column {self.column!r}, which was left out, explains much of that factor; "
-            f"{spell('covariates', [self.column])} adjusts for it."
-        )
-
-
 @dataclass(frozen=True, eq=False)
 class SharedCause(Note):
     """A hidden factor would fit much better than the graph that was returned."""
@@ -75,7 +64,11 @@ class SharedCause(Note):
 
     def words(self, spell: Spell) -> str:
         known = f"If you know the cause, name it in {spell('covariates')}."
-        known = LeftOutCause(self.column).words(spell) if self.column else known
+        if self.column:
+            known = (
+                f"Column {self.column!r}, which was left out, explains much of that factor; "
+                f"{spell('covariates', [self.column])} adjusts for it."
+            )
         return (
             "Something seems to move many columns at once, as age, a batch or the market does: a "
             "hidden factor fits much better than this graph, so many of its edges may be false. "

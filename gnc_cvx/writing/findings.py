@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from ..proof import Proof
 from ..reading.table import Table
 from ..result.comparison import Comparison
 from ..result.fit import Fit
@@ -20,6 +21,7 @@ class Findings:
     groups: Mapping[str, str] | None
     tests: pd.DataFrame | None
     notes: tuple[str, ...]  # why tests are lacking
+    proof: Proof | None = None
 
     @property
     def nodes(self) -> pd.DataFrame:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
+import json
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -16,9 +17,10 @@ from ..inference import GroupDifference
 from ..inference.groups import ORDINALS
 from ..linalg import matrices
 from ..linalg.matrices import Array
+from ..proof.result import proof_record
 from ..result.display import printable
 from ..result.fit import Fit
-from ..result.saving import as_json
+from ..result.saving import as_json, plain
 from .findings import Findings
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
@@ -26,6 +28,7 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _DENSE = ("precision.csv", "partial_correlation.csv")
 _SPARSE = ("precision.mtx", "partial_correlation.mtx", "variables.csv")
 
+_OPTIONAL = ("factors.csv", "proof.json")
 _TABLES = ("edges.csv", "nodes.csv", "tests.csv", *_DENSE)
 RESULT_FILES = (*_TABLES, "graph.graphml", "network.svg", "fit.json", "report.html")
 
@@ -35,7 +38,7 @@ _MOST_TESTS = 200_000
 
 def result_files(d: int) -> tuple[str, ...]:
     """The names that results on d variables take, or that would be mistaken for theirs."""
-    return (*RESULT_FILES, "factors.csv") + _SPARSE * (d > matrices.LARGE)
+    return (*RESULT_FILES, *_OPTIONAL) + _SPARSE * (d > matrices.LARGE)
 
 
 def comparison_files(n_groups: int) -> tuple[str, ...]:
@@ -59,17 +62,13 @@ def write_results(folder: Path, findings: Findings) -> None:
         "fit.json": as_json(fit),
         "report.html": report_html(findings, network),
     }
-    stale: tuple[str, ...]
     if len(fit.names) > matrices.LARGE:
         variables = pd.DataFrame({"index": range(1, len(fit.names) + 1), "name": fit.names})
         texts = [*map(_matrix_market, (fit.sparse_precision, fit.final.partial.csr()))]
         files |= zip(_SPARSE, [*texts, _table_csv(variables)], strict=True)
-        stale = _DENSE
     else:
         texts = [_matrix_csv(matrix, fit) for matrix in (fit.precision, fit.partial_correlation)]
         files |= zip(_DENSE, texts, strict=True)
-        replacing_large = all((folder / name).is_file() for name in (*_SPARSE, "fit.json"))
-        stale = _SPARSE * replacing_large
     if fit.final.rank:
         files["factors.csv"] = _table_csv(fit.factors.reset_index())
     if (tests := findings.tests) is not None:
@@ -77,9 +76,10 @@ def write_results(folder: Path, findings: Findings) -> None:
             pairs, chosen = (pd.MultiIndex.from_frame(t.iloc[:, :2]) for t in (tests, fit.edges))
             tests = tests[pairs.isin(chosen) | (tests.q_value <= 0.05)]
         files["tests.csv"] = _table_csv(tests)
-    if (folder / "fit.json").is_file():  # then these are from an earlier fit
-        stale += tuple(name for name in ("tests.csv", "factors.csv") if name not in files)
-    write_files(folder, files, stale)
+    if findings.proof is not None:
+        record = {"names": fit.names} | proof_record(findings.proof)
+        files["proof.json"] = json.dumps(plain(record), indent=1) + "\n"
+    write_files(folder, files, _earlier_results(folder) - files.keys())
 
 
 def write_comparison(
@@ -92,9 +92,18 @@ def write_comparison(
     texts = [*(_table_csv(table) for table in tables if len(table)), *map(as_json, difference.fits)]
     texts.append(comparison_html(difference, notices, groups))
     files = dict(zip(comparison_files(len(difference.fits)), texts, strict=True))
-    replacing = (folder / "differences.csv").is_file()  # an earlier comparison, perhaps of more
-    stale = [name for name in comparison_files(len(ORDINALS)) if replacing and name not in files]
-    write_files(folder, files, stale)
+    write_files(folder, files, _earlier_results(folder) - files.keys())
+
+
+def _earlier_results(folder: Path) -> set[str]:
+    """A file counts as ours only beside the others that we write with it."""
+    sets = {
+        ("fit.json", "report.html"): (*RESULT_FILES, *_OPTIONAL),
+        ("fit.json", *_SPARSE): _SPARSE,
+        ("differences.csv", "first.json"): comparison_files(len(ORDINALS)),
+    }
+    found = (own for marks, own in sets.items() if all((folder / m).is_file() for m in marks))
+    return set().union(*found)
 
 
 def _matrix_market(matrix: sparse.csr_array) -> str:

@@ -109,8 +109,8 @@ def test_the_column_that_was_left_out_is_named_in_the_warning_and_the_report(com
         "<h2>"
     )
     X.join(KNOWN.taken).to_csv("data.csv")
-    out = command("learn", "data.csv")[1]
-    assert "If you know the cause" in out and "left out, explains" not in out
+    err = command("learn", "data.csv")[2]
+    assert "If you know the cause" in err and "left out, explains" not in err
 
 
 def test_the_loadings_are_written_and_go_with_their_fit(command):

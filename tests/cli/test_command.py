@@ -176,3 +176,30 @@ def test_verify_a_module_in_the_working_folder(file):
     record = json.loads(done.stdout)
     assert (done.returncode, record["passed"]) == (1, False)
     assert {"pass", "wrong", "skipped"} <= {row["verdict"] for row in record["rows"]}
+
+
+def test_learn_leads_with_the_answer_and_says_each_thing_once(command, file, frame):
+    frame.mask(frame > 2900).to_csv(file)
+    _, out, err = command("learn", file)
+    lines = out.splitlines()
+    assert lines[:2] == [
+        "Read 120 rows of 5 variables from data.csv.",
+        "4 edges among 5 variables, certified",
+    ]
+    assert lines[-1].startswith("Certificate:") and (out + err).count("missing value") == 1
+    assert "the first column, which has no name" in err and "x0" not in err
+    verbose = command("learn", file, "--verbose")[1]
+    assert all(words in verbose and words not in out for words in ("refit", "lpha", "search added"))
+
+
+def test_out_keeps_the_proof_and_only_one_runs_files(command, file, frame):
+    assert command("fit", file, "--alpha", 0.3, "--prove", "--digits", 25, "--out", "out")[0] == 0
+    proof = json.loads(Path("out/proof.json").read_text())
+    assert proof["holds"] and len(proof["solution"][0][0].split(".")[1]) >= 25
+    Path("out/mine.txt").touch()
+    frame.sample(frac=1, random_state=0).to_csv("other.csv", index=False)
+    command("compare", file, "other.csv", "--permutations", 1, "--out", "out", "--force")
+    left = {path.stem for path in Path("out").iterdir()}
+    assert left == {"mine", "differences", "strengths", "first", "second", "report"}
+    command("learn", file, "--out", "out", "--force")
+    assert {path.stem for path in Path("out").iterdir()} & left == {"mine", "report"}

@@ -76,8 +76,8 @@ def test_each_group_has_its_own_treatment(command, tmp_path):
 def test_a_name_that_reads_like_a_remedy_changes_nothing(command, tmp_path):
     name = "it's without='wild_values'"
     X.assign(**{name: X.a + X.b}).to_csv(file := tmp_path / "data.csv", index=False)
-    _, out, err = command("learn", file, "--out", tmp_path / "out")
-    assert name in out and name in err and "--without dependent_columns" in out
+    err = command("learn", file, "--out", tmp_path / "out")[2]
+    assert name in err and "--without dependent_columns" in err
     assert "xtreme" not in methods(tmp_path / "out")
 
 
