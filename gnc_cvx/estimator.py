@@ -17,6 +17,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .base import checks
 from .base.errors import InputError, warn
 from .base.frames import as_pandas
+from .base.memory import check_memory
 from .correlation.columns import standardise
 from .correlation.design import design_matrix
 from .fitting import fit_covariance, fit_table
@@ -118,6 +119,7 @@ class GraphicalNonconvex(EmpiricalCovariance):
             X, known = _split(X, options["covariates"])
             options["covariates"] = known
         values = self._values(X := as_pandas(X), reset=True)
+        check_memory(values.shape[1], 3, "The estimator", "Use gnc_cvx.fit, with sparse_precision.")
         table = X if isinstance(X, pd.DataFrame) else values  # its types say which are items
         if groups is not None and alpha is None and Options.of(options).cross_validates:
             options["cv"] = _grouped(options["cv"], values, groups)
@@ -215,7 +217,7 @@ _PARAMETERS = dict(inspect.signature(GraphicalNonconvex).parameters)
 def _split(X: Any, covariates: Any) -> tuple[Any, pd.DataFrame]:
     """An array stays one, since scikit-learn minds whether the features have names."""
     variables, known = split_covariates(X, covariates, some_rows=True)
-    return variables if hasattr(X, "columns") else variables.to_numpy(), known
+    return variables if hasattr(as_pandas(X), "columns") else variables.to_numpy(), known
 
 
 def _grouped(cv: Any, X: np.ndarray, groups: ArrayLike) -> Any:

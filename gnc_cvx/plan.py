@@ -89,7 +89,7 @@ def _check_factor(factor: Any, names: tuple[str, ...]) -> Array | None:
         factor = frame.set_axis(frame.columns) if len(frame) == frame.shape[1] else frame
     if isinstance(factor, pd.DataFrame):
         labelled = factor.rename(index=str, columns=str)
-        if set(labelled.columns) == set(labelled.index) == set(names):
+        if set(labelled.columns) == set(labelled.index) >= set(names):
             factor = labelled.loc[list(names), list(names)]
         elif not isinstance(factor.columns, pd.RangeIndex) and list(labelled) != list(names):
             raise InputError(

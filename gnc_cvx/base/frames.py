@@ -28,7 +28,11 @@ def as_pandas(table: Any) -> Any:
         return table
     if isinstance(native := frame.to_native(), pd.DataFrame):
         return native
-    return pd.DataFrame({column.name: _column(column) for column in frame.iter_columns()})
+    result = pd.DataFrame({column.name: _column(column) for column in frame.iter_columns()})
+    # pyarrow keeps the index of a pandas frame among its columns.
+    about = getattr(getattr(native, "schema", None), "pandas_metadata", None) or {}
+    index = [name for name in about.get("index_columns", ()) if str(name) in result]
+    return result.set_index(index) if index else result
 
 
 def _column(column: Any) -> pd.Series:

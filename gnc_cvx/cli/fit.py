@@ -133,8 +133,8 @@ def _fit(table: Table, options: dict[str, Any], arguments: argparse.Namespace) -
         result = learn(X, alpha=alpha, **options)
     else:
         result = fit(X, alpha, **options)
-    unnamed, result = result, name_the_cause(result, table.data, table.others)
-    reworded = dict(zip(notes_of(unnamed, flag), notes_of(result, flag), strict=True))
+    before, result = result, name_the_cause(result, table.data, table.others)
+    reworded = dict(zip(notes_of(before, flag), notes_of(result, flag), strict=True))
     arguments.warnings[:] = [reworded.get(text, text) for text in arguments.warnings]
     check = compare_with_oracle(result) if arguments.check else None
     proof = prove(result, arguments.digits) if arguments.prove else None

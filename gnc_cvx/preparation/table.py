@@ -143,8 +143,8 @@ def frame_values(frame: pd.DataFrame, correlation: str) -> Array:
         except (TypeError, ValueError) as error:
             raise InputError(
                 f"Column {name!r} is not numeric ({error}). Leave it out or convert it; answers "
-                "in words can be an ordered pandas.Categorical, and a group or a date can be one "
-                "of the covariates."
+                "in words can be an ordered pandas.Categorical or a polars.Enum, and a group or a "
+                "date can be one of the covariates."
             ) from None
     return values
 

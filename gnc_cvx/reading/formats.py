@@ -50,7 +50,7 @@ _UNSUPPORTED = {
 _NO_SHEETS = "--sheet is for workbooks and for files of several objects, and this is neither."
 
 # A GCT file's second line counts its rows, its samples, and the annotations of each.
-_GCT = re.compile(rb"#1\.3\s*\n\d+\t\d+\t(\d+)\t(\d+)\s*?\n(.*\n)")
+_GCT = re.compile(rb"(?:\xef\xbb\xbf)?#1\.3\s*\n\d+\t\d+\t(\d+)\t(\d+)\s*?\n(.*\n)")
 
 
 def read_grid(source: Source, dialect: Dialect, expected: Expected, notices: list[str]) -> Grid:
@@ -114,7 +114,8 @@ def _read_frame(data: bytes, kind: str, dialect: Dialect, notices: list[str]) ->
     except InputError:
         raise
     except Exception as error:  # each library has its own, and lets others through
-        raise InputError(f"Cannot read the file as {kind} ({error}). Save it again.") from None
+        cause, remedy = str(error) or "an object is not known", FORMATS[kind].remedy
+        raise InputError(f"Cannot read the file as {kind} ({cause}). {remedy}") from None
     return _choose(tables, dialect.sheet, notices)[: dialect.last_line]
 
 
@@ -129,10 +130,11 @@ def _choose(tables: Tables, wanted: str | int | None, notices: list[str]) -> pd.
         checks.choice("table", str(wanted), choices if str(wanted) in choices else names)
         return choices[str(wanted)]
     if len(names) > 1:
+        likeliest = max(names, key=lambda n: (tables[n].columns.dtype.kind != "i", tables[n].size))
         shapes = (f"{name!r} ({len(X):,} × {X.shape[1]:,})" for name, X in tables.items())
         raise InputError(
             f"The file holds {len(names)} tables: {', '.join(islice(shapes, 40))}. Choose one, as "
-            f"with {shell_flag('sheet', max(names, key=lambda name: tables[name].size))}."
+            f"with {shell_flag('sheet', likeliest)}."
         )
     notices += [f"Read {names[0]!r}, the only table in the file."] * bool(names[0])
     return tables[names[0]]
@@ -143,10 +145,15 @@ def _frame_grid(frame: pd.DataFrame, dialect: Dialect) -> Grid:
     categories = unordered_labels(
         {n: {k: v for k, v in own.items() if (frame[n] == k).any()} for n, own in labels.items()}
     )
+    for name, kind in frame.dtypes.items():  # such as a factor whose levels are 1 to 4
+        if getattr(kind, "ordered", None) is False and len(kind.categories) > 2:
+            categories[str(name).strip()] = tuple(map(str, kind.categories))
+    if set(frame.index.names) - {None} and set(frame.index.names) <= set(frame.columns):
+        frame = frame.reset_index(drop=True)  # it only repeats columns
     numbered = isinstance(frame.columns, pd.RangeIndex)
     names = [f"x{n}" if numbered else str(n).strip() for n in frame]
     if labelled := not isinstance(frame.index, pd.RangeIndex):
-        levels = [str(name or "") for name in frame.index.names]
+        levels = [str(name or f"level {k}" * bool(k)) for k, name in enumerate(frame.index.names)]
         names, roles = levels + names, roles | dict.fromkeys(levels, "row names")
         frame = pd.concat((frame.index.to_frame(index=False), frame.reset_index(drop=True)), axis=1)
     marks = [dialect.decimal or "."] * frame.shape[1]

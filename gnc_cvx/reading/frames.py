@@ -96,8 +96,10 @@ def tables_in(value: Any, name: str, dialect: Dialect) -> Iterator[tuple[str, pd
         value = value.toarray()
     if isinstance(value, np.ndarray) and value.ndim == 2 and value.dtype.kind in "biuf":
         value = pd.DataFrame(checks.floats(name, value))
+    if isinstance(value, np.ndarray) and value.dtype == object:  # MATLAB's cells
+        value = list(value.flat)
     if isinstance(value, pd.DataFrame):
-        yield name, value
+        yield from [(name, value)] if value.size else ()
     elif isinstance(value, dict | list):
         for key, part in value.items() if isinstance(value, dict) else enumerate(value, 1):
             yield from tables_in(part, f"{name}.{key}" if name else str(key), dialect)
@@ -106,6 +108,7 @@ def tables_in(value: Any, name: str, dialect: Dialect) -> Iterator[tuple[str, pd
 class Format(NamedTuple):
     mark: bytes  # the pattern of its first bytes
     read: Callable[[io.BytesIO, Dialect], Tables]
+    remedy: str = "Save it again."
 
 
 FORMATS = {
@@ -113,7 +116,11 @@ FORMATS = {
     "SPSS": Format(rb"\$FL[23]", _spss),
     "Stata": Format(rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\0", _stata),
     "Parquet": Format(rb"PAR1[\0-\x1f]", _parquet),
-    "R": Format(rb"RD[XA][23]\r?\n|X\n\0\0\0|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n", _r),
+    "R": Format(
+        rb"RD[XA][23]\r?\n|X\n\0\0\0|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n",
+        _r,
+        "In R, load it and save the table alone, with saveRDS or write.csv.",
+    ),
     "MATLAB": Format(rb"MATLAB 5\.0 MAT-file", _matlab),
     "Matrix Market": Format(rb"%%MatrixMarket", _matrix_market),
 }

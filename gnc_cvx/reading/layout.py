@@ -155,9 +155,10 @@ class _Sample:
                 f"No column of numbers was found; line {tail[0].line} begins {tail[0].cells[:4]}. "
                 "Check the file, or name its delimiter with --delimiter."
             )
-        # "Yes" and "1. Age" may be names too, but a name does not recur.
-        seen = Counter(cell.casefold() for r in rows for cell in self.value_cells(r))
-        self.recurring = {cell for cell, times in seen.items() if times > 1}
+        # "Yes" and "1. Age" may be names too: in the first full row, unless other rows have them.
+        self.top = next((r for r in rows if 2 * r.filled > self.width), rows[0])
+        lower = (c for r in rows if r is not self.top for c in self.value_cells(r))
+        self.coded = {cell.casefold() for cell in set(lower) if _is_answer(cell)}
         starts = (k for k, r in enumerate(rows) if self.is_data(r) and not self.is_title(r))
         start = next(starts, len(rows) - 1)
         self.above, self.body = rows[:start], rows[start:]
@@ -168,14 +169,14 @@ class _Sample:
 
     def count(self, record: Record) -> _Counts:
         cells = [cell for cell in self.value_cells(record) if cell not in self.dialect.missing]
-        values = sum(map(self.is_value, cells))
+        values = sum(self.is_value(cell, record) for cell in cells)
         return _Counts(values, len(cells) - values)
 
-    def is_value(self, cell: str) -> bool:
+    def is_value(self, cell: str, record: Record) -> bool:
         if cell in self.answers or cell.casefold() in self.expected.answers:
             return True
         if _is_answer(cell):
-            return cell.casefold() in self.recurring
+            return record is not self.top or cell.casefold() in self.coded
         return is_number(cell) or bool(_NO_VALUE.fullmatch(cell))
 
     def is_data(self, record: Record) -> bool:
@@ -230,9 +231,8 @@ class _Sample:
                 "--header-line 0."
             )
         # numpy.savetxt writes its header as a comment.
-        for line, cells, _ in [r for r in self.sample if r.line < body[0].line and r.is_comment][
-            ::-1
-        ]:
+        comments = [r for r in self.sample if r.line < body[0].line and r.is_comment]
+        for line, cells, _ in reversed(comments):
             bare = cells[0] == "#" and len(cells) > self.usual
             comment = Record(line, ["#" + cells[1], *cells[2:]] if bare else cells)
             if not self.is_data(comment):

@@ -24,7 +24,9 @@ def read_r(content: bytes, dialect: Dialect) -> Any:
     classes: Any = {
         **{name: rdata.conversion.DEFAULT_CLASS_MAP[name] for name in ("factor", "ordered")},
         "data.frame": _data_frame,
-        "dgCMatrix": partial(_sparse_matrix, dialect),
+        **dict.fromkeys(("dgCMatrix", "dgTMatrix", "dgeMatrix"), partial(_matrix, dialect)),
+        "haven_labelled_spss": _without_codes,
+        **dict.fromkeys(("yearmon", "yearqtr"), lambda x, _: _dates("D", (x - 1970) * 365.25, {})),
         **dict.fromkeys(("Date", "IDate"), partial(_dates, "D")),
         "POSIXct": partial(_dates, "s"),
     }
@@ -48,7 +50,9 @@ def _plain(value: Any) -> Any:
 
 def _data_frame(columns: Any, attributes: Attributes) -> pd.DataFrame:
     """A column may itself be a matrix, as the genes of the riboflavin data are."""
-    parts = []
+    if len(columns) < len(attributes.get("names", ())):  # rdata keeps only the last of each name
+        raise ValueError("a data frame has columns of one name, which make.unique would mend")
+    parts = [pd.DataFrame()]
     for name, column in columns.items() if isinstance(columns, dict) else enumerate(columns):
         column = column if np.ndim(np.asarray(column, object)) == 1 else _plain(column)
         if isinstance(column, pd.DataFrame | np.ndarray) and column.ndim == 2:
@@ -56,15 +60,27 @@ def _data_frame(columns: Any, attributes: Attributes) -> pd.DataFrame:
         else:
             parts.append(pd.Series(column, name=name).to_frame())
     frame, rows = pd.concat(parts, axis=1), attributes["row.names"]
-    return frame.set_axis(rows) if rows.dtype.kind in "UO" else frame
+    counting = np.ma.is_masked(rows) or np.array_equal(rows, np.arange(1, len(rows) + 1))
+    return frame if counting else frame.set_axis(rows)
 
 
-def _sparse_matrix(dialect: Dialect, slots: Any, attributes: Attributes) -> pd.DataFrame:
+def _matrix(dialect: Dialect, slots: Any, attributes: Attributes) -> pd.DataFrame:
+    """One of the package Matrix: by compressed columns, by triplets, or dense."""
     n, d = map(int, slots.Dim)
     check_size(8.0 * n * d, dialect)
-    matrix = sparse.csc_array((slots.x, slots.i, slots.p), (n, d))
-    matrix.check_format()
-    return pd.DataFrame(matrix.toarray(), *slots.Dimnames)
+    if not hasattr(slots, "i"):
+        return pd.DataFrame(slots.x.reshape(d, n).T, *slots.Dimnames)
+    j = slots.j if hasattr(slots, "j") else np.repeat(np.arange(d), np.diff(slots.p))
+    return pd.DataFrame(
+        sparse.coo_array((slots.x, (slots.i, j)), (n, d)).toarray(), *slots.Dimnames
+    )
+
+
+def _without_codes(numbers: Any, attributes: Attributes) -> pd.Series:
+    """With blanks for what SPSS declared missing."""
+    column, (low, high) = pd.Series(numbers), attributes.get("na_range", (np.inf, np.inf))
+    ranged = column.between(low, high) if column.dtype.kind in "if" else False
+    return column.mask(column.isin(attributes.get("na_values", ())) | ranged)
 
 
 def _dates(unit: Any, numbers: Any, attributes: Attributes) -> Any:

@@ -131,7 +131,7 @@ def read_labelled(
     declared = (
         {0: "row names"} if not transpose and _has_row_names(grid) else {}
     ) | grid.declared()
-    unnamed = not transpose and grid.names is not None and not grid.names[0]
+    first_is_unnamed = not transpose and grid.names is not None and not grid.names[0]
     grid.names = names = unique_names(grid, notices)
     position = {name: j for j, name in enumerate(names)}
     for name in (*(columns or ()), *exclude, *([] if by is None else [by])):
@@ -151,7 +151,7 @@ def read_labelled(
     reasons |= convert_columns(grid, wanted, orders, advice, required=columns is not None)
     reasons = (unusable_columns(grid) if columns is None else {}) | reasons
     left_out |= {names[j]: reasons[j] for j in chosen if j in reasons}
-    notices += _describe_left_out(left_out, names[0] if unnamed else None) + advice
+    notices += _describe_left_out(left_out, names[0] if first_is_unnamed else None) + advice
     if not (kept := [j for j in chosen if j not in reasons]):
         raise InputError(
             "No column of varying numbers is left; a fit needs at least two rows. "
@@ -172,7 +172,7 @@ def read_labelled(
             f"Column {listing(data.columns[found])} merely counts the rows. It was kept; "
             "--exclude drops it."
         )
-    if len(data) == data.shape[1] > 1 and np.allclose(values, values.T):
+    if len(data) == data.shape[1] > 1 and values.diagonal().all() and np.allclose(values, values.T):
         notices.append(
             "The table is square and symmetric, but was read as observations. If it is a "
             "covariance or correlation matrix, use --covariance with --n-samples."

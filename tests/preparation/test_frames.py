@@ -89,3 +89,7 @@ def test_the_most_variable_columns(frame, monkeypatch):
     monkeypatch.setattr("gnc_cvx.base.memory.available", lambda: 1e9)
     with pytest.raises(gnc.InputError, match="most_variable=2000"):
         gnc.learn(np.random.default_rng(0).random((4, 60_000)))
+
+
+def test_the_index_that_pyarrow_keeps_is_no_variable(frame):
+    assert gnc.fit(pa.Table.from_pandas(frame[frame.a > -1]), 0.2).names == tuple(frame)

@@ -249,7 +249,7 @@ def test_one_count_of_97_is_named_and_left_but_a_999_among_ages_is_a_code(random
     X = chain(random)
     counts = X.assign(v0=np.append(random.integers(0, 40, len(X) - 1), 97))
     fit, said = learnt(counts, without="wild_values")
-    assert "97 lies far" in said and "taken as real" in said
+    assert "97 lies far" in said and "not taken for a code" in said
     assert fit.covariance[0, 0] == pytest.approx(counts.v0.var(ddof=0), rel=1e-5)
     ages = X.assign(v0=np.append(random.integers(18, 90, len(X) - 1), 999))
     assert "999 is likely a code" in learnt(ages)[1]

@@ -179,3 +179,9 @@ def test_parquets_levels_bytes_and_lists_are_no_variables(frame):
     table = read(written(odd.to_parquet))
     assert_frame_equal(table.data, frame)
     assert list(table.left_out) == ["who", "visit", "raw", "several"]
+
+
+def test_an_index_that_repeats_a_column_and_a_category_of_numbers(frame):
+    assert_frame_equal(read(written(frame.set_index("a", drop=False).to_parquet)).data, frame)
+    diets = frame.assign(diet=pd.Categorical(list("1234") * 30))
+    assert "--covariates 'diet'" in read(written(diets.to_parquet)).notices[0]

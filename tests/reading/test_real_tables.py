@@ -271,3 +271,13 @@ def test_the_shared_files_that_are_no_plain_tables(shared, command):
     assert len(re.findall("in rows.*--transpose", err)) == 1 and "Warning: The variables" in err
     for verb in ("learn", "fit"):
         assert "Dependent rows" in command(verb, SHARED / "cases" / "traps" / "ohlc.csv")[2]
+
+
+def test_repeated_numbered_names_and_a_first_respondents_rare_answers():
+    rows = [
+        "1. Rate,1. Rate",
+        "4 - Always,3 - Often",
+        *["1 - Never,2 - Seldom", "2 - Seldom,1 - Never"],
+    ]
+    data = read("\n".join(rows + rows[2:] * 3).encode()).data
+    assert list(data) == ["1. Rate", "1. Rate (2)"] and data.iloc[0].tolist() == [4, 3]

@@ -52,7 +52,8 @@ def missing_codes(data: Data) -> list[Finding]:
         doubtful = apart[code] < _SURE and np.prod(chances[code]) > FALSE_ALARMS
         if doubtful or (code not in _CUSTOMARY and cells[:, found[code]].mean() > _MOST_SPIKE):
             problem = f"{code:.15g} lies far from the other values, in {where}."
-            advice = "It was taken as real. If it stands for a blank, replace it with NaN there."
+            taken = "It was not taken for a code" if doubtful else "It was taken as real"
+            advice = f"{taken}. If it stands for a blank, replace it with NaN there."
             findings.append(Finding("", problem, advice))
             continue
         findings.append(

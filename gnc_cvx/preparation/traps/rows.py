@@ -107,6 +107,8 @@ def serial_rows(data: Data) -> list[Finding]:
     if factors.max() < 1.1:
         return []
     effective = np.mean(n / factors)
+    if data.differenced and effective > 0.9 * n:  # what differences leave is no second trap
+        return []
     return [
         Finding(
             "dependent_rows",
