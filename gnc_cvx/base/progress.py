@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
@@ -17,6 +18,9 @@ _wanted: ContextVar[bool | None] = ContextVar("wanted", default=None)
 _stop: ContextVar[Event | None] = ContextVar("stop", default=None)
 
 
+_NO_BAR: tqdm[Any] = tqdm(disable=True)
+
+
 def showing_progress(wanted: bool | None) -> AbstractContextManager[None]:
     """By default bars show only on a terminal, once the work proves long."""
     return setting(_wanted, wanted)
@@ -28,11 +32,13 @@ def progress_bar(
 ) -> Iterator[tqdm[Any]]:
     """With no unit, it is a clock."""
     wanted = _wanted.get()
+    if not (getattr(sys.stderr, "isatty", bool)() if wanted is None else wanted):
+        yield _NO_BAR  # making one would cost more than a small fit's stage
+        return
     bar = tqdm(
         desc=title,
         unit=unit or "it",
         total=total,
-        disable=None if wanted is None else not wanted,
         delay=0 if wanted else 1,
         miniters=0,
         leave=False,

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..base.compiled import kernel
 from ..base.parallel import in_threads
-from ..linalg.matrices import Array
+from ..linalg.matrices import Array, Indices
 
 # The share of a column's distinct values that lies beyond each of its outer quantiles.
 TAIL = 0.15
@@ -70,6 +70,31 @@ def standardise(X: Array, assume_centered: bool) -> tuple[Array, Array, Array]:
 
     by_slabs(X.shape, visit)
     return Z.T, mean, scale
+
+
+def doubled_ranks(X: Array) -> np.ndarray:
+    """Twice each value's mean rank in its column, which is a whole number; 0 if it is missing."""
+    twice = np.empty(X.shape[::-1], np.int32)
+
+    def visit(columns: slice) -> None:
+        given = np.array(X[:, columns].T, order="C")
+        # NumPy's quick sort is not used on NaN.
+        _rank(given, np.argsort(np.fmin(given, np.inf)), twice[columns])
+
+    by_slabs(X.shape, visit)
+    return twice.T
+
+
+@kernel
+def _rank(given: Array, order: Indices, twice: np.ndarray) -> None:
+    for j in range(len(given)):
+        first, n = 0, given.shape[1]
+        for k in range(n):
+            x = given[j, order[j, k]]
+            if k + 1 == n or given[j, order[j, k + 1]] != x:
+                for tied in range(first, k + 1):
+                    twice[j, order[j, tied]] = first + k + 2 if x == x else 0
+                first = k + 1
 
 
 @kernel

@@ -14,6 +14,7 @@ from ..linalg.matrices import Array, Indices, Mask, fields_only
 from .columns import Summary, standardise, summarise
 from .design import Encoding
 from .polychoric import MOST_LEVELS, Margins
+from .robust_range import RobustRange
 
 # The most levels of an item that is known as one by its values alone.
 _FEW_LEVELS = 12
@@ -53,6 +54,10 @@ class Data:
     @cached_property
     def standardised(self) -> tuple[Array, Array, Array]:
         return standardise(self.values, False)
+
+    @cached_property
+    def ordinary_range(self) -> RobustRange:
+        return RobustRange.of(self.summary, self.values.size)
 
     @property
     def residuals(self) -> Data:

@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import numpy as np
-import pandas as pd
 
-from ..base.compiled import kernel
+from ..base.compiled import kernel, step
 from ..linalg.matrices import Array, Indices
 from ..linalg.simd import popcount
+from .columns import doubled_ranks
 
-_WORDS = 32  # 64-bit words of row pairs that are handled at once
+_WORDS = 28  # 64-bit words of row pairs that are handled at once
 
 
 def kendall_tau(X: Array, *, tau_a: bool) -> Array:
     """Tau-b, or the paper's tau-a, on pairwise-complete rows; NaN where it is undefined."""
     n, d = X.shape
     # Rank 0 marks a missing value.
-    ranks = np.ascontiguousarray(pd.DataFrame(X).rank(method="min").fillna(0), dtype=np.int32)
+    ranks = np.ascontiguousarray(doubled_ranks(X) // 2)
     by_bits = n * (0.003 + 0.3 / d) < 25 and ranks.min() > 0  # nanoseconds a row, for a pair
     score, untied, pairs = _by_bits(ranks) if by_bits else _by_sorting(ranks)
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -57,14 +57,8 @@ def _count_bits(
                         equal[w, k] |= np.uint64(ranks[i, k] == ranks[j, k]) << shift
                     a, b = (a, b + 1) if b + 1 < n else (a + 1, a + 2)
         for v in range(d):
-            for w in range(0, _WORDS, 4):
-                g0, g1 = greater[w, v], greater[w + 1, v]
-                g2, g3 = greater[w + 2, v], greater[w + 3, v]
-                for k in range(v):
-                    differ[v, k] += (
-                        popcount(g0 ^ greater[w, k]) + popcount(g1 ^ greater[w + 1, k])
-                        + popcount(g2 ^ greater[w + 2, k]) + popcount(g3 ^ greater[w + 3, k])
-                    )  # fmt: skip
+            for w in range(0, _WORDS, 7):
+                _count_differences(greater[w : w + 7], v, differ[v])
             for w in range(_WORDS):
                 t = equal[w, v]
                 if t:
@@ -73,6 +67,24 @@ def _count_bits(
                         tied[v, k] += (
                             4 * popcount(t & greater[w, k]) + popcount(t & equal[w, k]) - 2 * ties
                         )
+
+
+@step
+def _count_differences(words: np.ndarray, v: int, differ: Indices) -> None:
+    """Of seven words with column v's. Carry-save adders leave three words to count, not seven."""
+    a, b, c, d, e, f, g = words[0], words[1], words[2], words[3], words[4], words[5], words[6]
+    for k in range(v):
+        ones, first = _add_bits(a[v] ^ a[k], b[v] ^ b[k], c[v] ^ c[k])
+        ones, second = _add_bits(ones, d[v] ^ d[k], e[v] ^ e[k])
+        ones, third = _add_bits(ones, f[v] ^ f[k], g[v] ^ g[k])
+        twos, fours = _add_bits(first, second, third)
+        differ[k] += popcount(ones) + 2 * popcount(twos) + 4 * popcount(fours)
+
+
+@step
+def _add_bits(x: int, y: int, z: int) -> tuple[int, int]:
+    """The sum and the carry, at each of the 64 places."""
+    return x ^ y ^ z, (x & y) | ((x ^ y) & z)
 
 
 def _by_sorting(ranks: np.ndarray) -> tuple[Array, Array, Array]:

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from ..linalg.matrices import Array
+from ..linalg.matrices import Array, Indices
 from ..linalg.streamed import Streamed
-from .columns import by_slabs, standardise
+from .columns import doubled_ranks, standardise
 from .data import Data
 from .kendall import kendall_tau
 from .pearson import pearson
@@ -24,9 +24,7 @@ def from_spearman(data: Data) -> Array | Streamed:
     X = data.values
     if data.has_missing:  # each pair must be ranked anew on the rows that it shares
         return 2 * np.sin(np.pi / 6 * pd.DataFrame(X).corr(method="spearman").to_numpy())
-    ranks = np.empty(X.shape, order="F")
-    by_slabs(X.shape, lambda j: np.copyto(ranks[:, j], pd.DataFrame(X[:, j]).rank().to_numpy()))
-    return Streamed(standardise(ranks, False)[0].T, True)
+    return Streamed(standardise(doubled_ranks(X) / 2, False)[0].T, True)
 
 
 def from_normal_scores(data: Data) -> Array | Streamed:
@@ -35,9 +33,18 @@ def from_normal_scores(data: Data) -> Array | Streamed:
 
 def normal_scores(X: Array, reference: Array) -> Array:
     """Φ⁻¹(rank / (n + 1)), ranking each value of X among its column of `reference`."""
-    scores = np.empty(X.shape)
-    for j, column in enumerate(np.sort(reference, axis=0).T):
-        known = column[~np.isnan(column)]
-        twice = np.searchsorted(known, X[:, j]) + np.searchsorted(known, X[:, j], "right") + 1
-        scores[:, j] = ndtri(twice / (2 * len(known) + 2))
-    return np.where(np.isnan(X), np.nan, scores)
+    if X is not reference:
+        twice = np.empty(X.shape)
+        for j, column in enumerate(np.sort(reference, axis=0).T):
+            twice[:, j] = np.searchsorted(column, X[:, j]) + np.searchsorted(
+                column, X[:, j], "right"
+            )
+        return ndtri(np.where(np.isnan(X), np.nan, twice + 1) / _twice_n_plus_1(reference))
+    twice, denominators = doubled_ranks(X), _twice_n_plus_1(X)
+    if len(set(denominators.tolist())) != 1:  # otherwise each rank's score is computed just once
+        return ndtri(np.where(twice > 0, twice, np.nan) / denominators)
+    return ndtri(np.append(np.nan, np.arange(1, 2 * len(X) + 1)) / denominators[0])[twice]
+
+
+def _twice_n_plus_1(X: Array) -> Indices:
+    return 2 * np.count_nonzero(X == X, axis=0) + 2

@@ -12,13 +12,13 @@ from scipy.special import ndtri
 from ..base.errors import InputError, listing
 from ..correlation import CORRELATIONS, Data, moments_of_data
 from ..correlation.ranks import normal_scores
+from ..correlation.robust_range import FALSE_ALARMS
 from ..linalg.entries import Entries, Stored
 from ..linalg.matrices import Array, Indices, Mask
 from ..options import REMEDIES
 from ..preparation.dense import can_stream, dense_needs_of
 from ..preparation.items import attenuation, effective_sample_size, mostly_items, near_singular
 from ..preparation.sample import Sample, adjust
-from ..preparation.traps.finding import FALSE_ALARMS
 from ..preparation.traps.tails import has_multivariate_tails
 from ..result.fit import Fit
 from ..result.left_out import LeftOut

@@ -11,7 +11,6 @@ from ..correlation.columns import standardise
 from ..correlation.ranks import normal_scores
 from ..linalg.matrices import Array
 from .items import mostly_items
-from .traps.robust_range import RobustRange
 
 # The mean share of a column's variance that its normal scores must leave unexplained.
 _LEAST_DEPARTURE = 0.006
@@ -32,7 +31,7 @@ def far_from_gaussian(data: Data) -> tuple[str, ...]:
     by_tails = usable[np.argsort(left.summary.kurtosis[usable], kind="stable")]
     columns = by_tails[:: -math.ceil(len(usable) / _MOST_COLUMNS)]
     # A few wild values are no shape of the column, and have a remedy of their own.
-    ordinary = np.abs(RobustRange.of(left).reach(left.values, columns)) <= 1
+    ordinary = np.abs(left.ordinary_range.reach(left.values, columns)) <= 1
     X = np.where(ordinary, left.values[:, columns], np.nan)
     n = np.maximum(ordinary.sum(axis=0), 3)
     # For Gaussian rows, n times the departure has about this mean, and a deviation of 0.8.

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from ..base.compiled import lean_kernel
 from ..base.parallel import in_threads
 from ..linalg.matrices import Array, Indices, Mask
 from ..options import EBIC_GAMMA
@@ -109,6 +110,9 @@ def log_graphs(d: int, edges: int) -> float:
 
 def _close_a_short_cycle(graph: Mask) -> Mask:
     """The pairs that a path of two or three edges joins, their own edge apart."""
+    if len(graph) <= _TILE:  # SciPy's sparse matrices take longer just to set up
+        A, degree = graph.astype(np.float64), degrees(graph)
+        return A @ A + A @ A @ A - A * (degree[:, None] + degree - 1) > 0
     i, j = np.divmod(np.flatnonzero(graph), len(graph))
     A, degree = sparse.csr_array((np.ones(len(i)), (i, j)), graph.shape), degrees(graph)
     along_the_edge = sparse.csr_array((degree[i] + degree[j] - 1, (i, j)), graph.shape)
@@ -121,12 +125,29 @@ def _two_groups(counts: Indices) -> tuple[Array, Array]:
     Small pseudo-counts keep both sensible where there are only a few pairs.
     """
     share, weights = np.full(2, 0.01), np.full(len(_MEANS), 1 / len(_MEANS))
-    for _ in range(100):
-        ratio = _LIKELIHOOD_RATIO @ weights
-        density = counts * share[:, None] / (np.outer(share, ratio) + 1 - share[:, None])
-        edges = density @ ratio
-        weights = weights * (density.sum(axis=0) @ _LIKELIHOOD_RATIO) + 0.3
-        weights /= weights.sum()
-        overall = (edges.sum() + 1e-3) / (counts.sum() + 1)
-        share = (edges + 1) / (counts.sum(axis=1) + 1 / overall)
+    _em_steps(counts, _LIKELIHOOD_RATIO, share, weights, np.empty(len(_MEANS) + 2))
     return share, weights
+
+
+@lean_kernel
+def _em_steps(counts: Indices, ratios: Array, share: Array, weights: Array, sums: Array) -> None:
+    """`sums` is scratch, for the expected edges of each mean and then of each class."""
+    k, sizes = len(weights), (counts[0].sum(), counts[1].sum())
+    for _ in range(100):
+        sums[:] = 0.0
+        for z in range(len(ratios)):
+            if counts[0, z] or counts[1, z]:
+                ratio = 0.0
+                for m in range(k):
+                    ratio += ratios[z, m] * weights[m]
+                for c in range(2):
+                    density = counts[c, z] * share[c] / (share[c] * ratio + 1 - share[c])
+                    sums[k + c] += density * ratio
+                    for m in range(k):
+                        sums[m] += density * ratios[z, m] * weights[m]
+        edges = sums[k] + sums[k + 1]
+        for m in range(k):
+            weights[m] = (sums[m] + 0.3) / (edges + 0.3 * k)
+        overall = (edges + 1e-3) / (sizes[0] + sizes[1] + 1)
+        for c in range(2):
+            share[c] = (sums[k + c] + 1) / (sizes[c] + 1 / overall)

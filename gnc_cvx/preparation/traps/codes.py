@@ -6,9 +6,9 @@ import numpy as np
 
 from ...base.errors import counted, listing
 from ...correlation import Data
-from ...linalg.matrices import Array
-from .finding import FALSE_ALARMS, Finding
-from .robust_range import RobustRange
+from ...correlation.robust_range import FALSE_ALARMS, RobustRange
+from ...linalg.matrices import Array, Mask
+from .finding import Finding
 
 _NINES = [10.0**k - last for k in range(1, 11) for last in (1, 2, 3, 4, 0.1, 0.01)]
 _RUNS = [digit * (10**k - 1) / 9 for k in range(2, 9) for digit in (6, 7, 8)]
@@ -25,14 +25,20 @@ _MOST_SPIKE = 0.1
 
 
 def missing_codes(data: Data) -> list[Finding]:
-    X, ordinary = data.values, RobustRange.of(data)
+    X, ordinary = data.values, data.ordinary_range
     least, most = data.summary.least, data.summary.most
-    suspect = np.isin([least, most], _CUSTOMARY).any(axis=0)
-    suspect |= (least < ordinary.low) | (most > ordinary.high)
+    suspect = _is_customary(least) | _is_customary(most)
+    for end, wild in ((least, least < ordinary.low), (most, most > ordinary.high)):
+        if wild.any():  # any other number must be repeated
+            suspect[wild] |= np.count_nonzero(X[:, wild] == end[wild], axis=0) >= 3
+    # Nothing lies apart in a column whose values are evenly spaced, as those of most scales are.
+    suspect &= most - least != (data.summary.distinct - 1) * data.summary.least_gap
+    if not suspect.any():
+        return []
     found: dict[float, list[int]] = {}
     apart: dict[float, int] = {}
     chances: dict[float, list[float]] = {}  # of each single cell, that it is that number by chance
-    n_rivals = np.count_nonzero((most > ordinary.high) & ~np.isin(most, _CUSTOMARY))
+    n_rivals = np.count_nonzero((most > ordinary.high) & ~_is_customary(most))
     for j in np.flatnonzero(suspect).tolist():
         values, counts = np.unique(X[~np.isnan(X[:, j]), j], return_counts=True)
         codes = _codes(values, counts, ordinary, j)
@@ -71,6 +77,10 @@ def missing_codes(data: Data) -> list[Finding]:
     return findings
 
 
+def _is_customary(values: Array) -> Mask:
+    return (values[:, None] == _CUSTOMARY).any(axis=1)
+
+
 def _chance(code: float, rest: Array) -> float:
     """Roughly, that a real value lies so far beyond the `rest` and is this very number."""
     if code < 0 <= rest[0]:
@@ -94,7 +104,7 @@ def _codes(values: Array, counts: np.ndarray, ordinary: RobustRange, j: int) -> 
             gap, step = np.abs(rest - nearest).min(), np.median(np.diff(rest))
             wild = not ordinary.low[j] <= nearest <= ordinary.high[j]
             far = gap >= max(0.75 * np.ptp(rest), 3 * step)
-            if not np.isin(values[outer], _CUSTOMARY).all():
+            if not _is_customary(values[outer]).all():
                 # Any other number must be a spike, far from a measurement's range.
                 weight = _SURE * (wild and counts[outer].min() >= 3 and len(rest) >= 20)
             elif 0 < nearest < 10 and len(rest) < 20:

@@ -12,6 +12,7 @@ from ...base.errors import listing
 from ...correlation import Data, Moments
 from ...correlation.columns import standardise
 from ...linalg.matrices import LARGE, Array, Indices, Mask
+from ...linalg.streamed import Streamed
 from .finding import SET_ASIDE, Finding, by_name, some
 from .relations import CompleteRows, Relation, confirm, from_rounding, propose, suspects
 from .repeats import EXACT
@@ -30,8 +31,7 @@ def dependent_columns(data: Data, pool: Mask | None = None) -> list[Finding]:
     # Forward selection misses parts that are only weakly correlated with each other, so where
     # the table is too wide to invert, the likely kinds of part are also examined by themselves.
     unit = (data.summary.least >= 0) & (data.summary.most <= 1)
-    binary, X = unit.copy(), data.values[:, unit]
-    binary[unit] = ((X == 0) | (X == 1) | np.isnan(X)).all(axis=0)
+    binary = unit & (data.summary.least_gap == 1)
     pools = [kind for kind in (binary, unit & ~binary) if pool is None or kind.sum() <= LARGE]
     pools.append(np.ones(d, bool) if pool is None else pool)
     relations, free = [], np.ones(d, bool)
@@ -48,13 +48,17 @@ def dependent_columns(data: Data, pool: Mask | None = None) -> list[Finding]:
     for kind in pools:
         if len(columns := np.flatnonzero(kind & free)) < 2:
             continue
-        absent, rivals = np.isnan(X[:, columns]), d if kind is pool else len(columns)
-        complete = ~absent.any(axis=1)
+        rivals, part = d if kind is pool else len(columns), data.of_columns(columns)
+        complete = ~np.isnan(part.values).any(axis=1) if data.has_missing else np.ones(n, bool)
         tall = bool(complete.sum() >= rivals + 3)
-        C = _correlation(X[np.ix_(complete, columns)] if tall else Z[:, columns])
+        missing = (1 - data.summary.rows[columns] / n) * (not tall)
+        if complete.all():
+            C = Streamed(part.standardised[0].T).dense()
+        else:
+            C = _correlation(part.values[complete] if tall else Z[:, columns])
         relations += _relations(
-            C, columns, rivals, int(complete.sum()) if tall else n, tall,
-            absent.mean(axis=0) * (not tall), rounding / scale**2, data.names, complete_rows, free,
+            C, columns, rivals, int(complete.sum()) if tall else n, tall, missing,
+            rounding / scale**2, data.names, complete_rows, free,
         )  # fmt: skip
     findings = _describe(relations, data.names, scale, mean, lambda k: Z[:, k].T @ Z / n, n)
     return findings or _whole_rows(data, rounding)
@@ -106,6 +110,8 @@ def _relations(
     `rivals` is the number of columns that a chance relation could have been chosen from.
     """
     found: list[Relation] = []
+    if tall and not suspects(C, rounding[columns]).any():  # as for most tables
+        return found
     order = np.array(by_name([names[j] for j in columns]))
     waiting = np.ones(len(columns), bool)
     while waiting.any():

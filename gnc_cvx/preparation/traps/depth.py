@@ -38,12 +38,12 @@ def sequencing_depth(data: Data) -> SequencingDepth | None:
     (n, d), X = data.values.shape, data.values
     if d < _LEAST_COLUMNS or n < _LEAST_ROWS or data.summary.least.min() < 0:
         return None
-    if np.any(X[0] % 1 > 0) or np.any(X % 1 > 0):  # the first row settles it for most tables
-        return None
-    low, high = np.quantile(np.nansum(X, axis=1), [0.1, 0.9])
     # Counts vary more than their means, and lean to the right; ratings and marks do not.
     Z, mean, deviation = data.standardised
-    if high < _LEAST_RATIO * low or min(np.median(deviation**2 / mean), 1 + np.mean(Z**3)) < 1.5:
+    if np.median(deviation**2 / mean) < 1.5 or np.any(X[0] % 1 > 0) or np.any(X % 1 > 0):
+        return None
+    low, high = np.quantile(np.nansum(X, axis=1), [0.1, 0.9])
+    if high < _LEAST_RATIO * low or np.mean(Z * Z * Z) < 0.5:
         return None
     some = by_name(data.names)[:: math.ceil(d / _MOST_COLUMNS)]
     logs = replace(data, values=np.log1p(X)).residuals.standardised[0][:, some]

@@ -11,9 +11,6 @@ from ...linalg.matrices import Array, Indices, Mask
 from ...options import Options
 from ..notes import Trap
 
-# Each test may raise a false alarm on about this share of clean tables.
-FALSE_ALARMS = 1e-3
-
 SET_ASIDE = "set aside, with no edges"
 
 

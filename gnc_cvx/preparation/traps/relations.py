@@ -11,10 +11,10 @@ from scipy.linalg import lapack
 from scipy.special import betainc, gammaln
 
 from ...correlation.columns import standardise
+from ...correlation.robust_range import FALSE_ALARMS
 from ...linalg.entries import Entries
 from ...linalg.matrices import LARGE, Array, Indices, Mask, SparseSymmetric
 from ...linalg.regressions import forward_selection
-from .finding import FALSE_ALARMS
 
 # The share of a column's variance that a relation leaves: if it is exact; if it counts whatever
 # the digits; and at most, if rounding explains it. Only a plain mean may leave more.

@@ -15,8 +15,9 @@ from ...correlation import Data
 from ...correlation.columns import standardise
 from ...correlation.moments import serial_inflation
 from ...correlation.ranks import normal_scores
+from ...correlation.robust_range import FALSE_ALARMS
 from ...linalg.matrices import LARGE, Array, Indices
-from .finding import FALSE_ALARMS, Finding, by_name
+from .finding import Finding, by_name
 
 _LEAST_ROWS = 30
 _MOST_COLUMNS, _MOST_DIRECTIONS = 256, 50
@@ -31,6 +32,8 @@ _WANDERING = 0.92
 def copied_rows(data: Data) -> list[Finding]:
     X, distinct = data.values, data.summary.distinct.max()
     if len(X) - distinct < max(0.05 * distinct, 3):  # one column shows that too few can be copies
+        return []
+    if len(X) - (fewest := _n_distinct_at_least(X)) < max(0.05 * fewest, 3):
         return []
     first, copies = _distinct(X)
     copied = np.count_nonzero(copies > 1)
@@ -59,6 +62,13 @@ def copied_rows(data: Data) -> list[Finding]:
     ]
 
 
+def _n_distinct_at_least(X: Array) -> int:
+    """From a sum of each row's bits, which copies share."""
+    bits = X.view(np.uint64)
+    odd = np.arange(1, X.shape[1] + 1, dtype=np.uint64) ** 7 * 2 + 0x9E3779B97F4A7C15
+    return int(np.count_nonzero(np.diff(np.sort((bits ^ (bits >> 32)) @ odd)))) + 1
+
+
 def _distinct(X: Array) -> tuple[Indices, Indices]:
     """Where each distinct row first is, and how often it occurs."""
     keys = np.ascontiguousarray(X).view(np.dtype((np.void, X.itemsize * X.shape[1]))).ravel()
@@ -69,7 +79,7 @@ def wandering_rows(data: Data) -> list[Finding]:
     """Prices and running totals are worth only a few rows, while their steps are worth all."""
     data = data.residuals  # a drift that the covariates explain leaves the rows independent
     n, d = data.values.shape
-    if n < _LEAST_ROWS or d < 2:
+    if n < _LEAST_ROWS or d < 2 or not _neighbours_correlate(data):
         return []
     Z = data.standardised[0]
     steps = np.diff(np.where(np.isnan(data.values), np.nan, Z), axis=0) ** 2
@@ -94,7 +104,7 @@ def wandering_rows(data: Data) -> list[Finding]:
 def serial_rows(data: Data) -> list[Finding]:
     data = data.residuals
     n, d = data.values.shape
-    if n < _LEAST_ROWS or d < 2:
+    if n < _LEAST_ROWS or d < 2 or not (_neighbours_correlate(data) or _may_recur(data)):
         return []
     Z = _without_sorting(data)
     period = _period(Z)
@@ -124,6 +134,37 @@ def serial_rows(data: Data) -> list[Finding]:
             autocorrelation=autocorrelation,
         )
     ]
+
+
+def _neighbours_correlate(data: Data) -> bool:
+    """Whether they do so in any column by enough to matter, or too few neighbours are there to say.
+
+    It is a screen, far under what the tests themselves ask for.
+    """
+    Z, n = _winsorised(data, slice(None)), len(data.values)
+    if data.has_missing and data.summary.rows.min() < 0.8 * n:
+        return True
+    lagged, squares = np.einsum("ij,ij->j", Z[1:], Z[:-1]), np.einsum("ij,ij->j", Z, Z)
+    return bool((np.abs(lagged) > min(max(3.5 / math.sqrt(n), 0.15), 0.4) * squares).any())
+
+
+def _may_recur(data: Data) -> bool:
+    """The screen for `_period`. A spike in most columns shows in the mean of a few."""
+    n, few = len(data.values), by_name(data.names)[:: math.ceil(len(data.names) / 8)]
+    Z, size = _winsorised(data, np.array(few)), next_fast_len(3 * n // 2 + 2, real=True)
+    power = np.abs(rfft(Z.T, size)) ** 2 / np.maximum(np.einsum("ij,ij->j", Z, Z), 1e-300)[:, None]
+    lags = np.arange(2, n // 2 + 1)
+    rho = irfft(power.mean(axis=0), size)[lags] * n / (n - lags)
+    return bool((rho > 0.4 * np.maximum(_HARMLESS, 5.5 / np.sqrt(n - lags))).any())
+
+
+def _winsorised(data: Data, columns: slice | Indices) -> Array:
+    """Centred, with 0 for a missing value. As with ranks, no long tail can hide the rest."""
+    (Z, mean, scale), summary = data.standardised, data.summary
+    wide = np.where(summary.distinct < 5, np.inf, (summary.upper - summary.lower) / 2)
+    low, high = ((end - mean) / scale for end in (summary.lower - wide, summary.upper + wide))
+    clipped = np.clip(Z[:, columns], low[columns], high[columns])
+    return clipped - clipped.mean(axis=0)
 
 
 def _without_sorting(data: Data) -> Array:

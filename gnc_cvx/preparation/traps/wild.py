@@ -10,19 +10,19 @@ import numpy as np
 from ...base.errors import counted
 from ...correlation import Data
 from ...correlation.columns import by_slabs, standardise
+from ...correlation.robust_range import FALSE_ALARMS, LIMIT
 from ...linalg.matrices import Array, Indices, Mask
-from .finding import FALSE_ALARMS, Finding, some
-from .robust_range import LIMIT, RobustRange
+from .finding import Finding, some
 
 # More far values than this are a part of the distribution, not accidents.
 _MOST = 0.1
 
 
 def wild_values(data: Data) -> list[Finding]:
-    X, ordinary, summary = data.values, RobustRange.of(data), data.summary
+    X, ordinary, summary = data.values, data.ordinary_range, data.summary
     far = np.flatnonzero((summary.least < ordinary.low) | (summary.most > ordinary.high))
     left = data.residuals
-    given = ordinary if left is data else RobustRange.of(left)
+    given = left.ordinary_range
 
     def distance(columns: slice | Indices) -> Array:
         """A value that the covariates account for is not wild."""
@@ -32,6 +32,10 @@ def wild_values(data: Data) -> list[Finding]:
         adjusted = given.reach(left.values, columns)
         return np.where(np.abs(adjusted) < np.abs(own), adjusted, own)
 
+    # No row is longer than one that had every column's farthest value.
+    farthest = np.abs(ordinary.reach(np.array((summary.least, summary.most)), slice(None))).max(0)
+    if not len(far) and (farthest @ farthest <= 2 or np.count_nonzero(farthest > 0.5) <= 2):
+        return []
     reach = np.abs(distance(far))
     spared = np.count_nonzero(reach > 1, axis=0) > np.maximum(_MOST * summary.rows[far], 1)
     cells, weight = np.zeros(X.shape, bool), np.full(X.shape[1], LIMIT)
@@ -90,7 +94,7 @@ def _wild_rows(shape: tuple[int, ...], scores: Callable[[slice], Array]) -> Indi
     n, lengths = shape[0], {}
     by_slabs(shape, lambda j: lengths.update({j.start: np.einsum("ij,ij->i", *[scores(j)] * 2)}))
     length = np.sum([lengths[left] for left in sorted(lengths)], axis=0)
-    if length.max() <= 2 * np.median(length):
+    if length.max() <= 2 * LIMIT**2 or length.max() <= 2 * np.median(length):
         return np.empty(0, np.int64)
     Z = scores(slice(None))
     usual = Z[length <= np.quantile(length, 1 - _MOST)]

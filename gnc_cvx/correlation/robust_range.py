@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from ...correlation import Data
-from ...correlation.columns import TAIL
-from ...linalg.matrices import Array, Indices
-from .finding import FALSE_ALARMS
+from ..base.compiled import kernel
+from ..linalg.matrices import Array, Indices
+from .columns import TAIL, Summary
+
+# Each test for a trap may raise a false alarm on about this share of clean tables.
+FALSE_ALARMS = 1e-3
 
 # No value within this many deviations is called wild.
 LIMIT = 6.0
@@ -24,12 +26,12 @@ class RobustRange(NamedTuple):
     high: Array
 
     @classmethod
-    def of(cls, data: Data) -> RobustRange:
+    def of(cls, summary: Summary, n_cells: int) -> RobustRange:
         """From three quantiles of the distinct values, so that a frequent code counts once."""
-        count, *_, m, lower, centre, upper, _ = data.summary
+        count, *_, m, lower, centre, upper, _ = summary
         # Few rows give a noisy spread, so the limit is a t quantile.
         rows, which = np.unique(np.maximum(count, 3), return_inverse=True)
-        limit = np.maximum(LIMIT, -stdtrit(0.4 * rows, FALSE_ALARMS / (2 * data.values.size)))
+        limit = np.maximum(LIMIT, -stdtrit(0.4 * rows, FALSE_ALARMS / (2 * n_cells)))
         steps = limit[which] / -ndtri(TAIL)
         with np.errstate(all="ignore"):
             # A long tail is drawn out as a log-normal's would be. One column shows its skew only
@@ -45,7 +47,17 @@ class RobustRange(NamedTuple):
 
     def reach(self, X: Array, columns: slice | Indices) -> Array:
         """For these columns, each value's signed distance from the centre; ±1 ends the range."""
-        centre, low, high = (ends[columns] for ends in self)
-        with np.errstate(all="ignore"):
-            offset = X[:, columns] - centre
-            return np.fmax(offset / (high - centre), 0) + np.fmin(offset / (centre - low), 0)
+        distances = np.array(X[:, columns].T, order="C")
+        _scale_each_side(distances, *(np.array(ends[columns]) for ends in self))
+        return distances.T
+
+
+@kernel
+def _scale_each_side(X: Array, centre: Array, low: Array, high: Array) -> None:
+    """In place, with a row for each variable. A missing value gives 0."""
+    for j in range(len(X)):
+        above, below = high[j] - centre[j], centre[j] - low[j]
+        for k in range(X.shape[1]):
+            offset = X[j, k] - centre[j]
+            distance = offset / (above if offset > 0 else below)
+            X[j, k] = distance if distance == distance else 0.0
