@@ -49,7 +49,9 @@ class Stage:
     seconds : float
     n_edges : int
     raw_solution : ndarray of shape (d, d), or None
-        From the oracle: the conic solver's answer before refinement.
+        From the oracle: the conic solver's answer before refinement. SCS is asked for 1e-6, or
+        past 30 variables for 1e-3, and Clarabel for 1e-8; SCS is asked for more only if
+        refinement fails. Its entries may err by ten or a hundred times that.
     multipliers : tuple of ndarray
         One for each of the constraints, in its shape. They are part of the proof.
     """

@@ -27,6 +27,7 @@ class ConstrainedOracle(OracleSolver):
     """`constraints` are the `given` ones on the unit scale, with terms of size 1 there."""
 
     accuracies: ClassVar = {"scs": (1e-7, 1e-10), "clarabel": (1e-8,)}
+    rough_from: ClassVar[float] = np.inf
 
     def __init__(self, C: Array, backend: str, constraints: tuple[Constraint, ...]) -> None:
         super().__init__(C, backend)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import ClassVar
 
 import cvxpy as cp
 import numpy as np
@@ -62,6 +63,9 @@ class BestLowRank:
 
 
 class HiddenOracle(OracleSolver):
+    # Refinement cannot mend a wrong rank as quickly as it mends a wrong support.
+    rough_from: ClassVar[float] = np.inf
+
     def solve(self, weights: Weights, /, budget: Budget) -> Stage:
         assert weights.hidden is not None
         if self.statement is None:

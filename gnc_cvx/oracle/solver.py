@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import islice
 from typing import ClassVar
 
 import numpy as np
@@ -15,7 +16,7 @@ from .problem import StageProblem, stage_problem
 from .recession import rule_out_unbounded
 from .refine import newton_steps, read_support
 
-_KKT = 1e-10
+_KKT, _ROUGH, _FEW_STEPS = 1e-10, 1e-3, 25
 
 
 class OracleSolver:
@@ -27,10 +28,13 @@ class OracleSolver:
     # Refinement supplies the digits, so SCS need only find the support. It is asked again,
     # more tightly, if that was not enough.
     accuracies: ClassVar = {"scs": (1e-6, 1e-9), "clarabel": (1e-8,)}
+    # Past this size SCS takes long enough for a rougher first try to pay.
+    rough_from: ClassVar[float] = 30
 
     def __init__(self, C: Array, backend: str) -> None:
         self.C, self.backend = C, backend
         self.statement: StageProblem | None = None
+        self.most_steps: int | None = None  # of refinement, before SCS is asked again
 
     def solve(self, weights: Weights, /, budget: Budget) -> Stage:
         self.weights, L = weights, weights.dense()
@@ -41,15 +45,17 @@ class OracleSolver:
         parameter.value = np.where(np.isinf(L), 0.0, L)
         psi, raw = np.eye(len(C)), None
         self.best, self.goal = self.certify(psi), min(budget.tol, _KKT / self.units.min())
+        rough = (_ROUGH,) * (self.backend == "scs" and len(C) > self.rough_from)
         try:
-            for attempt, accuracy in enumerate(self.accuracies[self.backend]):
+            for accuracy in (*rough, *self.accuracies[self.backend]):
                 solved = conic.run(problem, len(C), self.backend, accuracy, budget)
                 if solved and np.isfinite(value := np.asarray(Psi.value)).all():
                     raw, psi = self.raw_solution(value), self.read_answer(C, L, value)
                     self.keep_if_better(self.certify(psi))
                     budget.check_time()
-                if attempt == 0:
+                if accuracy == self.accuracies[self.backend][0]:
                     self.check_solvable(C, L, budget)
+                self.most_steps = _FEW_STEPS if accuracy == _ROUGH else None
                 self.refine(C, L, psi, budget)
                 if self.best.certificate.is_optimal(self.goal):
                     break
@@ -73,7 +79,7 @@ class OracleSolver:
         return read_support(C, L, raw)
 
     def refine(self, C: Array, L: Array, psi: Array, budget: Budget) -> None:
-        for iterate in newton_steps(C, L, psi):
+        for iterate in islice(newton_steps(C, L, psi), self.most_steps):
             self.keep_if_better(self.certify(iterate))
             budget.spend()
 

@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gnc_cvx as gnc
 from gnc_cvx.fast import FastSolver, ascent, hessian, newton
 from gnc_cvx.linalg.matrices import Weights
+from gnc_cvx.oracle import stage_problem
 from gnc_cvx.stage import Budget
 from validation.solvers.recheck import residual
 
@@ -52,6 +53,18 @@ def test_any_weights(seed, backend):
     assert truth.certificate.kkt <= 1e-10
     assert_allclose(truth.raw_solution, truth.solution, atol=0.05)
     assert_allclose(gnc.solve_stage(C, L, tol=1e-11).solution, truth.solution, atol=1e-7)
+
+
+@pytest.mark.parametrize("d", [6, 35])
+def test_the_bare_statement_solved_tightly_is_the_ground_truth(d):
+    C, L = correlation(d, 3 * d), 0.15 * (1 - np.eye(d))
+    problem, Psi, weights = stage_problem(C)
+    weights.value = L
+    problem.solve(cp.SCS, eps=1e-10, ignore_dpp=True)
+    fast, oracle = (gnc.solve_stage(C, L, solver=name, tol=1e-10) for name in ("fast", "scs"))
+    for stage in (fast, oracle):
+        assert_allclose(stage.solution, Psi.value, atol=1e-7)
+    assert_allclose(oracle.raw_solution, Psi.value, atol=0.1 if d > 30 else 1e-4)
 
 
 @given(seeds)
