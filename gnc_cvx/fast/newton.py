@@ -129,8 +129,9 @@ class ProximalNewton:
         if not slope < 0:
             return 0.0
         product = self.W @ D
-        # Self-concordance vouches for a short step, whose gain rounding may hide.
-        short = np.vdot(product, product.T) < min(1e-2, -1.5 * slope)
+        # Self-concordance vouches for a short step, whose gain rounding may hide. A still shorter
+        # one cannot lose more than rounding does, whichever Hessian it came from.
+        short = np.vdot(product, product.T) < min(1e-2, max(-1.5 * slope, 1e-13))
         for t in 0.5 ** np.arange(40):
             ceiling = math.inf if short else self.objective + 0.1 * t * slope
             if self._accept(self.psi + t * D, ceiling):

@@ -6,7 +6,7 @@ import pickle
 import cvxpy as cp
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from numpy.testing import assert_allclose
 from scipy.linalg import cholesky
 
@@ -120,6 +120,7 @@ def test_the_certificate_judges_the_split_and_not_only_the_difference():
 
 @settings(max_examples=8)
 @given(seeds)
+@example(476)  # its last step gains less than the objective's rounding
 def test_order_signs_and_units_do_not_matter(seed):
     C, L, M = problem(seed)
     random = np.random.default_rng(seed)

@@ -6,6 +6,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import gnc_cvx as gnc
@@ -67,10 +68,13 @@ def test_a_file_of_each_released_format_opens_whole(tmp_path, version):
     assert record["format_version"] == int(version[0])
     assert fit.names[:4] == ("a", "größe", "c", "d") and fit.certified
     assert set(record["notes"]) <= set(fit.notes)
-    assert fit.edges.to_dict("records") == record["edges"]
+    # These follow from the stored matrix by a power, whose last bit depends on the processor.
+    edges, last_bit = pd.DataFrame(record["edges"]), {"rtol": 1e-15, "atol": 0}
+    pd.testing.assert_frame_equal(fit.edges, edges, check_dtype=False, **last_bit)
     fit.save(tmp_path / "again.json")
     again = json.loads((tmp_path / "again.json").read_text())
-    for key in record.keys() - {"library_version", "notes"}:
+    pd.testing.assert_frame_equal(pd.DataFrame(again["edges"]), edges, **last_bit)
+    for key in record.keys() - {"library_version", "notes", "edges"}:
         assert again[key] == record[key]
 
 
