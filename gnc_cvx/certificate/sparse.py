@@ -14,6 +14,7 @@ from ..linalg.entries import Entries, TooDense, is_too_dense
 from ..linalg.factor import Factor
 from ..linalg.matrices import SparseSymmetric, Weights, all_pairs
 from ..linalg.pattern import Pattern
+from ..linalg.supernodes import Supernodes
 from .bounds import Certificate, certificate_from_pairs, empty_certificate
 from .residual import ActivePairs
 
@@ -23,7 +24,7 @@ _LISTABLE = 500  # up to this size, every pair may be listed
 
 
 def sparse_certificate(
-    C: Entries, weights: Weights, psi: SparseSymmetric, pattern: Pattern
+    C: Entries, weights: Weights, psi: SparseSymmetric, pattern: Pattern | Supernodes
 ) -> tuple[Certificate, SparseSymmetric | None]:
     """The certificate and the residual R. `pattern` covers Ψ. It may raise `TooDense`."""
     factor, (usual, L) = None, weights.split_common()

@@ -26,7 +26,11 @@ SPARSE_FROM, SPARSE_PAIRS = 1500, 12
 # each entry of the dense matrix.
 STEPS_PER_ENTRY = 0.02
 
-_BYTES_PER_STEP = 16
+# Past so many steps for each variable, supernodes are quicker. They beat the dense route in turn
+# from this size on, up to so many steps for each entry.
+SLOTS_PER_VARIABLE, SUPERNODES_FROM, SUPERNODAL_STEPS_PER_ENTRY = 300, 6000, 1.0
+
+_BYTES_PER_ENTRY = 200  # of a supernodal factor, with all that indexes it
 
 # Where Newton's method diverges, a proof of no solution is sought among this many variables.
 _SUSPECTS = 200
@@ -75,10 +79,12 @@ class _SparseFirst:
     """The sparse route, until its factor fills in or it stalls; from then on the dense one."""
 
     def __init__(self, C: Entries, first: Weights) -> None:
-        self.C, steps = C, STEPS_PER_ENTRY * len(C) ** 2
-        if len(C) > 5000 and (free := memory.available()) < 8 * (DENSE_MATRICES + 1) * len(C) ** 2:
-            steps = free / _BYTES_PER_STEP  # there is no other route
-        self.solver: StageSolver = SparseSolver(C, first, steps)
+        self.C, entries = C, len(C) ** 2
+        slots = min(STEPS_PER_ENTRY * entries, SLOTS_PER_VARIABLE * len(C))
+        steps = SUPERNODAL_STEPS_PER_ENTRY * entries * (len(C) >= SUPERNODES_FROM)
+        if len(C) > 5000 and (free := memory.available()) < 8 * (DENSE_MATRICES + 1) * entries:
+            steps = (free / _BYTES_PER_ENTRY) ** 1.5 / 2  # there is no other route
+        self.solver: StageSolver = SparseSolver(C, first, (slots, steps))
 
     def solve(self, weights: Weights, budget: Budget) -> Stage:
         try:

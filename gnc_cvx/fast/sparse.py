@@ -11,7 +11,9 @@ from ..certificate.sparse import sparse_certificate
 from ..linalg.entries import Entries, TooDense
 from ..linalg.matrices import Indices, SparseSymmetric, Weights, all_pairs
 from ..linalg.pattern import Pattern
+from ..linalg.supernodes import Supernodes
 from ..stage import Budget, LimitReached, Stage
+from .quasi_newton import QuasiNewton
 from .sparse_newton import SparseNewton
 
 _ROUNDS = 40
@@ -30,11 +32,12 @@ class Stalled(Exception):
 class SparseSolver:
     """Solves the stages of one component with no dense matrix.
 
-    It raises `TooDense` once a factorisation would take more than `most_steps`.
+    It raises `TooDense` once a factorisation would take more steps than `limits` allow: entry by
+    entry, and by supernodes.
     """
 
-    def __init__(self, C: Entries, first: Weights, most_steps: float) -> None:
-        self.C, self.most_steps = C, most_steps
+    def __init__(self, C: Entries, first: Weights, limits: tuple[float, float]) -> None:
+        self.C, self.limits = C, limits
         usual, L = first.split_common()
         rows, cols = all_pairs(L, *([C.above(usual)] if usual < math.inf else []))
         strong = np.abs(C.at(rows, cols)) > L.at(rows, cols, usual)
@@ -72,6 +75,10 @@ class SparseSolver:
         raise Stalled(Stage(psi, weights, certificate))
 
     def _work_on(self, rows: Indices, cols: Indices) -> None:
-        if (pattern := Pattern.of(len(self.C), rows, cols, self.most_steps)) is None:
+        d, (by_entry, by_supernode) = len(self.C), self.limits
+        if pattern := Pattern.of(d, rows, cols, by_entry):
+            self.newton = SparseNewton(self.C, rows, cols, pattern)
+        elif by_supernode and (supernodes := Supernodes.of(d, rows, cols, by_supernode)):
+            self.newton = QuasiNewton(self.C, rows, cols, supernodes)
+        else:
             raise TooDense
-        self.newton = SparseNewton(self.C, rows, cols, pattern)

@@ -9,13 +9,14 @@ import numpy as np
 from ..linalg.chordal import ChordalCurvature
 from ..linalg.entries import Entries
 from ..linalg.factor import Factor
-from ..linalg.matrices import Array, Indices, SparseSymmetric
+from ..linalg.matrices import Array, Indices, Mask, SparseSymmetric
 from ..linalg.pattern import Pattern
+from ..linalg.supernodes import Supernodes
 from ..stage import Budget
 from .quadratic_model import Face, iterative_step
 
-# The most steps; and the most of those that gain no more than rounding does.
-_MAX_STEPS, _IDLE = 60, 4
+# The most steps that gain no more than rounding does, and a residual that is only rounding.
+_IDLE, _ROUNDING = 4, 1e-14
 
 # Past this Ψ_ii·C_ii, the stage is close to having no solution, or has none.
 _DIVERGING = 1e7
@@ -24,7 +25,11 @@ _DIVERGING = 1e7
 class SparseNewton:
     """Ψ on the diagonal and these pairs. Vectors hold the diagonal first, and then the pairs."""
 
-    def __init__(self, C: Entries, rows: Indices, cols: Indices, pattern: Pattern) -> None:
+    most_steps = 60
+
+    def __init__(
+        self, C: Entries, rows: Indices, cols: Indices, pattern: Pattern | Supernodes
+    ) -> None:
         self.d, self.pattern, self.places = len(C), pattern, pattern.places(rows, cols)
         nodes = np.arange(self.d)
         self.rows, self.cols = np.append(nodes, rows), np.append(nodes, cols)
@@ -54,10 +59,9 @@ class SparseNewton:
 
     def converge(self, kkt: float, delta: float, budget: Budget) -> bool:
         """Step until the residual on the working set is this small. False if it will not be."""
-        idle = 0
-        for _ in range(_MAX_STEPS):
-            curvature = ChordalCurvature(self.factor, self.places)
-            x, L, G = self.x, self.weights, self.c - curvature.W
+        idle, least = 0, math.inf
+        for _ in range(self.most_steps):
+            x, L, G = self.x, self.weights, self.c - self.inverse()
             sign, free = np.where(x != 0, np.sign(x), -np.sign(G)), (x != 0) | (np.abs(G) > L)
             R, penalised = G[free] + L[free] * sign[free], (L > 0) & (self.rows != self.cols)
             face = Face(self.rows[free], self.cols[free], x[free], (sign * penalised)[free], R)
@@ -65,24 +69,33 @@ class SparseNewton:
             size = math.sqrt(face.multiplicity @ (R * R * x[face.rows] * x[face.cols]))
             if np.abs(R).max() <= kkt and size <= delta:
                 return True
-            if self.diverges or idle >= _IDLE:
+            if self.diverges or idle >= _IDLE or np.abs(R).max() < _ROUNDING:
                 return False
             budget.spend()
-            curvature.keep(free)
-            accuracy = min(max(float(np.abs(R).max()), 1e-3), 0.05)
             step = np.zeros(len(x))
-            step[free] = iterative_step(face, curvature, accuracy, budget)[0]
+            step[free] = self.step(face, free, budget)
             slope = float(face.multiplicity * R @ step[free])
-            idle += -slope < 1e-16
+            idle, least = idle + (-slope < 1e-16 and size > 0.9 * least), min(least, size)
             if not self._line_search(step, slope, budget):
                 return bool(np.abs(R).max() <= 10 * kkt)
         return False
+
+    def inverse(self) -> Array:
+        """W at the present Ψ. It is called once before each step."""
+        self.curvature = ChordalCurvature(self.factor, self.places)
+        return self.curvature.W
+
+    def step(self, face: Face, free: Mask, budget: Budget) -> Array:
+        """For the `free` entries, which are those of the face."""
+        self.curvature.keep(free)
+        accuracy = min(max(float(np.abs(face.gradient).max()), 1e-3), 0.05)
+        return iterative_step(face, self.curvature, accuracy, budget)[0]
 
     def _line_search(self, step: Array, slope: float, budget: Budget) -> bool:
         # Rounding hides a gain that is this small; the residual will judge such a step.
         hidden = -slope < 1e-13 * (self.multiplicity @ np.abs(self.c * self.x))
         for length in 0.5 ** np.arange(30 if slope < 0 else 0):
-            budget.charge(len(self.pattern.slots))
+            budget.charge(self.pattern.work)
             ceiling = math.inf if hidden else self.objective + 0.1 * length * slope
             if self._accept(self.x + length * step, ceiling):
                 return True

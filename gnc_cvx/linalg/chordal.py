@@ -18,6 +18,7 @@ import numpy as np
 from ..base.compiled import kernel
 from .factor import Factor
 from .matrices import Array, Indices, Mask
+from .pattern import Pattern
 
 
 class ChordalCurvature:
@@ -25,6 +26,7 @@ class ChordalCurvature:
 
     def __init__(self, factor: Factor, places: Indices) -> None:
         pattern, self.x, _ = factor
+        assert isinstance(pattern, Pattern)
         self.index, self.places = pattern.below, places
         self.shape = pattern.start, pattern.first_slot, pattern.slots
         self.selected = np.zeros(len(self.x))

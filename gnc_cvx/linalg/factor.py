@@ -11,10 +11,13 @@ from ..base.compiled import kernel
 from ..base.memory import check_bytes
 from ..base.parallel import in_threads
 from ..base.progress import tick
+from .entries import find_above
 from .matrices import Array, Indices, SparseSymmetric
 from .pattern import Pattern
+from .supernodes import Supernodes
 
-_PANEL = 32
+# Columns of W that are computed together: entry by entry, and by supernodes.
+_PANEL, _WIDE_PANEL = 32, 256
 
 # At a unit diagonal, dropping this much from a solve changes it by far less than its rounding.
 # Most of W is that small on a long chain, and would end as slow denormal numbers.
@@ -22,43 +25,63 @@ _NEGLIGIBLE = 1e-22
 
 
 class Factor(NamedTuple):
-    pattern: Pattern
-    values: Array  # L below the diagonal, and D on it
+    pattern: Pattern | Supernodes
+    values: Array  # L below the diagonal, and D on it; or the supernodes' panels
     log_det: float
 
     @classmethod
-    def of(cls, pattern: Pattern, places: Indices, entries: Array) -> Factor | None:
+    def of(cls, pattern: Pattern | Supernodes, places: Indices, entries: Array) -> Factor | None:
         """Of the matrix with these entries; None if it is not positive definite."""
-        values = np.zeros(len(pattern.below))
-        values[places] = entries
-        log_det = _factorise(pattern.start, pattern.slots, values)
+        if isinstance(pattern, Pattern):
+            (values := np.zeros(len(pattern.below)))[places] = entries
+            log_det = _factorise(pattern.start, pattern.slots, values)
+        else:
+            (values := np.zeros(pattern.offset[-1]))[places] = entries
+            log_det = pattern.factorise(values)
         return cls(pattern, values, log_det) if math.isfinite(log_det) else None
 
     def inverse(self, rows: Indices, cols: Indices, least: float) -> SparseSymmetric:
         """W at these pairs, in their order, and then at all others where |W_ij| > `least`."""
-        order, position, start, index, *_ = self.pattern
+        pattern, order, position = self.pattern, self.pattern.order, self.pattern.position
         d, a, b = len(order), position[rows], position[cols]
         by_column = np.argsort(np.minimum(a, b), kind="stable")
         column, row = np.minimum(a, b)[by_column], np.maximum(a, b)[by_column]
         first = np.searchsorted(column, np.arange(d + 1))
         diagonal, listed = np.empty(d), np.empty(len(a))
 
-        def columns(begin: int, end: int) -> tuple[Indices, Array]:
+        def by_entries(pattern: Pattern, begin: int, end: int) -> tuple[Indices, Array]:
             capacity = 16 * (end - begin)
             while True:
-                tick()
                 ends, values = np.empty((2, capacity), np.int64), np.empty(capacity)
                 n = _panels(
-                    start, index, self.values, begin, end, first, row, least, diagonal, listed,
-                    ends, values, np.zeros((d - begin, _PANEL)), np.zeros(d - begin, np.bool_),
+                    pattern.start, pattern.below, self.values, begin, end, first, row, least,
+                    diagonal, listed, ends, values,
+                    np.zeros((d - begin, _PANEL)), np.zeros(d - begin, np.bool_),
                 )  # fmt: skip
                 if n <= capacity:
                     return ends[:, :n], values[:n]
-                check_bytes(100.0 * n * d / (end - begin), "The inverse's large entries")
-                capacity = n
+                check_room(capacity := n, end - begin)
 
-        step = _PANEL * max(32, d // (16 * _PANEL))
-        found = in_threads(columns, [(top, min(top + step, d)) for top in range(0, d, step)])
+        def by_supernodes(pattern: Supernodes, begin: int, end: int) -> tuple[Indices, Array]:
+            W, own = pattern.inverse_columns(self.values, begin, end), slice(*first[[begin, end]])
+            wanted = row[own] - begin, column[own] - begin
+            diagonal[begin:end], listed[own], W[wanted] = W.diagonal(), W[wanted], 0.0
+            large = find_above(W, least, -len(W))
+            check_room(large.shape[1], end - begin)
+            large = large[:, large[0] > large[1]]
+            return large + begin, W[tuple(large)]
+
+        def check_room(entries: int, width: int) -> None:
+            check_bytes(100.0 * entries * d / width, "The inverse's large entries")
+
+        def columns(top: int) -> tuple[Indices, Array]:
+            tick()
+            if isinstance(pattern, Pattern):
+                return by_entries(pattern, top, min(top + step, d))
+            return by_supernodes(pattern, top, min(top + step, d))
+
+        step = _PANEL * max(32, d // (16 * _PANEL)) if isinstance(pattern, Pattern) else _WIDE_PANEL
+        found = in_threads(columns, [(top,) for top in range(0, d, step)])
         i, j = order[np.concatenate([ends for ends, _ in found], axis=1)]
         listed[by_column] = listed.copy()
         return SparseSymmetric(

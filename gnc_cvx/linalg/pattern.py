@@ -1,15 +1,13 @@
-"""Where the factor of a sparse symmetric matrix has entries."""
+"""Where a factor with little fill has its entries, so that it can be computed entry by entry."""
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import spilu
 
 from ..base.compiled import kernel
+from .elimination import Elimination
 from .matrices import Indices
 
 
@@ -31,22 +29,17 @@ class Pattern(NamedTuple):
     @classmethod
     def of(cls, d: int, rows: Indices, cols: Indices, most_slots: float) -> Pattern | None:
         """For a matrix with these pairs; None if a factorisation would take more steps."""
-        position = _minimum_degree(d, rows, cols)
-        a, b = position[rows], position[cols]
-        lower = sparse.csr_array((np.ones(len(a)), (np.maximum(a, b), np.minimum(a, b))), (d, d))
-        graph = lower.indptr.astype(np.int64), lower.indices.astype(np.int64)
-        parent, counts = np.full(d, -1), np.zeros(d, np.int64)
-        _elimination_tree(*graph, parent, parent.copy())
-        nowhere = np.empty(0, np.uint32)
-        if not _fill(*graph, parent, np.full(d, -1), counts, nowhere, min(most_slots, 2.0**31)):
+        if (found := Elimination.of(d, rows, cols, min(most_slots, 2.0**31))) is None:
             return None
-        start = np.append(0, np.cumsum(counts + 1))
+        (position, _, start, below), counts = found, found.counts
         first_slot = np.append(0, np.cumsum(counts * (counts + 1) // 2))
-        index, slots = np.empty(start[-1], np.uint32), np.empty(first_slot[-1], np.uint32)
-        _fill(*graph, parent, np.full(d, -1), start[:-1].copy(), index, np.inf)
-        index[start[1:] - 1] = np.arange(d)
-        _find_slots(start, index, slots)
-        return cls(np.argsort(position), position, start, index, first_slot, slots)
+        _find_slots(start, below, slots := np.empty(first_slot[-1], np.uint32))
+        return cls(np.argsort(position), position, start, below, first_slot, slots)
+
+    @property
+    def work(self) -> float:
+        """Of a factorisation, in the sweep's multiply-adds."""
+        return len(self.slots)
 
     def places(self, rows: Indices, cols: Indices) -> Indices:
         """Where the diagonal is stored, and then these pairs, which must be on the pattern."""
@@ -56,61 +49,6 @@ class Pattern(NamedTuple):
         found = np.searchsorted(codes, wanted)
         assert np.array_equal(codes[found], wanted)
         return np.concatenate((self.start[self.position + 1] - 1, found))
-
-
-def _minimum_degree(d: int, rows: Indices, cols: Indices) -> Indices:
-    """SuperLU's ordering, by way of an incomplete factor that drops everything."""
-    # It takes quadratic time on a hub, which belongs at the end anyway. AMD has the same rule.
-    is_hub = np.bincount(np.append(rows, cols), minlength=d) > 10 * math.sqrt(d)
-    rest = ~(is_hub[rows] | is_hub[cols])
-    rows, cols = rows[rest], cols[rest]
-    nodes, values = np.arange(d), np.append(np.ones(d), np.full(len(rows), 1e-9))
-    ends = np.append(nodes, rows).astype(np.int32), np.append(nodes, cols).astype(np.int32)
-    factor = spilu(
-        sparse.csc_array((values, ends), (d, d)),
-        drop_tol=0.5,
-        fill_factor=1,
-        permc_spec="MMD_AT_PLUS_A",
-        diag_pivot_thresh=0.0,
-        relax=1,
-        panel_size=1,
-        options={"SymmetricMode": True},
-    )
-    return np.argsort(np.argsort(factor.perm_c + d * is_hub))
-
-
-@kernel
-def _elimination_tree(start: Indices, index: Indices, parent: Indices, ancestor: Indices) -> None:
-    for i in range(len(parent)):
-        for e in range(start[i], start[i + 1]):
-            v = index[e]
-            while v != -1 and v != i:
-                following, ancestor[v] = ancestor[v], i
-                if following == -1:
-                    parent[v] = i
-                v = following
-
-
-@kernel
-def _fill(
-    start: Indices, index: Indices, parent: Indices, seen: Indices, free: Indices,
-    filled: np.ndarray, most: float,
-) -> bool:  # fmt: skip
-    """Row i of L is the tree's paths from i's neighbours up to i. With no room, only count."""
-    steps = 0
-    for i in range(len(parent) - 1, -1, -1):
-        seen[i] = i
-        for e in range(start[i], start[i + 1]):
-            v = index[e]
-            while seen[v] != i:
-                if len(filled):
-                    filled[free[v]] = i
-                free[v] += 1
-                steps += free[v]
-                seen[v], v = i, parent[v]
-        if steps > most:
-            return False
-    return True
 
 
 @kernel

@@ -2,10 +2,11 @@
 
 import math
 from collections import Counter
+from functools import partial
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -17,6 +18,7 @@ from gnc_cvx.linalg.entries import Stored
 from gnc_cvx.linalg.factor import Factor
 from gnc_cvx.linalg.matrices import SparseSymmetric, Weights
 from gnc_cvx.linalg.pattern import Pattern
+from gnc_cvx.linalg.supernodes import Supernodes
 from validation import datasets
 from validation.solvers import hard_sweep
 from validation.solvers.recheck import proves_unbounded, residual
@@ -24,23 +26,37 @@ from validation.solvers.routes import solve_by_sparse_route, sparse_route
 
 from ..problems import correlation, seeds
 
+both_factors = pytest.mark.parametrize("supernodal", [False, True])
 
-def factored(seed, d):
+
+def factored(seed, d, kind=Pattern):
     model = gnc.simulate.graph("random", d, probability=2.5 / max(d, 3), random_state=seed)
     psi = SparseSymmetric.from_dense(model.precision)
-    pattern = Pattern.of(d, psi.rows, psi.cols, math.inf)
+    with sparse_route():
+        pattern = kind.of(d, psi.rows, psi.cols, math.inf)
     places = pattern.places(psi.rows, psi.cols)
     return psi, Factor.of(pattern, places, np.append(psi.diagonal, psi.values)), places
 
 
+@pytest.mark.parametrize("kind", [Pattern, Supernodes])
 @given(seeds, st.integers(1, 80))
-def test_the_factor_gives_log_det_and_every_large_entry_of_the_inverse(seed, d):
-    psi, factor, _ = factored(seed, d)
+@example(0, 600)  # several panels of columns
+def test_the_factor_gives_log_det_and_every_large_entry_of_the_inverse(kind, seed, d):
+    psi, factor, _ = factored(seed, d, kind)
     W = np.linalg.inv(psi.dense())
     assert factor.log_det == pytest.approx(np.linalg.slogdet(psi.dense())[1], abs=1e-10)
     found = factor.inverse(psi.rows, psi.cols, 0.01)
     assert len(set(found.codes())) == len(found.values)
     assert_allclose(found.dense(), W * ((np.abs(W) > 0.01) | (psi.dense() != 0)), atol=1e-12)
+
+
+@given(seeds, st.integers(1, 80))
+def test_supernodes_give_the_inverse_on_the_graph_and_refuse_an_indefinite_matrix(seed, d):
+    psi, (pattern, values, _), places = factored(seed, d, Supernodes)
+    W, least = np.linalg.inv(psi.dense()), np.linalg.eigvalsh(psi.dense())[0]
+    expected = np.append(W.diagonal(), W[psi.rows, psi.cols])
+    assert_allclose(pattern.selected_inverse(values)[places], expected, atol=1e-11)
+    assert Factor.of(pattern, places, np.append(psi.diagonal - 1.001 * least, psi.values)) is None
 
 
 @given(seeds, st.integers(1, 40))
@@ -74,19 +90,21 @@ def test_the_sparse_certificate_equals_the_dense_one(seed, noise, alpha, wrong_g
     assert found.gap >= expected.gap * 0.999 - 1e-20
 
 
-def test_an_edge_between_uncorrelated_variables_is_found():
+@both_factors
+def test_an_edge_between_uncorrelated_variables_is_found(supernodal):
     """Nothing in C lists the pair (0, 2); only W shows that it breaks its bound."""
     C = np.array([[1, 0.7, 0], [0.7, 1, 0.7], [0, 0.7, 1]])
-    with sparse_route() as handed_over:
+    with sparse_route(supernodal) as handed_over:
         stage = gnc.solve_stage(C, 0.1)
     assert not handed_over.called and stage.solution[0, 2] > 0
     assert_allclose(stage.solution, gnc.solve_stage(C, 0.1, solver="cvxpy").solution, atol=1e-6)
 
 
+@both_factors
 @pytest.mark.parametrize("penalty", ["scad", "mcp"])
-def test_every_stage_and_the_refit_agree_with_the_oracle(penalty):
+def test_every_stage_and_the_refit_agree_with_the_oracle(penalty, supernodal):
     C, options = correlation(12, 40), {"penalty": penalty, "refit": True, "tol": 1e-9}
-    with sparse_route() as handed_over:
+    with sparse_route(supernodal) as handed_over:
         fit = gnc.fit_covariance(C, 0.15, **options)
     assert fit.certified and not handed_over.called
     oracle = gnc.fit_covariance(C, 0.15, solver="cvxpy", **options)
@@ -96,13 +114,15 @@ def test_every_stage_and_the_refit_agree_with_the_oracle(penalty):
 
 
 @pytest.mark.slow
-def test_it_passes_the_verifier():
-    report = gnc.verify_solver(solve_by_sparse_route, strict=True)
+@both_factors
+def test_it_passes_the_verifier(supernodal):
+    report = gnc.verify_solver(partial(solve_by_sparse_route, supernodal=supernodal), strict=True)
     assert report.passed, report
 
 
-def test_a_sample_of_the_hard_sweep():
-    rows = [hard_sweep.outcome(seed, "sparse", 14) for seed in range(40)]
+@pytest.mark.parametrize("name", ["sparse", "supernodal"])
+def test_a_sample_of_the_hard_sweep(name):
+    rows = [hard_sweep.outcome(seed, name, 14) for seed in range(40)]
     outcomes = Counter((row["outcome"], row["handed over"]) for row in rows)
     assert {outcome for outcome, _ in outcomes} == {"certified", "no solution"}
     assert outcomes["certified", False] > 5 * outcomes["certified", True]
@@ -136,14 +156,19 @@ def test_a_limit_returns_a_definite_iterate_with_its_own_certificate():
     assert stage.certificate.kkt == pytest.approx(gnc.certify(C, 0.1, stage.solution).kkt)
 
 
-def test_a_tol_below_rounding_ends_soon_on_this_route():
-    with sparse_route() as handed_over, pytest.warns(gnc.ConvergenceWarning, match="inaccurate"):
+@both_factors
+def test_a_tol_below_rounding_ends_soon_on_this_route(supernodal):
+    with (
+        sparse_route(supernodal) as handed_over,
+        pytest.warns(gnc.ConvergenceWarning, match="inaccurate"),
+    ):
         stage = gnc.solve_stage(correlation(30, 60), 0.1, tol=1e-18)
-    assert stage.certificate.kkt < 1e-12 and stage.n_iter < 40 and not handed_over.called
+    assert stage.certificate.kkt < 1e-12 and not handed_over.called
+    assert stage.n_iter < (200 if supernodal else 40)  # L-BFGS takes more steps
 
 
 def test_a_stalled_answer_is_returned_where_the_dense_route_would_not_fit(monkeypatch):
-    monkeypatch.setattr(gnc.fast.sparse_newton, "_MAX_STEPS", 0)
+    monkeypatch.setattr(gnc.fast.sparse_newton.SparseNewton, "most_steps", 0)
     with sparse_route() as handed_over, pytest.warns(gnc.ConvergenceWarning, match="inaccurate"):
         handed_over.side_effect = gnc.base.memory.TooLarge
         stage = gnc.solve_stage(correlation(30, 60), 0.1)

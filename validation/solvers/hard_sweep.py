@@ -16,6 +16,8 @@ from ..output import Run
 from .recheck import hidden_residual, proves_unbounded, proves_unbounded_with_factors, residual
 from .routes import sparse_route
 
+_ROUTES = ("sparse", "supernodal")
+
 KINDS = ("sparse graph", "one factor", "chain", "dependent columns", "ties")
 
 
@@ -59,14 +61,15 @@ def hidden_weight(seed: int, C: np.ndarray) -> float:
 def outcome(
     seed: int, solver: str = "fast", largest: int = 60, hidden: bool = False
 ) -> dict[str, Any]:
-    """The solver "sparse" is the fast one, with its sparse route forced on."""
+    """The solvers "sparse" and "supernodal" are the fast one, with that route forced on."""
     with warnings.catch_warnings(), ExitStack() as stack:
         warnings.simplefilter("ignore", gnc.DataWarning)
         warnings.simplefilter("ignore", gnc.ConvergenceWarning)
         kind, C, alpha, options = problem(seed, largest)
         options["hidden_weight"] = hidden_weight(seed, C) if hidden else None
-        dense = stack.enter_context(sparse_route()) if solver == "sparse" else None
-        solver = solver.replace("sparse", "fast")
+        dense = None
+        if solver in _ROUTES:
+            dense, solver = stack.enter_context(sparse_route(solver == "supernodal")), "fast"
         began = time.perf_counter()
         try:
             stages = gnc.fit_covariance(C, alpha, solver=solver, **options).stages
@@ -104,22 +107,22 @@ def _is_proof(C: np.ndarray, error: gnc.NoSolutionError) -> bool:
 
 
 def main(run: Run) -> None:
-    rows = []
+    rows, handovers = [], []
     for solver, count, largest in (
         ("fast", run.size(9600, 40), 60),
         ("fast", run.size(400, 2), 130),
         ("sparse", run.size(2000, 10), 40),
+        ("supernodal", run.size(1000, 5), 40),
         ("cvxpy", run.size(500, 5), 12),
     ):
         tasks = [(seed, solver, largest) for seed in range(count)]
         results = pd.DataFrame(run.map(f"Hard problems, {solver}", outcome, tasks))
         counts = results.outcome.value_counts()
-        if solver == "sparse":
+        if solver in _ROUTES:
             handed = results[results["handed over"]].outcome.value_counts()
-            run.text(
-                "hard-sweep-sparse",
-                f"The sparse route handed {handed.get('certified', 0)} of its certified problems "
-                f"to the dense one, and {handed.get('no solution', 0)} of those with no solution.",
+            handovers.append(
+                f"The {solver} route handed {handed.get('certified', 0)} of its certified problems "
+                f"to the dense one, and {handed.get('no solution', 0)} of those with no solution."
             )
         rows.append(
             {"Solver": solver, "d": f"3 to {largest}", "Problems": count}
@@ -129,5 +132,6 @@ def main(run: Run) -> None:
             }
         )
     run.table("hard-sweep", rows)
+    run.text("hard-sweep-sparse", "\n".join(handovers))
     if any(row["Wrong"] for row in rows):
         raise AssertionError("An outcome failed its re-check.")

@@ -11,19 +11,32 @@ import numpy as np
 
 import gnc_cvx as gnc
 from gnc_cvx.fast import route
+from gnc_cvx.linalg import supernodes
 
 
 @contextmanager
-def sparse_route() -> Iterator[mock.Mock]:
+def sparse_route(supernodal: bool = False) -> Iterator[mock.Mock]:
     """Yields a spy that is called whenever the sparse route hands over to the dense one."""
     spy = mock.Mock(wraps=route._dense_solver)
-    with mock.patch.multiple(
-        route, SPARSE_FROM=0, SPARSE_PAIRS=math.inf, STEPS_PER_ENTRY=math.inf, _dense_solver=spy
+    with (
+        mock.patch.multiple(
+            route,
+            SPARSE_FROM=0,
+            SPARSE_PAIRS=math.inf,
+            STEPS_PER_ENTRY=math.inf,
+            SLOTS_PER_VARIABLE=-1 if supernodal else math.inf,
+            SUPERNODES_FROM=0,
+            SUPERNODAL_STEPS_PER_ENTRY=math.inf,
+            _dense_solver=spy,
+        ),
+        mock.patch.object(supernodes, "_OVERHEAD", 20),  # or a small problem is one supernode
     ):
         yield spy
 
 
-def solve_by_sparse_route(C: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def solve_by_sparse_route(
+    C: np.ndarray, weights: np.ndarray, *, supernodal: bool = False
+) -> np.ndarray:
     """For `verify_solver`."""
-    with sparse_route():
+    with sparse_route(supernodal):
         return gnc.solve_stage(C, weights).solution
