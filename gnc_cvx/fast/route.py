@@ -13,11 +13,15 @@ from ..certificate.blocks import of_singletons
 from ..linalg.entries import Entries, Stored, TooDense
 from ..linalg.matrices import Array, SparseSymmetric, Weights
 from ..stage import Budget, Component, Stage, StageSolver
+from .small import SmallSolver
 from .solver import FastSolver
 from .sparse import SparseSolver, Stalled
 
 # Dense matrices that the dense route holds at once, besides C.
 DENSE_MATRICES = 3
+
+# Up to this size, plain coordinate descent is tried first.
+SMALL_TO = 30
 
 # The sparse route is tried from this size on, and up to this many pairs for each variable.
 SPARSE_FROM, SPARSE_PAIRS = 1500, 12
@@ -41,6 +45,8 @@ def choose_route(C: Entries, component: Component) -> StageSolver:
     if n_pairs == 0:
         return _SingletonSolver(C.diagonal[variables])
     d, part = len(variables), C.among(variables)
+    if d <= SMALL_TO:
+        return SmallSolver(part.dense())
     if d >= SPARSE_FROM and (n_pairs or 0) <= SPARSE_PAIRS * d:
         with suppress(TooDense):
             return _SparseFirst(part, first)

@@ -21,6 +21,7 @@ def sparse_route(supernodal: bool = False) -> Iterator[mock.Mock]:
     with (
         mock.patch.multiple(
             route,
+            SMALL_TO=0,
             SPARSE_FROM=0,
             SPARSE_PAIRS=math.inf,
             STEPS_PER_ENTRY=math.inf,
