@@ -43,12 +43,8 @@ class Moments:
         """
         if not len(columns):
             return self
-        C, rows = self.C.dense(), self.pair_rows
-        rows = np.full(C.shape, self.n_effective or 0, PAIR_ROWS) if rows is None else rows
-        C[columns], C[:, columns], rows[columns], rows[:, columns] = 0, 0, 0, 0
-        C[columns, columns] = 1.0
         isolated = tuple(sorted({*self.isolated, *columns.tolist()}))
-        return replace(self, C=Stored(C), pair_rows=rows, isolated=isolated)
+        return replace(self, C=self.C.isolate(columns), isolated=isolated)
 
     def given(self, covariates: tuple[str, ...], n_terms: int) -> Moments:
         """For correlations that have been adjusted: each term has cost a row."""

@@ -40,6 +40,16 @@ class Entries(Protocol):
     def among(self, variables: Indices) -> Entries:
         """The principal submatrix of these variables, which are in rising order."""
 
+    def rows(self, variables: Indices) -> Array: ...
+
+    def times(self, v: Array) -> Array: ...
+
+    def squared_norms(self) -> Array:
+        """Of the rows."""
+
+    def isolate(self, variables: Indices) -> Entries:
+        """With no correlation between these and any other. `self` is spent."""
+
     def dense(self) -> Array:
         """The whole matrix, which must not be written to."""
 
@@ -68,6 +78,20 @@ class Stored:
 
     def among(self, variables: Indices) -> Stored:
         return self if len(variables) == len(self) else Stored(principal(self.matrix, variables))
+
+    def rows(self, variables: Indices) -> Array:
+        return self.matrix[variables]
+
+    def times(self, v: Array) -> Array:
+        return self.matrix @ v
+
+    def squared_norms(self) -> Array:
+        return np.einsum("ij,ij->i", self.matrix, self.matrix)
+
+    def isolate(self, variables: Indices) -> Stored:
+        self.matrix[variables] = self.matrix[:, variables] = 0.0
+        self.matrix[variables, variables] = 1.0
+        return self
 
     def dense(self) -> Array:
         return self.matrix

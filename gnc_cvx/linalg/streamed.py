@@ -14,8 +14,8 @@ from ..base.compiled import kernel
 from ..base.memory import check_bytes, check_memory
 from ..base.parallel import distribute
 from ..base.progress import tick
-from .entries import TooDense, find_above, is_too_dense
-from .matrices import Array, Indices, SparseSymmetric
+from .entries import Stored, TooDense, find_above, is_too_dense
+from .matrices import Array, Indices, Mask, SparseSymmetric, fields_only
 
 _TILE = 1024
 
@@ -33,6 +33,8 @@ class Streamed:
     # its variables there.
     screened: tuple[float, sparse.csr_array, Array] | None = field(default=None, repr=False)
     within: Indices | None = None
+
+    __getstate__ = fields_only
 
     def __len__(self) -> int:
         return len(self.Z)
@@ -70,6 +72,34 @@ class Streamed:
         within = variables if self.within is None else self.within[variables]
         return Streamed(self.Z[variables], self.spearman, self.screened, within)
 
+    def rows(self, variables: Indices) -> Array:
+        rows = self._correlations(self.Z[variables] @ self.Z.T)
+        rows[np.arange(len(rows)), variables] = 1.0
+        return rows
+
+    def rough_rows(self, variables: Indices) -> np.ndarray:
+        """The same in single precision, which takes half the time."""
+        if self.spearman:
+            return self.rows(variables).astype(np.float32)
+        rows = self._single[variables] @ self._single.T
+        rows[np.arange(len(rows)), variables] = 1.0
+        return rows
+
+    def times(self, v: Array) -> Array:
+        if self.spearman:
+            return self.dense() @ v
+        return self.Z @ (v @ self.Z) / self.Z.shape[1] + v * self._constant
+
+    def squared_norms(self) -> Array:
+        if self.spearman:
+            return Stored(self.dense()).squared_norms()
+        Z = self.Z
+        return np.einsum("ij,ij->i", Z @ (Z.T @ Z), Z) / Z.shape[1] ** 2 + self._constant
+
+    def isolate(self, variables: Indices) -> Streamed:
+        (Z := self.Z.copy())[variables] = 0.0
+        return Streamed(Z, self.spearman)
+
     def dense(self) -> Array:
         check_memory(len(self), 1)
         C = self._correlations(self.Z @ self.Z.T)
@@ -96,6 +126,14 @@ class Streamed:
 
     def _strips(self) -> list[tuple[int]]:
         return [(top,) for top in range(0, len(self), _TILE)]
+
+    @cached_property
+    def _single(self) -> np.ndarray:
+        return (self.Z / math.sqrt(self.Z.shape[1])).astype(np.float32)
+
+    @cached_property
+    def _constant(self) -> Mask:
+        return np.count_nonzero(self.Z, axis=1) == 0
 
     @property
     def _rounding(self) -> float:

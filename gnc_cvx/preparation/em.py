@@ -18,10 +18,11 @@ from ..correlation.columns import standardise
 from ..correlation.moments import shared_rows
 from ..linalg.anderson import Anderson
 from ..linalg.entries import Stored
+from ..linalg.graph import Graph
 from ..linalg.matrices import Array, Indices, Mask
 from ..search.edge_penalty import EdgePenalty
 from ..search.likelihood import GraphFit
-from ..search.neighbourhoods import Neighbourhoods
+from ..search.neighbourhoods import climb
 from ..search.space import Space
 
 _GRAPHS, _STEPS = 5, 30
@@ -43,18 +44,19 @@ def estimate_by_em(X: Array, moments: Moments, centred: bool, deadline: Deadline
 
     # Row 0 is the means, and the rest the covariances.
     state = _expect(Z, absent, np.zeros(d), np.eye(d), centred)
-    graph = np.zeros((d, d), bool)
+    graph = Graph.empty(d)
     for _ in range(_GRAPHS):
         # Filled-in values pull a pair outside the model towards zero, so its score is scaled up.
         rows = _rows_behind(shared, graph)
-        rows = np.where(graph, rows, n * n / np.maximum(rows, 1)) * (rows >= min(10, n / 2))
+        rows = np.where(graph.adjacency, rows, n * n / np.maximum(rows, 1)) * (
+            rows >= min(10, n / 2)
+        )
         space = Space.of(replace(moments, C=Stored(_split(state)[0]), pair_rows=rows), None)
-        found = Neighbourhoods(space, graph & space.free)
-        found.climb(EdgePenalty(space, math.comb(d, 2), -_LENIENCE), deadline)
-        if np.array_equal(found.graph, graph):
+        start = Graph.empty(d).flip(*space.free_among(*graph.edges))
+        found = climb(space, start, EdgePenalty(space, math.comb(d, 2), -_LENIENCE), deadline)
+        if found == graph:
             break
-        before, state = state, _run_em(Z, absent, state, found.graph, centred, deadline)
-        graph = found.graph
+        before, state = state, _run_em(Z, absent, state, graph := found, centred, deadline)
         if np.abs(state - before).max() < 10 * _SETTLED / math.sqrt(n):
             break
     if deadline.passed:  # the start has no correlation among the missing values
@@ -65,17 +67,17 @@ def estimate_by_em(X: Array, moments: Moments, centred: bool, deadline: Deadline
     )
 
 
-def _rows_behind(shared: Array, graph: Mask) -> Array:
+def _rows_behind(shared: Array, graph: Graph) -> Array:
     """A pair is no better known than its ties to the common neighbours that it is judged given."""
     rows = shared.copy()
-    for k in np.flatnonzero(graph.sum(axis=1) > 1):
-        block = np.ix_(graph[k], graph[k])
-        rows[block] = np.minimum(rows[block], np.minimum.outer(*[shared[k, graph[k]]] * 2))
+    for k, linked in enumerate(graph.adjacency):
+        block = np.ix_(linked, linked)
+        rows[block] = np.minimum(rows[block], np.minimum.outer(*[shared[k, linked]] * 2))
     return rows
 
 
 def _run_em(
-    Z: Array, absent: Mask, state: Array, graph: Mask, centred: bool, deadline: Deadline
+    Z: Array, absent: Mask, state: Array, graph: Graph, centred: bool, deadline: Deadline
 ) -> Array:
     """EM on one graph. Only its plain steps are kept, for they are always semidefinite."""
     anderson, point = Anderson(state, 5), state
@@ -83,7 +85,7 @@ def _run_em(
         fit = None
         if point[1:].diagonal().min() > 0 and not deadline.passed:
             C, deviations = _split(point)
-            fit = GraphFit.of(C, graph, deadline) if np.abs(C).max() <= 1 else None
+            fit = GraphFit.of(Stored(C), graph, deadline) if np.abs(C).max() <= 1 else None
         if fit is None and point is state:
             break
         if fit is None:

@@ -18,10 +18,10 @@ from ..correlation import CORRELATIONS, Data, Moments
 from ..correlation.moments import shared_rows
 from ..correlation.ordinal import latent_scores
 from ..linalg.entries import Stored
+from ..linalg.graph import Graph
 from ..linalg.matrices import Array, Mask, SparseSymmetric
 from ..options import EBIC_GAMMA
-from ..search.edge_penalty import EdgePenalty
-from ..search.neighbourhoods import Neighbourhoods
+from ..search.graphs import first_climb
 from ..search.space import Space
 from .notes import ItemsAsMeasurements, ItemsAsOrdinal, NoItems
 
@@ -159,10 +159,9 @@ def _pilot(products: Array, n: int, data: Data) -> Mask:
     if n > 10 * len(R):  # the full partial correlations are then a start that saves most rounds
         K = np.linalg.inv(R + 0.01 * np.eye(len(R)))
         start = n * (K + K.T) ** 2 / 4 > 8 * np.abs(np.outer(K.diagonal(), K.diagonal()))
+    start &= ~(np.eye(len(R), dtype=bool) | data.isolated | data.isolated[:, None])
     if n > 40 * len(R):  # and then good enough as they are
-        return start & ~(np.eye(len(R), dtype=bool) | data.isolated | data.isolated[:, None])
+        return start
     moments = Moments(Stored(R), deviations, data.names, n, n)
     space = Space.of(moments.isolate(np.flatnonzero(data.isolated)), None)
-    found = Neighbourhoods(space, start & space.free)
-    found.climb(EdgePenalty.first(space, EBIC_GAMMA), NEVER)
-    return found.graph
+    return first_climb(space, Graph.of(start), EBIC_GAMMA, NEVER).adjacency

@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.sparse.linalg import eigsh
+from scipy.sparse.linalg import LinearOperator, eigsh
 
 from ..base.deadline import Deadline
 from ..correlation import Moments
+from ..linalg.entries import Entries
 from ..linalg.matrices import Array, SparseSymmetric
 from ..linalg.regressions import forward_selection
 from ..plan import Plan
@@ -43,7 +44,7 @@ def shared_cause(fit: Fit, moments: Moments, plan: Plan, deadline: Deadline) -> 
     if hindered or unfinished or search.most < 1 or not refit.n_edges:
         return None
     # A weak factor shows in what the graph leaves unexplained.
-    loss, (b, direction) = refit.certificate.objective, _largest_residual(search.C, refit.psi)
+    loss, (b, direction) = refit.certificate.objective, _largest_residual(moments.C, refit.psi)
     plain = search.score(loss, refit.n_edges, 0)
     if search.score(loss + 1 - b + math.log(b), refit.n_edges, 1) < plain - _BETTER_FIT:
         return SharedCause(direction[:, None])
@@ -51,17 +52,17 @@ def shared_cause(fit: Fit, moments: Moments, plan: Plan, deadline: Deadline) -> 
     if search.d <= _MOST_FOR_SEARCH:
         weights = _by_search(search, plain)
     else:
-        weights = _by_regressions(search.C, search.n, moments.isolated)
+        weights = _by_regressions(moments.C, search.n, moments.isolated)
     return None if weights is None else SharedCause(weights)
 
 
-def _largest_residual(C: Array, psi: SparseSymmetric) -> tuple[float, Array]:
+def _largest_residual(C: Entries, psi: SparseSymmetric) -> tuple[float, Array]:
     """The most by which a sum of the columns varies more than Ψ says, and that sum's weights."""
-    P, v = psi.csr(), np.einsum("ij,ij->i", C, C)  # a start that does not depend on their order
+    P, v = psi.csr(), C.squared_norms()  # a start that does not depend on their order
     for _ in range(_POWER_STEPS):
-        u = C @ (v / np.linalg.norm(v))
+        u = C.times(v / np.linalg.norm(v))
         v = P @ u
-    return max(float(v @ C @ v / (u @ v)), 1.0), v  # Ψ gives vᵀx the variance uᵀΨu
+    return max(float(v @ C.times(v) / (u @ v)), 1.0), v  # Ψ gives vᵀx the variance uᵀΨu
 
 
 def _by_search(search: FactorSearch, plain: float) -> Array | None:
@@ -78,10 +79,11 @@ def _by_search(search: FactorSearch, plain: float) -> Array | None:
     return None
 
 
-def _by_regressions(C: Array, n: float, isolated: tuple[int, ...]) -> Array | None:
+def _by_regressions(C: Entries, n: float, isolated: tuple[int, ...]) -> Array | None:
     """Do the principal components take the place of a variable's neighbours, or add to them?"""
-    strength = np.einsum("ij,ij->i", C, C)  # it orders the variables, however they came
-    values, V = eigsh(C, _COMPONENTS, which="LA", v0=strength, tol=1e-3)
+    strength = C.squared_norms()  # it orders the variables, however they came
+    operator = LinearOperator((len(C), len(C)), C.times, dtype=float)
+    values, V = eigsh(operator, _COMPONENTS, which="LA", v0=strength, tol=1e-3)
     order = np.argsort(strength)[len(isolated) :]
     sample = order[np.linspace(0, len(order) - 1, _VARIABLES).astype(int)]
     # A hub gains much from any sum of its neighbours, so no one variable may count for more.
@@ -89,14 +91,14 @@ def _by_regressions(C: Array, n: float, isolated: tuple[int, ...]) -> Array | No
     return V if np.mean(gains) > _BETTER_REGRESSION else None
 
 
-def _gain(C: Array, n: float, values: Array, V: Array, j: int) -> float:
+def _gain(C: Entries, n: float, values: Array, V: Array, j: int) -> float:
     """In the extended BIC of variable j's regression, from offering it the components too."""
-    given = C[j] - V @ (values * V[j])
-    strongest = [np.argpartition(np.abs(c), -_CANDIDATES)[-_CANDIDATES:] for c in (C[j], given)]
+    row = C.rows(np.array([j]))[0]
+    given = row - V @ (values * V[j])
+    strongest = [np.argpartition(np.abs(c), -_CANDIDATES)[-_CANDIDATES:] for c in (row, given)]
     near = np.append(j, np.setdiff1d(strongest, j))
-    joint = np.block(
-        [[C[np.ix_(near, near)], V[near] * values], [(V[near] * values).T, np.diag(values)]]
-    )
+    among = C.at(near.repeat(len(near)), np.tile(near, len(near))).reshape(len(near), -1)
+    joint = np.block([[among, V[near] * values], [(V[near] * values).T, np.diag(values)]])
     # The components must not hold the variable that they are to explain.
     without_j = np.eye(len(joint))
     without_j[len(near) :, 0] = -V[j]

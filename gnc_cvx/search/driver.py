@@ -8,20 +8,22 @@ import numpy as np
 
 from ..base.deadline import NEVER, Deadline
 from ..base.errors import NoSolutionError
+from ..base.memory import TooLarge, check_memory
 from ..base.notes import Note
 from ..base.progress import progress_bar
 from ..correlation import Moments
-from ..linalg.matrices import HiddenWeight, Indices
+from ..fast.route import DENSE_MATRICES
+from ..linalg.matrices import HiddenWeight, Indices, SparseSymmetric
 from ..options import EBIC_GAMMA
 from ..plan import Plan
 from ..result.fit import Fit
 from ..solvers import Solver, graph_weights, solve_once, work_limit
 from ..stage import Stage, Status
 from .factors import FactorSearch, given_factors
-from .graphs import best_graph, climb
-from .neighbourhoods import Neighbourhoods
+from .graphs import best_graph, first_climb
+from .neighbourhoods import ranked
 from .notes import Moves, Shortfall
-from .space import Space, edges_of
+from .space import Space
 
 # The shares of its edges that a graph keeps, in turn, until it has a certified fit.
 _THINNING = (1.0, 0.9, 0.7, 0.5, 0.1)
@@ -32,17 +34,17 @@ def search_graph(fit: Fit, plan: Plan, deadline: Deadline) -> Fit:
     """The remarks on how `fit`'s own graph was chosen no longer apply, and are dropped."""
     exploring = deadline.share(0.5)
     with progress_bar("Searching the graphs"):
-        known, ranked, hidden = find_edges(fit, plan, exploring)
+        known, others, hidden = find_edges(fit, plan, exploring)
     cut_short, moments = exploring.passed, replace(fit.moments, pair_rows=None)
     with progress_bar("Fitting the graph"):
-        refit, shortfall = certified_fit(moments, known, ranked, hidden, plan.solver, deadline)
+        refit, shortfall = certified_fit(moments, known, others, hidden, plan.solver, deadline)
 
     before, after = fit.final.psi.codes(), refit.psi.codes()
     shared = len(np.intersect1d(before, after))
     moves = Moves(len(before), len(after) - shared, len(before) - shared, refit.rank, plan.hidden)
     remarks: list[Note] = [moves]
     if cause := Status.TIME_LIMIT if cut_short else shortfall:
-        remarks.append(Shortfall(cause, known.shape[1] + ranked.shape[1]))
+        remarks.append(Shortfall(cause, known.shape[1] + others.shape[1]))
     return replace(fit, moments=moments, refit=refit, remarks=tuple(remarks))
 
 
@@ -51,34 +53,34 @@ def find_edges(
 ) -> tuple[Indices, Indices, HiddenWeight | None]:
     """The known edges; the others, the surest first; and the weight that admits any factors."""
     space, hidden = Space.of(fit.moments, plan.penalty_factor), None
-    found, _ = best_graph(space, space.start(fit.final.partial), plan.ebic_gamma, deadline)
-    if plan.hidden and (model := FactorSearch(fit.moments, plan, deadline).run(found.graph)):
-        found, hidden = Neighbourhoods(model.space, model.graph), model.hidden_weight()
-    return np.array(edges_of(space.known)), found.ranked(), hidden
+    graph, _ = best_graph(space, space.start(fit.final.partial), plan.ebic_gamma, deadline)
+    if plan.hidden and (model := FactorSearch(fit.moments, plan, deadline).run(graph)):
+        space, graph, hidden = model.space, model.graph, model.hidden_weight()
+    return np.array(space.known.edges), ranked(space, graph), hidden
 
 
 def search_from(fit: Fit, moments: Moments) -> Indices:
     """The edges, of shape (2, k), that the search reaches on `moments` from those of `fit`."""
     space = Space.of(moments, None)
-    found, _ = best_graph(space, space.start(fit.final.partial), EBIC_GAMMA, NEVER)
-    return np.array(edges_of(found.graph))
+    graph, _ = best_graph(space, space.start(fit.final.partial), EBIC_GAMMA, NEVER)
+    return np.array(graph.edges)
 
 
-def climb_from(fit: Fit, plan: Plan) -> tuple[Moments, Indices]:
+def climb_from(start: SparseSymmetric, moments: Moments, plan: Plan) -> tuple[Moments, Indices]:
     """The correlations given any factors, and the edges, without the search's costlier steps."""
-    moments, search = fit.moments, FactorSearch(fit.moments, plan, NEVER)
+    search = FactorSearch(moments, plan, NEVER)
     if isinstance(plan.hidden, int) and plan.hidden and (model := search.start(plan.hidden)):
         model = search.alternate(model)
-        return given_factors(moments, model.profile.loadings), np.array(edges_of(model.graph))
+        return given_factors(moments, model.profile.loadings), np.array(model.graph.edges)
     space = Space.of(moments, plan.penalty_factor)
-    found = climb(space, space.start(fit.final.partial), plan.ebic_gamma, NEVER)
-    return moments, np.array(edges_of(found.graph))
+    graph = first_climb(space, space.start(start), plan.ebic_gamma, NEVER)
+    return moments, np.array(graph.edges)
 
 
 def certified_fit(
     moments: Moments,
     known: Indices,
-    ranked: Indices,
+    others: Indices,
     hidden: HiddenWeight | None,
     solver: Solver,
     deadline: Deadline,
@@ -93,12 +95,16 @@ def certified_fit(
         """The fit on that share of the edges, or what it ran into."""
         if until.passed:
             return Status.TIME_LIMIT
-        edges = np.hstack((known, ranked[:, : int(share * ranked.shape[1])]))
+        edges = np.hstack((known, others[:, : int(share * others.shape[1])]))
         weights = replace(graph_weights(d, *edges), hidden=hidden)
         try:
             stage = solve_once(solver, C, weights, until, names, most_work)
         except NoSolutionError:
             return "no solution"
+        except TooLarge:
+            remedy = "most_variable=2000 keeps the columns that vary most."
+            check_memory(d, 1 + DENSE_MATRICES, "A graph with so many cycles", remedy)
+            raise
         usable = stage.status is Status.OPTIMAL or (imposed and stage.status != Status.TIME_LIMIT)
         return stage if usable else stage.status
 

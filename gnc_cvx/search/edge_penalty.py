@@ -11,9 +11,10 @@ from scipy import sparse
 
 from ..base.compiled import lean_kernel
 from ..base.parallel import in_threads
-from ..linalg.matrices import Array, Indices, Mask
+from ..linalg.graph import Graph
+from ..linalg.matrices import Array, Indices
 from ..options import EBIC_GAMMA
-from .space import Space, degrees, n_edges
+from .space import Space
 
 # `python -m validation constants` tries other values of these.
 MARGIN = 1.0  # on top of the prior odds, in the first penalty
@@ -27,7 +28,10 @@ _Z = np.linspace(0, 12, 121)
 _MEANS = np.arange(2.0, 13.0)
 _LIKELIHOOD_RATIO = np.cosh(np.outer(_Z, _MEANS)) * np.exp(-(_MEANS**2) / 2)
 
-_TILE = 200  # pairs are scored in squares of this side, which stay in the cache
+# Past this many pairs, the far ones are counted in a sample of that size; so many at a time.
+_MOST_PAIRS, _TASK = 2_000_000, 200_000
+
+_SMALL = 200  # up to this size, SciPy's sparse matrices take longer just to set up
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,12 +39,12 @@ class EdgePenalty:
     space: Space
     n_pairs: int
     shift: float = 0.0  # from `ebic_gamma`
-    near: Mask | None = None
+    near: Graph | None = None
     learnt: Array | None = None  # for far pairs and near ones
 
     @classmethod
     def first(cls, space: Space, ebic_gamma: float) -> EdgePenalty:
-        pairs = max(n_edges(space.free), 1)
+        pairs = max(space.n_free, 1)
         return cls(space, pairs, 2 * (ebic_gamma - EBIC_GAMMA) * math.log(pairs))
 
     def of(self, i: Indices, j: Indices, others: int | Indices) -> Array:
@@ -48,7 +52,7 @@ class EdgePenalty:
         if self.learnt is None or self.near is None:
             penalty = self._by_count(others)
         else:
-            penalty = self.learnt[self.near[i, j].astype(np.int64)]
+            penalty = self.learnt[self.near.has(i, j).astype(np.int64)]
         return self._at_least_bic(penalty) * self.space.factor[i, j]
 
     def least(self, edges: int) -> float:
@@ -56,34 +60,41 @@ class EdgePenalty:
         penalty = self._by_count(edges) if self.learnt is None else self.learnt.min()
         return float(self._at_least_bic(penalty))
 
-    def learn(self, graph: Mask, evidence: Callable[[Indices, Indices], Array]) -> EdgePenalty:
+    def learn(self, graph: Graph, evidence: Callable[[Indices, Indices], Array]) -> EdgePenalty:
         """The penalty from the χ² of every free pair, by empirical Bayes.
 
         Where all edges are strong, a middling score is chance and the penalty rises; where many
         are weak, it falls. Pairs that would close a short cycle have their own share of edges.
         """
-        near = _close_a_short_cycle(graph)
+        space, d, near = self.space, graph.d, _close_a_short_cycle(graph)
+        stride = 1 + math.comb(d, 2) // _MOST_PAIRS
+        order, rows = np.argsort(space.weight), max(_TASK * stride // d, 1)
 
-        def histogram(top: int) -> Indices:
-            counts = np.zeros(2 * len(_Z), np.int64)
-            for left in range(top, len(graph), _TILE):
-                tile = self.space.free[top : top + _TILE, left : left + _TILE]
-                i, j = np.nonzero(np.triu(tile) if left == top else tile)
-                i, j = i + top, j + left
-                z = np.minimum(np.sqrt(np.maximum(evidence(i, j), 0)), _Z[-1])
-                bins = np.rint(z / _Z[1]).astype(int) + len(_Z) * near[i, j]
-                counts += np.bincount(bins, minlength=len(counts))
-            return counts
+        def histogram(i: Indices, j: Indices) -> Indices:
+            chi2 = evidence(*space.free_among(i, j))
+            z = np.minimum(np.sqrt(np.maximum(chi2, 0)), _Z[-1])
+            return np.bincount(np.rint(z / _Z[1]).astype(int), minlength=len(_Z))
 
-        counts = in_threads(histogram, [(top,) for top in range(0, len(graph), _TILE)])
-        share, weights = _two_groups(np.sum(counts, axis=0).reshape(2, -1))
+        def far(i: Indices, j: Indices, *others: Graph) -> Indices:
+            apart = ~np.any([other.has(i, j) for other in (near, *others)], axis=0)
+            return histogram(i[apart], j[apart])
+
+        def sampled(top: int) -> Indices:
+            """Every `stride`th diagonal of the pairs, in an order that is not the columns' own."""
+            a = np.arange(top, min(top + rows, d))[:, None]
+            a, b = np.broadcast_arrays(a, a + np.arange(1 + stride // 2, d, stride))
+            i, j = order[a[b < d]], order[b[b < d]]
+            return stride * far(np.minimum(i, j), np.maximum(i, j), graph)
+
+        counts = sum(in_threads(sampled, [(top,) for top in range(0, d, rows)]), far(*graph.edges))
+        share, weights = _two_groups(np.array((counts, histogram(*near.edges))))
         needed = np.log(ODDS * (1 - share) / share)
         z = np.interp(needed, np.log(_LIKELIHOOD_RATIO @ weights), _Z)
         # Scores that are only roughly χ² pass for weak edges. And on few rows no edge can look
         # strong, so there it says little that none does.
-        first = self._by_count(n_edges(graph & self.space.free))
-        rise = max(self.space.n / 10 - 1, 0)
-        learnt = np.clip(z**2, first - DISCOUNT * self.space.calibrated, first + rise)
+        first = self._by_count(int(space.free(*graph.edges).sum()))
+        rise = max(space.n / 10 - 1, 0)
+        learnt = np.clip(z**2, first - DISCOUNT * space.calibrated, first + rise)
         return replace(self, near=near, learnt=learnt)
 
     def _by_count(self, others: int | Indices) -> Array:
@@ -108,15 +119,17 @@ def log_graphs(d: int, edges: int) -> float:
     return math.lgamma(pairs + 1) - math.lgamma(k + 1) - math.lgamma(pairs - k + 1)
 
 
-def _close_a_short_cycle(graph: Mask) -> Mask:
+def _close_a_short_cycle(graph: Graph) -> Graph:
     """The pairs that a path of two or three edges joins, their own edge apart."""
-    if len(graph) <= _TILE:  # SciPy's sparse matrices take longer just to set up
-        A, degree = graph.astype(np.float64), degrees(graph)
-        return A @ A + A @ A @ A - A * (degree[:, None] + degree - 1) > 0
-    i, j = np.divmod(np.flatnonzero(graph), len(graph))
-    A, degree = sparse.csr_array((np.ones(len(i)), (i, j)), graph.shape), degrees(graph)
-    along_the_edge = sparse.csr_array((degree[i] + degree[j] - 1, (i, j)), graph.shape)
-    return (A @ A + A @ A @ A - along_the_edge > 0).toarray()
+    d, degree = graph.d, graph.degree
+    if d <= _SMALL:
+        A = graph.adjacency.astype(np.float64)
+        return Graph.of(A @ A + A @ A @ A - A * (degree[:, None] + degree - 1) > 0)
+    i, j = np.divmod(graph.codes, d)
+    A = sparse.csr_array((np.ones(len(i)), (i, j)), (d, d))
+    along_the_edge = sparse.csr_array((degree[i] + degree[j] - 1, (i, j)), (d, d))
+    i, j = sparse.triu(A @ A + A @ A @ A - along_the_edge > 0, 1).nonzero()
+    return Graph.empty(d).flip(i.astype(np.int64), j.astype(np.int64))
 
 
 def _two_groups(counts: Indices) -> tuple[Array, Array]:

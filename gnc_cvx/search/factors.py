@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from operator import attrgetter
 
 import numpy as np
@@ -20,14 +20,15 @@ from ..correlation import Moments
 from ..fast.hidden import ProfileNewton
 from ..fast.profile import Profile
 from ..linalg.entries import Stored
-from ..linalg.matrices import Array, HiddenWeight, Mask, SparseSymmetric, gram
+from ..linalg.graph import Graph
+from ..linalg.matrices import Array, HiddenWeight, SparseSymmetric, gram
 from ..plan import Plan
 from ..solvers import work_limit
 from ..stage import Budget, LimitReached
 from .edge_penalty import log_graphs
-from .graphs import best_graph, climb
+from .graphs import best_graph, first_climb
 from .likelihood import GraphFit
-from .space import BARTLETT, Space, edges_of, n_edges
+from .space import BARTLETT, Space
 
 # The weights of the penalised fit that gives the factors their start, in units of √(log d / n) and
 # √(d / n). The second is lowered until there are factors enough.
@@ -73,21 +74,25 @@ class FactorModel(GraphFit):
 class FactorSearch:
     def __init__(self, moments: Moments, plan: Plan, deadline: Deadline) -> None:
         self.moments, self.plan, self.deadline = moments, plan, deadline
-        self.C, self.n = moments.C.dense(), moments.n_effective or 1.0
-        self.d = len(self.C) - len(moments.isolated)
+        self.n, self.d = moments.n_effective or 1.0, len(moments.C) - len(moments.isolated)
         self.most = int(min(self.d / 4, self.n / 10, _MOST_FACTORS))
+
+    @cached_property
+    def C(self) -> Array:
+        return self.moments.C.dense()
 
     def score(self, loss: float, edges: int, rank: int) -> float:
         """The extended BIC of a fit whose <C, Ψ> − log det Ψ is `loss`."""
         rows = max(self.n - BARTLETT - 2 * edges / self.d - rank, 0.0)
         graphs = 2 * self.plan.ebic_gamma * log_graphs(self.d, edges)
-        return rows * (loss - len(self.C)) + edges * math.log(self.n) + graphs + self.price(rank)
+        loss -= len(self.moments.C)  # that of the empty graph
+        return rows * loss + edges * math.log(self.n) + graphs + self.price(rank)
 
     def price(self, rank: int) -> float:
         """What BIC charges for the loadings, less those that a rotation takes up."""
         return math.log(self.n) * (self.d * rank - math.comb(rank, 2))
 
-    def run(self, plain: Mask) -> FactorModel | None:
+    def run(self, plain: Graph) -> FactorModel | None:
         """The model that the plan asks for. None if it has no factors."""
         if isinstance(rank := self.plan.hidden, int):
             other = self.start(rank - 1) if rank > 1 else self.fit(2) if self.most > 1 else None
@@ -99,10 +104,10 @@ class FactorSearch:
         # The fits that compare graphs are rough, and the one that is returned must not be.
         return self._fit_from(model.psi, model.space, model.graph, model.rank, _FINAL) or model
 
-    def choose(self, plain: Mask) -> FactorModel | None:
+    def choose(self, plain: Graph) -> FactorModel | None:
         """Add factors while the score improves. None if the plain graph has the best."""
-        fit = GraphFit.of(self.C, plain, self.deadline)
-        bar = self.score(fit.loss, n_edges(plain), 0) if fit else math.inf
+        fit = GraphFit.of(self.moments.C, plain, self.deadline)
+        bar = self.score(fit.loss, plain.n_edges, 0) if fit else math.inf
         best = last = None
         for rank in range(1, self.most + 1):
             if (last := self.fit(rank, last)) is None or last.rank < rank:
@@ -139,16 +144,16 @@ class FactorSearch:
     def _sparse_start(self, rank: int) -> FactorModel | None:
         """On as many pairs as a tree has: those with the strongest partial correlations."""
         space, K = self.given(np.empty((len(self.C), 0))), np.linalg.pinv(self.C, hermitian=True)
-        i, j = edges_of(space.free)
+        i, j = space.free_among(*np.triu_indices(len(K), 1))
         strongest = np.argsort(-(K[i, j] ** 2) / np.abs(K[i, i] * K[j, j]))[: self.d - 1]
-        graph = space.known.copy()
-        graph[i[strongest], j[strongest]] = graph[j[strongest], i[strongest]] = True
+        graph = space.known.flip(i[strongest], j[strongest])
         return self._fit_from(np.eye(len(K)), space, graph, rank, _TRIAL)
 
     def _penalised_start(self, rank: int) -> FactorModel | None:
         d, space = len(self.C), Space.of(self.moments, self.plan.penalty_factor)
-        L = np.where(space.free, _EDGE_WEIGHT * math.sqrt(math.log(self.d) / self.n), np.inf)
-        L[space.known | np.eye(d, dtype=bool)] = 0.0
+        free = space.free(*np.indices((d, d)))
+        L = np.where(free, _EDGE_WEIGHT * math.sqrt(math.log(self.d) / self.n), np.inf)
+        L[space.known.adjacency | np.eye(d, dtype=bool)] = 0.0
         S, loadings = np.eye(d), np.empty((d, 0))
         for weight in _FACTOR_WEIGHTS:
             M = weight * math.sqrt(self.d / self.n) * np.eye(d)
@@ -159,9 +164,8 @@ class FactorSearch:
                 break
         space, sparse = self.given(loadings), SparseSymmetric.from_dense(S)
         graph = space.start(sparse.rescale(sparse.diagonal**-0.5))
-        return self.fit_on(
-            space, climb(space, graph, self.plan.ebic_gamma, self.deadline).graph, rank
-        )
+        graph = first_climb(space, graph, self.plan.ebic_gamma, self.deadline)
+        return self.fit_on(space, graph, rank)
 
     def alternate(
         self, model: FactorModel, *, whole: bool = False, enough: float = -math.inf
@@ -179,15 +183,15 @@ class FactorSearch:
         space, gamma = self.given(model.profile.loadings), self.plan.ebic_gamma
         fit_on = partial(self.fit_on, space, rank=model.rank)
         if whole:
-            graph = best_graph(space, model.graph, gamma, self.deadline, fit_on)[0].graph
+            graph = best_graph(space, model.graph, gamma, self.deadline, fit_on)[0]
         else:
-            graph = climb(space, model.graph, gamma, self.deadline).graph
-        return model if np.array_equal(graph, model.graph) else fit_on(graph) or model
+            graph = first_climb(space, model.graph, gamma, self.deadline)
+        return model if graph == model.graph else fit_on(graph) or model
 
     def given(self, loadings: Array) -> Space:
         return Space.of(given_factors(self.moments, loadings), self.plan.penalty_factor)
 
-    def fit_on(self, space: Space, graph: Mask, rank: int) -> FactorModel | None:
+    def fit_on(self, space: Space, graph: Graph, rank: int) -> FactorModel | None:
         """Maximum likelihood, from the fit on that graph given the factors of `space`."""
         if (fit := GraphFit.of(space.C, graph, self.deadline)) is None:
             return None
@@ -196,12 +200,12 @@ class FactorSearch:
         )
 
     def _fit_from(
-        self, S: Array, space: Space, graph: Mask, rank: int, effort: Effort
+        self, S: Array, space: Space, graph: Graph, rank: int, effort: Effort
     ) -> FactorModel | None:
-        L = np.where(graph | np.eye(len(self.C), dtype=bool), 0.0, np.inf)
+        L = np.where(graph.adjacency | np.eye(len(self.C), dtype=bool), 0.0, np.inf)
         if (newton := self._minimise(L, np.zeros_like(L), S, rank, effort)) is None:
             return None
-        score = self.score(newton.objective, n_edges(graph), newton.profile.rank)
+        score = self.score(newton.objective, graph.n_edges, newton.profile.rank)
         return FactorModel(
             graph, newton.psi, newton.objective, score, self.C, newton.profile, space
         )

@@ -11,11 +11,12 @@ from scipy.linalg import lapack
 
 from ..base.deadline import Deadline
 from ..base.errors import NoSolutionError
-from ..linalg.entries import Stored
+from ..linalg.entries import Entries
+from ..linalg.graph import Graph
 from ..linalg.matrices import Array, Indices, Mask
 from ..solvers import Solver, graph_weights, solve_once, work_limit
 from ..stage import Status
-from .space import Space, degrees, edges_of
+from .space import Space
 
 # Each round inverts the Fisher information of the nodes and edges, so their number is limited.
 MOST_PARAMETERS = 800
@@ -38,16 +39,16 @@ class Slopes:
 
 @dataclass(frozen=True, eq=False)
 class GraphFit:
-    graph: Mask
+    graph: Graph
     psi: Array
     loss: float  # <C, Ψ> − log det Ψ
 
     @classmethod
-    def of(cls, C: Array, graph: Mask, deadline: Deadline) -> GraphFit | None:
+    def of(cls, C: Entries, graph: Graph, deadline: Deadline) -> GraphFit | None:
         """None if there is no certified fit. It is always the fast solver that explores."""
-        weights = graph_weights(len(C), *edges_of(graph))
+        weights = graph_weights(len(C), *graph.edges)
         try:
-            stage = solve_once(Solver(), Stored(C), weights, deadline, max_work=work_limit(len(C)))
+            stage = solve_once(Solver(), C, weights, deadline, max_work=work_limit(len(C)))
         except NoSolutionError:
             return None
         if stage.status is not Status.OPTIMAL:
@@ -61,7 +62,7 @@ class GraphFit:
 
     def slopes(self, C: Array, i: Indices, j: Indices) -> Slopes | None:
         """For the pairs (i, j), which include every edge. None if rounding hides them."""
-        (G, W), present, nodes = self.derivatives(C), self.graph[i, j], np.arange(len(C))
+        (G, W), present, nodes = self.derivatives(C), self.graph.has(i, j), np.arange(len(C))
         a, b = np.concatenate((i[present], nodes)), np.concatenate((j[present], nodes))
         u, v, k = i[~present], j[~present], np.count_nonzero(present)
         Wa, Wb = W[a], W[b]
@@ -88,7 +89,7 @@ class GraphFit:
         )
 
 
-FitOn = Callable[[Mask], GraphFit | None]
+FitOn = Callable[[Graph], GraphFit | None]
 
 
 class Criterion(NamedTuple):
@@ -106,17 +107,18 @@ def _log_ratio(part: Array, whole: Array) -> Array:
 
 def descend(
     space: Space, fit_on: FitOn, fit: GraphFit, criterion: Criterion, deadline: Deadline
-) -> Mask:
+) -> Graph:
     """Add, drop and swap among the criterion's pairs while it falls.
 
     The model only proposes: a step is taken once a certified fit shows that it gains.
     """
     (i, j, cost), failed = criterion, list[Indices]()
+    C, free = space.C.dense(), space.free(i, j)
     while len(failed) < _MOST_FAILURES and not deadline.passed:
-        if (slopes := fit.slopes(space.C, i, j)) is None:
+        if (slopes := fit.slopes(C, i, j)) is None:
             break
-        present = fit.graph[i, j]
-        allowed = space.may_flip(fit.graph, degrees(fit.graph), i, j)
+        present = fit.graph.has(i, j)
+        allowed = free & (present | space.have_room(fit.graph, i, j))
         moves, gain = _moves(slopes, present, cost, allowed)
         for move in failed:
             gain[(moves == move).all(axis=1)] = 0.0
@@ -124,10 +126,9 @@ def descend(
         if not len(moves):
             break
         while len(moves):
-            graph, flipped = fit.graph.copy(), np.unique(moves)
-            graph[i[flipped], j[flipped]] = graph[j[flipped], i[flipped]] = ~present[flipped]
-            trial = fit_on(graph)
-            if trial and trial.loss + cost @ graph[i, j] < fit.loss + cost @ present - 1e-10:
+            flipped = np.unique(moves)
+            trial = fit_on(graph := fit.graph.flip(i[flipped], j[flipped]))
+            if trial and trial.loss + cost @ graph.has(i, j) < fit.loss + cost @ present - 1e-10:
                 fit = trial
                 break
             if len(moves) == 1:

@@ -3,16 +3,18 @@ import time
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.stats
 from hypothesis import given, settings
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gnc_cvx as gnc
 from gnc_cvx.base.deadline import NEVER
-from gnc_cvx.preparation.covariance import moments_of_covariance
+from gnc_cvx.linalg.entries import Stored
+from gnc_cvx.linalg.graph import Graph
+from gnc_cvx.linalg.regressions import r2_of_pairs, r2_of_rows
+from gnc_cvx.linalg.streamed import Streamed
 from gnc_cvx.search import driver, graphs
 from gnc_cvx.search.likelihood import GraphFit
-from gnc_cvx.search.neighbourhoods import Neighbourhoods
-from gnc_cvx.search.space import Space
 from validation.statistics.enumeration import excess
 
 from ..problems import correlation, sample, seeds
@@ -39,23 +41,26 @@ def test_from_any_start_it_gives_the_unpenalised_fit_on_the_chain(frame, alpha, 
     assert fit.certified and "not the choice of graph" in fit.notes[-1]
 
 
-def test_r2_is_the_squared_partial_correlation_given_the_other_neighbours():
-    C = correlation(5, 30)
-    found = Neighbourhoods(Space.of(moments_of_covariance(C, 30), None), CHAIN)
-    for i, j in np.argwhere(~np.eye(5, dtype=bool)):
+@pytest.mark.parametrize("stored", [True, False])
+def test_r2_is_the_squared_partial_correlation_given_the_other_neighbours(stored):
+    streamed = Streamed(np.ascontiguousarray(scipy.stats.zscore(sample(5, 30)).T))
+    C, pairs = streamed.dense(), np.array(np.nonzero(1 - np.eye(5)))
+    given = Stored(C) if stored else streamed, Graph.of(CHAIN)
+    r2 = r2_of_pairs(*given, *pairs)
+    assert_allclose(r2_of_rows(*given, np.arange(5))[*pairs], r2, atol=0 if stored else 1e-6)
+    for i, j, found in zip(*pairs, r2, strict=True):
         used = [i, j, *(k for k in np.flatnonzero(CHAIN[i]) if k != j)]
         K = np.linalg.inv(C[np.ix_(used, used)])
-        assert_allclose(found.r2[i, j], K[0, 1] ** 2 / K[0, 0] / K[1, 1])
+        assert_allclose(found, K[0, 1] ** 2 / K[0, 0] / K[1, 1])
 
 
 def test_the_slopes_are_exact_between_decomposable_graphs():
     C, (i, j) = correlation(5, 30, margin=1), np.triu_indices(5, 1)
-    fit = GraphFit.of(C, CHAIN, NEVER)
+    fit = GraphFit.of(Stored(C), Graph.of(CHAIN), NEVER)
     slopes, present = fit.slopes(C, i, j), CHAIN[i, j]
     assert_allclose(slopes.drop, -np.log1p(-(C[i, j][present] ** 2)), rtol=1e-4)
-    triangle = CHAIN.copy()
-    triangle[0, 2] = triangle[2, 0] = True
-    assert_allclose(slopes.add[0], fit.loss - GraphFit.of(C, triangle, NEVER).loss, rtol=1e-3)
+    triangle = GraphFit.of(Stored(C), fit.graph.flip(np.array([0]), np.array([2])), NEVER)
+    assert_allclose(slopes.add[0], fit.loss - triangle.loss, rtol=1e-3)
 
 
 def test_it_reaches_the_best_of_all_small_graphs():

@@ -43,10 +43,12 @@ def excess(d: int, n: int, seed: int) -> float:
     graphs = np.zeros((len(chosen), d, d), bool)
     graphs[:, i, j] = graphs[:, j, i] = chosen
     found = (fit.final.psi.dense()[i, j] != 0) @ 2 ** np.arange(len(cost))
-    score = losses(space.C, graphs[[found]])[0] + chosen[found] @ cost
+    score = losses(space.C.dense(), graphs[[found]])[0] + chosen[found] @ cost
     # No graph fits better than the complete one, so most lose on their cost alone.
-    rivals = np.linalg.slogdet(space.C)[1] + chosen @ cost <= score + 1e-6
-    return float(n * (score - (losses(space.C, graphs[rivals]) + chosen[rivals] @ cost).min()))
+    rivals = np.linalg.slogdet(space.C.dense())[1] + chosen @ cost <= score + 1e-6
+    return float(
+        n * (score - (losses(space.C.dense(), graphs[rivals]) + chosen[rivals] @ cost).min())
+    )
 
 
 def main(run: Run) -> None:

@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 import gnc_cvx as gnc
-from gnc_cvx.linalg.regressions import regress
+from gnc_cvx.linalg.entries import Stored
+from gnc_cvx.linalg.graph import Graph
+from gnc_cvx.linalg.regressions import r2_of_rows
 
 from .. import datasets, peers
 from ..output import Run, standard_error
@@ -111,9 +113,8 @@ def told_the_neighbours(d: int, n: int, count: int) -> float:
     pairs, curves = np.triu_indices(d, 1), []
     for seed in range(count):
         model, X = draw("scale_free", d, n, FIRST_SEED + seed)
-        C, A, r2 = np.corrcoef(X.T), model.adjacency, np.empty((d, d))
-        for i in range(d):
-            regress(C, i, np.flatnonzero(A[i]), r2[i])
+        A = model.adjacency
+        r2 = r2_of_rows(Stored(np.corrcoef(X.T)), Graph.of(A), np.arange(d))
         hits = np.cumsum(A[pairs][np.argsort(-(r2 + r2.T)[pairs])])
         curves.append(2 * hits / (np.arange(1, len(hits) + 1) + hits[-1]))
     return float(np.mean(curves, axis=0).max())
