@@ -21,7 +21,8 @@ _MEMORY = 12
 
 
 class QuasiNewton(SparseNewton):
-    most_steps = 600
+    # A Ψ that is nearly singular would take thousands, and is better left to the dense route.
+    most_steps = 150
 
     def begin(self, weights: Array, start: SparseSymmetric | None) -> None:
         super().begin(weights, start)

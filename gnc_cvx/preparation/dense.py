@@ -8,6 +8,10 @@ from ..fast.hidden import DENSE_MATRICES
 from ..linalg import matrices
 from ..options import Options
 
+# The search reads each row of C several times, and a row that is not stored costs n·d each time.
+# So it stores C up to this size, and up to this many variables for each row of the table.
+SEARCH_STORES_TO, _WIDE = 5000, 8
+
 _WITHOUT_DENSE = (
     "fit(X, alpha) needs none, on a complete table with Pearson, Spearman or normal scores. "
     "most_variable=2000 keeps the columns that vary most."
@@ -17,8 +21,8 @@ _WITHOUT_DENSE = (
 def dense_needs(options: Options) -> dict[str, int]:
     """The matrices that each cause holds at its peak. They do not peak together."""
     needs = {
-        "The search": 4 * options.searches,
-        "remedies=True": 2 * bool(options.remedies_wanted),
+        "goal='prediction'": 4 * (options.goal == "prediction"),
+        "remedies=True": 2 * bool(options.remedies_wanted and not options.search),
         "min_eigenvalue": 7 * (options.min_eigenvalue is not None),
         "penalty_factor": 6 * (options.penalty_factor is not None),
         "hidden_weight": DENSE_MATRICES * (options.hidden_weight is not None),
@@ -28,9 +32,11 @@ def dense_needs(options: Options) -> dict[str, int]:
     return {cause: count for cause, count in needs.items() if count}
 
 
-def dense_needs_of(data: Data, correlation: str) -> dict[str, int]:
-    kind = CORRELATIONS[correlation]
+def dense_needs_of(data: Data, correlation: str, search: bool = False) -> dict[str, int]:
+    kind, (n, d) = CORRELATIONS[correlation], data.values.shape
     needs = {} if kind.streams else {f"correlation={correlation!r}": kind.matrices}
+    if search and (d <= max(SEARCH_STORES_TO, _WIDE * n) or correlation == "spearman"):
+        needs["The search"] = 2
     return needs | ({"A table with missing values": 2} if data.has_missing else {})
 
 

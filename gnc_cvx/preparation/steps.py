@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import math
+from contextlib import suppress
 from dataclasses import replace
 from itertools import compress
 
 from ..base.deadline import NEVER, Deadline
 from ..base.errors import warn
+from ..base.memory import TooLarge
 from ..base.notes import Note
 from ..base.progress import progress_bar
 from ..certificate.sparse import SCREEN
@@ -32,17 +35,20 @@ def prepare_table(
     """`alpha` is the one that will be fitted first, if it is known."""
     d, remedies, centred = len(data.names), options.remedies_wanted, options.assume_centered
     expected = costliest_correlation(data, correlation, options.search)
-    needs = dense_needs(options) | dense_needs_of(data, expected)
+    needs = dense_needs(options) | dense_needs_of(data, expected, options.search)
     check_dense_matrices(d, needs)
     # Without the search "auto" heeds only items, since `fit` keeps its results.
     find_skew = far_from_gaussian if correlation == "auto" and options.search else lambda _: ()
     with progress_bar("Examining the table"):
         moments = pool = None
-        if streamed := can_stream(d, needs):
-            adjusted = Sample(data, expected).adjusted
-            moments, pool = _screen(
-                moments_of_data(adjusted, expected, centred, streamed=True), alpha
+        if can_stream(d, needs):
+            moments = moments_of_data(
+                Sample(data, expected).adjusted, expected, centred, streamed=True
             )
+            if not options.search:
+                moments, pool = _screen(moments, alpha)
+            elif (pool := _screen_for_search(moments)) is None:
+                check_dense_matrices(d, needs := {"The search": 2})
         data, skewed = inspect_table(data, options, CORRELATIONS[expected].ranks, find_skew, pool)
         choice: tuple[Note, ...]
         if skewed:
@@ -50,9 +56,13 @@ def prepare_table(
         else:
             data, correlation, choice = choose_correlation(data, correlation, options.search)
         lenient = "blanks" in remedies or bool(data.isolated.any())
-        if moments is None:
+        check_dense_matrices(d, needs := needs | dense_needs_of(data, correlation))  # blanked cells
+        streamed = can_stream(d, needs)
+        if moments is None or options.search:  # which may have changed the table
             adjusted = Sample(data, correlation).adjusted
-            moments = moments_of_data(adjusted, correlation, centred, lenient=lenient)
+            moments = moments_of_data(
+                adjusted, correlation, centred, lenient=lenient, streamed=streamed
+            )
         data = inspect_correlations(data, moments, options)
         n_dense = 0 if streamed else max(needs.values(), default=2)
         sample = Sample(data, correlation, centred, remedies, options.min_eigenvalue, n_dense)
@@ -79,6 +89,14 @@ def _screen(moments: Moments, alpha: float | None) -> tuple[Moments, Mask | None
         return moments, closely_tied(C, C.above(threshold))
     except TooDense:
         return replace(moments, C=store_dense(C)), None
+
+
+def _screen_for_search(moments: Moments) -> Mask | None:
+    """The same among all the pairs that stand out from the noise; None if they are too many."""
+    C, noise = moments.C, 2 * math.sqrt(math.log(len(moments.C)) / (moments.n_effective or 1))
+    with suppress(TooDense, TooLarge):
+        return closely_tied(C, C.above(min(noise, 0.6)))
+    return None
 
 
 def _with_treatment(sample: Sample, search: bool) -> tuple[Note, ...]:

@@ -74,8 +74,8 @@ def closely_tied(C: Entries, strong: SparseSymmetric) -> Mask:
     order = np.lexsort((-size, own))
     own, other, size = own[order], other[order], size[order]
     first, found = np.searchsorted(own, np.arange(d + 1)), []
-    # Parts that are not opposed to each other explain no more than this sum.
-    counts = np.minimum(np.diff(first), _MOST_TERMS) * (np.bincount(own, size**2, d) > 0.85)
+    # Parts that are not opposed to each other explain no more than this sum, but for chance.
+    counts = np.minimum(np.diff(first), _MOST_TERMS) * (np.bincount(own, size**2, d) > 0.7)
     for k in range(1, _MOST_TERMS + 1):
         a, b = np.triu_indices(k + 1, 1)
         local, anywhere, chosen = np.eye(k + 1), np.ones(k + 1, bool), np.empty(k, np.int64)
