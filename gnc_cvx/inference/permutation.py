@@ -12,13 +12,13 @@ from ..base.compiled import kernel
 from ..base.errors import InputError, NoSolutionError
 from ..base.progress import progress_bar
 from ..correlation import Moments
-from ..linalg.matrices import Array, Indices, Mask
+from ..linalg.matrices import Array, Indices, Mask, SparseSymmetric
 from ..pipeline import fit_algorithm_1
 from ..plan import Plan
 from ..preparation import Sample, correlate
 from ..search import climb_from
 from ..search.factors import given_factors
-from ..selection.workers import run_all
+from ..selection.workers import Workers
 from . import variances
 from .pool import Pool
 from .regressions import neighbours, regressions
@@ -46,8 +46,8 @@ def permutation_tests(pool: Pool, n_permutations: int, plan: Plan) -> Tests:
     """The real groups go through the same steps as the permuted ones, so each test is exact."""
     seeds = [None, *np.random.SeedSequence(plan.seed).spawn(n_permutations)]
     with progress_bar("Permuting", "permutation", len(seeds)) as bar:
-        tasks = [(seed,) for seed in seeds]
-        results = run_all(_statistics, pool, tasks, plan, pool.sample, bar, len(pool.sizes))
+        workers = Workers((pool, _start(pool, plan)), plan, pool.sample)
+        results = workers.run(_statistics, [(seed,) for seed in seeds], bar, len(pool.sizes))
     fitted = [result for result in results if result is not None]
     if results[0] is None or 2 * (len(fitted) - 1) < n_permutations:
         raise InputError("Too many of the permuted groups have no fit. Set min_eigenvalue=0.01.")
@@ -61,12 +61,25 @@ def permutation_tests(pool: Pool, n_permutations: int, plan: Plan) -> Tests:
     return Tests(float(distances[0]), len(fitted) - 1, float(p[0]), float(p[1]), p[2:])
 
 
+def _start(pool: Pool, plan: Plan) -> SparseSymmetric | None:
+    """Each group's search begins at the graph of all the rows, which no permutation changes."""
+    if not plan.search:
+        return None
+    moments = correlate(pool.sample)
+    fit = fit_algorithm_1(pool.sample, moments, pool.alpha, plan, FOLDS, plan.deadline())
+    moments, (i, j) = climb_from(fit.final.partial, moments, plan)
+    return SparseSymmetric(moments.C.diagonal, i, j, moments.C.at(i, j))
+
+
 def _statistics(
-    pool: Pool, plan: Plan, seed: np.random.SeedSequence | None
+    shared: tuple[Pool, SparseSymmetric | None], plan: Plan, seed: np.random.SeedSequence | None
 ) -> tuple[float, Array] | None:
     """The distance between the networks, and each group's strengths. None if one has no fit."""
+    pool, start = shared
     try:
-        groups = [_estimate(pool.sample.of_rows(rows), pool, plan) for rows in pool.deal(seed)]
+        groups = [
+            _estimate(pool.sample.of_rows(rows), pool, start, plan) for rows in pool.deal(seed)
+        ]
     except (InputError, NoSolutionError):
         return None
     used, d = pool.sample.data.used, len(pool.sample.data.names)
@@ -85,15 +98,13 @@ def _statistics(
     return float(np.logaddexp.reduce(chi2 / 4)), strengths
 
 
-def _estimate(sample: Sample, pool: Pool, plan: Plan) -> _Group:
+def _estimate(sample: Sample, pool: Pool, start: SparseSymmetric | None, plan: Plan) -> _Group:
     moments = correlate(sample)
-    fit = fit_algorithm_1(sample, moments, pool.alpha, plan, FOLDS, plan.deadline())
-    if plan.search:
-        moments, edges = climb_from(fit, plan)
-    else:
-        moments = given_factors(moments, fit.final.loadings)
-        edges = np.array((fit.final.psi.rows, fit.final.psi.cols))
-    return _Group(sample, moments, edges, bool(plan.hidden or fit.final.rank))
+    if start is not None:
+        return _Group(sample, *climb_from(start, moments, plan), bool(plan.hidden))
+    last = fit_algorithm_1(sample, moments, pool.alpha, plan, FOLDS, plan.deadline()).final
+    edges = np.array((last.psi.rows, last.psi.cols))
+    return _Group(sample, given_factors(moments, last.loadings), edges, bool(last.rank))
 
 
 def _chi_squared(
