@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import ContextVar, copy_context
-from functools import cache
+from dataclasses import dataclass
+from functools import cache, cached_property
 from typing import Any, TypeVar
 
 import cloudpickle
@@ -59,6 +60,20 @@ def _was_asked() -> bool:
     return (_n_jobs.get() or configured) is not None or backend.default_n_jobs != 1
 
 
+@dataclass(eq=False)
+class Parcel:
+    """What the tasks of several calls of `distribute` share. A cluster is sent it only once."""
+
+    content: Any
+
+    @cached_property
+    def packed(self) -> Any:
+        """An array, which loky maps into its processes; or on Dask, a future of one."""
+        array = np.frombuffer(cloudpickle.dumps(self.content), np.uint8)
+        client = getattr(get_active_backend()[0], "client", None)
+        return array if client is None else client.scatter(array, hash=False)
+
+
 def in_threads(function: Callable[..., T], tasks: Sequence[Task]) -> list[T]:
     """`function(*task)` for each task, for compiled work on memory that they share."""
     if len(tasks) == 1:
@@ -87,15 +102,16 @@ def distribute(
     Processes start only if the user asked for workers: they outlive the call, and a child that
     is forked while they run can hang.
     """
+    parcel = shared if isinstance(shared, Parcel) else Parcel(shared)
     backend, count = get_active_backend()[0], n_workers()
     local = isinstance(backend, LokyBackend | ThreadingBackend | SequentialBackend)
     if local and count > 1:
         count = min(count, how_many_fit(each))
     if count > 1 and len(tasks) > 1 and (not local or (processes and _was_asked())):
-        return _through_joblib(function, shared, tasks, count, done)
+        return _through_joblib(function, parcel, tasks, count, done)
 
     def call(*task: Any) -> T:
-        result = function(shared, *task)
+        result = function(parcel.content, *task)
         done()
         return result
 
@@ -120,27 +136,26 @@ def _on_threads(function: Callable[..., T], tasks: Sequence[Task], count: int) -
 
 def _through_joblib(
     function: Callable[..., T],
-    shared: Any,
+    parcel: Parcel,
     tasks: Sequence[Task],
     count: int,
     done: Callable[[], object],
 ) -> list[T]:
-    # An array that is an argument by itself is scattered once by Dask, and mapped once by loky.
-    parcel = np.frombuffer(cloudpickle.dumps((function, shared)), np.uint8)
+    call, packed = joblib.delayed(_unpack_and_call), parcel.packed
     streams = get_active_backend()[0].supports_return_generator
     parallel = joblib.Parallel(count, return_as="generator" if streams else "list")
     results = []
     size = max(len(tasks) // (_BATCHES * count), 1)
     batches = (tasks[k : k + size] for k in range(0, len(tasks), size))
-    for batch in parallel(joblib.delayed(_unpack_and_call)(parcel, some) for some in batches):
+    for batch in parallel(call(function, packed, some) for some in batches):
         for result in batch:
             results.append(result)
             done()
     return results
 
 
-def _unpack_and_call(parcel: np.ndarray, tasks: Sequence[Task]) -> list[Any]:
-    function, shared = cloudpickle.loads(parcel.data)
+def _unpack_and_call(function: Callable[..., T], packed: Any, tasks: Sequence[Task]) -> list[T]:
+    shared = cloudpickle.loads(packed.data)
     with _one_blas_thread(), using(1):
         return [function(shared, *task) for task in tasks]
 

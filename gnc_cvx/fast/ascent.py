@@ -35,7 +35,7 @@ _INNER = 0.01
 _FLOORS = (0.1, 0.3, 0.7)
 
 # Anderson acceleration keeps this many sweeps, and at most this many entries of W in all.
-_DEPTH, _HISTORY = 12, 4e7
+_DEPTH, _HISTORY = 12, 1e7
 
 # From this size on, sweeps are in single precision until it stops them gaining, which it may do
 # once they change W by this little.

@@ -66,10 +66,10 @@ def _sparse_alpha(moments: Moments, n: float) -> float:
     """2√(log d / n), raised until no more than 2d correlations exceed it."""
     d = len(moments.C)
     alpha = min(2 * math.sqrt(math.log(max(d, 2)) / max(n, 1.0)), 0.95)
-    C, large = moments.C.dense(), np.empty(0)
+    large = np.empty(0)
     for top in range(0, d, _STRIP):
-        rows, cols = find_above(C[top : top + _STRIP], alpha, top)
-        large = np.append(large, np.abs(C[top + rows, cols]))
+        strip = moments.C.rows(np.arange(top, min(top + _STRIP, d)))
+        large = np.append(large, np.abs(strip[*find_above(strip, alpha, top)]))
         if len(large) > 2 * d:
             large = np.partition(large, -2 * d)[-2 * d :]
             alpha = float(large[0])

@@ -22,7 +22,7 @@ from ..search.edge_penalty import log_graphs
 from ..solvers import work_limit
 from ..stage import Status
 from .folds import held_out_rows, split_rows
-from .workers import NO_SOLUTION, OPTIMAL, UNCERTIFIED, attempt, run_all
+from .workers import NO_SOLUTION, OPTIMAL, UNCERTIFIED, Workers, attempt
 
 STARS_THRESHOLD = 0.05
 _STARS_SUBSAMPLES = 20
@@ -66,8 +66,8 @@ class Criterion:
         return not any(score <= scores[best] + self.margin for score in scores[-wait:])
 
 
-def _has_outgrown(last: Fit | None, chosen: Fit | None) -> bool:
-    return bool(chosen and last and last.n_edges > 3 * chosen.n_edges + len(chosen.names))
+def _has_outgrown(last: Fit | None, chosen: Fit | None, times: int = 3) -> bool:
+    return bool(chosen and last and last.n_edges > times * chosen.n_edges + len(chosen.names))
 
 
 class InformationCriterion(Criterion):
@@ -107,7 +107,7 @@ class InformationCriterion(Criterion):
 
     def has_turned(self, scores: Sequence[float], fits: Sequence[Fit | None]) -> bool:
         """Also at once, where the graph has grown so far that no second dip could pay for it."""
-        if (best := self.best(scores)) is not None and _has_outgrown(fits[-1], fits[best]):
+        if (best := self.best(scores)) is not None and _has_outgrown(fits[-1], fits[best], 2):
             hopeless = max(scores[0], 0.0) + _HOPELESS * max(self.d, 100)
             if scores[-1] > hopeless:
                 return True
@@ -121,15 +121,14 @@ class CrossValidation(Criterion):
     """
 
     def __init__(self, sample: Sample, plan: Plan, cv: Any) -> None:
-        self.sample, self.plan = sample, plan
         splits = split_rows(sample.data, cv, plan.seed)
-        self.folds = _subsets(sample, splits, plan)
+        self.workers = _workers_for(sample, splits, plan)
         self.factors = [math.sqrt(len(sample.data.values) / len(train)) for train, _ in splits]
         self.description = f"has the least held-out loss in {len(splits)}-fold cross-validation"
 
     def score(self, fit: Fit) -> tuple[float, str]:
         tasks = [(k, fit.alpha * factor) for k, factor in enumerate(self.factors)]
-        results = run_all(_held_out_loss, self.folds, tasks, self.plan, self.sample)
+        results = self.workers.run(_held_out_loss, tasks)
         losses, statuses = zip(*results, strict=True)
         return float(np.mean(losses)), next((s for s in statuses if s != OPTIMAL), OPTIMAL)
 
@@ -143,15 +142,15 @@ class Stars(Criterion):
     )
 
     def __init__(self, sample: Sample, plan: Plan) -> None:
-        self.sample, self.plan, n = sample, plan, len(sample.data.values)
+        n = len(sample.data.values)
         size = max(2, int(min(10 * math.sqrt(n), 0.8 * n)))
         random = np.random.default_rng(plan.seed)
         splits = [(random.choice(n, size, replace=False), None) for _ in range(_STARS_SUBSAMPLES)]
-        self.subsamples = _subsets(sample, splits, plan)
+        self.workers = _workers_for(sample, splits, plan)
 
     def score(self, fit: Fit) -> tuple[float, str]:
-        tasks = [(k, fit.alpha) for k in range(len(self.subsamples))]
-        results = run_all(_edge_codes, self.subsamples, tasks, self.plan, self.sample)
+        tasks = [(k, fit.alpha) for k in range(_STARS_SUBSAMPLES)]
+        results = self.workers.run(_edge_codes, tasks)
         graphs, statuses = zip(*results, strict=True)
         if failures := [status for status in statuses if status != OPTIMAL]:
             return math.nan, failures[0]
@@ -186,13 +185,14 @@ class _Subset(NamedTuple):
     held_out: Array | None = None  # (d, rows), on the scale of the rows behind `moments`
 
 
-def _subsets(
+def _workers_for(
     sample: Sample, splits: Sequence[tuple[Indices, Indices | None]], plan: Plan
-) -> list[_Subset]:
+) -> Workers:
+    """They hold a `_Subset` for each split."""
     if sample.n_dense:
         held = len(splits) + max(sample.n_dense - 1, 3)
         check_memory(len(sample.data.names), held, f"criterion={plan.criterion!r}")
-    return run_all(_subset, sample, splits, plan, sample)
+    return Workers(Workers(sample, plan, sample).run(_subset, splits), plan, sample)
 
 
 def _subset(sample: Sample, _: Plan, train: Indices, test: Indices | None) -> _Subset:

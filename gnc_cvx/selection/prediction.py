@@ -31,7 +31,7 @@ from ..result.selection import Selection
 from ..search import find_edges
 from .choice import quick_start
 from .folds import held_out_rows, split_rows
-from .workers import OPTIMAL, UNCERTIFIED, attempt, run_all
+from .workers import OPTIMAL, UNCERTIFIED, Workers, attempt
 
 THETAS = (1.0, 0.6, 0.3, 0.1, 0.0)
 
@@ -134,10 +134,10 @@ def best_predictor(
     check_memory(len(moments.names), 2 * len(splits) + 6, "goal='prediction'")
     with progress_bar("Searching the graphs"):
         edges, until = _learn_edges(moments, plan, deadline.share(0.1)), deadline.share(0.3)
-        folds = run_all(_fold, sample, [(*split, until) for split in splits], plan, sample)
+        folds = Workers(sample, plan, sample).run(_fold, [(*split, until) for split in splits])
     with progress_bar("Cross-validating"):
         rough = replace(plan, solver=replace(plan.solver, tol=max(plan.solver.tol, _FOLD_TOL)))
-        grid = _Grid(folds, sample, moments, rough, deadline.share(0.7))
+        grid = _Grid(Workers(folds, rough, sample), len(folds), moments, rough, deadline.share(0.7))
         chosen = grid.weighting(grid.best(edges))
     note = Prediction(chosen, edges.shape[1], len(splits), n_folds, in_runs, grid.deadline.passed)
     with progress_bar("Solving the stage"):
@@ -160,8 +160,8 @@ def best_predictor(
 class _Grid:
     """The weightings, each of which is cross-validated when it is first asked for."""
 
-    folds: list[_Fold]
-    sample: Sample
+    workers: Workers  # who hold the folds
+    n_folds: int
     moments: Moments
     plan: Plan
     deadline: Deadline
@@ -210,8 +210,8 @@ class _Grid:
         if not point.is_on_grid:
             return math.inf
         if (w := self.weighting(point)) not in self.losses and not self.deadline.passed:
-            tasks = [(k, w, self.deadline) for k in range(len(self.folds))]
-            each = run_all(_held_out_loss, self.folds, tasks, self.plan, self.sample)
+            tasks = [(k, w, self.deadline) for k in range(self.n_folds)]
+            each = self.workers.run(_held_out_loss, tasks)
             self.losses[w] = np.array(each)
         return float(np.mean(self.losses.get(w, math.inf)))
 

@@ -20,7 +20,7 @@ from ..result.fit import Fit
 from ..result.nodes import MEASURES, measures
 from ..result.stability import Stability
 from ..search import search_graph
-from .workers import NO_SOLUTION, OPTIMAL, UNCERTIFIED, attempt, run_all
+from .workers import NO_SOLUTION, OPTIMAL, UNCERTIFIED, Workers, attempt
 
 # The shares of the rows that bootnet drops.
 _SHARES = np.linspace(0.05, 0.75, 10).round(3).tolist()
@@ -42,7 +42,7 @@ def bootstrap(sample: Sample, fit: Fit, plan: Plan, total: int) -> Stability:
     seeds = np.random.SeedSequence(plan.seed).spawn(total + dropping)
     tasks = [(_resample if k < total else _most_dropped, seed) for k, seed in enumerate(seeds)]
     with progress_bar("Resampling", "resample", len(tasks)) as bar:
-        results = run_all(_apply, source, tasks, plan, sample, bar)
+        results = Workers(source, plan, sample).run(_apply, tasks, bar)
     results, limits = results[:total], sorted(results[total:])
     statuses = [status for *_, status in results]
     solved = [partial for partial, *_ in results if partial is not None]

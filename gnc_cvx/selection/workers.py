@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from tqdm import tqdm
 
 from ..base.errors import NoSolutionError
-from ..base.parallel import distribute
+from ..base.parallel import Parcel, distribute
 from ..base.progress import showing_progress
 from ..plan import Plan
 from ..preparation import Sample
@@ -35,30 +35,34 @@ def attempt(step: Callable[..., Fit], *arguments: Any) -> tuple[Fit | None, str]
     return fit, OPTIMAL if fit.certified else UNCERTIFIED
 
 
-def run_all(
-    function: Callable[..., T],
-    shared: Any,
-    tasks: Sequence[tuple[Any, ...]],
-    plan: Plan,
-    sample: Sample,
-    bar: tqdm[Any] | None = None,
-    n_fits: int = 1,
-) -> list[T]:
-    """`function(shared, plan, *task)` for each task, in order. Each makes fits of `sample`."""
+class Workers:
+    """They make fits of `sample`, and keep `shared` from one call of `run` to the next."""
 
-    def call(both: tuple[Any, Plan], *task: Any) -> T:
-        with showing_progress(False):  # only the caller does
-            return function(*both, *task)
+    def __init__(self, shared: Any, plan: Plan, sample: Sample) -> None:
+        self.parcel, self.plan, self.sample = Parcel((shared, plan)), plan, sample
 
-    n, d = sample.data.values.shape
-    large = d >= _THREADS_FROM_VARIABLES or n * d >= _THREADS_FROM_CELLS
-    many = d <= _PROCESSES_TO_VARIABLES and n_fits * len(tasks) >= _PROCESSES_FROM_FITS
-    return distribute(
-        call,
-        (shared, plan),
-        tasks,
-        threads=large and plan.thread_safe,
-        processes=many or not plan.thread_safe,
-        each=n_fits * sample.bytes_for_a_fit,
-        done=(lambda: None) if bar is None else bar.update,
-    )
+    def run(
+        self,
+        function: Callable[..., T],
+        tasks: Sequence[tuple[Any, ...]],
+        bar: tqdm[Any] | None = None,
+        n_fits: int = 1,
+    ) -> list[T]:
+        """`function(shared, plan, *task)` for each task, in order. Each makes `n_fits` fits."""
+
+        def call(both: tuple[Any, Plan], *task: Any) -> T:
+            with showing_progress(False):  # only the caller does
+                return function(*both, *task)
+
+        n, d = self.sample.data.values.shape
+        large = d >= _THREADS_FROM_VARIABLES or n * d >= _THREADS_FROM_CELLS
+        many = d <= _PROCESSES_TO_VARIABLES and n_fits * len(tasks) >= _PROCESSES_FROM_FITS
+        return distribute(
+            call,
+            self.parcel,
+            tasks,
+            threads=large and self.plan.thread_safe,
+            processes=many or not self.plan.thread_safe,
+            each=n_fits * self.sample.bytes_for_a_fit,
+            done=(lambda: None) if bar is None else bar.update,
+        )

@@ -155,6 +155,8 @@ def test_a_cluster_of_processes_is_sent_the_data_once(monkeypatch):
         monkeypatch.setattr(distributed.comm.tcp, "from_frames", counted)
         tasks, sent = sent_for(lambda **jobs: gnc.fit(tall, 0.2, n_resamples=12, **jobs))
         assert tasks > 1 and tall.nbytes < sent < 2 * tall.nbytes
+        tasks, sent = sent_for(lambda **jobs: gnc.fit(tall, criterion="cv", cv=2, **jobs))
+        assert tasks > 20 and sent < 4 * tall.nbytes  # the table, and the folds there and back
         tasks, sent = sent_for(lambda **jobs: gnc.fit(wide, 0.5, **jobs))
         assert tasks > 3 and sent < 3 * wide.nbytes
 
