@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..base.errors import InputError, counted, listing
-from ..linalg.matrices import Indices
+from ..linalg.matrices import Indices, Mask
 from .cells import MISSING, decimal_mark, is_number, mostly_numbers, number
 from .dialect import WHITESPACE, Dialect, Expected
 from .grid import Grid
@@ -52,7 +52,7 @@ def text_grid(
         line, comments = layout.first_line, list[int]()
         while block := stream.read(_BYTES):
             begin = stream.tell() - len(block)
-            block += b"".join(islice(stream, max(_LINES - block.count(b"\n"), 1)))
+            block += b"".join(islice(stream, max(_LINES - _count(block, "\n"), 1)))
             block += b"" if block.endswith(b"\n") else b"\n"
             if delimiter == WHITESPACE:
                 block = b"".join(b" ".join(text.split()) + b"\n" for text in io.BytesIO(block))
@@ -84,10 +84,13 @@ def text_grid(
         thousands = gap or ("." if decimal == "," else None)
         if thousands and not thousands.isascii():
             block, thousands = block.replace(thousands.encode(), b" "), " "
-        if (ends := _cell_ends(block, delimiter, size)) is None:
+        # pandas would pad a short line. It refuses a long one, so the number of cells tells.
+        is_end, n_lines = _cell_ends(block, delimiter), _count(block, "\n")
+        if np.count_nonzero(is_end) != size * n_lines:
             return None
         as_is = {j for j in range(width) if marks[j] != decimal}
         if thousands:
+            ends = np.flatnonzero(is_end)
             cells = ends.searchsorted(_misplaced_marks(block, thousands, decimal, ends))
             as_is.update(np.unique(cells % size).tolist())
         try:
@@ -99,24 +102,32 @@ def text_grid(
             )  # fmt: skip
         except (ValueError, OverflowError):
             return None
-        return frame if frame.shape == (len(ends) // size, size) else None
+        return frame if frame.shape == (n_lines, size) else None
 
-    shape = min(data.count(b"\n", start) + 1, (len(data) - start) // width + 64), width
+    shape = (
+        min(_count(memoryview(data)[start:], "\n") + 1, (len(data) - start) // width + 64),
+        width,
+    )
     grid = Grid.of(layout.names, shape, blocks(), marks, dialect, verbatim)
     grid.unsure = unsure
     return grid
 
 
-def _cell_ends(block: bytes, delimiter: str, width: int) -> Indices | None:
-    """Where each cell ends, if every line has `width` of them. pandas would pad a short line."""
+def _count(text: bytes | memoryview, character: str) -> int:
+    """Several times quicker than `bytes.count`."""
+    a = np.frombuffer(text, np.uint8)
+    pieces = (a[k : k + 2**18] for k in range(0, len(a), 2**18))
+    return sum(int(np.count_nonzero(piece == ord(character))) for piece in pieces)
+
+
+def _cell_ends(block: bytes, delimiter: str) -> Mask:
+    """The bytes at which a cell ends."""
     a = np.frombuffer(block, np.uint8)
-    breaks = a == ord("\n")
-    is_end = breaks | (a == ord(delimiter))
+    is_end = a == ord("\n")
+    is_end |= a == ord(delimiter)
     if b'"' in block:
         is_end &= ~np.logical_xor.accumulate(a == ord('"'))
-    ends = np.flatnonzero(is_end)
-    even = len(ends) == width * np.count_nonzero(breaks)
-    return ends if even and breaks[ends[width - 1 :: width]].all() else None
+    return is_end
 
 
 def _misplaced_marks(block: bytes, thousands: str, decimal: str, ends: Indices) -> Indices:
@@ -157,9 +168,11 @@ def _number_format(
     """Each column's decimal mark, the columns where it is in doubt, and what parts thousands."""
     stream = io.BytesIO(data)
     most = min(20, 10**5 // layout.width + 1)
-    for mark in (rb"\.(?<=\d\.)\d", rb'"-?[\d.]+,\d' if delimiter == "," else rb",(?<=\d,)\d"):
-        # The first rows may all be whole numbers.
-        for found in islice(re.compile(mark).finditer(data, start), most):
+    commas = (b'"', rb'"-?[\d.]+,\d') if delimiter == "," else (b",", rb",(?<=\d,)\d")
+    for first, mark in ((b".", rb"\.(?<=\d\.)\d"), commas):
+        # The first rows may all be whole numbers. `find` is far quicker than the pattern.
+        begin = data.find(first, start) % (len(data) + 1)
+        for found in islice(re.compile(mark).finditer(data, begin), most):
             stream.seek(data.rfind(b"\n", 0, found.start()) + 1)
             with suppress(InputError):  # it may start inside a quoted cell
                 late = islice(records(stream, delimiter), 1)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -41,7 +42,7 @@ def convert_columns(
         values, counts = grid.values[:, j], Counter(texts)
         plain = np.setdiff1d(np.flatnonzero(~np.isnan(values)), rows, assume_unique=True)
         total = len(plain) + len(rows)
-        if ranked := _rank(texts, values[plain], orders):
+        if orders and (ranked := _rank(texts, values[plain], orders)):
             both, (cells, ranks) = np.append(rows, plain), ranked
             values[both] = ranks
             strays[j] = {both[k]: cells[k] for k in np.flatnonzero(np.isnan(ranks))}
@@ -58,7 +59,7 @@ def convert_columns(
             strays[j] = odd | ({i: number_text(values[i]) for i in plain.tolist()} if unit else {})
             continue
         reasons[j] = _describe_words(counts, kinds.total() - kinds[YES_NO], total)
-        words = {*counts, *map(number_text, np.unique(values[plain]))}
+        words = {*islice(counts, _MOST_ANSWERS + 1), *map(number_text, np.unique(values[plain]))}
         if reasons[j] != "dates" and 1 < len(words) <= min(_MOST_ANSWERS, total / 2):
             answers.setdefault(tuple(sorted(words)), []).append(grid.name(j))
     if coded:
@@ -103,7 +104,7 @@ def _scale_codes(counts: Counter[str], numbers: Array) -> dict[str, float]:
 
 
 def _describe_words(counts: Counter[str], numbers: int, total: int) -> str:
-    if 2 * sum(n for cell, n in counts.items() if is_date(cell)) > total:
+    if 2 * sum(counts[cell] for cell in filter(is_date, counts)) > total:
         return "dates"
     return f"text, but for {numbers} of its {total} values" if numbers else "text"
 

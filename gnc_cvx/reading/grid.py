@@ -132,7 +132,7 @@ class Grid:
 def _read(column: pd.Series, decimal: str, missing: frozenset[str]) -> list[np.ndarray]:
     """Each cell's number, text and unit, and whether it is neither a plain number nor missing."""
     index, distinct = pd.factorize(column)  # a missing value is -1
-    texts = [*(str(text).strip().replace("\v", "\n") for text in distinct.tolist()), ""]
+    texts = [str(text).strip().replace("\v", "\n") for text in distinct.tolist()] + [""]
     values, units = np.full(len(texts), np.nan), np.full(len(texts), None)
     odd = np.array([text not in missing for text in texts])
     for k in np.flatnonzero(odd).tolist():

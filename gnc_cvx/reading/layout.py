@@ -107,6 +107,8 @@ def _names(headers: list[Record], width: int, notices: list[str]) -> list[str]:
 
 
 def _is_answer(cell: str) -> bool:
+    if cell.replace(".", "").lstrip("-").isdecimal():  # as most are
+        return False
     return code_of(cell) is not None or bool((x := number(cell, ".")) and x.unit == YES_NO)
 
 
