@@ -31,6 +31,7 @@ from ..writing.findings import Findings
 from ..writing.results import RESULT_FILES, result_files, write_results
 from . import flags
 from .output import FAILED, SUCCESS, finish, print_json, say, say_notices
+from .precompile import compiling_the_rest
 
 
 def register(commands: Any) -> None:
@@ -70,7 +71,9 @@ def _demo(arguments: argparse.Namespace) -> int:
     options = _checked_options(arguments)
     arguments.out = arguments.out or Path(tempfile.mkdtemp(prefix="gnc-cvx-demo-"))
     say("13 chemical measurements of 178 wines (Forina et al., through UCI and scikit-learn).")
-    return _fit(Table(load_wine(as_frame=True).data, {}, (), "the wine data"), options, arguments)
+    wine = Table(load_wine(as_frame=True).data, {}, (), "the wine data")
+    with compiling_the_rest():
+        return _fit(wine, options, arguments)
 
 
 def _fit_file(arguments: argparse.Namespace) -> int:

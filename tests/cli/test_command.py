@@ -1,5 +1,6 @@
 import io
 import json
+import os
 import re
 import subprocess
 import sys
@@ -203,3 +204,26 @@ def test_out_keeps_the_proof_and_only_one_runs_files(command, file, frame):
     assert left == {"mine", "differences", "strengths", "first", "second", "report"}
     command("learn", file, "--out", "out", "--force")
     assert {path.stem for path in Path("out").iterdir()} & left == {"mine", "report"}
+
+
+@pytest.mark.slow
+def test_after_the_first_demo_nothing_more_is_compiled(tmp_path):
+    def run(*arguments):
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        done = subprocess.run(
+            [sys.executable, *arguments],
+            env=environment,
+            capture_output=True,
+            text=True,
+            check=True,
+        )
+        return "is compiling" in done.stderr
+
+    assert run("-m", "gnc_cvx", "demo", "--out", tmp_path / "demo")
+    assert not run(
+        "-c",
+        "import gnc_cvx as gnc\n"
+        "for kind, d, n in ('hub', 8, 3000), ('band', 70, 150), ('random', 400, 80):\n"
+        "    X = gnc.simulate.graph(kind, d).sample(n, random_state=0)\n"
+        "    gnc.learn(X), gnc.fit(X, 0.4), gnc.learn(X[:, :8].round()), gnc.fit(X[:, :40])",
+    )
