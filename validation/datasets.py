@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.fft import dstn
 from scipy.special import ndtri
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -43,6 +44,14 @@ def chain(d: int, n: int = 500) -> np.ndarray:
     for j in range(1, d):
         X[:, j] += 0.5 * X[:, j - 1]
     return X
+
+
+def lattice(side: int, n: int = 500) -> np.ndarray:
+    """The precision is I − 0.235·A on a square grid, whose eigenvectors are products of sines."""
+    c = 2 * np.cos(np.pi * np.arange(1, side + 1) / (side + 1))
+    Z = np.random.default_rng(0).standard_normal((n, side, side))
+    Z /= np.sqrt(1 - 0.235 * np.add.outer(c, c))
+    return dstn(Z, 1, axes=(1, 2), norm="ortho", overwrite_x=True).reshape(n, -1)
 
 
 def as_items(Z: np.ndarray, levels: int | np.ndarray, random: np.random.Generator) -> np.ndarray:

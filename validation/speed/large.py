@@ -18,6 +18,7 @@ from gnc_cvx.cli import main as command
 from .. import datasets
 from ..measure import in_fresh_process
 from ..output import Run
+from ..solvers.routes import solve_by_sparse_route
 
 _IMPORTS = "from validation import datasets; from validation.speed import large; large.warm_up()"
 
@@ -27,6 +28,9 @@ def warm_up() -> None:
     warnings.simplefilter("ignore", gnc.DataWarning)
     gnc.fit(datasets.chain(2100), 0.25)
     gnc.learn(datasets.chain(300, 100))
+    solve_by_sparse_route(
+        np.corrcoef(datasets.lattice(6).T), 0.1 - 0.1 * np.eye(36), supernodal=True
+    )
 
 
 def seconds(call: Callable[[], object]) -> float:
@@ -68,6 +72,21 @@ def chain(d: int, rounds: int) -> dict[str, str]:
         "XᵀX": f"{gram:.2f} s",
         "One stage": f"{one:.2f} s, {one / gram:.2f}×",
         "Four stages": f"{four:.2f} s, {four / gram:.2f}×",
+        "Peak memory": f"{peak / 1e9:.2f} GB",
+    }
+
+
+def lattice_times(side: int, rounds: int) -> list[float]:
+    X = datasets.lattice(side)
+    return in_turns(rounds, lambda: gram_in_tiles(X), lambda: gnc.fit(X, 0.22, n_stages=1))
+
+
+def lattice(side: int, rounds: int) -> dict[str, str]:
+    _, peak, (gram, one) = in_fresh_process(_IMPORTS, f"large.lattice_times({side}, {rounds})")
+    return {
+        "Lattice": f"{side} × {side}",
+        "XᵀX": f"{gram:.2f} s",
+        "One stage": f"{one:.2f} s, {one / gram:.2f}×",
         "Peak memory": f"{peak / 1e9:.2f} GB",
     }
 
@@ -114,6 +133,8 @@ def second_core(title: str, table: str, call: str, rounds: int) -> dict[str, str
 def main(run: Run) -> None:
     sizes = run.size([(10_000, 5), (40_000, 2), (100_000, 1)], [(3000, 1)])
     run.table("chain", [chain(*size) for size in sizes])
+    sides = run.size([(100, 3), (200, 1)], [(20, 1)])
+    run.table("lattice", [lattice(*side) for side in sides])
     d, resamples = run.size((40_000, 200), (3000, 10))
     bfi, many = "table('bfi.csv')", f"n_resamples={resamples}, {{}}"
     rows = [
@@ -128,5 +149,6 @@ def main(run: Run) -> None:
         rows.append(
             real("Genes (60 × 100), alpha 0.005", "table('genes.csv')", "gnc.fit(X, 0.005)")
         )
+        rows.append(real("`learn` on a chain, 500 × 20,000", "chain(20_000)", "gnc.learn(X)"))
         rows.append(whole_command())
     run.table("large-real", rows)
