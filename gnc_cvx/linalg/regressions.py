@@ -15,15 +15,20 @@ from .streamed import Streamed
 # A neighbour may not leave less of a variance than this, for the likelihood would be unbounded.
 _LEAST_VARIANCE = 1e-9
 
+# Single precision cannot tell a smaller variance from none.
+_LEAST_SINGLE = 1e-5
+
 
 def r2_of_pairs(C: Entries, graph: Graph, i: Indices, j: Indices) -> Array:
     """r²_ij: the squared correlation of i and j, given i's other neighbours.
 
     It is −1 where j would make i's regression singular.
     """
-    source = C.Z if isinstance(C, Streamed) and not C.spearman else C.dense()
     r2 = np.empty(len(i))
-    _r2_of_pairs(source, isinstance(C, Streamed) and source is C.Z, *graph.by_rows, i, j, r2)
+    if isinstance(C, Streamed) and not C.spearman:
+        _r2_of_pairs(C.Z, True, *graph.by_rows, i, j, r2)
+    else:
+        _r2_of_pairs(C.dense(), False, *graph.by_rows, i, j, r2)
     return r2
 
 
@@ -148,6 +153,38 @@ def _regress(rows: Array, place: Indices, i: int, neighbours: Indices, r2: Array
             beta += x[b] * F[b, i]
             precision += x[b] ** 2
         r2[pivots[a]] = beta**2 / (beta**2 + precision * left)
+
+
+def forward_selections(
+    Z: np.ndarray, nodes: Indices, most: int, least_gain: float
+) -> tuple[Indices, Array]:
+    """`forward_selection` for these nodes together, where C = ZZᵀ is not stored.
+
+    Return each one's choices, padded with the node itself, and the variance left.
+    """
+    chosen, left = np.tile(nodes[:, None], most), np.ones(len(nodes))
+    active, basis = np.arange(len(nodes)), np.empty((len(nodes), 0, Z.shape[1]), Z.dtype)
+    covariance = Z[nodes] @ Z.T
+    variance = np.ones_like(covariance)
+    variance[active, nodes] = np.inf  # so that it gains nothing from itself
+    for m in range(most):
+        gains = np.square(covariance) / np.maximum(variance, _LEAST_SINGLE)
+        p = gains.argmax(axis=1)
+        gain = gains[np.arange(len(p)), p]
+        if not (goes_on := gain >= least_gain * np.maximum(left[active], _LEAST_SINGLE)).all():
+            active, p, basis, covariance, variance = (
+                each[goes_on] for each in (active, p, basis, covariance, variance)
+            )
+        if not len(active):
+            break
+        q = Z[p] - np.einsum("kmn,km->kn", basis, np.einsum("kmn,kn->km", basis, Z[p]))
+        q /= np.linalg.norm(q, axis=1, keepdims=True)
+        basis, F = np.concatenate((basis, q[:, None]), axis=1), q @ Z.T
+        own = F[np.arange(len(active)), nodes[active]]
+        covariance -= own[:, None] * F
+        variance -= np.square(F, out=F)
+        chosen[active, m], left[active] = p, left[active] - own**2
+    return chosen, left
 
 
 @kernel

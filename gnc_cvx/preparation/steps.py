@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-import math
-from contextlib import suppress
 from dataclasses import replace
 from itertools import compress
 
 from ..base.deadline import NEVER, Deadline
 from ..base.errors import warn
-from ..base.memory import TooLarge
 from ..base.notes import Note
 from ..base.progress import progress_bar
 from ..certificate.sparse import SCREEN
@@ -41,14 +38,8 @@ def prepare_table(
     find_skew = far_from_gaussian if correlation == "auto" and options.search else lambda _: ()
     with progress_bar("Examining the table"):
         moments = pool = None
-        if can_stream(d, needs):
-            moments = moments_of_data(
-                Sample(data, expected).adjusted, expected, centred, streamed=True
-            )
-            if not options.search:
-                moments, pool = _screen(moments, alpha)
-            elif (pool := _screen_for_search(moments)) is None:
-                check_dense_matrices(d, needs := {"The search": 2})
+        if can_stream(d, needs) and not options.search:  # so no remedy will change the table
+            moments, pool = _screen(Sample(data, expected, centred), alpha)
         data, skewed = inspect_table(data, options, CORRELATIONS[expected].ranks, find_skew, pool)
         choice: tuple[Note, ...]
         if skewed:
@@ -56,9 +47,10 @@ def prepare_table(
         else:
             data, correlation, choice = choose_correlation(data, correlation, options.search)
         lenient = "blanks" in remedies or bool(data.isolated.any())
-        check_dense_matrices(d, needs := needs | dense_needs_of(data, correlation))  # blanked cells
+        needs |= dense_needs_of(data, correlation)  # a remedy may have blanked cells
+        check_dense_matrices(d, needs)
         streamed = can_stream(d, needs)
-        if moments is None or options.search:  # which may have changed the table
+        if moments is None:
             adjusted = Sample(data, correlation).adjusted
             moments = moments_of_data(
                 adjusted, correlation, centred, lenient=lenient, streamed=streamed
@@ -81,22 +73,17 @@ def prepare_table(
     return sample, replace(moments, notes=(*warnings, *choice, *tails, *filter(None, [depth])))
 
 
-def _screen(moments: Moments, alpha: float | None) -> tuple[Moments, Mask | None]:
+def _screen(sample: Sample, alpha: float | None) -> tuple[Moments, Mask | None]:
     """One pass over a streamed C serves the stages, and shows which columns may be dependent."""
+    moments = moments_of_data(
+        sample.adjusted, sample.correlation, sample.assume_centered, streamed=True
+    )
     C = moments.C
     try:
         threshold = 0.6 * C.largest() if alpha is None else SCREEN * min(alpha, 1.0)
         return moments, closely_tied(C, C.above(threshold))
     except TooDense:
         return replace(moments, C=store_dense(C)), None
-
-
-def _screen_for_search(moments: Moments) -> Mask | None:
-    """The same among all the pairs that stand out from the noise; None if they are too many."""
-    C, noise = moments.C, 2 * math.sqrt(math.log(len(moments.C)) / (moments.n_effective or 1))
-    with suppress(TooDense, TooLarge):
-        return closely_tied(C, C.above(min(noise, 0.6)))
-    return None
 
 
 def _with_treatment(sample: Sample, search: bool) -> tuple[Note, ...]:

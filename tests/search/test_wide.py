@@ -11,6 +11,7 @@ import gnc_cvx as gnc
 from gnc_cvx.base import memory
 from gnc_cvx.linalg import matrices
 from gnc_cvx.linalg.entries import Stored
+from gnc_cvx.linalg.regressions import forward_selection, forward_selections
 from gnc_cvx.linalg.streamed import Streamed
 from gnc_cvx.preparation import dense
 from gnc_cvx.search import edge_penalty
@@ -69,6 +70,33 @@ def test_traps_and_skew_are_dealt_with(streamed):
     cause = np.outer(random.standard_normal(200), random.standard_normal(450))
     with pytest.warns(gnc.DataWarning, match="move many columns at once"):
         streamed(X + 0.5 * cause)
+
+
+@pytest.mark.parametrize(("n", "parts"), [(100, 4), (200, 5), (400, 8)])
+def test_totals_of_weakly_correlated_parts_are_found_among_thousands(n, parts):
+    X, totals = np.random.default_rng(0).standard_normal((n, 2100)), range(0, 100, 10)
+    for j in totals:
+        X[:, j] = X[:, j + 1 : j + 1 + parts].sum(axis=1)
+    with pytest.warns(gnc.DataWarning, match="exactly, a total"):
+        fit = gnc.learn(X)
+    assert fit.moments.isolated == tuple(totals) and fit.n_edges <= 3
+
+
+def test_forward_selection_chooses_alike_from_the_table_and_from_its_matrix():
+    X = sample(60, 40, 1, "hub")
+    X[:, 7] = X[:, 20] - X[:, 50]
+    Z, C = ((X - X.mean(0)) / X.std(0) / np.sqrt(40)).T, np.corrcoef(X.T)
+    together, lefts = forward_selections(Z.astype(np.float32), np.arange(60), 8, 0.2)
+    for i, (theirs, left) in enumerate(zip(together, lefts, strict=True)):
+        chosen = np.empty(8, np.int64)
+        size, expected = forward_selection(C, i, np.ones(60, bool), 0.2, np.inf, chosen)
+        assert left == pytest.approx(expected, abs=1e-5)
+        assert left < 1e-5 or theirs.tolist() == [*chosen[:size], *[i] * (8 - size)]
+
+
+def test_a_strong_common_factor_needs_no_stored_matrix(streamed):
+    X = datasets.chain(450, 200) + 2 * np.random.default_rng(5).standard_normal((200, 1))
+    assert streamed(X, hidden=0).n_edges >= 440
 
 
 @pytest.mark.slow

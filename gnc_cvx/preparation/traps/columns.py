@@ -9,12 +9,21 @@ import numpy as np
 from scipy.special import ndtri
 
 from ...base.errors import listing
+from ...base.memory import check_memory
 from ...correlation import Data, Moments
 from ...correlation.columns import standardise
 from ...linalg.matrices import LARGE, Array, Indices, Mask
 from ...linalg.streamed import Streamed
 from .finding import SET_ASIDE, Finding, by_name, some
-from .relations import CompleteRows, Relation, confirm, from_rounding, propose, suspects
+from .relations import (
+    CompleteRows,
+    Relation,
+    confirm,
+    from_rounding,
+    propose,
+    suspects,
+    worth_proposing,
+)
 from .repeats import EXACT
 
 _LOG_RATIOS = (
@@ -51,10 +60,16 @@ def dependent_columns(data: Data, pool: Mask | None = None) -> list[Finding]:
         rivals, part = d if kind is pool else len(columns), data.of_columns(columns)
         complete = ~np.isnan(part.values).any(axis=1) if data.has_missing else np.ones(n, bool)
         tall = bool(complete.sum() >= rivals + 3)
+        if complete.all() and not tall and kind is not pool and len(columns) > LARGE:
+            columns = columns[worth_proposing(part.standardised[0], (rounding / scale**2)[columns])]
+            if not len(columns):
+                continue
+            part = data.of_columns(columns)
         missing = (1 - data.summary.rows[columns] / n) * (not tall)
         if complete.all():
             C = Streamed(part.standardised[0].T).dense()
         else:
+            check_memory(len(columns), 1)
             C = _correlation(part.values[complete] if tall else Z[:, columns])
         relations += _relations(
             C, columns, rivals, int(complete.sum()) if tall else n, tall, missing,

@@ -10,11 +10,13 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.special import betainc, gammaln
 
+from ...base.parallel import in_threads
+from ...base.progress import tick
 from ...correlation.columns import standardise
 from ...correlation.robust_range import FALSE_ALARMS
 from ...linalg.entries import Entries
 from ...linalg.matrices import LARGE, Array, Indices, Mask, SparseSymmetric
-from ...linalg.regressions import forward_selection
+from ...linalg.regressions import forward_selection, forward_selections
 
 # The share of a column's variance that a relation leaves: if it is exact; if it counts whatever
 # the digits; and at most, if rounding explains it. Only a plain mean may leave more.
@@ -68,7 +70,8 @@ def suspects(C: Array, rounding: Array) -> Mask:
 
 def closely_tied(C: Entries, strong: SparseSymmetric) -> Mask:
     """Where C is too large to search: the columns that their strong correlates all but explain,
-    and those correlates. A part that is too weak to be listed is too weak to be an edge."""
+    and those correlates. A part that is too weak to be listed is too weak for Algorithm 1
+    to make an edge of it."""
     d, size = len(C), np.tile(np.abs(strong.values), 2)
     own, other = np.append(strong.rows, strong.cols), np.append(strong.cols, strong.rows)
     order = np.lexsort((-size, own))
@@ -93,6 +96,26 @@ def closely_tied(C: Entries, strong: SparseSymmetric) -> Mask:
     return np.isin(np.arange(d), list(tied))
 
 
+def worth_proposing(Z: Array, rounding: Array) -> Mask:
+    """The standardised columns that `propose` could name in a wide table, found without its C."""
+    n, d = Z.shape
+    unit = np.ascontiguousarray(Z.T / math.sqrt(n), np.float32)
+    goal = 1.01 * np.maximum(_ROUNDED, _own(rounding))  # with a margin for single precision
+
+    def terms(nodes: Indices) -> Indices:
+        tick()
+        chosen, left = forward_selections(unit, nodes, min(_MOST_TERMS, n - 3), _least_gain(d, n))
+        return np.c_[nodes, chosen][left <= goal[nodes]]
+
+    batches = [(nodes,) for nodes in np.array_split(np.arange(d), math.ceil(d / 96))]
+    return np.isin(np.arange(d), np.concatenate(in_threads(terms, batches)))
+
+
+def _least_gain(d: int, n: int) -> float:
+    """The share of a variance that the best of d columns explains by chance."""
+    return -math.expm1(-2 * math.log(d) / n)
+
+
 def propose(
     C: Array, j: int, allowed: Mask, n: int, rounding: Array, missing: Array, *, tall: bool
 ) -> Indices | None:
@@ -104,7 +127,7 @@ def propose(
     if most < 1:
         return None
     chosen = np.empty(most, np.int64)
-    least_gain = -math.expm1(-2 * math.log(len(C)) / n)
+    least_gain = _least_gain(len(C), n)
     goal = max(_ROUNDED, float(_own(rounding[j])))
     size, left = forward_selection(C, j, allowed, least_gain, goal if tall else math.inf, chosen)
     terms = np.append(j, chosen[:size])
