@@ -12,6 +12,9 @@ from ..options import Options
 # So it stores C up to this size, and up to this many variables for each row of the table.
 SEARCH_STORES_TO, _WIDE = 5000, 8
 
+# With fewer rows, chance makes too many correlations strong to list them.
+_LEAST_ROWS = 20
+
 _WITHOUT_DENSE = (
     "fit(X, alpha) needs none, on a complete table with Pearson, Spearman or normal scores. "
     "most_variable=2000 keeps the columns that vary most."
@@ -35,7 +38,8 @@ def dense_needs(options: Options) -> dict[str, int]:
 def dense_needs_of(data: Data, correlation: str, search: bool = False) -> dict[str, int]:
     kind, (n, d) = CORRELATIONS[correlation], data.values.shape
     needs = {} if kind.streams else {f"correlation={correlation!r}": kind.matrices}
-    if search and (d <= max(SEARCH_STORES_TO, _WIDE * n) or correlation == "spearman"):
+    is_wide = d > max(SEARCH_STORES_TO, _WIDE * n) and n >= _LEAST_ROWS
+    if search and (not is_wide or correlation == "spearman"):
         needs["The search"] = 2
     return needs | ({"A table with missing values": 2} if data.has_missing else {})
 
