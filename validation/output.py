@@ -18,6 +18,8 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
+from gnc_cvx import __version__
+
 from .datasets import ROOT
 
 
@@ -40,9 +42,13 @@ class Run:
     def table(self, name: str, rows: Sequence[dict[str, Any]] | pd.DataFrame) -> None:
         frame = pd.DataFrame(rows, dtype=object).fillna("")
         lines = [list(frame.columns), ["---"] * frame.shape[1], *frame.to_numpy().tolist()]
-        self.text(name, "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines))
+        table = "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+        self._write(name, f"{table}\n\n<sub>Measured with gnc_cvx {__version__}.</sub>")
 
     def text(self, name: str, text: str) -> None:
+        self._write(name, f"{text} <sub>(gnc_cvx {__version__})</sub>")
+
+    def _write(self, name: str, text: str) -> None:
         print(f"\n{name}\n{text}", flush=True)
         if self.quick:
             (self._folder() / f"{name}.md").write_text(text + "\n", encoding="utf-8")
