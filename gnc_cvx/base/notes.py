@@ -18,6 +18,9 @@ _KEYWORD = re.compile(
     r"|(?:refit|search|remedies|paired)(?==True))(?:=True|='?([\w.-]*\w)'?)?"
 )
 
+# Each test that leads to a warning may raise a false alarm on about this share of clean tables.
+FALSE_ALARMS = 1e-3
+
 
 class Spell(Protocol):
     """Writes an option, and perhaps its value, as the reader would type it."""

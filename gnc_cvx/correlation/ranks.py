@@ -28,23 +28,24 @@ def from_spearman(data: Data) -> Array | Streamed:
 
 
 def from_normal_scores(data: Data) -> Array | Streamed:
-    return pearson(replace(data, values=normal_scores(data.values, data.values)), False)
+    return pearson(replace(data, values=normal_scores(data.values)), False)
 
 
-def normal_scores(X: Array, reference: Array) -> Array:
-    """Φ⁻¹(rank / (n + 1)), ranking each value of X among its column of `reference`."""
-    if X is not reference:
-        twice = np.empty(X.shape)
-        for j, column in enumerate(np.sort(reference, axis=0).T):
-            twice[:, j] = np.searchsorted(column, X[:, j]) + np.searchsorted(
-                column, X[:, j], "right"
-            )
-        return ndtri(np.where(np.isnan(X), np.nan, twice + 1) / _twice_n_plus_1(reference))
-    twice, denominators = doubled_ranks(X), _twice_n_plus_1(X)
+def normal_scores(X: Array) -> Array:
+    """Φ⁻¹(rank / (n + 1)), in each column."""
+    twice, denominators = doubled_ranks(X), 2 * (_count(X) + 1)
     if len(set(denominators.tolist())) != 1:  # otherwise each rank's score is computed just once
         return ndtri(np.where(twice > 0, twice, np.nan) / denominators)
     return ndtri(np.append(np.nan, np.arange(1, 2 * len(X) + 1)) / denominators[0])[twice]
 
 
-def _twice_n_plus_1(X: Array) -> Indices:
-    return 2 * np.count_nonzero(X == X, axis=0) + 2
+def normal_scores_among(X: Array, reference: Array) -> Array:
+    """The same, ranking each value of X among its column of `reference`."""
+    twice = np.empty(X.shape)
+    for j, column in enumerate(np.sort(reference, axis=0).T):
+        twice[:, j] = np.searchsorted(column, X[:, j]) + np.searchsorted(column, X[:, j], "right")
+    return ndtri(np.where(np.isnan(X), np.nan, twice + 1) / (2 * (_count(reference) + 1)))
+
+
+def _count(X: Array) -> Indices:
+    return np.count_nonzero(X == X, axis=0)

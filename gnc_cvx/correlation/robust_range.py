@@ -8,11 +8,9 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from ..base.compiled import kernel
+from ..base.notes import FALSE_ALARMS
 from ..linalg.matrices import Array, Indices
 from .columns import TAIL, Summary
-
-# Each test for a trap may raise a false alarm on about this share of clean tables.
-FALSE_ALARMS = 1e-3
 
 # No value within this many deviations is called wild.
 LIMIT = 6.0

@@ -28,7 +28,7 @@ class QuasiNewton(SparseNewton):
         super().begin(weights, start)
         self.visited: deque[tuple[Array, Array]] = deque(maxlen=_MEMORY + 1)  # Ψ and W
 
-    def inverse(self) -> Array:
+    def linearise(self) -> Array:
         assert isinstance(self.pattern, Supernodes)
         W = self.pattern.selected_inverse(self.factor.values)[self.places]
         self.visited.append((self.x, W))

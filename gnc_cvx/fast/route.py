@@ -15,7 +15,7 @@ from ..linalg.matrices import Array, SparseSymmetric, Weights
 from ..stage import Budget, Component, Stage, StageSolver
 from .small import SmallSolver
 from .solver import FastSolver
-from .sparse import SparseSolver, Stalled
+from .sparse import MostSteps, SparseSolver, Stalled
 
 # Dense matrices that the dense route holds at once, besides C.
 DENSE_MATRICES = 3
@@ -87,10 +87,10 @@ class _SparseFirst:
     def __init__(self, C: Entries, first: Weights) -> None:
         self.C, entries = C, len(C) ** 2
         slots = min(STEPS_PER_ENTRY * entries, SLOTS_PER_VARIABLE * len(C))
-        steps = SUPERNODAL_STEPS_PER_ENTRY * entries * (len(C) >= SUPERNODES_FROM)
+        steps = SUPERNODAL_STEPS_PER_ENTRY * entries if len(C) >= SUPERNODES_FROM else 0.0
         if len(C) > 5000 and (free := memory.available()) < 8 * (DENSE_MATRICES + 1) * entries:
             steps = (free / _BYTES_PER_ENTRY) ** 1.5 / 2  # there is no other route
-        self.solver: StageSolver = SparseSolver(C, first, (slots, steps))
+        self.solver: StageSolver = SparseSolver(C, first, MostSteps(slots, steps))
 
     def solve(self, weights: Weights, budget: Budget) -> Stage:
         try:

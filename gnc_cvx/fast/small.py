@@ -27,8 +27,10 @@ class SmallSolver:
         self.dense: FastSolver | None = None
 
     def solve(self, weights: Weights, budget: Budget) -> Stage:
-        free = budget.max_iter is None and budget.work > _PATIENCE and not budget.deadline.passed
-        if free and not self.dense:
+        unlimited = (
+            budget.max_iter is None and budget.work > _PATIENCE and not budget.deadline.passed
+        )
+        if unlimited and not self.dense:
             C, L = self.C, weights.dense()
             tol = min(0.02 * budget.tol, 1e-6 * C.diagonal().min())
             W, B, psi = np.zeros((3, *C.shape))

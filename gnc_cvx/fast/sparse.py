@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,15 +30,21 @@ class Stalled(Exception):
         self.answer = answer
 
 
+class MostSteps(NamedTuple):
+    """What a factorisation may take in each form. With 0, that form is not tried."""
+
+    by_entries: float
+    by_supernodes: float
+
+
 class SparseSolver:
     """Solves the stages of one component with no dense matrix.
 
-    It raises `TooDense` once a factorisation would take more steps than `limits` allow: entry by
-    entry, and by supernodes.
+    It raises `TooDense` once a factorisation would take more than `most_steps`.
     """
 
-    def __init__(self, C: Entries, first: Weights, limits: tuple[float, float]) -> None:
-        self.C, self.limits = C, limits
+    def __init__(self, C: Entries, first: Weights, most_steps: MostSteps) -> None:
+        self.C, self.most_steps = C, most_steps
         usual, L = first.split_common()
         rows, cols = all_pairs(L, *([C.above(usual)] if usual < math.inf else []))
         strong = np.abs(C.at(rows, cols)) > L.at(rows, cols, usual)
@@ -75,7 +82,7 @@ class SparseSolver:
         raise Stalled(Stage(psi, weights, certificate))
 
     def _work_on(self, rows: Indices, cols: Indices) -> None:
-        d, (by_entry, by_supernode) = len(self.C), self.limits
+        d, (by_entry, by_supernode) = len(self.C), self.most_steps
         if pattern := Pattern.of(d, rows, cols, by_entry):
             self.newton = SparseNewton(self.C, rows, cols, pattern)
         elif by_supernode and (supernodes := Supernodes.of(d, rows, cols, by_supernode)):

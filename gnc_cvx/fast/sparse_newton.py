@@ -61,7 +61,7 @@ class SparseNewton:
         """Step until the residual on the working set is this small. False if it will not be."""
         idle, least = 0, math.inf
         for _ in range(self.most_steps):
-            x, L, G = self.x, self.weights, self.c - self.inverse()
+            x, L, G = self.x, self.weights, self.c - self.linearise()
             sign, free = np.where(x != 0, np.sign(x), -np.sign(G)), (x != 0) | (np.abs(G) > L)
             R, penalised = G[free] + L[free] * sign[free], (L > 0) & (self.rows != self.cols)
             face = Face(self.rows[free], self.cols[free], x[free], (sign * penalised)[free], R)
@@ -80,8 +80,8 @@ class SparseNewton:
                 return bool(np.abs(R).max() <= 10 * kkt)
         return False
 
-    def inverse(self) -> Array:
-        """W at the present Ψ. It is called once before each step."""
+    def linearise(self) -> Array:
+        """Keep what the next step needs to know of the present Ψ, and return its W."""
         self.curvature = ChordalCurvature(self.factor, self.places)
         return self.curvature.W
 

@@ -10,9 +10,9 @@ from scipy import sparse
 from scipy.special import ndtri
 
 from ..base.errors import InputError, listing
+from ..base.notes import FALSE_ALARMS
 from ..correlation import CORRELATIONS, Data, moments_of_data
 from ..correlation.ranks import normal_scores
-from ..correlation.robust_range import FALSE_ALARMS
 from ..linalg.entries import Entries, Stored
 from ..linalg.matrices import Array, Indices, Mask
 from ..options import REMEDIES
@@ -137,7 +137,7 @@ def _sample_to_test(data: Data, correlation: str, scores: bool) -> Sample:
     tails = False
     if CORRELATIONS[correlation].ranks:  # which hide such tails, but keep a part of their effect
         tails = has_multivariate_tails(data) and len(data.values) - data.n_terms >= _LEAST_ROWS
-        data = replace(data, values=normal_scores(data.values, data.values)).with_items()
+        data = replace(data, values=normal_scores(data.values)).with_items()
         correlation = "polychoric" if data.items[~data.isolated].any() else "pearson"
     elif CORRELATIONS[correlation].linear and not scores and mostly_items(data):
         enough = effective_sample_size(data.with_items()) >= _LEAST_RESAMPLED

@@ -62,7 +62,10 @@ def permutation_tests(pool: Pool, n_permutations: int, plan: Plan) -> Tests:
 
 
 def _start(pool: Pool, plan: Plan) -> SparseSymmetric | None:
-    """Each group's search begins at the graph of all the rows, which no permutation changes."""
+    """Each group's search begins at the graph of all the rows, which no permutation changes.
+
+    Its edges carry their correlations, which say which ones a crowded node of a small group loses.
+    """
     if not plan.search:
         return None
     moments = correlate(pool.sample)

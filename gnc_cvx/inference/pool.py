@@ -36,7 +36,7 @@ class Pool(NamedTuple):
         if np.count_nonzero(~isolated) < 2:
             raise InputError("The groups have no pair of usable columns in common. Add columns.")
         parts = [
-            normal_scores(g.values, g.values)
+            normal_scores(g.values)
             if kind.ranks
             else np.where(items, g.values, _standardised(g.residuals.values))
             for g in groups

@@ -119,7 +119,7 @@ def _numbers(table: Any) -> Array:
 
 
 def _typical_correlation(A: Array, B: Array) -> float:
-    a, b = (np.nan_to_num(normal_scores(X, X)) for X in (A, B))
+    a, b = (np.nan_to_num(normal_scores(X)) for X in (A, B))
     sizes = np.sqrt(np.sum(a * a, axis=0) * np.sum(b * b, axis=0))
     # The lower middle one, since a column that both tables were sorted by correlates anyway.
     return float(np.quantile(np.sum(a * b, axis=0) / np.maximum(sizes, 1e-12), 0.5, method="lower"))

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -47,49 +49,67 @@ class Factor(NamedTuple):
         by_column = np.argsort(np.minimum(a, b), kind="stable")
         column, row = np.minimum(a, b)[by_column], np.maximum(a, b)[by_column]
         first = np.searchsorted(column, np.arange(d + 1))
-        diagonal, listed = np.empty(d), np.empty(len(a))
-
-        def by_entries(pattern: Pattern, begin: int, end: int) -> tuple[Indices, Array]:
-            capacity = 16 * (end - begin)
-            while True:
-                ends, values = np.empty((2, capacity), np.int64), np.empty(capacity)
-                n = _panels(
-                    pattern.start, pattern.below, self.values, begin, end, first, row, least,
-                    diagonal, listed, ends, values,
-                    np.zeros((d - begin, _PANEL)), np.zeros(d - begin, np.bool_),
-                )  # fmt: skip
-                if n <= capacity:
-                    return ends[:, :n], values[:n]
-                check_room(capacity := n, end - begin)
-
-        def by_supernodes(pattern: Supernodes, begin: int, end: int) -> tuple[Indices, Array]:
-            W, own = pattern.inverse_columns(self.values, begin, end), slice(*first[[begin, end]])
-            wanted = row[own] - begin, column[own] - begin
-            diagonal[begin:end], listed[own], W[wanted] = W.diagonal(), W[wanted], 0.0
-            large = find_above(W, least, -len(W))
-            check_room(large.shape[1], end - begin)
-            large = large[:, large[0] > large[1]]
-            return large + begin, W[tuple(large)]
-
-        def check_room(entries: int, width: int) -> None:
-            check_bytes(100.0 * entries * d / width, "The inverse's large entries")
-
-        def columns(top: int) -> tuple[Indices, Array]:
-            tick()
-            if isinstance(pattern, Pattern):
-                return by_entries(pattern, top, min(top + step, d))
-            return by_supernodes(pattern, top, min(top + step, d))
-
-        step = _PANEL * max(32, d // (16 * _PANEL)) if isinstance(pattern, Pattern) else _WIDE_PANEL
-        found = in_threads(columns, [(top,) for top in range(0, d, step)])
+        wanted = _Wanted(row, column, first, least, np.empty(d), np.empty(len(a)))
+        columns: Callable[[Array, _Wanted, int, int], tuple[Indices, Array]]
+        if isinstance(pattern, Pattern):
+            columns, step = partial(_by_entries, pattern), _PANEL * max(32, d // (16 * _PANEL))
+        else:
+            columns, step = partial(_by_supernodes, pattern), _WIDE_PANEL
+        tasks = [(self.values, wanted, top, min(top + step, d)) for top in range(0, d, step)]
+        found = in_threads(columns, tasks)
         i, j = order[np.concatenate([ends for ends, _ in found], axis=1)]
-        listed[by_column] = listed.copy()
+        (listed := np.empty(len(a)))[by_column] = wanted.listed
         return SparseSymmetric(
-            diagonal[position],
+            wanted.diagonal[position],
             np.concatenate((rows, np.minimum(i, j))),
             np.concatenate((cols, np.maximum(i, j))),
             np.concatenate((listed, *(values for _, values in found))),
         )
+
+
+class _Wanted(NamedTuple):
+    """Entries of W's lower triangle, sorted by column, and the arrays that receive them."""
+
+    row: Indices
+    column: Indices
+    first: Indices  # of each column's entries
+    least: float  # any other entry that is larger than this is wanted too
+    diagonal: Array
+    listed: Array
+
+    def check_room(self, n_large: int, n_columns: int) -> None:
+        check_bytes(100.0 * n_large * len(self.diagonal) / n_columns, "The inverse's large entries")
+
+
+def _by_entries(
+    pattern: Pattern, values: Array, wanted: _Wanted, begin: int, end: int
+) -> tuple[Indices, Array]:
+    """Fill in `wanted` for these columns, and return their other large entries."""
+    tick()
+    height, capacity = len(pattern.order) - begin, 16 * (end - begin)
+    while True:
+        ends, large = np.empty((2, capacity), np.int64), np.empty(capacity)
+        n = _panels(
+            pattern.start, pattern.below, values, begin, end, wanted.first, wanted.row,
+            wanted.least, wanted.diagonal, wanted.listed, ends, large,
+            np.zeros((height, _PANEL)), np.zeros(height, np.bool_),
+        )  # fmt: skip
+        if n <= capacity:
+            return ends[:, :n], large[:n]
+        wanted.check_room(capacity := n, end - begin)
+
+
+def _by_supernodes(
+    pattern: Supernodes, values: Array, wanted: _Wanted, begin: int, end: int
+) -> tuple[Indices, Array]:
+    tick()
+    W, own = pattern.inverse_columns(values, begin, end), slice(*wanted.first[[begin, end]])
+    places = wanted.row[own] - begin, wanted.column[own] - begin
+    wanted.diagonal[begin:end], wanted.listed[own], W[places] = W.diagonal(), W[places], 0.0
+    large = find_above(W, wanted.least, -len(W))
+    wanted.check_room(large.shape[1], end - begin)
+    large = large[:, large[0] > large[1]]
+    return large + begin, W[tuple(large)]
 
 
 @kernel

@@ -90,7 +90,7 @@ class Supernodes(NamedTuple):
             half = M @ T.T
             np.matmul(T.T, T, out=P)
             np.matmul(half, T, out=M)
-            _visit_clique(*self[2:], s, values, half @ half.T, True)
+            _visit_clique(*self._layout, s, values, half @ half.T, True)
         return 2 * float(np.log(np.concatenate(roots)).sum())
 
     def selected_inverse(self, factor: Array) -> Array:
@@ -98,7 +98,7 @@ class Supernodes(NamedTuple):
         W = np.empty(len(factor))
         for s in reversed(range(len(self.width))):
             (P, M), (own, under) = self._panel(factor, s), self._panel(W, s)
-            _visit_clique(*self[2:], s, W, clique := np.empty((len(M),) * 2), False)
+            _visit_clique(*self._layout, s, W, clique := np.empty((len(M),) * 2), False)
             np.matmul(clique, -M, out=under)
             np.subtract(P, M.T @ under, out=own)
         return W
@@ -125,6 +125,10 @@ class Supernodes(NamedTuple):
             own, N, _, M = parts(s)
             own -= M.T @ X[N]
         return X[begin - top :]
+
+    @property
+    def _layout(self) -> tuple[Indices, Indices, Indices, Indices, Indices]:
+        return self.rows, self.first, self.width, self.offset, self.owner
 
     def _panel(self, values: Array, s: int) -> tuple[Array, Array]:
         k = self.width[s]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import islice
 from typing import ClassVar
 
 import cvxpy as cp
@@ -57,10 +58,9 @@ class ConstrainedOracle(OracleSolver):
         )
         return read_support(C - Multipliers(self.constraints, self.y).adjoint(), L, raw)
 
-    def refine(self, C: Array, L: Array, psi: Array, budget: Budget) -> None:
-        for iterate, y in multiplier_steps(
-            C, L, psi, Multipliers(self.constraints, self.y), budget
-        ):
+    def refine(self, C: Array, L: Array, psi: Array, budget: Budget, most: int | None) -> None:
+        steps = multiplier_steps(C, L, psi, Multipliers(self.constraints, self.y), budget)
+        for iterate, y in islice(steps, most):
             self.keep_if_better(self.certify(iterate, y))
             if self.edges_in_doubt(self.best) == 0:
                 return

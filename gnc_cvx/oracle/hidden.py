@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import islice
 from typing import ClassVar
 
 import cvxpy as cp
@@ -90,8 +91,8 @@ class HiddenOracle(OracleSolver):
         S = read_support(C, np.zeros_like(L), raw)  # only made definite
         return read_support(C + self.term.gradient(S), L, S)
 
-    def refine(self, C: Array, L: Array, psi: Array, budget: Budget) -> None:
-        for iterate in newton_steps(C, L, psi, self.term):
+    def refine(self, C: Array, L: Array, psi: Array, budget: Budget, most: int | None) -> None:
+        for iterate in islice(newton_steps(C, L, psi, self.term), most):
             self.keep_if_better(self.certify(iterate))
             budget.spend()
             if self.best.certificate.is_optimal(self.goal):

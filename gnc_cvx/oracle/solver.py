@@ -34,7 +34,6 @@ class OracleSolver:
     def __init__(self, C: Array, backend: str) -> None:
         self.C, self.backend = C, backend
         self.statement: StageProblem | None = None
-        self.most_steps: int | None = None  # of refinement, before SCS is asked again
 
     def solve(self, weights: Weights, /, budget: Budget) -> Stage:
         self.weights, L = weights, weights.dense()
@@ -45,18 +44,18 @@ class OracleSolver:
         parameter.value = np.where(np.isinf(L), 0.0, L)
         psi, raw = np.eye(len(C)), None
         self.best, self.goal = self.certify(psi), min(budget.tol, _KKT / self.units.min())
-        rough = (_ROUGH,) * (self.backend == "scs" and len(C) > self.rough_from)
+        accuracies = self.accuracies[self.backend]
+        n_rough = int(self.backend == "scs" and len(C) > self.rough_from)
         try:
-            for accuracy in (*rough, *self.accuracies[self.backend]):
+            for attempt, accuracy in enumerate((_ROUGH,) * n_rough + accuracies):
                 solved = conic.run(problem, len(C), self.backend, accuracy, budget)
                 if solved and np.isfinite(value := np.asarray(Psi.value)).all():
                     raw, psi = self.raw_solution(value), self.read_answer(C, L, value)
                     self.keep_if_better(self.certify(psi))
                     budget.check_time()
-                if accuracy == self.accuracies[self.backend][0]:
+                if attempt == n_rough:
                     self.check_solvable(C, L, budget)
-                self.most_steps = _FEW_STEPS if accuracy == _ROUGH else None
-                self.refine(C, L, psi, budget)
+                self.refine(C, L, psi, budget, _FEW_STEPS if attempt < n_rough else None)
                 if self.best.certificate.is_optimal(self.goal):
                     break
         except LimitReached as limit:
@@ -78,8 +77,8 @@ class OracleSolver:
     def read_answer(self, C: Array, L: Array, raw: Array) -> Array:
         return read_support(C, L, raw)
 
-    def refine(self, C: Array, L: Array, psi: Array, budget: Budget) -> None:
-        for iterate in islice(newton_steps(C, L, psi), self.most_steps):
+    def refine(self, C: Array, L: Array, psi: Array, budget: Budget, most: int | None) -> None:
+        for iterate in islice(newton_steps(C, L, psi), most):
             self.keep_if_better(self.certify(iterate))
             budget.spend()
 

@@ -33,7 +33,7 @@ def with_em(
         # Ranks and items are moved by as much as EM moves their normal scores.
         shared = shared_rows(X)
         thin = _thin(shared, shared.mean()) & ~np.eye(len(shared), dtype=bool)
-        model = estimate_by_em(normal_scores(X, X), moments, False, deadline)
+        model = estimate_by_em(normal_scores(X), moments, False, deadline)
         pairwise = moments_of_data(part, "normal_scores", False, lenient=True).C.dense()
         C[block] = np.clip(model.C.dense() + np.where(thin, 0.0, C[block] - pairwise), -1, 1)
     rows[block] = model.pair_rows

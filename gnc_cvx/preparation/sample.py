@@ -47,7 +47,7 @@ class Sample:
         if data.design is None or self.kind.ordinal:
             return data
         if self.kind.ranks:  # so that the result still depends on the ranks alone
-            data = replace(data, values=normal_scores(data.values, data.values))
+            data = replace(data, values=normal_scores(data.values))
         return data.residuals
 
     @property
@@ -71,7 +71,7 @@ class Sample:
         """A table whose Pearson correlations vary about as this sample's own do."""
         data = self.adjusted
         if self.kind.ranks and self.data.design is None:
-            data = replace(data, values=normal_scores(data.values, data.values))
+            data = replace(data, values=normal_scores(data.values))
         return data.residuals
 
     @property

@@ -59,5 +59,5 @@ def _covariates_add(data: Data) -> bool:
 
 def _departure(X: Array) -> Array:
     """One less the statistic of Shapiro and Francia, for each column."""
-    x, z = (standardise(values, False)[0] for values in (X, normal_scores(X, X)))
+    x, z = (standardise(values, False)[0] for values in (X, normal_scores(X)))
     return 1 - (np.sum(x * z, axis=0) / np.maximum(np.sum(~np.isnan(X), axis=0), 1)) ** 2

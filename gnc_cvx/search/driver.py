@@ -67,7 +67,10 @@ def search_from(fit: Fit, moments: Moments) -> Indices:
 
 
 def climb_from(start: SparseSymmetric, moments: Moments, plan: Plan) -> tuple[Moments, Indices]:
-    """The correlations given any factors, and the edges, without the search's costlier steps."""
+    """The correlations given any factors, and the edges, without the search's costlier steps.
+
+    A model with factors makes a start of its own, where it can.
+    """
     search = FactorSearch(moments, plan, NEVER)
     if isinstance(plan.hidden, int) and plan.hidden and (model := search.start(plan.hidden)):
         model = search.alternate(model)

@@ -116,7 +116,7 @@ class _Candidates:
         absent = ~graph.has(nodes[k], j)
         k, j = k[absent], j[absent]
         if not isinstance(self.space.C, Stored):
-            order = np.argsort(k - r2[k, j])  # by node, and the best first
+            order = np.lexsort((-r2[k, j], k))  # by node, and the best first
             order = order[np.arange(len(k)) - k.searchsorted(k) < _PARTNERS]
             k, j = k[order], j[order]
         return np.array((nodes[k], j))

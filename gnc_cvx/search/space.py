@@ -80,10 +80,10 @@ class Space:
         free = self.free(i, j)
         return i[free], j[free]
 
-    def start(self, partial: SparseSymmetric) -> Graph:
-        """The graph of these partial correlations, less the weakest edges of crowded nodes."""
-        order = np.argsort(-np.abs(partial.values))
-        rows, cols = self.free_among(partial.rows[order], partial.cols[order])
+    def start(self, edges: SparseSymmetric) -> Graph:
+        """The graph of these weighted edges, less the weakest of each crowded node."""
+        order = np.argsort(-np.abs(edges.values))
+        rows, cols = self.free_among(edges.rows[order], edges.cols[order])
         degree, kept = self.known.degree.tolist(), np.zeros(len(rows), bool)
         for k, (i, j) in enumerate(zip(rows.tolist(), cols.tolist(), strict=True)):
             if max(degree[i], degree[j]) < self.most_neighbours:

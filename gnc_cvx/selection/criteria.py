@@ -35,6 +35,9 @@ _SHORT_WAIT, _LONG_WAIT = 6, 16
 # For each variable, a score this far above the empty graph's ends the path.
 _HOPELESS = 10.0
 
+# A graph has outgrown the best one at so many times its edges; at fewer, if its score is hopeless.
+_GROWTH, _HOPELESS_GROWTH = 3, 2
+
 
 class Criterion:
     """Scores the points of a path; this base takes the least score."""
@@ -66,7 +69,7 @@ class Criterion:
         return not any(score <= scores[best] + self.margin for score in scores[-wait:])
 
 
-def _has_outgrown(last: Fit | None, chosen: Fit | None, times: int = 3) -> bool:
+def _has_outgrown(last: Fit | None, chosen: Fit | None, times: int = _GROWTH) -> bool:
     return bool(chosen and last and last.n_edges > times * chosen.n_edges + len(chosen.names))
 
 
@@ -107,7 +110,8 @@ class InformationCriterion(Criterion):
 
     def has_turned(self, scores: Sequence[float], fits: Sequence[Fit | None]) -> bool:
         """Also at once, where the graph has grown so far that no second dip could pay for it."""
-        if (best := self.best(scores)) is not None and _has_outgrown(fits[-1], fits[best], 2):
+        best = self.best(scores)
+        if best is not None and _has_outgrown(fits[-1], fits[best], _HOPELESS_GROWTH):
             hopeless = max(scores[0], 0.0) + _HOPELESS * max(self.d, 100)
             if scores[-1] > hopeless:
                 return True

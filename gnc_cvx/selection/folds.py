@@ -9,7 +9,7 @@ import numpy as np
 from ..base.errors import InputError
 from ..correlation import Data
 from ..correlation.columns import standardise
-from ..correlation.ranks import normal_scores
+from ..correlation.ranks import normal_scores, normal_scores_among
 from ..linalg.least_squares import coefficients
 from ..linalg.matrices import Array, Indices
 from ..preparation import Sample
@@ -39,7 +39,7 @@ def held_out_rows(sample: Sample, train: Indices, test: Indices) -> Array:
     """The test rows, adjusted and standardised as the training rows are."""
     known, held_out = sample.data.values[train], sample.data.values[test]
     if not sample.kind.linear:
-        known, held_out = normal_scores(known, known), normal_scores(held_out, known)
+        known, held_out = normal_scores(known), normal_scores_among(held_out, known)
     if (design := sample.data.design) is not None:
         B = coefficients(known, design[train])
         known, held_out = known - design[train] @ B, held_out - design[test] @ B

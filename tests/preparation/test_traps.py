@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -260,3 +262,20 @@ def test_columns_that_wander_together_are_a_time_series_and_sorted_ones_are_not(
     level = random.standard_normal((400, 1)).cumsum(axis=0)
     assert "differences between successive rows" in learnt(level + noise)[1]
     assert "Dependent rows" not in learnt(np.sort(level, axis=0) + noise)[1]
+
+
+def test_the_screen_for_dependent_rows_passes_lopsided_columns_on(monkeypatch):
+    def series(seed):
+        X = np.random.default_rng(seed).normal(size=(60, 10))
+        for i in range(1, 60):
+            X[i] = 0.35 * X[i - 1] + np.sqrt(1 - 0.35**2) * X[i]
+        return np.exp(2.5 * X)
+
+    def named():
+        with warnings.catch_warnings(action="ignore"):
+            fits = [gnc.fit(series(s), 0.5, correlation="normal_scores") for s in range(60)]
+        return [any("Dependent rows" in note for note in fit.notes) for fit in fits]
+
+    screened = named()
+    monkeypatch.setattr("gnc_cvx.preparation.traps.rows._neighbours_correlate", lambda _: True)
+    assert any(screened) and screened == named()

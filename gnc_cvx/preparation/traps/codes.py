@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ...base.errors import counted, listing
+from ...base.notes import FALSE_ALARMS
 from ...correlation import Data
-from ...correlation.robust_range import FALSE_ALARMS, RobustRange
+from ...correlation.robust_range import RobustRange
 from ...linalg.matrices import Array, Mask
 from .finding import Finding
 

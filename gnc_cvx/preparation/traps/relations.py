@@ -10,10 +10,10 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.special import betainc, gammaln
 
+from ...base.notes import FALSE_ALARMS
 from ...base.parallel import in_threads
 from ...base.progress import tick
 from ...correlation.columns import standardise
-from ...correlation.robust_range import FALSE_ALARMS
 from ...linalg.entries import Entries
 from ...linalg.matrices import LARGE, Array, Indices, Mask, SparseSymmetric
 from ...linalg.regressions import forward_selection, forward_selections

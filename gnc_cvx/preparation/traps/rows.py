@@ -11,11 +11,11 @@ from scipy.fft import irfft, next_fast_len, rfft
 from scipy.linalg import eigvalsh
 
 from ...base.errors import counted
+from ...base.notes import FALSE_ALARMS
 from ...correlation import Data
 from ...correlation.columns import standardise
 from ...correlation.moments import serial_inflation
 from ...correlation.ranks import normal_scores
-from ...correlation.robust_range import FALSE_ALARMS
 from ...linalg.matrices import LARGE, Array, Indices
 from .finding import Finding, by_name
 
@@ -63,7 +63,7 @@ def copied_rows(data: Data) -> list[Finding]:
 
 
 def _n_distinct_at_least(X: Array) -> int:
-    """From a sum of each row's bits, which copies share."""
+    """From a sum of each row's bits, which copies share. Any large odd weights would do."""
     bits = X.view(np.uint64)
     odd = np.arange(1, X.shape[1] + 1, dtype=np.uint64) ** 7 * 2 + 0x9E3779B97F4A7C15
     return int(np.count_nonzero(np.diff(np.sort((bits ^ (bits >> 32)) @ odd)))) + 1
@@ -139,11 +139,15 @@ def serial_rows(data: Data) -> list[Finding]:
 def _neighbours_correlate(data: Data) -> bool:
     """Whether they do so in any column by enough to matter, or too few neighbours are there to say.
 
-    It is a screen, far under what the tests themselves ask for.
+    It is a screen, far under what the tests themselves ask for. They use ranks, for which clipped
+    values do not stand in where a column is lopsided.
     """
-    Z, n = _winsorised(data, slice(None)), len(data.values)
-    if data.has_missing and data.summary.rows.min() < 0.8 * n:
+    summary, n = data.summary, len(data.values)
+    below, above = summary.centre - summary.lower, summary.upper - summary.centre
+    lopsided = (np.maximum(below, above) > 2.5 * np.minimum(below, above)) & (summary.distinct > 12)
+    if lopsided.any() or summary.rows.min() < 0.8 * n:
         return True
+    Z = _winsorised(data, slice(None))
     lagged, squares = np.einsum("ij,ij->j", Z[1:], Z[:-1]), np.einsum("ij,ij->j", Z, Z)
     return bool((np.abs(lagged) > min(max(3.5 / math.sqrt(n), 0.15), 0.4) * squares).any())
 
@@ -173,12 +177,12 @@ def _without_sorting(data: Data) -> Array:
     is_sorted = data.summary.monotone > 0
     # As ranks, since a sorted long tail puts its few large values side by side.
     rest = X[:, columns][:, ~is_sorted[columns]]
-    Z = standardise(normal_scores(rest, rest), False)[0]
+    Z = standardise(normal_scores(rest), False)[0]
     if not is_sorted.any():
         return Z
     keys = X[:, is_sorted][:, :3]
     trend = legvander(np.linspace(-1, 1, len(X)), min(8, len(X) // 15))
-    basis = np.hstack((trend, standardise(normal_scores(keys, keys), False)[0]))
+    basis = np.hstack((trend, standardise(normal_scores(keys), False)[0]))
     return Z - basis @ np.linalg.lstsq(basis, Z)[0]
 
 

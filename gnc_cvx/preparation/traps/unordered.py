@@ -9,8 +9,8 @@ from scipy.special import chdtri
 
 from ...base.compiled import kernel
 from ...base.errors import listing
+from ...base.notes import FALSE_ALARMS
 from ...correlation import Data
-from ...correlation.robust_range import FALSE_ALARMS
 from ...linalg.matrices import Array, Indices, Mask
 from .finding import Finding, by_name
 

@@ -8,9 +8,10 @@ from collections.abc import Callable
 import numpy as np
 
 from ...base.errors import counted
+from ...base.notes import FALSE_ALARMS
 from ...correlation import Data
 from ...correlation.columns import by_slabs, standardise
-from ...correlation.robust_range import FALSE_ALARMS, LIMIT
+from ...correlation.robust_range import LIMIT
 from ...linalg.matrices import Array, Indices, Mask
 from .finding import Finding, some
 
