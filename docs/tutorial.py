@@ -1,27 +1,30 @@
 # %% [markdown]
-# # Graphical nonconvex optimization in an hour
+# # A first tour
 #
-# Run this file with `python docs/tutorial.py`, or make a notebook of it with
-# `jupytext --to ipynb docs/tutorial.py`.
+# This and the six lessons after it are scripts: run this one with `python docs/tutorial.py`, and
+# close each picture to go on. `jupytext --to ipynb docs/tutorial.py` makes a notebook of it. What
+# the text claims, the code beside it asserts. [The method](method.md#notation) lists the symbols.
 #
 # For Gaussian variables with correlation matrix C, two variables are independent given all the
 # others exactly where Ψ = C⁻¹ has a zero. So a graph of direct dependencies is a sparse inverse.
 # The graphical lasso finds one by minimising
 #
-#     <C, Ψ> − log det Ψ + Σ_ij L_ij |Ψ_ij|
+# $$ \langle C, \Psi \rangle - \log\det\Psi + \sum_{ij} L_{ij} |\Psi_{ij}| $$
 #
-# with every weight L_ij off the diagonal equal to one number, α.
+# with every weight L_ij off the diagonal equal to one number, λ, which the code calls `alpha`.
 #
 # ## 1. Why the lasso is biased
 #
 # Take a chain x₀ – x₁ – x₂ with neighbours correlated by ρ, so that the ends are correlated by ρ².
 # Give the lasso the exact C, with no sampling noise at all.
 #
-# Setting the gradient to zero says that W = Ψ⁻¹ has W_ij = C_ij − α on a positive edge. So the
-# lasso fits a chain with correlation r = ρ − α. The ends stay apart if |ρ² − r²| ≤ α, which
-# holds when 2ρ − α ≤ 1. A chain's inverse has −r / (1 − r²) between neighbours.
+# Setting the gradient to zero says that W = Ψ⁻¹ has W_ij = C_ij − λ on a positive edge. So the
+# lasso fits a chain with correlation r = ρ − λ. The ends stay apart if |ρ² − r²| ≤ λ, which
+# holds when 2ρ − λ ≤ 1. A chain's inverse has −r / (1 − r²) between neighbours.
 
 # %%
+from importlib.util import find_spec
+
 import cvxpy as cp
 import matplotlib.pyplot as plt
 import numpy as np
@@ -38,10 +41,11 @@ print(f"true entry {-rho / (1 - rho**2):.4f}")
 print(f"by hand    {-r / (1 - r**2):.4f}")
 print(f"lasso      {lasso[0, 1]:.4f}")
 assert np.isclose(lasso[0, 1], -r / (1 - r**2)) and lasso[0, 2] == 0
+assert round(1 - lasso[0, 1] / np.linalg.inv(C)[0, 1], 2) == 0.4
 
 # %% [markdown]
 # The graph is right, and the edge is 40 % too weak. The penalty that removes false edges pulls
-# just as hard on true ones, and more data cannot help while α stays large enough to do its job.
+# just as hard on true ones, and more data cannot help while λ stays large enough to do its job.
 #
 # ## 2. One stage in CVXPY
 #
@@ -55,8 +59,8 @@ objective = cp.trace(C @ Psi) - cp.log_det(Psi) + cp.sum(cp.multiply(L, cp.abs(P
 stage = cp.Problem(cp.Minimize(objective))
 
 # %% [markdown]
-# Algorithm 1 is a loop round it. SCAD keeps the full weight α for entries up to α, gives no
-# weight past γα, and falls in a straight line between.
+# Algorithm 1 is a loop round it. SCAD keeps the full weight λ for entries up to λ, gives no
+# weight past γλ, and falls in a straight line between.
 
 # %%
 gamma, previous = 2.1, np.zeros((3, 3))
@@ -73,27 +77,35 @@ plt.show()
 # %% [markdown]
 # ## 3. The weights, stage by stage
 #
-# Now with noise: a chain of 15 variables and 150 rows. The top row shows the weights going into
-# each stage, and the bottom row what came out. As the true edges lose their weight they grow to
-# full size, and the false edges that were making up for them vanish.
+# Now with noise: a chain of 12 variables and 400 rows. The top row shows the weights going into
+# each stage. The bottom row shows what came out, with a ring round each false edge. The lasso
+# shrinks the true edges, and false ones make up for that. Once the true edges lose their weight
+# they grow to full size, and the false ones vanish.
 
 # %%
-model = gnc.simulate.graph("band", 15)
-X = model.sample(150, random_state=0)
-fit = gnc.fit(X, alpha=0.25)
+model = gnc.simulate.graph("band", 12)
+X = model.sample(400, random_state=0)
+fit = gnc.fit(X, alpha=0.2)
 
-figure, (top, bottom) = plt.subplots(2, 4, figsize=(13, 6), layout="constrained")
-for number, (ax, solved) in enumerate(zip(top, fit.stages, strict=True), 1):
-    image = ax.imshow(solved.weights, cmap="Greys", vmin=0, vmax=0.25, aspect="auto")
-    ax.set(title=f"Weights of stage {number}", xticks=[], yticks=[])
-    scores = gnc.scores.score(solved.solution, model.precision)
-    print(f"stage {number}: error {scores.frobenius_error:.2f}, {scores.false_positives} false")
-figure.colorbar(image, ax=top, shrink=0.7, label="weight")
-gnc.plots.stages(fit, bottom)
+figure, (top, bottom) = plt.subplots(2, 4, figsize=(12, 5.6), layout="constrained")
+scores = [gnc.scores.score(solved.solution, model.precision) for solved in fit.stages]
+for k, solved in enumerate(fit.stages):
+    sizes = np.abs(solved.solution) * (1 - np.eye(12))
+    weights = top[k].imshow(solved.weights, cmap="Greys", vmin=0, vmax=0.3)
+    entries = bottom[k].imshow(sizes, cmap="Blues", vmin=0, vmax=2)
+    bottom[k].plot(*np.nonzero(sizes * ~model.adjacency), "o", color="C3", mfc="none", ms=9)
+    top[k].set(title=f"Weights of stage {k + 1}", xticks=[], yticks=[])
+    bottom[k].set(title=f"{scores[k].false_positives} false edges", xticks=[], yticks=[])
+figure.colorbar(weights, ax=top, label="weight", ticks=[0, 0.2])
+figure.colorbar(entries, ax=bottom, label="size of the entry")
 plt.show()
 
-best = gnc.fit(X, alpha=0.25, penalty_factor=model.penalty_factor).inverse_correlation
-print(f"told the true graph: error {gnc.scores.score(best, model.precision).frobenius_error:.2f}")
+assert scores[0].false_positives >= 5 and scores[-1].f1 == 1
+told = gnc.fit(X, alpha=0.2, penalty_factor=model.penalty_factor)
+assert np.allclose(fit.inverse_correlation, told.inverse_correlation, atol=1e-4)
+
+# %% [markdown]
+# The last stage is the very fit that we would get if we were told the true graph.
 
 # %% [markdown]
 # ## 4. Reading a certificate
@@ -105,90 +117,60 @@ print(f"told the true graph: error {gnc.scores.score(best, model.precision).frob
 # - `error_bound` bounds the distance to the exact minimiser.
 # - Each pair is proved present in that minimiser, proved absent, or undecided.
 #
-# Watch the proof weaken as we spoil the answer.
+# Watch the proof weaken as we spoil the answer to stage 1.
 
 # %%
-first = fit.stages[0]
+first, bounds = fit.stages[0], []
 for spoil in (0, 1e-4, 1e-2, 0.5):
     proof = gnc.certify(fit.correlation_matrix, first.weights, first.solution * (1 + spoil))
     print(
         f"off by {spoil:<6} kkt {proof.kkt:.0e}  gap {proof.gap:.0e}  "
         f"error bound {proof.error_bound:.0e}  undecided {proof.n_undecided}"
     )
+    bounds.append(proof.error_bound)
+assert np.all(np.diff(bounds) > 0)
 
 # %% [markdown]
-# "Proved" is about the optimisation problem. Stage 1 had false edges, and they are proved to be
-# in its exact answer.
-#
-# A stage can also have no answer. Repeat a column: stage 1 gives the pair a large entry, stage 2
-# lifts its penalty, and then the likelihood rises for ever. The proof is a direction V.
+# "Proved" is about one stage's optimisation problem, and not about the truth. The false edges of
+# stage 1 are proved to be in the exact answer to stage 1. The same pairs are proved absent from
+# the exact answer to stage 4, which has other weights.
 
 # %%
-try:
-    gnc.solve_stage([[1, 1], [1, 1]], weights=0)
-except gnc.NoSolutionError as error:
-    print(error, error.direction, sep="\n")
+false = np.triu(first.solution != 0, 1) & ~model.adjacency
+assert first.certificate.proved_present[false].all()
+assert fit.stages[3].certificate.proved_absent[false].all()
 
 # %% [markdown]
 # ## 5. A proof that includes rounding
 #
 # The certificate is itself computed in floating point. `prove` repeats all four stages in ball
-# arithmetic, where each number carries a bound on its error. (It needs python-flint.)
+# arithmetic, where each number carries a bound on its error. When a correlation equals λ exactly,
+# no number of digits would settle whether the pair is an edge, and the proof says so.
 
 # %%
-proof = gnc.prove(fit, digits=40)
-print(proof)
-print(f"fitted {fit.inverse_correlation[0, 1]:.16f}\nexact  {proof.solution[0, 1]}")
+if find_spec("flint"):
+    proof = gnc.prove(fit, digits=40)
+    print(f"fitted {fit.inverse_correlation[0, 1]:.16f}\nexact  {proof.solution[0, 1]}")
+    tie = gnc.prove(gnc.fit_covariance([[1, 0.3], [0.3, 1]], alpha=0.3))
+    assert proof.holds and tie.undecided[0, 1]
+else:
+    print('This part needs an extra, and is skipped. To run it: pip install ".[proof]"')
 
 # %% [markdown]
-# When a correlation equals α exactly, the pair sits on the edge of the graph, and no number of
-# digits would put it safely on one side. The proof says so.
-
-# %%
-tie = gnc.prove(gnc.fit_covariance([[1, 0.3], [0.3, 1]], alpha=0.3))
-assert tie.undecided[0, 1]
-
-# %% [markdown]
-# ## 6. Adding a constraint
-#
-# The reason to state a problem in CVXPY is to change it. Suppose we believe that no partial
-# correlation among the wine's measurements is negative, so that Ψ is nowhere positive off its
-# diagonal.
-
-# %%
-data = load_wine(as_frame=True).data
-free = gnc.fit(data, 0.1)
-signed = gnc.fit(data, 0.1, solver="cvxpy", constraints=lambda Psi: [cp.upper_tri(Psi) <= 0])
-for name, each in (("free", free), ("signed", signed)):
-    print(f"{name}: {each!r}, objective {each.stages[-1].certificate.objective:.3f}")
-print(f"the largest multiplier is {signed.stages[-1].multipliers[0].max():.2f}")
-
-# %% [markdown]
-# The constraint costs a good deal: these data do have negative edges. A multiplier is the rate at
-# which the objective would fall if one entry were let above zero. Subtracting the multipliers'
-# terms from the objective gives an ordinary stage, and that is how this fit is certified.
-#
-# ## 7. Real data
+# ## 6. Real data
 #
 # With no alpha, `fit` walks down a path and chooses. The bootstrap shows which edges another
-# sample of wines would probably give again.
+# sample of wines would probably give again. The CVXPY solver agrees with the fast one.
 
 # %%
-wine = gnc.fit(data, n_resamples=200)
+wine = gnc.fit(load_wine(as_frame=True).data, n_resamples=100)
 print(wine)
-print(gnc.verify.compare_with_oracle(wine))
+assert wine.certified and gnc.verify.compare_with_oracle(wine).first_difference is None
 
-figure, (left, right) = plt.subplots(1, 2, figsize=(14, 5.5), layout="constrained")
+figure, (left, right) = plt.subplots(1, 2, figsize=(13, 5.5), layout="constrained")
 gnc.plots.path(wine, left)
 gnc.plots.network(wine, right)
 plt.show()
 
 # %% [markdown]
-# ## To try
-#
-# 1. In section 1, set ρ = 0.8. Why does the lasso join the ends? Do the later stages undo it?
-# 2. In section 3, pass `margin=4` to `graph`, which makes the edges weak. Do the stages help?
-# 3. Fit `model.sample(150, transform="exp")` with Pearson and with `correlation="kendall"`.
-#
-# [The method](method.md) derives the certificate, and [the paper's claims](paper.md) shows how
-# far the theory holds.
+# Next: [the problem that the stages serve](course/1_nonconvex.py).
