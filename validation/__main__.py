@@ -25,7 +25,7 @@ EXPERIMENTS = (
 # These run only by name: they need the peers, or a machine that is doing nothing else.
 BENCHMARKS = (
     {"speed": "speed.stages"}
-    | _named("speed", "against_release", "large", "scale", "reading", "learning_time", "hidden")
+    | _named("speed", "large", "scale", "reading", "learning_time", "hidden")
     | _named("solvers", "scoreboard")
     | _named("statistics", "choosing", "learning", "items", "questionnaire")
     | _named("statistics", "prediction")
