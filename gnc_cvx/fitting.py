@@ -68,11 +68,11 @@ def fit(
         The penalty's shape: by default 2.1 for SCAD, 3 for MCP, 2 for capped ℓ1, otherwise 1.
     n_stages : int
         The paper's T; 1 is the graphical lasso.
-    correlation : {"pearson", "kendall", "kendall_a", "spearman", "normal_scores", "polychoric",
-                   "auto"}
-        "polychoric" is for ordinal items, alone or among measurements. "auto" chooses between
-        that and "pearson" by the columns; with the search, it takes "normal_scores" for columns
-        that are far from Gaussian.
+    correlation : str
+        "pearson"; by ranks, "kendall", "kendall_a", "spearman" or "normal_scores"; or "polychoric"
+        for ordinal items, alone or among measurements. "auto" chooses between that and "pearson"
+        by the columns; with the search, it takes "normal_scores" for columns that are far from
+        Gaussian.
     solver, tol, max_iter, max_seconds, max_oracle_size
         As in `solve_stage`. `max_iter` is for each stage, `max_seconds` for each run of
         Algorithm 1.

@@ -15,7 +15,15 @@ __all__ = ["Scores", "score"]
 
 @dataclass(frozen=True)
 class Scores:
-    """Counts and rates are over the pairs i < j; a rate with nothing to count is NaN."""
+    """Counts and rates are over the pairs i < j; a rate with nothing to count is NaN.
+
+    Attributes
+    ----------
+    true_positives, false_positives, false_negatives : int
+    true_positive_rate, false_positive_rate, f1 : float
+    frobenius_error, spectral_error, max_error : float
+        Three norms of the estimate less the truth.
+    """
 
     true_positives: int
     false_positives: int

@@ -30,7 +30,15 @@ Seed = int | np.random.Generator | None
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A Gaussian graphical model with unit variances, so `precision` is both Θ* and Ψ*."""
+    """A Gaussian graphical model with unit variances, so `precision` is both Θ* and Ψ*.
+
+    Attributes
+    ----------
+    precision, covariance : ndarray of shape (d, d)
+    adjacency : boolean ndarray of shape (d, d)
+    penalty_factor : ndarray of shape (d, d)
+        Given to `fit`, it makes the unpenalised fit on the true graph.
+    """
 
     precision: Array
 

@@ -1,8 +1,12 @@
+import shutil
+from pathlib import Path
+
 import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import HealthCheck, settings
+from playwright.sync_api import sync_playwright
 
 import gnc_cvx as gnc
 from gnc_cvx.cli import main
@@ -57,3 +61,30 @@ def file(frame, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     frame.to_csv("data.csv", index=False)
     return "data.csv"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    names = ("chromium", "chromium-browser", "google-chrome")
+    if not (program := next(filter(None, map(shutil.which, names)), None)):
+        pytest.skip("there is no Chromium or Chrome on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)
+
+
+@pytest.fixture
+def open_page(browser):
+    """Opens a file, which must raise no error or dialog, and fetch nothing."""
+    events = []
+
+    def opened(path, scripts=True):
+        page = browser.new_page(java_script_enabled=scripts)
+        for event in ("pageerror", "dialog", "console"):
+            page.on(event, lambda what: events.append(what))
+        page.on("request", lambda r: r.url.startswith(("file:", "data:")) or events.append(r.url))
+        page.set_default_timeout(20_000)
+        page.goto(Path(path).resolve().as_uri())
+        return page
+
+    yield opened
+    assert not events

@@ -4,9 +4,9 @@ import pkgutil
 import re
 import runpy
 import shlex
+import sys
 from pathlib import Path
 
-import jupytext
 import pytest
 from matplotlib import pyplot
 from sklearn.datasets import load_wine
@@ -65,9 +65,20 @@ def test_ci_runs_the_readmes_test_command():
     assert line in (ROOT / ".ci" / "run").read_text()
 
 
+def test_the_readme_shows_what_learn_prints(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    load_wine(as_frame=True).data.to_csv("wine.csv", index=False)
+    (shown,) = re.findall(
+        r"```console\n\$ gnc-cvx (.*?)```", PAGES[0].read_text("utf-8"), re.DOTALL
+    )
+    arguments, printed = shown.split("\n", 1)
+    residual = re.compile(r"\de-\d\d")  # its digits depend on the processor
+    assert residual.sub("", printed) in residual.sub("", command(*arguments.split())[1])
+
+
 @pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
-def test_the_tutorial_runs_and_is_a_notebook():
-    tutorial = ROOT / "docs" / "tutorial.py"
-    assert runpy.run_path(str(tutorial))["wine"].certified
+def test_the_tutorial_goes_on_without_its_extra(monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "flint", None)
+    assert runpy.run_path(str(ROOT / "docs" / "tutorial.py"))["wine"].certified
     pyplot.close("all")
-    assert {cell.cell_type for cell in jupytext.read(tutorial).cells} == {"markdown", "code"}
+    assert "needs an extra" in capsys.readouterr().out

@@ -13,6 +13,9 @@ from numpy.typing import ArrayLike
 
 
 class HiddenProblem(NamedTuple):
+    """A CVXPY `problem`, its variables `S` and `H`, and its parameters `weights` and
+    `hidden_weight`, in that order."""
+
     problem: cp.Problem
     S: cp.Variable
     H: cp.Variable

@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike
 
 
 class StageProblem(NamedTuple):
+    """A CVXPY `problem`, its variable `Psi`, and its parameter `weights`, in that order."""
+
     problem: cp.Problem
     Psi: cp.Variable
     weights: cp.Parameter

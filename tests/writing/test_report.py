@@ -1,13 +1,12 @@
 """The files of `--out`, and the report as a browser shows it."""
 
-import shutil
 import xml.etree.ElementTree as ElementTree
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from playwright.sync_api import sync_playwright
 
 import gnc_cvx as gnc
 
@@ -56,31 +55,9 @@ def test_groups_colour_the_picture(command, file):
         assert code == 2 and words in err and not Path("new").exists()
 
 
-@pytest.fixture(scope="module")
-def browser():
-    names = ("chromium", "chromium-browser", "google-chrome")
-    if not (program := next(filter(None, map(shutil.which, names)), None)):
-        pytest.skip("there is no Chromium or Chrome on the PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
-
-
 @pytest.fixture
-def visit(browser):
-    """Opens out/report.html, which must raise no error or dialog, and fetch nothing."""
-    events = []
-
-    def opened(scripts=True):
-        page, address = browser.new_page(java_script_enabled=scripts), Path("out/report.html")
-        for event in ("pageerror", "dialog", "console"):
-            page.on(event, lambda what: events.append(what))
-        page.on("request", lambda r: r.url.startswith(("file:", "data:")) or events.append(r.url))
-        page.set_default_timeout(20_000)
-        page.goto(address.resolve().as_uri())
-        return page
-
-    yield opened
-    assert not events
+def visit(open_page):
+    return partial(open_page, "out/report.html")
 
 
 def shown(page, selector):

@@ -1,0 +1,128 @@
+"""Builds the manual: `sphinx-build -W docs build/manual`. It uses no network."""
+
+import re
+import shutil
+from collections.abc import Callable
+from pathlib import Path
+from types import ModuleType
+
+from docutils import nodes
+from docutils.utils.math.latex2mathml import tex2mathml
+from sklearn.base import BaseEstimator
+from sphinx.application import Sphinx
+from sphinx.writers.html5 import HTML5Translator
+
+import gnc_cvx
+
+project = "gnc_cvx"
+release = gnc_cvx.__version__
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+exclude_patterns = ["conf.py"]
+
+html_theme = "furo"
+html_title = f"{project} {release}"
+html_static_path = ["_static"]
+html_css_files = ["manual.css"]
+html_show_copyright = html_copy_source = False
+html_math_renderer = "mathml"
+
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+smartquotes_action = "D"  # dashes only, since quotation marks are often code
+
+# The lessons are plain scripts, and each assertion in them must hold.
+nb_custom_formats = {".py": ["jupytext.reads", {"fmt": "py:percent"}]}
+nb_execution_mode = "force"
+nb_execution_timeout = 120
+nb_execution_raise_on_error = True
+nb_output_stderr = "remove"
+nb_merge_streams = True
+
+default_role = "literal"
+autodoc_typehints = "none"
+napoleon_use_param = napoleon_use_rtype = False
+napoleon_custom_sections = [("Attributes", "params_style")]
+
+
+def write_api_pages(app: Sphinx) -> None:
+    """One for each name in an `__all__`, so that no list of them is kept here."""
+    folder = Path(app.srcdir, "api")
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir()
+
+    def write(module: ModuleType) -> None:
+        pages, others = [], []
+        for name in sorted(module.__all__, key=str.lower):
+            value, full = getattr(module, name), f"{module.__name__}.{name}"
+            if isinstance(value, ModuleType):
+                write(value)
+                pages.append(f"{name} <{full}>")
+            elif module is not gnc_cvx and value is vars(gnc_cvx).get(name):
+                others.append(f".. py:data:: {name}\n\n   The same as :py:obj:`gnc_cvx.{name}`.\n")
+            elif callable(value):
+                # `fit` and `Fit` must not share a file where names ignore case.
+                kind = "class" if isinstance(value, type) else "function"
+                text = f"``{name}``\n{'=' * (len(name) + 4)}\n\n.. auto{kind}:: {full}\n"
+                if methods := released_methods(value):
+                    text += f"   :members: {', '.join(methods)}\n"
+                (folder / f"{kind}-{full}.rst").write_text(text, "utf-8")
+                pages.append(f"{kind}-{full}")
+            else:
+                others.append(f".. py:data:: {name}\n   :value: {value!r}\n")
+        title = module.__name__
+        lines = [title, "=" * len(title), f"\n.. automodule:: {title}\n", *others]
+        lines += [".. toctree::\n   :maxdepth: 1\n", *(f"   {page}" for page in pages)]
+        (folder / f"{title}.rst").write_text("\n".join(lines) + "\n", "utf-8")
+
+    write(gnc_cvx)
+
+
+def released_methods(value: Callable) -> list[str]:
+    """Those that the reference lists, since it alone says what is public."""
+    reference = Path(__file__).with_name("reference.md").read_text("utf-8")
+    rows = re.findall(rf"^\|.*`{value.__name__}\b.*", reference, re.MULTILINE)
+    called = re.findall(r"[`.](\w+)\(", " ".join(rows))
+    return sorted({name for name in called if callable(getattr(value, name, None))})
+
+
+def escape_mathematics(
+    app: Sphinx, kind: str, name: str, value: object, options: object, lines: list[str]
+) -> None:
+    """In a docstring, |Ψ_ij| and Ψ* are mathematics and not markup."""
+    for k, line in enumerate(lines):
+        if line.startswith(">>>"):
+            break
+        lines[k] = re.sub(r"(`[^`]*`)|(\||(?<=[ΨΘ])\*)", lambda m: m[1] or "\\" + m[2], line)
+
+
+def hide_constructors(
+    app: Sphinx, kind: str, name: str, value: object, *_: object
+) -> tuple[str, None] | None:
+    """Results are returned, not made, and their fields are internal."""
+    made_by_users = issubclass(value, BaseException | BaseEstimator) if kind == "class" else True
+    return None if made_by_users else ("", None)
+
+
+def link_to_source(app: Sphinx, name: str, source: list[str]) -> None:
+    """A script outside this folder is no page of the manual, so it is offered as a file."""
+    if (Path(app.srcdir) / f"{name}.md").exists():
+        source[0] = re.sub(r"\]\((\.\./[\w/]+\.py)\)", r"](path:\1)", source[0])
+
+
+def as_mathml(translator: HTML5Translator, node: nodes.Element) -> None:
+    """Browsers draw MathML by themselves, so no script or font has to be fetched."""
+    block = isinstance(node, nodes.math_block)
+    mathml = tex2mathml(node.astext(), as_block=block)
+    # Left alone, they would put no space in "log det", and too much inside |x|.
+    mathml = mathml.replace("<mo>&ApplyFunction;", '<mo rspace="0.17em">&ApplyFunction;')
+    mathml = re.sub(r"<mo[^>]*>([|‖])", r'<mo stretchy="false" lspace="0" rspace="0">\1', mathml)
+    translator.body.append(f'<div class="math">{mathml}</div>' if block else mathml)
+    raise nodes.SkipNode
+
+
+def setup(app: Sphinx) -> None:
+    app.connect("builder-inited", write_api_pages)
+    app.connect("source-read", link_to_source)
+    app.connect("autodoc-process-docstring", escape_mathematics, priority=100)
+    app.connect("autodoc-process-signature", hide_constructors)
+    app.add_html_math_renderer("mathml", (as_mathml, None), (as_mathml, None))
