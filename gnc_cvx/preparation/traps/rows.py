@@ -13,7 +13,7 @@ from scipy.linalg import eigvalsh
 from ...base.errors import counted
 from ...base.notes import FALSE_ALARMS
 from ...correlation import Data
-from ...correlation.columns import standardise
+from ...correlation.columns import by_slabs, standardise
 from ...correlation.moments import serial_inflation
 from ...correlation.ranks import normal_scores
 from ...linalg.matrices import LARGE, Array, Indices
@@ -147,8 +147,14 @@ def _neighbours_correlate(data: Data) -> bool:
     lopsided = (np.maximum(below, above) > 2.5 * np.minimum(below, above)) & (summary.distinct > 12)
     if lopsided.any() or summary.rows.min() < 0.8 * n:
         return True
-    Z = _winsorised(data, slice(None))
-    lagged, squares = np.einsum("ij,ij->j", Z[1:], Z[:-1]), np.einsum("ij,ij->j", Z, Z)
+    lagged, squares = np.empty((2, len(data.names)))
+
+    def visit(columns: slice) -> None:
+        Z = _winsorised(data, columns)
+        lagged[columns] = np.einsum("ij,ij->j", Z[1:], Z[:-1])
+        squares[columns] = np.einsum("ij,ij->j", Z, Z)
+
+    by_slabs(data.values.shape, visit)
     return bool((np.abs(lagged) > min(max(3.5 / math.sqrt(n), 0.15), 0.4) * squares).any())
 
 
@@ -165,9 +171,10 @@ def _may_recur(data: Data) -> bool:
 def _winsorised(data: Data, columns: slice | Indices) -> Array:
     """Centred, with 0 for a missing value. As with ranks, no long tail can hide the rest."""
     (Z, mean, scale), summary = data.standardised, data.summary
-    wide = np.where(summary.distinct < 5, np.inf, (summary.upper - summary.lower) / 2)
-    low, high = ((end - mean) / scale for end in (summary.lower - wide, summary.upper + wide))
-    clipped = np.clip(Z[:, columns], low[columns], high[columns])
+    lower, upper = summary.lower[columns], summary.upper[columns]
+    wide = np.where(summary.distinct[columns] < 5, np.inf, (upper - lower) / 2)
+    low, high = ((end - mean[columns]) / scale[columns] for end in (lower - wide, upper + wide))
+    clipped = np.clip(Z[:, columns], low, high)
     return clipped - clipped.mean(axis=0)
 
 
