@@ -17,7 +17,7 @@ import gnc_cvx
 project = "gnc_cvx"
 release = gnc_cvx.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
-exclude_patterns = ["conf.py"]
+exclude_patterns = ["conf.py", "**.ipynb"]  # a reader's notebook would clash with its script
 
 html_theme = "furo"
 html_title = f"{project} {release}"
@@ -45,7 +45,7 @@ napoleon_custom_sections = [("Attributes", "params_style")]
 
 
 def write_api_pages(app: Sphinx) -> None:
-    """One for each name in an `__all__`, so that no list of them is kept here."""
+    """Write docs/api/ anew, with a page for each name in an `__all__`."""
     folder = Path(app.srcdir, "api")
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir()
@@ -78,7 +78,7 @@ def write_api_pages(app: Sphinx) -> None:
 
 
 def released_methods(value: Callable) -> list[str]:
-    """Those that the reference lists, since it alone says what is public."""
+    """Those that stand as `name(` in its rows of the reference, which says what is public."""
     reference = Path(__file__).with_name("reference.md").read_text("utf-8")
     rows = re.findall(rf"^\|.*`{value.__name__}\b.*", reference, re.MULTILINE)
     called = re.findall(r"[`.](\w+)\(", " ".join(rows))
@@ -99,8 +99,9 @@ def hide_constructors(
     app: Sphinx, kind: str, name: str, value: object, *_: object
 ) -> tuple[str, None] | None:
     """Results are returned, not made, and their fields are internal."""
-    made_by_users = issubclass(value, BaseException | BaseEstimator) if kind == "class" else True
-    return None if made_by_users else ("", None)
+    if kind != "class" or issubclass(value, BaseException | BaseEstimator):
+        return None
+    return "", None
 
 
 def link_to_source(app: Sphinx, name: str, source: list[str]) -> None:

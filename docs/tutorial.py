@@ -2,8 +2,9 @@
 # # A first tour
 #
 # This and the six lessons after it are scripts: run this one with `python docs/tutorial.py`, and
-# close each picture to go on. `jupytext --to ipynb docs/tutorial.py` makes a notebook of it. What
-# the text claims, the code beside it asserts. [The method](method.md#notation) lists the symbols.
+# close each picture to go on. For a notebook, run `pip install jupytext jupyterlab` and then
+# `jupytext --to ipynb docs/tutorial.py`. What the text claims, the code beside it asserts. Some
+# claims hold only for these numbers, so an assertion may fail when you change them.
 #
 # For Gaussian variables with correlation matrix C, two variables are independent given all the
 # others exactly where Ψ = C⁻¹ has a zero. So a graph of direct dependencies is a sparse inverse.
@@ -11,6 +12,7 @@
 #
 # $$ \langle C, \Psi \rangle - \log\det\Psi + \sum_{ij} L_{ij} |\Psi_{ij}| $$
 #
+# where ⟨C, Ψ⟩ sums the products of their entries ([the symbols](method.md#notation) are listed),
 # with every weight L_ij off the diagonal equal to one number, λ, which the code calls `alpha`.
 #
 # ## 1. Why the lasso is biased
@@ -18,9 +20,10 @@
 # Take a chain x₀ – x₁ – x₂ with neighbours correlated by ρ, so that the ends are correlated by ρ².
 # Give the lasso the exact C, with no sampling noise at all.
 #
-# Setting the gradient to zero says that W = Ψ⁻¹ has W_ij = C_ij − λ on a positive edge. So the
-# lasso fits a chain with correlation r = ρ − λ. The ends stay apart if |ρ² − r²| ≤ λ, which
-# holds when 2ρ − λ ≤ 1. A chain's inverse has −r / (1 − r²) between neighbours.
+# Setting the gradient to zero says that W = Ψ⁻¹ has W_ij = C_ij − λ where the partial
+# correlation is positive, which is where Ψ_ij < 0. So the lasso fits a chain with correlation
+# r = ρ − λ. The ends stay apart if |ρ² − r²| ≤ λ, which holds when 2ρ − λ ≤ 1. A
+# chain's inverse has −r / (1 − r²) between neighbours.
 
 # %%
 from importlib.util import find_spec
@@ -59,8 +62,9 @@ objective = cp.trace(C @ Psi) - cp.log_det(Psi) + cp.sum(cp.multiply(L, cp.abs(P
 stage = cp.Problem(cp.Minimize(objective))
 
 # %% [markdown]
-# Algorithm 1 is a loop round it. SCAD keeps the full weight λ for entries up to λ, gives no
-# weight past γλ, and falls in a straight line between.
+# Algorithm 1 is a loop round it. SCAD (smoothly clipped absolute deviation) keeps the full weight λ
+# for entries up to λ, gives no weight past γλ, and falls in a straight line between; γ is 2.1.
+# The picture has the library's other penalties too.
 
 # %%
 gamma, previous = 2.1, np.zeros((3, 3))
@@ -78,7 +82,7 @@ plt.show()
 # ## 3. The weights, stage by stage
 #
 # Now with noise: a chain of 12 variables and 400 rows. The top row shows the weights going into
-# each stage. The bottom row shows what came out, with a ring round each false edge. The lasso
+# two stages. The bottom row shows what came out, with a ring round each false edge. The lasso
 # shrinks the true edges, and false ones make up for that. Once the true edges lose their weight
 # they grow to full size, and the false ones vanish.
 
@@ -87,9 +91,9 @@ model = gnc.simulate.graph("band", 12)
 X = model.sample(400, random_state=0)
 fit = gnc.fit(X, alpha=0.2)
 
-figure, (top, bottom) = plt.subplots(2, 4, figsize=(12, 5.6), layout="constrained")
+figure, (top, bottom) = plt.subplots(2, 2, figsize=(7, 5.6), layout="constrained")
 scores = [gnc.scores.score(solved.solution, model.precision) for solved in fit.stages]
-for k, solved in enumerate(fit.stages):
+for k, solved in enumerate(fit.stages[:2]):
     sizes = np.abs(solved.solution) * (1 - np.eye(12))
     weights = top[k].imshow(solved.weights, cmap="Greys", vmin=0, vmax=0.3)
     entries = bottom[k].imshow(sizes, cmap="Blues", vmin=0, vmax=2)
@@ -100,12 +104,13 @@ figure.colorbar(weights, ax=top, label="weight", ticks=[0, 0.2])
 figure.colorbar(entries, ax=bottom, label="size of the entry")
 plt.show()
 
-assert scores[0].false_positives >= 5 and scores[-1].f1 == 1
+assert scores[0].false_positives >= 5 and scores[1].f1 == 1
 told = gnc.fit(X, alpha=0.2, penalty_factor=model.penalty_factor)
-assert np.allclose(fit.inverse_correlation, told.inverse_correlation, atol=1e-4)
+assert all(np.allclose(s.solution, told.inverse_correlation, atol=1e-4) for s in fit.stages[1:])
 
 # %% [markdown]
-# The last stage is the very fit that we would get if we were told the true graph.
+# Stage 2 is the very fit that we would get if we were told the true graph, and stages 3 and 4
+# keep it.
 
 # %% [markdown]
 # ## 4. Reading a certificate

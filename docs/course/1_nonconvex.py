@@ -1,7 +1,8 @@
 # %% [markdown]
 # # The nonconvex problem
 #
-# The stages serve one goal, the paper's problem (1.1). Over positive definite matrices, minimise
+# The stages serve one goal, the paper's problem (1.1). We put it on the correlation scale, where
+# the paper has the covariance. Over positive definite matrices, minimise
 #
 # $$ F(\Psi) = \langle C, \Psi \rangle - \log\det\Psi + \sum_{i \ne j} p(|\Psi_{ij}|) $$
 #

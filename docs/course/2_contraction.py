@@ -1,16 +1,18 @@
 # %% [markdown]
 # # Why a few stages are enough
 #
-# Let Ψ* be the truth, with s nonzero entries off its diagonal, and let λ be of the order of
-# √(log d / n). The lasso's error is then of the order of √(s log d / n). The *oracle estimator*,
-# which is told the true graph and uses no penalty, has √(s / n). Theorem 3.5 says that the stages
-# close that distance. With high probability, the error after stage ℓ obeys
+# Take n rows of d variables. Let Ψ\* be the truth, with s nonzero entries off its diagonal, and let
+# λ be of the order of √(log d / n). The lasso's error is then at most of the order of
+# √(s log d / n). The *oracle estimator*, which is told the true graph and uses no penalty, has
+# √(s / n). Theorem 3.5 says that the stages close that distance.
+# With high probability, the error after stage ℓ obeys
 #
 # $$ \| \Psi^{(\ell)} - \Psi^* \|_F \le 8 \| \Psi^* \|_2^2 \, \| G \|_F
 #    + \frac{1}{2} \| \Psi^{(\ell - 1)} - \Psi^* \|_F $$
 #
-# where G is the sampling error of C on the true edges. The first term has the oracle's rate and
-# stays. The second is halved at each stage, so about log log d stages make it the smaller one.
+# where G is the sampling error of C on the true edges. The first term has the oracle's rate.
+# Applied again and again, the inequality bounds the error by twice that term, plus the lasso's
+# error halved once for each stage. So about log log d stages reach the oracle's rate.
 #
 # The theorem needs n of the order of s log d, and it needs **every true edge to be well above λ**
 # (Assumption 3.3). Then stage 1 gets each edge far enough for stage 2 to lower its weight.
@@ -67,13 +69,13 @@ plt.show()
 #
 # ## Weak edges
 #
-# Now break Assumption 3.3, with edges that are smaller than λ. To be fair to both methods, try
-# each at every λ, and average over ten data sets.
+# Now break Assumption 3.3, with edges of 0.25 where the theorem's λ is 0.40. To be fair to both
+# methods, try each at every λ, and average over ten data sets.
 
 # %%
 weak = gnc.simulate.graph("band", d, margin=1)
 alphas, n = np.geomspace(0.035, 0.5, 14), 100
-assert np.abs(weak.precision[weak.adjacency]).max() < 2 * np.sqrt(np.log(d) / n)
+assert np.abs(weak.precision[weak.adjacency]).max() < 0.25 < 0.39 < 2 * np.sqrt(np.log(d) / n)
 
 _, axes = plt.subplots(1, 2, figsize=(10, 3.8), sharey=True, layout="constrained")
 least = {}
@@ -82,6 +84,7 @@ for ax, name, truth in zip(axes, ("Strong", "Weak"), (model, weak), strict=True)
     mean = np.array([np.mean([errors(truth, X, a)[0] for X in samples], axis=0) for a in alphas])
     lasso, last = mean[:, 0], mean[:, -1]
     least[name] = lasso.min(), last.min()
+    assert last[0] > lasso[0]
     ax.loglog(alphas, lasso, "s-", color="C1", label=f"lasso: at best {lasso.min():.2f}")
     ax.loglog(alphas, last, "o-", color="C0", label=f"six stages: at best {last.min():.2f}")
     ax.set(title=f"{name} edges, n = {n}", xlabel="λ", ylabel="Frobenius error")
@@ -95,7 +98,8 @@ assert least["Strong"][1] < 0.8 * least["Strong"][0]
 assert least["Weak"][0] < least["Weak"][1] and np.all(lasso <= last + 1e-6)
 
 # %% [markdown]
-# With strong edges the stages win by over a fifth. With weak ones the lasso is at least as good at
-# every λ. An entry that then comes out large is mostly noise, and shrinking it was right.
+# At a small λ the stages lose in both pictures, since they take the weight off false edges too.
+# With strong edges there is a range of λ in which they win, and at its best by over a fifth. With
+# weak ones there is none: the lasso is at least as good at every λ.
 #
 # [The paper's claims](../paper.md) measures this theorem and the others on many more data sets.

@@ -6,7 +6,7 @@
 # $$ f(\Psi) = \langle C, \Psi \rangle - \log\det\Psi + \sum_{ij} L_{ij} |\Psi_{ij}| $$
 #
 # Take any definite Z in the *box* |Z_ij − C_ij| ≤ L_ij. Then the penalty is at least ⟨Z − C, Ψ⟩,
-# and ⟨Z, Ψ⟩ − log det Ψ is least at Ψ = Z⁻¹. So for every Ψ
+# and ⟨Z, Ψ⟩ − log det Ψ is least at Ψ = Z⁻¹. So with d variables, for every Ψ
 #
 # $$ f(\Psi) \ge \log\det Z + d $$
 #
@@ -45,22 +45,22 @@ def both_sides(z, alpha):
 
 _, axes = plt.subplots(1, 3, figsize=(12, 3.6), layout="constrained")
 for ax, alpha in zip(axes, (0.2, 0.7), strict=False):
-    z = np.linspace(rho - alpha, min(rho + alpha, 0.8), 91)
+    z = np.linspace(rho - alpha, rho + alpha, 261).clip(-0.99, 0.99)
     upper, lower = np.array([both_sides(each, alpha) for each in z]).T
-    best = max(rho - alpha, 0)
+    best = np.clip(0, rho - alpha, rho + alpha)
     assert np.all(upper >= lower.max() - 1e-12) and np.isclose(*both_sides(best, alpha))
 
     ax.axvspan(rho - alpha, rho + alpha, color="0.92", label="the box")
     ax.plot(z, upper, color="C1", label="f(Z⁻¹)")
     ax.plot(z, lower, color="C0", label="log det Z + 2")
     ax.plot(best, both_sides(best, alpha)[1], "ko", label="no gap")
-    ax.set(title=f"ρ = {rho}, λ = {alpha}", xlabel="z", xlim=(-0.2, 1), ylim=(0.8, 3.2))
+    ax.set(title=f"ρ = {rho}, λ = {alpha}", xlabel="z", xlim=(-1, 1), ylim=(0.8, 3.2))
 axes[0].legend(frameon=False, loc="upper left")
 
 alphas = np.linspace(0, 0.9, 46)
 edges = np.array([gnc.solve_stage(C, alpha).solution[0, 1] for alpha in alphas])
-z = np.maximum(rho - alphas, 0)
-assert np.allclose(edges, -z / (1 - z**2), atol=1e-5) and np.all(edges[alphas > rho] == 0)
+z = np.clip(0, rho - alphas, rho + alphas)
+assert np.allclose(edges, -z / (1 - z**2), atol=1e-5) and np.all(edges[alphas > abs(rho)] == 0)
 axes[2].plot(alphas, edges, color="black")
 axes[2].set(title="The edge reaches zero at λ = ρ", xlabel="λ", ylabel="Ψ₁₂")
 plt.show()
@@ -69,7 +69,7 @@ plt.show()
 # ## Many variables
 #
 # At the answer, W = Ψ⁻¹ is the best point of the box. It touches a wall wherever there is an edge,
-# on the side of the edge's sign. A pair that is strictly inside the box has no edge.
+# on the side of Ψ_ij's sign. A pair that is strictly inside the box has no edge.
 
 # %%
 X = gnc.simulate.graph("band", 12).sample(100, random_state=0)

@@ -28,7 +28,7 @@ def minimum(objective, constraints=()):
 def show(matrices):
     figure, axes = plt.subplots(1, len(matrices), figsize=(11, 3.8), layout="constrained")
     for ax, (title, A) in zip(axes, matrices.items(), strict=True):
-        image = ax.imshow(A - np.diag(A.diagonal()), cmap="RdBu", vmin=-0.5, vmax=0.5)
+        image = ax.imshow(A - np.diag(A.diagonal()), cmap="RdBu_r", vmin=-0.5, vmax=0.5)
         ax.set(title=title, xticks=[], yticks=[])
     figure.colorbar(image, ax=axes, label="entry off the diagonal", extend="both")
     plt.show()

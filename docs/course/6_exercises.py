@@ -33,8 +33,8 @@ assert gnc.solve_stage(C, 0.999 * largest).n_edges == 1
 # %% [markdown]
 # ## 2. Two variables
 #
-# The best point of the box is r = ρ − λ, so the entry has the size t = r / (1 − r²). Stage 2 gives
-# it no weight if t ≥ γλ. Solving that quadratic for r gives ρ ≥ 0.564.
+# The best point of the box has the size r = max(|ρ| − λ, 0), and the entry t = r / (1 − r²).
+# Stage 2 gives it no weight if t ≥ γλ. Solving that quadratic for r gives |ρ| ≥ 0.564.
 
 # %%
 alpha, t = 0.2, 2.1 * 0.2
@@ -50,7 +50,7 @@ for rho in (least - 0.01, least + 0.01):
 #
 # The lasso shrinks both links to r = ρ − λ, which leaves the ends correlated by r². That is too far
 # from their true ρ² to stay in the box, since ρ² − r² = λ(2ρ − λ) > λ. A false edge makes up the
-# rest. Stage 2 lifts the weights on the links, so nothing is left to make up.
+# rest. Stage 2 removes the weights on the links, so nothing is left to make up.
 
 # %%
 rho, alpha = 0.8, 0.15
@@ -89,7 +89,7 @@ assert failed == 2
 # Kendall's tau (the paper's Section 4) gives the very same matrix as before.
 
 # %%
-skewed = np.exp(2 * X)
+skewed = np.exp(X)
 with warnings.catch_warnings(action="ignore"):  # it names the far-out values
     pearson = gnc.fit(skewed, 0.25)
 kendall = gnc.fit(skewed, 0.25, correlation="kendall")
@@ -102,7 +102,8 @@ assert np.array_equal(kendall.precision, gnc.fit(X, 0.25, correlation="kendall")
 # %% [markdown]
 # ## 6. A penalty of your own
 #
-# MCP's slope is λ − t/γ until that reaches zero. The weight function w is the slope over λ.
+# MCP's slope is λ − t/γ, with γ = 3, until that reaches zero.
+# The weight function w is the slope over λ.
 
 
 # %%

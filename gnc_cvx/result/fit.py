@@ -68,7 +68,15 @@ class Fit:
     stability : Stability or None
     repair_distance : float
         How far `min_eigenvalue` moved C, in Frobenius norm.
-    alpha, names, n_samples, options, notes
+    n_edges : int
+    alpha : float
+    names : tuple of str
+    n_samples : int or None
+        The rows that were used.
+    options : mapping
+        The keywords of `fit` that made it.
+    notes : tuple of str
+        What was found and done on the way, warnings included.
     """
 
     alpha: float
