@@ -32,6 +32,9 @@ def far_from_gaussian(data: Data) -> tuple[str, ...]:
     columns = by_tails[:: -math.ceil(len(usable) / _MOST_COLUMNS)]
     # A few wild values are no shape of the column, and have a remedy of their own.
     ordinary = np.abs(left.ordinary_range.reach(left.values, columns)) <= 1
+    # Nor is a wild row, even in the columns where it happens to lie within the range.
+    far_cells = np.count_nonzero(~ordinary & ~np.isnan(left.values[:, columns]), axis=1)
+    ordinary[far_cells > max(2, len(columns) / 4)] = False
     X = np.where(ordinary, left.values[:, columns], np.nan)
     n = np.maximum(ordinary.sum(axis=0), 3)
     # For Gaussian rows, n times the departure has about this mean, and a deviation of 0.8.

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 import gnc_cvx as gnc
 from validation import datasets
 from validation.statistics.skew import counts
+from validation.statistics.traps import planted
 
 MODEL = gnc.simulate.graph("band", 12)
 
@@ -78,3 +79,9 @@ def test_ranks_are_taken_only_where_they_straighten_a_covariates_effect(Z):
     )
     assert added.options["correlation"] == "pearson"
     assert multiplied.options["correlation"] == "normal_scores" and f1(multiplied) == 1
+
+
+@pytest.mark.parametrize("seed", [1007, 1015])
+def test_a_wild_row_is_named_and_not_taken_for_skew(seed):
+    named, _, _, missed, false = planted("A wild row", seed)
+    assert named and missed == 0 and false <= 1
