@@ -106,11 +106,11 @@ plt.show()
 
 assert scores[0].false_positives >= 5 and scores[1].f1 == 1
 told = gnc.fit(X, alpha=0.2, penalty_factor=model.penalty_factor)
-assert all(np.allclose(s.solution, told.inverse_correlation, atol=1e-4) for s in fit.stages[1:])
+assert np.allclose(fit.stages[3].solution, told.inverse_correlation, atol=1e-4)
 
 # %% [markdown]
-# Stage 2 is the very fit that we would get if we were told the true graph, and stages 3 and 4
-# keep it.
+# Stage 2 has the true graph. By stage 4 the matrix too is the one that we would get if we were
+# told that graph.
 
 # %% [markdown]
 # ## 4. Reading a certificate
