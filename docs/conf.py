@@ -24,6 +24,7 @@ html_title = f"{project} {release}"
 html_static_path = ["_static"]
 html_css_files = ["manual.css"]
 html_show_copyright = html_copy_source = False
+html_show_search_summary = False  # a browser may not fetch the excerpts from files
 html_math_renderer = "mathml"
 
 myst_enable_extensions = ["dollarmath"]

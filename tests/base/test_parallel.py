@@ -155,8 +155,15 @@ def test_a_cluster_of_processes_is_sent_the_data_once(monkeypatch):
         monkeypatch.setattr(distributed.comm.tcp, "from_frames", counted)
         tasks, sent = sent_for(lambda **jobs: gnc.fit(tall, 0.2, n_resamples=12, **jobs))
         assert tasks > 1 and tall.nbytes < sent < 2 * tall.nbytes
-        tasks, sent = sent_for(lambda **jobs: gnc.fit(tall, criterion="cv", cv=2, **jobs))
-        assert tasks > 20 and sent < 4 * tall.nbytes  # the table, and the folds there and back
+        # The tasks' own messages are the same for a short table, so the rest is the data.
+        path = {"alphas": np.geomspace(0.5, 0.01, 20), "criterion": "cv", "cv": 2}
+        (tasks, sent), (_, messages) = (
+            sent_for(lambda X=X, **jobs: gnc.fit_path(X, **path, **jobs).best)
+            for X in (tall, tall[:100])
+        )
+        # The table goes out, with row numbers worth 0.75 of it. Its folds come back, which counts
+        # at the scheduler and again at the client, and go out once for all twenty alphas.
+        assert tasks > 20 and sent - messages == pytest.approx(4.75 * tall.nbytes, rel=0.05)
         tasks, sent = sent_for(lambda **jobs: gnc.fit(wide, 0.5, **jobs))
         assert tasks > 3 and sent < 3 * wide.nbytes
 
