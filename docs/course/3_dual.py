@@ -55,6 +55,7 @@ for ax, alpha in zip(axes, (0.2, 0.7), strict=False):
     ax.plot(z, lower, color="C0", label="log det Z + 2")
     ax.plot(best, both_sides(best, alpha)[1], "ko", label="no gap")
     ax.set(title=f"ρ = {rho}, λ = {alpha}", xlabel="z", xlim=(-1, 1), ylim=(0.8, 3.2))
+    ax.set_xticks([-1, -0.5, 0, 0.5, 1])
 axes[0].legend(frameon=False, loc="upper left")
 
 alphas = np.linspace(0, 0.9, 46)

@@ -13,7 +13,8 @@ import pandas as pd
 
 import gnc_cvx as gnc
 
-model, random = gnc.simulate.graph("random", 40, probability=0.04), np.random.default_rng(0)
+model = gnc.simulate.graph("random", 40, probability=0.04, random_state=0)
+random = np.random.default_rng(0)
 market, beta = random.standard_normal(1000), random.uniform(0.5, 1.3, 40)
 daily = 0.01 * (model.sample(1000, random_state=1) + np.outer(market, beta))
 prices = pd.DataFrame(100 * np.exp(daily.cumsum(axis=0))).add_prefix("s")
