@@ -20,6 +20,11 @@ def test_import_is_light():
     assert all(hasattr(gnc, name) for name in gnc.__all__)
 
 
+def test_import_starts_no_thread():
+    program = "import threading, gnc_cvx.cli; print(threading.active_count())"
+    assert subprocess.check_output([sys.executable, "-c", program]).strip() == b"1"
+
+
 @pytest.mark.slow
 def test_with_no_writable_cache_it_compiles_and_says_so(tmp_path):
     # Files where the cache folders would go block them even for root.

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
+from functools import cache
 from threading import Event
 from typing import Any
 
@@ -18,7 +19,10 @@ _wanted: ContextVar[bool | None] = ContextVar("wanted", default=None)
 _stop: ContextVar[Event | None] = ContextVar("stop", default=None)
 
 
-_NO_BAR: tqdm[Any] = tqdm(disable=True)
+@cache
+def _no_bar() -> tqdm[Any]:
+    """Made at its first use, since even a disabled bar starts tqdm's monitor thread."""
+    return tqdm(disable=True)
 
 
 def showing_progress(wanted: bool | None) -> AbstractContextManager[None]:
@@ -33,7 +37,7 @@ def progress_bar(
     """With no unit, it is a clock."""
     wanted = _wanted.get()
     if not (getattr(sys.stderr, "isatty", bool)() if wanted is None else wanted):
-        yield _NO_BAR  # making one would cost more than a small fit's stage
+        yield _no_bar()  # a new one would cost more than a small fit's stage
         return
     bar = tqdm(
         desc=title,
