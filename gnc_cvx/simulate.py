@@ -140,6 +140,12 @@ def from_adjacency(adjacency: ArrayLike, *, weight: float = 0.4, margin: float =
     """Θ = E + (margin − e_min)·I with E = weight × adjacency, rescaled to unit variances.
 
     A larger `margin` makes every edge weaker.
+
+    Examples
+    --------
+    >>> from_adjacency([[0, 1], [1, 0]], margin=0.6).covariance.round(2)
+    array([[ 1. , -0.4],
+           [-0.4,  1. ]])
     """
     A = checks.symmetric("adjacency", adjacency)
     if A.diagonal().any():

@@ -26,7 +26,13 @@ def weight_functions(
     penalties: Iterable[str | WeightFunction] = ("scad", "mcp", "capped_l1", "l1", "log", "arctan"),
     gamma: float | None = None,
 ) -> Axes:
-    """The weight that an entry gets at the next stage, against its size at this one."""
+    """The weight that an entry gets at the next stage, against its size at this one.
+
+    Examples
+    --------
+    >>> ax = weight_functions(0.2, penalties=["scad", "l1"])
+    >>> ax.figure.savefig("weights.png")
+    """
     ax = style.axes(ax, 7, 4)
     t = np.linspace(0, 4 * alpha, 801)
     colours = cycle([style.POSITIVE, style.NEGATIVE, "#009E73", "black", "#CC79A7", "#E69F00"])
@@ -42,7 +48,14 @@ def weight_functions(
 
 
 def path(result: Path | Fit, ax: Axes | None = None) -> Axes:
-    """The score at each alpha, with the number of edges along the top."""
+    """The score at each alpha, with the number of edges along the top.
+
+    Examples
+    --------
+    >>> import gnc_cvx as gnc
+    >>> X = gnc.simulate.graph("band", 6).sample(200, random_state=0)
+    >>> path(gnc.fit(X)).figure.savefig("path.png")
+    """
     selection = result.selection
     if selection is None or selection.criterion not in _SCORES:
         raise InputError(

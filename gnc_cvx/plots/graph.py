@@ -24,6 +24,13 @@ def layout(fit: Fit) -> Array:
 
     Give it to `network(positions=...)` to draw several fits alike. Past 2,000 variables it
     places them all, whereas `network` lays out only the part that it draws.
+
+    Examples
+    --------
+    >>> import gnc_cvx as gnc
+    >>> fit = gnc.fit(gnc.simulate.graph("band", 6).sample(200, random_state=0), 0.2)
+    >>> layout(fit).shape
+    (6, 2)
     """
     return find_positions(fit.final.partial, fit.nodes.community.to_numpy())
 
@@ -49,6 +56,12 @@ def network(
     Names are shown for up to 60 variables, unless `labels` says otherwise. `positions` has shape
     (d, 2), as from `layout`. Past 2,000 variables only 1,500 edges are drawn: those of the largest
     components if they fit whole, and otherwise those around the strongest variable.
+
+    Examples
+    --------
+    >>> import gnc_cvx as gnc
+    >>> fit = gnc.fit(gnc.simulate.graph("band", 6).sample(200, random_state=0), 0.2)
+    >>> network(fit, groups=list("aaabbb")).figure.savefig("network.png")
     """
     drawing = drawing_of(fit, groups, positions)
     ax = style.axes(ax, *((7.5, 5.5) if len(drawing.nodes) <= 15 else (10, 8)))

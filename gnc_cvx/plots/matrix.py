@@ -31,7 +31,14 @@ _COLOURS = LinearSegmentedColormap.from_list(
 
 
 def heatmap(fit: Fit, ax: Axes | None = None, *, groups: style.Groups | None = None) -> Axes:
-    """The partial correlations; white is no edge. `groups` sorts and labels the variables."""
+    """The partial correlations; white is no edge. `groups` sorts and labels the variables.
+
+    Examples
+    --------
+    >>> import gnc_cvx as gnc
+    >>> fit = gnc.fit(gnc.simulate.graph("band", 6).sample(200, random_state=0), 0.2)
+    >>> heatmap(fit).figure.savefig("heatmap.png")
+    """
     d = len(fit.names)
     order, member = _order(fit, groups)
     ax = style.axes(ax, *((6.5, 5.5) if d <= 15 else (9.5, 8)))
@@ -50,7 +57,15 @@ def heatmap(fit: Fit, ax: Axes | None = None, *, groups: style.Groups | None = N
 def stages(
     fit: Fit, axes: Sequence[Axes] | None = None, *, groups: style.Groups | None = None
 ) -> list[Axes]:
-    """Each stage's partial correlations, side by side on one colour scale."""
+    """Each stage's partial correlations, side by side on one colour scale.
+
+    Examples
+    --------
+    >>> import gnc_cvx as gnc
+    >>> fit = gnc.fit(gnc.simulate.graph("band", 6).sample(200, random_state=0), 0.2)
+    >>> len(stages(fit)) == len(fit.stages)
+    True
+    """
     n, d = len(fit.stages), len(fit.names)
     order, member = _order(fit, groups)
     if axes is None:
@@ -140,7 +155,15 @@ def _colour_bar(image: AxesImage, axes: list[Axes]) -> None:
 
 
 def loadings(fit: Fit, ax: Axes | None = None) -> Axes:
-    """Each variable's correlation with each hidden factor, in the order of the first factor's."""
+    """Each variable's correlation with each hidden factor, in the order of the first factor's.
+
+    Examples
+    --------
+    >>> import gnc_cvx as gnc
+    >>> C = [[1, 0.5, 0.5], [0.5, 1, 0.5], [0.5, 0.5, 1]]
+    >>> fit = gnc.fit_covariance(C, 0.3, hidden_weight=0.2)
+    >>> loadings(fit).figure.savefig("loadings.png")
+    """
     table = fit.factors
     if not table.shape[1]:
         raise InputError("This fit has no hidden factors. Use learn(X, hidden='auto').")

@@ -28,6 +28,14 @@ def read_matrix(source: Source, **options: Any) -> Table:
 
     The options are those of `read_table` from `sheet` on, but for `order`. Infinity is allowed,
     for weights. Stars are dropped, and among correlations a blank or dashed diagonal is 1.
+
+    Examples
+    --------
+    >>> import io
+    >>> read_matrix(io.StringIO(",a,b\\na,1,\\nb,.42**,1\\n")).data
+          a     b
+    a  1.00  0.42
+    b  0.42  1.00
     """
     table = read_square(source, **options)
     matrix = table.data.to_numpy(copy=True)

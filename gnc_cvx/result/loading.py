@@ -47,6 +47,14 @@ def load(path: str | os.PathLike[str]) -> Fit:
     The certificates are computed again, and so are the weights, from alpha and the stage before.
     A large fit is saved without its correlation matrix; a warning and a note then say that it
     could not be checked.
+
+    Examples
+    --------
+    >>> import gnc_cvx as gnc
+    >>> gnc.fit_covariance([[1, 0.5], [0.5, 1]], 0.1).save("fit.json")
+    >>> fit = load("fit.json")
+    >>> fit.n_edges, fit.certified
+    (1, True)
     """
     try:
         record = json.loads(Path(path).read_bytes())

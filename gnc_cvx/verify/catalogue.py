@@ -128,6 +128,12 @@ def catalogue(*, planted: bool = False, kind: str = "stage") -> tuple[Problem, .
     They are 51 with d ≤ 30, answered by the oracle. `planted` adds those built round a known
     answer or against a known shortcut, up to d = 300, which `verify_solver` runs too. Another
     `kind` gives all that `verify_solver` runs for it.
+
+    Examples
+    --------
+    >>> problem = catalogue()[0]
+    >>> problem.C.shape == problem.weights.shape
+    True
     """
     return Choice(kind).problems() if planted or kind != "stage" else oracle_problems()
 

@@ -110,6 +110,13 @@ def assert_solves(
 
     The options are those of `verify_solver`; a problem that they skip is not tried. Without a
     `timeout` the solver runs in this process, where a debugger and coverage can see it.
+
+    Examples
+    --------
+    >>> import gnc_cvx as gnc
+    >>> def solver(C, weights):
+    ...     return gnc.solve_stage(C, weights).solution
+    >>> assert_solves(solver, gnc.verify.Problem.of([[1, 0.5], [0.5, 1]], 0.2))
     """
     __tracebackhide__ = True
     standard = Standard(tol, strict, scalar_alpha, finite_weights)
