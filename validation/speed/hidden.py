@@ -70,7 +70,9 @@ def choices(truth: str, cause: str, seed: int) -> tuple[float, float]:
 def main(run: Run) -> None:
     tables = {"genes": datasets.table("genes.csv"), "stocks": datasets.table("stock_prices.csv.gz")}
     chain = datasets.chain(1500)
-    wide = {
+    others = {
+        "marks": datasets.table("marks.csv"),
+        "a band, 500 × 60": causes.rows("band", causes.FIRST_SEED)[1],
         "a chain, 500 × 1,500": chain,
         "the same with a factor": causes.add_cause(chain, "factor", 0)[0],
     }
@@ -80,7 +82,7 @@ def main(run: Run) -> None:
         rows = [one_stage(k, tables[k].corr().to_numpy(), *weights[k]) for k in tables]
         run.table("hidden-stage", rows)
         rows = []
-        for title, X in (tables | wide).items():
+        for title, X in (tables | others).items():
             (plain, _), (checked, fit) = (
                 min(
                     (peers.best_time(partial(gnc.learn, X, hidden=h)) for _ in range(2)),

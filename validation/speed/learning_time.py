@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 
 import numpy as np
+from sklearn.covariance import GraphicalLassoCV
 from threadpoolctl import threadpool_limits
 
 import gnc_cvx as gnc
@@ -13,6 +14,7 @@ from .. import datasets, peers
 from ..output import Run, hardware
 from ..paper.common import draw
 from ..statistics.learning import FIRST_SEED, KINDS
+from ..statistics.peer_choices import LIMIT
 
 
 def row(name: str, tables: list) -> dict[str, str]:
@@ -23,6 +25,13 @@ def row(name: str, tables: list) -> dict[str, str]:
         seconds, edges = np.mean([(t, fit.n_edges) for t, fit in timed], axis=0)
         result[title] = f"{seconds:.{2 if seconds < 10 else 0}f} s, {edges:,.0f} edges"
     return result
+
+
+def against_scikit_learn(kind: str, d: int) -> str:
+    X = draw(kind, d, 200, FIRST_SEED)[1]
+    ours = peers.best_time(lambda: gnc.fit(X), 3)[0]
+    theirs = peers.in_child(lambda: peers.best_time(lambda: GraphicalLassoCV().fit(X))[0], LIMIT)
+    return f"{ours:.2f} s against {theirs:.1f} s ({kind}, {theirs / ours:.0f}×)"
 
 
 def main(run: Run) -> None:
@@ -44,5 +53,9 @@ def main(run: Run) -> None:
             rows.append(
                 row(f"{file.split('/')[-1].split('.')[0]}, {len(X):,} × {X.shape[1]:,}", [X])
             )
+        peer = " and ".join(against_scikit_learn(kind, d) for kind in ("band", "random"))
     run.table("learning-time", rows)
-    run.text("learning-time-setting", f"Measured on {hardware()}.")
+    run.text(
+        "learning-time-setting",
+        f"On one data set, `fit` and `GraphicalLassoCV` take {peer}. Measured on {hardware()}.",
+    )

@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import time
 import warnings
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -62,11 +59,6 @@ def is_warned(fit: gnc.Fit) -> bool:
     return any(note.caution for note in fit.moments.notes)
 
 
-def timed(call: Callable[[], gnc.Fit]) -> tuple[gnc.Fit, float]:
-    began = time.process_time()
-    return call(), time.process_time() - began
-
-
 def false_share(fit: gnc.Fit, model: gnc.simulate.Model) -> float:
     found = gnc.infer(fit).query("q_value <= 0.1")
     ends = (pd.Index(fit.names).get_indexer(found[end]) for end in ("source", "target"))
@@ -79,21 +71,19 @@ def trial(truth: str, cause: str, seed: int) -> dict[str, Any]:
     X, known = (clean, None) if cause == "none" else add_cause(clean, cause, seed)
     with warnings.catch_warnings(action="ignore", category=gnc.DataWarning):
         reference = f1(gnc.learn(clean), model)
-        unchecked, checked = (timed(partial(gnc.learn, X, hidden=h)) for h in (0, None))
+        ignored = gnc.learn(X)
         auto, given = gnc.learn(X, hidden="auto"), gnc.learn(X, covariates=known, hidden=0)
         fdr = false_share(given, model)
     return {
         "truth": truth,
         "cause": cause,
         "clean": reference,
-        "ignored": f1(checked[0], model),
+        "ignored": f1(ignored, model),
         "covariate": f1(given, model),
         "fdr": fdr,
         "auto": f1(auto, model),
         "rank": auto.factors.shape[1],
-        "warned": is_warned(checked[0]),
-        "unchecked": unchecked[1],
-        "checked": checked[1],
+        "warned": is_warned(ignored),
     }
 
 
@@ -131,15 +121,11 @@ def main(run: Run) -> None:
         ],
     )
     costly = caused[caused.clean - caused.ignored >= 0.1]
-    times = results.groupby(["truth", "cause"])[["checked", "unchecked"]].sum()
-    ratios = times.checked / times.unchecked
     run.text(
         "causes-warning",
         f'Of {len(clean)} clean tables, `hidden="auto"` gave {(clean["rank"] > 0).sum()} a factor, '
         f"and {clean.warned.sum()} drew the warning. It came on {costly.warned.sum()} of the "
-        f"{len(costly)} tables where the cause cost 0.1 of F1 or more. With the check, `learn` "
-        f"took {ratios.median():.1f} times as long in the median of these settings, and "
-        f"{ratios.max():.1f} times at most.",
+        f"{len(costly)} tables where the cause cost 0.1 of F1 or more.",
     )
     table = []
     for truth in names:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import time
-
 import numpy as np
 
 import gnc_cvx as gnc
@@ -17,30 +15,27 @@ KINDS = ("band", "random", "hub", "cluster", "scale_free", "empty")
 METHODS = ("default", "cv", "stars", "GraphicalLassoCV", "qgraph", "huge")
 
 
-def estimate(method: str, X: np.ndarray) -> tuple[np.ndarray | None, float]:
-    """The precision matrix, or None for a failure; and the seconds that it took."""
+def estimate(method: str, X: np.ndarray) -> np.ndarray | None:
+    """The precision matrix, or None for a failure."""
     if method in peer_choices.PEERS:
         return peer_choices.choice(method, X)
-    began = time.perf_counter()
     try:
-        fit = gnc.fit(X, criterion="ebic" if method == "default" else method)
+        return gnc.fit(X, criterion="ebic" if method == "default" else method).precision
     except gnc.InputError:
-        return None, np.nan
-    return fit.precision, time.perf_counter() - began
+        return None
 
 
 def one_data_set(kind: str, d: int, n: int, seed: int) -> np.ndarray:
-    """(method; F1 or for noise the false edges, relative error, seconds); NaN for a failure."""
+    """(method; F1 or for noise the false edges, relative error); NaN for a failure."""
     model, X = draw(kind, d, n, 1000 + seed)  # not the data sets on which the default was chosen
     least = error(true_graph_fit(model, X).precision, model)
-    results = np.full((len(METHODS), 3), np.nan)
+    results = np.full((len(METHODS), 2), np.nan)
     for m, method in enumerate(METHODS):
-        precision, seconds = estimate(method, X)
-        if precision is None:
+        if (precision := estimate(method, X)) is None:
             continue
         scores = gnc.scores.score(precision, model.precision)
         graph = scores.false_positives if kind == "empty" else scores.f1
-        results[m] = graph, scores.frobenius_error / least, seconds
+        results[m] = graph, scores.frobenius_error / least
     return results
 
 
@@ -55,7 +50,7 @@ def cell(results: np.ndarray, best: bool, noise: bool) -> str:
 
 def main(run: Run) -> None:
     sizes = run.size([(150, 200), (50, 25), (50, 500)], [(20, 40)])
-    rows, speed, spread = [], [], 0.0
+    rows, spread = [], 0.0
     for d, n in sizes:
         for kind in KINDS:
             papers = (d, n) == sizes[0] and kind in ("band", "random")
@@ -69,15 +64,11 @@ def main(run: Run) -> None:
             cells = (cell(results[:, m], best[m], noise) for m in range(len(METHODS)))
             rows.append({"Design, d, n": name} | dict(zip(METHODS, cells, strict=True)))
             print(rows[-1], flush=True)
-            if papers:
-                ours, theirs = means[0, 2], means[METHODS.index("GraphicalLassoCV"), 2]
-                speed.append(f"{ours:.2f} s against {theirs:.1f} s ({kind}, {theirs / ours:.0f}×)")
             spread = spread if noise else max(spread, float(standard_error(results[:, 0, 0])))
     run.table("choosing", rows)
     run.text(
         "choosing-notes",
-        f"The standard error of the default's F1 is at most {spread:.2f}. At d = {sizes[0][0]}, "
-        f"the default fit and `GraphicalLassoCV` take {' and '.join(speed)}. The R packages "
+        f"The standard error of the default's F1 is at most {spread:.2f}. The R packages "
         f"are qgraph {peers.r_version('qgraph')} and huge {peers.r_version('huge')}.",
     )
     rows = []

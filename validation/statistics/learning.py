@@ -29,7 +29,7 @@ def scored(method: str, kind: str, d: int, n: int, seed: int) -> tuple[float, fl
     """F1, or for noise the edges; and the error over the true graph's fit's. NaN for a failure."""
     model, X = draw(kind, d, n, seed)
     with warnings.catch_warnings(action="ignore", category=gnc.DataWarning):
-        answer = OURS[method](X).precision if method in OURS else peer_choices.choice(method, X)[0]
+        answer = OURS[method](X).precision if method in OURS else peer_choices.choice(method, X)
         least = error(true_graph_fit(model, X).precision, model)
     if answer is None:
         return np.nan, np.nan

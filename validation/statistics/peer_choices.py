@@ -1,9 +1,8 @@
-"""Other packages' automatic choice of a graph. They take an hour, so their answers are kept."""
+"""Other packages' automatic choice of a graph. They take hours, so their answers are kept."""
 
 from __future__ import annotations
 
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -19,9 +18,8 @@ LIMIT = 120.0
 
 
 @Memory(ROOT / "build" / "peer-choices", verbose=0).cache
-def choice(peer: str, X: np.ndarray) -> tuple[np.ndarray | None, float]:
-    """The precision matrix or the graph, None for a failure; and the seconds that it took."""
-    began = time.perf_counter()
+def choice(peer: str, X: np.ndarray) -> np.ndarray | None:
+    """The precision matrix or the graph; None for a failure."""
     try:
         if peer == "GraphicalLassoCV":
             answer = peers.in_child(lambda: GraphicalLassoCV().fit(X).precision_, LIMIT)
@@ -31,8 +29,6 @@ def choice(peer: str, X: np.ndarray) -> tuple[np.ndarray | None, float]:
                 peers.rscript(peers.R_SCRIPTS / "choose.R", folder, *X.shape, peer, limit=LIMIT)
                 psi = np.fromfile(Path(folder, "answer")).reshape(X.shape[1], -1)
             answer = psi / np.outer(X.std(axis=0), X.std(axis=0))
-    except TimeoutError:
-        return None, LIMIT
-    except RuntimeError:
-        return None, time.perf_counter() - began
-    return (answer + answer.T) / 2, time.perf_counter() - began
+    except (TimeoutError, RuntimeError):
+        return None
+    return (answer + answer.T) / 2
