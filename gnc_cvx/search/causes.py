@@ -10,7 +10,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from ..base.deadline import Deadline
 from ..correlation import Moments
 from ..linalg.entries import Entries
-from ..linalg.matrices import Array, SparseSymmetric
+from ..linalg.matrices import Array, Indices, SparseSymmetric
 from ..linalg.regressions import forward_selection
 from ..plan import Plan
 from ..result.fit import Fit
@@ -20,6 +20,11 @@ from .notes import SharedCause
 # Up to this many variables, the search is run with a factor. Beyond it that would cost several
 # times the fit, and the first principal components are close enough to any factors.
 _MOST_FOR_SEARCH = 80
+
+# A variable's neighbours can stand in for a factor, which regressions then miss. So the search is
+# still run, up to this many variables, if the first eigenvalue is this many times the second and
+# no hub accounts for that.
+_MOST_FOR_SPIKE, _SPIKE = 500, 3.0
 
 # By this much the factors must improve the extended BIC: of the whole fit, or of an average
 # variable's regression.
@@ -43,52 +48,62 @@ def shared_cause(fit: Fit, moments: Moments, plan: Plan, deadline: Deadline) -> 
     unfinished = not fit.certified or any(remark.shortfall for remark in fit.remarks)
     if hindered or unfinished or search.most < 1 or not refit.n_edges:
         return None
+    strength = moments.C.squared_norms()  # a start, and an order, however the variables came
     # A weak factor shows in what the graph leaves unexplained.
-    loss, (b, direction) = refit.certificate.objective, _largest_residual(moments.C, refit.psi)
+    loss = refit.certificate.objective
+    b, direction = _largest_residual(moments.C, refit.psi, strength)
     plain = search.score(loss, refit.n_edges, 0)
     if search.score(loss + 1 - b + math.log(b), refit.n_edges, 1) < plain - _BETTER_FIT:
         return SharedCause(direction[:, None])
     # A strong one does not, since false edges absorb it. So let it take their place.
-    if search.d <= _MOST_FOR_SEARCH:
-        weights = _by_search(search, plain)
-    else:
-        weights = _by_regressions(moments.C, search.n, moments.isolated)
-    return None if weights is None else SharedCause(weights)
+    if search.d > _MOST_FOR_SEARCH:
+        values, V = _principal_components(moments.C, strength)
+        variables = np.argsort(strength)[len(moments.isolated) :]
+        if _mean_gain(moments.C, search.n, values, V, variables) > _BETTER_REGRESSION:
+            return SharedCause(V)
+        degrees = np.bincount(np.append(refit.psi.rows, refit.psi.cols))
+        spiked = values[-1] > _SPIKE * values[-2] and degrees.max() < search.d / 2
+        if not spiked or search.d > _MOST_FOR_SPIKE:
+            return None
+    return _by_search(search, plain)
 
 
-def _largest_residual(C: Entries, psi: SparseSymmetric) -> tuple[float, Array]:
+def _largest_residual(C: Entries, psi: SparseSymmetric, start: Array) -> tuple[float, Array]:
     """The most by which a sum of the columns varies more than Ψ says, and that sum's weights."""
-    P, v = psi.csr(), C.squared_norms()  # a start that does not depend on their order
+    P, v = psi.csr(), start
     for _ in range(_POWER_STEPS):
         u = C.times(v / np.linalg.norm(v))
         v = P @ u
     return max(float(v @ C.times(v) / (u @ v)), 1.0), v  # Ψ gives vᵀx the variance uᵀΨu
 
 
-def _by_search(search: FactorSearch, plain: float) -> Array | None:
+def _by_search(search: FactorSearch, plain: float) -> SharedCause | None:
     """One of several factors may not pay for itself alone."""
     for rank in range(1, min(search.most, 2) + 1):
         if (model := search.start(rank)) is None:
             break
         model = search.alternate(model, enough=plain - _BETTER_FIT)
         if model.rank and model.score < plain - _BETTER_FIT:
-            return model.profile.A
+            return SharedCause(model.profile.A)
         # A needless factor costs about its price. Far more than that shows a poor local minimum.
         if _NEEDLESS[0] < (model.score - plain) / search.price(rank) < _NEEDLESS[1]:
             break
     return None
 
 
-def _by_regressions(C: Entries, n: float, isolated: tuple[int, ...]) -> Array | None:
-    """Do the principal components take the place of a variable's neighbours, or add to them?"""
-    strength = C.squared_norms()  # it orders the variables, however they came
+def _principal_components(C: Entries, start: Array) -> tuple[Array, Array]:
+    """The largest eigenvalues, in rising order, and their vectors."""
     operator = LinearOperator((len(C), len(C)), C.times, dtype=float)
-    values, V = eigsh(operator, _COMPONENTS, which="LA", v0=strength, tol=1e-3)
-    order = np.argsort(strength)[len(isolated) :]
-    sample = order[np.linspace(0, len(order) - 1, _VARIABLES).astype(int)]
+    values, V = eigsh(operator, _COMPONENTS, which="LA", v0=start, tol=1e-3)
+    return values, V
+
+
+def _mean_gain(C: Entries, n: float, values: Array, V: Array, variables: Indices) -> float:
+    """Do the principal components take the place of a variable's neighbours, or add to them?"""
+    sample = variables[np.linspace(0, len(variables) - 1, _VARIABLES).astype(int)]
     # A hub gains much from any sum of its neighbours, so no one variable may count for more.
     gains = np.minimum([_gain(C, n, values, V, j) for j in sample.tolist()], _MOST_GAIN)
-    return V if np.mean(gains) > _BETTER_REGRESSION else None
+    return float(np.mean(gains))
 
 
 def _gain(C: Entries, n: float, values: Array, V: Array, j: int) -> float:

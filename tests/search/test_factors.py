@@ -84,6 +84,21 @@ def test_a_wide_table_is_warned_of_whether_or_not_edges_absorb_the_cause(size):
         gnc.learn(X + size * (add_cause(X, "factor", 0)[0] - X))
 
 
+def test_a_wide_table_is_warned_of_a_cause_for_which_neighbours_stand_in():
+    random, places = np.random.default_rng(0), np.arange(150)
+    chain = random.multivariate_normal(0 * places, 0.5 ** abs(places - places[:, None]), 500)
+    baseline = random.standard_normal((500, 1))
+    with pytest.warns(gnc.DataWarning, match=WARNING):
+        assert gnc.learn(chain + baseline).n_edges > 2 * 149
+
+
+def test_a_hub_of_a_wide_table_is_not_taken_for_a_cause():
+    X = np.random.default_rng(0).standard_normal((1000, 100))
+    X[:, 1:] += 0.7 * X[:, :1]
+    fit = gnc.learn(X)
+    assert fit.partial_correlation[0].all() and WARNING not in str(fit)
+
+
 def test_the_tests_repeat_the_warning_even_from_a_file(tmp_path):
     with pytest.warns(gnc.DataWarning, match=WARNING):
         fit = gnc.learn(caused("factor")[0])

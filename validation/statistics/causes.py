@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -100,6 +101,18 @@ def stages(truth: str, seed: int) -> list[tuple[float, float, int]]:
     return [(f1(fit, model), e, fit.final.rank) for fit, e in zip(fits, errors, strict=True)]
 
 
+def baseline(d: int, rho: float, seed: int) -> tuple[float, ...]:
+    """A chain that one factor moves evenly: whether `learn` warns, then its F1 by `hidden`."""
+    places = np.arange(d)
+    precision = np.linalg.inv(rho ** np.abs(places - places[:, None])).round(10)
+    model = gnc.simulate.Model(precision)
+    shift = np.random.default_rng([seed, 1]).normal(0, 0.6, (N, 1))
+    X = model.sample(N, random_state=seed) + shift
+    with warnings.catch_warnings(action="ignore", category=gnc.DataWarning):
+        fits = [gnc.learn(X, hidden=hidden) for hidden in (None, "auto", 1)]
+    return is_warned(fits[0]), *(f1(fit, model) for fit in fits)
+
+
 def main(run: Run) -> None:
     seeds, names = range(FIRST_SEED, FIRST_SEED + run.size(10, 1)), run.size(truths(), ("band",))
     tasks = [(t, cause, seed) for t in names for cause in ("none", *CAUSES) for seed in seeds]
@@ -133,6 +146,12 @@ def main(run: Run) -> None:
         cells = (f"{a:.{k}f} → {b:.{k}f}" for (a, b), k in zip(means.T, (2, 2, 1), strict=True))
         table.append(dict(zip(("Truth", "F1", "Error of Θ", "Rank"), (truth, *cells), strict=True)))
     run.table("causes-stages", table)
+    table, titles = [], ("Warned", "Cause ignored", '`hidden="auto"`', "`hidden=1`")
+    for d, rho in product(run.size((60, 150), (20,)), (0.3, 0.5, 0.7)):
+        means = np.mean(run.map("Baseline", baseline, [(d, rho, seed) for seed in seeds]), axis=0)
+        cells = dict(zip(titles, (f"{mean:.2f}" for mean in means), strict=True))
+        table.append({"d": d, "Neighbours' correlation": rho} | cells)
+    run.table("causes-baseline", table)
 
 
 def _by_cause(results: pd.DataFrame, column: str, digits: int = 2) -> str:
