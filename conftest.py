@@ -10,8 +10,10 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture(autouse=True)
-def _examples_leave_nothing_behind(request):
+def _examples_run_as_if_pasted(request):
+    """Without their module's names, and in a folder of their own."""
     if is_example := isinstance(request.node, pytest.DoctestItem):
+        request.node.dtest.globs.clear()
         request.getfixturevalue("monkeypatch").chdir(request.getfixturevalue("tmp_path"))
     yield
     if is_example and (pyplot := sys.modules.get("matplotlib.pyplot")):

@@ -55,9 +55,9 @@ class GraphicalNonconvex(EmpiricalCovariance):
 
     Examples
     --------
-    >>> from gnc_cvx import simulate
-    >>> X = simulate.graph("band", 4).sample(500, random_state=0)
-    >>> GraphicalNonconvex(alpha=0.2).fit(X).result_.n_edges
+    >>> import gnc_cvx as gnc
+    >>> X = gnc.simulate.graph("band", 4).sample(500, random_state=0)
+    >>> gnc.GraphicalNonconvex(alpha=0.2).fit(X).result_.n_edges
     3
     """
 

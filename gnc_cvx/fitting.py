@@ -133,9 +133,10 @@ def fit(
 
     Examples
     --------
-    >>> from gnc_cvx import simulate
-    >>> X = simulate.graph("band", 4).sample(500, random_state=0)
-    >>> sorted(zip(fit(X).edges.source, fit(X).edges.target))
+    >>> import gnc_cvx as gnc
+    >>> X = gnc.simulate.graph("band", 4).sample(500, random_state=0)
+    >>> edges = gnc.fit(X).edges
+    >>> sorted(zip(edges.source, edges.target))
     [('x0', 'x1'), ('x1', 'x2'), ('x2', 'x3')]
     """
     keywords = {name: value for name, value in locals().items() if name not in ("X", "alpha")}
@@ -162,9 +163,10 @@ def learn(X: ArrayLike, *, n_samples: int | None = None, **options: Any) -> Fit:
 
     Examples
     --------
-    >>> from gnc_cvx import simulate
-    >>> X = simulate.graph("band", 4).sample(500, random_state=0)
-    >>> sorted(zip(learn(X).edges.source, learn(X).edges.target))
+    >>> import gnc_cvx as gnc
+    >>> X = gnc.simulate.graph("band", 4).sample(500, random_state=0)
+    >>> edges = gnc.learn(X).edges
+    >>> sorted(zip(edges.source, edges.target))
     [('x0', 'x1'), ('x1', 'x2'), ('x2', 'x3')]
     """
     options = learn_options(options)
@@ -193,7 +195,8 @@ def fit_covariance(
 
     Choosing alpha needs `n_samples`. The options are those of `fit` that need no rows.
 
-    >>> fit_covariance([[4, 1], [1, 1]], 0.1).edges.round(3)
+    >>> import gnc_cvx as gnc
+    >>> gnc.fit_covariance([[4, 1], [1, 1]], 0.1).edges.round(3)
       source target  partial_correlation
     0     x0     x1                  0.5
     """
@@ -209,9 +212,9 @@ def fit_path(X: ArrayLike, alphas: ArrayLike | None = None, **options: Any) -> P
     By default the grid falls from the smallest alpha with an empty graph until the score has
     clearly turned. Every one of the `alphas` that you give is fitted, largest first.
 
-    >>> from gnc_cvx import simulate
-    >>> X = simulate.graph("band", 4).sample(500, random_state=0)
-    >>> fit_path(X, [0.9, 0.2]).table.n_edges.tolist()
+    >>> import gnc_cvx as gnc
+    >>> X = gnc.simulate.graph("band", 4).sample(500, random_state=0)
+    >>> gnc.fit_path(X, [0.9, 0.2]).table.n_edges.tolist()
     [0, 3]
     """
     checked = Options.of(options)

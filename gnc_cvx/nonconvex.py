@@ -76,8 +76,10 @@ def stationarity(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> import gnc_cvx as gnc
     >>> C = [[1, 0.5], [0.5, 1]]
-    >>> found = stationarity(C, 0.2, np.linalg.inv(C))
+    >>> found = gnc.stationarity(C, 0.2, np.linalg.inv(C))
     >>> round(found.objective, 4), found.is_local_minimum
     (1.8363, True)
     """

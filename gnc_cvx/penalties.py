@@ -129,7 +129,8 @@ def penalty_weights(
 ) -> Array:
     """λ·w(|t|), entry by entry: the weight that an entry of size t gets at the next stage.
 
-    >>> penalty_weights([0.0, 0.31, 0.5], 0.2).round(3)
+    >>> import gnc_cvx as gnc
+    >>> gnc.penalty_weights([0.0, 0.31, 0.5], 0.2).round(3)
     array([0.2, 0.1, 0. ])
     """
     alpha = checks.number("alpha", alpha, closed=True)

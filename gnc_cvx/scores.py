@@ -39,7 +39,8 @@ class Scores:
 def score(estimate: ArrayLike, truth: ArrayLike) -> Scores:
     """Compare two precision matrices of shape (d, d); a nonzero entry is an edge.
 
-    >>> scores = score([[1, 0.5], [0.5, 1]], [[1, 0.2], [0.2, 1]])
+    >>> import gnc_cvx as gnc
+    >>> scores = gnc.scores.score([[1, 0.5], [0.5, 1]], [[1, 0.2], [0.2, 1]])
     >>> scores.f1, round(scores.spectral_error, 3)
     (1.0, 0.3)
     """

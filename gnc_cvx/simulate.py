@@ -105,7 +105,8 @@ def graph(
 
     Examples
     --------
-    >>> int(graph("band", 5).adjacency.sum()) // 2
+    >>> import gnc_cvx as gnc
+    >>> int(gnc.simulate.graph("band", 5).adjacency.sum()) // 2
     4
     """
     checks.choice("kind", kind, GRAPHS)
@@ -143,7 +144,8 @@ def from_adjacency(adjacency: ArrayLike, *, weight: float = 0.4, margin: float =
 
     Examples
     --------
-    >>> from_adjacency([[0, 1], [1, 0]], margin=0.6).covariance.round(2)
+    >>> import gnc_cvx as gnc
+    >>> gnc.simulate.from_adjacency([[0, 1], [1, 0]], margin=0.6).covariance.round(2)
     array([[ 1. , -0.4],
            [-0.4,  1. ]])
     """

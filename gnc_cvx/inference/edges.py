@@ -55,8 +55,8 @@ def infer(fit: Fit, *, level: float = 0.05) -> pd.DataFrame:
 
     Examples
     --------
-    >>> from gnc_cvx import learn, simulate
-    >>> tests = infer(learn(simulate.graph("band", 4).sample(500, random_state=0)))
+    >>> import gnc_cvx as gnc
+    >>> tests = gnc.infer(gnc.learn(gnc.simulate.graph("band", 4).sample(500, random_state=0)))
     >>> len(tests), int((tests.q_value < 0.01).sum())
     (6, 3)
     """

@@ -68,10 +68,10 @@ def compare(
 
     Examples
     --------
-    >>> from gnc_cvx import simulate
-    >>> X1 = simulate.graph("band", 4).sample(300, random_state=0)
-    >>> X2 = simulate.graph("empty", 4).sample(200, random_state=1)
-    >>> compare(X1, X2, n_permutations=19).p_value
+    >>> import gnc_cvx as gnc
+    >>> X1 = gnc.simulate.graph("band", 4).sample(300, random_state=0)
+    >>> X2 = gnc.simulate.graph("empty", 4).sample(200, random_state=1)
+    >>> gnc.compare(X1, X2, n_permutations=19).p_value
     0.05
     """
     if any(isinstance(X, Fit) for X in (X1, X2, *more)):

@@ -26,7 +26,9 @@ class HiddenProblem(NamedTuple):
 def hidden_problem(C: ArrayLike, forbidden: ArrayLike | None = None) -> HiddenProblem:
     """As `stage_problem`, with a second `Parameter`: the matrix M.
 
-    >>> problem, S, H, weights, hidden_weight = hidden_problem(0.5 + 0.5 * np.eye(3))
+    >>> import numpy as np
+    >>> import gnc_cvx as gnc
+    >>> problem, S, H, weights, hidden_weight = gnc.oracle.hidden_problem(0.5 + 0.5 * np.eye(3))
     >>> weights.value, hidden_weight.value = 0.2 * (1 - np.eye(3)), 0.1 * np.eye(3)
     >>> _ = problem.solve("CLARABEL")
     >>> int(np.linalg.matrix_rank(H.value, tol=1e-4))

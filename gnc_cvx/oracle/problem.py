@@ -26,7 +26,10 @@ def stage_problem(C: ArrayLike, forbidden: ArrayLike | None = None) -> StageProb
     A Parameter cannot be infinite, so the entries to force to zero go in the boolean matrix
     `forbidden`. Past d = 30, solve with `ignore_dpp=True`: otherwise memory grows like d⁴.
 
-    >>> problem, Psi, weights = stage_problem([[1, 0.5], [0.5, 1]])
+    >>> import cvxpy as cp
+    >>> import numpy as np
+    >>> import gnc_cvx as gnc
+    >>> problem, Psi, weights = gnc.oracle.stage_problem([[1, 0.5], [0.5, 1]])
     >>> weights.value = 0.2 * (1 - np.eye(2))
     >>> mine = cp.Problem(problem.objective, [*problem.constraints, cp.diag(Psi) == 1])
     >>> round(float(mine.solve()), 3)

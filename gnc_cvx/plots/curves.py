@@ -30,7 +30,8 @@ def weight_functions(
 
     Examples
     --------
-    >>> ax = weight_functions(0.2, penalties=["scad", "l1"])
+    >>> import gnc_cvx as gnc
+    >>> ax = gnc.plots.weight_functions(0.2, penalties=["scad", "l1"])
     >>> ax.figure.savefig("weights.png")
     """
     ax = style.axes(ax, 7, 4)
@@ -54,7 +55,7 @@ def path(result: Path | Fit, ax: Axes | None = None) -> Axes:
     --------
     >>> import gnc_cvx as gnc
     >>> X = gnc.simulate.graph("band", 6).sample(200, random_state=0)
-    >>> path(gnc.fit(X)).figure.savefig("path.png")
+    >>> gnc.plots.path(gnc.fit(X)).figure.savefig("path.png")
     """
     selection = result.selection
     if selection is None or selection.criterion not in _SCORES:

@@ -29,7 +29,7 @@ def layout(fit: Fit) -> Array:
     --------
     >>> import gnc_cvx as gnc
     >>> fit = gnc.fit(gnc.simulate.graph("band", 6).sample(200, random_state=0), 0.2)
-    >>> layout(fit).shape
+    >>> gnc.plots.layout(fit).shape
     (6, 2)
     """
     return find_positions(fit.final.partial, fit.nodes.community.to_numpy())
@@ -61,7 +61,7 @@ def network(
     --------
     >>> import gnc_cvx as gnc
     >>> fit = gnc.fit(gnc.simulate.graph("band", 6).sample(200, random_state=0), 0.2)
-    >>> network(fit, groups=list("aaabbb")).figure.savefig("network.png")
+    >>> gnc.plots.network(fit, groups=list("aaabbb")).figure.savefig("network.png")
     """
     drawing = drawing_of(fit, groups, positions)
     ax = style.axes(ax, *((7.5, 5.5) if len(drawing.nodes) <= 15 else (10, 8)))

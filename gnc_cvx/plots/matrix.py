@@ -37,7 +37,7 @@ def heatmap(fit: Fit, ax: Axes | None = None, *, groups: style.Groups | None = N
     --------
     >>> import gnc_cvx as gnc
     >>> fit = gnc.fit(gnc.simulate.graph("band", 6).sample(200, random_state=0), 0.2)
-    >>> heatmap(fit).figure.savefig("heatmap.png")
+    >>> gnc.plots.heatmap(fit).figure.savefig("heatmap.png")
     """
     d = len(fit.names)
     order, member = _order(fit, groups)
@@ -63,7 +63,7 @@ def stages(
     --------
     >>> import gnc_cvx as gnc
     >>> fit = gnc.fit(gnc.simulate.graph("band", 6).sample(200, random_state=0), 0.2)
-    >>> len(stages(fit)) == len(fit.stages)
+    >>> len(gnc.plots.stages(fit)) == len(fit.stages)
     True
     """
     n, d = len(fit.stages), len(fit.names)
@@ -162,7 +162,7 @@ def loadings(fit: Fit, ax: Axes | None = None) -> Axes:
     >>> import gnc_cvx as gnc
     >>> C = [[1, 0.5, 0.5], [0.5, 1, 0.5], [0.5, 0.5, 1]]
     >>> fit = gnc.fit_covariance(C, 0.3, hidden_weight=0.2)
-    >>> loadings(fit).figure.savefig("loadings.png")
+    >>> gnc.plots.loadings(fit).figure.savefig("loadings.png")
     """
     table = fit.factors
     if not table.shape[1]:

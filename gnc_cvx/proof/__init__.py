@@ -31,7 +31,7 @@ def prove(fit: Fit, digits: int = DIGITS) -> Proof:
     Examples
     --------
     >>> import gnc_cvx as gnc
-    >>> proof = prove(gnc.fit_covariance([[1, 0.5], [0.5, 1]], 0.1), digits=20)
+    >>> proof = gnc.prove(gnc.fit_covariance([[1, 0.5], [0.5, 1]], 0.1), digits=20)
     >>> proof.holds, proof.solution[0, 1]
     (True, Decimal('-0.66666666666666666667'))
     """

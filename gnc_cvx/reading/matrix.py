@@ -32,7 +32,8 @@ def read_matrix(source: Source, **options: Any) -> Table:
     Examples
     --------
     >>> import io
-    >>> read_matrix(io.StringIO(",a,b\\na,1,\\nb,.42**,1\\n")).data
+    >>> import gnc_cvx as gnc
+    >>> gnc.read_matrix(io.StringIO(",a,b\\na,1,\\nb,.42**,1\\n")).data
           a     b
     a  1.00  0.42
     b  0.42  1.00

@@ -101,7 +101,8 @@ def read_table(
     Examples
     --------
     >>> import io
-    >>> table = read_table(io.StringIO("who;a;b\\nAnn;1,5;2\\nBo;2,5;NA\\nCy;0,5;7\\n"))
+    >>> import gnc_cvx as gnc
+    >>> table = gnc.read_table(io.StringIO("who;a;b\\nAnn;1,5;2\\nBo;2,5;NA\\nCy;0,5;7\\n"))
     >>> table.data.a.tolist(), dict(table.left_out)
     ([1.5, 2.5, 0.5], {'who': 'text'})
     """

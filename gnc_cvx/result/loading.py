@@ -52,7 +52,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
     --------
     >>> import gnc_cvx as gnc
     >>> gnc.fit_covariance([[1, 0.5], [0.5, 1]], 0.1).save("fit.json")
-    >>> fit = load("fit.json")
+    >>> fit = gnc.load("fit.json")
     >>> fit.n_edges, fit.certified
     (1, True)
     """

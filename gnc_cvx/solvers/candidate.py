@@ -43,7 +43,8 @@ def certify(
 
     Examples
     --------
-    >>> certificate = certify([[1, 0.5], [0.5, 1]], 0.2, [[1, 0], [0, 1]])
+    >>> import gnc_cvx as gnc
+    >>> certificate = gnc.certify([[1, 0.5], [0.5, 1]], 0.2, [[1, 0], [0, 1]])
     >>> round(certificate.kkt, 6), certificate.is_optimal()
     (0.3, False)
     """

@@ -111,7 +111,8 @@ def solve_stage(
 
     Examples
     --------
-    >>> stage = solve_stage([[1, 0.5], [0.5, 1]], 0.2)
+    >>> import gnc_cvx as gnc
+    >>> stage = gnc.solve_stage([[1, 0.5], [0.5, 1]], 0.2)
     >>> print(stage.status, stage.solution[0].round(4))
     optimal [ 1.0989 -0.3297]
     """

@@ -131,7 +131,8 @@ def catalogue(*, planted: bool = False, kind: str = "stage") -> tuple[Problem, .
 
     Examples
     --------
-    >>> problem = catalogue()[0]
+    >>> import gnc_cvx as gnc
+    >>> problem = gnc.verify.catalogue()[0]
     >>> problem.C.shape == problem.weights.shape
     True
     """

@@ -34,7 +34,7 @@ def compare_with_oracle(
     A fit does not keep functions, so if its `penalty` was your own, give it again.
 
     >>> import gnc_cvx as gnc
-    >>> compare_with_oracle(gnc.fit_covariance([[1, 0.5], [0.5, 1]], 0.1)).first_difference
+    >>> gnc.verify.compare_with_oracle(gnc.fit_covariance([[1, 0.5], [0.5, 1]], 0.1)).first_difference
     """
     checks.number("tol", tol)
     if penalty is None and fit.options["penalty"] not in PENALTIES:

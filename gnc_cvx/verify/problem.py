@@ -58,7 +58,8 @@ class Problem:
     ) -> Problem:
         """A problem of your own. The arguments are those of `solve_stage`.
 
-        >>> Problem.of([[1, 0.5], [0.5, 1]], 0.2).solution[0].round(4)
+        >>> import gnc_cvx as gnc
+        >>> gnc.verify.Problem.of([[1, 0.5], [0.5, 1]], 0.2).solution[0].round(4)
         array([ 1.0989, -0.3297])
         """
         given: dict[str, Any] = {"C": C, "weights": weights, "hidden_weight": hidden_weight}

@@ -81,7 +81,7 @@ def verify_solver(
     --------
     >>> import gnc_cvx as gnc
     >>> halved = lambda C, weights: gnc.solve_stage(C, weights / 2).solution
-    >>> verify_solver(halved, problems=gnc.verify.catalogue()[:6]).diagnoses
+    >>> gnc.verify_solver(halved, problems=gnc.verify.catalogue()[:6]).diagnoses
     ('the weights were halved',)
     """
     standard = Standard(tol, strict, scalar_alpha, finite_weights)
@@ -116,7 +116,7 @@ def assert_solves(
     >>> import gnc_cvx as gnc
     >>> def solver(C, weights):
     ...     return gnc.solve_stage(C, weights).solution
-    >>> assert_solves(solver, gnc.verify.Problem.of([[1, 0.5], [0.5, 1]], 0.2))
+    >>> gnc.verify.assert_solves(solver, gnc.verify.Problem.of([[1, 0.5], [0.5, 1]], 0.2))
     """
     __tracebackhide__ = True
     standard = Standard(tol, strict, scalar_alpha, finite_weights)
