@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from ..base.deadline import Deadline
+from ..base.notes import Note
 from ..correlation import Moments
 from ..linalg.entries import Entries
 from ..linalg.matrices import Array, Indices, SparseSymmetric
@@ -15,16 +16,16 @@ from ..linalg.regressions import forward_selection
 from ..plan import Plan
 from ..result.fit import Fit
 from .factors import FactorSearch
-from .notes import SharedCause
+from .notes import SharedCause, UnfinishedCheck
 
 # Up to this many variables, the search is run with a factor. Beyond it that would cost several
 # times the fit, and the first principal components are close enough to any factors.
 _MOST_FOR_SEARCH = 80
 
 # A variable's neighbours can stand in for a factor, which regressions then miss. So the search is
-# still run, up to this many variables, if the first eigenvalue is this many times the second and
-# no hub accounts for that.
-_MOST_FOR_SPIKE, _SPIKE = 500, 3.0
+# run after all, up to this many variables, where the first eigenvalue exceeds this multiple of
+# the second, and there are this many edges for each variable.
+_MOST_FOR_SPIKE, _SPIKE, _EDGES_FOR_SPIKE = 500, 3.0, 1.1
 
 # By this much the factors must improve the extended BIC: of the whole fit, or of an average
 # variable's regression.
@@ -40,7 +41,7 @@ _NEEDLESS = 0.5, 1.3
 _COMPONENTS, _VARIABLES, _CANDIDATES = 3, 60, 40
 
 
-def shared_cause(fit: Fit, moments: Moments, plan: Plan, deadline: Deadline) -> SharedCause | None:
+def shared_cause(fit: Fit, moments: Moments, plan: Plan, deadline: Deadline) -> Note | None:
     """`moments` are the fit's, with the rows behind each pair."""
     search, refit = FactorSearch(moments, plan, deadline), fit.final
     # A factor would also stand in for edges that were ruled out, or that the search never reached.
@@ -48,7 +49,7 @@ def shared_cause(fit: Fit, moments: Moments, plan: Plan, deadline: Deadline) -> 
     unfinished = not fit.certified or any(remark.shortfall for remark in fit.remarks)
     if hindered or unfinished or search.most < 1 or not refit.n_edges:
         return None
-    strength = moments.C.squared_norms()  # a start, and an order, however the variables came
+    strength = moments.C.squared_norms()  # as a start, it does not depend on the columns' order
     # A weak factor shows in what the graph leaves unexplained.
     loss = refit.certificate.objective
     b, direction = _largest_residual(moments.C, refit.psi, strength)
@@ -56,16 +57,23 @@ def shared_cause(fit: Fit, moments: Moments, plan: Plan, deadline: Deadline) -> 
     if search.score(loss + 1 - b + math.log(b), refit.n_edges, 1) < plain - _BETTER_FIT:
         return SharedCause(direction[:, None])
     # A strong one does not, since false edges absorb it. So let it take their place.
-    if search.d > _MOST_FOR_SEARCH:
-        values, V = _principal_components(moments.C, strength)
-        variables = np.argsort(strength)[len(moments.isolated) :]
-        if _mean_gain(moments.C, search.n, values, V, variables) > _BETTER_REGRESSION:
-            return SharedCause(V)
-        degrees = np.bincount(np.append(refit.psi.rows, refit.psi.cols))
-        spiked = values[-1] > _SPIKE * values[-2] and degrees.max() < search.d / 2
-        if not spiked or search.d > _MOST_FOR_SPIKE:
-            return None
-    return _by_search(search, plain)
+    if search.d <= _MOST_FOR_SEARCH:
+        return _by_search(search, plain, min(search.most, 2))
+    values, V = _principal_components(moments.C, strength)
+    variables = np.argsort(strength)[len(moments.isolated) :]
+    if _mean_gain(moments.C, search.n, values, V, variables) > _BETTER_REGRESSION:
+        return SharedCause(V)
+    if search.d <= _MOST_FOR_SPIKE and _is_spiked_by_cycles(refit.psi, values, V[:, -1]):
+        return _by_search(search, plain, 1)
+    return None
+
+
+def _is_spiked_by_cycles(psi: SparseSymmetric, values: Array, first: Array) -> bool:
+    """Whether one eigenvalue stands out, and neither a hub nor a long chain accounts for it."""
+    degrees = np.bincount(np.append(psi.rows, psi.cols), minlength=len(first))
+    has_cycles = len(psi.rows) > _EDGES_FOR_SPIKE * np.count_nonzero(degrees)
+    has_hub = degrees.max() > 0.5 / np.sum(first**4)  # half of the vector's participation ratio
+    return bool(values[-1] > _SPIKE * values[-2] and has_cycles and not has_hub)
 
 
 def _largest_residual(C: Entries, psi: SparseSymmetric, start: Array) -> tuple[float, Array]:
@@ -77,9 +85,9 @@ def _largest_residual(C: Entries, psi: SparseSymmetric, start: Array) -> tuple[f
     return max(float(v @ C.times(v) / (u @ v)), 1.0), v  # Ψ gives vᵀx the variance uᵀΨu
 
 
-def _by_search(search: FactorSearch, plain: float) -> SharedCause | None:
+def _by_search(search: FactorSearch, plain: float, most: int) -> Note | None:
     """One of several factors may not pay for itself alone."""
-    for rank in range(1, min(search.most, 2) + 1):
+    for rank in range(1, most + 1):
         if (model := search.start(rank)) is None:
             break
         model = search.alternate(model, enough=plain - _BETTER_FIT)
@@ -88,7 +96,7 @@ def _by_search(search: FactorSearch, plain: float) -> SharedCause | None:
         # A needless factor costs about its price. Far more than that shows a poor local minimum.
         if _NEEDLESS[0] < (model.score - plain) / search.price(rank) < _NEEDLESS[1]:
             break
-    return None
+    return UnfinishedCheck() if search.deadline.passed else None
 
 
 def _principal_components(C: Entries, start: Array) -> tuple[Array, Array]:

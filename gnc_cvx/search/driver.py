@@ -22,7 +22,7 @@ from ..stage import Stage, Status
 from .factors import FactorSearch, given_factors
 from .graphs import best_graph, first_climb
 from .neighbourhoods import ranked
-from .notes import Moves, Shortfall
+from .notes import FactorsLeftOut, Moves, Shortfall
 from .space import Space
 
 # The shares of its edges that a graph keeps, in turn, until it has a certified fit.
@@ -38,6 +38,10 @@ def search_graph(fit: Fit, plan: Plan, deadline: Deadline) -> Fit:
     cut_short, moments = exploring.passed, replace(fit.moments, pair_rows=None)
     with progress_bar("Fitting the graph"):
         refit, shortfall = certified_fit(moments, known, others, hidden, plan.solver, deadline)
+    if hidden is not None and not refit.rank and shortfall and shortfall != Status.TIME_LIMIT:
+        # These edges were chosen given the factors, and mean nothing without them.
+        plain = search_graph(fit, replace(plan, hidden=0), deadline)
+        return replace(plain, remarks=(*plain.remarks, FactorsLeftOut(shortfall)))
 
     before, after = fit.final.psi.codes(), refit.psi.codes()
     shared = len(np.intersect1d(before, after))

@@ -26,7 +26,7 @@ class Moves(Note):
         factors = counted(self.n_factors, "hidden factor")
         if self.hidden == "auto" and not self.n_factors:
             moves += " The fit has no hidden factor."
-        elif self.hidden and self.n_factors != self.hidden:
+        elif isinstance(self.hidden, int) and self.n_factors < self.hidden:
             moves += f" Of the {self.hidden} asked for, it could fit only {factors}."
         if not self.n_factors:
             return (
@@ -73,6 +73,30 @@ class SharedCause(Note):
             "Something seems to move many columns at once, as age, a batch or the market does: a "
             "hidden factor fits much better than this graph, so many of its edges may be false. "
             f"{known} Otherwise, {spell('hidden', 'auto')} gives the graph given such factors."
+        )
+
+
+@dataclass(frozen=True)
+class UnfinishedCheck(Note):
+    def words(self, spell: Spell) -> str:
+        return (
+            "Time ran out during the check for a cause that moves many columns at once, so one "
+            f"may have been missed. Raise {spell('max_seconds')} to finish it."
+        )
+
+
+@dataclass(frozen=True)
+class FactorsLeftOut(Note):
+    cause: str  # what the fit with factors ran into
+
+    shortfall = True
+    methods = "The model with hidden factors had no certified fit, so none was used."
+
+    def words(self, spell: Spell) -> str:
+        return (
+            f"The best model with hidden factors had no certified fit ({self.cause}), so this is "
+            "the graph without any. That can happen when a factor is almost one of the columns; "
+            f"if so, name that column in {spell('covariates')}."
         )
 
 

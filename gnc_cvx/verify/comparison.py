@@ -34,7 +34,9 @@ def compare_with_oracle(
     A fit does not keep functions, so if its `penalty` was your own, give it again.
 
     >>> import gnc_cvx as gnc
-    >>> gnc.verify.compare_with_oracle(gnc.fit_covariance([[1, 0.5], [0.5, 1]], 0.1)).first_difference
+    >>> fit = gnc.fit_covariance([[1, 0.5], [0.5, 1]], 0.1)
+    >>> gnc.verify.compare_with_oracle(fit).first_difference is None
+    True
     """
     checks.number("tol", tol)
     if penalty is None and fit.options["penalty"] not in PENALTIES:

@@ -1,10 +1,16 @@
 """`learn` with hidden factors, and its warning where they are needed."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import gnc_cvx as gnc
+from gnc_cvx.base.deadline import Deadline
+from gnc_cvx.search.factors import FactorSearch
+from gnc_cvx.solvers import solve_once
+from gnc_cvx.stage import Status
 from validation.statistics.causes import add_cause
 
 from ..problems import sample
@@ -84,19 +90,53 @@ def test_a_wide_table_is_warned_of_whether_or_not_edges_absorb_the_cause(size):
         gnc.learn(X + size * (add_cause(X, "factor", 0)[0] - X))
 
 
+def chain(n, d, rho):
+    places = np.arange(d)
+    covariance = rho ** abs(places - places[:, None])
+    return np.random.default_rng(0).multivariate_normal(np.zeros(d), covariance, n)
+
+
 def test_a_wide_table_is_warned_of_a_cause_for_which_neighbours_stand_in():
-    random, places = np.random.default_rng(0), np.arange(150)
-    chain = random.multivariate_normal(0 * places, 0.5 ** abs(places - places[:, None]), 500)
-    baseline = random.standard_normal((500, 1))
+    baseline = np.random.default_rng(1).standard_normal((500, 1))
     with pytest.warns(gnc.DataWarning, match=WARNING):
-        assert gnc.learn(chain + baseline).n_edges > 2 * 149
+        assert gnc.learn(chain(500, 150, 0.5) + baseline).n_edges > 2 * 149
 
 
-def test_a_hub_of_a_wide_table_is_not_taken_for_a_cause():
-    X = np.random.default_rng(0).standard_normal((1000, 100))
-    X[:, 1:] += 0.7 * X[:, :1]
+@pytest.mark.parametrize(("leaves", "rho"), [(60, 0), (100, -0.3)])
+def test_a_hub_of_a_wide_table_is_not_taken_for_a_cause(leaves, rho):
+    X = chain(400, 150, rho)
+    X[:, 1 : leaves + 1] += 0.7 * X[:, :1]
     fit = gnc.learn(X)
-    assert fit.partial_correlation[0].all() and WARNING not in str(fit)
+    assert fit.partial_correlation[0, :leaves].all() and WARNING not in " ".join(fit.notes)
+
+
+def test_a_random_walk_is_not_searched_for_a_factor(monkeypatch):
+    monkeypatch.delattr(FactorSearch, "start")
+    assert gnc.learn(chain(300, 100, 0).cumsum(axis=1)).n_edges == 99
+
+
+def test_a_check_that_runs_out_of_time_says_so(monkeypatch):
+    def out_of_time(search, rank):
+        search.deadline = Deadline.after(0)
+
+    monkeypatch.setattr(FactorSearch, "start", out_of_time)
+    assert "Time ran out during the check" in gnc.learn(sample(24, 500)).notes[0]
+
+
+def test_factors_with_no_certified_fit_give_way_to_the_plain_graph(monkeypatch):
+    def inaccurate_with_factors(solver, C, weights, *rest, **named):
+        stage = solve_once(solver, C, weights, *rest, **named)
+        return stage if weights.hidden is None else replace(stage, status=Status.INACCURATE)
+
+    monkeypatch.setattr("gnc_cvx.search.driver.solve_once", inaccurate_with_factors)
+    X = caused("factor")[0]
+    fit = gnc.learn(X, hidden="auto")
+    assert fit.certified and fit.edges.equals(gnc.learn(X, hidden=0).edges)
+    assert "the graph without any" in fit.notes[-1]
+
+
+def test_a_chosen_number_of_factors_is_no_shortfall():
+    assert "asked for" not in " ".join(gnc.learn(caused("factor")[0], hidden="auto").notes)
 
 
 def test_the_tests_repeat_the_warning_even_from_a_file(tmp_path):

@@ -70,9 +70,11 @@ def choices(truth: str, cause: str, seed: int) -> tuple[float, float]:
 def main(run: Run) -> None:
     tables = {"genes": datasets.table("genes.csv"), "stocks": datasets.table("stock_prices.csv.gz")}
     chain = datasets.chain(1500)
+    steps, noise = np.random.default_rng(0).standard_normal((2, 600, 500))
     others = {
         "marks": datasets.table("marks.csv"),
         "a band, 500 × 60": causes.rows("band", causes.FIRST_SEED)[1],
+        "a noisy random walk, 600 × 500": steps.cumsum(axis=1) + noise,
         "a chain, 500 × 1,500": chain,
         "the same with a factor": causes.add_cause(chain, "factor", 0)[0],
     }

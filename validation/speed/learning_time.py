@@ -28,9 +28,12 @@ def row(name: str, tables: list) -> dict[str, str]:
 
 
 def against_scikit_learn(kind: str, d: int) -> str:
-    X = draw(kind, d, 200, FIRST_SEED)[1]
-    ours = peers.best_time(lambda: gnc.fit(X), 3)[0]
-    theirs = peers.in_child(lambda: peers.best_time(lambda: GraphicalLassoCV().fit(X))[0], LIMIT)
+    X, peer = draw(kind, d, 200, FIRST_SEED)[1], GraphicalLassoCV()
+    ours = peers.best_time(lambda: gnc.fit(X), 1)[0]
+    try:
+        theirs = peers.in_child(lambda: peers.best_time(lambda: peer.fit(X), 1)[0], LIMIT)
+    except (TimeoutError, RuntimeError):
+        return f"{ours:.2f} s against no answer ({kind})"
     return f"{ours:.2f} s against {theirs:.1f} s ({kind}, {theirs / ours:.0f}×)"
 
 
@@ -57,5 +60,6 @@ def main(run: Run) -> None:
     run.table("learning-time", rows)
     run.text(
         "learning-time-setting",
-        f"On one data set, `fit` and `GraphicalLassoCV` take {peer}. Measured on {hardware()}.",
+        f"In one call on one data set, `fit` and `GraphicalLassoCV` take {peer}. "
+        f"Measured on {hardware()}.",
     )
