@@ -85,14 +85,12 @@ def main(run: Run) -> None:
         run.table("hidden-stage", rows)
         rows = []
         for title, X in (tables | others).items():
-            (plain, _), (checked, fit) = (
-                min(
-                    (peers.best_time(partial(gnc.learn, X, hidden=h)) for _ in range(2)),
-                    key=lambda r: r[0],
-                )
-                for h in (0, None)
-            )
-            row = {"Data": title, "`hidden=0`": f"{plain:.2f} s"}
+            plain = checked = np.inf
+            for _ in range(6):  # in turns, as above
+                plain = min(plain, peers.best_time(partial(gnc.learn, X, hidden=0))[0])
+                seconds, fit = peers.best_time(partial(gnc.learn, X))
+                checked = min(checked, seconds)
+            row = {"Data": title, "`hidden=0`": f"{plain:.3f} s"}
             row["With the check"] = f"{checked / plain:.2f}×" + ", warned" * causes.is_warned(fit)
             if title in tables:
                 seconds, fit = peers.best_time(partial(gnc.learn, X, hidden="auto"))
