@@ -81,7 +81,8 @@ def held_out_gain(X: pd.DataFrame, seed: int) -> list[tuple[float, int]]:
     present, Z = Z.notna().to_numpy(float), Z.fillna(0).to_numpy()
     S = Z.T @ Z / (present.T @ present)
     with warnings.catch_warnings(action="ignore", category=gnc.DataWarning):
-        fits = gnc.learn(known), gnc.fit(known, refit=True)
+        # Left to itself, `learn` may fit normal scores, whose matrix does not predict the values.
+        fits = gnc.learn(known, correlation="pearson"), gnc.fit(known, refit=True)
     deviations = np.outer(*[known.std(ddof=0)] * 2)
     psis = (fit.precision * deviations for fit in fits)
     gains = ((S.trace() - np.vdot(S, psi) + np.linalg.slogdet(psi)[1]) / len(S) for psi in psis)
