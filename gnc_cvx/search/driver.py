@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -22,12 +23,15 @@ from ..stage import Stage, Status
 from .factors import FactorSearch, given_factors
 from .graphs import best_graph, first_climb
 from .neighbourhoods import ranked
-from .notes import FactorsLeftOut, Moves, Shortfall
+from .notes import FactorsLeftOut, HubAsFactor, Moves, Shortfall
 from .space import Space
 
 # The shares of its edges that a graph keeps, in turn, until it has a certified fit.
 _THINNING = (1.0, 0.9, 0.7, 0.5, 0.1)
 _FALLBACK = 0.3
+
+# A column is almost a factor if its uniqueness is under this share of the median column's.
+_HUB_UNIQUENESS = 0.1
 
 
 def search_graph(fit: Fit, plan: Plan, deadline: Deadline) -> Fit:
@@ -49,7 +53,15 @@ def search_graph(fit: Fit, plan: Plan, deadline: Deadline) -> Fit:
     remarks: list[Note] = [moves]
     if cause := Status.TIME_LIMIT if cut_short else shortfall:
         remarks.append(Shortfall(cause, known.shape[1] + others.shape[1]))
-    return replace(fit, moments=moments, refit=refit, remarks=tuple(remarks))
+    fit = replace(fit, moments=moments, refit=refit, remarks=tuple(remarks))
+    return fit.with_notes(*_hubs_as_factors(refit, moments.names))
+
+
+def _hubs_as_factors(stage: Stage, names: Sequence[str]) -> list[Note]:
+    """A Heywood case: the factors leave a column almost no variance of its own."""
+    uniqueness = 1 - np.sum(stage.loadings**2, axis=1)
+    least, limit = np.argsort(uniqueness)[: stage.rank], _HUB_UNIQUENESS * np.median(uniqueness)
+    return [HubAsFactor(names[j]) for j in least.tolist() if uniqueness[j] < limit]
 
 
 def find_edges(

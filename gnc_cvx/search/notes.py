@@ -86,6 +86,21 @@ class UnfinishedCheck(Note):
 
 
 @dataclass(frozen=True)
+class HubAsFactor(Note):
+    column: str
+
+    caution = True
+
+    def words(self, spell: Spell) -> str:
+        return (
+            f"A hidden factor is almost the same as column {self.column!r}, so it may have taken "
+            "the place of that column's edges. If the column is itself the cause, "
+            f"{spell('hidden', 0)} keeps its edges, and {spell('covariates', [self.column])} "
+            "adjusts for it."
+        )
+
+
+@dataclass(frozen=True)
 class FactorsLeftOut(Note):
     cause: str  # what the fit with factors ran into
 

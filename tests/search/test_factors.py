@@ -110,6 +110,21 @@ def test_a_hub_of_a_wide_table_is_not_taken_for_a_cause(leaves, rho):
     assert fit.partial_correlation[0, :leaves].all() and WARNING not in " ".join(fit.notes)
 
 
+@pytest.mark.parametrize(("d", "weight"), [(20, 0.7), (40, 2)])
+def test_a_factor_that_takes_the_place_of_a_hub_names_it(d, weight):
+    X = chain(400, d, 0.3)
+    X[:, 1:] += weight * X[:, :1]
+    with pytest.warns(gnc.DataWarning, match="almost the same as column 'x0'.*hidden=0"):
+        gnc.learn(X, hidden=1)
+    assert np.count_nonzero(gnc.learn(X, hidden=0).partial_correlation[0, 1:]) > 0.9 * (d - 1)
+
+
+def test_a_factor_that_dominates_every_column_names_none():
+    X = chain(400, 20, 0.3) + 10 * np.random.default_rng(1).standard_normal((400, 1))
+    fit = gnc.learn(X, hidden=1)
+    assert fit.factors.factor_1.min() > 0.99 and "almost" not in " ".join(fit.notes)
+
+
 def test_a_random_walk_is_not_searched_for_a_factor(monkeypatch):
     monkeypatch.delattr(FactorSearch, "start")
     assert gnc.learn(chain(300, 100, 0).cumsum(axis=1)).n_edges == 99
