@@ -23,9 +23,10 @@ from .notes import SharedCause, UnfinishedCheck
 _MOST_FOR_SEARCH = 80
 
 # A variable's neighbours can stand in for a factor, which regressions then miss. So the search is
-# run after all, up to this many variables, where the first eigenvalue exceeds this multiple of
-# the second, and there are this many edges for each variable.
-_MOST_FOR_SPIKE, _SPIKE, _EDGES_FOR_SPIKE = 500, 3.0, 1.1
+# run after all where the first eigenvalue stands out, and the graph does not account for that.
+_MOST_FOR_SPIKE = 500  # variables
+_SPIKE = 3.0  # the first eigenvalue over the second
+_EDGES_FOR_SPIKE = 1.1  # for each variable; a tree has fewer
 
 # By this much the factors must improve the extended BIC: of the whole fit, or of an average
 # variable's regression.
@@ -49,7 +50,8 @@ def shared_cause(fit: Fit, moments: Moments, plan: Plan, deadline: Deadline) -> 
     unfinished = not fit.certified or any(remark.shortfall for remark in fit.remarks)
     if hindered or unfinished or search.most < 1 or not refit.n_edges:
         return None
-    strength = moments.C.squared_norms()  # as a start, it does not depend on the columns' order
+    # It starts the iterations and sorts the variables, so that the columns' order does not matter.
+    strength = moments.C.squared_norms()
     # A weak factor shows in what the graph leaves unexplained.
     loss = refit.certificate.objective
     b, direction = _largest_residual(moments.C, refit.psi, strength)
@@ -63,12 +65,12 @@ def shared_cause(fit: Fit, moments: Moments, plan: Plan, deadline: Deadline) -> 
     variables = np.argsort(strength)[len(moments.isolated) :]
     if _mean_gain(moments.C, search.n, values, V, variables) > _BETTER_REGRESSION:
         return SharedCause(V)
-    if search.d <= _MOST_FOR_SPIKE and _is_spiked_by_cycles(refit.psi, values, V[:, -1]):
+    if search.d <= _MOST_FOR_SPIKE and _has_unexplained_spike(refit.psi, values, V[:, -1]):
         return _by_search(search, plain, 1)
     return None
 
 
-def _is_spiked_by_cycles(psi: SparseSymmetric, values: Array, first: Array) -> bool:
+def _has_unexplained_spike(psi: SparseSymmetric, values: Array, first: Array) -> bool:
     """Whether one eigenvalue stands out, and neither a hub nor a long chain accounts for it."""
     degrees = np.bincount(np.append(psi.rows, psi.cols), minlength=len(first))
     has_cycles = len(psi.rows) > _EDGES_FOR_SPIKE * np.count_nonzero(degrees)
