@@ -14,6 +14,12 @@ def sample(d, n, seed=0, kind="band", **shape):
     return gnc.simulate.graph(kind, d, random_state=seed, **shape).sample(n, random_state=seed)
 
 
+def autoregressive(n, d, rho, seed=0):
+    """Rows of a chain whose neighbours correlate at rho. `seed` may be a generator."""
+    covariance = rho ** np.abs(np.subtract.outer(range(d), range(d)))
+    return np.random.default_rng(seed).multivariate_normal(np.zeros(d), covariance, n)
+
+
 def correlation(d, n, seed=0, kind="band", **shape):
     C = np.atleast_2d(np.corrcoef(sample(d, n, seed, kind, **shape).T))
     return (C + C.T) / 2

@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gnc_cvx as gnc
 from validation.statistics.traps import CLEAN, KINDS, chain, errors, false_alarm, warned
 
+from ..problems import autoregressive
+
 
 @pytest.fixture
 def random():
@@ -210,8 +212,7 @@ def test_a_rounded_total_is_found_where_its_digits_no_longer_show(random, form):
 
 
 def smooth(random, r, n=400, d=10):
-    covariance = r ** np.abs(np.subtract.outer(np.arange(d), np.arange(d)))
-    return pd.DataFrame(random.multivariate_normal(np.zeros(d), covariance, n)).add_prefix("v")
+    return pd.DataFrame(autoregressive(n, d, r, random)).add_prefix("v")
 
 
 @pytest.mark.parametrize(("r", "step"), [(0.99, 0.2), (0.995, 0.1), (0.9, 1)])

@@ -1,5 +1,6 @@
 """`learn` with hidden factors, and its warning where they are needed."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,7 @@ from gnc_cvx.solvers import solve_once
 from gnc_cvx.stage import Status
 from validation.statistics.causes import add_cause
 
-from ..problems import sample
+from ..problems import autoregressive, sample
 
 WARNING = "hidden factor fits much better.*covariates.*hidden='auto'"
 
@@ -90,29 +91,24 @@ def test_a_wide_table_is_warned_of_whether_or_not_edges_absorb_the_cause(size):
         gnc.learn(X + size * (add_cause(X, "factor", 0)[0] - X))
 
 
-def chain(n, d, rho):
-    places = np.arange(d)
-    covariance = rho ** abs(places - places[:, None])
-    return np.random.default_rng(0).multivariate_normal(np.zeros(d), covariance, n)
-
-
 def test_a_wide_table_is_warned_of_a_cause_for_which_neighbours_stand_in():
     baseline = np.random.default_rng(1).standard_normal((500, 1))
     with pytest.warns(gnc.DataWarning, match=WARNING):
-        assert gnc.learn(chain(500, 150, 0.5) + baseline).n_edges > 2 * 149
+        assert gnc.learn(autoregressive(500, 150, 0.5) + baseline).n_edges > 2 * 149
 
 
 @pytest.mark.parametrize(("leaves", "rho"), [(60, 0), (100, -0.3)])
 def test_a_hub_of_a_wide_table_is_not_taken_for_a_cause(leaves, rho):
-    X = chain(400, 150, rho)
+    X = autoregressive(400, 150, rho)
     X[:, 1 : leaves + 1] += 0.7 * X[:, :1]
     fit = gnc.learn(X)
-    assert fit.partial_correlation[0, :leaves].all() and WARNING not in " ".join(fit.notes)
+    assert fit.partial_correlation[0, :leaves].all()
+    assert not re.search(WARNING, " ".join(fit.notes))
 
 
 @pytest.mark.parametrize(("d", "weight"), [(20, 0.7), (40, 2)])
 def test_a_factor_that_takes_the_place_of_a_hub_names_it(d, weight):
-    X = chain(400, d, 0.3)
+    X = autoregressive(400, d, 0.3)
     X[:, 1:] += weight * X[:, :1]
     with pytest.warns(gnc.DataWarning, match="almost the same as column 'x0'.*hidden=0"):
         gnc.learn(X, hidden=1)
@@ -120,14 +116,14 @@ def test_a_factor_that_takes_the_place_of_a_hub_names_it(d, weight):
 
 
 def test_a_factor_that_dominates_every_column_names_none():
-    X = chain(400, 20, 0.3) + 10 * np.random.default_rng(1).standard_normal((400, 1))
+    X = autoregressive(400, 20, 0.3) + 10 * np.random.default_rng(1).standard_normal((400, 1))
     fit = gnc.learn(X, hidden=1)
     assert fit.factors.factor_1.min() > 0.99 and "almost" not in " ".join(fit.notes)
 
 
 def test_a_random_walk_is_not_searched_for_a_factor(monkeypatch):
     monkeypatch.delattr(FactorSearch, "start")
-    assert gnc.learn(chain(300, 100, 0).cumsum(axis=1)).n_edges == 99
+    assert gnc.learn(autoregressive(300, 100, 0).cumsum(axis=1)).n_edges == 99
 
 
 def test_a_check_that_runs_out_of_time_says_so(monkeypatch):
