@@ -59,6 +59,8 @@ def search_graph(fit: Fit, plan: Plan, deadline: Deadline) -> Fit:
 
 def _hubs_as_factors(stage: Stage, names: Sequence[str]) -> list[Note]:
     """A Heywood case: the factors leave a column almost no variance of its own."""
+    if not stage.rank:
+        return []
     uniqueness = 1 - np.sum(stage.loadings**2, axis=1)
     least, limit = np.argsort(uniqueness)[: stage.rank], _HUB_UNIQUENESS * np.median(uniqueness)
     return [HubAsFactor(names[j]) for j in least.tolist() if uniqueness[j] < limit]
