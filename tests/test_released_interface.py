@@ -1,4 +1,8 @@
-"""Holds the package to each interface that was released. Never regenerate the stored files."""
+"""Holds the package to each interface that was released. Never regenerate the stored files.
+
+Each is the output of `python -m tests.interface` at its commit, without the attributes that the
+reference of that commit left internal.
+"""
 
 import json
 import pkgutil
@@ -9,7 +13,7 @@ import pytest
 from . import interface
 
 
-@pytest.fixture(params=["1b587e0", "24a21e4"])
+@pytest.fixture(params=["1b587e0", "24a21e4", "aa9c9d9"])
 def released(request):
     file = Path(__file__).parent / "data" / f"interface-{request.param}.json"
     return json.loads(file.read_text())
