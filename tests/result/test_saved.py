@@ -74,7 +74,10 @@ def test_a_file_of_each_released_format_opens_whole(tmp_path, version):
     fit.save(tmp_path / "again.json")
     again = json.loads((tmp_path / "again.json").read_text())
     pd.testing.assert_frame_equal(pd.DataFrame(again["edges"]), edges, **last_bit)
-    for key in record.keys() - {"library_version", "notes", "edges"}:
+    # The loadings are not read from the file. LAPACK computes them anew from the stored matrices.
+    loadings = (pd.DataFrame(each.get("factors")) for each in (again, record))
+    pd.testing.assert_frame_equal(*loadings, rtol=0, atol=1e-14)
+    for key in record.keys() - {"library_version", "notes", "edges", "factors"}:
         assert again[key] == record[key]
 
 
