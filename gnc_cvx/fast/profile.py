@@ -17,7 +17,7 @@ from scipy.linalg import blas, eigh, lapack
 
 from ..base.compiled import kernel
 from ..linalg.matrices import Array, Indices, gram
-from ..linalg.streamed import inner_products
+from ..linalg.products import inner_products
 from .hessian import Kronecker, Pairs
 from .quadratic_model import Face
 

@@ -10,12 +10,12 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..base.compiled import kernel
 from ..base.memory import check_bytes, check_memory
 from ..base.parallel import distribute
 from ..base.progress import tick
 from .entries import Stored, TooDense, find_above, is_too_dense
 from .matrices import Array, Indices, Mask, SparseSymmetric, fields_only
+from .products import inner_products
 
 _TILE = 1024
 
@@ -183,19 +183,3 @@ def _peak(Z: np.ndarray, top: int) -> float:
             np.fill_diagonal(tile, 0)
         peak = max(peak, float(tile.max()), -float(tile.min()))
     return peak
-
-
-def inner_products(Z: Array, rows: Indices, cols: Indices) -> Array:
-    """Of these pairs of Z's rows."""
-    products = np.empty(len(rows))
-    _inner_products(Z, np.ascontiguousarray(rows), np.ascontiguousarray(cols), products)
-    return products
-
-
-@kernel
-def _inner_products(Z: Array, rows: Indices, cols: Indices, products: Array) -> None:
-    for e in range(len(rows)):
-        x, y, total = Z[rows[e]], Z[cols[e]], 0.0
-        for k in range(len(x)):
-            total += x[k] * y[k]
-        products[e] = total

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from ..linalg.streamed import inner_products
+from ..linalg.products import inner_products
 
 if TYPE_CHECKING:
     from .fit import Fit

@@ -14,7 +14,7 @@ from ..base.errors import InputError, NoSolutionError
 from ..base.memory import check_memory
 from ..correlation import Moments
 from ..linalg.matrices import Array, Indices
-from ..linalg.streamed import inner_products
+from ..linalg.products import inner_products
 from ..plan import Plan
 from ..preparation import Sample, correlate
 from ..result.fit import Fit
