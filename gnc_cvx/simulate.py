@@ -12,7 +12,7 @@ from scipy.special import ndtr
 
 from .base import checks
 from .base.errors import InputError
-from .linalg.matrices import Array, Mask, read_only
+from .core.linalg.matrices import Array, Mask, read_only
 
 __all__ = ["GRAPHS", "TRANSFORMS", "Model", "from_adjacency", "graph"]
 

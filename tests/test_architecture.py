@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gnc_cvx as gnc
-from gnc_cvx.correlation.kinds import CORRELATIONS, Correlation
-from gnc_cvx.penalties import PENALTIES, Penalty
+from gnc_cvx.analysis.correlation.kinds import CORRELATIONS, Correlation
+from gnc_cvx.core.penalties import PENALTIES, Penalty
 
 
 def clipped(data, assume_centered):

@@ -1,6 +1,7 @@
 """The package's rooms: who may import whom, and whose names are whose."""
 
 import ast
+import re
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -51,10 +52,15 @@ def imports(module, for_annotations=True):
     return found
 
 
+def room(module):
+    name = re.sub(r"^gnc_cvx\.((core|analysis|files)\.)?", "", module).split(".")[0]
+    return "verify" if name in ("problems", "oracle_check") else name
+
+
 def test_modules_import_only_from_earlier_layers():
     rank = {name: k for k, layer in enumerate(LAYERS) for name in layer.split()}
     rank["__init__"] = len(LAYERS)
-    rooms = {(a.split(".")[1], b.split(".")[1]) for a in FILES for b in imports(a)}
+    rooms = {(room(a), room(b)) for a in FILES for b in imports(a)}
     assert ("pipeline", "selection") in rooms
     assert [(a, b) for a, b in rooms if a != b and rank[b] >= rank[a]] == []
 

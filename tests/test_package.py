@@ -52,14 +52,17 @@ def test_with_no_writable_cache_it_compiles_and_says_so(tmp_path):
 def test_a_kernel_is_recompiled_when_its_callee_in_another_file_changes(tmp_path):
     copy = tmp_path / "gnc_cvx"
     shutil.copytree(PACKAGE, copy, ignore=shutil.ignore_patterns("__pycache__"))
-    header = '"""A kernel."""\nfrom ..base.compiled import kernel, step\n'
-    (copy / "fast" / "caller.py").write_text(
+    header = '"""A kernel."""\nfrom gnc_cvx.base.compiled import kernel, step\n'
+    (copy / "core" / "fast" / "caller.py").write_text(
         f"{header}from ..linalg.callee import inner\n@kernel\ndef outer(): return inner()"
     )
 
     def result_and_cache_hits(value):
-        (copy / "linalg" / "callee.py").write_text(f"{header}@step\ndef inner(): return {value}")
-        program = "from gnc_cvx.fast.caller import outer as f; print(f(), len(f.stats.cache_hits))"
+        (copy / "core" / "linalg" / "callee.py").write_text(
+            f"{header}@step\ndef inner(): return {value}"
+        )
+        program = "from gnc_cvx.core.fast.caller import outer as f\n"
+        program += "print(f(), len(f.stats.cache_hits))"
         return subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path).split()
 
     assert result_and_cache_hits(1) == [b"1", b"0"]

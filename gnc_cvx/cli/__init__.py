@@ -9,10 +9,11 @@ import os
 import sys
 from collections.abc import Sequence
 
-from ..base.errors import InputError, NoSolutionError, warning_in
-from ..base.notes import as_flags, flag
-from ..base.parallel import n_workers, using
-from ..base.version import __version__
+from gnc_cvx.base.errors import InputError, NoSolutionError, warning_in
+from gnc_cvx.base.notes import as_flags, flag
+from gnc_cvx.base.parallel import n_workers, using
+from gnc_cvx.base.version import __version__
+
 from . import check, compare, fit, verify
 from .output import BAD_INPUT, FAILED, holding_warnings, say
 

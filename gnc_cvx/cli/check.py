@@ -9,17 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..base import checks
-from ..base.errors import InputError
-from ..linalg.matrices import Array, unit_scale
-from ..nonconvex import stationarity
-from ..penalties import PENALTIES
-from ..reading.matrix import read_square
-from ..solvers import certify
-from ..verify import Problem
-from ..verify.answers import semidefinite_part
-from ..verify.files import read_beside
-from ..verify.judge import diagnose_one
+from gnc_cvx.base import checks
+from gnc_cvx.base.errors import InputError
+from gnc_cvx.core.linalg.matrices import Array, unit_scale
+from gnc_cvx.core.nonconvex import stationarity
+from gnc_cvx.core.penalties import PENALTIES
+from gnc_cvx.core.solvers import certify
+from gnc_cvx.files.problems.problem import read_beside
+from gnc_cvx.files.reading.matrix import read_square
+from gnc_cvx.verify import Problem
+from gnc_cvx.verify.answers import semidefinite_part
+from gnc_cvx.verify.judge import diagnose_one
+
 from .flags import add_constraints, add_dialect, constraints, dialect, given, subcommand
 from .output import FAILED, SUCCESS, print_json
 

@@ -8,16 +8,17 @@ from typing import Any
 
 import pandas as pd
 
-from ..base import checks
-from ..base.errors import InputError
-from ..base.notes import flag
-from ..inference.difference import GroupDifference, difference_as_text
-from ..inference.groups import ORDINALS, PERMUTATIONS, compare
-from ..reading.covariates import read_with_covariates
-from ..reading.dialect import Dialect
-from ..reading.groups import Group, read_groups
-from ..result.saving import summary
-from ..writing.results import comparison_files, write_comparison
+from gnc_cvx.analysis.inference.difference import GroupDifference, difference_as_text
+from gnc_cvx.analysis.inference.groups import ORDINALS, PERMUTATIONS, compare
+from gnc_cvx.analysis.result.saving import summary
+from gnc_cvx.base import checks
+from gnc_cvx.base.errors import InputError
+from gnc_cvx.base.notes import flag
+from gnc_cvx.files.reading.covariates import read_with_covariates
+from gnc_cvx.files.reading.dialect import Dialect
+from gnc_cvx.files.reading.groups import Group, read_groups
+from gnc_cvx.files.writing.results import comparison_files, write_comparison
+
 from . import flags
 from .output import FAILED, SUCCESS, finish, print_json, say_notices
 

@@ -11,24 +11,25 @@ from typing import Any
 
 import pandas as pd
 
-from ..base import checks
-from ..base.errors import InputError, counted
-from ..base.notes import as_flags, flag
-from ..base.parallel import using
-from ..fitting import fit, fit_covariance, learn
-from ..inference import infer
-from ..inference.causes import name_the_cause
-from ..options import Options
-from ..proof import DIGITS, check_provable, prove
-from ..proof.result import proof_record
-from ..reading import Table, read_matrix
-from ..result.display import fit_as_text, printable
-from ..result.fit import Fit
-from ..result.notes import notes_of
-from ..result.saving import summary
-from ..verify import compare_with_oracle
-from ..writing.findings import Findings
-from ..writing.results import RESULT_FILES, result_files, write_results
+from gnc_cvx.analysis.fitting import fit, fit_covariance, learn
+from gnc_cvx.analysis.inference import infer
+from gnc_cvx.analysis.inference.causes import name_the_cause
+from gnc_cvx.analysis.options import Options
+from gnc_cvx.analysis.result.display import fit_as_text, printable
+from gnc_cvx.analysis.result.fit import Fit
+from gnc_cvx.analysis.result.notes import notes_of
+from gnc_cvx.analysis.result.saving import summary
+from gnc_cvx.base import checks
+from gnc_cvx.base.errors import InputError, counted
+from gnc_cvx.base.notes import as_flags, flag
+from gnc_cvx.base.parallel import using
+from gnc_cvx.core.proof import DIGITS, check_provable, prove
+from gnc_cvx.core.proof.result import proof_record
+from gnc_cvx.files.reading import Table, read_matrix
+from gnc_cvx.files.writing.findings import Findings
+from gnc_cvx.files.writing.results import RESULT_FILES, result_files, write_results
+from gnc_cvx.verify import compare_with_oracle
+
 from . import flags
 from .output import FAILED, SUCCESS, finish, print_json, say, say_notices
 from .precompile import compiling_the_rest

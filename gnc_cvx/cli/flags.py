@@ -16,17 +16,18 @@ from typing import Any
 
 import pandas as pd
 
-from ..base import checks
-from ..base.errors import InputError
-from ..base.folder import check_folder
-from ..fitting import learn_options
-from ..options import Options
-from ..reading import Table
-from ..reading.covariates import read_with_covariates
-from ..reading.dialect import MAX_MEGABYTES, Dialect
-from ..reading.groups import read_variable_groups
-from ..result.display import EDGES_SHOWN
-from ..solvers import SolverOptions
+from gnc_cvx.analysis.fitting import learn_options
+from gnc_cvx.analysis.options import Options
+from gnc_cvx.analysis.result.display import EDGES_SHOWN
+from gnc_cvx.base import checks
+from gnc_cvx.base.errors import InputError
+from gnc_cvx.base.folder import check_folder
+from gnc_cvx.core.solvers import SolverOptions
+from gnc_cvx.files.reading import Table
+from gnc_cvx.files.reading.covariates import read_with_covariates
+from gnc_cvx.files.reading.dialect import MAX_MEGABYTES, Dialect
+from gnc_cvx.files.reading.groups import read_variable_groups
+
 from .output import say
 
 SHAPE = ("columns", "exclude", "transpose", "order", "covariates")

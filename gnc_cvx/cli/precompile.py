@@ -11,9 +11,9 @@ from contextlib import contextmanager, suppress
 import numba
 import numpy as np
 
-from .. import simulate
-from ..base.cache import cache_folder
-from ..fitting import fit, fit_covariance, learn
+from gnc_cvx import simulate
+from gnc_cvx.analysis.fitting import fit, fit_covariance, learn
+from gnc_cvx.base.cache import cache_folder
 
 
 @contextmanager

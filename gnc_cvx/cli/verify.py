@@ -7,12 +7,13 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
-from ..base.errors import InputError, counted
-from ..base.notes import flag
-from ..verify import verify_solver
-from ..verify.catalogue import Choice
-from ..verify.exchange import export_problems, judge_answers, read_problems
-from ..verify.rows import DEFAULT_TOL, Standard
+from gnc_cvx.base.errors import InputError, counted
+from gnc_cvx.base.notes import flag
+from gnc_cvx.files.problems.exchange import export_problems, judge_answers, read_problems
+from gnc_cvx.verify import verify_solver
+from gnc_cvx.verify.catalogue import Choice
+from gnc_cvx.verify.rows import DEFAULT_TOL, Standard
+
 from .flags import add_constraints, add_option, constraints, function_named, given, subcommand
 from .output import FAILED, SUCCESS, say
 

@@ -9,11 +9,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
-from ..base.errors import InputError, counted
-from ..penalties import WeightFunction, penalty_weights
-from ..result.fit import Fit
-from ..selection import Path
-from ..selection.criteria import STARS_THRESHOLD
+from gnc_cvx.analysis.result.fit import Fit
+from gnc_cvx.analysis.selection import Path
+from gnc_cvx.analysis.selection.criteria import STARS_THRESHOLD
+from gnc_cvx.base.errors import InputError, counted
+from gnc_cvx.core.penalties import WeightFunction, penalty_weights
+
 from . import style
 
 _SCORES = {"ebic": "extended BIC", "bic": "BIC", "cv": "held-out loss", "stars": "instability"}

@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import connected_components
 
-from ..base import checks
-from ..base.errors import InputError, counted
-from ..linalg import matrices
-from ..linalg.matrices import Array, Indices, SparseSymmetric
-from ..result.nodes import communities
+from gnc_cvx.analysis.result.nodes import communities
+from gnc_cvx.base import checks
+from gnc_cvx.base.errors import InputError, counted
+from gnc_cvx.core.linalg import matrices
+from gnc_cvx.core.linalg.matrices import Array, Indices, SparseSymmetric
+
 from . import style
 from .positions import MOST_LABELS, find_positions
 

@@ -11,9 +11,10 @@ from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
-from ..linalg import matrices
-from ..linalg.matrices import Array
-from ..result.fit import Fit
+from gnc_cvx.analysis.result.fit import Fit
+from gnc_cvx.core.linalg import matrices
+from gnc_cvx.core.linalg.matrices import Array
+
 from . import style
 from .drawing import Drawing
 from .positions import find_positions

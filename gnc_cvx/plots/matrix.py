@@ -11,9 +11,10 @@ from matplotlib.colors import AsinhNorm, LinearSegmentedColormap, Normalize
 from matplotlib.image import AxesImage
 from scipy.sparse import coo_array
 
-from ..base.errors import InputError, counted
-from ..linalg.matrices import Indices, SparseSymmetric
-from ..result.fit import Fit
+from gnc_cvx.analysis.result.fit import Fit
+from gnc_cvx.base.errors import InputError, counted
+from gnc_cvx.core.linalg.matrices import Indices, SparseSymmetric
+
 from . import style
 
 # The scale jumps at zero, so that the weakest edge still differs from no edge, which is white.

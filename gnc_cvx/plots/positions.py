@@ -8,8 +8,8 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
-from ..linalg import matrices
-from ..linalg.matrices import Array, Indices, SparseSymmetric
+from gnc_cvx.core.linalg import matrices
+from gnc_cvx.core.linalg.matrices import Array, Indices, SparseSymmetric
 
 MOST_LABELS = 60  # the most nodes whose names fit
 

@@ -1,8 +1,9 @@
 """Judge anyone's solver against the CVXPY oracle, and say what is wrong with it."""
 
-from ..result.comparison import Comparison
+from gnc_cvx.analysis.oracle_check import compare_with_oracle
+from gnc_cvx.analysis.result.comparison import Comparison
+
 from .catalogue import catalogue
-from .comparison import compare_with_oracle
 from .problem import Problem
 from .report import Report
 from .rows import Row

@@ -15,14 +15,14 @@ from pathlib import Path
 import numpy as np
 import platformdirs
 
-from ..base.atomic import replacing
-from ..base.errors import NoSolutionError
-from ..certificate import proof_from
-from ..linalg.entries import Stored
-from ..linalg.matrices import Array, Weights, gram, unit_scale
-from ..models import Model, Plain
-from ..solvers import SolverOptions, certify, solve_once
-from ..solvers.options import ORACLE_LIMITS
+from gnc_cvx.base.atomic import replacing
+from gnc_cvx.base.errors import NoSolutionError
+from gnc_cvx.core.certificate import proof_from
+from gnc_cvx.core.linalg.entries import Stored
+from gnc_cvx.core.linalg.matrices import Array, Weights, gram, unit_scale
+from gnc_cvx.core.models import Model, Plain
+from gnc_cvx.core.solvers import SolverOptions, certify, solve_once
+from gnc_cvx.core.solvers.options import ORACLE_LIMITS
 
 # Beyond this size a problem is large: the oracle is asked last, and a solver may run out of time.
 SMALL = 30

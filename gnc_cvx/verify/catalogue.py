@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base import checks
-from ..base.errors import InputError
-from ..base.option import option
-from ..solvers import ConstraintFunction
+from gnc_cvx.base import checks
+from gnc_cvx.base.errors import InputError
+from gnc_cvx.base.option import option
+from gnc_cvx.core.solvers import ConstraintFunction
+
 from .kinds import NonconvexProblem, PathProblem, WarmProblem, as_nonconvex, on_paths, with_starts
 from .planted import planted_problems
 from .problem import Problem

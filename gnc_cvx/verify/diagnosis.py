@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..linalg.matrices import Array
-from ..solvers import certify
+from gnc_cvx.core.linalg.matrices import Array
+from gnc_cvx.core.solvers import certify
+
 from .answers import SMALL, units
 from .faults import FAULTS, NAMES, Answer, Fault, fitted_faults
 

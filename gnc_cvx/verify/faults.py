@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..linalg.matrices import Array
-from ..penalties import PENALTIES
+from gnc_cvx.core.linalg.matrices import Array
+from gnc_cvx.core.penalties import PENALTIES
+
 from .answers import distance, units
 from .kinds import NonconvexProblem
 from .problem import Problem

@@ -16,7 +16,8 @@ from typing import IO, Any
 import cloudpickle
 import psutil
 
-from ..base.errors import InputError
+from gnc_cvx.base.errors import InputError
+
 from . import child
 from .answers import SMALL
 from .rows import Attempt

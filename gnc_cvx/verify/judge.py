@@ -8,8 +8,9 @@ from itertools import compress
 
 import numpy as np
 
-from ..base.errors import InputError
-from ..linalg.matrices import Array
+from gnc_cvx.base.errors import InputError
+from gnc_cvx.core.linalg.matrices import Array
+
 from .diagnosis import CAUSES, STATE, Explanation, inaccuracy, name_faults, symptoms
 from .faults import ELASTIC_NET, Answer
 from .pattern import Pattern, common_pattern

@@ -12,14 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from ..algorithm import fit_stages
-from ..base.errors import InputError, NoSolutionError
-from ..linalg.matrices import Array, unit_scale
-from ..nonconvex import as_correlation, built_in_derivative, own_weights
-from ..options import Options
-from ..penalties import penalty_weights
-from ..plan import Plan
-from ..preparation.covariance import moments_of_covariance
+from gnc_cvx.analysis.options import Options
+from gnc_cvx.analysis.plan import Plan
+from gnc_cvx.analysis.preparation.covariance import moments_of_covariance
+from gnc_cvx.base.errors import InputError, NoSolutionError
+from gnc_cvx.core.algorithm import fit_stages
+from gnc_cvx.core.linalg.matrices import Array, unit_scale
+from gnc_cvx.core.nonconvex import as_correlation, built_in_derivative, own_weights
+from gnc_cvx.core.penalties import penalty_weights
+
 from .problem import Problem, as_number
 
 FALLING, RISING, REWEIGHTED = "falling weights", "rising weights", "reweighted stages"

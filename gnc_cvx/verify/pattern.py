@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from ..linalg.matrices import Mask
+from gnc_cvx.core.linalg.matrices import Mask
+
 from .answers import SMALL, units
 from .kinds import PathProblem, WarmProblem
 from .problem import Problem

@@ -13,7 +13,8 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.spatial.distance import squareform
 
-from ..linalg.matrices import Array
+from gnc_cvx.core.linalg.matrices import Array
+
 from .answers import units
 from .problem import Problem
 

@@ -11,11 +11,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base import checks
-from ..base.errors import InputError
-from ..linalg.matrices import Array, HiddenWeight, Weights, read_only
-from ..models import Constrained, Model
-from ..solvers import ConstraintFunction, SolverOptions, certify
+from gnc_cvx.base import checks
+from gnc_cvx.base.errors import InputError
+from gnc_cvx.core.linalg.matrices import Array, HiddenWeight, Weights, read_only
+from gnc_cvx.core.models import Constrained, Model
+from gnc_cvx.core.solvers import ConstraintFunction, SolverOptions, certify
+
 from .answers import TRUTH_KKT, Uncertified, certified_answer, whole
 from .source import assignment, round_to_figures
 

@@ -11,10 +11,11 @@ from typing import Any
 
 import pandas as pd
 
-from ..base.atomic import replacing
-from ..base.errors import counted
-from ..base.version import __version__
-from ..result.display import encodable
+from gnc_cvx.analysis.result.display import encodable
+from gnc_cvx.base.atomic import replacing
+from gnc_cvx.base.errors import counted
+from gnc_cvx.base.version import __version__
+
 from .answers import SMALL
 from .diagnosis import CAUSES, STATE
 from .problem import Problem

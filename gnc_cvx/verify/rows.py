@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base import checks
-from ..linalg.matrices import Array
-from ..nonconvex import Stationarity, stationarity
-from ..solvers import certify
+from gnc_cvx.base import checks
+from gnc_cvx.core.linalg.matrices import Array
+from gnc_cvx.core.nonconvex import Stationarity, stationarity
+from gnc_cvx.core.solvers import certify
+
 from .answers import SMALL, semidefinite_part, sparse_part, units, whole
 from .faults import Answer
 from .kinds import NonconvexProblem

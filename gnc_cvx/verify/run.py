@@ -11,9 +11,10 @@ from typing import Any
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from ..base import checks
-from ..base.errors import InputError
-from ..solvers import ConstraintFunction
+from gnc_cvx.base import checks
+from gnc_cvx.base.errors import InputError
+from gnc_cvx.core.solvers import ConstraintFunction
+
 from . import child
 from .answers import SMALL
 from .catalogue import Choice

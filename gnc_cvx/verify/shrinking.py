@@ -8,7 +8,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..linalg.matrices import Array, Indices, unit_scale
+from gnc_cvx.core.linalg.matrices import Array, Indices, unit_scale
+
 from .problem import Problem
 from .source import round_to_figures
 

@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import simulate
-from ..algorithm import fit_stages
-from ..correlation import moments_of_data
-from ..linalg.matrices import Array
-from ..options import Options
-from ..plan import Plan
-from ..preparation import check_table
-from ..preparation.covariance import moments_of_covariance
+from gnc_cvx import simulate
+from gnc_cvx.analysis.correlation import moments_of_data
+from gnc_cvx.analysis.options import Options
+from gnc_cvx.analysis.plan import Plan
+from gnc_cvx.analysis.preparation import check_table
+from gnc_cvx.analysis.preparation.covariance import moments_of_covariance
+from gnc_cvx.core.algorithm import fit_stages
+from gnc_cvx.core.linalg.matrices import Array
+
 from .problem import Problem
 
 NO_SOLUTION = "no solution"

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..linalg.matrices import Array
+from gnc_cvx.core.linalg.matrices import Array
 
 
 def round_to_figures(matrix: Array, digits: float) -> Array:

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import simulate
-from ..linalg.matrices import Array, gram
+from gnc_cvx import simulate
+from gnc_cvx.core.linalg.matrices import Array, gram
+
 from .problem import Problem
 from .small import correlation_of, equicorrelation, lags, sample_C, uniform
 

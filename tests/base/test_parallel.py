@@ -14,11 +14,12 @@ from numpy.testing import assert_array_equal
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import gnc_cvx as gnc
+from gnc_cvx.analysis.linalg import streamed, tiles
+from gnc_cvx.analysis.search import graphs, neighbourhoods
 from gnc_cvx.base import memory, parallel
 from gnc_cvx.base.progress import tick
-from gnc_cvx.linalg import matrices, streamed, tiles
-from gnc_cvx.search import graphs, neighbourhoods
-from gnc_cvx.solvers import by_components
+from gnc_cvx.core.linalg import matrices
+from gnc_cvx.core.solvers import by_components
 from validation import datasets
 
 

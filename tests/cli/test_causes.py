@@ -9,10 +9,9 @@ import pyreadstat
 import pytest
 
 import gnc_cvx as gnc
+from tests.problems import sample
 from validation import datasets
 from validation.statistics.causes import add_cause
-
-from ..problems import sample
 
 VALUES, BATCH = add_cause(sample(16, 300), "batch", 0)
 LABELS = pd.Index([f"s{k}" for k in range(300)], name="sample")

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import gnc_cvx as gnc
-from gnc_cvx.writing.results import RESULT_FILES
+from gnc_cvx.files.writing.results import RESULT_FILES
 
 
 def test_demo(command, tmp_path):

@@ -6,9 +6,8 @@ from matplotlib.colors import to_hex
 import gnc_cvx as gnc
 from gnc_cvx.plots import style
 from gnc_cvx.plots.positions import find_positions
+from tests.problems import sample
 from validation.statistics import questionnaire
-
-from ..problems import sample
 
 
 @pytest.fixture(autouse=True)

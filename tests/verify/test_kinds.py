@@ -8,10 +8,10 @@ from gnc_cvx.verify import Problem, catalogue, faults
 from gnc_cvx.verify.catalogue import KINDS, Choice
 from gnc_cvx.verify.rows import Standard
 from gnc_cvx.verify.run import examine
+from tests.problems import correlation
 from validation.solvers.faults import CORRECT, KNOWN, hidden, ours
 from validation.solvers.shortcuts import conic, positive, reweighted
 
-from ..problems import correlation
 from .process import InThisProcess
 
 SIGNS = np.outer(*[[1, -1, 1, 1]] * 2)

@@ -19,8 +19,7 @@ from gnc_cvx.verify import (
 )
 from gnc_cvx.verify.judge import judge
 from gnc_cvx.verify.rows import Attempt, Standard
-
-from ..problems import off_diagonal, sample, symmetric
+from tests.problems import off_diagonal, sample, symmetric
 
 pytestmark = pytest.mark.filterwarnings("ignore::gnc_cvx.ConvergenceWarning")
 

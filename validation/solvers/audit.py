@@ -12,9 +12,9 @@ from flint import arb
 from threadpoolctl import threadpool_limits
 
 import gnc_cvx as gnc
-from gnc_cvx.proof import balls
-from gnc_cvx.proof.enclosure import BallStage, residual_of
-from gnc_cvx.proof.stages import enclose_solution
+from gnc_cvx.core.proof import balls
+from gnc_cvx.core.proof.enclosure import BallStage, residual_of
+from gnc_cvx.core.proof.stages import enclose_solution
 
 from .. import datasets
 from ..output import Run

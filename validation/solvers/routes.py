@@ -10,8 +10,8 @@ from unittest import mock
 import numpy as np
 
 import gnc_cvx as gnc
-from gnc_cvx.fast import route
-from gnc_cvx.linalg import supernodes
+from gnc_cvx.core.fast import route
+from gnc_cvx.core.linalg import supernodes
 
 
 @contextmanager

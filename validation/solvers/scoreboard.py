@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import gnc_cvx as gnc
-from gnc_cvx.verify.exchange import export_problems, judge_answers
+from gnc_cvx.files.problems.exchange import export_problems, judge_answers
 from gnc_cvx.verify.rows import Standard
 
 from .. import datasets, peers

@@ -13,8 +13,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import gnc_cvx as gnc
+from gnc_cvx.analysis.correlation.kendall import kendall_tau
 from gnc_cvx.cli import main as command
-from gnc_cvx.correlation.kendall import kendall_tau
 
 from .. import datasets, peers
 from ..measure import in_fresh_process

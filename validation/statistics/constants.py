@@ -6,7 +6,7 @@ from unittest import mock
 
 import numpy as np
 
-from gnc_cvx.search import edge_penalty, graphs
+from gnc_cvx.analysis.search import edge_penalty, graphs
 
 from ..output import Run
 from .learning import KINDS, scored

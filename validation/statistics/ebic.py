@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 import gnc_cvx as gnc
-from gnc_cvx.options import EBIC_GAMMA
+from gnc_cvx.analysis.options import EBIC_GAMMA
 
 from ..output import Run
 from ..paper.common import draw

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 import gnc_cvx as gnc
+from gnc_cvx.analysis.options import EBIC_GAMMA
+from gnc_cvx.analysis.search.graphs import best_graph
+from gnc_cvx.analysis.search.space import Space
 from gnc_cvx.base.deadline import NEVER
-from gnc_cvx.options import EBIC_GAMMA
-from gnc_cvx.search.graphs import best_graph
-from gnc_cvx.search.space import Space
 
 from ..output import Run
 

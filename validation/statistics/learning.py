@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 import gnc_cvx as gnc
-from gnc_cvx.linalg.entries import Stored
-from gnc_cvx.linalg.graph import Graph
-from gnc_cvx.linalg.regressions import r2_of_rows
+from gnc_cvx.analysis.linalg.graph import Graph
+from gnc_cvx.analysis.linalg.regressions import r2_of_rows
+from gnc_cvx.core.linalg.entries import Stored
 
 from .. import datasets, peers
 from ..output import Run, standard_error

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import gnc_cvx as gnc
-from gnc_cvx.result.firmness import with_evidence
+from gnc_cvx.analysis.result.firmness import with_evidence
 
 from .. import datasets
 from ..output import Run

@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 
 import gnc_cvx as gnc
-from gnc_cvx.preparation.traps.depth import SequencingDepth
+from gnc_cvx.analysis.preparation.traps.depth import SequencingDepth
 
 from ..output import Run
 from .causes import FIRST_SEED, f1, rows, truths

@@ -1,0 +1,134 @@
+"""A table of numbers, with what is known about its rows and columns."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from gnc_cvx.analysis.linalg import least_squares
+from gnc_cvx.base.notes import Note
+from gnc_cvx.core.linalg.matrices import Array, Indices, Mask, fields_only
+
+from .columns import Summary, standardise, summarise
+from .design import Encoding
+from .polychoric import MOST_LEVELS, Margins
+from .robust_range import RobustRange
+
+# The most levels of an item that is known as one by its values alone.
+_FEW_LEVELS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    values: Array  # (n, d), NaN where missing; it may be the caller's memory
+    names: tuple[str, ...]
+    notes: tuple[Note, ...]
+    row_numbers: Indices  # in the caller's table
+    isolated: Mask  # the columns that are to have no edges
+    items: Mask  # the columns that are ordinal: at first, those whose type says so
+    autocorrelation: Array | None = None  # (lags, d), if the rows are dependent
+    differenced: bool = False  # whether each row is now the step from the one before
+    scale_factor: Array | None = None  # of each deviation, for wild values that were left out
+    unremedied: frozenset[str] = frozenset()  # the remedies that were called for, and not applied
+    encodings: tuple[Encoding, ...] = ()  # one for each covariate
+    design: Array | None = None  # (n, terms), of the covariates and a constant, until it is removed
+    n_removed_terms: int = 0  # the degrees of freedom that removing it has cost
+
+    __getstate__ = fields_only
+
+    @property
+    def used(self) -> Indices:
+        """The columns that are not isolated."""
+        return np.flatnonzero(~self.isolated)
+
+    @cached_property
+    def has_missing(self) -> bool:
+        return bool(np.isnan(self.values.min(initial=0.0)))
+
+    @cached_property
+    def summary(self) -> Summary:
+        return summarise(self.values)
+
+    @cached_property
+    def standardised(self) -> tuple[Array, Array, Array]:
+        return standardise(self.values, False)
+
+    @cached_property
+    def ordinary_range(self) -> RobustRange:
+        return RobustRange.of(self.summary, self.values.size)
+
+    @property
+    def residuals(self) -> Data:
+        """The table less its regression on the covariates."""
+        return self._residuals or self  # a table that cached itself would be freed late
+
+    @cached_property
+    def _residuals(self) -> Data | None:
+        if self.design is None:
+            return None
+        values = least_squares.residuals(self.values, self.design)
+        return replace(self, values=values, design=None, n_removed_terms=self.n_terms)
+
+    @property
+    def n_terms(self) -> int:
+        """The degrees of freedom of the covariates, whether or not they have been removed."""
+        return self.n_removed_terms if self.design is None else least_squares.rank(self.design) - 1
+
+    @property
+    def has_dependent_rows(self) -> bool:
+        return self.autocorrelation is not None or "dependent_rows" in self.unremedied
+
+    @property
+    def heavy_tailed(self) -> Mask:
+        """The columns whose kurtosis is five standard errors high."""
+        return self.summary.kurtosis > 3 + 5 * np.sqrt(24 / np.maximum(self.summary.rows, 1))
+
+    @property
+    def looks_gaussian(self) -> bool:
+        """Whether the rows are complete and independent, with no sign of items or long tails."""
+        if (
+            self.has_missing
+            or self.autocorrelation is not None
+            or self.unremedied
+            or not self.values.size
+        ):
+            return False
+        left = self.residuals
+        overall = left.summary.kurtosis.mean() > 3.05 + 4 * math.sqrt(24 / self.values.size)
+        coarse = self.summary.distinct <= min(_FEW_LEVELS, len(self.values) / 2)
+        return not (overall or coarse.any() or left.heavy_tailed.mean() >= 0.02)
+
+    @cached_property
+    def margins(self) -> Margins:
+        return Margins.of(self.values, self.items)
+
+    def with_items(self) -> Data:
+        """With the columns that have only a few values marked as items too."""
+        distinct, rows = self.summary.distinct, self.summary.rows
+        most = np.where(self.items, MOST_LEVELS, np.minimum(_FEW_LEVELS, rows / 2))
+        return replace(self, items=distinct <= most)
+
+    def of_rows(self, rows: Indices) -> Data:
+        design = None if self.design is None else self.design[rows]
+        return replace(
+            self, values=self.values[rows], row_numbers=self.row_numbers[rows], design=design
+        )
+
+    def of_columns(self, columns: Indices) -> Data:
+        """`columns` is in rising order."""
+        if len(columns) == len(self.names):
+            return self
+        return replace(
+            self,
+            values=self.values[:, columns],
+            names=tuple(self.names[j] for j in columns),
+            isolated=self.isolated[columns],
+            items=self.items[columns],
+            scale_factor=None if self.scale_factor is None else self.scale_factor[columns],
+            autocorrelation=None
+            if self.autocorrelation is None
+            else self.autocorrelation[:, columns],
+        )

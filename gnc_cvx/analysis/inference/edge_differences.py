@@ -1,0 +1,85 @@
+"""Does this pair's partial correlation differ between the groups?"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import fdtrc, stdtr
+
+from gnc_cvx.analysis.correlation import Data
+from gnc_cvx.analysis.result.fit import Fit
+from gnc_cvx.base.errors import warn
+from gnc_cvx.core.linalg.matrices import Array
+
+from . import variances
+from .assumptions import NoTests, prepare_tests
+from .fisher import FisherZ, pair_table
+
+
+def edge_differences(
+    fits: list[Fit], visits: list[Data] | None, level: float, notes: list[str]
+) -> pd.DataFrame:
+    """All are judged given the same variables, so that what a graph misses biases them alike.
+
+    If the groups are paired, `visits` has their tables, with the same subject in each row.
+    """
+    names, pairs = fits[0].names, np.column_stack(np.triu_indices(len(fits[0].names), 1))
+    unknown = np.full((3, len(pairs)), np.nan)
+    try:
+        each = [prepare_tests(fit, scores=True) for fit in fits]
+    except NoTests as refusal:
+        notes.append(
+            f"The pairs have no tests of their own, since {refusal.cause}; their estimates are "
+            f"the differences of the fits. {refusal.remedy}".strip()
+        )
+        warn(notes[-1])
+        plain = _difference([fit.final.partial.at(*pairs.T) for fit in fits])
+        return pair_table(names, pairs, plain, unknown[0], unknown[1:], unknown[0])
+    graph = sum((tests.graph for tests in each[1:]), each[0].graph)
+    found = [replace(tests, graph=graph).fisher_z(pairs) for tests in each]
+    if len(fits) > 2:
+        error, interval, p = unknown[0], unknown[1:], _welch_anova(found)
+    elif visits is None:
+        error, interval, p = _two_groups(found[0], found[1], level, np.zeros(len(pairs)), np.inf)
+    else:
+        rho, dof = variances.between_visits([tests.C for tests in each], visits, graph, pairs)
+        rho *= len(visits[0].values) / np.sqrt(np.prod([fit.n_samples or 1 for fit in fits]))
+        error, interval, p = _two_groups(found[0], found[1], level, rho, dof)
+    estimate = _difference([np.tanh(group.z) for group in found])
+    methods = max((tests.methods for tests in each), key=len)
+    return pair_table(names, pairs, estimate, error, interval, p, methods=methods)
+
+
+def _difference(values: list[Array]) -> Array:
+    return values[0] - values[1] if len(values) == 2 else np.ptp(values, axis=0)
+
+
+def _two_groups(
+    one: FisherZ, other: FisherZ, level: float, rho: Array, most_dof: Array | float
+) -> tuple[Array, Array, Array]:
+    """Welch's test on Fisher's scale, and Zou's interval, which keeps each group's skew.
+
+    `rho` is the correlation of the two estimates.
+    """
+
+    def combined(a: Array, b: Array) -> Array:
+        return np.sqrt(a * a + b * b - 2 * rho * np.abs(a * b))
+
+    dof = (one.error**2 + other.error**2) ** 2 / (
+        one.error**4 / one.dof + other.error**4 / other.dof
+    )
+    t = np.abs(one.z - other.z) / combined(one.error, other.error)
+    r1, r2 = np.tanh(one.z), np.tanh(other.z)
+    margins = combined(one.interval(level) - r1, other.interval(level)[::-1] - r2)
+    error = combined(one.standard_error, other.standard_error)
+    return error, r1 - r2 + margins * [[-1], [1]], 2 * stdtr(np.minimum(dof, most_dof), -t)
+
+
+def _welch_anova(groups: list[FisherZ]) -> Array:
+    k, (z, error, dof) = len(groups), np.swapaxes(groups, 0, 1)
+    share = error**-2 / np.sum(error**-2, axis=0)
+    chi2 = np.sum(((z - np.sum(share * z, axis=0)) / error) ** 2, axis=0)
+    noise = np.sum((1 - share) ** 2 / dof, axis=0) / (k * k - 1)
+    return fdtrc(k - 1, 1 / (3 * noise), chi2 / (k - 1) / (1 + 2 * (k - 2) * noise))

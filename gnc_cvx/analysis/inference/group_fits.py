@@ -1,0 +1,80 @@
+"""Each group's own fit, with one kind of correlation that suits them all."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gnc_cvx.analysis.correlation import Data
+from gnc_cvx.analysis.fitting import fit_table
+from gnc_cvx.analysis.options import Options
+from gnc_cvx.analysis.preparation import Sample, looks_like_covariance
+from gnc_cvx.analysis.preparation.items import attenuation, effective_sample_size
+from gnc_cvx.analysis.result.fit import Fit
+from gnc_cvx.base.errors import InputError, NoSolutionError, listing, warn, warning_of
+
+from .assumptions import NoTests
+
+# Of a group; the second is for polychoric correlations, after the noise of the items.
+_LEAST_ROWS, _LEAST_EFFECTIVE = 10, 50
+
+
+def fit_alike(
+    tables: list[Any],
+    labels: Sequence[str],
+    alpha: float | None,
+    options: list[Options],
+    notes: list[str],
+) -> tuple[list[Fit], list[Sample]]:
+    def fit_each(correlation: str | None = None) -> tuple[list[Fit], list[Sample]]:
+        each = zip(tables, labels, options, strict=True)
+        results = [_fit_group(X, label, alpha, own, correlation) for X, label, own in each]
+        return [fit for fit, _ in results], [sample for _, sample in results]
+
+    fits, samples = fit_each()
+    groups, every = [sample.data for sample in samples], "both" if len(fits) == 2 else "all"
+    if len(chosen := {sample.correlation for sample in samples}) > 1:
+        if "normal_scores" in chosen:
+            notes.append(f"One group is far from Gaussian, so {every} have normal scores.")
+            return fit_each("normal_scores")
+        notes.append(f"One group did not suit polychoric correlations, so {every} have Pearson's.")
+        return fit_each("pearson")
+    if samples[0].kind.linear and (uneven := _uneven_items(groups)):
+        note = f"The groups answer {uneven} so differently that Pearson's correlations must differ"
+        rows = min(effective_sample_size(group.with_items()) for group in groups)
+        if options[0].correlation == "auto" and rows >= _LEAST_EFFECTIVE:
+            notes.append(f"{note}, so {every} have polychoric ones.")
+            return fit_each("polychoric")
+        notes.append(f"{note}, even if the networks behind the items are the same.")
+        warn(notes[-1])
+    return fits, samples
+
+
+def _uneven_items(groups: list[Data]) -> str:
+    """Those whose coarseness weakens their correlations more in one group, beyond chance."""
+    gap = np.ptp([*map(attenuation, groups)], axis=0)
+    error = np.sqrt(sum(sorted(1 / len(group.values) for group in groups)[-2:]))
+    return listing((groups[0].names[j] for j in np.flatnonzero(gap > 1.5 * error)), 6)
+
+
+def _fit_group(
+    X: Any, label: str, alpha: float | None, options: Options, correlation: str | None
+) -> tuple[Fit, Sample]:
+    try:
+        if looks_like_covariance(X):
+            raise InputError("this looks like a covariance matrix. Give the rows themselves.")
+        if len(X) < _LEAST_ROWS:
+            raise InputError(f"a group needs {_LEAST_ROWS} rows, and this has {len(X)}.")
+        with warning_of(f"In {label!r}: "):
+            fit, sample = fit_table(X, alpha, options, correlation)
+    except (InputError, NoSolutionError) as error:
+        error.args = (f"In {label!r}: {error}",)
+        raise
+    if sample.data.has_dependent_rows or sample.data.differenced:
+        raise NoTests(
+            f"the rows of {label!r} are dependent, so they cannot be dealt out anew",
+            "Compare the residuals of a time-series model, or one row a subject.",
+        )
+    return fit, sample

@@ -1,0 +1,161 @@
+"""`compare`: do the groups have the same network?"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from gnc_cvx.analysis.fitting import learn_options
+from gnc_cvx.analysis.options import Options
+from gnc_cvx.analysis.plan import Plan
+from gnc_cvx.analysis.result.fit import Fit
+from gnc_cvx.analysis.result.nodes import measures
+from gnc_cvx.base import checks
+from gnc_cvx.base.errors import InputError, counted, warn
+from gnc_cvx.base.parallel import using
+from gnc_cvx.base.progress import showing_progress
+
+from .difference import GlobalStrength, GroupDifference
+from .edge_differences import edge_differences
+from .fisher import holm, q_values
+from .group_fits import fit_alike
+from .permutation import Tests, permutation_tests
+from .pool import Pool
+from .subjects import paired_rows, same_subjects
+from .tables import covariates_of_each, match_columns, take_rows
+
+PERMUTATIONS = 1000
+
+# The groups' default labels. Each two are tested apart, so more groups would take very long.
+ORDINALS = (
+    *("first", "second", "third", "fourth", "fifth"),
+    *("sixth", "seventh", "eighth", "ninth", "tenth"),
+)
+
+
+def compare(
+    X1: ArrayLike,
+    X2: ArrayLike,
+    *more: ArrayLike,
+    paired: bool = False,
+    n_permutations: int = PERMUTATIONS,
+    labels: Sequence[str] = ORDINALS[:2],
+    level: float = 0.05,
+    **options: Any,
+) -> GroupDifference:
+    """Learn each group's network, and test whether and where they differ.
+
+    Parameters
+    ----------
+    X1, X2, *more : array or DataFrame
+        Up to ten groups of rows. The columns of DataFrames are matched by name.
+    paired : bool
+        The two groups are two visits of the same subjects. DataFrames whose indices label the
+        subjects are matched by them, and other tables row by row.
+    n_permutations : int
+        Each repeats the estimation of every graph; `random_state` seeds them.
+    labels : a string for each group
+        What the messages and the report call the groups.
+    level : float
+        As in `infer`.
+    **options
+        Those of `learn`. `covariates` may also be a tuple of tables, one for each group.
+
+    Examples
+    --------
+    >>> import gnc_cvx as gnc
+    >>> X1 = gnc.simulate.graph("band", 4).sample(300, random_state=0)
+    >>> X2 = gnc.simulate.graph("empty", 4).sample(200, random_state=1)
+    >>> gnc.compare(X1, X2, n_permutations=19).p_value
+    0.05
+    """
+    if any(isinstance(X, Fit) for X in (X1, X2, *more)):
+        raise InputError(
+            "compare takes the groups' tables of rows, not their fits, since it deals the rows out "
+            "anew. Pass the tables, with the options that you gave to learn."
+        )
+    n_permutations = checks.count("n_permutations", n_permutations)
+    level, options = checks.number("level", level, 0, 1), learn_options(options)
+    labels, alpha = _check_labels(labels, 2 + len(more)), options.pop("alpha", None)
+    checked, paired = Options.of(options), checks.boolean("paired", paired)
+    checked.require_graph("compare, which tests graphs")
+    given, known = covariates_of_each((X1, X2, *more), labels, checked.covariates, paired)
+    tables, notes = match_columns(given, labels, checked.most_variable)
+    if paired:
+        rows = paired_rows(tables, labels, notes)
+        tables, known = ([*map(take_rows, each, rows)] for each in (tables, known))
+    each = [replace(checked, covariates=Z) for Z in known]
+    fits, samples = fit_alike(tables, labels, alpha, each, notes)
+    if not paired and (warning := same_subjects(tables, labels)):
+        notes.append(warning)
+        warn(warning)
+    plan = Plan.of(checked, fits[0].names, fits[0].model)
+    plan = plan.with_factors(max(fit.final.rank for fit in fits))
+    with using(checked.n_jobs), showing_progress(checked.progress):
+        pool = Pool.of(samples, alpha, paired)
+        edges = edge_differences(fits, pool.visits, level, notes)
+        tests = permutation_tests(pool, n_permutations, plan)
+        each_two = {
+            (labels[a], labels[b]): permutation_tests(
+                Pool.of([samples[a], samples[b]], alpha, False), n_permutations, plan
+            )
+            for a, b in combinations(range(len(fits)), 2)
+            if len(fits) > 2
+        }
+    notes += _on_permutations(tests.n_permutations, n_permutations, len(each_two))
+    nodes = _node_table(fits, tests)
+    totals = tuple(float(np.abs(fit.final.partial.values).sum()) for fit in fits)
+    return GroupDifference(
+        p_value=tests.network,
+        _edges=edges,
+        fits=tuple(fits),
+        labels=labels,
+        statistic=tests.statistic,
+        n_permutations=tests.n_permutations,
+        notes=tuple(notes),
+        global_strength=GlobalStrength(totals, tests.global_strength),
+        _nodes=nodes,
+        _pairs=_pair_table(each_two),
+        paired=paired,
+    )
+
+
+def _check_labels(labels: Sequence[str], count: int) -> tuple[str, ...]:
+    if count > len(ORDINALS):
+        raise InputError(f"compare takes up to {len(ORDINALS)} groups; got {count}. Keep fewer.")
+    if np.ndim(labels) == 1 and tuple(labels) == ORDINALS[:2]:
+        return ORDINALS[:count]
+    if np.shape(labels) != (count,) or len({*map(str, labels)}) < count > 2:
+        raise InputError(
+            f"labels must be {count} distinct names, one for each group; got {labels!r}."
+        )
+    return tuple(map(str, labels))
+
+
+def _on_permutations(counted_ones: int, asked: int, n_tests: int) -> list[str]:
+    notes = []
+    if failed := asked - counted_ones:
+        notes.append(f"{counted(failed, 'permutation')} had no fit, and could not be counted.")
+    if counted_ones < (least := 20 * max(n_tests, 1) - 1):
+        which = "the p-value of two of the groups" if counted_ones >= 19 else "the p-value"
+        notes.append(f"With under {least} permutations {which} cannot reach 0.05. Take more.")
+    return notes
+
+
+def _node_table(fits: list[Fit], tests: Tests) -> pd.DataFrame:
+    columns = {f"strength_{k}": measures(fit)[0] for k, fit in enumerate(fits, 1)}
+    columns |= {"p_value": tests.strengths, "q_value": q_values(tests.strengths)}
+    return pd.DataFrame(columns, pd.Index(fits[0].names, name="name"))
+
+
+def _pair_table(each_two: dict[tuple[str, str], Tests]) -> pd.DataFrame:
+    return pd.DataFrame([*each_two], columns=["first", "second"]).assign(
+        p_value=holm([tests.network for tests in each_two.values()]),
+        global_strength_p_value=holm([tests.global_strength for tests in each_two.values()]),
+    )

@@ -1,0 +1,185 @@
+"""The options of a fit, as the user gave them. They are checked once, and never rewritten."""
+
+from __future__ import annotations
+
+from collections import ChainMap
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from gnc_cvx.base import checks
+from gnc_cvx.base.errors import InputError
+from gnc_cvx.base.option import number_or_word, option
+from gnc_cvx.core.penalties import PENALTIES, WeightFunction, check_gamma
+from gnc_cvx.core.solvers import SolverOptions
+
+from .correlation import CORRELATIONS
+from .splits import Splits
+
+REMEDIES = (
+    "blank_codes",
+    "wild_values",
+    "near_constant",
+    "dependent_columns",
+    "dependent_rows",
+    "blanks",
+)
+GOALS = ("graph", "prediction")
+CRITERIA = ("ebic", "bic", "cv", "stars", "quick")
+MISSING = ("pairwise", "drop", "error")
+_CORRELATIONS = ChainMap[str, Any]({"auto": None}, CORRELATIONS)  # a view of the table, and "auto"
+
+# docs/accuracy.md has the experiment behind this value.
+EBIC_GAMMA = 0.6
+
+
+@dataclass(frozen=True, eq=False)
+class Options(SolverOptions):
+    """`fit` describes the fields."""
+
+    goal: str = option("graph", "a graph to read, or a matrix to predict with", choices=GOALS)
+    penalty: str | WeightFunction = option("scad", "the weight function", choices=PENALTIES)
+    gamma: float | None = option(None, "the penalty's shape", type=float)
+    n_stages: int = option(4, "1 is the graphical lasso", "--stages", type=int, metavar="T")
+    correlation: str = option("pearson", "how C is estimated", choices=_CORRELATIONS)
+    assume_centered: bool = option(False, "take the means to be zero")
+    penalty_factor: Any = None
+    covariates: Any = None
+    most_variable: int | None = option(
+        None, "keep only the N columns with the largest variances", type=int, metavar="N"
+    )
+    missing: str = option("pairwise", "what to do with blanks", choices=MISSING)
+    min_eigenvalue: float | None = option(
+        None, "first make the matrix this definite", type=float, metavar="E"
+    )
+    refit: bool = option(False, "return the unpenalised fit on the graph found")
+    search: bool = option(False, "add and drop edges while the criterion improves, then refit")
+    hidden: int | str | None = option(
+        None,
+        "with the search: the number of hidden factors, or auto",
+        type=number_or_word,
+        metavar="K",
+    )
+    remedies: bool = option(False, "deal with the traps in the data, and not only name them")
+    without: Sequence[str] = option(
+        (),
+        f"turn a remedy off: {', '.join(REMEDIES)}",
+        choices=REMEDIES,
+        action="append",
+        metavar="REMEDY",
+    )
+    criterion: str = option("ebic", "how alpha is chosen", choices=CRITERIA)
+    ebic_gamma: float = option(EBIC_GAMMA, "more gives fewer edges", type=float, metavar="G")
+    cv: Any = option(5, "for cross-validation", type=int, metavar="FOLDS")
+    n_resamples: int = option(0, "bootstrap the edges", "--resamples", type=int, metavar="N")
+    random_state: int | None = option(0, "for folds and resamples", "--seed", type=int, metavar="N")
+    n_jobs: int | None = option(None, "by default, every core", "--jobs", type=int, metavar="N")
+    progress: bool | None = None
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if isinstance(value, np.generic):
+                object.__setattr__(self, name, value.item())
+        super().__post_init__()
+        object.__setattr__(self, "gamma", check_gamma(self.penalty, self.gamma))
+        checks.choice("goal", self.goal, GOALS)
+        checks.count("n_stages", self.n_stages)
+        checks.choice("correlation", self.correlation, _CORRELATIONS)
+        checks.choice("missing", self.missing, MISSING)
+        checks.choice("criterion", self.criterion, CRITERIA)
+        checks.number("ebic_gamma", self.ebic_gamma, closed=True)
+        checks.count("n_resamples", self.n_resamples, 0)
+        for name in ("assume_centered", "refit", "search", "remedies"):
+            checks.boolean(name, getattr(self, name))
+        listed = isinstance(self.without, list | tuple | set | frozenset)
+        without: Any = self.without if listed else (self.without,)
+        for name in without:
+            checks.choice("remedy", name, REMEDIES)
+        object.__setattr__(self, "without", tuple(name for name in REMEDIES if name in without))
+        if self.goal == "prediction":
+            self._check_prediction()
+        if self.criterion == "quick" and not self.searches:
+            raise InputError("criterion='quick' only gives the search a start. Set search=True.")
+        if self.search:
+            self.model_type.require("search")
+        if self.hidden is not None:
+            self._check_hidden()
+        if self.most_variable is not None:
+            checks.count("most_variable", self.most_variable, 2)
+        if self.min_eigenvalue is not None:
+            checks.number("min_eigenvalue", self.min_eigenvalue, 0, 1)
+        if self.cv is None:
+            object.__setattr__(self, "cv", Options.cv)
+        elif isinstance(self.cv, Iterable) and not hasattr(self.cv, "split"):
+            object.__setattr__(self, "cv", Splits(self.cv))
+        elif isinstance(self.cv, str) or not (
+            isinstance(self.cv, Splits) or hasattr(self.cv, "split")
+        ):
+            checks.count("cv", self.cv, 2)
+        if isinstance(self.random_state, np.random.Generator | np.random.RandomState):
+            object.__setattr__(self, "random_state", int.from_bytes(self.random_state.bytes(4)))
+        if self.random_state is not None:
+            checks.count("random_state", self.random_state, 0)
+        if self.n_jobs is not None and not (isinstance(self.n_jobs, int) and self.n_jobs < 0):
+            checks.count("n_jobs (or -1 for every core)", self.n_jobs)
+
+    def _check_prediction(self) -> None:
+        given = [n for n in ("refit", "n_resamples") if getattr(self, n)]
+        given += [n for n in ("constraints", "hidden_weight") if getattr(self, n) is not None]
+        given += [f"criterion={self.criterion!r}"] * (self.criterion in ("bic", "stars"))
+        if given:
+            raise InputError(
+                f"goal='prediction' chooses its own stage by cross-validation, and takes no "
+                f"{given[0]}. Leave out one of the two."
+            )
+
+    def _check_hidden(self) -> None:
+        if not (isinstance(self.hidden, str) and self.hidden == "auto"):
+            checks.count("hidden, if it is not 'auto',", self.hidden, 0)
+        if self.hidden and not self.searches:
+            raise InputError("Hidden factors are found by the search. Use learn, or search=True.")
+        if self.hidden and callable(self.solver):
+            raise InputError("Your own solver cannot fit hidden factors. Leave out one of the two.")
+
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any]) -> Options:
+        valid = [field.name for field in fields(cls)]
+        for name in keywords:
+            checks.choice("option", name, valid)
+        return cls(**keywords)
+
+    @property
+    def searches(self) -> bool:
+        return self.search or self.goal == "prediction"
+
+    @property
+    def looks_for_causes(self) -> bool:
+        """Whether a shared cause would spoil the answer, and the user has not thought of one."""
+        return self.hidden is None and self.hidden_weight is None and self.goal == "graph"
+
+    @property
+    def cross_validates(self) -> bool:
+        return self.criterion == "cv" or self.goal == "prediction"
+
+    def require_graph(self, caller: str, remedy: str = "Leave out goal.") -> None:
+        if self.goal != "graph":
+            raise InputError(f"goal='prediction' cannot be used with {caller}. {remedy}")
+
+    @property
+    def remedies_wanted(self) -> tuple[str, ...]:
+        """A column that the others determine spoils a graph, but is easy to predict."""
+        off = (*self.without, *["dependent_columns"] * (self.goal == "prediction"))
+        return tuple(name for name in REMEDIES if self.remedies and name not in off)
+
+    def record(self) -> dict[str, Any]:
+        """What shaped the result, as plain values; a function or splitter goes by its name."""
+
+        def plain(value: Any) -> Any:
+            if value is None or isinstance(value, str | int | float | tuple | np.ndarray):
+                return value
+            return f"<{getattr(value, '__name__', type(value).__name__)}>"
+
+        names = (field.name for field in fields(self))
+        return {n: plain(getattr(self, n)) for n in names if n not in ("n_jobs", "progress")}

@@ -1,0 +1,116 @@
+"""From a table to its graph. Every public way to fit is made of the steps in this file."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from operator import attrgetter
+from typing import Any
+
+from gnc_cvx.base.deadline import NEVER, Deadline
+from gnc_cvx.base.errors import warn
+from gnc_cvx.base.parallel import using
+from gnc_cvx.base.progress import progress_bar, showing_progress
+from gnc_cvx.core.algorithm import fit_at
+from gnc_cvx.core.solvers import warn_if_uncertified
+
+from .correlation import Data, Moments
+from .options import Options
+from .plan import Plan
+from .preparation import Sample, prepare_covariance, prepare_table
+from .preparation.items import near_singular
+from .preparation.notes import NearSingular, unbounded_by
+from .result.fit import Fit
+from .search import search_graph, shared_cause
+from .selection import Path, best_predictor, bootstrap, choose_alpha, walk_path
+
+Source = Data | Moments  # a checked table, or a checked covariance matrix
+
+
+def run(
+    source: Source, alpha: float | None, options: Options, correlation: str | None = None
+) -> tuple[Fit, Sample | None]:
+    """The fit, and the table as it was used. `correlation` overrules that of the options."""
+    plan, correlation = Plan.of(options, source.names), correlation or options.correlation
+    deadline = plan.deadline()
+    with using(options.n_jobs), showing_progress(options.progress):
+        fit, sample = find_graph(source, correlation, alpha, options, plan, deadline)
+        if sample and sample.kind.ordinal and (lost := near_singular(sample.data, fit.final.psi)):
+            note = NearSingular(lost, replaced=correlation == "auto" and plan.search)
+            if note.replaced:
+                fit, sample = find_graph(source, "pearson", alpha, options, plan, deadline)
+            warn(note)
+            fit = fit.with_notes(note)
+        for caution in filter(attrgetter("caution"), fit.moments.notes):
+            warn(caution)
+        warn_if_uncertified(fit.all_stages, options.tol)
+        if sample and options.n_resamples:
+            fit = replace(fit, stability=bootstrap(sample, fit, plan, options.n_resamples))
+    moments = replace(fit.moments, pair_rows=None)  # only the search needs that large matrix
+    return replace(fit, moments=moments, **_for_infer(sample, moments)), sample
+
+
+def find_graph(
+    source: Source,
+    correlation: str,
+    alpha: float | None,
+    options: Options,
+    plan: Plan,
+    deadline: Deadline,
+) -> tuple[Fit, Sample | None]:
+    sample, moments = prepare(source, correlation, alpha, options, deadline)  # the traps, and C
+    if sample and options.goal == "prediction":
+        return best_predictor(sample, moments, plan, options.cv, deadline), sample
+    fit = fit_algorithm_1(sample, moments, alpha, plan, options.cv, deadline)
+    if plan.search:
+        fit = search_graph(fit, plan, deadline)
+        unnamed = options.looks_for_causes and not any(note.caution for note in moments.notes)
+        if unnamed and (note := shared_cause(fit, moments, plan, deadline)):
+            fit = fit.with_notes(note)
+    return fit, sample
+
+
+def run_path(data: Data, alphas: Sequence[float] | None, options: Options) -> Path:
+    plan, first = Plan.of(options, data.names), min(alphas) if alphas else None
+    with using(options.n_jobs), showing_progress(options.progress):
+        sample, moments = prepare(data, options.correlation, first, options, NEVER)
+        path = walk_path(sample, moments, alphas, plan, options.cv)
+    for_infer = _for_infer(sample, moments)
+    return replace(path, fits=tuple(fit and replace(fit, **for_infer) for fit in path.fits))
+
+
+def prepare(
+    source: Source, correlation: str, alpha: float | None, options: Options, deadline: Deadline
+) -> tuple[Sample | None, Moments]:
+    if isinstance(source, Moments):
+        return None, prepare_covariance(source, options)
+    return prepare_table(source, correlation, alpha, options, deadline)
+
+
+def fit_algorithm_1(
+    sample: Sample | None,
+    moments: Moments,
+    alpha: float | None,
+    plan: Plan,
+    cv: Any,
+    deadline: Deadline,
+) -> Fit:
+    """At this alpha, or at the one that the criterion chooses."""
+    if alpha is None:
+        return choose_alpha(sample, moments, plan, cv, deadline.share(0.3))
+    with progress_bar("Solving the stages"):
+        return fit_at(moments, alpha, plan, deadline)
+
+
+def _for_infer(sample: Sample | None, moments: Moments) -> dict[str, Any]:
+    """The fields of a `Fit` that say whether the Gaussian variances hold, or give the rows."""
+    if sample is None:
+        return {"ordinary": not (unbounded_by(moments.notes) or moments.repair_distance)}
+    data = sample.data
+    if (
+        sample.kind.linear
+        and not moments.repair_distance
+        and data.of_columns(data.used).looks_gaussian
+    ):
+        return {"ordinary": True}
+    return {"rows": replace(data, values=data.values.copy())}

@@ -1,0 +1,102 @@
+"""What is to be done with a correlation matrix: the options, resolved for its variables."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gnc_cvx.base import checks
+from gnc_cvx.base.deadline import Deadline
+from gnc_cvx.base.errors import InputError, counted
+from gnc_cvx.base.frames import as_pandas
+from gnc_cvx.core.linalg.matrices import Array, read_only
+from gnc_cvx.core.models import Model
+from gnc_cvx.core.penalties import WeightFunction
+from gnc_cvx.core.solvers import Solver
+
+from .options import Options
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """It holds nothing about rows, so the whole table and every resample share one."""
+
+    solver: Solver
+    penalty: str | WeightFunction
+    gamma: float | None
+    n_stages: int
+    penalty_factor: Array | None  # in the order of the variables, with a zero diagonal
+    refit: bool  # of the last stage's graph; the search makes its own
+    search: bool
+    hidden: int | str | None  # the number of factors, or "auto"; None only checks for one
+    criterion: str
+    ebic_gamma: float
+    seed: int | None
+    max_seconds: float | None  # for the whole fit
+    settings: dict[str, Any]  # for `Fit.options`
+
+    @classmethod
+    def of(cls, options: Options, names: tuple[str, ...], model: Model | None = None) -> Plan:
+        solver = options.solver_for(len(names), model)
+        factor = _check_factor(options.penalty_factor, names)
+        return cls(
+            # With the search `max_seconds` is for the whole fit, and otherwise for each alpha.
+            solver=replace(solver, max_seconds=None) if options.searches else solver,
+            max_seconds=options.max_seconds if options.searches else None,
+            penalty=options.penalty,
+            gamma=options.gamma,
+            n_stages=options.n_stages,
+            penalty_factor=factor,
+            refit=options.refit and not options.searches,
+            search=options.searches,
+            hidden=_check_hidden(options.hidden, len(names)),
+            criterion=options.criterion,
+            ebic_gamma=options.ebic_gamma,
+            seed=options.random_state,
+            settings=options.record() | {"penalty_factor": factor} | solver.model.settings,
+        )
+
+    def with_factors(self, rank: int) -> Plan:
+        """For resamples, in which the search fits as many factors as it did on the real rows."""
+        return replace(self, hidden=rank) if self.hidden else self
+
+    def deadline(self) -> Deadline:
+        """For a fit that starts now."""
+        return Deadline.after(self.max_seconds)
+
+    @property
+    def thread_safe(self) -> bool:
+        """A user's function is not known to be."""
+        return self.solver.is_fast and not callable(self.penalty)
+
+
+def _check_hidden(hidden: int | str | None, d: int) -> int | str | None:
+    if isinstance(hidden, int) and hidden and 2 * hidden >= d:
+        raise InputError(
+            f"{d:,} variables cannot tell {counted(hidden, 'hidden factor')} from edges. Ask for "
+            "fewer than half as many factors as variables, or use hidden='auto'."
+        )
+    return hidden
+
+
+def _check_factor(factor: Any, names: tuple[str, ...]) -> Array | None:
+    if factor is None:
+        return None
+    if not isinstance(factor, pd.DataFrame) and hasattr(frame := as_pandas(factor), "columns"):
+        # Other libraries have no labels for rows, which are then in the order of the columns.
+        factor = frame.set_axis(frame.columns) if len(frame) == frame.shape[1] else frame
+    if isinstance(factor, pd.DataFrame):
+        labelled = factor.rename(index=str, columns=str)
+        if set(labelled.columns) == set(labelled.index) >= set(names):
+            factor = labelled.loc[list(names), list(names)]
+        elif not isinstance(factor.columns, pd.RangeIndex) and list(labelled) != list(names):
+            raise InputError(
+                "penalty_factor's labels are not the names of the variables. Label its rows "
+                "and columns with them, or pass an array in the order of the columns."
+            )
+    matrix = checks.nonnegative("penalty_factor", factor, len(names))
+    np.fill_diagonal(matrix, 0.0)
+    return read_only(matrix)

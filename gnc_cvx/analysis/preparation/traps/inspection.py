@@ -1,0 +1,122 @@
+"""Looks for each trap in turn, and applies the remedies that are wanted."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from gnc_cvx.analysis.correlation import Data, Moments
+from gnc_cvx.analysis.options import Options
+from gnc_cvx.base.errors import InputError
+from gnc_cvx.core.linalg.matrices import Indices, Mask
+
+from .codes import missing_codes
+from .columns import dependent_columns
+from .few_rows import near_constant, thin_overlap
+from .finding import Finding
+from .repeats import repeated_columns
+from .rows import copied_rows, serial_rows, wandering_rows
+from .unordered import unordered_codes
+from .wild import wild_values
+
+
+def inspect_table(
+    data: Data,
+    options: Options,
+    by_ranks: bool,
+    find_skew: Callable[[Data], tuple[str, ...]],
+    pool: Mask | None = None,
+) -> tuple[Data, tuple[str, ...]]:
+    """`data` with a note for each trap, and with the remedies that are wanted; and the skewed
+    columns, if any, for whose sake it is to be correlated by its ranks.
+
+    Each test sees the table as if all the traps before it had been dealt with, so that one
+    fault is named once. `pool` narrows the hunt for dependent columns.
+    """
+    skewed: tuple[str, ...] = ()
+
+    def wild(view: Data) -> list[Finding]:
+        nonlocal skewed
+        skewed = find_skew(view)
+        return [] if by_ranks or skewed else wild_values(view)  # a rank is never wild
+
+    def equations(view: Data) -> list[Finding]:
+        return dependent_columns(view, None if pool is None else pool[~clean.isolated])
+
+    tests: list[Callable[[Data], list[Finding]]] = [copied_rows, missing_codes]
+    tests += [wandering_rows] if "dependent_rows" in options.remedies_wanted else []
+    tests += [wild, near_constant, equations, serial_rows, unordered_codes, thin_overlap]
+    clean = data
+    for test in tests:
+        columns = clean.used
+        if not len(columns):
+            break
+        view = clean.of_columns(columns)
+        with np.errstate(all="ignore"):  # a spread too extreme to square is refused later
+            findings = test(view)
+        for finding in findings:
+            repaired = _apply(finding, view, columns, clean, options.missing == "drop")
+            clean = repaired if len(repaired.values) >= 2 else clean
+            data = _record_and_apply(finding, view, columns, data, options)
+    return data, skewed
+
+
+def inspect_correlations(data: Data, moments: Moments, options: Options) -> Data:
+    """The same for repeated columns, which only the chosen correlation shows."""
+    # Two shared rows are always on a line; that is thin overlap, and is dealt with.
+    least_rows = min(10, len(data.values) / 2) * ("blanks" in options.remedies_wanted)
+    for finding in repeated_columns(moments, data, least_rows):
+        data = _record_and_apply(finding, data, np.arange(len(data.names)), data, options)
+    return data
+
+
+def _record_and_apply(
+    finding: Finding, view: Data, columns: Indices, data: Data, options: Options
+) -> Data:
+    note = finding.note(options)
+    if note.applied:
+        data = _apply(finding, view, columns, data, options.missing == "drop")
+    elif finding.remedy:
+        data = replace(data, unremedied=data.unremedied | {finding.remedy})
+    if len(data.values) < 2:
+        raise InputError(
+            f"{finding.problem} Without those cells, fewer than two rows are complete. Use "
+            f"missing='pairwise', or without={finding.remedy!r}."
+        )
+    return replace(data, notes=(*data.notes, note))
+
+
+def _apply(finding: Finding, view: Data, columns: Indices, data: Data, drop: bool) -> Data:
+    """`finding` speaks of `view`, which has these `columns` of `data` and some of its rows.
+
+    With `drop`, a row goes if one of its cells does.
+    """
+    isolated, values, autocorrelation = data.isolated.copy(), data.values, data.autocorrelation
+    isolated[columns[finding.columns]] = True
+    gone = view.row_numbers[finding.rows]
+    if finding.cells is not None and drop:
+        gone = view.row_numbers[finding.cells.any(axis=1)]
+    elif finding.cells is not None:
+        i, j = np.nonzero(finding.cells)
+        kept = np.isin(view.row_numbers[i], data.row_numbers)
+        values = values.copy()
+        rows = np.searchsorted(data.row_numbers, view.row_numbers[i[kept]])
+        values[rows, columns[j[kept]]] = np.nan
+    if finding.differences:
+        design = data.design
+        if design is not None:  # the constant stays
+            design = np.c_[design[:, :1], np.diff(design[:, 1:], axis=0, prepend=0.0)]
+        data = replace(data, differenced=True, design=design)
+        values, gone = np.diff(values, axis=0, prepend=np.nan), data.row_numbers[:1]
+    if finding.autocorrelation is not None:
+        autocorrelation = np.zeros((len(finding.autocorrelation), len(isolated)))
+        autocorrelation[:, columns] = finding.autocorrelation
+    if finding.scale_factor is not None:
+        scale_factor = np.ones(len(isolated))
+        scale_factor[columns] = finding.scale_factor
+        data = replace(data, scale_factor=scale_factor)
+    data = replace(data, values=values, isolated=isolated, autocorrelation=autocorrelation)
+    stay = np.flatnonzero(~np.isin(data.row_numbers, gone))
+    return data.of_rows(stay) if len(stay) < len(values) else data

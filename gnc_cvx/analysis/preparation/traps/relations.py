@@ -1,0 +1,194 @@
+"""Finds small sets of columns that satisfy a linear equation, exactly or up to rounding."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.special import betainc, gammaln
+
+from gnc_cvx.analysis.correlation.columns import standardise
+from gnc_cvx.analysis.linalg.regressions import forward_selection, forward_selections
+from gnc_cvx.base.notes import FALSE_ALARMS
+from gnc_cvx.base.parallel import in_threads
+from gnc_cvx.base.progress import tick
+from gnc_cvx.core.linalg.entries import Entries
+from gnc_cvx.core.linalg.matrices import LARGE, Array, Indices, Mask, SparseSymmetric
+
+# The share of a column's variance that a relation leaves: if it is exact; if it counts whatever
+# the digits; and at most, if rounding explains it. Only a plain mean may leave more.
+_EXACT, _CLOSE, _ROUNDED = 1e-8, 5e-5, 0.02
+
+# With fewer rows than columns, relations are sought up to this size.
+_MOST_TERMS = 24
+
+
+class CompleteRows(NamedTuple):
+    """Some columns, on the rows that have them all. From a matrix, there are no `values`."""
+
+    C: Array
+    n: int
+    rounding: Array  # each column's variance from rounding, as a share of its own
+    values: Array | None = None
+
+
+class Relation(NamedTuple):
+    columns: Indices
+    weights: Array  # of the standardised columns
+    unexplained: float
+
+    @property
+    def is_exact(self) -> bool:
+        return self.unexplained <= _EXACT
+
+
+def from_rounding(weights: Array, rounding: Array) -> Array:
+    """The most variance that rounding gives a weighted sum; the columns' errors may agree."""
+    return 2 * (np.abs(weights) @ np.sqrt(rounding)) ** 2
+
+
+def _own(rounding: Array) -> Array:
+    """What a mean may leave when it alone was rounded."""
+    return np.minimum(1.5 * rounding, 0.4)
+
+
+def suspects(C: Array, rounding: Array) -> Mask:
+    """With more rows than columns: those that all the others explain, up to rounding."""
+    factor, indefinite = lapack.dpotrf(C + 1e-11 * np.eye(len(C)))
+    if indefinite:
+        values, vectors = np.linalg.eigh(C)
+        psi = (vectors / np.maximum(values, 1e-11)) @ vectors.T
+    else:
+        psi = lapack.dpotri(factor)[0]
+        psi += np.triu(psi, 1).T
+    allowed = from_rounding(psi, rounding) / psi.diagonal() ** 2
+    return 1 / psi.diagonal() <= np.maximum(np.clip(allowed, _CLOSE, _ROUNDED), _own(rounding))
+
+
+def closely_tied(C: Entries, strong: SparseSymmetric) -> Mask:
+    """Where C is too large to search: the columns that their strong correlates all but explain,
+    and those correlates. A part that is too weak to be listed is too weak for Algorithm 1
+    to make an edge of it."""
+    d, size = len(C), np.tile(np.abs(strong.values), 2)
+    own, other = np.append(strong.rows, strong.cols), np.append(strong.cols, strong.rows)
+    order = np.lexsort((-size, own))
+    own, other, size = own[order], other[order], size[order]
+    first, found = np.searchsorted(own, np.arange(d + 1)), []
+    # Parts that are not opposed to each other explain no more than this sum, but for chance.
+    counts = np.minimum(np.diff(first), _MOST_TERMS) * (np.bincount(own, size**2, d) > 0.7)
+    for k in range(1, _MOST_TERMS + 1):
+        a, b = np.triu_indices(k + 1, 1)
+        local, anywhere, chosen = np.eye(k + 1), np.ones(k + 1, bool), np.empty(k, np.int64)
+        columns = np.flatnonzero(counts == k)[:, None]
+        terms = np.hstack((columns, other[first[columns] + np.arange(k)]))
+        correlations = C.at(terms[:, a].ravel(), terms[:, b].ravel()).reshape(-1, len(a))
+        for some, values in zip(terms, correlations, strict=True):
+            local[a, b] = local[b, a] = values
+            count, left = forward_selection(local, 0, anywhere, 0.1, math.inf, chosen)
+            if left < 3 * _ROUNDED:  # ranks show an equation less sharply
+                found.append((left, [some[0], *some[chosen[:count]]]))
+    tied: set[int] = set()
+    for _, members in sorted(found):
+        tied.update(members if len(tied) < LARGE else ())
+    return np.isin(np.arange(d), list(tied))
+
+
+def worth_proposing(Z: Array, rounding: Array) -> Mask:
+    """The standardised columns that `propose` could name in a wide table, found without its C."""
+    n, d = Z.shape
+    unit = np.ascontiguousarray(Z.T / math.sqrt(n), np.float32)
+    goal = 1.01 * np.maximum(_ROUNDED, _own(rounding))  # with a margin for single precision
+
+    def terms(nodes: Indices) -> Indices:
+        tick()
+        chosen, left = forward_selections(unit, nodes, min(_MOST_TERMS, n - 3), _least_gain(d, n))
+        return np.c_[nodes, chosen][left <= goal[nodes]]
+
+    batches = [(nodes,) for nodes in np.array_split(np.arange(d), math.ceil(d / 96))]
+    return np.isin(np.arange(d), np.concatenate(in_threads(terms, batches)))
+
+
+def _least_gain(d: int, n: int) -> float:
+    """The share of a variance that the best of d columns explains by chance."""
+    return -math.expm1(-2 * math.log(d) / n)
+
+
+def propose(
+    C: Array, j: int, allowed: Mask, n: int, rounding: Array, missing: Array, *, tall: bool
+) -> Indices | None:
+    """Column j, then those that forward selection takes to explain it; None if it falls short.
+
+    `missing` is each column's share of such values, which keeps C from showing a relation exactly.
+    """
+    most = min(len(C) - 1 if tall else _MOST_TERMS, n - 3)
+    if most < 1:
+        return None
+    chosen = np.empty(most, np.int64)
+    least_gain = _least_gain(len(C), n)
+    goal = max(_ROUNDED, float(_own(rounding[j])))
+    size, left = forward_selection(C, j, allowed, least_gain, goal if tall else math.inf, chosen)
+    terms = np.append(j, chosen[:size])
+    slack = min(5 * missing[terms].max(), 0.6)
+    if left <= _ROUNDED + slack:
+        return terms
+    if not size or left > goal + slack:
+        return None
+    # Only a plain mean may leave this much, so the first few must do it with equal weights.
+    parts = terms[1 : 2 * _MOST_TERMS]
+    variances = C[np.ix_(parts, parts)].cumsum(axis=0).cumsum(axis=1).diagonal()
+    explained = C[j, parts].cumsum() / np.sqrt(variances)
+    best = int(explained.argmax())
+    return terms[: best + 4] if best and 1 - explained[best] ** 2 <= goal + slack else None
+
+
+def confirm(
+    columns: Indices, complete_rows: Callable[[Indices], CompleteRows], d: int
+) -> Relation | None:
+    """The relation of the first column to the fewest of the others, if it is beyond chance."""
+    while len(columns) > 1:
+        C, n, _, values = sample = complete_rows(columns)
+        if (spare := n - len(columns)) < 2:  # missing values leave too few rows for so many
+            columns = columns[:-1]
+            continue
+        inverse = np.linalg.pinv(C[1:, 1:], rcond=1e-13, hermitian=True)
+        beta = inverse @ C[1:, 0]
+        left = max(1 - float(beta @ C[1:, 0]), 1e-14)
+        # Leave out the column that helps least, unless its t² shows that it belongs.
+        t2 = spare * beta**2 / inverse.diagonal() / max(left, _EXACT / 100)
+        if not t2.min() >= 10 + 2 * math.log(d):
+            columns = np.delete(columns, 1 + t2.argmin())
+            continue
+        # Measurements fall this near a plane with the first chance; coarse values fall on one
+        # with the second.
+        commonest = 0.0 if values is None else min(map(_commonest, values.T))
+        chance = max(betainc(spare / 2, len(beta) / 2, min(left, 1)), commonest**spare)
+        sets = gammaln(d + 1) - gammaln(len(columns) + 1) - gammaln(d - len(columns) + 1)
+        relation = Relation(columns, np.append(1.0, -beta), left)
+        by_chance = chance > FALSE_ALARMS * math.exp(-min(sets, 700))
+        return relation if not by_chance and _within_rounding(relation, sample) else None
+    return None
+
+
+def _commonest(column: Array) -> float:
+    return float(np.unique(column, return_counts=True)[1].max() / len(column))
+
+
+def _within_rounding(relation: Relation, sample: CompleteRows) -> bool:
+    """Rounding errors are bounded, which tells them from the noise in a strong correlation."""
+    weights, k, n = relation.weights, len(relation.weights), sample.n
+    left = relation.unexplained * (n - 1) / (n - k)
+    if left <= _CLOSE:
+        return True
+    small = bool(left <= min(from_rounding(weights, sample.rounding), _ROUNDED * max(weights**2)))
+    if (X := sample.values) is None:
+        return small
+    Z, _, scale = standardise(X, False)
+    half_steps = np.sqrt(3 * sample.rounding)
+    if small:
+        from_estimating = 4 * math.sqrt(left * k / n)
+        return bool(np.abs(Z @ weights).max() <= np.abs(weights) @ half_steps + from_estimating)
+    off_the_mean = np.abs(X[:, 0] - X[:, 1:].mean(axis=1)).max()
+    return bool(k > 2 and n >= 30 and off_the_mean <= 1.001 * half_steps[0] * scale[0])

@@ -1,0 +1,127 @@
+"""A fit as text for a terminal, and as HTML for a notebook."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Container
+from html import escape
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from gnc_cvx.base.errors import counted
+from gnc_cvx.base.notes import Spell, in_words, keyword
+
+from .firmness import on_evidence, with_evidence
+from .notes import notes_of
+
+if TYPE_CHECKING:
+    from .fit import Fit
+
+EDGES_SHOWN = 10
+
+
+def headline(fit: Fit) -> str:
+    return f"{_size(fit)}, {'certified' if fit.certified else 'NOT certified'}"
+
+
+def _size(fit: Fit) -> str:
+    given = f", given {counted(rank, 'hidden factor')}" if (rank := fit.final.rank) else ""
+    at = "" if fit.searched else f"{',' * bool(given)} at alpha {fit.alpha:.4g}"
+    return f"{counted(fit.n_edges, 'edge')} among {counted(len(fit.names), 'variable')}{given}{at}"
+
+
+def certificate_line(fit: Fit) -> str:
+    kkt = max(stage.certificate.kkt for stage in fit.all_stages)
+    if not fit.certified:
+        return f"NOT certified: the solver stopped at a KKT residual of {kkt:.0e}."
+    if fit.searched:
+        return (
+            f"Certificate: the fit on this graph is optimal (KKT residual {kkt:.0e}). It does not "
+            "cover the choice of graph."
+        )
+    return f"Certificate: every stage is solved, to a KKT residual of {kkt:.0e}."
+
+
+def stage_table(fit: Fit) -> pd.DataFrame:
+    """A row for each stage, formatted for reading."""
+    table = pd.DataFrame(
+        {
+            "stage": "refit" if stage is fit.refit else str(number),
+            "status": str(stage.status),
+            "edges": stage.n_edges,
+            "factors": stage.rank,
+            "objective": f"{stage.certificate.objective:.6f}",
+            "gap": f"{stage.certificate.gap:.1e}",
+            "kkt": f"{stage.certificate.kkt:.1e}",
+            "error bound": f"{stage.certificate.error_bound:.1e}",
+            "undecided": stage.certificate.n_undecided,
+        }
+        for number, stage in enumerate(fit.all_stages, 1)
+    )
+    return table if fit.final.L.hidden else table.drop(columns="factors")
+
+
+def as_text(table: pd.DataFrame) -> str:
+    """Aligned columns. Control characters in users' names are shown, not sent to the terminal."""
+    shown = table.map(lambda cell: printable(cell) if isinstance(cell, str) else cell)
+    with pd.option_context("display.unicode.east_asian_width", True):
+        return shown.to_string(index=False, float_format="{:.3f}".format)
+
+
+def printable(text: str) -> str:
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def encodable(text: str) -> str:
+    """So that `print` cannot fail on a name, as it would under Windows' code pages."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return text.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def fit_as_text(
+    fit: Fit,
+    edges: int = EDGES_SHOWN,
+    spell: Spell = keyword,
+    verbose: bool = False,
+    said: Container[str] = (),
+) -> str:
+    """The answer first. The notes that are `said` elsewhere are left out."""
+    parts = [headline(fit)]
+    if fit.n_edges and edges:
+        table = with_evidence(fit)
+        lines = _edge_title(fit, edges), as_text(table.head(edges)), on_evidence(table)
+        parts.append("\n".join(filter(None, lines)))
+    if verbose or not fit.searched:
+        parts.append(as_text(stage_table(fit)))
+    remarks = (remark for remark in _remarks(fit, spell, verbose) if remark not in said)
+    return "\n\n".join([*parts, "\n".join([certificate_line(fit), *remarks])])
+
+
+def fit_as_html(fit: Fit) -> str:
+    parts = [f"<p><b>{escape(headline(fit))}</b></p>"]
+    if fit.n_edges:
+        strongest = (table := with_evidence(fit)).head(EDGES_SHOWN)
+        parts.append(f"<p>{_edge_title(fit, EDGES_SHOWN)}</p>")
+        parts.append(strongest.to_html(index=False, border=0, float_format="{:.3f}".format))
+        parts.append(f"<p>{on_evidence(table)}</p>")
+    if not fit.searched:
+        parts.append(stage_table(fit).to_html(index=False, border=0))
+    lines = certificate_line(fit), *_remarks(fit, keyword, False)
+    parts += [f"<p>{escape(line)}</p>" for line in lines]
+    # The classes keep MathJax from reading a name such as $x_$ as a formula.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _remarks(fit: Fit, spell: Spell, verbose: bool) -> list[str]:
+    """Where a search began, and its moves, say nothing of its graph; but what it made of a request
+    for factors does."""
+    notes = notes_of(fit, spell)
+    if verbose or not fit.searched:
+        return [*([fit.selection.explanation] if fit.selection else []), *notes]
+    moves = () if fit.options.get("hidden") else in_words(fit.remarks[:1], spell)
+    return [note for note in notes if note not in moves]
+
+
+def _edge_title(fit: Fit, shown: int) -> str:
+    return "Edges" if fit.n_edges <= shown else f"The strongest {shown} of {fit.n_edges:,} edges"

@@ -1,0 +1,255 @@
+"""`fit.json` back into a fit, with its certificates checked anew."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gnc_cvx.analysis.correlation import Moments
+from gnc_cvx.analysis.options import Options
+from gnc_cvx.base import checks, saved
+from gnc_cvx.base.errors import InputError, warn
+from gnc_cvx.base.notes import Remark
+from gnc_cvx.base.saved import require
+from gnc_cvx.core.certificate import Certificate
+from gnc_cvx.core.linalg.entries import Entries, Stored
+from gnc_cvx.core.linalg.matrices import (
+    Array,
+    HiddenWeight,
+    Indices,
+    SparseSymmetric,
+    Weights,
+    read_only,
+)
+from gnc_cvx.core.models import Hidden, Model, load_model, model_for
+from gnc_cvx.core.stage import Stage, Status
+
+from .fit import Fit
+from .left_out import NOT_CHECKED, LeftOut
+from .nodes import MEASURES
+from .rechecking import check_weights, recheck
+from .saving import BOUNDS, FORMAT, VERSIONS, WITHOUT_C
+from .selection import Selection
+from .stability import Stability
+
+_SIZES: dict[str, Any] = {"low": 0, "high": math.inf}
+_ANY: dict[str, Any] = {"low": -math.inf, "high": math.inf, "nan": True}
+
+# The options that every file has. A later option is absent from the files before it.
+_FIRST_OPTIONS = (
+    "solver tol max_iter max_seconds max_oracle_size penalty gamma n_stages correlation "
+    "assume_centered penalty_factor missing min_eigenvalue refit criterion ebic_gamma cv "
+    "n_resamples random_state"
+)
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Read what `Fit.save` or `gnc-cvx fit --out` wrote, checking it anew.
+
+    The certificates are computed again, and so are the weights, from alpha and the stage before.
+    A large fit is saved without its correlation matrix; a warning and a note then say that it
+    could not be checked.
+
+    Examples
+    --------
+    >>> import gnc_cvx as gnc
+    >>> gnc.fit_covariance([[1, 0.5], [0.5, 1]], 0.1).save("fit.json")
+    >>> fit = gnc.load("fit.json")
+    >>> fit.n_edges, fit.certified
+    (1, True)
+    """
+    try:
+        record = json.loads(Path(path).read_bytes())
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not JSON, or is cut short ({error}).") from None
+    if not isinstance(record, dict) or record.get("format") != FORMAT:
+        raise InputError(f"{path} is not a saved fit. Load the fit.json from --out or Fit.save.")
+    if (version := record.get("format_version")) not in VERSIONS:
+        raise InputError(
+            f"{path} has format version {version}, and this release reads {VERSIONS[0]} to "
+            f"{VERSIONS[-1]}. Upgrade gnc_cvx."
+        )
+    try:
+        with np.errstate(all="ignore"):
+            fit = _fit(record)
+    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
+        fault = f"it lacks {error}" if isinstance(error, KeyError) else str(error)[:300].rstrip(".")
+        raise InputError(f"{path} is damaged ({fault}). Restore it, or fit again.") from None
+    if version == WITHOUT_C:
+        warn(NOT_CHECKED)
+    return fit
+
+
+def _pairs(pairs: Any, d: int) -> Indices:
+    """Checked, because compiled code trusts them."""
+    rows, cols = array = np.array(pairs, dtype=np.int64).reshape(2, -1)
+    inside = ((rows >= 0) & (rows < cols) & (cols < d)).all()
+    once = len(np.unique(rows * d + cols)) == len(rows)
+    require(inside and once, "an entry is repeated or lies outside the upper triangle")
+    return array
+
+
+def _entries(record: dict[str, Any], d: int, **limits: Any) -> tuple[Indices, Indices, Array]:
+    rows, cols = _pairs([record["rows"], record["cols"]], d)
+    return rows, cols, saved.floats(record["values"], len(rows), **limits)
+
+
+def _sparse(record: dict[str, Any], d: int, **limits: Any) -> SparseSymmetric:
+    return SparseSymmetric(saved.floats(record["diagonal"], d), *_entries(record, d, **limits))
+
+
+def _stage(record: dict[str, Any], C: Entries, tol: float, model: Model) -> Stage:
+    d, hidden, A = len(C), None, None
+    if "hidden_weight" in record or isinstance(model, Hidden):
+        M, A = record["hidden_weight"], saved.floats(record["low_rank_root"], d, record["rank"])
+        base = checks.hidden_weight(saved.number_or_matrix(M["base"], d), d)
+        hidden = HiddenWeight(base, saved.floats(M["B"], d, len(M["B"][0])))
+    base = saved.number_or_matrix(record["weights"]["base"], d, **_SIZES)
+    weights = Weights(d, base, *_entries(record["weights"], d, **_SIZES), hidden)
+    psi, raw = _sparse(record["solution"], d), record["raw_solution"]
+    require(psi.values.all(), "an edge is zero")
+    raw = None if raw is None else saved.floats(raw, d, d, **_ANY)
+    both = zip(model.multiplier_shapes, record.get("multipliers", ()), strict=True)
+    multipliers = tuple(saved.floats(y, *shape, **_ANY) for shape, y in both)
+    present = _pairs(record["proved_present"], d)
+    undecided = None if record["undecided"] is None else _pairs(record["undecided"], d)
+    if undecided is None:
+        require(not present.size, "a pair is both proved and undecided")
+    else:
+        _pairs(np.hstack((present, undecided)), d)
+    objective = saved.number(record["objective"], high=math.inf)
+    gap, kkt, bound, delta = (saved.number(record[name], **_SIZES) for name in BOUNDS[1:])
+    violation = saved.number(record.get("infeasibility", 0.0), **_SIZES)
+    claimed = Certificate(objective, gap, kkt, bound, delta, d, present, undecided, violation)
+    stage = Stage(
+        psi,
+        weights,
+        claimed,
+        status=Status(record["status"]),
+        n_iter=saved.count(record["n_iter"]),
+        seconds=saved.number(record["seconds"]),
+        raw_solution=raw,
+        multipliers=multipliers,
+        A=A,
+    )
+    tol = tol if stage.status is Status.OPTIMAL else math.inf
+    return replace(stage, certificate=recheck(C, stage, model_for(weights, model), tol))
+
+
+def _moments(record: dict[str, Any]) -> Moments:
+    names = saved.texts(record["names"])
+    require(len(set(names)) == len(names) > 0, "the names are absent or repeated")
+    scale, C = saved.floats(record["scale"], d := len(names), low=1e-145, high=1e145), None
+    if record["format_version"] != WITHOUT_C:
+        values = saved.floats(record["correlation"], d * (d + 1) // 2)
+        C, upper = np.empty((d, d)), np.triu_indices(d)
+        C[upper] = C.T[upper] = values
+        require(np.allclose(C.diagonal(), 1), "the correlation matrix lacks its unit diagonal")
+    n, effective = record["n_samples"], record["n_effective"]
+    cautions = saved.texts(record.get("cautions", []))
+    return Moments(
+        LeftOut(d, saved.number(record["largest_correlation"], nan=True))
+        if C is None
+        else Stored(C),
+        scale,
+        names,
+        None if n is None else saved.count(n, 1),
+        None if effective is None else saved.number(effective, low=0),
+        tuple(Remark(text, caution=text in cautions) for text in saved.texts(record["data_notes"])),
+        saved.number(record["repair_distance"], low=0),
+        isolated=tuple(saved.count(j, 0, d) for j in record.get("set_aside", ())),
+        covariates=saved.texts(record["options"].get("covariates") or []),
+        n_terms=saved.count(record.get("covariate_terms", 0), 0, n or 2**53),
+    )
+
+
+def _options(record: dict[str, Any], d: int) -> dict[str, Any]:
+    options = {name: math.inf if value == "inf" else value for name, value in record.items()}
+    require(options.keys() >= set(_FIRST_OPTIONS.split()), "an option is missing")
+    # A function or a splitter was stored by name.
+    named = {k for k in ("solver", "penalty", "cv", "constraints") if str(options.get(k))[0] == "<"}
+    Options.of({name: value for name, value in options.items() if name not in {*named, "goal"}})
+    Options(goal=str(options.get("goal", "graph")))  # the others state the stage that it led to
+    if options["penalty_factor"] is not None:
+        options["penalty_factor"] = read_only(
+            saved.floats(options["penalty_factor"], d, d, **_SIZES)
+        )
+    if isinstance(options.get("hidden_weight"), list):
+        options["hidden_weight"] = read_only(saved.floats(options["hidden_weight"], d, d))
+    for name in ("without", "covariates"):
+        if options.get(name) is not None:
+            options[name] = saved.texts(options[name])
+    return options
+
+
+def _selection(record: dict[str, Any]) -> Selection:
+    statuses = saved.texts(record["statuses"])
+    alphas, scores = (
+        saved.floats(record[key], len(statuses), **_ANY) for key in ("alphas", "scores")
+    )
+    n_edges = tuple(None if n is None else saved.count(n) for n in record["n_edges"])
+    require(len(n_edges) == len(statuses), "the path is incomplete")
+    index = None if record["index"] is None else saved.count(record["index"], 0, len(statuses))
+    criterion, explanation = saved.texts([record["criterion"], record["explanation"]])
+    columns = tuple(alphas.tolist()), tuple(scores.tolist()), n_edges, statuses
+    return Selection(criterion, *columns, index, explanation)
+
+
+def _stability(record: dict[str, Any], d: int, n_edges: int) -> Stability:
+    nodes, coefficient = record.get("node_interval"), record.get("cs_coefficient")
+    return Stability(
+        saved.count(record["n_resamples"]),
+        saved.count(record["n_no_solution"]),
+        saved.count(record["n_uncertified"]),
+        _sparse(record["frequency"], d, low=0, high=1, nan=True),
+        saved.floats(record["interval"], 2, n_edges, nan=True),
+        None if nodes is None else saved.floats(nodes, 2, len(MEASURES), d, nan=True),
+        None if coefficient is None else saved.number(coefficient, low=0, high=1),
+    )
+
+
+def _fit(record: dict[str, Any]) -> Fit:
+    moments, alpha = _moments(record), saved.number(record["alpha"], low=0)
+    C, d = moments.C, len(moments.names)
+    model = load_model(record, d)
+    options = _options(record["options"], d)
+    require(options["min_eigenvalue"] or not moments.repair_distance, "a repair has no cause")
+    require(len(record["stages"]) == options["n_stages"], "a stage is missing")
+    stages = tuple(_stage(stage, C, options["tol"], model) for stage in record["stages"])
+    refit, selection, stability = (record[key] for key in ("refit", "selection", "stability"))
+    require(
+        (refit is not None) == bool(options["refit"] or options.get("search")),
+        "the refit is not as the options say",
+    )
+    refit = None if refit is None else _stage(refit, C, options["tol"], model)
+    check_weights(stages, refit, alpha, options, model)
+    selection = None if selection is None else _selection(selection)
+    if selection is not None and selection.index is not None:
+        require(selection.alphas[selection.index] == alpha, "alpha is not the one that was chosen")
+    stability = (
+        None if stability is None else _stability(stability, d, (refit or stages[-1]).n_edges)
+    )
+    # A search has one remark of its own. Any other says that the work fell short.
+    n_own = 1 if options.get("search") or options.get("goal") == "prediction" else 0
+    texts = saved.texts(record.get("remarks", []))
+    remarks = tuple(Remark(text, shortfall=k >= n_own) for k, text in enumerate(texts))
+    return Fit(
+        alpha,
+        stages,
+        refit,
+        selection,
+        stability,
+        moments=moments,
+        settings=options,
+        model=model,
+        remarks=remarks,
+        ordinary=record.get("ordinary") is True,
+    )

@@ -1,0 +1,60 @@
+"""What the graph says about each variable."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from gnc_cvx.core.linalg.inverse import invert
+from gnc_cvx.core.linalg.matrices import Array, Indices, SparseSymmetric
+from gnc_cvx.core.models import model_for
+
+if TYPE_CHECKING:
+    from .fit import Fit
+
+MEASURES = ("strength", "expected_influence", "predictability")
+
+# Louvain's method is greedy, so a small graph gets the best of several runs.
+_RUNS, _SMALL = 10, 2000
+
+
+def node_table(fit: Fit) -> pd.DataFrame:
+    columns = dict(zip(MEASURES, measures(fit), strict=True))
+    table = pd.DataFrame(columns, pd.Index(fit.names, name="name"))
+    table["community"] = communities(fit.final.partial, fit.options["random_state"])
+    if fit.stability is not None and (interval := fit.stability.node_interval) is not None:
+        for k, name in enumerate(MEASURES):
+            table[f"{name}_lower"], table[f"{name}_upper"] = interval[:, k]
+    return table
+
+
+def measures(fit: Fit) -> Array:
+    """A row for each of `MEASURES`."""
+    psi, partial = fit.final.psi, fit.final.partial.values
+    d, ends = len(fit.names), np.append(psi.rows, psi.cols)
+    strength, influence = (np.bincount(ends, np.tile(w, 2), d) for w in (np.abs(partial), partial))
+    inverse = None if model_for(fit.final.L, fit.model).unit_variances else invert(psi)
+    variances = 1.0 if inverse is None else inverse.dense().diagonal()
+    explained = np.maximum(1 - 1 / (psi.diagonal * variances), 0) * (strength > 0)
+    return np.array([strength, influence, explained])
+
+
+def communities(partial: SparseSymmetric, seed: int | None) -> Indices:
+    """Numbered from 0, the largest first, by the sizes of the edges whatever their signs."""
+    import networkx as nx
+
+    graph = nx.empty_graph(len(partial.diagonal))
+    order = np.argsort(partial.codes())
+    edges = (part[order].tolist() for part in (partial.rows, partial.cols, np.abs(partial.values)))
+    graph.add_weighted_edges_from(zip(*edges, strict=True))
+    if not len(order):
+        return np.arange(len(graph))
+    runs = range(_RUNS if len(order) <= _SMALL else 1)
+    found = (nx.community.louvain_communities(graph, seed=(seed or 0) + k) for k in runs)
+    best = max(found, key=lambda parts: round(nx.community.modularity(graph, parts), 9))
+    community = np.empty(len(graph), np.int64)
+    for k, members in enumerate(sorted(best, key=lambda part: (-len(part), min(part)))):
+        community[list(members)] = k
+    return community

@@ -1,0 +1,115 @@
+"""What `load` works out again, so as not to take a file's word for it."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from gnc_cvx.base.saved import require
+from gnc_cvx.core.certificate import Certificate
+from gnc_cvx.core.certificate.blocks import of_blocks
+from gnc_cvx.core.certificate.bounds import OPTIMAL_DELTA, listed_pairs
+from gnc_cvx.core.linalg.entries import Entries
+from gnc_cvx.core.linalg.factor import Factor
+from gnc_cvx.core.linalg.matrices import Array, Indices, SparseSymmetric, Weights
+from gnc_cvx.core.linalg.pattern import Pattern
+from gnc_cvx.core.models import Model
+from gnc_cvx.core.penalties import PENALTIES, lasso_weights, reweighting
+from gnc_cvx.core.stage import Candidate, Stage
+
+from .left_out import LeftOut
+
+_MOST_STEPS = 2e7  # of a sparse factorisation
+
+
+def recheck(C: Entries, stage: Stage, model: Model, tol: float) -> Certificate:
+    """`claimed` if it is what the matrices give, up to rounding, and otherwise what they do give.
+
+    `tol` is infinite for a stage that is not called optimal.
+    """
+    psi, weights, claimed = stage.psi, stage.L, stage.certificate
+    fault = "a stage's matrix does not bear out its certificate"
+    require(psi.at(*listed_pairs(claimed)[0]).all(), fault)
+    if isinstance(C, LeftOut):
+        require(_may_be_definite(psi) and (claimed.is_optimal(tol) or tol == math.inf), fault)
+        return claimed
+    if model.separable:
+        found = _by_blocks(model, C.dense(), weights.dense(), psi)
+    else:
+        found = model.certify(C.dense(), weights, Candidate(psi, stage.multipliers, stage.A))
+    # Another machine rounds differently, so this asks for less than the fit did.
+    size = float(np.abs(psi.diagonal).sum())
+    noise = 1e-13 * size
+    holds = found.kkt <= 2 * tol + noise and found.delta <= 2 * OPTIMAL_DELTA
+    require(found.objective < math.inf and (holds or tol == math.inf), fault)
+    require(abs(found.objective - claimed.objective) <= 1e-6 * size, fault)
+    slack = {"kkt": noise, "gap": noise, "delta": noise, "error_bound": noise * size}
+    modest = all(getattr(found, k) <= 2 * getattr(claimed, k) + x for k, x in slack.items())
+    modest &= claimed.infeasibility >= found.infeasibility / 2 - noise
+    modest &= not (claimed.proved_present & ~found.proved_present).any()
+    modest &= not (claimed.proved_absent & ~found.proved_absent).any()
+    require(not (claimed.proved_absent & found.proved_present).any(), fault)
+    return claimed if modest else found
+
+
+def _by_blocks(model: Model, C: Array, L: Array, psi: SparseSymmetric) -> Certificate:
+    """As the solver does, since the bounds of each block are tighter than those of the whole."""
+    dense = psi.dense()
+    count, labels = connected_components((np.abs(C) > L) | (dense != 0), directed=False)
+
+    def block(variables: Indices) -> tuple[Indices, Certificate]:
+        at = np.ix_(variables, variables)
+        weights = Weights.of(len(variables), L[at])
+        return variables, model.certify(
+            C[at], weights, Candidate(SparseSymmetric.from_dense(dense[at]))
+        )
+
+    return of_blocks(len(C), [block(np.flatnonzero(labels == k)) for k in range(count)])
+
+
+def _may_be_definite(psi: SparseSymmetric) -> bool:
+    """Where a factorisation would take too long, each pair is checked by itself."""
+    d = len(psi.diagonal)
+    if psi.diagonal.min() <= 0 or (np.abs(psi.rescale(psi.diagonal**-0.5).values) >= 1).any():
+        return False
+    if (pattern := Pattern.of(d, psi.rows, psi.cols, _MOST_STEPS)) is None:
+        return True
+    places = pattern.places(psi.rows, psi.cols)
+    return Factor.of(pattern, places, np.append(psi.diagonal, psi.values)) is not None
+
+
+def check_weights(
+    stages: tuple[Stage, ...],
+    refit: Stage | None,
+    alpha: float,
+    options: dict[str, Any],
+    model: Model,
+) -> None:
+    """Each stage's weights must follow from alpha and the stage before."""
+    factor, penalty = options["penalty_factor"], options["penalty"]
+    first = expected = model.complete(lasso_weights(stages[0].L.size, alpha, factor))
+    # A user's function is not stored. All that is known of it is that it only lowers weights.
+    w = reweighting(penalty if penalty in PENALTIES else "l1", alpha, options["gamma"])
+    for number, stage in enumerate(stages, 1):
+        psi, weights = stage.psi, stage.L
+        rows, cols = np.append(weights.rows, expected.rows), np.append(weights.cols, expected.cols)
+        given, due = weights.at(rows, cols), expected.at(rows, cols)
+        M, M_due = (w.hidden.dense() if w.hidden else np.empty(0) for w in (weights, expected))
+        if penalty not in PENALTIES and number > 1:
+            due, M_due = np.minimum(given, due), M if M.shape == M_due.shape else M_due
+        pairs = ((given, due), (weights.base, first.base), (M, M_due))
+        holds = all(np.shape(a) == np.shape(b) and np.allclose(a, b, 1e-9, 1e-12) for a, b in pairs)
+        require(holds, f"the weights of stage {number} do not follow from alpha")
+        expected = model.reweight(stage, w)
+    if refit is not None:
+        weights = refit.L
+        free = SparseSymmetric(psi.diagonal, weights.rows, weights.cols, weights.values)
+        same = options.get("search") or set(free.codes()) == set(psi.codes())
+        unpenalised = np.all(weights.base == np.inf) and not weights.values.any()
+        if weights.hidden is not None:  # a weight that is not semidefinite would reward factors
+            values = np.linalg.eigvalsh(weights.hidden.dense())
+            unpenalised &= values[0] >= -1e-9 * np.max(weights.hidden.base)
+        require(same and unpenalised, "the refit is not the unpenalised fit on the graph")

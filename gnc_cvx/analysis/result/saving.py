@@ -1,0 +1,134 @@
+"""`fit.json`: a fit, exactly, as plain JSON. docs/files.md describes the format."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gnc_cvx.base.atomic import replacing
+from gnc_cvx.base.errors import InputError
+from gnc_cvx.base.notes import in_words
+from gnc_cvx.base.version import __version__
+from gnc_cvx.core.certificate.bounds import listed_pairs
+from gnc_cvx.core.linalg import matrices
+from gnc_cvx.core.models import MODELS, model_for
+from gnc_cvx.core.stage import Stage
+
+from .left_out import LeftOut
+from .stability import Stability
+
+if TYPE_CHECKING:
+    from .fit import Fit
+
+FORMAT = "gnc_cvx.fit"
+WITH_C, WITHOUT_C = 1, 2  # the format versions of the plain model
+VERSIONS = (WITH_C, WITHOUT_C, *(model.format_version for model in MODELS))
+
+BOUNDS = ("objective", "gap", "kkt", "error_bound", "delta")
+
+
+def save(fit: Fit, path: str | os.PathLike[str]) -> None:
+    try:
+        with replacing(path) as draft:
+            draft.write_text(as_json(fit), encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another path.") from None
+
+
+def summary(fit: Fit) -> dict[str, Any]:
+    """The readable part, which is also what `gnc-cvx fit --json` prints."""
+    record = {
+        "alpha": fit.alpha,
+        "n_samples": fit.moments.n_samples,
+        "names": fit.names,
+        "certified": fit.certified,
+        "notes": fit.notes,
+        "edges": fit.edges.to_dict("records"),
+        "stages": [_stage_summary(stage) for stage in fit.stages],
+        "refit": fit.refit and _stage_summary(fit.refit),
+        "selection": fit.selection and asdict(fit.selection),
+        "repair_distance": fit.moments.repair_distance,
+    }
+    return record | {"factors": fit.factors.to_dict("list")} if fit.final.L.hidden else record
+
+
+def as_json(fit: Fit) -> str:
+    moments, d = fit.moments, len(fit.names)
+    large = d > matrices.LARGE or isinstance(moments.C, LeftOut)
+    version = model_for(fit.final.L, fit.model).format_version or (WITHOUT_C if large else WITH_C)
+    record: dict[str, Any] = {
+        "format": FORMAT,
+        "format_version": version,
+        "library_version": __version__,
+    }
+    record |= summary(fit) | {
+        "options": fit.settings,
+        "stages": [_stage_record(stage) for stage in fit.stages],
+        "refit": fit.refit and _stage_record(fit.refit),
+        "stability": fit.stability and _stability_record(fit.stability),
+        "remarks": in_words(fit.remarks),
+        "data_notes": in_words(moments.notes),
+        "n_effective": moments.n_effective,
+        "scale": moments.scale,
+        "set_aside": moments.isolated,
+        "ordinary": fit.ordinary,
+    }
+    if moments.n_terms:
+        record["covariate_terms"] = moments.n_terms
+    if cautions := in_words(note for note in moments.notes if note.caution):
+        record["cautions"] = cautions
+    record |= fit.model.record()
+    if version != WITHOUT_C:
+        record["correlation"] = moments.C.dense()[np.triu_indices(d)]
+    else:
+        record["largest_correlation"] = math.nan if fit.n_edges else moments.C.largest()
+    return json.dumps(plain(record), allow_nan=False) + "\n"
+
+
+def plain(value: Any) -> Any:
+    """JSON has no infinity or NaN, so they become the strings that `float` reads."""
+    if isinstance(value, np.ndarray):
+        return value.tolist() if np.isfinite(value).all() else plain(value.tolist())
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _stage_summary(stage: Stage) -> dict[str, Any]:
+    bounds = {name: getattr(stage.certificate, name) for name in BOUNDS}
+    counts = {"n_edges": stage.n_edges, "n_iter": stage.n_iter}
+    if stage.L.hidden is not None:
+        counts["rank"] = stage.rank
+    return {"status": str(stage.status), **bounds, **counts}
+
+
+def _stage_record(stage: Stage) -> dict[str, Any]:
+    psi, weights = stage.psi, stage.L
+    present, undecided = listed_pairs(stage.certificate)
+    record = _stage_summary(stage)
+    if stage.multipliers:
+        record.update(multipliers=stage.multipliers, infeasibility=stage.certificate.infeasibility)
+    if weights.hidden is not None:
+        record.update(low_rank_root=stage.A, hidden_weight=asdict(weights.hidden))
+    return record | {
+        "seconds": stage.seconds,
+        "solution": asdict(psi),
+        "weights": {key: getattr(weights, key) for key in ("base", "rows", "cols", "values")},
+        "proved_present": present,
+        "undecided": undecided,
+        "raw_solution": stage.raw_solution,
+    }
+
+
+def _stability_record(stability: Stability) -> dict[str, Any]:
+    record = {("frequency" if key == "shares" else key): v for key, v in asdict(stability).items()}
+    if stability.node_interval is None:  # so that an older file is saved as it was
+        del record["node_interval"], record["cs_coefficient"]
+    return record

@@ -1,0 +1,144 @@
+"""From Algorithm 1's graph to a better one, and the certified fit on it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gnc_cvx.analysis.correlation import Moments
+from gnc_cvx.analysis.options import EBIC_GAMMA
+from gnc_cvx.analysis.plan import Plan
+from gnc_cvx.analysis.result.fit import Fit
+from gnc_cvx.base.deadline import NEVER, Deadline
+from gnc_cvx.base.errors import NoSolutionError
+from gnc_cvx.base.memory import TooLarge, check_memory
+from gnc_cvx.base.notes import Note
+from gnc_cvx.base.progress import progress_bar
+from gnc_cvx.core.fast.route import DENSE_MATRICES
+from gnc_cvx.core.linalg.matrices import HiddenWeight, Indices, SparseSymmetric
+from gnc_cvx.core.solvers import Solver, graph_weights, solve_once, work_limit
+from gnc_cvx.core.stage import Stage, Status
+
+from .factors import FactorSearch, given_factors
+from .graphs import best_graph, first_climb
+from .neighbourhoods import ranked
+from .notes import FactorsLeftOut, HubAsFactor, Moves, Shortfall
+from .space import Space
+
+# The shares of its edges that a graph keeps, in turn, until it has a certified fit.
+_THINNING = (1.0, 0.9, 0.7, 0.5, 0.1)
+_FALLBACK = 0.3
+
+# A column is almost a factor if its uniqueness is under this share of the median column's.
+_HUB_UNIQUENESS = 0.1
+
+
+def search_graph(fit: Fit, plan: Plan, deadline: Deadline) -> Fit:
+    """The remarks on how `fit`'s own graph was chosen no longer apply, and are dropped."""
+    exploring = deadline.share(0.5)
+    with progress_bar("Searching the graphs"):
+        known, others, hidden = find_edges(fit, plan, exploring)
+    cut_short, moments = exploring.passed, replace(fit.moments, pair_rows=None)
+    with progress_bar("Fitting the graph"):
+        refit, shortfall = certified_fit(moments, known, others, hidden, plan.solver, deadline)
+    if hidden is not None and not refit.rank and shortfall and shortfall != Status.TIME_LIMIT:
+        # These edges were chosen given the factors, and mean nothing without them.
+        plain = search_graph(fit, replace(plan, hidden=0), deadline)
+        return replace(plain, remarks=(*plain.remarks, FactorsLeftOut(shortfall)))
+
+    before, after = fit.final.psi.codes(), refit.psi.codes()
+    shared = len(np.intersect1d(before, after))
+    moves = Moves(len(before), len(after) - shared, len(before) - shared, refit.rank, plan.hidden)
+    remarks: list[Note] = [moves]
+    if cause := Status.TIME_LIMIT if cut_short else shortfall:
+        remarks.append(Shortfall(cause, known.shape[1] + others.shape[1]))
+    fit = replace(fit, moments=moments, refit=refit, remarks=tuple(remarks))
+    return fit.with_notes(*_hubs_as_factors(refit, moments.names))
+
+
+def _hubs_as_factors(stage: Stage, names: Sequence[str]) -> list[Note]:
+    """A Heywood case: the factors leave a column almost no variance of its own."""
+    if not stage.rank:
+        return []
+    uniqueness = 1 - np.sum(stage.loadings**2, axis=1)
+    least, limit = np.argsort(uniqueness)[: stage.rank], _HUB_UNIQUENESS * np.median(uniqueness)
+    return [HubAsFactor(names[j]) for j in least.tolist() if uniqueness[j] < limit]
+
+
+def find_edges(
+    fit: Fit, plan: Plan, deadline: Deadline
+) -> tuple[Indices, Indices, HiddenWeight | None]:
+    """The known edges; the others, the surest first; and the weight that admits any factors."""
+    space, hidden = Space.of(fit.moments, plan.penalty_factor), None
+    graph, _ = best_graph(space, space.start(fit.final.partial), plan.ebic_gamma, deadline)
+    if plan.hidden and (model := FactorSearch(fit.moments, plan, deadline).run(graph)):
+        space, graph, hidden = model.space, model.graph, model.hidden_weight()
+    return np.array(space.known.edges), ranked(space, graph), hidden
+
+
+def search_from(fit: Fit, moments: Moments) -> Indices:
+    """The edges, of shape (2, k), that the search reaches on `moments` from those of `fit`."""
+    space = Space.of(moments, None)
+    graph, _ = best_graph(space, space.start(fit.final.partial), EBIC_GAMMA, NEVER)
+    return np.array(graph.edges)
+
+
+def climb_from(start: SparseSymmetric, moments: Moments, plan: Plan) -> tuple[Moments, Indices]:
+    """The correlations given any factors, and the edges, without the search's costlier steps.
+
+    A model with factors makes a start of its own, where it can.
+    """
+    search = FactorSearch(moments, plan, NEVER)
+    if isinstance(plan.hidden, int) and plan.hidden and (model := search.start(plan.hidden)):
+        model = search.alternate(model)
+        return given_factors(moments, model.profile.loadings), np.array(model.graph.edges)
+    space = Space.of(moments, plan.penalty_factor)
+    graph = first_climb(space, space.start(start), plan.ebic_gamma, NEVER)
+    return moments, np.array(graph.edges)
+
+
+def certified_fit(
+    moments: Moments,
+    known: Indices,
+    others: Indices,
+    hidden: HiddenWeight | None,
+    solver: Solver,
+    deadline: Deadline,
+) -> tuple[Stage, str | None]:
+    """The fit on as much of the graph as can be certified, and what the whole of it ran into."""
+    C, names, d = moments.C, moments.names, len(moments.names)
+    # Where the caller's own solver or limit falls short, the graph is not to blame.
+    imposed = not solver.is_fast or solver.max_iter or solver.tol < Solver.tol
+    most_work = 5 * work_limit(d) + (0 if hidden is None else 200 * d**3)
+
+    def fit_on(share: float, until: Deadline) -> Stage | str:
+        """The fit on that share of the edges, or what it ran into."""
+        if until.passed:
+            return Status.TIME_LIMIT
+        edges = np.hstack((known, others[:, : int(share * others.shape[1])]))
+        weights = replace(graph_weights(d, *edges), hidden=hidden)
+        try:
+            stage = solve_once(solver, C, weights, until, names, most_work)
+        except NoSolutionError:
+            return "no solution"
+        except TooLarge:
+            remedy = "most_variable=2000 keeps the columns that vary most."
+            check_memory(d, 1 + DENSE_MATRICES, "A graph with so many cycles", remedy)
+            raise
+        usable = stage.status is Status.OPTIMAL or (imposed and stage.status != Status.TIME_LIMIT)
+        return stage if usable else stage.status
+
+    # Against the clock, a graph in small pieces comes first, so that there is something to return.
+    fallback = fit_on(_FALLBACK, deadline.share(0.5)) if deadline != NEVER else "not tried"
+    shortfall = None
+    for share in _THINNING:
+        if shortfall == Status.TIME_LIMIT and share > 0.7:
+            continue
+        if share < _FALLBACK and isinstance(fallback, Stage):
+            return fallback, shortfall
+        if isinstance(result := fit_on(share, deadline.share(0.6)), Stage):
+            return result, shortfall
+        shortfall = shortfall or result
+    return solve_once(solver, C, graph_weights(d, *known), names=names), shortfall

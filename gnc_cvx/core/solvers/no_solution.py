@@ -1,0 +1,50 @@
+"""From a solver's proof that a stage is unbounded to the error that a user reads."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gnc_cvx.base.errors import NoSolutionError, listing
+from gnc_cvx.core.certificate import Unbounded
+from gnc_cvx.core.linalg.entries import Entries
+from gnc_cvx.core.linalg.matrices import SparseSymmetric, Weights
+from gnc_cvx.core.stage import Stage
+
+
+def no_solution(
+    matrix: Entries,
+    weights: Weights,
+    proof: Unbounded,
+    stages: tuple[Stage, ...],
+    names: Sequence[str] | None,
+) -> NoSolutionError:
+    """For the stage after `stages`."""
+    V, among = proof.direction, proof.variables
+    used, part = among[V.diagonal() > 0], SparseSymmetric.from_dense(V)
+    diagonal = np.zeros(len(matrix))
+    diagonal[among] = part.diagonal
+    direction = SparseSymmetric(diagonal, among[part.rows], among[part.cols], part.values)
+    variables = tuple(names[i] if names else f"x{i}" for i in used)
+    C = matrix.among(used).dense()
+    least = np.linalg.eigvalsh(C)[0] / max(C.max(), 1e-300)
+    if len(used) == 1:
+        cause, remedy = "has no variance", "drop it"
+    elif least < -1e-9:
+        cause, remedy = "have correlations that no data could have exactly", "drop one of them"
+    elif len(used) == 2:
+        cause, remedy = "repeat each other", "drop one of the two repeated columns"
+    else:
+        cause, remedy = "are linearly dependent in this sample", "drop one of them"
+    number = len(stages) + 1
+    message = (
+        f"Stage {number} has no solution: {listing(variables, 30)} {cause}, and the weights "
+        f"are too small to keep the objective from falling without limit. Use a larger "
+        f"alpha{' or hidden_weight' * (proof.hidden is not None)}, {remedy}, or set "
+        "min_eigenvalue=0.01 to move the matrix to a nearby positive definite one first."
+    )
+    U = proof.hidden
+    if weights.hidden is not None and U is None:
+        U = np.zeros((len(matrix),) * 2)
+    return NoSolutionError(message, number, direction, variables, stages, weights, U)

@@ -1,0 +1,95 @@
+"""The options that say how each stage is to be solved."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from gnc_cvx.base import checks
+from gnc_cvx.base.errors import InputError
+from gnc_cvx.base.option import option
+from gnc_cvx.core.models import MODELS, Model, Plain
+
+from .solver import TOL, Solver, SolverFunction
+
+# From the CVXPY variable Ψ to a list of constraints on it.
+ConstraintFunction = Callable[[Any], Any]
+
+SOLVERS = ("fast", "cvxpy", "scs", "clarabel")
+
+# Clarabel's memory grows like d⁴ and is 1 GB at its limit; SCS takes minutes past its own.
+ORACLE_LIMITS = {"scs": 200, "clarabel": 50}
+_CLARABEL_IS_QUICK = 15
+
+
+@dataclass(frozen=True, eq=False)
+class SolverOptions:
+    """How each stage is solved; `solve_stage` describes the fields."""
+
+    solver: str | SolverFunction = option("fast", "what solves each stage", choices=SOLVERS)
+    tol: float = option(TOL, "the KKT residual to reach", type=float)
+    max_iter: int | None = option(None, "for each stage", type=int, metavar="N")
+    max_seconds: float | None = option(
+        None, "for each alpha; with the search, for the whole fit", type=float, metavar="S"
+    )
+    max_oracle_size: float | None = option(
+        None, "lift the oracle's limit on variables", type=float, metavar="D"
+    )
+    constraints: ConstraintFunction | None = None
+    hidden_weight: Any = option(
+        None, "the penalty on hidden factors, in every stage", type=float, metavar="M"
+    )
+
+    def __post_init__(self) -> None:
+        if not callable(self.solver):
+            checks.choice("solver", self.solver, SOLVERS, ", or a function (C, weights) -> Psi")
+        checks.number("tol", self.tol)
+        if self.max_iter is not None:
+            checks.count("max_iter", self.max_iter)
+        for name in ("max_seconds", "max_oracle_size"):
+            if getattr(self, name) not in (None, math.inf):
+                checks.number(name, getattr(self, name))
+        if self.constraints is not None and not callable(self.constraints):
+            raise InputError(
+                "constraints must be a function of the CVXPY variable, such as "
+                f"lambda Psi: [Psi[0, 1] <= 0]; got {type(self.constraints).__name__}."
+            )
+        if len(chosen := [model.keyword for model in self._models]) > 1:
+            raise InputError(f"{' and '.join(chosen)} cannot be used together. Leave one out.")
+        if self.solver == "fast":
+            self.model_type.require("fast solver")
+        elif callable(self.solver):
+            self.model_type.require("own solver")
+
+    @property
+    def _models(self) -> list[type[Model]]:
+        return [model for model in MODELS if getattr(self, model.keyword) is not None]
+
+    @property
+    def model_type(self) -> type[Model]:
+        return next(iter(self._models), Plain)
+
+    def solver_for(self, d: int, model: Model | None = None) -> Solver:
+        """For d variables, and the model that the options select unless one is given."""
+        function = self.solver if callable(self.solver) else None
+        # The limit on the oracle comes first, since stating a large model is slow.
+        kind = type(model) if model else self.model_type
+        oracle = kind.has_multipliers if function else self.solver != "fast"
+        backend = self._backend(d, kind) if oracle else None
+        model = model or kind.of(getattr(self, kind.keyword, None), d)
+        return Solver(model, backend, function, self.tol, self.max_iter, self.max_seconds)
+
+    def _backend(self, d: int, kind: type[Model]) -> str:
+        name = self.solver if isinstance(self.solver, str) else "cvxpy"
+        if name == "cvxpy":
+            name = "clarabel" if d <= _CLARABEL_IS_QUICK else "scs"
+        if d > (limit := self.max_oracle_size or ORACLE_LIMITS[name]):
+            other = "Use solver='fast', whose answers are certified too"
+            raise InputError(
+                f"The oracle on {name} is limited to {limit:g} variables, and this problem has "
+                f"{d}. {'Keep fewer' if 'fast solver' in kind.refusals else other}, or lift the "
+                f"limit with max_oracle_size={d}."
+            )
+        return name

@@ -1,0 +1,131 @@
+"""One stage by itself, and the warning for stages that fell short."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gnc_cvx.base import checks
+from gnc_cvx.base.deadline import NEVER, Deadline
+from gnc_cvx.base.errors import ConvergenceWarning, warn
+from gnc_cvx.base.frames import as_pandas
+from gnc_cvx.base.memory import check_memory
+from gnc_cvx.core.linalg.entries import Entries, Stored
+from gnc_cvx.core.linalg.matrices import Indices, Weights
+from gnc_cvx.core.models import model_for
+from gnc_cvx.core.stage import Stage, Status
+
+from .by_components import solve_by_components
+from .options import ConstraintFunction, SolverOptions
+from .solver import Solver, SolverFunction
+
+
+def solve_once(
+    solver: Solver,
+    C: Entries,
+    weights: Weights,
+    deadline: Deadline = NEVER,
+    names: Sequence[str] | None = None,
+    max_work: float = math.inf,
+) -> Stage:
+    solver = replace(solver, model=model_for(weights, solver.model))
+    return solve_by_components(
+        solver, C, weights, lambda each, L: [each.solve(L)], deadline, names, max_work
+    )[0]
+
+
+def graph_weights(d: int, i: Indices, j: Indices) -> Weights:
+    """Those of maximum likelihood on a graph: 0 on its edges, and infinity elsewhere."""
+    order = np.lexsort((j, i))
+    return Weights(d, np.inf, i[order], j[order], np.zeros(len(i)))
+
+
+def work_limit(d: int) -> float:
+    """The work after which a fit that only serves to compare graphs is given up.
+
+    A graph that the data can barely determine may take hours. This allows some seconds at a
+    small d, and some hundreds of sweeps at a large one.
+    """
+    return 1e10 + 5000.0 * d * d
+
+
+def warn_if_uncertified(stages: Sequence[Stage], tol: float) -> None:
+    remedies = {
+        Status.ITERATION_LIMIT: "Raise max_iter, or use a larger alpha.",
+        Status.TIME_LIMIT: "Raise max_seconds.",
+        Status.INACCURATE: "Use a larger tol or alpha; or, for your own solver, verify_solver.",
+    }
+    for number, stage in enumerate(stages, 1):
+        if stage.status is not Status.OPTIMAL:
+            proof = stage.certificate
+            warn(
+                f"Stage {number} is not certified ({stage.status}): it reached kkt = "
+                f"{proof.kkt:.2g} for tol = {tol:.2g}, with gap {proof.gap:.2g} and error bound "
+                f"{proof.error_bound:.2g}. {remedies[stage.status]}",
+                ConvergenceWarning,
+            )
+
+
+def solve_stage(
+    C: ArrayLike,
+    weights: ArrayLike,
+    *,
+    solver: str | SolverFunction = "fast",
+    tol: float = 1e-6,
+    max_iter: int | None = None,
+    max_seconds: float | None = None,
+    max_oracle_size: float | None = None,
+    constraints: ConstraintFunction | None = None,
+    hidden_weight: ArrayLike | None = None,
+) -> Stage:
+    """Minimise <C, Ψ> − log det Ψ + Σ_ij L_ij |Ψ_ij| over Ψ ≻ 0, and certify the answer.
+
+    Parameters
+    ----------
+    C : symmetric array of shape (d, d)
+        It need not be positive semidefinite.
+    weights : float, or symmetric array of shape (d, d)
+        L ≥ 0. A number goes on the off-diagonal entries; a matrix's diagonal is honoured.
+        Infinity forces an entry to zero.
+    solver : {"fast", "cvxpy", "scs", "clarabel"} or function (C, weights) -> Ψ
+    tol : float
+        The KKT residual to reach.
+    max_iter, max_seconds : optional
+        Stop there with a `ConvergenceWarning` and the best positive definite iterate.
+    max_oracle_size : optional
+        Lifts the oracle's limit of 200 variables on SCS and 50 on Clarabel.
+    constraints : function, optional
+        From the CVXPY variable Ψ to a list of constraints that are affine in it, semidefinite
+        ones included. It needs the oracle, or your own solver, which the oracle then certifies.
+    hidden_weight : float, or symmetric array of shape (d, d), optional
+        M ⪰ 0, where a number m means m·I. Then Ψ = S − H with H ⪰ 0: the weights L are on S, and
+        <M, H> joins the objective. H has low rank, and stands for hidden factors.
+
+    Raises
+    ------
+    NoSolutionError
+        If the objective is unbounded below.
+
+    Examples
+    --------
+    >>> import gnc_cvx as gnc
+    >>> stage = gnc.solve_stage([[1, 0.5], [0.5, 1]], 0.2)
+    >>> print(stage.status, stage.solution[0].round(4))
+    optimal [ 1.0989 -0.3297]
+    """
+    options = SolverOptions(
+        solver, tol, max_iter, max_seconds, max_oracle_size, constraints, hidden_weight
+    )
+    C = as_pandas(C)
+    names = [str(name) for name in C.columns] if hasattr(C, "columns") else None
+    matrix = checks.floats("C", C)
+    check_memory(min(matrix.shape, default=0), 2)
+    matrix, base = checks.stage_problem(matrix, weights)
+    L = Weights.of(len(matrix), base)
+    stage = solve_once(options.solver_for(L.size), Stored(matrix), L, names=names)
+    warn_if_uncertified([stage], tol)
+    return stage

@@ -1,0 +1,85 @@
+"""Who solves the stages: the fast solver, the oracle or the user's function."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from gnc_cvx.base import checks
+from gnc_cvx.base.errors import InputError
+from gnc_cvx.core.linalg.entries import Entries
+from gnc_cvx.core.linalg.inverse import invert
+from gnc_cvx.core.linalg.matrices import Array, SparseSymmetric, Weights
+from gnc_cvx.core.models import Model, Plain
+from gnc_cvx.core.stage import Budget, Candidate, Component, Stage, StageSolver, Status
+
+SolverFunction = Callable[[Array, Array], Any]
+
+TOL = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Solver:
+    """With neither a `backend` nor a `function`, it is the model's fast solver."""
+
+    model: Model = field(default_factory=Plain)
+    backend: str | None = None  # of the oracle
+    function: SolverFunction | None = None
+    tol: float = TOL
+    max_iter: int | None = None
+    max_seconds: float | None = None  # for all the stages of one problem
+
+    @property
+    def is_fast(self) -> bool:
+        """Only the fast solver is known to be safe in threads."""
+        return self.backend is None and self.function is None
+
+    def on(self, C: Entries, component: Component, budget: Budget) -> ComponentSolver:
+        oracle = self.model.oracle(C.dense(), self.backend) if self.backend else None
+        if self.function is not None:
+            method: StageSolver = _UserSolver(self.model, C.dense(), self.function, oracle)
+        else:
+            method = oracle or self.model.fast_solver(C, component)
+        return ComponentSolver(self.model, method, budget)
+
+
+class ComponentSolver:
+    """Solves the successive stages of one component, and says whether each is optimal."""
+
+    def __init__(self, model: Model, method: StageSolver, budget: Budget) -> None:
+        self.model, self.method, self.budget = model, method, budget
+        self.last: Stage | None = None
+
+    def solve(self, weights: Weights) -> Stage:
+        """Each stage gets a fresh copy of the budget, whose deadline covers them all."""
+        began, budget, stage = time.perf_counter(), Budget(**vars(self.budget)), self.last
+        self.weights = weights  # for the proof, if there is no solution
+        if not (stage and stage.status is Status.OPTIMAL and weights.same_pairs(stage.L)):
+            stage = self.method.solve(weights, budget)
+        status = Status.OPTIMAL if stage.certificate.is_optimal(budget.tol) else stage.status
+        seconds = time.perf_counter() - began
+        self.last = replace(stage, status=status, n_iter=budget.n_iter, seconds=seconds)
+        return self.last
+
+
+@dataclass(frozen=True, eq=False)
+class _UserSolver:
+    model: Model
+    C: Array
+    function: SolverFunction
+    oracle: StageSolver | None  # it finds the multipliers, where the certificate needs some
+
+    def solve(self, weights: Weights, budget: Budget) -> Stage:
+        multipliers = self.oracle.solve(weights, replace(budget)).multipliers if self.oracle else ()
+        name, L = "The solver's answer", weights.dense()
+        matrix = checks.floats(name, self.function(self.C.copy(), L.copy()))
+        if matrix.shape == L.shape:
+            matrix = (matrix + matrix.T) / 2  # column-wise solvers are symmetric only in the limit
+        psi = SparseSymmetric.from_dense(checks.symmetric(name, matrix, len(L)))
+        if invert(psi) is None:
+            raise InputError(f"{name} is not positive definite. verify_solver may show why.")
+        budget.n_iter = 1
+        certificate = self.model.certify(self.C, weights, Candidate(psi, multipliers))
+        return Stage(psi, weights, certificate, multipliers=multipliers)

@@ -1,0 +1,1 @@
+"""The verifier's problems as folders of CSV files, for solvers in other languages."""

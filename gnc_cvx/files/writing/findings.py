@@ -1,0 +1,29 @@
+"""All that the result files say about one fit."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+from gnc_cvx.analysis.result.comparison import Comparison
+from gnc_cvx.analysis.result.fit import Fit
+from gnc_cvx.core.proof import Proof
+from gnc_cvx.files.reading.table import Table
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    fit: Fit
+    table: Table
+    check: Comparison | None
+    groups: Mapping[str, str] | None
+    tests: pd.DataFrame | None
+    notes: tuple[str, ...]  # why tests are lacking
+    proof: Proof | None = None
+
+    @property
+    def nodes(self) -> pd.DataFrame:
+        nodes = self.fit.nodes
+        return nodes if self.groups is None else nodes.assign(group=nodes.index.map(self.groups))

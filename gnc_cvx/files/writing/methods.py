@@ -1,0 +1,169 @@
+"""What was done, in the words of a paper's methods section.
+
+Each sentence comes from a note, or from a field of the fit; none from what was merely asked for.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import pandas as pd
+
+from gnc_cvx.analysis.correlation import CORRELATIONS
+from gnc_cvx.analysis.inference import GroupDifference
+from gnc_cvx.analysis.inference.permutation import FOLDS
+from gnc_cvx.analysis.result.fit import Fit
+from gnc_cvx.base.errors import counted, listing
+from gnc_cvx.base.notes import Note
+from gnc_cvx.base.version import __version__
+from gnc_cvx.core.penalties import PENALTIES
+
+_CRITERIA = {
+    "ebic": "chosen by an extended BIC",
+    "bic": "chosen by BIC",
+    "cv": "chosen by cross-validation",
+    "stars": "chosen by StARS",
+    "quick": "set by a rule",
+}
+
+
+def of_fit(fit: Fit, tests: pd.DataFrame | None) -> str:
+    rows = f" from {counted(fit.n_samples, 'observation')}" if fit.n_samples else ""
+    sentences = [
+        f"We estimated a Gaussian graphical model of {counted(len(fit.names), 'variable')}{rows} "
+        f"with gnc_cvx {__version__}.",
+        *_estimation(fit),
+        f"The graph has {counted(fit.n_edges, 'edge')}.",
+    ]
+    if tests is not None:
+        sentences += _tests("partial correlation", tests)
+    if fit.n_edges:
+        sentences.append(
+            "Communities were found by the Louvain method on the edges' absolute sizes."
+        )
+    return " ".join([*sentences, *_stability(fit)])
+
+
+def of_difference(difference: GroupDifference) -> str:
+    one, k = difference.fits[0], len(difference.fits)
+    *sizes, last = (f"{fit.n_samples:,}" for fit in difference.fits)
+    where = f"in each of {'two' if k == 2 else k} groups"
+    sentences = [
+        f"We estimated a Gaussian graphical model of {counted(len(one.names), 'variable')} "
+        f"{'at each of two visits' if difference.paired else where}, of {', '.join(sizes)} and "
+        f"{last} observations, with gnc_cvx {__version__}."
+    ]
+    each = [_estimation(fit) for fit in difference.fits]
+    if each == each[:1] * k:
+        sentences += ["Each group was treated as follows.", *each[0]]
+    else:
+        for label, own in zip(difference.labels, each, strict=True):
+            sentences += [f"Group {label!r} was treated as follows.", *own]
+    count = counted(difference.n_permutations, "permutation")
+    sentences += [
+        f"The equality of the networks was tested by {count} of the group labels"
+        + " within each subject" * difference.paired
+        + f", in each of which the correlations and {'both' if k == 2 else 'all'} graphs were "
+        "estimated anew"
+        + ", with only the first step of the search" * one.searched
+        + f", and {FOLDS}-fold cross-validation"
+        * (one.options["criterion"] == "cv" and bool(one.selection))
+        + f" (p = {difference.p_value:.3g}).",
+        f"The same permutations tested global strength (p = "
+        f"{difference.global_strength.p_value:.3g}) and each node's strength, the latter with the "
+        "Benjamini–Hochberg procedure.",
+    ]
+    if k > 2:
+        sentences.append("Each two groups were tested in the same way, with Holm's correction.")
+    tests = _tests("difference in partial correlation", difference.edges)
+    return " ".join([*sentences, *tests])
+
+
+def is_reweighted(fit: Fit) -> bool:
+    return len(fit.stages) > 1 and fit.options["penalty"] != "l1"
+
+
+def _of_notes(notes: Iterable[Note]) -> list[str]:
+    return [note.methods for note in notes if note.methods]
+
+
+def _estimation(fit: Fit) -> list[str]:
+    moments, options = fit.moments, fit.options
+    sentences = _of_notes(moments.notes)
+    if moments.isolated:
+        names = listing(fit.names[j] for j in moments.isolated)
+        sentences.append(f"As nearly constant or dependent on others, {names} had no edges.")
+    if moments.repair_distance:
+        sentences.append(
+            "The correlation matrix was first moved to a nearby one whose least eigenvalue is at "
+            f"least {options['min_eigenvalue']:g}."
+        )
+    sentences.append(
+        f"We applied {_method(fit)} to {_matrix(fit)}, with the penalty {_choice(fit)}."
+    )
+    sentences += _of_notes((*fit.model.notes, *fit.remarks))
+    if fit.refit is not None:
+        sentences.append("The estimates are those of maximum likelihood on the selected graph.")
+    if fit.certified:
+        sentences.append(f"Each stage was solved to a verified KKT residual of {options['tol']:g}.")
+    else:
+        sentences.append("The solver stopped before its tolerance was reached.")
+    return sentences
+
+
+def _method(fit: Fit) -> str:
+    if not is_reweighted(fit):
+        return "the graphical lasso"
+    return (
+        "graphical nonconvex optimization (Sun, Tan, Liu and Zhang; "
+        f"{PENALTIES[fit.options['penalty']].title} penalty, {len(fit.stages)} stages)"
+    )
+
+
+def _matrix(fit: Fit) -> str:
+    if fit.moments.correlation is None:
+        return "the correlations of a given matrix"
+    kind = CORRELATIONS[fit.moments.correlation]
+    return kind.description + " about zero" * (kind.linear and fit.options["assume_centered"])
+
+
+def _choice(fit: Fit) -> str:
+    if fit.selection is None:
+        return f"fixed in advance (λ = {fit.alpha:.3g})"
+    how, n = _CRITERIA[fit.selection.criterion], fit.moments.n_effective
+    if fit.selection.criterion in ("ebic", "bic") and n and round(n) != fit.n_samples:
+        how += f" for an effective sample size of {n:,.0f}"
+    return f"{how} (λ = {fit.alpha:.3g})"
+
+
+def _tests(what: str, tests: pd.DataFrame) -> list[str]:
+    """A large table lists only some of its tests, so the untested pairs are counted."""
+    if not tests.q_value.count() and len(tests):
+        return []
+    untested = int(tests.q_value.isna().sum())
+    return [
+        f"Each pair's {what} was tested given the neighbours of both variables, on Fisher's z "
+        "scale, and the false discovery rate over all pairs was controlled by the "
+        "Benjamini–Hochberg procedure."
+        + f" The data allowed no test for {counted(untested, 'pair')}."
+        * bool(untested),
+        *filter(None, [tests.attrs.get("methods")]),
+    ]
+
+
+def _stability(fit: Fit) -> list[str]:
+    if (stability := fit.stability) is None:
+        return []
+    block = fit.rows is not None and fit.rows.autocorrelation is not None
+    failed = stability.n_no_solution + stability.n_uncertified
+    sentences = [
+        f"Stability was assessed on {stability.n_resamples:,} {'block ' * block}bootstrap resamples"
+        + f", of which {failed:,} had no certified fit and did not count" * bool(failed)
+        + "."
+    ]
+    if stability.cs_coefficient is not None:
+        sentences.append(
+            "The case-dropping stability coefficient of node strength was "
+            f"{stability.cs_coefficient:.2f}."
+        )
+    return sentences
