@@ -15,6 +15,7 @@ LAYERS = [
     "linalg",
     "certificate penalties simulate scores splits",
     "stage nonconvex",
+    "low_rank",
     "oracle fast",
     "models",
     "solvers correlation",

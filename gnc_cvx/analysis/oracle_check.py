@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -53,7 +54,8 @@ def compare_with_oracle(
     try:
         stages = (truth := fit_stages(fit.moments, fit.alpha, plan)).stages
         if fit.searched:
-            stages += (solve_once(plan.solver, fit.moments.C, fit.final.L),)
+            solver = replace(plan.solver, model=fit.final_model)
+            stages += (solve_once(solver, fit.moments.C, fit.final.L),)
         elif fit.refit is not None:
             stages += (refit_graph(truth, plan.solver),)
     except NoSolutionError as error:

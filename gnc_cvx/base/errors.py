@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from functools import cached_property
@@ -56,13 +56,13 @@ class NoSolutionError(ArithmeticError):
         variables: tuple[str, ...],
         stages: tuple[Any, ...],
         weights: Any,
-        hidden_direction: NDArray[np.float64] | None = None,
+        parts: Mapping[str, NDArray[np.float64]],
     ) -> None:
         super().__init__(message)
         self.stage = stage
         self.variables = variables
         self.stages = stages
-        self.hidden_direction = hidden_direction
+        self._parts = parts  # what the model adds to the proof, by the attribute's name
         self._direction, self._weights = direction, weights
 
     @cached_property
@@ -75,17 +75,21 @@ class NoSolutionError(ArithmeticError):
 
     @property
     def hidden_weight(self) -> NDArray[np.float64] | None:
-        return _dense(getattr(self._weights, "hidden", None))
+        return self._parts.get("hidden_weight")
+
+    @property
+    def hidden_direction(self) -> NDArray[np.float64] | None:
+        return self._parts.get("hidden_direction")
 
     def retold(self, message: str, stages: tuple[Any, ...]) -> NoSolutionError:
         """The same proof, for the stage that follows these."""
-        proof = (self._direction, self.variables, stages, self._weights, self.hidden_direction)
+        proof = (self._direction, self.variables, stages, self._weights, self._parts)
         return NoSolutionError(message, len(stages) + 1, *proof)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The default passes the message alone, which would break in worker processes.
         proof = (self.stage, self._direction, self.variables, self.stages, self._weights)
-        return type(self), (str(self), *proof, self.hidden_direction)
+        return type(self), (str(self), *proof, self._parts)
 
 
 def _dense(matrix: Any) -> NDArray[np.float64]:

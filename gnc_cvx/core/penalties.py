@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from gnc_cvx.base import checks
 from gnc_cvx.base.errors import InputError
 
-from .linalg.matrices import Array, HiddenWeight, SparseSymmetric, Weights
+from .linalg.matrices import Array, SparseSymmetric, Weights
 
 # A user's w, as w(t) or w(t, alpha). It takes the magnitudes t = |Ψ_ij|.
 WeightFunction = Callable[..., Any]
@@ -165,20 +165,6 @@ def next_weights(last: Weights, psi: SparseSymmetric, derivative: Derivative) ->
         factor = last.base[rows, cols] / alpha
         values = np.multiply(values, factor, out=factor, where=factor < np.inf)
     return Weights(last.size, last.base, rows, cols, values)
-
-
-def next_hidden_weight(last: HiddenWeight, A: Array, derivative: Derivative) -> HiddenWeight:
-    """For H = AAᵀ and a first weight m·I: m·w(t) along each eigenvector of H, with m for λ in w.
-
-    For a matrix M₀ with mean eigenvalue m, that is done to M₀^½ H M₀^½ / m.
-    """
-    M = HiddenWeight.of(len(A), last.base).dense()
-    if (m := float(M.trace() / len(M))) == 0:
-        return last
-    t, Q = np.linalg.eigh(A.T @ M @ A / m)
-    relief = 1 - reweighting(derivative.penalty, m, derivative.gamma)(np.maximum(t, 0)) / m
-    kept = relief > 1e-12
-    return HiddenWeight(last.base, M @ A @ Q[:, kept] * np.sqrt(relief[kept] / (m * t[kept])))
 
 
 def _in_class(function: WeightFunction, t: Array, alpha: float) -> Array:

@@ -14,7 +14,7 @@ from gnc_cvx.base.deadline import NEVER, Deadline
 from gnc_cvx.base.progress import tick
 
 from .certificate.bounds import OPTIMAL_DELTA, Certificate
-from .linalg.matrices import Array, Indices, SparseSymmetric, Weights, fields_only, gram, read_only
+from .linalg.matrices import Array, Indices, SparseSymmetric, Weights, fields_only, read_only
 
 
 class Status(StrEnum):
@@ -66,10 +66,11 @@ class Stage:
     seconds: float = 0.0
     raw_solution: Array | None = field(default=None, repr=False)
     multipliers: tuple[Array, ...] = field(default=(), repr=False)
-    A: Array | None = field(default=None, repr=False)  # (d, rank), with H = AAᵀ
+    # Any variables of the model besides `psi`. Only the model knows what they mean.
+    parts: tuple[Array, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
-        for array in (self.raw_solution, self.A, *self.multipliers):
+        for array in (self.raw_solution, *self.multipliers, *self.parts):
             if array is not None:
                 read_only(array)
 
@@ -80,35 +81,31 @@ class Stage:
         self.__post_init__()
 
     @cached_property
-    def solution(self) -> Array:
-        S = self.sparse_part
-        return S if self.A is None else read_only(S - self.low_rank_part)
-
-    @cached_property
     def sparse_part(self) -> Array:
         return read_only(self.psi.dense())
 
+    # The next five have the values of the paper's model. Another model's subclass overrides them.
+
+    @cached_property
+    def solution(self) -> Array:
+        return self.sparse_part
+
     @property
     def low_rank_part(self) -> Array:
-        return read_only(gram(np.empty((self.L.size, 0)) if self.A is None else self.A))
+        return read_only(np.zeros((self.L.size, self.L.size)))
 
     @property
     def rank(self) -> int:
-        return 0 if self.A is None else self.A.shape[1]
-
-    @property
-    def loadings(self) -> Array:
-        """F, with Ψ⁻¹ = S⁻¹ + FFᵀ; on its principal axes, each with its larger side positive."""
-        if self.A is None or not self.rank:
-            return np.empty((self.L.size, 0))
-        shifts = np.linalg.solve(self.sparse_part, self.A)
-        left, Q = np.linalg.eigh(np.eye(self.rank) - self.A.T @ shifts)
-        axes, sizes, _ = np.linalg.svd(shifts @ Q / np.sqrt(left), full_matrices=False)
-        return axes * np.copysign(sizes, np.sum(axes**3, axis=0))
+        return 0
 
     @property
     def hidden_weight(self) -> Array | None:
-        return read_only(self.L.hidden.dense()) if self.L.hidden else None
+        return None
+
+    @property
+    def loadings(self) -> Array:
+        """The d × rank matrix F for which Ψ⁻¹ = S⁻¹ + FFᵀ."""
+        return np.empty((self.L.size, 0))
 
     @cached_property
     def weights(self) -> Array:
@@ -135,7 +132,7 @@ class Candidate(NamedTuple):
 
     psi: SparseSymmetric
     multipliers: tuple[Array, ...] = ()
-    A: Array | None = None
+    parts: tuple[Array, ...] = ()
 
 
 class LimitReached(Exception):

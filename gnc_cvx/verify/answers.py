@@ -87,7 +87,7 @@ def _solve(C: Array, L: Array, model: Model, solvers: list[str], work: float = m
         stage = solve_once(solver, Stored(C.copy()), weights, max_work=work)
         if stage.certificate.is_optimal(TRUTH_KKT):
             S, H = stage.sparse_part, stage.low_rank_part
-            return S if stage.A is None else np.array([S, H])
+            return S if stage.hidden_weight is None else np.array([S, H])
     raise Uncertified
 
 

@@ -13,7 +13,10 @@ from numpy.typing import ArrayLike
 
 from gnc_cvx.base import checks
 from gnc_cvx.base.errors import InputError
-from gnc_cvx.core.linalg.matrices import Array, HiddenWeight, Weights, read_only
+from gnc_cvx.core.linalg.matrices import Array, Weights, read_only
+from gnc_cvx.core.low_rank import (
+    HiddenWeight,
+)
 from gnc_cvx.core.models import Constrained, Model
 from gnc_cvx.core.solvers import ConstraintFunction, SolverOptions, certify
 

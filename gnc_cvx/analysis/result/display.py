@@ -59,7 +59,7 @@ def stage_table(fit: Fit) -> pd.DataFrame:
         }
         for number, stage in enumerate(fit.all_stages, 1)
     )
-    return table if fit.final.L.hidden else table.drop(columns="factors")
+    return table if fit.final.hidden_weight is not None else table.drop(columns="factors")
 
 
 def as_text(table: pd.DataFrame) -> str:

@@ -89,6 +89,7 @@ class Fit:
     moments: Moments
     settings: dict[str, Any]
     model: Model
+    refit_model: Model | None = None  # if it differs, as when the search adds hidden factors
     remarks: tuple[Note, ...] = ()  # on how the graph was chosen
     ordinary: bool = False  # whether C is, to all appearances, that of independent Gaussian rows
     rows: Data | None = None  # if it is not, the table, for the variances of `infer`
@@ -126,6 +127,11 @@ class Fit:
     def final(self) -> Stage:
         """The stage that the matrices come from."""
         return self.refit or self.stages[-1]
+
+    @property
+    def final_model(self) -> Model:
+        """The model of the stage that the matrices come from."""
+        return self.refit_model or self.model
 
     @property
     def searched(self) -> bool:

@@ -13,7 +13,7 @@ import numpy as np
 
 from gnc_cvx.analysis.correlation import Moments
 from gnc_cvx.analysis.options import Options
-from gnc_cvx.base import checks, saved
+from gnc_cvx.base import saved
 from gnc_cvx.base.errors import InputError, warn
 from gnc_cvx.base.notes import Remark
 from gnc_cvx.base.saved import require
@@ -21,13 +21,12 @@ from gnc_cvx.core.certificate import Certificate
 from gnc_cvx.core.linalg.entries import Entries, Stored
 from gnc_cvx.core.linalg.matrices import (
     Array,
-    HiddenWeight,
     Indices,
     SparseSymmetric,
     Weights,
     read_only,
 )
-from gnc_cvx.core.models import Hidden, Model, load_model, model_for
+from gnc_cvx.core.models import Model, model_of_format
 from gnc_cvx.core.stage import Stage, Status
 
 from .fit import Fit
@@ -107,13 +106,9 @@ def _sparse(record: dict[str, Any], d: int, **limits: Any) -> SparseSymmetric:
 
 
 def _stage(record: dict[str, Any], C: Entries, tol: float, model: Model) -> Stage:
-    d, hidden, A = len(C), None, None
-    if "hidden_weight" in record or isinstance(model, Hidden):
-        M, A = record["hidden_weight"], saved.floats(record["low_rank_root"], d, record["rank"])
-        base = checks.hidden_weight(saved.number_or_matrix(M["base"], d), d)
-        hidden = HiddenWeight(base, saved.floats(M["B"], d, len(M["B"][0])))
+    d = len(C)
     base = saved.number_or_matrix(record["weights"]["base"], d, **_SIZES)
-    weights = Weights(d, base, *_entries(record["weights"], d, **_SIZES), hidden)
+    weights = Weights(d, base, *_entries(record["weights"], d, **_SIZES))
     psi, raw = _sparse(record["solution"], d), record["raw_solution"]
     require(psi.values.all(), "an edge is zero")
     raw = None if raw is None else saved.floats(raw, d, d, **_ANY)
@@ -138,10 +133,10 @@ def _stage(record: dict[str, Any], C: Entries, tol: float, model: Model) -> Stag
         seconds=saved.number(record["seconds"]),
         raw_solution=raw,
         multipliers=multipliers,
-        A=A,
     )
+    stage = model.load_stage(stage, record)
     tol = tol if stage.status is Status.OPTIMAL else math.inf
-    return replace(stage, certificate=recheck(C, stage, model_for(weights, model), tol))
+    return replace(stage, certificate=recheck(C, stage, model, tol))
 
 
 def _moments(record: dict[str, Any]) -> Moments:
@@ -219,7 +214,8 @@ def _stability(record: dict[str, Any], d: int, n_edges: int) -> Stability:
 def _fit(record: dict[str, Any]) -> Fit:
     moments, alpha = _moments(record), saved.number(record["alpha"], low=0)
     C, d = moments.C, len(moments.names)
-    model = load_model(record, d)
+    model_type = model_of_format(record["format_version"])
+    model = model_type.load(record, d)
     options = _options(record["options"], d)
     require(options["min_eigenvalue"] or not moments.repair_distance, "a repair has no cause")
     require(len(record["stages"]) == options["n_stages"], "a stage is missing")
@@ -229,7 +225,8 @@ def _fit(record: dict[str, Any]) -> Fit:
         (refit is not None) == bool(options["refit"] or options.get("search")),
         "the refit is not as the options say",
     )
-    refit = None if refit is None else _stage(refit, C, options["tol"], model)
+    refit_model = None if refit is None else model_type.load_for_refit(record, d)
+    refit = None if refit is None else _stage(refit, C, options["tol"], refit_model or model)
     check_weights(stages, refit, alpha, options, model)
     selection = None if selection is None else _selection(selection)
     if selection is not None and selection.index is not None:
@@ -250,6 +247,7 @@ def _fit(record: dict[str, Any]) -> Fit:
         moments=moments,
         settings=options,
         model=model,
+        refit_model=refit_model,
         remarks=remarks,
         ordinary=record.get("ordinary") is True,
     )

@@ -9,7 +9,6 @@ import pandas as pd
 
 from gnc_cvx.core.linalg.inverse import invert
 from gnc_cvx.core.linalg.matrices import Array, Indices, SparseSymmetric
-from gnc_cvx.core.models import model_for
 
 if TYPE_CHECKING:
     from .fit import Fit
@@ -35,7 +34,7 @@ def measures(fit: Fit) -> Array:
     psi, partial = fit.final.psi, fit.final.partial.values
     d, ends = len(fit.names), np.append(psi.rows, psi.cols)
     strength, influence = (np.bincount(ends, np.tile(w, 2), d) for w in (np.abs(partial), partial))
-    inverse = None if model_for(fit.final.L, fit.model).unit_variances else invert(psi)
+    inverse = None if fit.final_model.unit_variances else invert(psi)
     variances = 1.0 if inverse is None else inverse.dense().diagonal()
     explained = np.maximum(1 - 1 / (psi.diagonal * variances), 0) * (strength > 0)
     return np.array([strength, influence, explained])

@@ -16,7 +16,7 @@ from gnc_cvx.base.notes import in_words
 from gnc_cvx.base.version import __version__
 from gnc_cvx.core.certificate.bounds import listed_pairs
 from gnc_cvx.core.linalg import matrices
-from gnc_cvx.core.models import MODELS, model_for
+from gnc_cvx.core.models import MODELS, Model
 from gnc_cvx.core.stage import Stage
 
 from .left_out import LeftOut
@@ -49,18 +49,20 @@ def summary(fit: Fit) -> dict[str, Any]:
         "certified": fit.certified,
         "notes": fit.notes,
         "edges": fit.edges.to_dict("records"),
-        "stages": [_stage_summary(stage) for stage in fit.stages],
-        "refit": fit.refit and _stage_summary(fit.refit),
+        "stages": [_stage_summary(stage, fit.model) for stage in fit.stages],
+        "refit": fit.refit and _stage_summary(fit.refit, fit.final_model),
         "selection": fit.selection and asdict(fit.selection),
         "repair_distance": fit.moments.repair_distance,
     }
-    return record | {"factors": fit.factors.to_dict("list")} if fit.final.L.hidden else record
+    if fit.final.hidden_weight is not None:
+        record["factors"] = fit.factors.to_dict("list")
+    return record
 
 
 def as_json(fit: Fit) -> str:
     moments, d = fit.moments, len(fit.names)
     large = d > matrices.LARGE or isinstance(moments.C, LeftOut)
-    version = model_for(fit.final.L, fit.model).format_version or (WITHOUT_C if large else WITH_C)
+    version = fit.final_model.format_version or (WITHOUT_C if large else WITH_C)
     record: dict[str, Any] = {
         "format": FORMAT,
         "format_version": version,
@@ -68,8 +70,8 @@ def as_json(fit: Fit) -> str:
     }
     record |= summary(fit) | {
         "options": fit.settings,
-        "stages": [_stage_record(stage) for stage in fit.stages],
-        "refit": fit.refit and _stage_record(fit.refit),
+        "stages": [_stage_record(stage, fit.model) for stage in fit.stages],
+        "refit": fit.refit and _stage_record(fit.refit, fit.final_model),
         "stability": fit.stability and _stability_record(fit.stability),
         "remarks": in_words(fit.remarks),
         "data_notes": in_words(moments.notes),
@@ -101,22 +103,19 @@ def plain(value: Any) -> Any:
     return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _stage_summary(stage: Stage) -> dict[str, Any]:
+def _stage_summary(stage: Stage, model: Model) -> dict[str, Any]:
     bounds = {name: getattr(stage.certificate, name) for name in BOUNDS}
     counts = {"n_edges": stage.n_edges, "n_iter": stage.n_iter}
-    if stage.L.hidden is not None:
-        counts["rank"] = stage.rank
-    return {"status": str(stage.status), **bounds, **counts}
+    return {"status": str(stage.status), **bounds, **counts} | model.stage_summary(stage)
 
 
-def _stage_record(stage: Stage) -> dict[str, Any]:
+def _stage_record(stage: Stage, model: Model) -> dict[str, Any]:
     psi, weights = stage.psi, stage.L
     present, undecided = listed_pairs(stage.certificate)
-    record = _stage_summary(stage)
+    record = _stage_summary(stage, model)
     if stage.multipliers:
         record.update(multipliers=stage.multipliers, infeasibility=stage.certificate.infeasibility)
-    if weights.hidden is not None:
-        record.update(low_rank_root=stage.A, hidden_weight=asdict(weights.hidden))
+    record |= model.stage_record(stage)
     return record | {
         "seconds": stage.seconds,
         "solution": asdict(psi),

@@ -17,7 +17,8 @@ from gnc_cvx.base.memory import TooLarge, check_memory
 from gnc_cvx.base.notes import Note
 from gnc_cvx.base.progress import progress_bar
 from gnc_cvx.core.fast.route import DENSE_MATRICES
-from gnc_cvx.core.linalg.matrices import HiddenWeight, Indices, SparseSymmetric
+from gnc_cvx.core.linalg.matrices import Indices, SparseSymmetric
+from gnc_cvx.core.models import Hidden
 from gnc_cvx.core.solvers import Solver, graph_weights, solve_once, work_limit
 from gnc_cvx.core.stage import Stage, Status
 
@@ -54,7 +55,10 @@ def search_graph(fit: Fit, plan: Plan, deadline: Deadline) -> Fit:
     remarks: list[Note] = [moves]
     if cause := Status.TIME_LIMIT if cut_short else shortfall:
         remarks.append(Shortfall(cause, known.shape[1] + others.shape[1]))
-    fit = replace(fit, moments=moments, refit=refit, remarks=tuple(remarks))
+    refit_model = hidden if refit.parts else None  # the last resort of `certified_fit` has none
+    fit = replace(
+        fit, moments=moments, refit=refit, refit_model=refit_model, remarks=tuple(remarks)
+    )
     return fit.with_notes(*_hubs_as_factors(refit, moments.names))
 
 
@@ -67,14 +71,12 @@ def _hubs_as_factors(stage: Stage, names: Sequence[str]) -> list[Note]:
     return [HubAsFactor(names[j]) for j in least.tolist() if uniqueness[j] < limit]
 
 
-def find_edges(
-    fit: Fit, plan: Plan, deadline: Deadline
-) -> tuple[Indices, Indices, HiddenWeight | None]:
-    """The known edges; the others, the surest first; and the weight that admits any factors."""
+def find_edges(fit: Fit, plan: Plan, deadline: Deadline) -> tuple[Indices, Indices, Hidden | None]:
+    """The known edges; the others, the surest first; and the model of any factors."""
     space, hidden = Space.of(fit.moments, plan.penalty_factor), None
     graph, _ = best_graph(space, space.start(fit.final.partial), plan.ebic_gamma, deadline)
     if plan.hidden and (model := FactorSearch(fit.moments, plan, deadline).run(graph)):
-        space, graph, hidden = model.space, model.graph, model.hidden_weight()
+        space, graph, hidden = model.space, model.graph, Hidden(model.hidden_weight())
     return np.array(space.known.edges), ranked(space, graph), hidden
 
 
@@ -103,7 +105,7 @@ def certified_fit(
     moments: Moments,
     known: Indices,
     others: Indices,
-    hidden: HiddenWeight | None,
+    hidden: Hidden | None,
     solver: Solver,
     deadline: Deadline,
 ) -> tuple[Stage, str | None]:
@@ -111,6 +113,7 @@ def certified_fit(
     C, names, d = moments.C, moments.names, len(moments.names)
     # Where the caller's own solver or limit falls short, the graph is not to blame.
     imposed = not solver.is_fast or solver.max_iter or solver.tol < Solver.tol
+    with_factors = replace(solver, model=hidden or solver.model)
     most_work = 5 * work_limit(d) + (0 if hidden is None else 200 * d**3)
 
     def fit_on(share: float, until: Deadline) -> Stage | str:
@@ -118,9 +121,8 @@ def certified_fit(
         if until.passed:
             return Status.TIME_LIMIT
         edges = np.hstack((known, others[:, : int(share * others.shape[1])]))
-        weights = replace(graph_weights(d, *edges), hidden=hidden)
         try:
-            stage = solve_once(solver, C, weights, until, names, most_work)
+            stage = solve_once(with_factors, C, graph_weights(d, *edges), until, names, most_work)
         except NoSolutionError:
             return "no solution"
         except TooLarge:

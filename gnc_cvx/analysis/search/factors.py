@@ -22,7 +22,10 @@ from gnc_cvx.core.certificate import Unbounded
 from gnc_cvx.core.fast.hidden import ProfileNewton
 from gnc_cvx.core.fast.profile import Profile
 from gnc_cvx.core.linalg.entries import Stored
-from gnc_cvx.core.linalg.matrices import Array, HiddenWeight, SparseSymmetric, gram
+from gnc_cvx.core.linalg.matrices import Array, SparseSymmetric, gram
+from gnc_cvx.core.low_rank import (
+    HiddenWeight,
+)
 from gnc_cvx.core.solvers import work_limit
 from gnc_cvx.core.stage import Budget, LimitReached
 

@@ -235,7 +235,7 @@ def _fit(moments: Moments, plan: Plan, w: Weighting, edges: Indices, deadline: D
     d, (i, j) = len(moments.names), edges
     factor = 1 - np.eye(d) if plan.penalty_factor is None else plan.penalty_factor.copy()
     factor[i, j] = factor[j, i] = w.theta * factor[i, j]
-    model = Plain() if w.hidden_weight is None else Hidden(w.hidden_weight)
+    model = Plain() if w.hidden_weight is None else Hidden.of(w.hidden_weight, d)
     fields: dict[str, Any] = {"n_stages": 1, "penalty_factor": read_only(factor), "search": False}
     settings = plan.settings | fields | {"criterion": "cv", "hidden": None} | model.settings
     plan = replace(plan, solver=replace(plan.solver, model=model), settings=settings, **fields)

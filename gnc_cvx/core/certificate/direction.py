@@ -16,20 +16,21 @@ SLOPE_ROUNDING = 1e-12
 class Unbounded(Exception):
     """Carries a proved direction from a solver to the code that knows the stage and names.
 
-    With `variables`, it is a direction for just those. A low-rank part grows along `hidden`.
+    With `variables`, it is a direction for just those. If the model has other parts than Ψ, then
+    `parts` has the direction along which each of them grows.
     """
 
     def __init__(
-        self, direction: Array, variables: Indices | None = None, hidden: Array | None = None
+        self, direction: Array, variables: Indices | None = None, parts: tuple[Array, ...] = ()
     ) -> None:
-        self.direction, self.hidden = direction, hidden
+        self.direction, self.parts = direction, parts
         self.variables = np.arange(len(direction)) if variables is None else variables
 
     def in_units(self, units: Array | float) -> Unbounded:
         """For a problem whose Ψ is this one's times `units`, entry by entry."""
         factor = units / (self.direction * units).trace()
-        hidden = None if self.hidden is None else self.hidden * factor
-        return Unbounded(self.direction * factor, self.variables, hidden)
+        parts = tuple(part * factor for part in self.parts)
+        return Unbounded(self.direction * factor, self.variables, parts)
 
 
 def proof_from(

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.linalg import eigh, lapack
 
-from gnc_cvx.core.linalg.matrices import Array, SparseSymmetric, Weights, gram
+from gnc_cvx.core.linalg.matrices import Array, SparseSymmetric, gram
 
 from .bounds import (
     EPS,
@@ -29,11 +29,10 @@ _PUSHES = 2.0 ** np.arange(1, 13)
 
 
 def hidden_certificate(
-    C: Array, weights: Weights, sparse: SparseSymmetric, A: Array
+    C: Array, L: Array, M: Array, sparse: SparseSymmetric, A: Array
 ) -> Certificate:
     """From the two parts S and H = AAᵀ. The bounds are on Ψ, since the parts need not be unique."""
-    assert weights.hidden is not None
-    L, M, S, H, d = weights.dense(), weights.hidden.dense(), sparse.dense(), gram(A), len(C)
+    S, H, d = sparse.dense(), gram(A), len(C)
     psi, support = S - H, S != 0
     factor, indefinite = lapack.dpotrf(psi)
     penalty = float(L[support] @ np.abs(S[support]) + np.vdot(M, H))
@@ -128,4 +127,4 @@ def check_direction(C: Array, L: Array, M: Array, guess: Array) -> None:
         slope + 4 * EPS * D.trace() * max(M.max(), 1.0)
         < SLOPE_ROUNDING * C.diagonal() @ V.diagonal()
     ):
-        raise Unbounded(V / V.trace(), hidden=U / V.trace())
+        raise Unbounded(V / V.trace(), parts=(U / V.trace(),))

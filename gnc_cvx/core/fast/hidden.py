@@ -10,6 +10,10 @@ from gnc_cvx.base.memory import check_memory
 from gnc_cvx.core.certificate import Unbounded
 from gnc_cvx.core.certificate.hidden import check_direction, hidden_certificate
 from gnc_cvx.core.linalg.matrices import Array, SparseSymmetric, Weights
+from gnc_cvx.core.low_rank import (
+    StageWithFactors,
+    hidden_weight_of,
+)
 from gnc_cvx.core.stage import Budget, LimitReached, Stage
 
 from .hessian import Inverse, invert_hessian
@@ -80,18 +84,18 @@ class HiddenSolver:
         self.starts: list[Array] = []
 
     def solve(self, weights: Weights, budget: Budget) -> Stage:
-        assert weights.hidden is not None
         variances = self.C.diagonal() + weights.diagonal
         if variances.min() <= 0:
             raise Unbounded(np.diag((variances <= 0) / np.sum(variances <= 0)))
         scale = variances**-0.5
         units = np.outer(scale, scale)
-        C, L, M = (units * X for X in (self.C, weights.dense(), weights.hidden.dense()))
+        unscaled = self.C, weights.dense(), hidden_weight_of(weights).dense()
+        C, L, M = (units * matrix for matrix in unscaled)
         newton = ProfileNewton(C, L, M, *self.starts)
 
         def answer() -> Stage:
             S, A = SparseSymmetric.from_dense(newton.psi * units), scale[:, None] * newton.profile.A
-            return Stage(S, weights, hidden_certificate(self.C, weights, S, A), A=A)
+            return StageWithFactors(S, weights, hidden_certificate(*unscaled, S, A), parts=(A,))
 
         try:
             rule_out_free_directions(C, L, budget)

@@ -133,22 +133,6 @@ def gram(A: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class HiddenWeight:
-    """The weight M = base − BBᵀ ⪰ 0 of a low-rank part. A number m as `base` stands for m·I."""
-
-    base: float | Array
-    B: Array  # (d, k): what reweighting has taken off
-
-    @classmethod
-    def of(cls, size: int, base: float | Array) -> HiddenWeight:
-        return cls(base, np.empty((size, 0)))
-
-    def dense(self) -> Array:
-        base = self.base if isinstance(self.base, np.ndarray) else self.base * np.eye(len(self.B))
-        return base - gram(self.B)
-
-
-@dataclass(frozen=True, eq=False)
 class Weights:
     """A stage's weights: those of stage 1 (`base`), and the pairs that differ from them.
 
@@ -160,12 +144,11 @@ class Weights:
     rows: Indices
     cols: Indices
     values: Array
-    hidden: HiddenWeight | None = None  # if the stage has a low-rank part
 
-    @classmethod
-    def of(cls, size: int, base: float | Array) -> Weights:
+    @staticmethod
+    def of(size: int, base: float | Array) -> Weights:
         nowhere = np.empty(0, np.int64)
-        return cls(size, base, nowhere, nowhere, np.empty(0))
+        return Weights(size, base, nowhere, nowhere, np.empty(0))
 
     def base_at(self, rows: Indices, cols: Indices) -> float | Array:
         return self.base[rows, cols] if isinstance(self.base, np.ndarray) else self.base
@@ -229,7 +212,4 @@ class Weights:
             np.array_equal(self.values, other.values)
             and np.array_equal(self.rows, other.rows)
             and np.array_equal(self.cols, other.cols)
-            and (
-                not (self.hidden and other.hidden) or np.array_equal(self.hidden.B, other.hidden.B)
-            )
         )

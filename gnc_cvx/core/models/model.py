@@ -6,10 +6,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, ClassVar, Literal
 
+import numpy as np
+
 from gnc_cvx.base import checks
 from gnc_cvx.base.errors import InputError
 from gnc_cvx.base.notes import Note
-from gnc_cvx.core.certificate import Certificate
+from gnc_cvx.core.certificate import Certificate, Unbounded
 from gnc_cvx.core.linalg.entries import Entries
 from gnc_cvx.core.linalg.matrices import Array, SparseSymmetric, Weights
 from gnc_cvx.core.penalties import Derivative, next_weights
@@ -82,6 +84,14 @@ class Model(ABC):
         """Those of the unpenalised fit that follows `stage`, given those of its entries."""
         return on_graph
 
+    def own_weights(self, weights: Weights) -> Array:
+        """The weights that the model has besides L, as one array, so that they can be compared."""
+        return np.empty(0)
+
+    def proof_parts(self, weights: Weights, proof: Unbounded) -> dict[str, Array]:
+        """What the model adds to a `NoSolutionError`, by the name of the attribute."""
+        return {}
+
     @property
     def multiplier_shapes(self) -> tuple[tuple[int, ...], ...]:
         return ()
@@ -100,6 +110,24 @@ class Model(ABC):
         """What it adds to `fit.json`."""
         return {}
 
+    def stage_summary(self, stage: Stage) -> dict[str, Any]:
+        """What the model adds to a stage's line in the output of `--json`."""
+        return {}
+
+    def stage_record(self, stage: Stage) -> dict[str, Any]:
+        """What the model adds to a stage in `fit.json`: its own weights and its parts."""
+        return {}
+
     @classmethod
     def load(cls, record: dict[str, Any], d: int) -> Model:
+        """The model of the stages of Algorithm 1, from the whole of `fit.json`."""
         return cls()
+
+    @classmethod
+    def load_for_refit(cls, record: dict[str, Any], d: int) -> Model | None:
+        """The model of the saved refit, or None if it is that of the stages."""
+        return None
+
+    def load_stage(self, stage: Stage, record: dict[str, Any]) -> Stage:
+        """`stage`, completed with what `stage_record` wrote."""
+        return stage

@@ -14,6 +14,10 @@ import scipy.linalg
 from gnc_cvx.core.certificate import Unbounded
 from gnc_cvx.core.certificate.hidden import check_direction, hidden_certificate
 from gnc_cvx.core.linalg.matrices import Array, Mask, SparseSymmetric, Weights
+from gnc_cvx.core.low_rank import (
+    StageWithFactors,
+    hidden_weight_of,
+)
 from gnc_cvx.core.stage import Budget, Stage
 
 from . import conic
@@ -69,11 +73,10 @@ class HiddenOracle(OracleSolver):
     rough_from: ClassVar[float] = np.inf
 
     def solve(self, weights: Weights, /, budget: Budget) -> Stage:
-        assert weights.hidden is not None
         if self.statement is None:
             variances = self.C.diagonal() + weights.diagonal
             self.statement = self.state(variances, np.isinf(weights.dense()))
-        self.M = self.hidden.hidden_weight.value = weights.hidden.dense() * self.units
+        self.M = self.hidden.hidden_weight.value = hidden_weight_of(weights).dense() * self.units
         self.term = BestLowRank(self.C * self.units - self.M)
         try:
             return super().solve(weights, budget)
@@ -106,7 +109,9 @@ class HiddenOracle(OracleSolver):
         psi = np.where(abs(psi) < 1e-15, 0.0, psi)
         S = SparseSymmetric.from_dense(psi * self.units)
         A = np.sqrt(self.units.diagonal())[:, None] * self.term.root(psi)
-        return Stage(S, self.weights, hidden_certificate(self.C, self.weights, S, A), A=A)
+        L, M = self.weights.dense(), hidden_weight_of(self.weights).dense()
+        certificate = hidden_certificate(self.C, L, M, S, A)
+        return StageWithFactors(S, self.weights, certificate, parts=(A,))
 
     def check_solvable(self, C: Array, L: Array, budget: Budget) -> None:
         """First with H held still; then minimise the slope as Ψ grows along V and H along U."""

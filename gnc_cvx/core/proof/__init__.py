@@ -8,7 +8,6 @@ from gnc_cvx.analysis.result.fit import Fit
 from gnc_cvx.base import checks
 from gnc_cvx.base.errors import InputError
 from gnc_cvx.base.memory import check_bytes
-from gnc_cvx.core.models import model_for
 from gnc_cvx.core.penalties import PENALTIES
 
 from .result import Proof
@@ -45,7 +44,7 @@ def prove(fit: Fit, digits: int = DIGITS) -> Proof:
             f"{which} cannot be evaluated in ball arithmetic. Fit with one that can, such as "
             "'scad', or rely on the fit's certificates."
         )
-    model_for(fit.final.L, fit.model).require("prove")
+    fit.final_model.require("prove")
     from .stages import proof_of
 
     return proof_of(fit, digits)

@@ -60,7 +60,9 @@ def solve_by_components(
     if solver.is_fast and solver.model.separable:
         if (variances := C.diagonal + first.diagonal).min() <= 0:
             constant = np.array([variances.argmin()])
-            raise no_solution(C, first, Unbounded(np.ones((1, 1)), constant), (), names)
+            raise no_solution(
+                solver.model, C, first, Unbounded(np.ones((1, 1)), constant), (), names
+            )
         try:
             components = split(C, first)
         except TooDense:
@@ -77,8 +79,8 @@ def solve_by_components(
         if failure is not None and len(done) == solved:
             parts = [_weights_at(outcome, solved) for outcome in outcomes]
             weights, (_, found) = _join_weights(first, components, parts), failure
-            proof = Unbounded(found.direction, component.variables[found.variables], found.hidden)
-            raise no_solution(C, weights, proof, stages, names)
+            proof = Unbounded(found.direction, component.variables[found.variables], found.parts)
+            raise no_solution(solver.model, C, weights, proof, stages, names)
     return stages
 
 
@@ -135,7 +137,9 @@ def _join(first: Weights, components: list[Component], parts: list[Stage], tol: 
 
 
 def _join_weights(first: Weights, components: list[Component], parts: Sequence[Weights]) -> Weights:
-    return Weights(first.size, first.base, *_pairs(components, parts), parts[0].hidden)
+    if len(parts) == 1:
+        return parts[0]
+    return Weights(first.size, first.base, *_pairs(components, parts))
 
 
 def _pairs(

@@ -10,10 +10,12 @@ from gnc_cvx.base.errors import NoSolutionError, listing
 from gnc_cvx.core.certificate import Unbounded
 from gnc_cvx.core.linalg.entries import Entries
 from gnc_cvx.core.linalg.matrices import SparseSymmetric, Weights
+from gnc_cvx.core.models import Model
 from gnc_cvx.core.stage import Stage
 
 
 def no_solution(
+    model: Model,
     matrix: Entries,
     weights: Weights,
     proof: Unbounded,
@@ -37,14 +39,13 @@ def no_solution(
         cause, remedy = "repeat each other", "drop one of the two repeated columns"
     else:
         cause, remedy = "are linearly dependent in this sample", "drop one of them"
+    or_model_weight = f" or {model.keyword}" if proof.parts else ""
     number = len(stages) + 1
     message = (
         f"Stage {number} has no solution: {listing(variables, 30)} {cause}, and the weights "
         f"are too small to keep the objective from falling without limit. Use a larger "
-        f"alpha{' or hidden_weight' * (proof.hidden is not None)}, {remedy}, or set "
+        f"alpha{or_model_weight}, {remedy}, or set "
         "min_eigenvalue=0.01 to move the matrix to a nearby positive definite one first."
     )
-    U = proof.hidden
-    if weights.hidden is not None and U is None:
-        U = np.zeros((len(matrix),) * 2)
-    return NoSolutionError(message, number, direction, variables, stages, weights, U)
+    parts = model.proof_parts(weights, proof)
+    return NoSolutionError(message, number, direction, variables, stages, weights, parts)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +15,6 @@ from gnc_cvx.base.frames import as_pandas
 from gnc_cvx.base.memory import check_memory
 from gnc_cvx.core.linalg.entries import Entries, Stored
 from gnc_cvx.core.linalg.matrices import Indices, Weights
-from gnc_cvx.core.models import model_for
 from gnc_cvx.core.stage import Stage, Status
 
 from .by_components import solve_by_components
@@ -32,7 +30,6 @@ def solve_once(
     names: Sequence[str] | None = None,
     max_work: float = math.inf,
 ) -> Stage:
-    solver = replace(solver, model=model_for(weights, solver.model))
     return solve_by_components(
         solver, C, weights, lambda each, L: [each.solve(L)], deadline, names, max_work
     )[0]

@@ -136,7 +136,7 @@ def test_a_check_that_runs_out_of_time_says_so(monkeypatch):
 def test_factors_with_no_certified_fit_give_way_to_the_plain_graph(monkeypatch):
     def inaccurate_with_factors(solver, C, weights, *rest, **named):
         stage = solve_once(solver, C, weights, *rest, **named)
-        return stage if weights.hidden is None else replace(stage, status=Status.INACCURATE)
+        return stage if stage.hidden_weight is None else replace(stage, status=Status.INACCURATE)
 
     monkeypatch.setattr("gnc_cvx.analysis.search.driver.solve_once", inaccurate_with_factors)
     X = caused("factor")[0]
