@@ -9,13 +9,13 @@ import numpy as np
 
 from gnc_cvx.base import checks
 from gnc_cvx.base.errors import InputError, NoSolutionError
-from gnc_cvx.core.algorithm import fit_stages, refit_graph
 from gnc_cvx.core.penalties import PENALTIES, WeightFunction
 from gnc_cvx.core.solvers import solve_once, warn_if_uncertified
 from gnc_cvx.core.stage import Stage
 from gnc_cvx.verify.answers import distance
 from gnc_cvx.verify.rows import DEFAULT_TOL
 
+from .fixed_alpha import fit_stages, refit_graph
 from .options import Options
 from .plan import Plan
 from .result.comparison import Comparison

@@ -11,10 +11,10 @@ from gnc_cvx.base.deadline import NEVER, Deadline
 from gnc_cvx.base.errors import warn
 from gnc_cvx.base.parallel import using
 from gnc_cvx.base.progress import progress_bar, showing_progress
-from gnc_cvx.core.algorithm import fit_at
 from gnc_cvx.core.solvers import warn_if_uncertified
 
 from .correlation import Data, Moments
+from .fixed_alpha import fit_at
 from .options import Options
 from .plan import Plan
 from .preparation import Sample, prepare_covariance, prepare_table

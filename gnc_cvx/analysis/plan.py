@@ -12,6 +12,7 @@ from gnc_cvx.base import checks
 from gnc_cvx.base.deadline import Deadline
 from gnc_cvx.base.errors import InputError, counted
 from gnc_cvx.base.frames import as_pandas
+from gnc_cvx.core.algorithm import is_thread_safe
 from gnc_cvx.core.linalg.matrices import Array, read_only
 from gnc_cvx.core.models import Model
 from gnc_cvx.core.penalties import WeightFunction
@@ -69,8 +70,7 @@ class Plan:
 
     @property
     def thread_safe(self) -> bool:
-        """A user's function is not known to be."""
-        return self.solver.is_fast and not callable(self.penalty)
+        return is_thread_safe(self.penalty, self.solver)
 
 
 def _check_hidden(hidden: int | str | None, d: int) -> int | str | None:

@@ -1,29 +1,31 @@
-"""Algorithm 1 of Sun, Tan, Liu and Zhang. `Moments` is its step 1, `Fit.precision` its step 3."""
+"""Step 2 of the paper's Algorithm 1: a sequence of weighted graphical lasso problems.
+
+Steps 1 and 3 convert to and from the correlation scale, and belong to the analysis.
+`gnc_cvx/textbook.py` has all three steps in their plainest form.
+"""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 from functools import partial
 
-from gnc_cvx.analysis.correlation import Moments
-from gnc_cvx.analysis.plan import Plan
-from gnc_cvx.analysis.result.fit import Fit
 from gnc_cvx.base.deadline import NEVER, Deadline
-from gnc_cvx.base.errors import NoSolutionError, listing
 from gnc_cvx.base.parallel import using
 
-from .linalg.matrices import Weights
-from .penalties import Derivative, lasso_weights, reweighting
-from .solvers import ComponentSolver, Solver, graph_weights, solve_by_components, solve_once
+from .linalg.entries import Entries
+from .linalg.matrices import Array, Weights
+from .penalties import Derivative, WeightFunction, check_gamma, lasso_weights, reweighting
+from .solvers import ComponentSolver, Solver, solve_by_components
 from .stage import Stage
 
 
-def algorithm_1(
+def reweighted_stages(
     solver: ComponentSolver, weights: Weights, derivative: Derivative, n_stages: int
 ) -> Iterator[Stage]:
-    """Step 2: each stage minimises <C, Ψ> − log det Ψ + Σ_ij L_ij |Ψ_ij|, for new weights L."""
+    """Each stage minimises <C, Ψ> − log det Ψ + Σ_ij L_ij |Ψ_ij|, for new weights L.
+
+    `solver` already holds C, `weights` is the first L, and `derivative` is t ↦ λ·w(t).
+    """
     stage = solver.solve(weights)  # L_ij = λ, which is the graphical lasso
     yield stage
     for _ in range(n_stages - 1):
@@ -32,42 +34,33 @@ def algorithm_1(
         yield stage
 
 
-def fit_stages(moments: Moments, alpha: float, plan: Plan, deadline: Deadline = NEVER) -> Fit:
-    """Only edges are reweighted, so Algorithm 1 can run on each component of stage 1 by itself."""
-    weights = lasso_weights(len(moments.names), alpha, plan.penalty_factor)
-    derivative = reweighting(plan.penalty, alpha, plan.gamma)
-    on_each = partial(algorithm_1, derivative=derivative, n_stages=plan.n_stages)
-    with using(None if plan.thread_safe else 1):
-        stages = solve_by_components(
-            plan.solver, moments.C, weights, on_each, deadline, moments.names
-        )
-    used = {
-        "correlation": moments.correlation or "pearson",
-        "covariates": moments.covariates or None,
-    }
-    settings = plan.settings | used
-    return Fit(alpha, stages, moments=moments, settings=settings, model=plan.solver.model)
+def algorithm_1(
+    C: Entries,
+    alpha: float,
+    penalty: str | WeightFunction,
+    solver: Solver,
+    *,
+    gamma: float | None = None,
+    n_stages: int = 4,
+    penalty_factor: Array | None = None,
+    deadline: Deadline = NEVER,
+    names: Sequence[str] | None = None,
+) -> tuple[Stage, ...]:
+    """The certified stages for the correlation matrix C, where `alpha` is the paper's λ.
+
+    `gamma`, `n_stages` and `penalty_factor` are as in `fit`. If a stage has no solution, the
+    `NoSolutionError` calls the variables by their `names`.
+
+    Reweighting changes only the weights of edges, so variables that the first stage leaves
+    unconnected stay unconnected. The loop can therefore run on each connected component alone.
+    """
+    weights = lasso_weights(len(C), alpha, penalty_factor)
+    derivative = reweighting(penalty, alpha, check_gamma(penalty, gamma))
+    loop = partial(reweighted_stages, derivative=derivative, n_stages=n_stages)
+    with using(None if is_thread_safe(penalty, solver) else 1):
+        return solve_by_components(solver, C, weights, loop, deadline, names)
 
 
-def fit_at(moments: Moments, alpha: float, plan: Plan, deadline: Deadline = NEVER) -> Fit:
-    """The stages, and the refit if one is planned."""
-    fit = fit_stages(moments, alpha, plan, deadline)
-    return replace(fit, refit=refit_graph(fit, plan.solver, deadline)) if plan.refit else fit
-
-
-def refit_graph(
-    fit: Fit, solver: Solver, deadline: Deadline = NEVER, max_work: float = math.inf
-) -> Stage:
-    """The unpenalised fit on the last stage's graph."""
-    last = fit.stages[-1]
-    weights = graph_weights(len(fit.names), last.psi.rows, last.psi.cols)
-    weights = solver.model.refit_weights(last, weights)
-    try:
-        return solve_once(solver, fit.moments.C, weights, deadline, fit.names, max_work)
-    except NoSolutionError as error:
-        message = (
-            f"The unpenalised refit has no solution: the edges among {listing(error.variables)} "
-            "are more than the data can determine. Use a larger alpha, refit=False, or "
-            "min_eigenvalue=0.01."
-        )
-        raise error.retold(message, fit.stages) from None
+def is_thread_safe(penalty: str | WeightFunction, solver: Solver) -> bool:
+    """Whether stages may be solved in several threads. A user's function may not allow that."""
+    return solver.is_fast and not callable(penalty)

@@ -12,14 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from gnc_cvx.analysis.options import Options
-from gnc_cvx.analysis.plan import Plan
-from gnc_cvx.analysis.preparation.covariance import moments_of_covariance
 from gnc_cvx.base.errors import InputError, NoSolutionError
-from gnc_cvx.core.algorithm import fit_stages
+from gnc_cvx.core.algorithm import algorithm_1
+from gnc_cvx.core.linalg.entries import Stored
 from gnc_cvx.core.linalg.matrices import Array, unit_scale
 from gnc_cvx.core.nonconvex import as_correlation, built_in_derivative, own_weights
 from gnc_cvx.core.penalties import penalty_weights
+from gnc_cvx.core.solvers import Solver
 
 from .problem import Problem, as_number
 
@@ -90,10 +89,9 @@ class NonconvexProblem(Problem):
         return self.quick_answer()
 
     def quick_answer(self) -> Array | None:
-        moments = moments_of_covariance(self.C, None)
-        plan = Plan.of(Options(penalty=self.penalty, gamma=self.gamma), moments.names)
+        C, alpha = Stored(self.C.copy()), float(self.weights.max())
         try:
-            return fit_stages(moments, float(self.weights.max()), plan).stages[-1].solution
+            return algorithm_1(C, alpha, self.penalty, Solver(), gamma=self.gamma)[-1].solution
         except NoSolutionError:
             return None
 

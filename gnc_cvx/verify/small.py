@@ -10,13 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gnc_cvx import simulate
-from gnc_cvx.analysis.correlation import moments_of_data
-from gnc_cvx.analysis.options import Options
-from gnc_cvx.analysis.plan import Plan
-from gnc_cvx.analysis.preparation import check_table
-from gnc_cvx.analysis.preparation.covariance import moments_of_covariance
-from gnc_cvx.core.algorithm import fit_stages
-from gnc_cvx.core.linalg.matrices import Array
+from gnc_cvx.core.algorithm import algorithm_1
+from gnc_cvx.core.linalg.entries import Stored
+from gnc_cvx.core.linalg.matrices import Array, gram
+from gnc_cvx.core.nonconvex import as_correlation
+from gnc_cvx.core.solvers import Solver
 
 from .problem import Problem
 
@@ -48,7 +46,14 @@ def oracle_problems() -> tuple[Problem, ...]:
 
 
 def correlation_of(X: ArrayLike, kind: str = "pearson") -> Array:
-    return moments_of_data(check_table(X, Options()), kind, False).C.dense()
+    """Pearson's correlations of the columns of X; or, for "kendall", sin(πτ/2) of Kendall's τ."""
+    X = np.asarray(X, dtype=float)
+    if kind == "kendall":
+        # τ is the cosine between two columns' signs of differences, over all pairs of rows.
+        first, second = np.triu_indices(len(X), 1)
+        tau = as_correlation(gram(np.sign(X[first] - X[second]).T))[0]
+        return np.sin(np.pi / 2 * tau)
+    return np.clip(as_correlation(gram((X - X.mean(axis=0)).T))[0], -1, 1)
 
 
 def sample_C(graph: str, d: int, n: int, kind: str = "pearson", **shape: Any) -> Array:
@@ -71,9 +76,8 @@ def uniform(d: int, low: float, high: float) -> Array:
 
 def _stage_weights(C: Array, alpha: float, stage: int, penalty: str = "scad") -> Array:
     """Rounded, so that the problem does not depend on the solver that led to it."""
-    moments = moments_of_covariance(C, None)
-    plan = Plan.of(Options(penalty=penalty, n_stages=stage, tol=1e-10), moments.names)
-    return fit_stages(moments, alpha, plan).stages[-1].weights.round(4)
+    stages = algorithm_1(Stored(C.copy()), alpha, penalty, Solver(tol=1e-10), n_stages=stage)
+    return stages[-1].weights.round(4)
 
 
 def _closed_forms() -> Cases:

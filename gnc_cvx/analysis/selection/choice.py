@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gnc_cvx.analysis.correlation import Moments
+from gnc_cvx.analysis.fixed_alpha import fit_at
 from gnc_cvx.analysis.plan import Plan
 from gnc_cvx.analysis.preparation import Sample
 from gnc_cvx.analysis.preparation.notes import unbounded_by
@@ -16,7 +17,6 @@ from gnc_cvx.analysis.result.fit import Fit
 from gnc_cvx.analysis.result.selection import Selection
 from gnc_cvx.base.deadline import Deadline
 from gnc_cvx.base.errors import InputError
-from gnc_cvx.core.algorithm import fit_at
 from gnc_cvx.core.linalg.entries import find_above
 
 from .path import largest_useful_alpha, walk_path

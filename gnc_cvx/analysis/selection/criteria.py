@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gnc_cvx.analysis.correlation import Moments
+from gnc_cvx.analysis.fixed_alpha import fit_at, fit_stages, refit_graph
 from gnc_cvx.analysis.plan import Plan
 from gnc_cvx.analysis.preparation import Sample, correlate
 from gnc_cvx.analysis.result.fit import Fit
 from gnc_cvx.analysis.search.edge_penalty import log_graphs
 from gnc_cvx.base.errors import InputError, NoSolutionError
 from gnc_cvx.base.memory import check_memory
-from gnc_cvx.core.algorithm import fit_at, fit_stages, refit_graph
 from gnc_cvx.core.linalg.matrices import Array, Indices
 from gnc_cvx.core.linalg.products import inner_products
 from gnc_cvx.core.solvers import work_limit

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from gnc_cvx.analysis.correlation import Moments
+from gnc_cvx.analysis.fixed_alpha import fit_at
 from gnc_cvx.analysis.plan import Plan
 from gnc_cvx.analysis.preparation import Sample
 from gnc_cvx.analysis.result.fit import Fit
@@ -21,7 +22,6 @@ from gnc_cvx.base.errors import NoSolutionError, counted
 from gnc_cvx.base.memory import TooLarge
 from gnc_cvx.base.notes import Note, Remark, Spell
 from gnc_cvx.base.progress import progress_bar
-from gnc_cvx.core.algorithm import fit_at
 from gnc_cvx.core.linalg.matrices import Array, Weights, read_only
 from gnc_cvx.core.solvers import solve_once
 

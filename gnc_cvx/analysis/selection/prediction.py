@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gnc_cvx.analysis.correlation import Moments
+from gnc_cvx.analysis.fixed_alpha import fit_stages
 from gnc_cvx.analysis.plan import Plan
 from gnc_cvx.analysis.preparation import Sample, correlate
 from gnc_cvx.analysis.result.fit import Fit
@@ -26,7 +27,6 @@ from gnc_cvx.base.errors import InputError
 from gnc_cvx.base.memory import check_memory
 from gnc_cvx.base.notes import Note, Spell
 from gnc_cvx.base.progress import progress_bar
-from gnc_cvx.core.algorithm import fit_stages
 from gnc_cvx.core.linalg.matrices import Array, Indices, read_only
 from gnc_cvx.core.models import Hidden, Plain
 

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gnc_cvx.analysis.correlation import Data
+from gnc_cvx.analysis.fixed_alpha import fit_at
 from gnc_cvx.analysis.plan import Plan
 from gnc_cvx.analysis.preparation import Sample, correlate
 from gnc_cvx.analysis.result.fit import Fit
@@ -18,7 +19,6 @@ from gnc_cvx.analysis.result.stability import Stability
 from gnc_cvx.analysis.search import search_graph
 from gnc_cvx.base.errors import warn
 from gnc_cvx.base.progress import progress_bar
-from gnc_cvx.core.algorithm import fit_at
 from gnc_cvx.core.linalg.matrices import Array, Indices, SparseSymmetric
 
 from .workers import NO_SOLUTION, OPTIMAL, UNCERTIFIED, Workers, attempt
