@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from . import scores, simulate, verify
 from .analysis.fitting import fit, fit_covariance, fit_path, learn
 from .analysis.inference import GroupDifference, compare, infer
+from .analysis.proving import prove
 from .analysis.result.fit import Fit, Stability
 from .analysis.result.loading import load
 from .analysis.result.selection import Selection
@@ -16,7 +17,7 @@ from .base.version import __version__
 from .core.certificate import Certificate
 from .core.nonconvex import Stationarity, stationarity
 from .core.penalties import penalty_weights
-from .core.proof import Proof, prove
+from .core.proof import Proof
 from .core.solvers import certify, solve_stage
 from .core.stage import Stage, Status
 from .files.reading import Table, read_matrix, read_table

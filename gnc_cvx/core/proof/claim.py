@@ -1,0 +1,32 @@
+"""What `prove` is asked to prove, as plain arrays and stages."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from gnc_cvx.core.linalg.matrices import Array
+from gnc_cvx.core.stage import Stage
+
+
+@dataclass(frozen=True, eq=False)
+class Claim:
+    """The claim that `stages` are Algorithm 1's for this problem, each solved to within `tol`."""
+
+    C: Array
+    alpha: float
+    penalty: str
+    gamma: float | None
+    penalty_factor: Array | None
+    tol: float
+    names: tuple[str, ...]  # of the variables, for messages
+    stages: tuple[Stage, ...]
+    refit: Stage | None  # an unpenalised fit that follows the stages
+    searched: bool  # whether the refit is on a graph of its own, and not on the last stage's
+
+    @property
+    def all_stages(self) -> tuple[Stage, ...]:
+        return self.stages if self.refit is None else (*self.stages, self.refit)
+
+    @property
+    def final(self) -> Stage:
+        return self.refit or self.stages[-1]
