@@ -47,6 +47,7 @@ class NoSolutionError(ArithmeticError):
     # At a large d these are compact, and become dense only if they are read.
     _direction: Any
     _weights: Any
+    _parts: Mapping[str, NDArray[np.float64]]  # what the model adds, by the attribute's name
 
     def __init__(
         self,
@@ -62,7 +63,7 @@ class NoSolutionError(ArithmeticError):
         self.stage = stage
         self.variables = variables
         self.stages = stages
-        self._parts = parts  # what the model adds to the proof, by the attribute's name
+        self._parts = parts
         self._direction, self._weights = direction, weights
 
     @cached_property

@@ -56,6 +56,7 @@ def hidden_weight_of(weights: Weights) -> HiddenWeight:
     return weights.M
 
 
+@dataclass(frozen=True, eq=False)
 class StageWithFactors(Stage):
     """A solved stage whose `psi` is S, and whose only other part is the d × rank matrix A."""
 

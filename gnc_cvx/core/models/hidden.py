@@ -139,12 +139,12 @@ class Hidden(Model):
         return cls.of(saved.number_or_matrix(weight, d), d)
 
     @classmethod
-    def load_for_refit(cls, record: dict[str, Any], d: int) -> Model:
-        """Any M ⪰ 0 is allowed here. One that is not semidefinite would reward factors."""
+    def load_for_refit(cls, record: dict[str, Any], d: int) -> Model | None:
+        """A refit may have any M ⪰ 0. One that is not semidefinite would reward factors."""
         M = _load_hidden_weight(record["refit"], d)
         is_semidefinite = np.linalg.eigvalsh(M.dense())[0] >= -1e-9 * np.max(M.base)
         saved.require(is_semidefinite, "the refit is not the unpenalised fit on the graph")
-        return cls(M)
+        return cls(M) if record["options"]["hidden_weight"] is None else None
 
     def load_stage(self, stage: Stage, record: dict[str, Any]) -> Stage:
         d = stage.L.size

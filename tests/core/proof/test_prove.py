@@ -151,10 +151,13 @@ def test_doubt_in_the_weights_widens_the_enclosure_and_indefinite_points_prove_n
 
 def test_it_does_not_lean_on_the_floating_point_certificate(monkeypatch):
     fit = gnc.fit(sample(6, 40), 0.2)
-    expected, certificate_from_pairs = gnc.prove(fit), gnc.certificate.bounds.certificate_from_pairs
+    expected, certificate_from_pairs = (
+        gnc.prove(fit),
+        gnc.core.certificate.bounds.certificate_from_pairs,
+    )
     lie = {"kkt": 0.0, "delta": 0.0, "error_bound": 0.0, "_undecided": None}
     monkeypatch.setattr(
-        gnc.certificate.bounds,
+        gnc.core.certificate.bounds,
         "certificate_from_pairs",
         lambda *given: replace(certificate_from_pairs(*given), **lie),
     )
