@@ -16,7 +16,7 @@ from gnc_cvx.analysis.inference import infer
 from gnc_cvx.analysis.inference.causes import name_the_cause
 from gnc_cvx.analysis.options import Options
 from gnc_cvx.analysis.proving import DIGITS, prove
-from gnc_cvx.analysis.result.display import fit_as_text, printable
+from gnc_cvx.analysis.result.display import fit_as_text
 from gnc_cvx.analysis.result.fit import Fit
 from gnc_cvx.analysis.result.notes import notes_of
 from gnc_cvx.analysis.result.saving import summary
@@ -24,6 +24,7 @@ from gnc_cvx.base import checks
 from gnc_cvx.base.errors import InputError, counted
 from gnc_cvx.base.notes import as_flags, flag
 from gnc_cvx.base.parallel import using
+from gnc_cvx.base.terminal import printable
 from gnc_cvx.core.proof import check_provable
 from gnc_cvx.core.proof.result import proof_record
 from gnc_cvx.files.reading import Table, read_matrix

@@ -10,8 +10,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from gnc_cvx.analysis.result.display import printable
 from gnc_cvx.analysis.result.saving import plain
+from gnc_cvx.base.terminal import printable
 
 SUCCESS, FAILED, BAD_INPUT = 0, 1, 2
 

@@ -11,9 +11,9 @@ from typing import Any
 
 import pandas as pd
 
-from gnc_cvx.analysis.result.display import encodable
 from gnc_cvx.base.atomic import replacing
 from gnc_cvx.base.errors import counted
+from gnc_cvx.base.terminal import encodable
 from gnc_cvx.base.version import __version__
 
 from .answers import SMALL

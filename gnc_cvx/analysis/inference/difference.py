@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from gnc_cvx.analysis.result.display import EDGES_SHOWN, as_text, encodable
+from gnc_cvx.analysis.result.display import EDGES_SHOWN, as_text
 from gnc_cvx.analysis.result.fit import Fit
 from gnc_cvx.base.errors import counted, listing
 from gnc_cvx.base.notes import Remark, Spell, in_words, keyword
+from gnc_cvx.base.terminal import encodable
 
 
 class GlobalStrength(NamedTuple):

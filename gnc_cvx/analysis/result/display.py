@@ -2,36 +2,33 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Container
 from html import escape
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from gnc_cvx.base.errors import counted
 from gnc_cvx.base.notes import Spell, in_words, keyword
+from gnc_cvx.base.terminal import printable
 
+from .data import FitData
 from .firmness import on_evidence, with_evidence
 from .notes import notes_of
-
-if TYPE_CHECKING:
-    from .fit import Fit
 
 EDGES_SHOWN = 10
 
 
-def headline(fit: Fit) -> str:
+def headline(fit: FitData) -> str:
     return f"{_size(fit)}, {'certified' if fit.certified else 'NOT certified'}"
 
 
-def _size(fit: Fit) -> str:
+def _size(fit: FitData) -> str:
     given = f", given {counted(rank, 'hidden factor')}" if (rank := fit.final.rank) else ""
     at = "" if fit.searched else f"{',' * bool(given)} at alpha {fit.alpha:.4g}"
     return f"{counted(fit.n_edges, 'edge')} among {counted(len(fit.names), 'variable')}{given}{at}"
 
 
-def certificate_line(fit: Fit) -> str:
+def certificate_line(fit: FitData) -> str:
     kkt = max(stage.certificate.kkt for stage in fit.all_stages)
     if not fit.certified:
         return f"NOT certified: the solver stopped at a KKT residual of {kkt:.0e}."
@@ -43,7 +40,7 @@ def certificate_line(fit: Fit) -> str:
     return f"Certificate: every stage is solved, to a KKT residual of {kkt:.0e}."
 
 
-def stage_table(fit: Fit) -> pd.DataFrame:
+def stage_table(fit: FitData) -> pd.DataFrame:
     """A row for each stage, formatted for reading."""
     table = pd.DataFrame(
         {
@@ -69,18 +66,8 @@ def as_text(table: pd.DataFrame) -> str:
         return shown.to_string(index=False, float_format="{:.3f}".format)
 
 
-def printable(text: str) -> str:
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
-
-
-def encodable(text: str) -> str:
-    """So that `print` cannot fail on a name, as it would under Windows' code pages."""
-    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    return text.encode(encoding, "backslashreplace").decode(encoding)
-
-
 def fit_as_text(
-    fit: Fit,
+    fit: FitData,
     edges: int = EDGES_SHOWN,
     spell: Spell = keyword,
     verbose: bool = False,
@@ -98,7 +85,7 @@ def fit_as_text(
     return "\n\n".join([*parts, "\n".join([certificate_line(fit), *remarks])])
 
 
-def fit_as_html(fit: Fit) -> str:
+def fit_as_html(fit: FitData) -> str:
     parts = [f"<p><b>{escape(headline(fit))}</b></p>"]
     if fit.n_edges:
         strongest = (table := with_evidence(fit)).head(EDGES_SHOWN)
@@ -113,7 +100,7 @@ def fit_as_html(fit: Fit) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
-def _remarks(fit: Fit, spell: Spell, verbose: bool) -> list[str]:
+def _remarks(fit: FitData, spell: Spell, verbose: bool) -> list[str]:
     """Where a search began, and its moves, say nothing of its graph; but what it made of a request
     for factors does."""
     notes = notes_of(fit, spell)
@@ -123,5 +110,5 @@ def _remarks(fit: Fit, spell: Spell, verbose: bool) -> list[str]:
     return [note for note in notes if note not in moves]
 
 
-def _edge_title(fit: Fit, shown: int) -> str:
+def _edge_title(fit: FitData, shown: int) -> str:
     return "Edges" if fit.n_edges <= shown else f"The strongest {shown} of {fit.n_edges:,} edges"

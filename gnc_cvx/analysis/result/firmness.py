@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,11 +10,10 @@ from scipy.special import ndtri
 
 from gnc_cvx.core.linalg.products import inner_products
 
-if TYPE_CHECKING:
-    from .fit import Fit
+from .data import FitData
 
 
-def with_evidence(fit: Fit) -> pd.DataFrame:
+def with_evidence(fit: FitData) -> pd.DataFrame:
     """`Fit.edges`, with each called firm or marginal where that can be judged.
 
     An edge is found once its Fisher's z passes about √(2 log d) standard errors, so it is firm if

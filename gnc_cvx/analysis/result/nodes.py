@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from gnc_cvx.core.linalg.inverse import invert
 from gnc_cvx.core.linalg.matrices import Array, Indices, SparseSymmetric
 
-if TYPE_CHECKING:
-    from .fit import Fit
+from .data import FitData
 
 MEASURES = ("strength", "expected_influence", "predictability")
 
@@ -19,7 +16,7 @@ MEASURES = ("strength", "expected_influence", "predictability")
 _RUNS, _SMALL = 10, 2000
 
 
-def node_table(fit: Fit) -> pd.DataFrame:
+def node_table(fit: FitData) -> pd.DataFrame:
     columns = dict(zip(MEASURES, measures(fit), strict=True))
     table = pd.DataFrame(columns, pd.Index(fit.names, name="name"))
     table["community"] = communities(fit.final.partial, fit.options["random_state"])
@@ -29,7 +26,7 @@ def node_table(fit: Fit) -> pd.DataFrame:
     return table
 
 
-def measures(fit: Fit) -> Array:
+def measures(fit: FitData) -> Array:
     """A row for each of `MEASURES`."""
     psi, partial = fit.final.psi, fit.final.partial.values
     d, ends = len(fit.names), np.append(psi.rows, psi.cols)

@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from gnc_cvx.base.errors import counted
 from gnc_cvx.base.notes import Spell, in_words
 from gnc_cvx.core.stage import Status
 
+from .data import FitData
 from .left_out import NOT_CHECKED, LeftOut
 
-if TYPE_CHECKING:
-    from .fit import Fit
 
-
-def notes_of(fit: Fit, spell: Spell) -> tuple[str, ...]:
+def notes_of(fit: FitData, spell: Spell) -> tuple[str, ...]:
     notes = list(in_words(fit.moments.notes, spell))
     if fit.moments.repair_distance:
         notes.append(
@@ -47,7 +43,7 @@ def notes_of(fit: Fit, spell: Spell) -> tuple[str, ...]:
     return tuple(notes)
 
 
-def _why_empty(fit: Fit, spell: Spell) -> str:
+def _why_empty(fit: FitData, spell: Spell) -> str:
     largest = fit.moments.C.largest()
     if len(fit.names) == 1:
         return "there is only one variable"

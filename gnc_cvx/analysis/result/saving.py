@@ -6,24 +6,23 @@ import json
 import math
 import os
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from gnc_cvx.base.atomic import replacing
 from gnc_cvx.base.errors import InputError
-from gnc_cvx.base.notes import in_words
+from gnc_cvx.base.notes import in_words, keyword
 from gnc_cvx.base.version import __version__
 from gnc_cvx.core.certificate.bounds import listed_pairs
 from gnc_cvx.core.linalg import matrices
 from gnc_cvx.core.models import MODELS, Model
 from gnc_cvx.core.stage import Stage
 
+from .data import FitData
 from .left_out import LeftOut
+from .notes import notes_of
 from .stability import Stability
-
-if TYPE_CHECKING:
-    from .fit import Fit
 
 FORMAT = "gnc_cvx.fit"
 WITH_C, WITHOUT_C = 1, 2  # the format versions of the plain model
@@ -32,7 +31,7 @@ VERSIONS = (WITH_C, WITHOUT_C, *(model.format_version for model in MODELS))
 BOUNDS = ("objective", "gap", "kkt", "error_bound", "delta")
 
 
-def save(fit: Fit, path: str | os.PathLike[str]) -> None:
+def save(fit: FitData, path: str | os.PathLike[str]) -> None:
     try:
         with replacing(path) as draft:
             draft.write_text(as_json(fit), encoding="utf-8")
@@ -40,14 +39,14 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
         raise InputError(f"Cannot write {path}: {error.strerror}. Choose another path.") from None
 
 
-def summary(fit: Fit) -> dict[str, Any]:
+def summary(fit: FitData) -> dict[str, Any]:
     """The readable part, which is also what `gnc-cvx fit --json` prints."""
     record = {
         "alpha": fit.alpha,
         "n_samples": fit.moments.n_samples,
         "names": fit.names,
         "certified": fit.certified,
-        "notes": fit.notes,
+        "notes": notes_of(fit, keyword),
         "edges": fit.edges.to_dict("records"),
         "stages": [_stage_summary(stage, fit.model) for stage in fit.stages],
         "refit": fit.refit and _stage_summary(fit.refit, fit.final_model),
@@ -59,7 +58,7 @@ def summary(fit: Fit) -> dict[str, Any]:
     return record
 
 
-def as_json(fit: Fit) -> str:
+def as_json(fit: FitData) -> str:
     moments, d = fit.moments, len(fit.names)
     large = d > matrices.LARGE or isinstance(moments.C, LeftOut)
     version = fit.final_model.format_version or (WITHOUT_C if large else WITH_C)
