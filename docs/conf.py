@@ -58,7 +58,7 @@ def write_api_pages(app: Sphinx) -> None:
             if isinstance(value, ModuleType):
                 write(value)
                 pages.append(f"{name} <{full}>")
-            elif module is not gnc_cvx and value is vars(gnc_cvx).get(name):
+            elif module is not gnc_cvx and value is getattr(gnc_cvx, name, None):
                 others.append(f".. py:data:: {name}\n\n   The same as :py:obj:`gnc_cvx.{name}`.\n")
             elif callable(value):
                 # `fit` and `Fit` must not share a file where names ignore case.

@@ -19,7 +19,7 @@ import numpy as np
 import gnc_cvx as gnc
 from gnc_cvx import cli
 
-MODULES = ("", ".oracle", ".verify", ".plots", ".simulate", ".scores")
+MODULES = ("", ".oracle", ".verify", ".plots", ".simulate", ".scores", ".textbook")
 
 # The manual spells these out as places in the code; they need only stay importable.
 PLACES = (
@@ -38,6 +38,12 @@ def parameters(function):
     ]
 
 
+def own_members(cls):
+    """The names that the class has from this package, and not from a library's base class."""
+    ours = [base for base in cls.__mro__ if base.__module__.startswith("gnc_cvx")]
+    return {name for base in ours for name in vars(base)}
+
+
 def names_and_calls():
     """Every public name, attributes included, and the parameters of those that users call."""
     names, calls = list(PLACES), {}
@@ -49,7 +55,7 @@ def names_and_calls():
                 calls[full] = parameters(value)
             if inspect.isclass(value):
                 fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) else ()
-                for member in sorted({*vars(value), *(field.name for field in fields)}):
+                for member in sorted({*own_members(value), *(field.name for field in fields)}):
                     if member[0] != "_":
                         names.append(f"{full}.{member}")
                         if inspect.isfunction(method := getattr(value, member, None)):

@@ -89,3 +89,43 @@ def test_it_gives_the_same_results_as_plain_python():
         return subprocess.check_output(command, env=os.environ | {"NUMBA_DISABLE_JIT": off}).split()
 
     assert [*map(float, results("1"))] == pytest.approx([*map(float, results("0"))], abs=1e-5)
+
+
+CORE_ALONE = """
+import sys, pathlib, gnc_cvx as gnc
+C = [[1, 0.5], [0.5, 1]]
+assert gnc.certify(C, 0.2, gnc.solve_stage(C, 0.2).solution).is_optimal()
+ours = {name: m.__file__ for name, m in sys.modules.items() if name.startswith("gnc_cvx.")}
+print(sum(pathlib.Path(file).read_bytes().count(b"\\n") for file in ours.values()))
+print("pandas" in sys.modules, *sorted({name.split(".")[1] for name in ours}))
+"""
+
+
+def test_solving_and_certifying_a_stage_load_only_the_core():
+    n_lines, *loaded = subprocess.check_output([sys.executable, "-c", CORE_ALONE]).split()
+    assert loaded == [b"False", b"base", b"core"]
+    assert int(n_lines) < 10_000
+
+
+def test_names_that_load_on_first_use_can_be_listed():
+    program = "import gnc_cvx as g; print(all({*m.__all__} <= {*dir(m)} for m in (g, g.verify)))"
+    assert subprocess.check_output([sys.executable, "-c", program]).strip() == b"True"
+    assert not hasattr(gnc, "no_such_name") and not hasattr(gnc.verify, "no_such_name")
+
+
+RELEASED_PATHS = """
+import gnc_cvx
+assert gnc_cvx.penalties.reweighting and gnc_cvx.correlation.kendall.kendall_tau
+import gnc_cvx.algorithm, gnc_cvx.oracle, gnc_cvx.plots, gnc_cvx.scores, gnc_cvx.simulate
+from gnc_cvx.correlation.kendall import kendall_tau
+from gnc_cvx.estimator import GraphicalNonconvex
+from gnc_cvx.verify import Comparison, compare_with_oracle
+assert kendall_tau is gnc_cvx.analysis.correlation.kendall.kendall_tau
+assert GraphicalNonconvex is gnc_cvx.GraphicalNonconvex
+print(gnc_cvx.algorithm.__name__)
+"""
+
+
+def test_released_import_paths_name_the_present_modules():
+    printed = subprocess.check_output([sys.executable, "-c", RELEASED_PATHS])
+    assert printed.strip() == b"gnc_cvx.core.algorithm"

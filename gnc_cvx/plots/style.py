@@ -11,8 +11,8 @@ from matplotlib import font_manager, rcParams
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 
-from gnc_cvx.analysis.result.display import printable
 from gnc_cvx.base.errors import InputError, listing
+from gnc_cvx.base.terminal import printable
 
 POSITIVE, NEGATIVE = "#0072B2", "#D55E00"  # Okabe and Ito's blue and vermilion
 DASHES = (2.2, 1)  # of a negative edge, in line widths

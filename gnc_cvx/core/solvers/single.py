@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from gnc_cvx.base import checks
 from gnc_cvx.base.deadline import NEVER, Deadline
 from gnc_cvx.base.errors import ConvergenceWarning, warn
-from gnc_cvx.base.frames import as_pandas
 from gnc_cvx.base.memory import check_memory
 from gnc_cvx.core.linalg.entries import Entries, Stored
 from gnc_cvx.core.linalg.matrices import Indices, Weights
@@ -117,7 +116,10 @@ def solve_stage(
     options = SolverOptions(
         solver, tol, max_iter, max_seconds, max_oracle_size, constraints, hidden_weight
     )
-    C = as_pandas(C)
+    if not isinstance(C, np.ndarray | list | tuple):
+        from gnc_cvx.base.frames import as_pandas  # only a data frame is worth loading pandas for
+
+        C = as_pandas(C)
     names = [str(name) for name in C.columns] if hasattr(C, "columns") else None
     matrix = checks.floats("C", C)
     check_memory(min(matrix.shape, default=0), 2)

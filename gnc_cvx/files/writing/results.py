@@ -14,10 +14,10 @@ from scipy import sparse
 
 from gnc_cvx.analysis.inference import GroupDifference
 from gnc_cvx.analysis.inference.groups import ORDINALS
-from gnc_cvx.analysis.result.display import printable
 from gnc_cvx.analysis.result.fit import Fit
 from gnc_cvx.analysis.result.saving import as_json, plain
 from gnc_cvx.base.folder import write_files
+from gnc_cvx.base.terminal import printable
 from gnc_cvx.core.linalg import matrices
 from gnc_cvx.core.linalg.matrices import Array
 from gnc_cvx.core.proof.result import proof_record

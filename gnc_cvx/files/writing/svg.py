@@ -9,7 +9,7 @@ import numpy as np
 from markupsafe import Markup
 from matplotlib.markers import MarkerStyle
 
-from gnc_cvx.analysis.result.display import printable
+from gnc_cvx.base.terminal import printable
 from gnc_cvx.core.linalg.matrices import Array
 from gnc_cvx.plots import style
 from gnc_cvx.plots.drawing import Drawing
