@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from itertools import combinations
 from typing import Any
 
@@ -13,6 +14,7 @@ import pandas as pd
 from gnc_cvx.analysis.correlation.ranks import normal_scores
 from gnc_cvx.analysis.preparation.table import frame_values
 from gnc_cvx.base.errors import InputError, counted, listing, warn
+from gnc_cvx.base.labels import match_labels
 from gnc_cvx.core.linalg.matrices import Array, Indices
 
 _LEAST_SUBJECTS = 10
@@ -47,14 +49,13 @@ def paired_rows(tables: Sequence[Any], labels: Sequence[str], notes: list[str]) 
 
 
 def _by_label(subjects: list[pd.Index], labels: Sequence[str], notes: list[str]) -> list[Indices]:
+    """For each visit, the positions of the subjects that were seen at both."""
     named = [index.dropna() for index in subjects]
-    for label, index in zip(labels, named, strict=True):
-        if len(repeated := index[index.duplicated()].unique()):
-            raise InputError(
-                f"Subject {listing(repeated)} has more than one row in {label!r}. A paired test "
-                "takes one row for each subject at each of two visits; keep one, or their mean."
-            )
     both = named[0].intersection(named[1], sort=False)
+    rows = [
+        match_labels(both, index, partial(_repeated_subjects, visit))
+        for visit, index in zip(labels, subjects, strict=True)
+    ]
     if len(both) < _LEAST_SUBJECTS:
         raise InputError(
             f"Only {counted(len(both), 'subject')} can be found at both visits, and a paired test "
@@ -66,7 +67,14 @@ def _by_label(subjects: list[pd.Index], labels: Sequence[str], notes: list[str])
     if nameless := sum(int(index.isna().sum()) for index in subjects):
         notes.append(f"Left out {counted(nameless, 'row')} with no subject.")
         warn(notes[-1])
-    return [index.get_indexer_for(both) for index in subjects]
+    return rows
+
+
+def _repeated_subjects(visit: str, repeated: str) -> str:
+    return (
+        f"Subject {repeated} has more than one row in {visit!r}. A paired test takes one row for "
+        "each subject at each of two visits; keep one, or their mean."
+    )
 
 
 def same_subjects(tables: Sequence[Any], labels: Sequence[str]) -> str | None:

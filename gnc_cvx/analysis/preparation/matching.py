@@ -12,6 +12,7 @@ import pandas as pd
 from gnc_cvx.base import checks
 from gnc_cvx.base.errors import InputError, listing
 from gnc_cvx.base.frames import as_pandas
+from gnc_cvx.base.labels import rows_by_label
 
 _FORM = "Give a list of X's columns, or a table with a row for each of X's."
 
@@ -117,10 +118,8 @@ def _match(table: pd.DataFrame, rows: pd.Index, by_label: bool, some_rows: bool)
                 "row for each of X's, or give both as DataFrames whose index labels the rows."
             )
         return table.set_axis(rows)
-    if labels.has_duplicates:
-        twice = labels[labels.duplicated()].unique()
-        raise InputError(f"The covariates have several rows labelled {listing(twice)}. Keep one.")
-    return table.set_axis(labels).reindex(rows)
+    if_repeated = "The covariates have several rows labelled {}. Keep one.".format
+    return rows_by_label(table, labels, rows, if_repeated)
 
 
 def _are_labels(labels: pd.Index, rows: pd.Index, some_rows: bool) -> bool:
