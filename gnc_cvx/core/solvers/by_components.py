@@ -1,4 +1,4 @@
-"""Solves all the stages of each component by itself, and joins them."""
+"""Solves the stages separately on each connected component, and joins the answers."""
 
 from __future__ import annotations
 
@@ -22,132 +22,165 @@ from .components import split
 from .no_solution import no_solution
 from .solver import ComponentSolver, Solver
 
-# From a component's solver and its first weights to its stages.
-Stages = Callable[[ComponentSolver, Weights], Iterable[Stage]]
+# A function that takes a component's solver and its first weights, and solves all its stages.
+StageLoop = Callable[[ComponentSolver, Weights], Iterable[Stage]]
 
-# Components whose squared sizes add up to less are not worth a thread.
+# Threads are used only if the squared sizes of the components add up to this much, as for thirty
+# components of 100 variables. On less work, starting the threads costs more than they save.
 _LEAST_FOR_THREADS = 3e5
 
 
 class Job(NamedTuple):
+    """What all the components of one problem share."""
+
     solver: Solver
     C: Entries
-    stages_of: Stages
+    loop: StageLoop
     budget: Budget
 
 
 class Outcome(NamedTuple):
-    """A component's stages; and if the next has no solution, its weights and the proof."""
+    """The stages that were solved for one component."""
 
     stages: list[Stage]
+    # If the next stage has no solution, these are its weights and the proof.
     failure: tuple[Weights, Unbounded] | None = None
+
+    def weights_of_stage(self, k: int) -> Weights:
+        """The weights of stage k, counted from 0, which may be the stage with no solution."""
+        if self.failure is not None and len(self.stages) == k:
+            return self.failure[0]
+        return self.stages[k].L
 
 
 def solve_by_components(
     solver: Solver,
     C: Entries,
-    first: Weights,
-    stages_of: Stages,
+    first_weights: Weights,
+    loop: StageLoop,
     deadline: Deadline = NEVER,
     names: Sequence[str] | None = None,
     max_work: float = math.inf,
 ) -> tuple[Stage, ...]:
-    """A component goes through all its stages at once. It can then free its memory, and a
-    cluster is sent it only once."""
-    deadline = min(deadline, Deadline.after(solver.max_seconds))
-    first = solver.model.complete(first)
-    components = [Component(np.arange(len(C)), first)]
-    if solver.is_fast and solver.model.separable:
-        if (variances := C.diagonal + first.diagonal).min() <= 0:
-            constant = np.array([variances.argmin()])
-            raise no_solution(
-                solver.model, C, first, Unbounded(np.ones((1, 1)), constant), (), names
-            )
-        try:
-            components = split(C, first)
-        except TooDense:
-            components = split(C := store_dense(C), first)
-    budget = Budget(solver.tol, solver.max_iter, deadline, work=max_work)
-    outcomes = _solve_all(Job(solver, C, stages_of, budget), components)
+    """Run `loop` on each component of C, and return the stages of the whole problem.
 
-    solved = min(len(outcome.stages) for outcome in outcomes)
+    A component goes through all its stages before the next one starts. Its memory can then be
+    freed, and a cluster's worker needs to be sent it only once. If a stage of any component has
+    no solution, this raises `NoSolutionError` for the earliest such stage.
+    """
+    model = solver.model
+    deadline = min(deadline, Deadline.after(solver.max_seconds))
+    first_weights = model.complete(first_weights)
+    components = [Component(np.arange(len(C)), first_weights)]
+    if solver.is_fast and model.separable:
+        variances = C.diagonal + first_weights.diagonal
+        if variances.min() <= 0:  # the objective then falls without limit as that Ψ_ii grows
+            proof = Unbounded(np.ones((1, 1)), np.array([variances.argmin()]))
+            raise no_solution(model, C, first_weights, proof, (), names)
+        try:
+            components = split(C, first_weights)
+        except TooDense:
+            C = store_dense(C)
+            components = split(C, first_weights)
+    budget = Budget(solver.tol, solver.max_iter, deadline, work=max_work)
+    outcomes = _solve_all(Job(solver, C, loop, budget), components)
+
+    n_solved = min(len(outcome.stages) for outcome in outcomes)
     stages = tuple(
-        _join(first, components, [outcome.stages[k] for outcome in outcomes], solver.tol)
-        for k in range(solved)
+        _join_stages(first_weights, components, [each.stages[k] for each in outcomes], solver.tol)
+        for k in range(n_solved)
     )
-    for component, (done, failure) in zip(components, outcomes, strict=True):
-        if failure is not None and len(done) == solved:
-            parts = [_weights_at(outcome, solved) for outcome in outcomes]
-            weights, (_, found) = _join_weights(first, components, parts), failure
-            proof = Unbounded(found.direction, component.variables[found.variables], found.parts)
-            raise no_solution(solver.model, C, weights, proof, stages, names)
+    for component, outcome in zip(components, outcomes, strict=True):
+        if outcome.failure is not None and len(outcome.stages) == n_solved:
+            pieces = [each.weights_of_stage(n_solved) for each in outcomes]
+            weights = _join_weights(first_weights, components, pieces)
+            _, local = outcome.failure  # its variables are numbered within the component
+            proof = Unbounded(local.direction, component.variables[local.variables], local.parts)
+            raise no_solution(model, C, weights, proof, stages, names)
     return stages
 
 
 def _solve_all(job: Job, components: list[Component]) -> list[Outcome]:
-    """A component that outweighs the others has the cores to itself; the rest share them."""
+    """The outcome of each component, in order, with several solved in parallel where that pays.
+
+    The cost of a component is estimated as its squared size. One that costs more than all the
+    others together is solved in this thread, so that its own linear algebra can use every core.
+    """
     if len(components) == 1:
-        return [_solve(job, components[0])]
-    costs = np.array([len(part.variables) ** 2 * bool(part.n_pairs) for part in components])
-    alone = (2 * costs > costs.sum()) | (costs == 0)
-    alone |= costs[~alone].sum() < _LEAST_FOR_THREADS
-    tasks = [(components[k],) for k in np.flatnonzero(~alone)]
-    each = 8.0 * (DENSE_MATRICES + 1) * costs[~alone].max(initial=0)
-    shared = iter(distribute(_solve, job, tasks, each=each) if tasks else ())
+        return [_solve_component(job, components[0])]
+    costs = np.array([len(each.variables) ** 2 if each.n_pairs else 0 for each in components])
+    in_parallel = (costs > 0) & (2 * costs <= costs.sum())
+    if costs[in_parallel].sum() < _LEAST_FOR_THREADS:
+        return [_solve_component(job, component) for component in components]
+    tasks = [(components[k],) for k in np.flatnonzero(in_parallel)]
+    bytes_each = 8.0 * (DENSE_MATRICES + 1) * costs[in_parallel].max(initial=0)
+    outcomes = iter(distribute(_solve_component, job, tasks, each=bytes_each) if tasks else ())
     return [
-        _solve(job, c) if own else next(shared) for c, own in zip(components, alone, strict=True)
+        next(outcomes) if is_done else _solve_component(job, component)
+        for component, is_done in zip(components, in_parallel, strict=True)
     ]
 
 
-def _solve(job: Job, component: Component) -> Outcome:
+def _solve_component(job: Job, component: Component) -> Outcome:
+    """Solve one component's stages, up to the first that has no solution."""
     budget = replace(job.budget, share=len(component.variables) / len(job.C))
-    solver, stages = job.solver.on(job.C, component, budget), []
+    solver = job.solver.for_component(job.C, component, budget)
+    stages = []
     try:
-        for stage in job.stages_of(solver, component.weights):
+        for stage in job.loop(solver, component.weights):
             stages.append(stage)
-    except Unbounded as found:
-        return Outcome(stages, (solver.weights, found.with_traceback(None)))
+    except Unbounded as proof:  # its traceback would keep the solver's matrices in memory
+        return Outcome(stages, (solver.weights, proof.with_traceback(None)))
     return Outcome(stages)
 
 
-def _weights_at(outcome: Outcome, k: int) -> Weights:
-    if outcome.failure is not None and len(outcome.stages) == k:
-        return outcome.failure[0]
-    return outcome.stages[k].L
+def _join_stages(
+    first_weights: Weights, components: list[Component], pieces: list[Stage], tol: float
+) -> Stage:
+    """One stage of the whole problem, whose Ψ is block diagonal with these pieces as its blocks.
 
-
-def _join(first: Weights, components: list[Component], parts: list[Stage], tol: float) -> Stage:
-    if len(parts) == 1:
-        return parts[0]
-    blocks = [(c.variables, part.certificate) for c, part in zip(components, parts, strict=True)]
-    certificate, diagonal = of_blocks(first.size, blocks), np.empty(first.size)
-    psis = [part.psi for part in parts]
-    for component, psi in zip(components, psis, strict=True):
-        diagonal[component.variables] = psi.diagonal
-    shortfalls = (part.status for part in parts if part.status is not Status.OPTIMAL)
-    optimal = certificate.is_optimal(tol)
+    It is optimal if the joined certificate says so. Otherwise it has the status of the first
+    piece that is not optimal, or is "inaccurate" if there is no such piece.
+    """
+    if len(pieces) == 1:
+        return pieces[0]
+    diagonal = np.empty(first_weights.size)
+    blocks = []
+    for component, piece in zip(components, pieces, strict=True):
+        diagonal[component.variables] = piece.psi.diagonal
+        blocks.append((component.variables, piece.certificate))
+    certificate = of_blocks(first_weights.size, blocks)
+    if certificate.is_optimal(tol):
+        status = Status.OPTIMAL
+    else:
+        others = (piece.status for piece in pieces if piece.status is not Status.OPTIMAL)
+        status = next(others, Status.INACCURATE)
     return Stage(
-        SparseSymmetric(diagonal, *_pairs(components, psis)),
-        _join_weights(first, components, [part.L for part in parts]),
+        SparseSymmetric(diagonal, *_join_entries(components, [piece.psi for piece in pieces])),
+        _join_weights(first_weights, components, [piece.L for piece in pieces]),
         certificate,
-        status=Status.OPTIMAL if optimal else next(shortfalls, Status.INACCURATE),
-        n_iter=max(part.n_iter for part in parts),
-        seconds=sum(part.seconds for part in parts),
+        status=status,
+        n_iter=max(piece.n_iter for piece in pieces),
+        seconds=sum(piece.seconds for piece in pieces),
     )
 
 
-def _join_weights(first: Weights, components: list[Component], parts: Sequence[Weights]) -> Weights:
-    if len(parts) == 1:
-        return parts[0]
-    return Weights(first.size, first.base, *_pairs(components, parts))
+def _join_weights(
+    first_weights: Weights, components: list[Component], pieces: Sequence[Weights]
+) -> Weights:
+    """The weights of the whole problem. Pairs between components keep their first weights."""
+    if len(pieces) == 1:
+        return pieces[0]
+    return Weights(first_weights.size, first_weights.base, *_join_entries(components, pieces))
 
 
-def _pairs(
-    components: list[Component], parts: Sequence[SparseSymmetric | Weights]
+def _join_entries(
+    components: list[Component], pieces: Sequence[SparseSymmetric | Weights]
 ) -> tuple[Indices, Indices, Array]:
-    both = list(zip(components, parts, strict=True))
+    """The rows, columns and values that the pieces list, numbered as in the whole problem."""
+    both = list(zip(components, pieces, strict=True))
     return (
-        np.concatenate([component.variables[part.rows] for component, part in both]),
-        np.concatenate([component.variables[part.cols] for component, part in both]),
-        np.concatenate([part.values for part in parts]),
+        np.concatenate([component.variables[piece.rows] for component, piece in both]),
+        np.concatenate([component.variables[piece.cols] for component, piece in both]),
+        np.concatenate([piece.values for piece in pieces]),
     )

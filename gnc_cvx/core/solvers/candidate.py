@@ -50,24 +50,26 @@ def certify(
     (0.3, False)
     """
     C, base = checks.stage_problem(C, weights)
+    d = len(C)
     solver = SolverOptions(
         "fast" if constraints is None else "cvxpy",
         max_oracle_size=max_oracle_size,
         constraints=constraints,
         hidden_weight=hidden_weight,
-    ).solver_for(d := len(C))
+    ).solver_for(d)
     model, L = solver.model, Weights.of(d, base)
-    parts = model.check_candidate(candidate, d)
+    matrices = model.check_candidate(candidate, d)
     if rescale:
         units = unit_scale(C.diagonal() + L.diagonal)
-        C, L, parts = C * units, Weights.of(d, L.dense() * units), parts / units
+        C, L, matrices = C * units, Weights.of(d, L.dense() * units), matrices / units
         model = model.in_units(units)
-    if (read := model.read_candidate(parts)) is None:
+    answer = model.read_candidate(matrices)
+    if answer is None:
         return empty_certificate(d)
     L = model.complete(L)
     if solver.backend and model.has_multipliers:
         multipliers = tuple(np.zeros(shape) for shape in model.multiplier_shapes)
-        with suppress(Unbounded):  # any multipliers give a valid certificate
+        with suppress(Unbounded):  # any multipliers, even zeros, give a valid certificate
             multipliers = model.oracle(C, solver.backend).solve(L, Budget(solver.tol)).multipliers
-        read = read._replace(multipliers=multipliers)
-    return model.certify(C, L, read)
+        answer = answer._replace(multipliers=multipliers)
+    return model.certify(C, L, answer)

@@ -13,27 +13,35 @@ from gnc_cvx.core.linalg.matrices import SparseSymmetric, Weights
 from gnc_cvx.core.models import Model
 from gnc_cvx.core.stage import Stage
 
+# Below this, the least eigenvalue of a block of C, over its largest entry, is not rounding error.
+_INDEFINITE = -1e-9
+
 
 def no_solution(
     model: Model,
-    matrix: Entries,
+    C: Entries,
     weights: Weights,
     proof: Unbounded,
     stages: tuple[Stage, ...],
     names: Sequence[str] | None,
 ) -> NoSolutionError:
-    """For the stage after `stages`."""
-    V, among = proof.direction, proof.variables
-    used, part = among[V.diagonal() > 0], SparseSymmetric.from_dense(V)
-    diagonal = np.zeros(len(matrix))
-    diagonal[among] = part.diagonal
-    direction = SparseSymmetric(diagonal, among[part.rows], among[part.cols], part.values)
+    """The error for the stage that follows `stages`, has these weights, and is unbounded.
+
+    The message names the variables on which the direction V of the proof is nonzero, and infers
+    the cause from their block of C.
+    """
+    V, indices = SparseSymmetric.from_dense(proof.direction), proof.variables
+    diagonal = np.zeros(len(C))
+    diagonal[indices] = V.diagonal
+    direction = SparseSymmetric(diagonal, indices[V.rows], indices[V.cols], V.values)
+
+    used = indices[V.diagonal > 0]
     variables = tuple(names[i] if names else f"x{i}" for i in used)
-    C = matrix.among(used).dense()
-    least = np.linalg.eigvalsh(C)[0] / max(C.max(), 1e-300)
+    block = C.among(used).dense()
+    least_eigenvalue = np.linalg.eigvalsh(block)[0] / max(block.max(), 1e-300)
     if len(used) == 1:
         cause, remedy = "has no variance", "drop it"
-    elif least < -1e-9:
+    elif least_eigenvalue < _INDEFINITE:
         cause, remedy = "have correlations that no data could have exactly", "drop one of them"
     elif len(used) == 2:
         cause, remedy = "repeat each other", "drop one of the two repeated columns"

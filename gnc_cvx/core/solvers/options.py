@@ -14,14 +14,18 @@ from gnc_cvx.core.models import MODELS, Model, Plain
 
 from .solver import TOL, Solver, SolverFunction
 
-# From the CVXPY variable Ψ to a list of constraints on it.
+# A function that takes the CVXPY variable Ψ and returns a list of constraints on it.
 ConstraintFunction = Callable[[Any], Any]
 
 SOLVERS = ("fast", "cvxpy", "scs", "clarabel")
 
-# Clarabel's memory grows like d⁴ and is 1 GB at its limit; SCS takes minutes past its own.
+# The most variables that the oracle accepts by default. Clarabel's memory grows like d⁴, and is
+# 1 GB at its limit. SCS takes minutes beyond its limit.
 ORACLE_LIMITS = {"scs": 200, "clarabel": 50}
-_CLARABEL_IS_QUICK = 15
+
+# Up to this size, solver="cvxpy" means Clarabel, which is the more accurate. Its time grows like
+# d⁶, so larger problems go to SCS.
+_LARGEST_FOR_CLARABEL = 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +47,7 @@ class SolverOptions:
     )
 
     def __post_init__(self) -> None:
+        """Raise `InputError` for an invalid option, or for options that cannot be combined."""
         if not callable(self.solver):
             checks.choice("solver", self.solver, SOLVERS, ", or a function (C, weights) -> Psi")
         checks.number("tol", self.tol)
@@ -56,7 +61,8 @@ class SolverOptions:
                 "constraints must be a function of the CVXPY variable, such as "
                 f"lambda Psi: [Psi[0, 1] <= 0]; got {type(self.constraints).__name__}."
             )
-        if len(chosen := [model.keyword for model in self._models]) > 1:
+        chosen = [model.keyword for model in self._selected_models]
+        if len(chosen) > 1:
             raise InputError(f"{' and '.join(chosen)} cannot be used together. Leave one out.")
         if self.solver == "fast":
             self.model_type.require("fast solver")
@@ -64,32 +70,39 @@ class SolverOptions:
             self.model_type.require("own solver")
 
     @property
-    def _models(self) -> list[type[Model]]:
+    def _selected_models(self) -> list[type[Model]]:
+        """The models whose option, such as `constraints`, was given."""
         return [model for model in MODELS if getattr(self, model.keyword) is not None]
 
     @property
     def model_type(self) -> type[Model]:
-        return next(iter(self._models), Plain)
+        """The model that the options select, which by default is the paper's."""
+        return next(iter(self._selected_models), Plain)
 
     def solver_for(self, d: int, model: Model | None = None) -> Solver:
-        """For d variables, and the model that the options select unless one is given."""
+        """The `Solver` for d variables, and for `model` or else the model of these options."""
         function = self.solver if callable(self.solver) else None
-        # The limit on the oracle comes first, since stating a large model is slow.
-        kind = type(model) if model else self.model_type
-        oracle = kind.has_multipliers if function else self.solver != "fast"
-        backend = self._backend(d, kind) if oracle else None
-        model = model or kind.of(getattr(self, kind.keyword, None), d)
+        model_type = type(model) if model else self.model_type
+        # A user's function needs the oracle only to find the multipliers for its certificate.
+        needs_oracle = model_type.has_multipliers if function else self.solver != "fast"
+        # The size limit is checked before the model is built, since building a large one is slow.
+        backend = self._backend(d, model_type) if needs_oracle else None
+        model = model or model_type.of(getattr(self, model_type.keyword, None), d)
         return Solver(model, backend, function, self.tol, self.max_iter, self.max_seconds)
 
-    def _backend(self, d: int, kind: type[Model]) -> str:
+    def _backend(self, d: int, model_type: type[Model]) -> str:
+        """The oracle's conic solver for d variables. It raises `InputError` if d is too large."""
         name = self.solver if isinstance(self.solver, str) else "cvxpy"
         if name == "cvxpy":
-            name = "clarabel" if d <= _CLARABEL_IS_QUICK else "scs"
-        if d > (limit := self.max_oracle_size or ORACLE_LIMITS[name]):
-            other = "Use solver='fast', whose answers are certified too"
+            name = "clarabel" if d <= _LARGEST_FOR_CLARABEL else "scs"
+        limit = self.max_oracle_size or ORACLE_LIMITS[name]
+        if d > limit:
+            if "fast solver" in model_type.refusals:
+                remedy = "Keep fewer"
+            else:
+                remedy = "Use solver='fast', whose answers are certified too"
             raise InputError(
                 f"The oracle on {name} is limited to {limit:g} variables, and this problem has "
-                f"{d}. {'Keep fewer' if 'fast solver' in kind.refusals else other}, or lift the "
-                f"limit with max_oracle_size={d}."
+                f"{d}. {remedy}, or lift the limit with max_oracle_size={d}."
             )
         return name

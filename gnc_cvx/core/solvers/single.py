@@ -1,4 +1,4 @@
-"""One stage by itself, and the warning for stages that fell short."""
+"""`solve_stage`, which solves a single stage, and the warning for stages with no certificate."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from gnc_cvx.core.stage import Stage, Status
 
 from .by_components import solve_by_components
 from .options import ConstraintFunction, SolverOptions
-from .solver import Solver, SolverFunction
+from .solver import ComponentSolver, Solver, SolverFunction
 
 
 def solve_once(
@@ -29,19 +29,26 @@ def solve_once(
     names: Sequence[str] | None = None,
     max_work: float = math.inf,
 ) -> Stage:
-    return solve_by_components(
-        solver, C, weights, lambda each, L: [each.solve(L)], deadline, names, max_work
-    )[0]
+    """Solve the one stage that has these weights, for arguments that are already checked."""
+    (stage,) = solve_by_components(solver, C, weights, _one_stage, deadline, names, max_work)
+    return stage
+
+
+def _one_stage(solver: ComponentSolver, weights: Weights) -> list[Stage]:
+    return [solver.solve(weights)]
 
 
 def graph_weights(d: int, i: Indices, j: Indices) -> Weights:
-    """Those of maximum likelihood on a graph: 0 on its edges, and infinity elsewhere."""
+    """The weights that make a stage the maximum likelihood fit on the graph with the edges (i, j).
+
+    They are 0 on the edges, which leaves those entries free, and infinite on every other pair.
+    """
     order = np.lexsort((j, i))
     return Weights(d, np.inf, i[order], j[order], np.zeros(len(i)))
 
 
 def work_limit(d: int) -> float:
-    """The work after which a fit that only serves to compare graphs is given up.
+    """The number of multiply-adds after which to abandon a fit that only compares graphs.
 
     A graph that the data can barely determine may take hours. This allows some seconds at a
     small d, and some hundreds of sweeps at a large one.
@@ -50,6 +57,7 @@ def work_limit(d: int) -> float:
 
 
 def warn_if_uncertified(stages: Sequence[Stage], tol: float) -> None:
+    """Give a `ConvergenceWarning`, with a remedy, for each stage that is not optimal."""
     remedies = {
         Status.ITERATION_LIMIT: "Raise max_iter, or use a larger alpha.",
         Status.TIME_LIMIT: "Raise max_seconds.",
@@ -57,11 +65,11 @@ def warn_if_uncertified(stages: Sequence[Stage], tol: float) -> None:
     }
     for number, stage in enumerate(stages, 1):
         if stage.status is not Status.OPTIMAL:
-            proof = stage.certificate
+            certificate = stage.certificate
             warn(
                 f"Stage {number} is not certified ({stage.status}): it reached kkt = "
-                f"{proof.kkt:.2g} for tol = {tol:.2g}, with gap {proof.gap:.2g} and error bound "
-                f"{proof.error_bound:.2g}. {remedies[stage.status]}",
+                f"{certificate.kkt:.2g} for tol = {tol:.2g}, with gap {certificate.gap:.2g} and "
+                f"error bound {certificate.error_bound:.2g}. {remedies[stage.status]}",
                 ConvergenceWarning,
             )
 

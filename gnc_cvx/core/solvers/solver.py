@@ -1,4 +1,4 @@
-"""Who solves the stages: the fast solver, the oracle or the user's function."""
+"""Chooses what solves the stages: the fast solver, the oracle or the user's function."""
 
 from __future__ import annotations
 
@@ -15,17 +15,25 @@ from gnc_cvx.core.linalg.matrices import Array, SparseSymmetric, Weights
 from gnc_cvx.core.models import Model, Plain
 from gnc_cvx.core.stage import Budget, Candidate, Component, Stage, StageSolver, Status
 
+# A user's solver, which takes C and the weights L, and returns Ψ.
 SolverFunction = Callable[[Array, Array], Any]
 
+# The default KKT residual. It is far below the sampling error of any correlation, and far enough
+# above rounding error that ill-conditioned stages can still reach it.
 TOL = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
 class Solver:
-    """With neither a `backend` nor a `function`, it is the model's fast solver."""
+    """A model, a way to solve its stages, and the limits on that work.
+
+    A `function` is the user's solver, and a `backend` alone selects the CVXPY oracle. With both,
+    the oracle only supplies multipliers for the certificate. With neither, the model's fast solver
+    is used.
+    """
 
     model: Model = field(default_factory=Plain)
-    backend: str | None = None  # of the oracle
+    backend: str | None = None  # the oracle's conic solver, "scs" or "clarabel"
     function: SolverFunction | None = None
     tol: float = TOL
     max_iter: int | None = None
@@ -33,10 +41,11 @@ class Solver:
 
     @property
     def is_fast(self) -> bool:
-        """Only the fast solver is known to be safe in threads."""
+        """Whether the fast solver is used, and not the oracle or a user's function."""
         return self.backend is None and self.function is None
 
-    def on(self, C: Entries, component: Component, budget: Budget) -> ComponentSolver:
+    def for_component(self, C: Entries, component: Component, budget: Budget) -> ComponentSolver:
+        """A solver for the successive stages of one component of C."""
         oracle = self.model.oracle(C.dense(), self.backend) if self.backend else None
         if self.function is not None:
             method: StageSolver = _UserSolver(self.model, C.dense(), self.function, oracle)
@@ -53,9 +62,14 @@ class ComponentSolver:
         self.last: Stage | None = None
 
     def solve(self, weights: Weights) -> Stage:
-        """Each stage gets a fresh copy of the budget, whose deadline covers them all."""
-        began, budget, stage = time.perf_counter(), Budget(**vars(self.budget)), self.last
-        self.weights = weights  # for the proof, if there is no solution
+        """Solve the next stage, and call it optimal only if its certificate says so.
+
+        If the last stage was optimal and the weights have not changed, its answer is reused.
+        """
+        began = time.perf_counter()
+        budget = Budget(**vars(self.budget))  # each stage counts its own iterations and work
+        self.weights = weights  # the error needs them if this stage has no solution
+        stage = self.last
         if not (stage and stage.status is Status.OPTIMAL and weights.same_pairs(stage.L)):
             stage = self.method.solve(weights, budget)
         status = Status.OPTIMAL if stage.certificate.is_optimal(budget.tol) else stage.status
@@ -66,12 +80,15 @@ class ComponentSolver:
 
 @dataclass(frozen=True, eq=False)
 class _UserSolver:
+    """Calls the user's function for each stage, and certifies the matrix that it returns."""
+
     model: Model
     C: Array
     function: SolverFunction
     oracle: StageSolver | None  # it finds the multipliers, where the certificate needs some
 
     def solve(self, weights: Weights, budget: Budget) -> Stage:
+        """The function gets copies of C and L, so it cannot change those of the certificate."""
         multipliers = self.oracle.solve(weights, replace(budget)).multipliers if self.oracle else ()
         name, L = "The solver's answer", weights.dense()
         matrix = checks.floats(name, self.function(self.C.copy(), L.copy()))

@@ -18,8 +18,8 @@ from validation.solvers.recheck import proves_unbounded
 @pytest.fixture
 def pieces(monkeypatch):
     """Four blocks and three lone variables, shuffled, with weak correlations between them."""
-    monkeypatch.setattr(components, "_WHOLE", 0)
-    monkeypatch.setattr(components, "_BUNDLE", 8)
+    monkeypatch.setattr(components, "_LARGEST_UNSPLIT", 0)
+    monkeypatch.setattr(components, "_BUNDLE_SIZE", 8)
     monkeypatch.setattr(by_components, "_LEAST_FOR_THREADS", 0)
     C = block_diag(*(correlation(d, 200) for d in (12, 11, 4, 3)), np.eye(3))
     order = np.random.default_rng(0).permutation(len(C))
