@@ -18,7 +18,9 @@ def clipped(data, assume_centered):
 @pytest.fixture(autouse=True)
 def records(monkeypatch):
     monkeypatch.setitem(CORRELATIONS, "clipped", Correlation("clipped correlations", clipped))
-    exponential = Penalty("exponential", lambda t, a, g: a * np.exp(-t / (g * a)), gamma=1.0)
+    exponential = Penalty(
+        "exponential", lambda t, lam, gamma: lam * np.exp(-t / (gamma * lam)), gamma=1.0
+    )
     monkeypatch.setitem(PENALTIES, "exp", exponential)
 
 

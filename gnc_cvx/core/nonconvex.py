@@ -22,7 +22,8 @@ from .certificate import certificate_of
 from .linalg.matrices import Array, Mask, SparseSymmetric, Weights, unit_scale
 from .penalties import PENALTIES, Derivative, check_gamma
 
-# The Hessian is tested for being definite by these shares of that of −log det, in turn.
+# The margins μ of the second-order test, which are tried in turn. A large margin tolerates a
+# larger error in Ψ, and a small one can decide a case in which the curvature is nearly zero.
 _MARGINS = (0.3, 3e-2, 3e-3, 3e-4, 3e-5)
 
 _SECOND_ORDER = {
@@ -86,7 +87,8 @@ def stationarity(
     """
     derivative = built_in_derivative(penalty, alpha, gamma)
     C, units = as_correlation(C)
-    psi = checks.symmetric("candidate", candidate, d := len(C)) / units
+    d = len(C)
+    psi = checks.symmetric("candidate", candidate, d) / units
     checks.number("tol", tol)
 
     # Ψ is stationary exactly if it solves the stage whose weights it gives itself.
@@ -102,13 +104,14 @@ def stationarity(
 
 
 def built_in_derivative(penalty: str, alpha: float, gamma: float | None) -> Derivative:
+    """Check the arguments, and return t ↦ λ·w(t) for a penalty whose value p(t) is known too."""
     checks.choice("penalty", penalty, [name for name in PENALTIES if PENALTIES[name].value])
     alpha = checks.number("alpha", alpha, closed=True)
     return Derivative(penalty, alpha, check_gamma(penalty, gamma))
 
 
 def as_correlation(S: ArrayLike) -> tuple[Array, Array]:
-    """The correlation matrix, and the factors that made it of S."""
+    """The correlation matrix of a covariance matrix S, and the factors 1/√(S_ii S_jj) used."""
     C = checks.symmetric("C", S)
     if C.diagonal().min() <= 0:
         i = int(C.diagonal().argmin())
@@ -118,56 +121,76 @@ def as_correlation(S: ArrayLike) -> tuple[Array, Array]:
 
 
 def own_weights(psi: Array, derivative: Derivative) -> Array:
-    """λ·w(|Ψ_ij|), and 0 on the diagonal."""
+    """The weights that Ψ would give the next stage: λ·w(|Ψ_ij|), and 0 on the diagonal."""
     return derivative(np.abs(psi)) * (1 - np.eye(len(psi)))
 
 
 def _penalty(psi: Array, derivative: Derivative) -> float:
-    value, t = PENALTIES[str(derivative.penalty)].value, np.abs(psi[np.triu_indices(len(psi), 1)])
-    if value is None or derivative.alpha == 0:
+    """Σ p(|Ψ_ij|) over i ≠ j, where p is the built-in penalty that has this derivative."""
+    p = PENALTIES[str(derivative.penalty)].value
+    if p is None or derivative.alpha == 0:
         return 0.0
-    return 2 * float(value(t, derivative.alpha, derivative.gamma or 0.0).sum())
+    t = np.abs(psi[np.triu_indices(len(psi), 1)])
+    return 2 * float(p(t, derivative.alpha, derivative.gamma or 0.0).sum())
 
 
 def _not_stationary(psi: Array, kkt: float, tol: float) -> str:
+    """The explanation for a Ψ whose certificate, under its own weights, is not optimal."""
     if kkt <= tol:
         return (
             "Not shown to be stationary: the residual is small, but the matrix is so large that "
             "the objective may still fall without limit, as it can where C is singular."
         )
     text = f"Not stationary: the residual of the first-order conditions is over {tol:g}."
-    tiny = ((psi != 0) & (np.abs(psi) < tol)).any()
-    return text + " Some entries are nearly zero; make those exactly 0." * bool(tiny)
+    if ((psi != 0) & (np.abs(psi) < tol)).any():
+        text += " Some entries are nearly zero; make those exactly 0."
+    return text
 
 
 def _second_order(C: Array, psi: Array, derivative: Derivative, delta: float) -> bool | None:
-    """A stationary point near Ψ is known only to within some radius, so each test takes the
-    side of every kink within it that is least in its favour."""
-    W, t = np.asarray(np.linalg.inv(psi), float), np.abs(psi)
-    off, support = ~np.eye(len(C), dtype=bool), psi != 0
+    """Whether the stationary point near Ψ is a strict local minimum; None if that is undecided.
+
+    Along a direction D, the objective has the curvature tr(WDWD) + Σ p″(|Ψ_ij|)·D_ij², where
+    W = Ψ⁻¹. The point is a minimum if that is positive for all D on the entries that may move, and
+    is not one if it is negative for some D on the entries that are certainly nonzero.
+
+    If the curvature differs from zero by a margin of μ·tr(WDWD), the exact stationary point is
+    within a radius of about δ/μ of Ψ. p″ may change within that radius, so each test takes the
+    value of p″ that is least in its favour.
+    """
+    W = np.asarray(np.linalg.inv(psi), float)
+    t = np.abs(psi)
     slack = (derivative.alpha - np.abs(C - W)) * unit_scale(W.diagonal())
     for margin in _MARGINS:
-        if (radius := max(2 * delta / margin, 1e-9)) > margin / 4:
+        radius = max(2 * delta / margin, 1e-9)  # the floor keeps the differences below accurate
+        if radius > margin / 4:  # W itself could change by as much as the margin
             break
-        reach = radius / unit_scale(psi.diagonal())
-        edges = np.maximum(t + np.multiply.outer([-2, -1, 1, 2], reach), 0)
-        # −p'' on three intervals round each entry. A jump in p' shows as a huge value.
-        widths = np.diff(edges, axis=0)
-        concavity = off * -np.diff(derivative(edges), axis=0) / np.where(widths, widths, np.inf)
-        may_move = support | (slack <= 2 * radius)
+        error = radius / unit_scale(psi.diagonal())  # how far each entry may be from the exact one
+        # Estimate −p″ by finite differences of p′ on three intervals around each entry. A jump in
+        # p′ shows as a huge value.
+        knots = np.maximum(t + np.multiply.outer([-2, -1, 1, 2], error), 0)
+        widths = np.diff(knots, axis=0)
+        concavity = -np.diff(derivative(knots), axis=0) / np.where(widths > 0, widths, np.inf)
+        concavity = np.where(np.eye(len(C), dtype=bool), 0.0, concavity)  # p is off the diagonal
+        may_move = (psi != 0) | (slack <= 2 * radius)
         if _is_definite(W, may_move, concavity.max(axis=0) / (1 - margin)):
             return True
-        if not _is_definite(W, t > 2 * reach, concavity.min(axis=0) / (1 + margin)):
+        if not _is_definite(W, t > 2 * error, concavity.min(axis=0) / (1 + margin)):
             return False
     return None
 
 
 def _is_definite(W: Array, free: Mask, concavity: Array) -> bool:
-    """Whether tr(WDWD) > Σ concavity_ij D_ij² for every symmetric D that is zero off `free`."""
+    """Whether tr(WDWD) > Σ concavity_ij·D_ij² for each symmetric D ≠ 0 that is 0 outside `free`.
+
+    The difference is a quadratic form in the entries i ≤ j of D, and a Cholesky factorisation
+    tests whether its matrix is positive definite.
+    """
     if not concavity[free].any():
         return True
     i, j = np.nonzero(np.triu(free))
     check_memory(len(i), 4)
     hessian = W[np.ix_(i, i)] * W[np.ix_(j, j)] + W[np.ix_(i, j)] * W[np.ix_(j, i)]
     hessian[np.diag_indices(len(i))] -= concavity[i, j]
-    return not lapack.dpotrf(hessian.T, overwrite_a=True)[1]
+    _, failed = lapack.dpotrf(hessian.T, overwrite_a=True)
+    return not failed

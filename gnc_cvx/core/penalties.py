@@ -15,83 +15,97 @@ from gnc_cvx.base.errors import InputError
 
 from .linalg.matrices import Array, SparseSymmetric, Weights
 
-# A user's w, as w(t) or w(t, alpha). It takes the magnitudes t = |Ψ_ij|.
+# A user's weight function, written as w(t) or w(t, alpha). It is given the magnitudes t = |Ψ_ij|.
 WeightFunction = Callable[..., Any]
+
+# A user's weight function may break the conditions of (3.1) by this much, which is rounding error.
+_ROUNDING = 1e-12
 
 
 class Penalty(NamedTuple):
-    """All that the rest of the package knows about a penalty."""
+    """A concave penalty p. Each of its functions takes the magnitudes t ≥ 0, then λ, then γ."""
 
-    title: str  # for a methods section
-    derivative: Callable[[Array, float, float], Array]  # (t, λ, γ) -> λ·w(t)
-    gamma: float | None = None  # its default, if the penalty has one
-    least_gamma: float = 0.0
-    # The derivative once more, on three balls of python-flint. `prove` needs it.
+    title: str  # its name in a methods section
+    derivative: Callable[[Array, float, float], Array]  # p′(t) = λ·w(t)
+    gamma: float | None = None  # the default γ, or None if the penalty has no such parameter
+    least_gamma: float = 0.0  # γ must be greater than this
+    # The same derivative in python-flint's ball arithmetic, for one t. `prove` needs it.
     on_balls: Callable[[Any, Any, Any], Any] | None = None
-    # The penalty itself, which is the derivative's integral from 0. `stationarity` needs it.
+    # p(t), which is the integral of the derivative from 0 to t. `stationarity` needs it.
     value: Callable[[Array, float, float], Array] | None = None
 
 
-def _scad(t: Array, a: float, g: float) -> Array:
-    t = np.minimum(t, g * a)
-    return a * t - np.maximum(t - a, 0) ** 2 / (2 * (g - 1))
+def _scad(t: Array, lam: float, gamma: float) -> Array:
+    """SCAD's p(t), which is λt up to λ, then a parabola, and constant from γλ on."""
+    t = np.minimum(t, gamma * lam)
+    return lam * t - np.maximum(t - lam, 0) ** 2 / (2 * (gamma - 1))
 
 
-def _mcp(t: Array, a: float, g: float) -> Array:
-    t = np.minimum(t, g * a)
-    return a * t - t**2 / (2 * g)
+def _mcp(t: Array, lam: float, gamma: float) -> Array:
+    """MCP's p(t), which is the parabola λt − t²/(2γ) up to γλ, and constant from there on."""
+    t = np.minimum(t, gamma * lam)
+    return lam * t - t**2 / (2 * gamma)
+
+
+def _capped_l1_on_balls(t: Any, lam: Any, gamma: Any) -> Any:
+    """The derivative of capped ℓ1 on the ball t: λ below the cap γλ, and 0 from there on."""
+    if t < gamma * lam:
+        return lam
+    if t >= gamma * lam:
+        return 0 * lam  # zero, as a ball
+    return lam.union(0)  # the ball has points on both sides of the cap
 
 
 PENALTIES = {
     "scad": Penalty(
         "SCAD",
-        lambda t, a, g: np.minimum(np.maximum((g * a - t) / (g - 1), 0), a),
-        gamma=2.1,
+        lambda t, lam, gamma: np.minimum(np.maximum((gamma * lam - t) / (gamma - 1), 0), lam),
+        gamma=2.1,  # the paper's choice
         least_gamma=2,
-        on_balls=lambda t, a, g: ((g * a - t) / (g - 1)).max(0).min(a),
+        on_balls=lambda t, lam, gamma: ((gamma * lam - t) / (gamma - 1)).max(0).min(lam),
         value=_scad,
     ),
     "mcp": Penalty(
         "MCP",
-        lambda t, a, g: np.maximum(a - t / g, 0),
+        lambda t, lam, gamma: np.maximum(lam - t / gamma, 0),
         gamma=3.0,
         least_gamma=1,
-        on_balls=lambda t, a, g: (a - t / g).max(0),
+        on_balls=lambda t, lam, gamma: (lam - t / gamma).max(0),
         value=_mcp,
     ),
     "capped_l1": Penalty(
         "capped ℓ1",
-        lambda t, a, g: np.where(t < g * a, a, 0.0),
+        lambda t, lam, gamma: np.where(t < gamma * lam, lam, 0.0),
         gamma=2.0,
-        on_balls=lambda t, a, g: a if t < g * a else 0 * a if t >= g * a else a.union(0),
-        value=lambda t, a, g: a * np.minimum(t, g * a),
+        on_balls=_capped_l1_on_balls,
+        value=lambda t, lam, gamma: lam * np.minimum(t, gamma * lam),
     ),
     "l1": Penalty(
         "ℓ1",
-        lambda t, a, g: np.full(t.shape, a),
-        on_balls=lambda t, a, g: a,
-        value=lambda t, a, g: a * t,
+        lambda t, lam, gamma: np.full(t.shape, lam),
+        on_balls=lambda t, lam, gamma: lam,
+        value=lambda t, lam, gamma: lam * t,
     ),
     "log": Penalty(
         "log",
-        lambda t, a, g: a / (1 + t / (g * a)),
+        lambda t, lam, gamma: lam / (1 + t / (gamma * lam)),
         gamma=1.0,
-        on_balls=lambda t, a, g: a / (1 + t / (g * a)),
-        value=lambda t, a, g: g * a * a * np.log1p(t / (g * a)),
+        on_balls=lambda t, lam, gamma: lam / (1 + t / (gamma * lam)),
+        value=lambda t, lam, gamma: gamma * lam * lam * np.log1p(t / (gamma * lam)),
     ),
     "arctan": Penalty(
         "arctan",
-        lambda t, a, g: a / (1 + (t / (g * a)) ** 2),
+        lambda t, lam, gamma: lam / (1 + (t / (gamma * lam)) ** 2),
         gamma=1.0,
-        on_balls=lambda t, a, g: a / (1 + t * t / (g * a * g * a)),
-        value=lambda t, a, g: g * a * a * np.arctan(t / (g * a)),
+        on_balls=lambda t, lam, gamma: lam / (1 + t * t / (gamma * lam * gamma * lam)),
+        value=lambda t, lam, gamma: gamma * lam * lam * np.arctan(t / (gamma * lam)),
     ),
 }
 
 
 @dataclass(frozen=True)
 class Derivative:
-    """t ↦ λ·w(t), the derivative of the penalty."""
+    """The function t ↦ λ·w(t), which is the derivative of a built-in penalty or of a user's."""
 
     penalty: str | WeightFunction
     alpha: float
@@ -102,12 +116,13 @@ class Derivative:
             return np.zeros_like(t)
         if not callable(self.penalty):
             return PENALTIES[self.penalty].derivative(t, self.alpha, self.gamma or 0.0)
-        w = _in_class(self.penalty, np.append(t, 0.0), self.alpha)
+        # The point t = 0 is added so that w(0) = 1 is checked, and is then dropped.
+        w = _checked_weights(self.penalty, np.append(t, 0.0), self.alpha)
         return self.alpha * w[:-1].reshape(t.shape)
 
 
 def check_gamma(penalty: str | WeightFunction, gamma: float | None) -> float | None:
-    """γ for this penalty, or None if it has none."""
+    """The checked γ, or the penalty's default if none is given; None if the penalty has no γ."""
     if not callable(penalty):
         checks.choice("penalty", penalty, PENALTIES, ", or a function w(t)")
         known = PENALTIES[penalty]
@@ -139,15 +154,22 @@ def penalty_weights(
 
 
 def reweighting(penalty: str | WeightFunction, alpha: float, gamma: float | None) -> Derivative:
-    """For checked arguments. A user's function is first tried on a grid."""
+    """The derivative t ↦ λ·w(t) of the penalty, for an `alpha` and a `gamma` that are checked.
+
+    A user's function is first tested against the conditions of (3.1), so that a wrong one fails
+    before any stage is solved. The test's grid is fine near λ, and spans many orders of magnitude.
+    """
     if callable(penalty) and alpha:
         grid = np.concatenate((alpha * np.linspace(0, 10, 201), np.geomspace(1e-9, 1e6, 151)))
-        _in_class(penalty, grid, alpha)
+        _checked_weights(penalty, grid, alpha)
     return Derivative(penalty, alpha, gamma)
 
 
 def lasso_weights(d: int, alpha: float, factor: Array | None) -> Weights:
-    """L_ij = λ, times the pair's factor. A forbidden edge stays forbidden even at λ = 0."""
+    """The weights of the first stage: L_ij = λ off the diagonal, times `factor[i, j]` if given.
+
+    An infinite factor forbids the edge, and gives an infinite weight even where λ = 0.
+    """
     if factor is None:
         return Weights.of(d, alpha)
     forbidden = np.isinf(factor)
@@ -155,11 +177,15 @@ def lasso_weights(d: int, alpha: float, factor: Array | None) -> Weights:
 
 
 def next_weights(last: Weights, psi: SparseSymmetric, derivative: Derivative) -> Weights:
-    """L_ij = λ·w(|Ψ_ij|), times the pair's factor. Since w(0) = 1, only the edges change."""
+    """The weights of the stage after Ψ: L_ij = λ·w(|Ψ_ij|), times the pair's penalty factor.
+
+    Since w(0) = 1, only an edge of Ψ can get a weight other than that of the first stage. So the
+    result keeps the first weights as its base, and lists the edges whose weights differ.
+    """
     values = derivative(np.abs(np.append(psi.values, 0.0)))
-    alpha = values[-1]
+    alpha = values[-1]  # λ·w(0)
     changed = np.flatnonzero(values != alpha)
-    changed = changed[psi.codes()[changed].argsort()]  # so that equal weights compare equal
+    changed = changed[psi.codes()[changed].argsort()]  # sorted, so that equal weights compare equal
     rows, cols, values = psi.rows[changed], psi.cols[changed], values[changed]
     if isinstance(last.base, np.ndarray):
         factor = last.base[rows, cols] / alpha
@@ -167,16 +193,20 @@ def next_weights(last: Weights, psi: SparseSymmetric, derivative: Derivative) ->
     return Weights(last.size, last.base, rows, cols, values)
 
 
-def _in_class(function: WeightFunction, t: Array, alpha: float) -> Array:
-    """w at the points t, which include 0, if there it belongs to the paper's class (3.1)."""
+def _checked_weights(function: WeightFunction, t: Array, alpha: float) -> Array:
+    """A user's w at the points t, which must include 0.
+
+    It raises `InputError` unless w meets the conditions of the paper's (3.1) at these points:
+    w(0) = 1, 0 ≤ w ≤ 1, and w is nonincreasing.
+    """
     w = _evaluate(function, t, alpha)
     order = np.argsort(t, kind="stable")
     points, values = t[order], w[order]
-    outside = ~((values >= -1e-12) & (values <= 1 + 1e-12))
-    rising = np.diff(values) > 1e-12
+    outside = ~((values >= -_ROUNDING) & (values <= 1 + _ROUNDING))  # NaN is outside too
+    rising = np.diff(values) > _ROUNDING
     if outside.any():
         fault = f"w({points[outside][0]:g}) is {values[outside][0]:g}"
-    elif values[0] < 1 - 1e-12:
+    elif values[0] < 1 - _ROUNDING:
         fault = f"w(0) is {values[0]:g}"
     elif rising.any():
         fault = f"it increases after t = {points[:-1][rising][0]:g}"
@@ -189,17 +219,21 @@ def _in_class(function: WeightFunction, t: Array, alpha: float) -> Array:
 
 
 def _evaluate(function: WeightFunction, t: Array, alpha: float) -> Array:
+    """Call a user's w on the array t, or on one number at a time if it cannot take an array.
+
+    It is also given alpha if it has more than one required parameter.
+    """
     try:
         parameters = inspect.signature(function).parameters.values()
-        required = sum(
-            p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD for p in parameters
-        )
-    except ValueError:  # a built-in without a signature
-        required = 1
-    extra = (alpha,) if required > 1 else ()
+        required = [
+            p for p in parameters if p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD
+        ]
+    except ValueError:  # some built-in functions have no signature
+        required = []
+    extra = (alpha,) if len(required) > 1 else ()
     try:
         return np.broadcast_to(np.asarray(function(t.copy(), *extra), dtype=float), t.shape)
-    except (TypeError, ValueError):  # it may take one number at a time
+    except (TypeError, ValueError):
         try:
             return np.array([float(function(float(x), *extra)) for x in t])
         except (TypeError, ValueError, ArithmeticError) as error:

@@ -1,4 +1,4 @@
-"""One stage's result, and what every solver is told and must give back."""
+"""The result of one stage, and the interface that every solver of stages implements."""
 
 from __future__ import annotations
 
@@ -57,11 +57,11 @@ class Stage:
         One for each of the constraints, in its shape. They are part of the proof.
     """
 
-    psi: SparseSymmetric = field(repr=False)  # the sparse part
+    psi: SparseSymmetric = field(repr=False)  # Ψ, or with hidden factors its sparse part S
     L: Weights = field(repr=False)
     certificate: Certificate
     _: KW_ONLY
-    status: Status = Status.INACCURATE  # a solver says only what stopped it; the runner judges
+    status: Status = Status.INACCURATE  # only a certificate can make it OPTIMAL
     n_iter: int = 0
     seconds: float = 0.0
     raw_solution: Array | None = field(default=None, repr=False)
@@ -77,6 +77,7 @@ class Stage:
     __getstate__ = fields_only
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        """Unpickled arrays are writable, so this makes them read-only again."""
         vars(self).update(state)
         self.__post_init__()
 
@@ -117,7 +118,7 @@ class Stage:
 
     @property
     def n_shrunk(self) -> int:
-        """The edges that are still penalised."""
+        """The number of edges whose weight is not zero, so that the penalty still shrinks them."""
         return int(np.count_nonzero(self.L.at(self.psi.rows, self.psi.cols)))
 
     @property
@@ -128,7 +129,7 @@ class Stage:
 
 
 class Candidate(NamedTuple):
-    """What a certificate is computed from: the fields of a `Stage` that make its answer."""
+    """An answer that is yet to be certified. Its fields mean what those of `Stage` do."""
 
     psi: SparseSymmetric
     multipliers: tuple[Array, ...] = ()
@@ -136,39 +137,50 @@ class Candidate(NamedTuple):
 
 
 class LimitReached(Exception):
+    """Raised by `Budget` to stop a solver, which then returns its best iterate with `status`."""
+
     def __init__(self, status: Status) -> None:
         self.status = status
 
 
 @dataclass
 class Budget:
-    """What one stage may still spend."""
+    """The accuracy that a solver must reach on one stage, and the limits on its effort."""
 
-    tol: float
+    tol: float  # the KKT residual to reach
     max_iter: int | None = None
     deadline: Deadline = NEVER
-    n_iter: int = 0
-    work: float = math.inf  # multiply-adds left to the fast solver; unlike time, it is repeatable
-    share: float = 1.0  # of all the variables, for one component of a stage
+    n_iter: int = 0  # the iterations that have been started
+    # The multiply-adds left to the fast solver. Unlike a time limit, this gives repeatable results.
+    work: float = math.inf
+    share: float = 1.0  # the fraction of all the variables that are in this solver's component
 
     def accepts(self, certificate: Certificate) -> bool:
-        """Whether this is good enough for the whole stage to be optimal; δ adds in squares."""
+        """Whether a component's answer is accurate enough for the whole stage to be optimal.
+
+        The whole stage's δ² is the sum of its components' δ², so each may use only its share.
+        """
         return certificate.kkt <= self.tol and certificate.delta**2 <= OPTIMAL_DELTA**2 * self.share
 
     def check_time(self) -> None:
+        """Update the progress bar, and raise `LimitReached` if the deadline has passed."""
         tick()
         if self.deadline.passed:
             raise LimitReached(Status.TIME_LIMIT)
 
     def charge(self, work: float) -> None:
-        """Account for part of an iteration, in the sweep's multiply-adds: ten of LAPACK's each."""
+        """Subtract `work`, and raise `LimitReached` if the work or the time has run out.
+
+        The unit is one multiply-add of a coordinate descent sweep. LAPACK does about ten in the
+        same time, so its operations are charged at a tenth.
+        """
         self.work -= work
         if self.work < 0:
             raise LimitReached(Status.ITERATION_LIMIT)
         self.check_time()
 
     def spend(self) -> None:
-        """Account for an iteration that is about to start."""
+        """Count an iteration that is about to start, or raise `LimitReached` if it may not."""
         self.charge(0.0)
         if self.max_iter is not None and self.n_iter >= self.max_iter:
             raise LimitReached(Status.ITERATION_LIMIT)
@@ -176,14 +188,17 @@ class Budget:
 
 
 class Component(NamedTuple):
-    """One or more components. Their variables rise, and the weights are numbered among them."""
+    """A set of variables that is solved by itself: one or more connected components."""
 
-    variables: Indices
-    weights: Weights
-    n_pairs: int | None = None  # how many are in the graph; 0 for singletons, None if not known
+    variables: Indices  # in increasing order
+    weights: Weights  # those of the first stage, indexed by position in `variables`
+    n_pairs: int | None = None  # the number of pairs that link the variables; None if not counted
 
 
 class StageSolver(Protocol):
-    """Built once for a matrix C, then asked for each stage in turn. It may raise `Unbounded`."""
+    """A solver is built once for a matrix C, and then solves each stage in turn.
+
+    It can therefore start from its last answer. It raises `Unbounded` if a stage has no solution.
+    """
 
     def solve(self, weights: Weights, /, budget: Budget) -> Stage: ...

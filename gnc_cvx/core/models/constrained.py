@@ -24,6 +24,8 @@ from .plain import Plain
 
 @dataclass(frozen=True, eq=False)
 class Constrained(Model):
+    """Minimise the paper's objective, subject to A·vec(Ψ) + b lying in each constraint's cone."""
+
     constraints: tuple[Constraint, ...]
 
     keyword = "constraints"
@@ -44,7 +46,8 @@ class Constrained(Model):
     def of(cls, value: Any, d: int) -> Model:
         from gnc_cvx.core.oracle.constraints import read_constraints
 
-        return cls(constraints) if (constraints := read_constraints(value, d)) else Plain()
+        constraints = read_constraints(value, d)
+        return cls(constraints) if constraints else Plain()
 
     def oracle(self, C: Array, backend: str) -> StageSolver:
         from gnc_cvx.core.oracle.constrained import ConstrainedOracle
@@ -80,11 +83,13 @@ class Constrained(Model):
 
 
 def _record(constraint: Constraint) -> dict[str, Any]:
+    """One constraint as it is saved in `fit.json`, with A as a list of its nonzero entries."""
     A, b = constraint.A.tocoo(), constraint.b
     return {"cone": constraint.cone, "b": b, "rows": A.row, "cols": A.col, "values": A.data}
 
 
 def _load(record: dict[str, Any], d: int) -> Constraint:
+    """The constraint on a d × d matrix that `_record` saved, with its numbers checked."""
     saved.require(record["cone"] in CONES, "a constraint is of no known kind")
     b = saved.floats(record["b"], *np.shape(record["b"]))
     places = tuple(np.array(record[key], dtype=np.int64) for key in ("rows", "cols"))

@@ -29,11 +29,15 @@ from gnc_cvx.core.stage import Candidate, Component, Stage, StageSolver
 from .model import Model, Use
 from .plain import Plain
 
+# The weight function of a refit: w(0) = 1 keeps new factors out, and w(t) = 0 for t > 0 leaves
+# the existing factors unpenalised.
 _NO_PENALTY = Derivative(lambda t: t == 0, 1.0, None)
 
 
 @dataclass(frozen=True, eq=False)
 class Hidden(Model):
+    """Minimise <C, S − H> − log det(S − H) + Σ_ij L_ij |S_ij| + <M, H> over S and H ⪰ 0."""
+
     M: HiddenWeight  # of the first stage that is solved
 
     keyword = "hidden_weight"
@@ -71,16 +75,19 @@ class Hidden(Model):
         return hidden_certificate(C, L.dense(), self.own_weights(L), candidate.psi, A)
 
     def check_candidate(self, given: Any, d: int) -> Array:
-        if (parts := checks.floats("candidate", given)).ndim != 3 or len(parts) != 2:
+        """Check that the user's answer is a pair of symmetric matrices (S, H), and stack them."""
+        parts = checks.floats("candidate", given)
+        if parts.ndim != 3 or len(parts) != 2:
             raise InputError(
                 "With hidden_weight, the candidate is a pair of matrices, whose difference is the "
                 "answer. Pass (sparse_part, low_rank_part)."
             )
         return np.array([checks.symmetric(f"candidate[{k}]", parts[k], d) for k in (0, 1)])
 
-    def read_candidate(self, parts: Array) -> Candidate | None:
-        S, H = parts
-        # H's rank is read on the scale of S's diagonal, so that it does not depend on the units.
+    def read_candidate(self, matrices: Array) -> Candidate | None:
+        """Factorise H as AAᵀ by its eigenvalues, or return None if H is not semidefinite."""
+        S, H = matrices
+        # H is scaled by the diagonal of S, so that its numerical rank does not depend on the units.
         scale = np.sqrt(np.where(S.diagonal() > 0, S.diagonal(), 1.0))
         values, vectors = np.linalg.eigh(H / np.outer(scale, scale))
         rounding = 8 * len(S) * EPS * np.abs(values).max()
