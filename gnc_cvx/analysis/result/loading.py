@@ -177,8 +177,6 @@ def _options(record: dict[str, Any], d: int) -> dict[str, Any]:
         options["penalty_factor"] = read_only(
             saved.floats(options["penalty_factor"], d, d, **_SIZES)
         )
-    if isinstance(options.get("hidden_weight"), list):
-        options["hidden_weight"] = read_only(saved.floats(options["hidden_weight"], d, d))
     for name in ("without", "covariates"):
         if options.get(name) is not None:
             options[name] = saved.texts(options[name])
@@ -216,7 +214,7 @@ def _fit(record: dict[str, Any]) -> Fit:
     C, d = moments.C, len(moments.names)
     model_type = model_of_format(record["format_version"])
     model = model_type.load(record, d)
-    options = _options(record["options"], d)
+    options = _options(record["options"], d) | model.settings
     require(options["min_eigenvalue"] or not moments.repair_distance, "a repair has no cause")
     require(len(record["stages"]) == options["n_stages"], "a stage is missing")
     stages = tuple(_stage(stage, C, options["tol"], model) for stage in record["stages"])
