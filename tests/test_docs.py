@@ -55,7 +55,9 @@ def test_the_reference_covers_the_public_names_and_flags(command):
     )
     flags = set(re.findall(r"--[a-z][a-z-]+", helps))
     names = [
-        name for m in (gnc, gnc.verify, gnc.plots, gnc.simulate, gnc.scores) for name in m.__all__
+        name
+        for m in (gnc, gnc.textbook, gnc.verify, gnc.plots, gnc.simulate, gnc.scores)
+        for name in m.__all__
     ]
     assert [name for name in (*names, *flags) if name not in reference] == []
 

@@ -108,6 +108,18 @@ def test_modules_import_only_from_earlier_layers(folder):
     assert [(a, b) for a, b in between_entries if rank[b] >= rank[a]] == []
 
 
+def test_only_the_model_of_hidden_factors_and_its_solvers_know_its_parts():
+    """So the code that runs, saves and loads stages needs no change for a new model."""
+    users = {module for module in FILES if "gnc_cvx.core.low_rank" in imports(module)}
+    assert {module.removeprefix("gnc_cvx.") for module in users} == {
+        "core.models.hidden",
+        "core.fast.hidden",
+        "core.oracle.hidden",
+        "analysis.search.factors",
+        "verify.problem",
+    }
+
+
 def test_there_is_no_import_cycle():
     order = TopologicalSorter({name: imports(name) for name in FILES}).static_order()
     assert set(order) == set(FILES)

@@ -64,7 +64,7 @@ def test_the_manual_searches_and_draws_mathematics(open_page, manual):
 @pytest.mark.slow
 def test_each_public_name_has_a_page_and_no_page_needs_a_network(manual):
     pages = {page.name: page.read_text("utf-8") for page in manual.rglob("*.html")}
-    for module in (gnc, gnc.oracle, gnc.verify, gnc.plots, gnc.simulate, gnc.scores):
+    for module in (gnc, gnc.textbook, gnc.oracle, gnc.verify, gnc.plots, gnc.simulate, gnc.scores):
         for name in module.__all__:
             anchor = re.compile(f'id="(module-)?{module.__name__}.{name}"')
             assert any(map(anchor.search, pages.values())), name
