@@ -1,4 +1,8 @@
-"""Drives the sweeps of dual block coordinate ascent, and decides when they will not do."""
+"""Repeats the sweeps of dual block coordinate ascent, accelerates them, and detects a stall.
+
+The change of a sweep is the root mean square, over the columns j, of ‖Wβ − W_j‖. The thresholds
+here are heuristics: they affect the time taken, while the certificate judges the answer.
+"""
 
 from __future__ import annotations
 
@@ -18,184 +22,233 @@ from .lasso import Lasso
 from .regressions import Regressions
 from .sweep import DONE, FULL, INDEFINITE, Box, Settings, sweep
 
-# Over-relaxation, which about halves the sweeps. The best ω grows as the problem gets harder,
-# so a sweep that gains little switches to the second. Beyond it, W can turn indefinite unless
-# the active variables have settled.
-_OMEGA_EASY, _OMEGA_HARD, _OMEGA_SETTLED = 1.2, 1.38, 1.9
-_LITTLE_GAIN = 0.25
+# Over-relaxation about halves the number of sweeps. The best factor ω is larger on harder problems.
+_OMEGA_EASY = 1.2
+_OMEGA_HARD = 1.38  # Above this, W can turn indefinite while the active sets still change.
+_OMEGA_MAX = 1.9  # This caps Young's formula, since over-relaxation diverges at 2.
+_HARD_RATIO = 0.25  # A problem is hard if a sweep's change is over this fraction of the last.
 
-# A column's slack is only an estimate. A sweep that gains less than this may be held up by a
-# column that has stopped looking for new variables, so all of them look again.
-_STALE = 0.7
+# A column's slack is only an estimate. If a sweep's change is over this fraction of the last, a
+# column may have wrongly stopped looking for new variables, so all of them look again.
+_RESCREEN_RATIO = 0.7
 
-# Each column's lasso is solved to this fraction of the last sweep's change.
-_INNER = 0.01
+# Each lasso is solved to this fraction of the last sweep's change. A smaller fraction wastes work
+# on a W that is about to move, and a larger one takes more sweeps.
+_LASSO_ACCURACY = 0.01
 
-# The fraction to which a sweep may cut a Schur complement while W is outside the box. Cutting
-# hard sweep after sweep jams W against the boundary of the cone, so later sweeps are gentle.
-_FLOORS = (0.1, 0.3, 0.7)
+# The first, the second and each later sweep may cut a Schur complement to these fractions of its
+# last value. Repeated deep cuts would leave W nearly singular, where the sweeps barely move.
+_SCHUR_FLOORS = (0.1, 0.3, 0.7)
+_MIN_SCHUR = 1e-6  # If W is this nearly singular and still outside the box, the sweeps give up.
 
-# Anderson acceleration keeps this many sweeps, and at most this many entries of W in all.
-_DEPTH, _HISTORY = 12, 1e7
+# A longer history for Anderson acceleration saves sweeps, but costs memory and time in each.
+_ANDERSON_DEPTH = 12  # the most sweeps that it keeps
+_ANDERSON_ENTRIES = 1e7  # the most entries of W that it keeps, over all those sweeps
 
-# From this size on, sweeps are in single precision until it stops them gaining, which it may do
-# once they change W by this little.
-_SINGLE_FROM, _SINGLE_NOISE = 120, 1e-5
+# Single precision halves the memory traffic, which matters only once W is large.
+_SINGLE_FROM = 120  # variables
+_SINGLE_NOISE = 1e-5  # Below this change, slow progress may be due to its rounding.
+
+# The rate of convergence is measured over this many sweeps, since accelerated ones are erratic.
+_RATE_WINDOW = 15
+_MAX_SWEEPS = 2000  # This is a backstop, in case the estimated rate stays too hopeful.
 
 
 class DualAscent:
-    """The iterate W and its regressions, kept from one stage to the next. C + L has diagonal 1."""
+    """Maximises log det W subject to |W − C| ≤ L, for a C + L that has a unit diagonal.
+
+    W and its regressions `fits` are kept from one stage to the next, as a warm start.
+    """
 
     anderson: SymmetricAnderson | None
 
     def __init__(self, C: Array) -> None:
         d = len(C)
-        self.C, self.single = C, d >= _SINGLE_FROM
-        self.noise = 0.0  # the change at which single precision was seen to run out
-        self._set_iterate(C, np.float32 if self.single else np.float64)
+        self.C = C
+        self.starts_in_single = d >= _SINGLE_FROM
+        self.double_below = 0.0  # the change below which single precision is known not to suffice
+        self._set_iterate(C, np.float32 if self.starts_in_single else np.float64)
         np.fill_diagonal(self.W[:d, :d], 1.0)
-        self._set_regressions(Regressions.empty(d, min(d, 64)))
+        self._set_regressions(Regressions.empty(d, min(d, 64)))  # They are widened when full.
         self.omega = _OMEGA_EASY
 
     def begin(self, L: Weights, change: float) -> None:
-        """Start on new weights, which are expected to move W by about `change`."""
+        """Start a stage with the weights L, which are expected to move W by about `change`."""
         self.L, self.change = L, change
         self.omega = min(max(self.omega, _OMEGA_EASY), _OMEGA_HARD)
-        self.history: list[float] = []
-        self.work, self.converged, self.steady = 0.0, False, 0
-        self._set_precision(np.float32 if self.single else np.float64)
+        self.changes: list[float] = []  # one for each sweep of this stage
+        self.work = 0.0
+        self.converged = False
+        self.n_steady_sweeps = 0  # since Young's formula was applied, or a diagonal was inflated
+        self._set_precision(np.float32 if self.starts_in_single else np.float64)
         self.fits.slack[:] = 0.0
-        # On a given graph, every variable that may ever be active is so from the start.
+        # If the weights are zero on a given graph and infinite off it, the active sets are known.
         self.screening = isinstance(L.base, np.ndarray) or bool(L.base < np.inf or L.values.any())
         if not self.screening:
             graph = SparseSymmetric(1 / self.fits.schur, L.rows, L.cols, L.values)
             self._set_regressions(Regressions.of(graph))
 
     def converge(self, target: float, budget: Budget) -> bool:
-        """Sweep until a sweep changes W by under `target`. False: Newton should take over."""
-        if self.converged:  # but not closely enough
+        """Sweep until one changes W by at most `target`, and leaves its diagonal at 1.
+
+        Return False if the sweeps break down or are too slow, so that Newton's method is needed.
+        Setting a column's slack to zero makes it look for new variables in the next sweep.
+        """
+        if self.converged:  # A second call means that the certificate rejected the first answer.
             self.fits.slack[:] = 0.0
-            self._leave_single()
+            self._switch_to_double()
         while True:
             budget.spend()
-            raised = self._sweep(budget)
-            if raised is None:
-                if self.omega == 1.0:
+            n_inflated_diagonals = self._sweep(budget)
+            if n_inflated_diagonals is None:
+                if self.omega == 1.0:  # Only a restart sets this, so one has already been tried.
                     return False
                 self._restart_from_definite()
                 continue
-            if not raised and self.change <= target:
+            if not n_inflated_diagonals and self.change <= target:
                 self.converged = True
                 return True
-            if self.history and self.change > _STALE * self.history[-1]:
+            if self.changes and self.change > _RESCREEN_RATIO * self.changes[-1]:
                 self.fits.slack[:] = 0.0
-            self.history.append(self.change)
-            if raised and self.fits.schur.min() < 1e-6:
+            self.changes.append(self.change)
+            if n_inflated_diagonals and self.fits.schur.min() < _MIN_SCHUR:
                 return False
             if self._too_slow(target):
-                if not self._leave_single():
+                if not self._switch_to_double():
                     return False
-                del self.history[:-1]
-            if raised:
-                self.anderson, self.steady = None, 0
+                del self.changes[:-1]  # The rate is measured afresh in double precision.
+            if n_inflated_diagonals:  # Acceleration assumes that each sweep applies the same map.
+                self.anderson = None
+                self.n_steady_sweeps = 0
             else:
                 self._accelerate(target)
 
     def adopt(self, psi: Array, W: Array) -> None:
-        """Carry on from an answer that was found another way."""
-        self.single = False
+        """Take Ψ and W = Ψ⁻¹ from another method as the iterate, and stay in double precision."""
+        self.starts_in_single = False
         self._set_iterate(W, np.float64)
         self._set_regressions(Regressions.of(SparseSymmetric.from_dense(psi)))
 
     def _set_iterate(self, W: np.ndarray, dtype: DTypeLike) -> None:
+        """Copy W to storage of this type, padded for SIMD. The workspace w and C get that type."""
         d = len(self.C)
-        size = -(-d // WIDTH) * WIDTH
-        self.W, self.w = allocate((size, size), dtype), allocate((size,), dtype)[:size]
+        padded = -(-d // WIDTH) * WIDTH
+        self.W = allocate((padded, padded), dtype)
         self.W[:d, :d] = W[:d, :d]
-        self.centre = self.C.astype(dtype, copy=False)
+        self.w = allocate((padded,), dtype)[:padded]
+        self.rounded_C = self.C.astype(dtype, copy=False)
 
     def _set_regressions(self, fits: Regressions) -> None:
-        self.fits, self.lasso = fits, Lasso.with_capacity(fits.variables.shape[1])
+        """Take these regressions, and allocate a lasso workspace of the same capacity."""
+        self.fits = fits
+        self.lasso = Lasso.with_capacity(fits.variables.shape[1])
 
     def _set_precision(self, dtype: DTypeLike) -> None:
+        """Hold W and the box of the current weights in this type, and drop Anderson's history."""
         if self.W.dtype != dtype:
             self._set_iterate(self.W, dtype)
-        self.box = Box.of(self.centre, self.L)
+        self.box = Box.of(self.rounded_C, self.L)
         self.anderson = None
 
-    def _leave_single(self) -> bool:
-        """Go on in double precision; False if it was in use already."""
-        if single := self.W.dtype == np.float32:
-            self.noise = min(max(self.noise, 3 * self.change), 100 * _SINGLE_NOISE)
-            self._set_precision(np.float64)
-        return single
+    def _switch_to_double(self) -> bool:
+        """Continue in double precision. Return False if it was already in use."""
+        if self.W.dtype != np.float32:
+            return False
+        # Later stages switch a little before the change at which this one had to.
+        self.double_below = min(max(self.double_below, 3 * self.change), 100 * _SINGLE_NOISE)
+        self._set_precision(np.float64)
+        return True
 
     def _sweep(self, budget: Budget) -> int | None:
-        """One sweep. Return the number of raised diagonal entries, or None if W broke down."""
+        """Make one whole sweep, resuming the kernel whenever it stops early, and set `change`.
+
+        Return how many W_jj were left above 1 to keep W positive definite, or None if W turned
+        indefinite or diverged.
+        """
         settings = Settings(
-            self.omega if self.history else 1.0,
-            max(_INNER * self.change, 1e-15),
-            _FLOORS[min(len(self.history), len(_FLOORS) - 1)],
-            self.screening,
+            omega=self.omega if self.changes else 1.0,  # The first sweep is not over-relaxed.
+            accuracy=max(_LASSO_ACCURACY * self.change, 1e-15),
+            schur_floor=_SCHUR_FLOORS[min(len(self.changes), len(_SCHUR_FLOORS) - 1)],
+            screening=self.screening,
         )
-        column, squares, raised = 0, 0.0, 0
+        column = n_inflated_diagonals = 0
+        sum_of_squares = 0.0
         while True:
-            outcome, column, change, work, lifted = sweep(
+            outcome, column, squared_change, work, n_inflated = sweep(
                 self.W, self.w, self.box, self.fits, self.lasso, settings, column
             )
-            squares, raised = squares + change, raised + lifted
+            sum_of_squares += squared_change
+            n_inflated_diagonals += n_inflated
             self.work += work
             budget.work -= work
-            if outcome == INDEFINITE or not math.isfinite(squares):
+            if outcome == INDEFINITE or not math.isfinite(sum_of_squares):
                 return None
             if outcome == DONE:
-                self.change = math.sqrt(squares / len(self.C))
-                return raised
+                self.change = math.sqrt(sum_of_squares / len(self.C))
+                return n_inflated_diagonals
             if outcome == FULL:
                 self._set_regressions(self.fits.widen())
             budget.check_time()
 
     def _accelerate(self, target: float) -> None:
-        history, change = self.history, self.change
-        gain = change / history[-2] if len(history) > 2 else 0.0
-        self.steady += 1
-        if self.omega > 1 and gain > _LITTLE_GAIN:
+        """After a sweep, counter slow convergence of the change in W towards `target`.
+
+        The remedies are a larger over-relaxation factor ω, double precision, and Anderson
+        extrapolation of W. Where the last needs too much memory, Young's formula tunes ω instead.
+        """
+        changes, change = self.changes, self.change  # `change` is also the last of `changes`.
+        ratio = change / changes[-2] if len(changes) > 2 else 0.0
+        self.n_steady_sweeps += 1
+        if self.omega > 1 and ratio > _HARD_RATIO:
             self.omega = max(self.omega, _OMEGA_HARD)
-        stuck = change < _SINGLE_NOISE and gain > max(0.6, self.omega - 1)
-        if (change < self.noise or (stuck and change * gain > target)) and self._leave_single():
+        # Even in exact arithmetic, over-relaxation cannot sustain a ratio below ω − 1.
+        is_stalled = change < _SINGLE_NOISE and ratio > max(0.6, self.omega - 1)
+        needs_double = change < self.double_below or (is_stalled and change * ratio > target)
+        if needs_double and self._switch_to_double():
             return
         if self.anderson is not None:
-            if self.anderson.steps > 4 and change > 0.9 * history[-3]:
-                self.anderson.steps = 0  # its history predates a change of support
+            # If two sweeps gain so little, the history probably predates a change of support.
+            if self.anderson.steps > 4 and change > 0.9 * changes[-3]:
+                self.anderson.steps = 0
             self.anderson.extrapolate(self.W)
-        elif len(history) >= 5 and change > 0.25 * history[-3] and change * gain**4 > target:
-            depth = min(_DEPTH, int(_HISTORY / self.W.size))
-            if depth >= 3 and how_many_fit((4.0 * depth + 30) * self.W.size) > 1:
+        elif len(changes) >= 5 and change > 0.25 * changes[-3] and change * ratio**4 > target:
+            # Convergence is slow and over four sweeps remain, which repays the cost of starting.
+            depth = min(_ANDERSON_DEPTH, int(_ANDERSON_ENTRIES / self.W.size))
+            n_bytes = (4.0 * depth + 30) * self.W.size  # the history, and its indices and copies
+            if depth >= 3 and how_many_fit(n_bytes) > 1:
                 self.anderson = SymmetricAnderson(self.W, len(self.C), depth)
-            elif self.omega > 1 and self.steady >= 4:
-                self.omega, self.steady = _best_omega(self.omega, change / history[-3]), 0
+            elif self.omega > 1 and self.n_steady_sweeps >= 4:
+                self.omega = _best_omega(self.omega, change / changes[-3])
+                self.n_steady_sweeps = 0
 
     def _too_slow(self, target: float) -> bool:
-        """Whether the sweeps still needed would cost more than Newton's method."""
-        n = len(self.history)
-        if n < 30:
+        """Whether sweeping to `target` at the recent rate would cost more than Newton's method."""
+        n_sweeps = len(self.changes)
+        if n_sweeps < 2 * _RATE_WINDOW:
             return False
-        progress = math.log(min(self.history[:-15]) / min(self.history[-15:])) / 15
-        if progress <= 0 or n >= 2000:
+        earlier, recent = min(self.changes[:-_RATE_WINDOW]), min(self.changes[-_RATE_WINDOW:])
+        log_rate = math.log(earlier / recent) / _RATE_WINDOW
+        if log_rate <= 0 or n_sweeps >= _MAX_SWEEPS:
             return True
-        needed = math.log(self.change / target) / progress
+        sweeps_needed = math.log(self.change / target) / log_rate
         d = len(self.C)
         unknowns = d + self.fits.size.sum() / 2
-        # In the sweep's multiply-adds, about ten of LAPACK's each: dense steps, or CG's products.
-        newton = 10 * min(unknowns**3 / 40 + 10 * unknowns**2, 100.0 * d**3) + 1e7
-        return bool(needed * self.work / n > newton)
+        # This rough model allows ten Newton steps, each by factorisation or by conjugate gradients,
+        # and an overhead. Its unit is a sweep's multiply-add, which costs about ten of LAPACK's.
+        newton_work = 10 * min(unknowns**3 / 40 + 10 * unknowns**2, 100.0 * d**3) + 1e7
+        return bool(sweeps_needed * self.work / n_sweeps > newton_work)
 
     def _restart_from_definite(self) -> None:
-        """Shrink C until it is definite, and sweep from there without over-relaxation."""
-        start, self.single = self.C.copy(), False
+        """Restart the stage in double precision, without over-relaxation, from a definite W.
+
+        That W is (A + sI) / (1 + s), where A is C with a unit diagonal, and s ≥ 0 lifts A's least
+        eigenvalue to 0.02 if it is lower. A larger margin would start farther outside the box.
+        """
+        self.starts_in_single = False
+        start = self.C.copy()
         np.fill_diagonal(start, 1.0)
-        least = eigvalsh(start, subset_by_index=(0, 0), check_finite=False)[0]
-        start /= 1 + max(0.0, 0.02 - least)
+        least_eigenvalue = eigvalsh(start, subset_by_index=(0, 0), check_finite=False)[0]
+        start /= 1 + max(0.0, 0.02 - least_eigenvalue)
         np.fill_diagonal(start, 1.0)
         self._set_iterate(start, np.float64)
         self._set_regressions(Regressions.empty(*self.fits.variables.shape))
@@ -203,9 +256,14 @@ class DualAscent:
         self.omega = 1.0
 
 
-def _best_omega(omega: float, gain: float) -> float:
-    """Young's formula, from the factor by which two sweeps at `omega` cut the change."""
-    if not omega - 1 < (rate := math.sqrt(gain)) < 1:
+def _best_omega(omega: float, two_sweep_ratio: float) -> float:
+    """Young's optimal over-relaxation factor 2 / (1 + √(1 − μ²)), but not less than `omega`.
+
+    Two sweeps at ω = `omega` multiplied the change by `two_sweep_ratio`, which is ρ². The spectral
+    radius μ of the Jacobi iteration follows from (ρ + ω − 1)² = ρω²μ², if ω − 1 < ρ < 1.
+    """
+    rate = math.sqrt(two_sweep_ratio)
+    if not omega - 1 < rate < 1:
         return omega
-    jacobi = min((rate + omega - 1) ** 2 / (rate * omega**2), 1.0)  # its spectral radius, squared
-    return min(max(omega, 2 / (1 + math.sqrt(1 - jacobi))), _OMEGA_SETTLED)
+    mu_squared = min((rate + omega - 1) ** 2 / (rate * omega**2), 1.0)
+    return min(max(omega, 2 / (1 + math.sqrt(1 - mu_squared))), _OMEGA_MAX)

@@ -66,7 +66,7 @@ def test_each_acceleration_saves_sweeps_on_a_slow_refit(monkeypatch, history, mo
     i, j = np.nonzero(np.triu(np.abs(np.subtract.outer(*[np.arange(100)] * 2)) % 97 <= 3, 1))
     graph = Weights(100, np.inf, i, j, np.zeros(len(i)))
     monkeypatch.setattr(ascent.DualAscent, "_too_slow", lambda *_: False)
-    monkeypatch.setattr(ascent, "_HISTORY", history)
+    monkeypatch.setattr(ascent, "_ANDERSON_ENTRIES", history)
     quick = by_sweeps_alone(C, graph)[1]
     monkeypatch.setattr(ascent.DualAscent, "_accelerate", lambda *_: None)
     assert quick < most * by_sweeps_alone(C, graph)[1]
