@@ -18,65 +18,65 @@ from .small import SmallSolver
 from .solver import FastSolver
 from .sparse import MostSteps, SparseSolver, Stalled
 
-# Dense matrices that the dense route holds at once, besides C.
-DENSE_MATRICES = 3
+DENSE_MATRICES = 3  # how many d × d matrices the dense route holds at once, besides C
 
-# Up to this size, plain coordinate descent is tried first.
-SMALL_TO = 30
+# The next seven are rough break-even points in speed. Every route has the same certificate.
+SMALL_TO = 30  # Up to this d, the dense route's time goes to Python, so `SmallSolver` is tried.
+SPARSE_FROM = 1500  # Below this d, dense matrices are cheap, so the sparse route is not tried.
+SPARSE_PAIRS = 12  # With more pairs per variable, a sparse factor is likely to fill in.
 
-# The sparse route is tried from this size on, and up to this many pairs for each variable.
-SPARSE_FROM, SPARSE_PAIRS = 1500, 12
+# A step is one multiply-add of a sparse factorisation, done entry by entry or by supernodes.
+STEPS_PER_ENTRY = 0.02  # Entry by entry, it beats the dense route up to this times d² steps.
+SLOTS_PER_VARIABLE = 300  # Past this times d steps, supernodes are quicker than entry by entry.
+SUPERNODES_FROM = 6000  # Supernodes can beat the dense route only from this d on.
+SUPERNODAL_STEPS_PER_ENTRY = 1.0  # They do so up to this times d² steps.
 
-# A stage costs the same on both routes when a sparse factorisation takes this many steps for
-# each entry of the dense matrix.
-STEPS_PER_ENTRY = 0.02
+_CHECK_MEMORY_ABOVE = 5000  # Up to this d, the dense route needs under 1 GB, and is assumed to fit.
+_BYTES_PER_ENTRY = 200  # the memory for an entry of a supernodal factor, with all its indices
 
-# Past so many steps for each variable, supernodes are quicker. They beat the dense route in turn
-# from this size on, up to so many steps for each entry.
-SLOTS_PER_VARIABLE, SUPERNODES_FROM, SUPERNODAL_STEPS_PER_ENTRY = 300, 6000, 1.0
-
-_BYTES_PER_ENTRY = 200  # of a supernodal factor, with all that indexes it
-
-# Where Newton's method diverges, a proof of no solution is sought among this many variables.
-_SUSPECTS = 200
+# Where the sparse route diverges, a proof of no solution is sought among this many variables.
+# More would find more proofs, but that search uses dense Newton steps, which cost d³ or more.
+_N_SUSPECTS = 200
 
 
 def choose_route(C: Entries, component: Component) -> StageSolver:
-    variables, first, n_pairs = component
+    """The solver likely to be quickest for this component of C, by its size and number of pairs."""
+    variables, first_weights, n_pairs = component
     if n_pairs == 0:
         return _SingletonSolver(C.diagonal[variables])
-    d, part = len(variables), C.among(variables)
+    d = len(variables)
+    submatrix = C.among(variables)
     if d <= SMALL_TO:
-        return SmallSolver(part.dense())
-    if d >= SPARSE_FROM and (n_pairs or 0) <= SPARSE_PAIRS * d:
+        return SmallSolver(submatrix.dense())
+    if d >= SPARSE_FROM and (n_pairs is None or n_pairs <= SPARSE_PAIRS * d):
         with suppress(TooDense):
-            return _SparseFirst(part, first)
-    return _dense_solver(part)
+            return _SparseFirst(submatrix, first_weights)
+    return _dense_solver(submatrix)
 
 
 def store_dense(C: Entries) -> Stored:
-    """For a matrix with too many strong entries to list."""
+    """Form all of a C that has too many large entries to list, if the dense route fits too."""
     memory.check_memory(len(C), 1 + DENSE_MATRICES, "So small an alpha", "Use a larger alpha.")
     return Stored(C.dense())
 
 
 def _dense_solver(C: Entries) -> FastSolver:
+    """The dense route for C. It raises `TooLarge` if there is not enough memory."""
+    n_matrices = DENSE_MATRICES if isinstance(C, Stored) else DENSE_MATRICES + 1  # one more for C
     memory.check_memory(
-        len(C),
-        DENSE_MATRICES + (not isinstance(C, Stored)),
-        "A component with so many cycles",
-        "Use a larger alpha.",
+        len(C), n_matrices, "A component with so many cycles", "Use a larger alpha."
     )
     return FastSolver(C.dense())
 
 
 class _SingletonSolver:
-    """For variables that each are a component: Ψ_ii = 1 / (C_ii + L_ii)."""
+    """Solves for isolated variables, where Ψ is diagonal with Ψ_ii = 1 / (C_ii + L_ii)."""
 
     def __init__(self, diagonal: Array) -> None:
         self.diagonal = diagonal
 
     def solve(self, weights: Weights, budget: Budget) -> Stage:
+        """The closed form Ψ_ii = 1 / (C_ii + L_ii), with its certificate."""
         variances = self.diagonal + weights.diagonal
         psi = SparseSymmetric.from_diagonal(1 / variances)
         return Stage(psi, weights, of_singletons(variances, psi))
@@ -85,39 +85,57 @@ class _SingletonSolver:
 class _SparseFirst:
     """The sparse route, until its factor fills in or it stalls; from then on the dense one."""
 
-    def __init__(self, C: Entries, first: Weights) -> None:
-        self.C, entries = C, len(C) ** 2
-        slots = min(STEPS_PER_ENTRY * entries, SLOTS_PER_VARIABLE * len(C))
-        steps = SUPERNODAL_STEPS_PER_ENTRY * entries if len(C) >= SUPERNODES_FROM else 0.0
-        if len(C) > 5000 and (free := memory.available()) < 8 * (DENSE_MATRICES + 1) * entries:
-            steps = (free / _BYTES_PER_ENTRY) ** 1.5 / 2  # there is no other route
-        self.solver: StageSolver = SparseSolver(C, first, MostSteps(slots, steps))
+    def __init__(self, C: Entries, first_weights: Weights) -> None:
+        """Start the sparse route, with limits on the steps that a factorisation may take."""
+        self.C = C
+        d = len(C)
+        n_entries = d**2
+        by_entries = min(STEPS_PER_ENTRY * n_entries, SLOTS_PER_VARIABLE * d)
+        by_supernodes = SUPERNODAL_STEPS_PER_ENTRY * n_entries if d >= SUPERNODES_FROM else 0.0
+        if d > _CHECK_MEMORY_ABOVE:
+            free_bytes = memory.available()
+            if free_bytes < 8 * (DENSE_MATRICES + 1) * n_entries:
+                # The dense route does not fit, so only memory limits the factor. A dense factor
+                # of m entries takes about m^1.5 / 2 steps.
+                by_supernodes = (free_bytes / _BYTES_PER_ENTRY) ** 1.5 / 2
+        most_steps = MostSteps(by_entries, by_supernodes)
+        self.solver: StageSolver = SparseSolver(C, first_weights, most_steps)
 
     def solve(self, weights: Weights, budget: Budget) -> Stage:
+        """Solve a stage, and switch to the dense route for good if the sparse one fails.
+
+        If the dense route does not fit in memory, a stalled sparse answer is returned as it is.
+        """
         try:
             return self.solver.solve(weights, budget)
         except Stalled as stalled:
-            rough = stalled.answer
-            self._rule_out_unbounded(weights, rough.psi.diagonal, budget)
+            stalled_answer = stalled.answer
+            self._rule_out_unbounded(weights, stalled_answer.psi.diagonal, budget)
         except TooDense:
-            rough = None
+            stalled_answer = None
         try:
             self.solver = _dense_solver(self.C)
         except memory.TooLarge:
-            if rough is None:
+            if stalled_answer is None:
                 raise
-            return rough
+            return stalled_answer
         return self.solver.solve(weights, budget)
 
-    def _rule_out_unbounded(self, weights: Weights, diagonal: Array, budget: Budget) -> None:
-        """A direction for some of the variables is one for all of them."""
-        if len(diagonal) <= _SUSPECTS:
+    def _rule_out_unbounded(self, weights: Weights, psi_diagonal: Array, budget: Budget) -> None:
+        """Raise `Unbounded` if the stage has no solution on the variables whose Ψ_ii grew most.
+
+        A direction along which their objective falls without limit, padded with zeros, is such a
+        direction for the whole stage.
+        """
+        if len(psi_diagonal) <= _N_SUSPECTS:
             return
-        growth = diagonal * (self.C.diagonal + weights.diagonal)
-        suspects, (i, j) = np.sort(np.argsort(growth)[-_SUSPECTS:]), np.triu_indices(_SUSPECTS, 1)
+        growth = psi_diagonal * (self.C.diagonal + weights.diagonal)  # 1 for an isolated variable
+        suspects = np.sort(np.argsort(growth)[-_N_SUSPECTS:])
+        i, j = np.triu_indices(_N_SUSPECTS, 1)
         L = np.diag(weights.diagonal[suspects])
         L[i, j] = L[j, i] = weights.at(suspects[i], suspects[j])
         try:
+            # The budget is copied so that these iterations are not counted as the stage's.
             FastSolver(self.C.among(suspects).dense()).solve(Weights.of(len(L), L), replace(budget))
         except Unbounded as found:
             raise Unbounded(found.direction, suspects[found.variables]) from None
