@@ -1,6 +1,7 @@
-"""Proximal Newton on the primal: for an indefinite C, ill-conditioning, and unbounded stages.
+"""Proximal Newton's method on Ψ, for stages on which the sweeps over W stall.
 
-Every iterate is positive definite and lowers f, so the last one is the best.
+That happens if C is indefinite, Ψ is ill-conditioned, or the stage has no solution. Every iterate
+is positive definite and lowers f, up to rounding, so the last one is the best.
 """
 
 from __future__ import annotations
@@ -20,22 +21,29 @@ from .exact_step import exact_step, newton_step, unknowns
 from .hessian import Inverse
 from .quadratic_model import Curvature, DenseCurvature, Face, iterative_step
 
+# A safeguard: a stage that is still unsolved after this many steps gets the status of a limit.
 _MAX_STEPS = 300
 
-# Far from the answer a step should about double Ψ, and this many doublings would outrun rounding.
-# If more are needed, Ψ is crawling along the boundary of the cone.
+# Far from the answer a step should about double Ψ, and 2⁵⁰ nearly exhausts double precision. So
+# this many large steps mean that Ψ is stuck near the boundary of the cone, and we restart.
 _CRAWL = 50
 
-# The central path. Its last ridge is below the slope that a proof may put down to rounding.
-_RIDGES, _STEPS_PER_RIDGE = 0.1 ** np.arange(14), 30
+# The ridges of that restart. The last is below the slope that a proof attributes to rounding.
+_RIDGES = 0.1 ** np.arange(14)
+_STEPS_PER_RIDGE = 30  # a safeguard, since each ridge needs only a rough solution
 
 
 class ProximalNewton:
-    """A subclass may minimise another smooth function plus the ℓ1 term; it replaces the methods
-    whose names have no underscore before them."""
+    """Minimises the f of a stage. The iterate is `psi`, with its inverse `W` and its `objective`.
 
-    # Systems up to the first size are factorised; up to the second, once conjugate gradients fail.
-    small_face, large_face = 1000, 8000
+    A subclass can replace −log det Ψ by another smooth function. It overrides `evaluate`,
+    `differentiate`, and the methods that use the Hessian.
+    """
+
+    # A Newton system with up to `small_face` unknowns is factorised, at a cubic cost. Larger ones
+    # go to conjugate gradients; once those have failed, we factorise up to `large_face` unknowns.
+    small_face = 1000
+    large_face = 8000  # the factor then takes 0.5 GB
 
     def __init__(self, C: Array, L: Array, *starts: Array, ridge: float = 0.0) -> None:
         """Minimise f + `ridge`·tr Ψ, beginning at the best of the identity and `starts`."""
@@ -43,103 +51,137 @@ class ProximalNewton:
         self._start(*starts)
 
     def _start(self, *starts: Array) -> None:
-        self.objective, self.largest_exact = math.inf, self.small_face
+        """Move to whichever of the identity and `starts` has the least objective."""
+        self.objective = math.inf
+        self.factorise_up_to = self.small_face
         for start in (np.eye(len(self.C)), *starts):
             self._accept(start, self.objective)
 
     def converge(self, target: float, budget: Budget) -> None:
-        """Step until δ ≤ `target` or rounding stops progress. May raise `Unbounded`."""
-        best, idle, far, gain = math.inf, 0, 0, math.inf
+        """Take Newton steps until `kkt` and δ are at most `target`, or rounding stops progress.
+
+        Raises `Unbounded` if there is no solution, and `LimitReached` if the steps run out.
+        """
+        least_delta = gain = math.inf
+        n_stagnant = n_large_steps = 0
         for _ in range(_MAX_STEPS):
             face, kkt, delta = self._face()
-            # With a huge Ψ, rounding alone keeps δ high, and only the gain shows that it is done.
-            idle = idle + 1 if best / 2 < delta and (delta < 1e-2 or gain < 1e-12) else 0
-            best = min(best, delta)
-            settled = delta <= target or (idle > 0 and delta < 1e-4)  # rounding puts a floor on δ
-            if (kkt <= target and settled) or (idle >= 4 and delta < 1e-9) or idle >= 12:
+            # Near the answer each step should at least halve δ. With a huge Ψ, rounding alone
+            # keeps δ high, and only a negligible gain shows that the answer is near.
+            is_stagnant = least_delta / 2 < delta and (delta < 1e-2 or gain < 1e-12)
+            n_stagnant = n_stagnant + 1 if is_stagnant else 0
+            least_delta = min(least_delta, delta)
+            # Rounding may keep δ above `target`. The smaller δ is, the sooner we accept that.
+            if kkt <= target and (delta <= target or (is_stagnant and delta < 1e-4)):
+                return
+            if (n_stagnant >= 4 and delta < 1e-9) or n_stagnant >= 12:
                 return
             gain = self._step(face, delta, budget)
             if gain == 0:
                 return
-            if gain >= 1 and (far := far + 1) == _CRAWL:
-                self._accept(self._end_of_central_path(budget), self.objective)
+            if gain >= 1:
+                n_large_steps += 1
+                if n_large_steps == _CRAWL:
+                    self._accept(self._end_of_central_path(budget), self.objective)
         raise LimitReached(Status.ITERATION_LIMIT)
 
     def _end_of_central_path(self, budget: Budget) -> Array:
-        """Begin again, with a ridge that shrinks until it hardly matters.
+        """Restart from I, roughly minimise f + ridge·tr Ψ for ever smaller ridges, and return Ψ.
 
-        Where Ψ grows huge before its small eigenvectors have settled, they can turn only a little
-        in each step. The ridge holds Ψ back until they have.
+        If Ψ grows huge before the eigenvectors of its small eigenvalues have converged, they can
+        rotate only a little in each step. The ridge keeps Ψ bounded until they have. We stop once
+        the ridge adds less than 1 to the objective. `self` is not changed.
         """
         psi = np.eye(len(self.C))
         for ridge in _RIDGES:
-            centred = copy.copy(self)
-            centred.ridge = ridge
-            centred._start(psi)
+            ridged = copy.copy(self)
+            ridged.ridge = ridge
+            ridged._start(psi)
             for _ in range(_STEPS_PER_RIDGE):
-                face, _, delta = centred._face()
-                if centred._step(face, delta, budget) < 1:
+                face, _, delta = ridged._face()
+                if ridged._step(face, delta, budget) < 1:
                     break
-            psi = centred.psi
+            psi = ridged.psi
             if ridge * psi.trace() < 1:
                 break
         return psi
 
     def _step(self, face: Face, delta: float, budget: Budget) -> float:
-        """Return the gain, which is about Newton's decrement squared; 0 if Ψ could not move."""
+        """Take one Newton step on the face, and return its gain as `_move` does.
+
+        A large system is solved by conjugate gradients, and a small one by factorisation.
+        """
         budget.spend()
-        size = self.unknowns(face)
-        if size > self.largest_exact:
+        n_unknowns = self.unknowns(face)
+        if n_unknowns > self.factorise_up_to:
+            # A rough step is enough far from the answer, so the relative error follows δ.
             accuracy = min(0.05, max(delta, 1e-4))
             step, converged = iterative_step(face, self.curvature(face), accuracy, budget)
             gain = self._move(face, step, delta)
-            if not (converged and gain):
-                self.largest_exact = self.large_face
-            if gain or size > self.largest_exact:
+            if not converged or gain == 0:
+                self.factorise_up_to = self.large_face
+            if gain != 0 or n_unknowns > self.factorise_up_to:
                 return gain
-        return self._move(
-            face, exact_step(face, lambda part: self.newton_step(part, budget)), delta
-        )
+        step = exact_step(face, lambda part: self.newton_step(part, budget))
+        return self._move(face, step, delta)
 
     def _move(self, face: Face, step: Array, delta: float) -> float:
-        D, slope = face.matrix(step, len(self.C)), float(face.multiplicity * face.gradient @ step)
-        moved = self.line_search(D, slope)
-        if delta >= 0.5:
+        """Search along the matrix D that has `step` on the face. Return 0 if Ψ did not move.
+
+        Otherwise return the gain −<R, D>, which is about the square of Newton's decrement.
+        """
+        D = face.matrix(step, len(self.C))
+        slope = float(face.multiplicity * face.gradient @ step)
+        length = self.line_search(D, slope)
+        if delta >= 0.5:  # δ < 1 proves that a solution exists; the margin allows for rounding
             self.look_for_direction(D)
-        return -slope if moved else 0.0
+        return -slope if length else 0.0
 
     def _face(self) -> tuple[Face, float, float]:
-        """The support with the worst violators, and the present `kkt` and δ."""
-        psi, L, G = self.psi, self.L, self.C - self.W
+        """The entries that the next step may move, `kkt` = max |R_ij|, and δ = √tr(ΨRΨR).
+
+        R is the KKT residual. The face is Ψ's support and the zeros with the largest |R_ij| > 0.
+        """
+        psi, L = self.psi, self.L
+        G = self.C - self.W
         G.flat[:: len(G) + 1] += self.ridge
         support = psi != 0
-        sign = np.where(support, np.sign(psi), -np.sign(G))
+        sign = np.where(support, np.sign(psi), -np.sign(G))  # a zero would move against G
         free = support | (np.abs(G) > L)
         R = np.where(free, G + np.where(free, L, 0.0) * sign, 0.0)
-        entering = np.abs(R[free & ~support])
-        most = 2 * max(len(psi), int(support.sum()) // 8)
-        if len(entering) > most:
-            free &= support | (np.abs(R) >= np.partition(entering, -most)[-most])
+        violations = np.abs(R[free & ~support])
+        # Far from the answer most zeros may have R_ij ≠ 0, and would make the system huge. We
+        # admit about d pairs, or a quarter of the support if that is more.
+        max_entering = 2 * max(len(psi), int(support.sum()) // 8)
+        if len(violations) > max_entering:
+            threshold = np.partition(violations, -max_entering)[-max_entering]
+            free &= support | (np.abs(R) >= threshold)
         i, j = np.nonzero(np.triu(free))
-        face = Face(i, j, psi[i, j], sign[i, j] * ((L[i, j] > 0) & (i != j)), R[i, j])
-        product = psi @ R
-        return face, float(np.abs(R).max()), math.sqrt(abs(np.vdot(product, product.T)))
+        penalised = (L[i, j] > 0) & (i != j)
+        face = Face(i, j, psi[i, j], np.where(penalised, sign[i, j], 0.0), R[i, j])
+        psi_R = psi @ R
+        return face, float(np.abs(R).max()), math.sqrt(abs(np.vdot(psi_R, psi_R.T)))
 
     def line_search(self, D: Array, slope: float) -> float:
-        """Move along D. Return the length of the step, or 0."""
+        """Move to Ψ + tD for the first t in 1, ½, ¼, … that meets Armijo's condition.
+
+        `slope` is the derivative of f along D. Return t, or 0 if Ψ did not move.
+        """
         if not slope < 0:
             return 0.0
-        product = self.W @ D
-        # Self-concordance vouches for a short step, whose gain rounding may hide. A still shorter
-        # one cannot lose more than rounding does, whichever Hessian it came from.
-        short = np.vdot(product, product.T) < min(1e-2, max(-1.5 * slope, 1e-13))
+        WD = self.W @ D
+        # Rounding may hide the decrease from a short step, so such a step skips the test. By
+        # self-concordance f falls if tr(WDWD) is small and under 1.5·|slope|. Under 1e-13, any
+        # rise is as small as rounding, even if D came from a subclass's Hessian.
+        is_safe = np.vdot(WD, WD.T) < min(1e-2, max(-1.5 * slope, 1e-13))
         for t in 0.5 ** np.arange(40):
-            ceiling = math.inf if short else self.objective + 0.1 * t * slope
+            ceiling = math.inf if is_safe else self.objective + 0.1 * t * slope
             if self._accept(self.psi + t * D, ceiling):
                 return float(t)
         return 0.0
 
     def _accept(self, psi: Array, ceiling: float) -> bool:
+        """Make `psi` the iterate if it is positive definite with an objective under `ceiling`."""
         factor, failed = lapack.dpotrf(psi)
         if failed:
             return False
@@ -152,37 +194,45 @@ class ProximalNewton:
         return True
 
     def evaluate(self, factor: Array) -> float:
-        """The smooth part of f beside <C, Ψ>, at the trial point with this Cholesky factor."""
+        """−log det Ψ at the trial point Ψ = UᵀU, where U is `factor`."""
         return -2 * float(np.log(factor.diagonal()).sum())
 
     def differentiate(self, factor: Array) -> Array:
-        """W, which is minus that part's gradient, once the trial point is accepted."""
+        """W = Ψ⁻¹ for Ψ = UᵀU, where U is `factor`. It is minus the gradient of `evaluate`."""
         upper = lapack.dpotri(factor)[0]
         return upper + np.triu(upper, 1).T
 
     def curvature(self, face: Face) -> Curvature:
+        """The Hessian on the face and its preconditioner, for conjugate gradients."""
         return DenseCurvature(face, self.psi, self.W)
 
     def unknowns(self, face: Face) -> int:
+        """The order of the linear system that `newton_step` would factorise."""
         return unknowns(face, len(self.C))
 
     def newton_step(self, face: Face, budget: Budget) -> tuple[Inverse, Array]:
+        """The inverse Hessian on the face, and the Newton step that ignores the signs."""
         return newton_step(face, self.psi, self.W, budget)
 
     def look_for_direction(self, D: Array) -> None:
-        # Where f falls linearly, Ψ itself becomes a proof. Where it falls only as −log t along
-        # Ψ = tV + B, each step doubles t, and the step is far closer to V than Ψ is.
+        """Raise `Unbounded` if the step D, or Ψ, is a direction V in which f falls without limit.
+
+        If f falls linearly along V, then Ψ itself becomes such a direction. If it falls only as
+        −log t along Ψ = tV + B, each step doubles t, and D is far closer to V than Ψ is.
+        """
         for guess in (np.where(self.L == 0, D, 0.0), D, self.psi):
             if (V := proof_from(self.C, self.L, guess)) is not None:
                 raise Unbounded(V)
 
 
 def rule_out_free_directions(C: Array, L: Array, budget: Budget) -> None:
-    """Raise `Unbounded` if a pair, or the unpenalised entries alone, leave f unbounded.
+    """Raise `Unbounded` if one pair, or the unpenalised entries alone, leave f unbounded below.
 
-    For a semidefinite C nothing else can, and these problems are small and smooth.
+    For a semidefinite C these are the only possible causes, and they are cheaper to test than the
+    whole stage. Returning proves nothing for an indefinite C.
     """
     d = len(C)
+    # Try V = vvᵀ on the pair whose |C_ij| most exceeds its weight.
     excess = np.abs(C) - L
     excess.flat[:: d + 1] = 0.0
     i, j = divmod(int(excess.argmax()), d)
@@ -190,17 +240,18 @@ def rule_out_free_directions(C: Array, L: Array, budget: Budget) -> None:
     v[i], v[j] = 1.0, -np.sign(C[i, j])
     if (V := proof_from(C, L, np.outer(v, v))) is not None:
         raise Unbounded(V)
+    # Solve each connected group of unpenalised pairs, with its other pairs forced to be zero.
     n_groups, labels = connected_components(L == 0, directed=False)
     for group in np.flatnonzero(np.bincount(labels, minlength=n_groups) > 2):
         block = np.ix_(labels == group, labels == group)
-        if np.linalg.eigvalsh(C[block])[0] > 1e-9:
+        if np.linalg.eigvalsh(C[block])[0] > 1e-9:  # then <C, V> > 0 for every direction V
             continue
         free_only = np.where(L[block] == 0, 0.0, np.inf)
         np.fill_diagonal(free_only, L[block].diagonal())
         try:
             if not free_only.any():
                 _rule_out_null_vector(C[block])
-            ProximalNewton(C[block], free_only).converge(0.3, budget)
+            ProximalNewton(C[block], free_only).converge(0.3, budget)  # δ < 1 proves a solution
         except Unbounded as found:
             V = np.zeros((d, d))
             V[block] = found.direction
@@ -208,9 +259,14 @@ def rule_out_free_directions(C: Array, L: Array, budget: Budget) -> None:
 
 
 def _rule_out_null_vector(C: Array) -> None:
-    """With no penalty at all, any null vector is a proof. The first singular minor has one."""
-    for size in (lapack.dpotrf(C - 1e-13 * np.eye(len(C)))[1] or len(C), len(C)):
-        v = np.zeros(len(C))
-        v[:size] = np.linalg.eigh(C[:size, :size])[1][:, 0]
+    """Raise `Unbounded` with V = vvᵀ if some vᵀCv ≤ 0, for a stage with no penalty at all.
+
+    We try the first singular leading submatrix before all of C, so that V names few variables.
+    """
+    d = len(C)
+    _, failed_order = lapack.dpotrf(C - 1e-13 * np.eye(d))  # 0 if no pivot fails
+    for size in (failed_order or d, d):
+        v = np.zeros(d)
+        v[:size] = np.linalg.eigh(C[:size, :size])[1][:, 0]  # for the least eigenvalue
         if (V := proof_from(C, np.zeros_like(C), np.outer(v, v))) is not None:
             raise Unbounded(V)
