@@ -11,13 +11,20 @@ from scipy.linalg import blas, lapack, qr
 from gnc_cvx.core.linalg.matrices import Array, Indices
 from gnc_cvx.core.stage import Budget
 
-# The inverse of the Hessian on a face, as a product.
+# A function b ↦ H⁻¹b, where H is the Hessian on a face.
 Inverse = Callable[[Array], Array]
 
 Pairs = tuple[Indices, Indices]
 
-# Rows factorised at a time, so that Ctrl-C and the clock are heard between them.
+# The factor is computed this many rows at a time, and Ctrl-C and the time limit are checked in
+# between. Fewer rows would respond sooner, and use BLAS less efficiently.
 _SLAB = 512
+
+# The fallback to QR takes about d²m² operations for m unknowns, and is allowed up to this many.
+_MAX_QR_WORK = 2e10
+
+# A Cholesky pivot under this share of its diagonal entry has only about five correct digits.
+_MIN_PIVOT_SHARE = 1e-11
 
 
 class Kronecker:
@@ -27,18 +34,19 @@ class Kronecker:
         self.W = W
 
     def block(self, rows: Pairs, cols: Pairs) -> Array:
-        """For the entries (i, j) and (k, m): W_ik W_jm + W_im W_jk."""
-        Wi, Wj, (k, m) = self.W[rows[0]], self.W[rows[1]], cols
+        """The matrix of W_ik·W_jm + W_im·W_jk, for (i, j) in `rows` and (k, m) in `cols`."""
+        Wi, Wj = self.W[rows[0]], self.W[rows[1]]
+        k, m = cols
         return Wi.take(k, axis=1) * Wj.take(m, axis=1) + Wi.take(m, axis=1) * Wj.take(k, axis=1)
 
     def spectrum(self) -> tuple[Array, Array]:
-        """V and κ, with which the quadratic form is Σ_ab κ_ab (VᵀDV)_ab²."""
+        """V and κ such that tr(WDWD) = Σ_ab κ_ab (VᵀDV)_ab². Here W = VVᵀ, and κ is all ones."""
         values, vectors = np.linalg.eigh(self.W)
         return vectors * np.sqrt(np.maximum(values, 1e-16)), np.ones(self.W.shape)
 
 
 def invert_hessian(i: Indices, j: Indices, hessian: Kronecker, budget: Budget) -> Inverse:
-    """On the entries i ≤ j."""
+    """Factorise the Hessian H on the entries (i, j), with i ≤ j, and return b ↦ H⁻¹b."""
     factor = _hessian_factor(i, j, hessian, budget)
 
     def inverse(b: Array) -> Array:
@@ -49,20 +57,26 @@ def invert_hessian(i: Indices, j: Indices, hessian: Kronecker, budget: Budget) -
 
 
 def _hessian_factor(i: Indices, j: Indices, hessian: Kronecker, budget: Budget) -> Array:
-    """Upper triangular U, in Fortran order, with UᵀU the Hessian."""
-    half = np.where(i == j, math.sqrt(0.5), math.sqrt(2))
-    small = hessian.W.size * len(i) ** 2 < 2e10
-    factor = _cholesky(i, j, hessian, half, 0.0, 1e-11 if small else 0.0, budget)
-    if factor is None and small:
-        # The Hessian squares W's condition number; a QR of its square root does not.
-        (V, kappa), (a, b) = hessian.spectrum(), np.triu_indices(len(hessian.W))
+    """Upper triangular U, in Fortran order, with UᵀU the Hessian on the entries (i, j).
+
+    If Cholesky's method fails, a small system is factorised by QR, and a large one gets a growing
+    ridge on its diagonal. The last resort is U = I, which gives a gradient step.
+    """
+    # An unknown off the diagonal stands for two entries of D, so it has twice the scale.
+    scale = np.where(i == j, math.sqrt(0.5), math.sqrt(2))
+    can_use_qr = hessian.W.size * len(i) ** 2 < _MAX_QR_WORK
+    factor = _cholesky(i, j, hessian, scale, 0.0, _MIN_PIVOT_SHARE if can_use_qr else 0.0, budget)
+    if factor is None and can_use_qr:
+        # The Hessian is JJᵀ, which squares W's condition number. QR of Jᵀ avoids that.
+        V, kappa = hessian.spectrum()
+        a, b = np.triu_indices(len(hessian.W))
         J = V[i][:, a] * V[j][:, b] + V[i][:, b] * V[j][:, a]
-        J *= half[:, None] * np.sqrt(kappa[a, b] / (1 + (a == b)))
+        J *= scale[:, None] * np.sqrt(kappa[a, b] / np.where(a == b, 2, 1))
         return np.asfortranarray(qr(J.T, mode="r", check_finite=False)[0][: len(i)])
     ridge = 1e-15
     while factor is None and ridge < 1e6:
         ridge *= 10
-        factor = _cholesky(i, j, hessian, half, ridge, 0.0, budget)
+        factor = _cholesky(i, j, hessian, scale, ridge, 0.0, budget)
     return np.eye(len(i), order="F") if factor is None else factor
 
 
@@ -70,23 +84,27 @@ def _cholesky(
     i: Indices,
     j: Indices,
     hessian: Kronecker,
-    half: Array,
+    scale: Array,
     ridge: float,
-    least: float,
+    min_pivot_share: float,
     budget: Budget,
 ) -> Array | None:
-    """None if a pivot is not above `least` times its diagonal entry."""
+    """Upper triangular U with UᵀU = H + `ridge`·diag(H), computed a slab of rows at a time.
+
+    H is the Hessian's block on the entries (i, j), with its rows and columns multiplied by `scale`.
+    The result is None unless every pivot U_kk² exceeds `min_pivot_share`·H_kk.
+    """
     U = np.zeros((len(i), len(i)), order="F")
     for top in range(0, len(i), _SLAB):
         budget.charge(min(_SLAB, len(i)) * (len(i) - top) * (top / 10 + 30))
         rows, rest = slice(top, top + _SLAB), slice(top, None)
         H = hessian.block((i[rows], j[rows]), (i[rest], j[rest]))
-        H *= np.outer(half[rows], half[rest])
+        H *= np.outer(scale[rows], scale[rest])
         size, diagonal = len(H), H.diagonal().copy()
         H[np.arange(size), np.arange(size)] *= 1 + ridge
         H -= U[:top, rows].T @ U[:top, rest]
         corner, failed = lapack.dpotrf(H[:, :size])
-        if failed or not (corner.diagonal() ** 2 > least * diagonal).all():
+        if failed or not (corner.diagonal() ** 2 > min_pivot_share * diagonal).all():
             return None
         U[rows, rows] = corner
         if top + size < len(i):
