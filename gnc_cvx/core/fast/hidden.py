@@ -21,35 +21,56 @@ from .newton import ProximalNewton, rule_out_free_directions
 from .profile import Profile, ProfileCurvature, ProfileHessian
 from .quadratic_model import Curvature, Face
 
+# About this many d × d matrices are held at once, which the check of memory allows for.
 DENSE_MATRICES = 20
 
-# Each asks for a tenth of the residual before, until the certificate accepts the answer.
+# Newton's method is rerun with a tenth of the tolerance until the certificate accepts the answer.
+# After this many runs the tolerance is usually near rounding, so that more would not help.
 _ROUNDS = 6
 
+# Undamped, the Hessian can be singular. A much larger floor would slow Newton's final convergence.
 _LEAST_DAMPING = 1e-12
+
+# A direction that proves there is no solution is sought only once some S_ii exceeds this. Before
+# that the search is usually wasted. The value is not critical, since an unbounded S keeps growing.
+_LARGE_DIAGONAL = 1e3
 
 
 class ProfileNewton(ProximalNewton):
-    """Here `psi` is S. With a limit on the `rank`, it finds a local minimum."""
+    """Proximal Newton on the sparse part S, which is `psi` here. H is the best one for each S.
 
-    small_face, large_face = 300, 4000
+    A limit on H's `rank` makes the problem nonconvex, and the result is then a local minimum.
+    """
+
+    # The largest systems that are factorised, before and after conjugate gradients have failed.
+    # They trade the cubic cost of a factorisation against slow convergence, as in the base class.
+    small_face = 300
+    large_face = 4000
 
     def __init__(
         self, C: Array, L: Array, M: Array, *starts: Array, rank: int | None = None
     ) -> None:
-        self.M, self.rank, self.damping = M, len(C) if rank is None else rank, 1.0
+        self.M = M
+        self.max_rank = len(C) if rank is None else rank
+        self.damping = 1.0
         super().__init__(C, L, *starts)
 
     def evaluate(self, factor: Array) -> float:
-        self.trial = Profile.of(self.C - self.M, factor, self.rank)
-        return super().evaluate(factor) + self.trial.value
+        """−log det S plus the best H's terms, at the trial point S = UᵀU, where U is `factor`."""
+        self.trial_profile = Profile.of(self.C - self.M, factor, self.max_rank)
+        return super().evaluate(factor) + self.trial_profile.value
 
     def differentiate(self, factor: Array) -> Array:
-        self.profile = self.trial
+        """Adopt the profile of the point that was evaluated last, and return W = (S − H)⁻¹."""
+        self.profile = self.trial_profile
         return self.profile.W
 
     def line_search(self, D: Array, slope: float) -> float:
-        """The Hessian jumps where the rank changes, so it is damped more after a short step."""
+        """Search along D as usual, return the step's length, and adapt the Hessian's damping.
+
+        The Hessian jumps where the rank changes, so the quadratic model may be poor. As in
+        Levenberg's method, the damping falls after a full step, and rises after any other.
+        """
         length = super().line_search(D, slope)
         self.damping = min(max(self.damping * (0.2 if length == 1 else 5), _LEAST_DAMPING), 1)
         return length
@@ -58,25 +79,29 @@ class ProfileNewton(ProximalNewton):
         return ProfileCurvature(face, self.psi, ProfileHessian(self.profile, self.damping))
 
     def unknowns(self, face: Face) -> int:
-        """Each factor adds to the cost of forming the system, so it counts as a larger one."""
+        """The size of the face, inflated because each factor adds to the cost of the Hessian."""
         return round(len(face.x) * (1 + self.profile.rank / 3) ** 0.5)
 
     def newton_step(self, face: Face, budget: Budget) -> tuple[Inverse, Array]:
+        """The inverse of the damped Hessian on the face, and the step that ignores the signs."""
         budget.charge(0.1 * self.profile.rank * len(self.C) * len(face.x) ** 2)
         hessian = ProfileHessian(self.profile, self.damping)
         inverse = invert_hessian(face.rows, face.cols, hessian, budget)
         return inverse, inverse(-face.multiplicity * face.gradient)
 
     def look_for_direction(self, D: Array) -> None:
-        # While S is moderate it is on its way to an answer, and the search would be wasted.
-        if self.psi.diagonal().max() > 1e3:
+        """Once S is large, raise `Unbounded` if the step D or S proves that there is no solution.
+
+        The base class tries directions in which only S grows. `check_direction` lets H grow too.
+        """
+        if self.psi.diagonal().max() > _LARGE_DIAGONAL:
             super().look_for_direction(D)
             for guess in (np.where(self.L == 0, D, 0.0), D, self.psi):
                 check_direction(self.C, self.L, self.M, guess)
 
 
 class HiddenSolver:
-    """Solves the stages in turn, each from the last one's S, on the scale where C + L has 1s."""
+    """Solves the stages with hidden factors in turn, each starting from the last one's S."""
 
     def __init__(self, C: Array) -> None:
         check_memory(len(C), DENSE_MATRICES, "A stage with hidden factors")
@@ -84,9 +109,15 @@ class HiddenSolver:
         self.starts: list[Array] = []
 
     def solve(self, weights: Weights, budget: Budget) -> Stage:
+        """Solve one stage, or raise `Unbounded`. At a limit, return the iterate with that status.
+
+        Newton's method works on the scale where C + L has a unit diagonal. The answer and its
+        certificate are in the caller's units.
+        """
         variances = self.C.diagonal() + weights.diagonal
         if variances.min() <= 0:
-            raise Unbounded(np.diag((variances <= 0) / np.sum(variances <= 0)))
+            unbounded = variances <= 0  # f falls without limit as these S_ii grow
+            raise Unbounded(np.diag(np.where(unbounded, 1 / unbounded.sum(), 0.0)))
         scale = variances**-0.5
         units = np.outer(scale, scale)
         unscaled = self.C, weights.dense(), hidden_weight_of(weights).dense()
@@ -94,14 +125,18 @@ class HiddenSolver:
         newton = ProfileNewton(C, L, M, *self.starts)
 
         def answer() -> Stage:
-            S, A = SparseSymmetric.from_dense(newton.psi * units), scale[:, None] * newton.profile.A
+            """The present S and H = AAᵀ in the caller's units, with their certificate."""
+            S = SparseSymmetric.from_dense(newton.psi * units)
+            A = scale[:, None] * newton.profile.A
             return StageWithFactors(S, weights, hidden_certificate(*unscaled, S, A), parts=(A,))
 
         try:
             rule_out_free_directions(C, L, budget)
-            for residual in min(budget.tol / variances.max(), 1e-4) * 0.1 ** np.arange(_ROUNDS):
-                newton.converge(residual, budget)
-                if budget.accepts((stage := answer()).certificate):
+            first_target = min(budget.tol / variances.max(), 1e-4)
+            for target in first_target * 0.1 ** np.arange(_ROUNDS):
+                newton.converge(target, budget)
+                stage = answer()
+                if budget.accepts(stage.certificate):
                     break
         except LimitReached as limit:
             stage = replace(answer(), status=limit.status)

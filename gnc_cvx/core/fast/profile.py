@@ -22,66 +22,82 @@ from gnc_cvx.core.linalg.products import inner_products
 from .hessian import Kronecker, Pairs
 from .quadratic_model import Face
 
-# An eigenvalue this close to 1 is rounding, and no factor.
+# An eigenvalue b_k must exceed 1 by this much to be a factor, so that rounding cannot create one.
 _LEAST_EXCESS = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
 class Profile:
+    """The best low-rank part H for one S, held as S⁻¹ = VVᵀ and C − M = V diag(b) Vᵀ."""
+
     factor: Array  # upper triangular U, with S = UᵀU
-    b: Array  # rising, so the factors come last
-    Q: Array  # the eigenvectors of U(C − M)Uᵀ
-    rank: int
+    b: Array  # the eigenvalues of U(C − M)Uᵀ in rising order, so the hidden factors come last
+    Q: Array  # their eigenvectors
+    rank: int  # the number of hidden factors, which is the rank of H
 
     @classmethod
-    def of(cls, C_less_M: Array, factor: Array, most: int) -> Profile:
-        """With at most so many factors. That limit makes the function nonconvex where it binds."""
-        whitened = lapack.dsygst(C_less_M, factor, itype=2)[0]
+    def of(cls, C_minus_M: Array, factor: Array, max_rank: int) -> Profile:
+        """Diagonalise U(C − M)Uᵀ, where U is `factor` and S = UᵀU.
+
+        Each eigenvalue over 1 is a hidden factor, but only the largest `max_rank` are kept. Where
+        that limit binds, the objective is no longer convex in S.
+        """
+        whitened = lapack.dsygst(C_minus_M, factor, itype=2)[0]
         b, Q = eigh(whitened, lower=False, driver="evd", overwrite_a=True, check_finite=False)
-        return cls(factor, b, Q, min(int(np.count_nonzero(b > 1 + _LEAST_EXCESS)), most))
+        rank = min(int(np.count_nonzero(b > 1 + _LEAST_EXCESS)), max_rank)
+        return cls(factor, b, Q, rank)
 
     @property
-    def first(self) -> int:
-        """The place of the first factor."""
+    def first_factor(self) -> int:
+        """The index in `b` of the first hidden factor. All later ones are factors too."""
         return len(self.b) - self.rank
 
     @property
     def value(self) -> float:
-        """What the factors add to −log det S."""
-        b = self.b[self.first :]
+        """Σ (1 − b_k + log b_k) over the factors: what the best H adds to the objective at S."""
+        b = self.b[self.first_factor :]
         return float(np.sum(1 - b + np.log(b)))
 
     @cached_property
     def V(self) -> Array:
+        """V = U⁻¹Q, which satisfies S⁻¹ = VVᵀ and C − M = V diag(b) Vᵀ."""
         return blas.dtrsm(1.0, self.factor, self.Q)
 
     @cached_property
     def rest(self) -> Array:
-        """The part of W that lies outside the factors' directions."""
-        return gram(self.V[:, : self.first])
+        """Σ v_k v_kᵀ over the columns of V that are not factors: W without the factors' terms."""
+        return gram(self.V[:, : self.first_factor])
 
     @property
     def W(self) -> Array:
-        return self.rest + gram(self.V[:, self.first :] * np.sqrt(self.b[self.first :]))
+        """W = (S − H)⁻¹, which is `rest` plus b_k·v_k v_kᵀ for each factor's column v_k of V."""
+        return self.rest + gram(
+            self.V[:, self.first_factor :] * np.sqrt(self.b[self.first_factor :])
+        )
 
     @property
     def A(self) -> Array:
-        """H = AAᵀ."""
-        return self.factor.T @ self.Q[:, self.first :] * np.sqrt(1 - 1 / self.b[self.first :])
+        """The d × rank matrix with H = AAᵀ. Factor k has the column Uᵀq_k·√(1 − 1/b_k)."""
+        return (
+            self.factor.T
+            @ self.Q[:, self.first_factor :]
+            * np.sqrt(1 - 1 / self.b[self.first_factor :])
+        )
 
     @property
     def loadings(self) -> Array:
-        """F, with W = S⁻¹ + FFᵀ."""
-        return self.V[:, self.first :] * np.sqrt(self.b[self.first :] - 1)
+        """The d × rank matrix F with W = S⁻¹ + FFᵀ. Factor k has the column v_k·√(b_k − 1)."""
+        return self.V[:, self.first_factor :] * np.sqrt(self.b[self.first_factor :] - 1)
 
     def kappa(self, damping: float) -> Array:
-        """The Hessian's quadratic form is Σ_kl κ_kl (VᵀDV)_kl².
+        """The symmetric κ for which the Hessian in S has the quadratic form Σ_kl κ_kl (VᵀDV)_kl².
 
-        κ is 1 between two eigenvalues that are not factors, and 0 between two factors, since H
-        absorbs such a change. `damping` is added there and between the two kinds, as in
-        Levenberg's method.
+        κ_kl is 1 if neither k nor l is a factor, b_k(1 − b_l)/(b_k − b_l) if only k is, and 0 if
+        both are, since H absorbs such a change of S. `damping` is added in the last two cases, as
+        in Levenberg's method, to make the Hessian definite.
         """
-        k, kappa = self.first, np.ones(self.Q.shape)
+        k = self.first_factor
+        kappa = np.ones(self.Q.shape)
         factors, others = self.b[k:, None], self.b[:k]
         kappa[k:, :k] = factors * np.maximum(1 - others, 0) / np.maximum(factors - others, 1e-300)
         kappa[k:, k:] = 0.0
@@ -91,16 +107,25 @@ class Profile:
 
 
 class ProfileHessian(Kronecker):
-    """That of the plain stage at the `rest` of W, plus a term for each factor."""
+    """The Hessian in S, with the quadratic form Σ_kl κ_kl (VᵀDV)_kl².
+
+    The terms with no factor add up to the `Kronecker` Hessian of `profile.rest`, which is `self.W`.
+    For the others, `factors` holds the factors' columns of V, and `weights` their rows of κ.
+    """
 
     def __init__(self, profile: Profile, damping: float) -> None:
         super().__init__(profile.rest)
         self.V, self.kappa = profile.V, profile.kappa(damping)
-        self.factors = np.array(self.V[:, profile.first :], order="C")
-        self.weights = self.kappa[profile.first :].copy()
-        self.weights[:, profile.first :] /= 2  # two factors meet once in the row of each
+        self.factors = np.array(self.V[:, profile.first_factor :], order="C")
+        self.weights = self.kappa[profile.first_factor :].copy()
+        self.weights[:, profile.first_factor :] /= 2  # a pair of factors is in two rows
 
     def block(self, rows: Pairs, cols: Pairs) -> Array:
+        """The Hessian between the entries (i, j) in `rows` and those in `cols`.
+
+        To the Kronecker block, each factor's vector v adds Σ_l weights_l·g_l g_lᵀ, where g_l has
+        the value v_i·V_jl + v_j·V_il at the entry (i, j).
+        """
         H = super().block(rows, cols)
         for v, weights in zip(self.factors.T, self.weights, strict=True):
             left, right = (v[i, None] * self.V[j] + v[j, None] * self.V[i] for i, j in (rows, cols))
@@ -108,39 +133,46 @@ class ProfileHessian(Kronecker):
         return H
 
     def spectrum(self) -> tuple[Array, Array]:
+        """V and κ such that the quadratic form is Σ_kl κ_kl (VᵀDV)_kl²."""
         return self.V, self.kappa
 
 
 class ProfileCurvature:
-    """The same Hessian as a product, for conjugate gradients."""
+    """The `Curvature` of a `ProfileHessian`: products with it, for conjugate gradients."""
 
     def __init__(self, face: Face, S: Array, hessian: ProfileHessian) -> None:
-        self.face, self.S, self.parts = face, S, hessian
+        self.face, self.S, self.terms = face, S, hessian
         self.cost = len(S) * (6.0 * len(face.x) + hessian.factors.size)
 
     def hessian(self, D: Array) -> Array:
-        V, factors, (i, j) = self.parts.V, self.parts.factors, (self.face.rows, self.face.cols)
-        turned = V @ (self.parts.weights * (_multiply(i, j, D, factors).T @ V)).T
-        low_rank = np.sum(factors[i] * turned[j] + factors[j] * turned[i], axis=1)
-        return self._sandwich(self.parts.W, D) + low_rank
+        """V(κ ∘ VᵀDV)Vᵀ on the face, where ∘ multiplies entry by entry.
+
+        That is rest·D·rest + FYᵀ + YFᵀ, where F holds the factors' columns of V, and
+        Y = V(weights ∘ FᵀDV)ᵀ.
+        """
+        V, F = self.terms.V, self.terms.factors
+        i, j = self.face.rows, self.face.cols
+        Y = V @ (self.terms.weights * (_multiply(i, j, D, F).T @ V)).T
+        low_rank = np.sum(F[i] * Y[j] + F[j] * Y[i], axis=1)
+        return self._sandwich(self.terms.W, D) + low_rank
 
     def precondition(self, R: Array) -> Array:
-        """S ⊗ S, which would invert the Hessian if there were no factors."""
+        """SRS on the face. It would invert the Hessian if there were no factors and no zeros."""
         return self._sandwich(self.S, R)
 
     def _sandwich(self, M: Array, D: Array) -> Array:
-        """MDM at the face's entries, at a cost that follows their number."""
+        """MDM on the face, in O(d) work for each entry: row i of M times column j of DM."""
         i, j = self.face.rows, self.face.cols
         return inner_products(np.vstack((M, _multiply(i, j, D, M).T)), i, len(M) + j)
 
 
 @kernel
 def _multiply(rows: Indices, cols: Indices, values: Array, M: Array) -> Array:
-    """DM, for the symmetric D with these entries on and above its diagonal."""
+    """The new matrix DM, where D is symmetric with `values` at (rows, cols), and rows ≤ cols."""
     product = np.zeros(M.shape)
     for e in range(len(rows)):
         i, j = rows[e], cols[e]
-        value = values[e] / 2 if i == j else values[e]
+        value = values[e] / 2 if i == j else values[e]  # both loops add a diagonal entry
         for k in range(M.shape[1]):
             product[i, k] += value * M[j, k]
         for k in range(M.shape[1]):
