@@ -18,57 +18,77 @@ from gnc_cvx.core.stage import Budget
 from .quadratic_model import Face
 from .sparse_newton import SparseNewton
 
+# L-BFGS remembers this many steps. More would model the Hessian better, and make each step dearer.
 _MEMORY = 12
 
 
 class QuasiNewton(SparseNewton):
-    # A Ψ that is nearly singular would take thousands, and is better left to the dense route.
+    """`SparseNewton` with L-BFGS steps. `history` holds Ψ and W at the latest iterates."""
+
+    # A nearly singular Ψ would take thousands of steps, and is better left to the dense route.
     most_steps = 150
 
     def begin(self, weights: Array, start: SparseSymmetric | None) -> None:
+        """Set the weights and the first iterate, and clear the history of L-BFGS."""
         super().begin(weights, start)
-        self.visited: deque[tuple[Array, Array]] = deque(maxlen=_MEMORY + 1)  # Ψ and W
+        self.history: deque[tuple[Array, Array]] = deque(maxlen=_MEMORY + 1)
 
     def linearise(self) -> Array:
+        """Return W = Ψ⁻¹ on the working set, and record Ψ and W in the history."""
         assert isinstance(self.pattern, Supernodes)
         W = self.pattern.selected_inverse(self.factor.values)[self.places]
-        self.visited.append((self.x, W))
+        self.history.append((self.x, W))
         return W
 
     def step(self, face: Face, free: Mask, budget: Budget) -> Array:
+        """A descent step on the face that keeps its signs. `free` marks the face's entries.
+
+        An entry goes to zero if a gradient step, scaled by the Hessian's diagonal, would change
+        its sign. The other entries take the L-BFGS step.
+        """
         budget.charge(2 * self.pattern.work)
-        x, R, W = face.x, face.gradient, self.visited[-1][1]
-        # An entry that its own gradient would carry to zero goes there, and the rest allow for it.
-        alone = -R / (W[face.rows] * W[face.cols] + W[free] ** 2)
-        leaving = face.sign * (x + alone) < 0
-        moving, step = np.flatnonzero(free)[~leaving], -x
-        step[~leaving] = -self._inverse_hessian(moving, R[~leaving])
-        for trial in (step, alone):  # the second goes downhill however it is cut off
+        x, R = face.x, face.gradient
+        _, W = self.history[-1]  # W[i] is W_ii, since the diagonal is listed first
+        gradient_step = -R / (W[face.rows] * W[face.cols] + W[free] ** 2)
+        leaving = face.sign * (x + gradient_step) < 0
+        staying = np.flatnonzero(free)[~leaving]
+        lbfgs_step = -x
+        lbfgs_step[~leaving] = -self._inverse_hessian(staying, R[~leaving])
+        # Stopping entries at zero can turn the L-BFGS step uphill, but never the gradient step.
+        for trial in (lbfgs_step, gradient_step):
             step = np.where(face.sign * (x + trial) < 0, -x, trial)
             if face.multiplicity * R @ step < 0:
                 break
         return step
 
     def _inverse_hessian(self, entries: Indices, R: Array) -> Array:
-        """The two-loop recursion. It starts from Ψ ⊗ Ψ, which is exact if every entry may move."""
-        weight, visited = self.multiplicity[entries], np.array(self.visited)[:, :, entries]
-        moves = [(s, -dW, -weight * s @ dW) for s, dW in np.diff(visited, axis=0)]
-        moves, shares = [move for move in moves if move[2] > 0], []
-        for s, y, curvature in reversed(moves):
-            shares.append(weight * s @ R / curvature)
-            R = R - shares[-1] * y
+        """Apply the L-BFGS inverse Hessian on these entries to R, by the two-loop recursion.
+
+        The initial estimate is a multiple of R ↦ ΨRΨ, which is exact if every entry may move.
+        """
+        weight = self.multiplicity[entries]
+        history = np.array(self.history)[:, :, entries]
+        # Each update has the change s in Ψ, the change y = −ΔW in the gradient, and <s, y>.
+        updates = [(s, -dW, -weight * s @ dW) for s, dW in np.diff(history, axis=0)]
+        updates = [(s, y, curvature) for s, y, curvature in updates if curvature > 0]
+        coefficients = []
+        for s, y, curvature in reversed(updates):
+            coefficients.append(weight * s @ R / curvature)
+            R = R - coefficients[-1] * y
         D = self._sandwich(entries, R)
-        if moves:
-            _, y, curvature = moves[-1]
+        if updates:
+            _, y, curvature = updates[-1]
             D *= curvature / (weight * y @ self._sandwich(entries, y))
-        for (s, y, curvature), share in zip(moves, reversed(shares), strict=True):
-            D += (share - weight * y @ D / curvature) * s
+        for (s, y, curvature), coefficient in zip(updates, reversed(coefficients), strict=True):
+            D += (coefficient - weight * y @ D / curvature) * s
         return D
 
     def _sandwich(self, entries: Indices, values: Array) -> Array:
         """ΨRΨ at these entries, which include the diagonal, for the R with these values there."""
-        d, i, j = self.d, self.rows[entries], self.cols[entries]
-        R, product = SparseSymmetric(values[:d], i[d:], j[d:], values[d:]), np.empty(len(i))
+        d = self.d
+        i, j = self.rows[entries], self.cols[entries]
+        R = SparseSymmetric(values[:d], i[d:], j[d:], values[d:])
+        product = np.empty(len(i))
         by_row = np.argsort(i, kind="stable")
         _sandwich(*self.psi.by_rows(), *R.by_rows(), i, j, by_row, np.zeros(d), product)
         return product
@@ -76,22 +96,27 @@ class QuasiNewton(SparseNewton):
 
 @lean_kernel
 def _sandwich(
-    p_start: np.ndarray, p_index: np.ndarray, psi: Array,
+    psi_start: np.ndarray, psi_index: np.ndarray, psi: Array,
     r_start: np.ndarray, r_index: np.ndarray, R: Array,
-    rows: Indices, cols: Indices, by_row: Indices, line: Array, product: Array,
+    rows: Indices, cols: Indices, by_row: Indices, scratch: Array, product: Array,
 ) -> None:  # fmt: skip
-    """`line` is scratch, for one row of ΨR at a time."""
+    """Overwrite product[k] with the entry of ΨRΨ at (rows[k], cols[k]).
+
+    Ψ and R are symmetric, in compressed rows (starts, column indices, values). `by_row` sorts the
+    wanted entries by row. `scratch` holds one row of ΨR at a time, and is zero before and after.
+    """
     k = 0
-    for i in range(len(line)):
-        for e in range(p_start[i], p_start[i + 1]):
-            for f in range(r_start[p_index[e]], r_start[p_index[e] + 1]):
-                line[r_index[f]] += psi[e] * R[f]
+    for i in range(len(scratch)):
+        for e in range(psi_start[i], psi_start[i + 1]):
+            for f in range(r_start[psi_index[e]], r_start[psi_index[e] + 1]):
+                scratch[r_index[f]] += psi[e] * R[f]
         while k < len(by_row) and rows[by_row[k]] == i:
-            j, total = cols[by_row[k]], 0.0
-            for e in range(p_start[j], p_start[j + 1]):
-                total += line[p_index[e]] * psi[e]
+            j = cols[by_row[k]]
+            total = 0.0
+            for e in range(psi_start[j], psi_start[j + 1]):
+                total += scratch[psi_index[e]] * psi[e]
             product[by_row[k]] = total
             k += 1
-        for e in range(p_start[i], p_start[i + 1]):
-            for f in range(r_start[p_index[e]], r_start[p_index[e] + 1]):
-                line[r_index[f]] = 0.0
+        for e in range(psi_start[i], psi_start[i + 1]):
+            for f in range(r_start[psi_index[e]], r_start[psi_index[e] + 1]):
+                scratch[r_index[f]] = 0.0

@@ -18,9 +18,10 @@ from gnc_cvx.core.stage import Budget, LimitReached, Stage
 from .quasi_newton import QuasiNewton
 from .sparse_newton import SparseNewton
 
+# A safeguard on the rounds of solving and certifying. After it the dense route takes over.
 _ROUNDS = 40
 
-# No other method would improve on an answer with so small a δ.
+# A stalled answer with δ under this is returned, since the dense route would not improve on it.
 _ROUNDING = 1e-9
 
 
@@ -32,7 +33,7 @@ class Stalled(Exception):
 
 
 class MostSteps(NamedTuple):
-    """What a factorisation may take in each form. With 0, that form is not tried."""
+    """The most multiply-adds allowed to each kind of factorisation. 0 rules out supernodes."""
 
     by_entries: float
     by_supernodes: float
@@ -45,20 +46,32 @@ class SparseSolver:
     """
 
     def __init__(self, C: Entries, first: Weights, most_steps: MostSteps) -> None:
+        """The first working set is the pairs with |C_ij| > L_ij, for the `first` weights L."""
         self.C, self.most_steps = C, most_steps
-        usual, L = first.split_common()
-        rows, cols = all_pairs(L, *([C.above(usual)] if usual < math.inf else []))
-        strong = np.abs(C.at(rows, cols)) > L.at(rows, cols, usual)
+        common_weight, exceptions = first.split_common()
+        candidates = [exceptions]
+        if common_weight < math.inf:
+            candidates.append(C.above(common_weight))
+        rows, cols = all_pairs(*candidates)
+        strong = np.abs(C.at(rows, cols)) > exceptions.at(rows, cols, common_weight)
         self._work_on(rows[strong], cols[strong])
         self.last: SparseSymmetric | None = None
 
     def solve(self, weights: Weights, budget: Budget) -> Stage:
-        kkt, delta = budget.tol / 10, OPTIMAL_DELTA * math.sqrt(budget.share) / 100
+        """Solve on the working set, and add the pairs that violate the KKT condition, until done.
+
+        Raises `Stalled` if Newton's method fails, and `TooDense` if the factor fills in.
+        """
+        d = len(self.C)
+        # These are stricter than the certificate, since Newton's method only estimates δ.
+        kkt_target = budget.tol / 10
+        delta_target = OPTIMAL_DELTA * math.sqrt(budget.share) / 100
         for _ in range(_ROUNDS):
-            newton, limit, converged = self.newton, None, False
+            newton = self.newton
             newton.begin(np.append(weights.diagonal, weights.at(*newton.pairs)), self.last)
+            limit, converged = None, False
             try:
-                converged = newton.converge(kkt, delta, budget)
+                converged = newton.converge(kkt_target, delta_target, budget)
             except LimitReached as reached:
                 limit = reached
             psi = self.last = newton.psi
@@ -67,26 +80,27 @@ class SparseSolver:
                 return Stage(psi, weights, certificate, status=limit.status)
             if budget.accepts(certificate):
                 return Stage(psi, weights, certificate)
-            if R is None:
+            if R is None:  # the certificate did not find Ψ to be positive definite
                 break
             rows, cols = all_pairs(psi, R.where(R.values != 0))
-            d = len(self.C)
-            complete = np.isin(rows * d + cols, newton.rows * d + newton.cols).all()
+            has_all_pairs = np.isin(rows * d + cols, newton.rows * d + newton.cols).all()
             if not converged and certificate.delta < _ROUNDING:
                 return Stage(psi, weights, certificate)
-            if not converged and (complete or newton.diverges):
+            if not converged and (has_all_pairs or newton.diverges):
                 break
-            if complete:
-                kkt, delta = kkt / 10, delta / 100
+            if has_all_pairs:  # the working set is right, so only accuracy is lacking
+                kkt_target /= 10
+                delta_target /= 100
             else:
                 self._work_on(rows, cols)
         raise Stalled(Stage(psi, weights, certificate))
 
     def _work_on(self, rows: Indices, cols: Indices) -> None:
-        d, (by_entry, by_supernode) = len(self.C), self.most_steps
-        if pattern := Pattern.of(d, rows, cols, by_entry):
+        """Make these pairs the working set, and choose the method by the fill of their factor."""
+        d, most = len(self.C), self.most_steps
+        if pattern := Pattern.of(d, rows, cols, most.by_entries):
             self.newton = SparseNewton(self.C, rows, cols, pattern)
-        elif by_supernode and (supernodes := Supernodes.of(d, rows, cols, by_supernode)):
-            self.newton = QuasiNewton(self.C, rows, cols, supernodes)
+        elif most.by_supernodes and (panels := Supernodes.of(d, rows, cols, most.by_supernodes)):
+            self.newton = QuasiNewton(self.C, rows, cols, panels)
         else:
             raise TooDense
