@@ -1,11 +1,15 @@
-"""W, and the Hessian of −log det, on the pattern of a sparse factor alone.
+"""W = Ψ⁻¹ and the Hessian of −log det Ψ, computed only on the pattern of Ψ = LDLᵀ.
 
-For column v with clique N and multipliers l, Takahashi's recurrence is
+Let column v of L have the values l in the rows N below its diagonal. The pattern includes all of
+N × N, so N is called the column's clique. From the last column back, Takahashi's recurrence is
 
     W_Nv = −W_NN l,    W_vv = 1/D_v − lᵀW_Nv.
 
 Its derivative is the Hessian. Solved for l and D instead, it gives the Hessian's exact inverse on
 the pattern, which preconditions any part of that pattern.
+
+The kernels store every matrix as one vector in the layout of `Pattern`: a column's rows N are at
+`top:diag`, and its diagonal entry is at `diag`. `ldl` has L, with D on the diagonal.
 """
 
 from __future__ import annotations
@@ -23,54 +27,69 @@ from .pattern import Pattern
 
 
 class ChordalCurvature:
-    """At one Ψ, for vectors that hold the entries at `places`."""
+    """The Hessian of −log det at a factorised Ψ. Vectors hold the factor's entries at `places`."""
 
     def __init__(self, factor: Factor, places: Indices) -> None:
-        pattern, self.x, _ = factor
+        pattern = factor.pattern
         assert isinstance(pattern, Pattern)
-        self.index, self.places = pattern.below, places
-        self.shape = pattern.start, pattern.first_slot, pattern.slots
-        self.selected = np.zeros(len(self.x))
-        _selected_inverse(*self.shape, self.x, self.selected)
-        self.cost = 4.0 * len(pattern.slots) + 20.0 * len(self.x)
+        self.ldl = factor.values
+        self.below = pattern.below
+        self.places = places
+        self.layout = pattern.start, pattern.first_slot, pattern.slots
+        self.W_on_pattern = np.zeros(len(self.ldl))
+        _selected_inverse(*self.layout, self.ldl, self.W_on_pattern)
+        self.cost = 4.0 * len(pattern.slots) + 20.0 * len(self.ldl)
 
     @property
     def W(self) -> Array:
-        return self.selected[self.places]
+        """W = Ψ⁻¹ at `places`."""
+        return self.W_on_pattern[self.places]
 
     def keep(self, entries: Mask) -> None:
+        """Restrict `places`, and so all later vectors, to the marked entries."""
         self.places = self.places[entries]
 
     def hessian(self, D: Array) -> Array:
-        """WDW."""
-        dx, dW = self._scatter(D), np.zeros(len(self.x))
-        _factor_derivative(*self.shape, self.x, dx)
-        _inverse_derivative(*self.shape, self.x, dx, self.selected, dW)
+        """WDW at `places`. It is −dW, the derivative of −Ψ⁻¹ in the direction dΨ = D."""
+        d_ldl = self._scatter(D)
+        dW = np.zeros(len(self.ldl))
+        _factor_derivative(*self.layout, self.ldl, d_ldl)
+        _inverse_derivative(*self.layout, self.ldl, d_ldl, self.W_on_pattern, dW)
         return -dW[self.places]
 
     def precondition(self, R: Array) -> Array:
-        dW, (dpsi, dl) = self._scatter(R), np.zeros((2, len(self.x)))
-        _completion_derivative(*self.shape, self.x, self.selected, self.cliques, dW, dpsi, dl)
+        """Solve WDW = R on the whole pattern, with R zero off `places`. Return D at `places`."""
+        dW = self._scatter(R)
+        dpsi, dl = np.zeros((2, len(self.ldl)))
+        _completion_derivative(
+            *self.layout, self.ldl, self.W_on_pattern, self.clique_factors, dW, dpsi, dl
+        )
         return -dpsi[self.places]
 
     @cached_property
-    def cliques(self) -> Array:
-        roots = np.empty(len(self.shape[2]))
-        _clique_factors(*self.shape, self.index, self.selected, roots)
-        return roots
+    def clique_factors(self) -> Array:
+        """The Cholesky factor of W on each column's clique, with an entry for each slot."""
+        _, _, slots = self.layout
+        factors = np.empty(len(slots))
+        _clique_factors(*self.layout, self.below, self.W_on_pattern, factors)
+        return factors
 
     def _scatter(self, entries: Array) -> Array:
-        values = np.zeros(len(self.x))
+        """A vector over the whole pattern, with `entries` at `places` and zeros elsewhere."""
+        values = np.zeros(len(self.ldl))
         values[self.places] = entries
         return values
 
 
 @kernel
 def _subtract_product(
-    slots: np.ndarray, t: int, A: Array, x: Array, top: int, last: int, out: Array
+    slots: np.ndarray, t: int, A: Array, x: Array, top: int, diag: int, out: Array
 ) -> None:
-    """out_N −= A_NN x_N, for the clique whose slots begin at t."""
-    for a in range(np.uint64(top), np.uint64(last)):
+    """out[top:diag] −= A_NN·x[top:diag], in place, where N is one column's clique.
+
+    A is symmetric. `slots[t:]` lists where A stores the lower triangle of A_NN, row by row.
+    """
+    for a in range(np.uint64(top), np.uint64(diag)):
         total, xa = 0.0, x[a]
         for b in range(np.uint64(top), a):
             entry = A[slots[np.uint64(t)]]
@@ -83,10 +102,13 @@ def _subtract_product(
 
 @kernel
 def _add_outer(
-    slots: np.ndarray, t: int, x: Array, y: Array, top: int, last: int, scale: float, A: Array
+    slots: np.ndarray, t: int, x: Array, y: Array, top: int, diag: int, scale: float, A: Array
 ) -> None:
-    """A_NN += scale · (xyᵀ + yxᵀ)."""
-    for a in range(np.uint64(top), np.uint64(last)):
+    """A_NN += scale·(xyᵀ + yxᵀ), in place, for x[top:diag], y[top:diag] and a column's clique N.
+
+    A is symmetric. `slots[t:]` lists where A stores the lower triangle of A_NN, row by row.
+    """
+    for a in range(np.uint64(top), np.uint64(diag)):
         xa, ya = scale * x[a], scale * y[a]
         for b in range(np.uint64(top), a + np.uint64(1)):
             A[slots[np.uint64(t)]] += xa * y[b] + ya * x[b]
@@ -95,76 +117,108 @@ def _add_outer(
 
 @kernel
 def _selected_inverse(
-    start: Indices, first_slot: Indices, slots: np.ndarray, x: Array, W: Array
+    start: Indices, first_slot: Indices, slots: np.ndarray, ldl: Array, W: Array
 ) -> None:
+    """Fill W, which must be zero, with Ψ⁻¹ on the pattern of the factor `ldl` of Ψ = LDLᵀ.
+
+    This is Takahashi's recurrence. From the last column v back, where L has the values l in the
+    rows N: W_Nv = −W_NN l, and W_vv = 1/D_v − lᵀW_Nv. The first three arrays are `Pattern`'s.
+    """
     for v in range(len(start) - 2, -1, -1):
-        top, last = start[v], start[v + 1] - 1
-        _subtract_product(slots, first_slot[v], W, x, top, last, W)
-        W[last] = 1 / x[last]
-        for a in range(np.uint64(top), np.uint64(last)):
-            W[last] -= x[a] * W[a]
+        top, diag = start[v], start[v + 1] - 1
+        _subtract_product(slots, first_slot[v], W, ldl, top, diag, W)
+        W[diag] = 1 / ldl[diag]
+        for a in range(np.uint64(top), np.uint64(diag)):
+            W[diag] -= ldl[a] * W[a]
 
 
 @kernel
 def _factor_derivative(
-    start: Indices, first_slot: Indices, slots: np.ndarray, x: Array, dx: Array
+    start: Indices, first_slot: Indices, slots: np.ndarray, ldl: Array, d_ldl: Array
 ) -> None:
-    """From dΨ to dL and dD, in place. A column took D·llᵀ off its clique."""
+    """Overwrite `d_ldl`, a change dΨ, with the derivative (dL, dD) of the factor `ldl` along it.
+
+    Eliminating a column with pivot D and entries c = D·l subtracts D·llᵀ from its clique. The
+    derivative of that term is lyᵀ + ylᵀ with y = dc − l·dD/2, and dl = (dc − l·dD)/D.
+    """
     for v in range(len(start) - 1):
-        top, last = start[v], start[v + 1] - 1
-        for a in range(np.uint64(top), np.uint64(last)):
-            dx[a] -= x[a] * dx[last] / 2
-        _add_outer(slots, first_slot[v], x, dx, top, last, -1.0, dx)
-        for a in range(np.uint64(top), np.uint64(last)):
-            dx[a] = (dx[a] - x[a] * dx[last] / 2) / x[last]
+        top, diag = start[v], start[v + 1] - 1
+        for a in range(np.uint64(top), np.uint64(diag)):
+            d_ldl[a] -= ldl[a] * d_ldl[diag] / 2
+        _add_outer(slots, first_slot[v], ldl, d_ldl, top, diag, -1.0, d_ldl)
+        for a in range(np.uint64(top), np.uint64(diag)):
+            d_ldl[a] = (d_ldl[a] - ldl[a] * d_ldl[diag] / 2) / ldl[diag]
 
 
 @kernel
 def _inverse_derivative(
-    start: Indices, first_slot: Indices, slots: np.ndarray, x: Array, dx: Array, W: Array, dW: Array
+    start: Indices,
+    first_slot: Indices,
+    slots: np.ndarray,
+    ldl: Array,
+    d_ldl: Array,
+    W: Array,
+    dW: Array,
 ) -> None:
+    """Fill dW, which must be zero, with the derivative of W = Ψ⁻¹ on the pattern.
+
+    `ldl` is Ψ's factor, and `d_ldl` is its derivative. From the last column v back, where L has the
+    values l in the rows N, the derivative of Takahashi's recurrence is
+
+        dW_Nv = −dW_NN l − W_NN dl,    dW_vv = −dD_v/D_v² − dlᵀW_Nv − lᵀdW_Nv.
+    """
     for v in range(len(start) - 2, -1, -1):
-        top, last = start[v], start[v + 1] - 1
-        _subtract_product(slots, first_slot[v], dW, x, top, last, dW)
-        _subtract_product(slots, first_slot[v], W, dx, top, last, dW)
-        dW[last] = -dx[last] / x[last] ** 2
-        for a in range(np.uint64(top), np.uint64(last)):
-            dW[last] -= dx[a] * W[a] + x[a] * dW[a]
+        top, diag = start[v], start[v + 1] - 1
+        _subtract_product(slots, first_slot[v], dW, ldl, top, diag, dW)
+        _subtract_product(slots, first_slot[v], W, d_ldl, top, diag, dW)
+        dW[diag] = -d_ldl[diag] / ldl[diag] ** 2
+        for a in range(np.uint64(top), np.uint64(diag)):
+            dW[diag] -= d_ldl[a] * W[a] + ldl[a] * dW[a]
 
 
 @kernel
 def _clique_factors(
-    start: Indices, first_slot: Indices, slots: np.ndarray, index: np.ndarray, W: Array, F: Array
+    start: Indices, first_slot: Indices, slots: np.ndarray, below: np.ndarray, W: Array, F: Array
 ) -> None:
-    """Each W_NN's Cholesky factor, with its diagonal inverted. A parent's first rows are reused."""
+    """Overwrite F with the Cholesky factor of W_NN, for the clique N of each column v.
+
+    v's factor is packed by rows from F[first_slot[v]], with the reciprocals of its diagonal. Where
+    N begins with the same variables as the clique of v's parent, those rows are copied from there.
+    """
     for v in range(len(start) - 2, -1, -1):
-        top, m, t = start[v], start[v + 1] - 1 - start[v], first_slot[v]
-        parent, same = index[top + max(m - 1, 0)], 0
-        while same < m - 1 and index[top + same] == index[start[parent] + same]:
-            same += 1
-        for k in range(same * (same + 1) // 2):
+        top, t = start[v], first_slot[v]
+        m = start[v + 1] - 1 - start[v]  # the size of the clique
+        parent = below[top + max(m - 1, 0)]  # its lowest variable, or v itself if it is empty
+        n_shared = 0
+        while n_shared < m - 1 and below[top + n_shared] == below[start[parent] + n_shared]:
+            n_shared += 1
+        for k in range(n_shared * (n_shared + 1) // 2):
             F[t + k] = F[first_slot[parent] + k]
-        for a in range(same, m):
-            p = t + a * (a + 1) // 2
+        for a in range(n_shared, m):
+            row_a = t + a * (a + 1) // 2
             for b in range(a + 1):
-                q, total = t + b * (b + 1) // 2, W[slots[p + b]]
+                row_b = t + b * (b + 1) // 2
+                total = W[slots[row_a + b]]
                 for k in range(b):
-                    total -= F[p + k] * F[q + k]
-                floor = 1e-15 * W[slots[p + a]]
-                F[p + b] = total * F[q + b] if b < a else 1 / math.sqrt(max(total, floor))
+                    total -= F[row_a + k] * F[row_b + k]
+                floor = 1e-15 * W[slots[row_a + a]]  # rounding could make a pivot negative
+                F[row_a + b] = total * F[row_b + b] if b < a else 1 / math.sqrt(max(total, floor))
 
 
 @kernel
-def _solve_clique(F: Array, t: int, top: int, last: int, x: Array) -> None:
-    """x_N = W_NN⁻¹ x_N, from the factor that begins at t."""
-    for a in range(np.uint64(top), np.uint64(last)):
+def _solve_clique(F: Array, t: int, top: int, diag: int, x: Array) -> None:
+    """Overwrite x[top:diag] with W_NN⁻¹ times it, by forward and then back substitution.
+
+    F[t:] has the Cholesky factor of W_NN, packed by rows, with the reciprocals of its diagonal.
+    """
+    for a in range(np.uint64(top), np.uint64(diag)):
         total = x[a]
         for b in range(np.uint64(top), a):
             total -= F[np.uint64(t)] * x[b]
             t += 1
         x[a] = total * F[np.uint64(t)]
         t += 1
-    for a in range(last - 1, top - 1, -1):
+    for a in range(diag - 1, top - 1, -1):
         x[a] = xa = x[a] * F[t - 1]
         t -= a - top + 1
         for b in range(a - top):
@@ -173,22 +227,31 @@ def _solve_clique(F: Array, t: int, top: int, last: int, x: Array) -> None:
 
 @kernel
 def _completion_derivative(
-    start: Indices, first_slot: Indices, slots: np.ndarray, x: Array, W: Array, F: Array,
+    start: Indices, first_slot: Indices, slots: np.ndarray, ldl: Array, W: Array, F: Array,
     dW: Array, dpsi: Array, dl: Array,
 ) -> None:  # fmt: skip
-    """From dW to dΨ, by way of dl = −W_NN⁻¹(dW_Nv + dW_NN l)."""
+    """Fill `dpsi`, which must be zero, with the dΨ that changes W = Ψ⁻¹ by dW on the pattern.
+
+    Column v of the factor `ldl` has the pivot D, and the values l in the rows N. They satisfy
+    l = −W_NN⁻¹W_Nv and 1/D = W_vv + lᵀW_Nv, so
+
+        dl = −W_NN⁻¹(dW_Nv + dW_NN l),    dD = −D²(dW_vv + dlᵀW_Nv + lᵀdW_Nv).
+
+    The column contributes D·(1, l)(1, l)ᵀ to Ψ, and we add that term's derivative to `dpsi`.
+    F holds the Cholesky factors of the W_NN, and `dl` is scratch space.
+    """
     for v in range(len(start) - 1):
-        top, last, t = start[v], start[v + 1] - 1, first_slot[v]
-        for a in range(np.uint64(top), np.uint64(last)):
+        top, diag, t = start[v], start[v + 1] - 1, first_slot[v]
+        for a in range(np.uint64(top), np.uint64(diag)):
             dl[a] = -dW[a]
-        _subtract_product(slots, t, dW, x, top, last, dl)
-        _solve_clique(F, t, top, last, dl)
-        total = dW[last]
-        for a in range(np.uint64(top), np.uint64(last)):
-            total += dl[a] * W[a] + x[a] * dW[a]
-        pivot = -total * x[last] ** 2
-        dpsi[last] += pivot
-        for a in range(np.uint64(top), np.uint64(last)):
-            dpsi[a] += x[last] * dl[a] + pivot * x[a]
-            dl[a] = x[last] * dl[a] + pivot * x[a] / 2
-        _add_outer(slots, t, x, dl, top, last, 1.0, dpsi)
+        _subtract_product(slots, t, dW, ldl, top, diag, dl)
+        _solve_clique(F, t, top, diag, dl)
+        total = dW[diag]
+        for a in range(np.uint64(top), np.uint64(diag)):
+            total += dl[a] * W[a] + ldl[a] * dW[a]
+        d_pivot = -total * ldl[diag] ** 2
+        dpsi[diag] += d_pivot
+        for a in range(np.uint64(top), np.uint64(diag)):
+            dpsi[a] += ldl[diag] * dl[a] + d_pivot * ldl[a]
+            dl[a] = ldl[diag] * dl[a] + d_pivot * ldl[a] / 2  # y, with d(D·llᵀ) = lyᵀ + ylᵀ
+        _add_outer(slots, t, ldl, dl, top, diag, 1.0, dpsi)

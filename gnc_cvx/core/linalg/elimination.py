@@ -15,9 +15,10 @@ from .matrices import Indices
 
 
 class Elimination(NamedTuple):
-    """Variable i is the factor's column `position[i]`.
+    """The symbolic Cholesky factorisation of a sparse matrix: where its factor is nonzero.
 
-    Column v's rows are `below[start[v]:start[v + 1]]`. They fall, so the last is v itself.
+    Variable i is the factor's column `position[i]`. Column v has the rows
+    `below[start[v]:start[v + 1]]`, in decreasing order, so that the last is v itself.
     """
 
     position: Indices
@@ -27,13 +28,18 @@ class Elimination(NamedTuple):
 
     @classmethod
     def of(cls, d: int, rows: Indices, cols: Indices, most_steps: float) -> Elimination | None:
-        """For a matrix with these pairs; None if a factorisation would take more steps."""
+        """Order a d × d matrix with these pairs by minimum degree, and find its factor's entries.
+
+        Return None if a numerical factorisation would take over `most_steps` multiply-adds.
+        """
         position = _minimum_degree(d, rows, cols)
         a, b = position[rows], position[cols]
         lower = sparse.csr_array((np.ones(len(a)), (np.maximum(a, b), np.minimum(a, b))), (d, d))
         graph = lower.indptr.astype(np.int64), lower.indices.astype(np.int64)
-        parent, counts = np.full(d, -1), np.zeros(d, np.int64)
+        parent = np.full(d, -1)
         _elimination_tree(*graph, parent, parent.copy())
+        # The first pass only counts each column's entries, and the second lists them.
+        counts = np.zeros(d, np.int64)
         nowhere = np.empty(0, np.uint32)
         if not _fill(*graph, parent, np.full(d, -1), counts, nowhere, float(most_steps)):
             return None
@@ -45,17 +51,23 @@ class Elimination(NamedTuple):
 
     @property
     def counts(self) -> Indices:
-        """Of each column's entries under the diagonal."""
+        """The number of entries below the diagonal in each column of the factor."""
         return np.diff(self.start) - 1
 
 
 def _minimum_degree(d: int, rows: Indices, cols: Indices) -> Indices:
-    """SuperLU's ordering, by way of an incomplete factor that drops everything."""
-    # It takes quadratic time on a hub, which belongs at the end anyway. AMD has the same rule.
+    """Each variable's position in a minimum-degree ordering of the graph with these edges.
+
+    SciPy exposes SuperLU's ordering only through a factorisation. So we ask for an incomplete one
+    of a nearly diagonal matrix with this pattern, which drops every entry and costs little.
+    """
+    # The ordering takes quadratic time on a variable of very high degree, so such hubs are left
+    # out and placed last. The threshold 10·√d is that of the AMD ordering.
     is_hub = np.bincount(np.append(rows, cols), minlength=d) > 10 * math.sqrt(d)
     rest = ~(is_hub[rows] | is_hub[cols])
     rows, cols = rows[rest], cols[rest]
-    nodes, values = np.arange(d), np.append(np.ones(d), np.full(len(rows), 1e-9))
+    nodes = np.arange(d)
+    values = np.append(np.ones(d), np.full(len(rows), 1e-9))
     ends = np.append(nodes, rows).astype(np.int32), np.append(nodes, cols).astype(np.int32)
     factor = spilu(
         sparse.csc_array((values, ends), (d, d)),
@@ -72,11 +84,17 @@ def _minimum_degree(d: int, rows: Indices, cols: Indices) -> Indices:
 
 @kernel
 def _elimination_tree(start: Indices, index: Indices, parent: Indices, ancestor: Indices) -> None:
+    """Set parent[v] to the first row below the diagonal in the factor's column v (Liu's method).
+
+    Row i of the matrix has the columns index[start[i]:start[i + 1]] left of its diagonal. `parent`
+    and `ancestor` must be all −1. `ancestor` is scratch space, which shortens paths to the roots.
+    """
     for i in range(len(parent)):
         for e in range(start[i], start[i + 1]):
             v = index[e]
             while v != -1 and v != i:
-                following, ancestor[v] = ancestor[v], i
+                following = ancestor[v]
+                ancestor[v] = i
                 if following == -1:
                     parent[v] = i
                 v = following
@@ -84,21 +102,30 @@ def _elimination_tree(start: Indices, index: Indices, parent: Indices, ancestor:
 
 @kernel
 def _fill(
-    start: Indices, index: Indices, parent: Indices, seen: Indices, free: Indices,
-    filled: np.ndarray, most: float,
+    start: Indices, index: Indices, parent: Indices, seen: Indices, cursor: Indices,
+    below: np.ndarray, most_steps: float,
 ) -> bool:  # fmt: skip
-    """Row i of L is the tree's paths from i's neighbours up to i. With no room, only count."""
+    """List the rows of each column of the factor, or only count them if `below` is empty.
+
+    Row i of the matrix has the columns index[start[i]:start[i + 1]] left of its diagonal. Row i of
+    the factor has every v on the paths from those up to i in the tree `parent`. For each such v, we
+    write i to below[cursor[v]] and advance cursor[v]. `seen` is scratch space, and must be all −1.
+
+    When counting from cursor = 0, `steps` is the number of multiply-adds in a factorisation, and we
+    return False as soon as it exceeds `most_steps`.
+    """
     steps = 0
     for i in range(len(parent) - 1, -1, -1):
         seen[i] = i
         for e in range(start[i], start[i + 1]):
             v = index[e]
             while seen[v] != i:
-                if len(filled):
-                    filled[free[v]] = i
-                free[v] += 1
-                steps += free[v]
-                seen[v], v = i, parent[v]
-        if steps > most:
+                if len(below):
+                    below[cursor[v]] = i
+                cursor[v] += 1
+                steps += cursor[v]
+                seen[v] = i
+                v = parent[v]
+        if steps > most_steps:
             return False
     return True
