@@ -18,7 +18,7 @@ from . import conic
 
 _FORM = "Write constraints=lambda Psi: [...], with ==, <=, >=, << or >> between affine expressions."
 
-# Each kind's cone, and the sign with which its expression lies there.
+# For each type of CVXPY constraint, the cone and the sign for which sign·expr lies in the cone.
 _KINDS = {
     cp.constraints.Equality: (ZERO, 1),
     cp.constraints.Zero: (ZERO, 1),
@@ -30,6 +30,7 @@ _KINDS = {
 
 
 def read_constraints(function: Callable[[Any], Any], d: int) -> tuple[Constraint, ...]:
+    """Call the user's `function` on a symmetric d × d variable, and convert what it returns."""
     Psi = cp.Variable((d, d), symmetric=True, name="Psi")
     try:
         listed = function(Psi)
@@ -43,6 +44,10 @@ def read_constraints(function: Callable[[Any], Any], d: int) -> tuple[Constraint
 
 
 def _read(given: Any, Psi: cp.Variable, name: str) -> Constraint:
+    """Convert one CVXPY constraint to the form "A·vec(Ψ) + b lies in a cone".
+
+    Raise `InputError`, which calls it `name`, unless it is real, finite and affine in `Psi` alone.
+    """
     if not isinstance(given, cp.Constraint):
         raise InputError(f"{name} is not a CVXPY constraint, but {type(given).__name__}. {_FORM}")
     if not given.is_dcp():
@@ -67,6 +72,7 @@ def _read(given: Any, Psi: cp.Variable, name: str) -> Constraint:
     if cone == SEMIDEFINITE:
         if b.ndim != 2:
             raise InputError(f"{name} is not about one square matrix. {_FORM}")
+        # CVXPY's >> constrains only the symmetric part of its expression.
         A, b = (A + A[_transposition(len(b))]) / 2, (b + b.T) / 2
     A.eliminate_zeros()
     A.sort_indices()
@@ -74,10 +80,11 @@ def _read(given: Any, Psi: cp.Variable, name: str) -> Constraint:
 
 
 def _coefficients(g: cp.Expression, Psi: cp.Variable, name: str) -> tuple[sparse.csr_array, Array]:
-    """A and b with g = A·vec(Ψ) + b, as a conic solver would be given them.
+    """A and b with g = A·vec(Ψ) + b, for an affine expression g.
 
-    CVXPY's own `value` broadcasts some atoms wrongly. Ψ is stated beside g, which shows how its
-    entries were numbered.
+    They are read from the data that CVXPY compiles for SCS, since evaluating g through CVXPY's
+    `value` broadcasts some atoms wrongly. That data is in terms of a vector x of Ψ's distinct
+    entries, and has a sign of CVXPY's choice. Compiling vec(Ψ) along with g reveals both.
     """
     both = cp.hstack([cp.vec(Psi, order="C"), cp.vec(g, order="C")])
     data = cp.Problem(cp.Minimize(0), [both == 0]).get_problem_data("SCS", ignore_dpp=True)[0]
@@ -86,25 +93,34 @@ def _coefficients(g: cp.Expression, Psi: cp.Variable, name: str) -> tuple[sparse
         raise InputError(
             f"{name} has an atom that needs variables of its own. Use matrix products."
         )
-    E, A = rows[: Psi.size], rows[Psi.size :]
-    A = A @ sparse.diags_array(1 / abs(E).sum(axis=0)) @ E.T
-    return sparse.csr_array(A), -np.sign(E.sum()) * data["b"][Psi.size :].reshape(g.shape)
+    # Up to the common sign, vec(Ψ) = E·x and g's linear part is on_x·x. Each x_k is the mean of the
+    # one or two entries of Ψ that equal it, so x = diag(1 / their number)·Eᵀ·vec(Ψ).
+    E, on_x = rows[: Psi.size], rows[Psi.size :]
+    A = on_x @ sparse.diags_array(1 / abs(E).sum(axis=0)) @ E.T
+    b = -np.sign(E.sum()) * data["b"][Psi.size :].reshape(g.shape)
+    return sparse.csr_array(A), b
 
 
 def _transposition(d: int) -> np.ndarray:
+    """The permutation p with vec(Xᵀ) = vec(X)[p], for a d × d matrix X."""
     return np.arange(d * d).reshape(d, d).T.ravel()
 
 
 def to_cvxpy(
     constraints: Sequence[Constraint], Psi: cp.Expression, offset: float = 1.0
 ) -> list[Any]:
-    """With `offset` 0, they hold for the directions in which Ψ may go on for ever."""
+    """The CVXPY constraints that each g = A·vec(`Psi`) + `offset`·b lies in its cone.
+
+    With `offset` 0, they describe the directions V along which Ψ + t·V stays feasible for all t >
+    0.
+    """
     result: list[Any] = []
     for each in constraints:
         g = each.A @ cp.vec(Psi, order="C") + offset * each.b.ravel()
         if each.cone == SEMIDEFINITE:
             result.append(cp.reshape(g, each.b.shape, order="C") >> 0)
         else:
+            # The minus gives an equality's multiplier y the sign that it has in f − <y, g>.
             result.append(-g == 0 if each.cone == ZERO else g >= 0)
     return result
 
@@ -112,13 +128,19 @@ def to_cvxpy(
 def rule_out_infeasible(
     constraints: Sequence[Constraint], L: Array, backend: str, budget: Budget
 ) -> None:
-    """Maximise Ψ's least eigenvalue, up to 1, under the constraints and the forbidden entries."""
-    d, forbidden = len(L), np.isinf(L)
-    Psi, least = cp.Variable((d, d), symmetric=True), cp.Variable()
+    """Raise `InputError` if no positive definite Ψ meets the constraints.
+
+    Ψ must also be zero wherever L is infinite. The test maximises Ψ's least eigenvalue, which is
+    capped at 1 to keep that problem bounded.
+    """
+    d = len(L)
+    forbidden = np.isinf(L)
+    Psi = cp.Variable((d, d), symmetric=True)
+    least = cp.Variable()
     zeros = [Psi[np.nonzero(np.triu(forbidden))] == 0] if forbidden.any() else []
     conditions = [Psi >> least * np.eye(d), least <= 1, *to_cvxpy(constraints, Psi), *zeros]
     problem = cp.Problem(cp.Maximize(least), conditions)
-    solved = conic.run(problem, d, backend, 1e-9, budget)
+    solved = conic.run(problem, d, backend, conic.PROOF_ACCURACY, budget)
     if problem.status == cp.INFEASIBLE or (solved and problem.value < 1e-8):
         others = ", with the entries that infinite weights force to zero" if zeros else ""
         raise InputError(

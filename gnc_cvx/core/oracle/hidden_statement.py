@@ -24,7 +24,10 @@ class HiddenProblem(NamedTuple):
 
 
 def hidden_problem(C: ArrayLike, forbidden: ArrayLike | None = None) -> HiddenProblem:
-    """As `stage_problem`, with a second `Parameter`: the matrix M.
+    """State the stage with hidden factors; set both parameters' values before solving it.
+
+    `weights` is L, the penalty on S, and `hidden_weight` is M, the penalty <M, H> on H. The
+    boolean matrix `forbidden` marks the entries of S to force to zero, as in `stage_problem`.
 
     >>> import numpy as np
     >>> import gnc_cvx as gnc
@@ -35,14 +38,17 @@ def hidden_problem(C: ArrayLike, forbidden: ArrayLike | None = None) -> HiddenPr
     1
     """
     C = np.asarray(C, dtype=float)
-    S, H = cp.Variable(C.shape, symmetric=True), cp.Variable(C.shape, PSD=True)
-    weights, hidden_weight = cp.Parameter(C.shape, nonneg=True), cp.Parameter(C.shape)
+    S = cp.Variable(C.shape, symmetric=True)  # the sparse part of Ψ = S − H
+    H = cp.Variable(C.shape, PSD=True)  # the low-rank part
+    weights = cp.Parameter(C.shape, nonneg=True)  # L
+    hidden_weight = cp.Parameter(C.shape)  # M
 
     fit = cp.sum(cp.multiply(C, S - H)) - cp.log_det(S - H)
     penalty = cp.sum(cp.multiply(weights, cp.abs(S)) + cp.multiply(hidden_weight, H))
     zeros = []
     if forbidden is not None and np.any(np.asarray(forbidden)):
-        zeros = [S[np.nonzero(np.triu(np.asarray(forbidden)))] == 0]
+        rows, cols = np.nonzero(np.triu(np.asarray(forbidden)))
+        zeros = [S[rows, cols] == 0]
 
     problem = cp.Problem(cp.Minimize(fit + penalty), zeros)
     return HiddenProblem(problem, S, H, weights, hidden_weight)

@@ -37,12 +37,15 @@ def stage_problem(C: ArrayLike, forbidden: ArrayLike | None = None) -> StageProb
     """
     C = np.asarray(C, dtype=float)
     Psi = cp.Variable(C.shape, symmetric=True)
-    weights = cp.Parameter(C.shape, nonneg=True)
+    weights = cp.Parameter(C.shape, nonneg=True)  # L
 
+    # log_det is defined only for Ψ ≻ 0, so that needs no constraint of its own.
     fit = cp.sum(cp.multiply(C, Psi)) - cp.log_det(Psi)
     penalty = cp.sum(cp.multiply(weights, cp.abs(Psi)))
     zeros = []
     if forbidden is not None and np.any(np.asarray(forbidden)):
-        zeros = [Psi[np.nonzero(np.triu(np.asarray(forbidden)))] == 0]
+        rows, cols = np.nonzero(np.triu(np.asarray(forbidden)))
+        zeros = [Psi[rows, cols] == 0]
 
-    return StageProblem(cp.Problem(cp.Minimize(fit + penalty), zeros), Psi, weights)
+    problem = cp.Problem(cp.Minimize(fit + penalty), zeros)
+    return StageProblem(problem, Psi, weights)
