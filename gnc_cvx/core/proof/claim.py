@@ -18,7 +18,7 @@ class Claim:
     gamma: float | None
     penalty_factor: Array | None
     tol: float
-    names: tuple[str, ...]  # of the variables, for messages
+    names: tuple[str, ...]  # the variables' names, for messages
     stages: tuple[Stage, ...]
     refit: Stage | None  # an unpenalised fit that follows the stages
     searched: bool  # whether the refit is on a graph of its own, and not on the last stage's
@@ -29,4 +29,5 @@ class Claim:
 
     @property
     def final(self) -> Stage:
+        """The stage whose matrix the fit reports: the refit, or else the last stage."""
         return self.refit or self.stages[-1]

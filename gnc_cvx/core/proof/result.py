@@ -52,7 +52,7 @@ class Proof:
 
 
 def proof_record(proof: Proof) -> dict[str, Any]:
-    """For JSON, in which the entries are strings so that they keep their digits."""
+    """The proof as a dictionary for JSON. The entries of Ψ are strings, to keep their digits."""
     return {
         "holds": proof.holds,
         "faults": proof.faults,
