@@ -24,7 +24,11 @@ _IMPORTS_COMPILER = re.compile(rb"\nfrom (numba|[.\w]*\.compiled)\b")
 
 @cache
 def cache_folder(preferred: str) -> Path | None:
-    """Under the first of `preferred`, the package and the user's cache that can be written to."""
+    """Create the cache folder for the current sources, and delete this installation's older ones.
+
+    It goes under the first writable one of `preferred`, the package's `__pycache__` and the user's
+    cache. The result is None if none is writable.
+    """
     package = resources.files("gnc_cvx")
     installation = f"gnc_cvx-{_digest(str(package).encode())}"
     name = f"{installation}-{_digest(b''.join(_compiled_sources(package)))}"
@@ -44,7 +48,7 @@ def _digest(content: bytes) -> str:
 
 
 def _compiled_sources(folder: Any) -> Iterator[bytes]:
-    """The files under a folder, which may be in a zip, that import numba or our decorators."""
+    """The contents of each file under `folder` (perhaps a zip) that imports numba or `compiled`."""
     for entry in sorted(folder.iterdir(), key=lambda entry: entry.name):
         if entry.name.endswith(".py") and entry.is_file():
             if _IMPORTS_COMPILER.search(source := entry.read_bytes()):

@@ -20,6 +20,7 @@ _ROUNDING = 1e-6
 
 
 def choice(name: str, value: Any, valid: Collection[str], besides: str = "") -> None:
+    """Raise `InputError` unless `value` is in `valid`. `besides` is appended to the message."""
     if not isinstance(value, str) or value not in valid:
         raise InputError(f"Unknown {name} {value!r}. Use one of {listing(valid, 40)}{besides}.")
 
@@ -59,13 +60,17 @@ def floats(name: str, value: Any) -> Array:
 
 @kernel
 def _symmetrise(matrix: Array, allow_inf: bool) -> int:
-    """Average away rounding in place. Return the flat index of an unusable entry, or -1."""
+    """Overwrite entries (i, j) and (j, i) with their mean, where they differ only by rounding.
+
+    Return −1 on success. Otherwise stop at the first pair that differs by more, or holds NaN or
+    (unless `allow_inf`) infinity, and return its flat index.
+    """
     d = len(matrix)
-    for top in range(0, d, 32):
+    for top in range(0, d, 32):  # bands of 32 rows keep the reads down a column in the cache
         for j in range(min(top + 32, d)):
             for i in range(max(top, j), min(top + 32, d)):
                 a, b = matrix[i, j], matrix[j, i]
-                if a - b == 0.0 or (allow_inf and a == b):
+                if a - b == 0.0 or (allow_inf and a == b):  # a − b is NaN for two infinities
                     continue
                 scale = math.sqrt(abs(matrix[i, i])) * math.sqrt(abs(matrix[j, j]))
                 if not abs(a - b) < _ROUNDING * max(scale, abs(a)):
@@ -101,6 +106,7 @@ def symmetric(name: str, value: Any, size: int | None = None, allow_inf: bool = 
 
 
 def nonnegative(name: str, value: Any, size: int | None) -> Array:
+    """A symmetric copy of `value`, checked to have no negative entry. Infinity is allowed."""
     matrix = symmetric(name, value, size, allow_inf=True)
     if matrix.min() < 0:
         i, j = np.argwhere(matrix < 0)[0]

@@ -38,29 +38,30 @@ def kernel(function: F) -> F:
 
 
 def lean_kernel(function: F) -> F:
-    """A kernel that makes no array. It counts no references, so it compiles and runs sooner."""
+    """A kernel that allocates no array. Without reference counts it compiles and runs faster."""
     return _cached(function, _LEAN)
 
 
 def step(function: F) -> F:
-    """A part of a lean kernel, which only compiled code can call."""
+    """Compile a part of a lean kernel, inlined into its callers. Python cannot call it."""
     return cast(F, numba.njit(forceinline=True, **_INNER)(function))
 
 
 def subroutine(function: F) -> F:
-    """A step that is compiled once, however many places call it."""
+    """Like `step`, but not forced inline, so it is compiled once however many places call it."""
     return cast(F, numba.njit(**_INNER)(function))
 
 
 def _cached(function: F, flags: dict[str, Any]) -> F:
+    """Wrap `function` by numba with these `flags`, caching it in our own folder if possible."""
     config: Any = numba.config
     preferred = config.CACHE_DIR
     if config.DISABLE_JIT or (folder := cache_folder(preferred)) is None:
         return cast(F, numba.njit(**flags)(function))
-    try:  # numba reads the setting now, and others' functions are to keep theirs
+    try:  # numba reads this global setting now; it is restored for other packages' functions
         config.CACHE_DIR = str(folder)
         compiled = numba.njit(cache=True, **flags)(function)
-    except (RuntimeError, OSError):  # it has no place for this file
+    except (RuntimeError, OSError):  # numba found no cache location for this source file
         return cast(F, numba.njit(**flags)(function))
     finally:
         config.CACHE_DIR = preferred
@@ -69,6 +70,7 @@ def _cached(function: F, flags: dict[str, Any]) -> F:
 
 
 def _compile_despite_cache(load_or_compile: Callable[[Any], Any], path: str, signature: Any) -> Any:
+    """Call `load_or_compile`, with two retries if the cache at `path` is unwritable or damaged."""
     for _ in range(2):
         try:
             return load_or_compile(signature)
@@ -82,7 +84,7 @@ def _compile_despite_cache(load_or_compile: Callable[[Any], Any], path: str, sig
 
 
 class _CompileNotice(event.Listener):
-    """Explains the pause, once. numba sends the event only when its cache misses."""
+    """Logs once that kernels are being compiled. numba sends the event only on a cache miss."""
 
     said = False
 

@@ -12,11 +12,12 @@ class Deadline(NamedTuple):
 
     @classmethod
     def after(cls, seconds: float | None) -> Deadline:
+        """The deadline that is `seconds` from now. None means no limit."""
         return cls(time.time() + (math.inf if seconds is None else seconds))
 
     @property
     def seconds(self) -> float:
-        """What is left, kept positive."""
+        """The seconds left, or 1e-9 once the deadline has passed, so that it is never zero."""
         return max(self.at - time.time(), 1e-9)
 
     @property
@@ -24,7 +25,7 @@ class Deadline(NamedTuple):
         return time.time() >= self.at
 
     def share(self, fraction: float) -> Deadline:
-        """An earlier deadline for one step, which leaves time for those after it."""
+        """An earlier deadline for one step, which allows it `fraction` of the time left."""
         return Deadline.after(fraction * self.seconds)
 
 

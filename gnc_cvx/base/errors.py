@@ -83,7 +83,7 @@ class NoSolutionError(ArithmeticError):
         return self._parts.get("hidden_direction")
 
     def retold(self, message: str, stages: tuple[Any, ...]) -> NoSolutionError:
-        """The same proof, for the stage that follows these."""
+        """A copy with a new message, and with `stages` as the stages solved before it."""
         proof = (self._direction, self.variables, stages, self._weights, self._parts)
         return NoSolutionError(message, len(stages) + 1, *proof)
 
@@ -113,7 +113,10 @@ def listing(names: Iterable[object], most: int = 12) -> str:
 
 
 def warn(message: str | Note, category: type[Warning] = DataWarning) -> None:
-    """Warn at the first line outside this package, however deep the call."""
+    """Issue a warning, attributed to the first calling line outside this package.
+
+    A note that is routine, or has no words, issues none.
+    """
     frame: Any = sys._getframe()
     level = 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("gnc_cvx."):
@@ -124,14 +127,15 @@ def warn(message: str | Note, category: type[Warning] = DataWarning) -> None:
 
 
 def warning_in(spell: Spell) -> AbstractContextManager[None]:
-    """Write the options in each warning from inside that way."""
+    """Inside the block, warnings write option names by `spell`: as keywords or as flags."""
     return setting(_spell, spell)
 
 
 def warning_of(subject: str) -> AbstractContextManager[None]:
-    """Put `subject` before each warning from inside."""
+    """Inside the block, every warning begins with `subject`."""
     return setting(_subject, subject)
 
 
 def counted(n: int, noun: str) -> str:
+    """A count with its noun, such as "1 pair" or "1,200 pairs"."""
     return f"{n:,} {noun}{'' if n == 1 else 's'}"

@@ -14,14 +14,14 @@ from .errors import InputError
 
 _OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
-# By the controller's name in /proc: its folder, its limit, its use, and the part of that use
-# which is only cached files.
+# For Linux control groups of version 2 ("") and version 1 ("memory"): the subfolder, the files with
+# the limit and the usage, and the key in memory.stat for cached files, which can be reclaimed.
 _CGROUP_FILES = {
     "": ("", "memory.max", "memory.current", "inactive_file"),
     "memory": ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
 }
 
-# Asking the system costs more than smaller work does.
+# Work that needs fewer bytes than this is not checked, since asking the system would slow it down.
 _NEGLIGIBLE = 2e8
 
 _FEWER = (
@@ -35,16 +35,16 @@ class TooLarge(InputError):
 
 def available() -> float:
     """Bytes that this process may still take."""
-    return min(float(psutil.virtual_memory().available), _address_space(), *_group_rooms())
+    return min(float(psutil.virtual_memory().available), _address_space(), *_cgroup_free_bytes())
 
 
 def how_many_fit(each: float) -> int:
-    """How many tasks of this size may run side by side; at least one."""
+    """How many tasks of `each` bytes fit in memory at once; at least one."""
     return max(int(available() // each), 1) if each >= _NEGLIGIBLE else sys.maxsize
 
 
 def check_bytes(needed: float, what: str, remedy: str = "Use a larger alpha.") -> None:
-    """`what` is in the plural."""
+    """Raise `TooLarge` unless `needed` bytes are free. `what` is the message's plural subject."""
     if needed >= _NEGLIGIBLE and needed > (free := available()):
         raise TooLarge(
             f"{what} need about {needed / 1e9:,.1f} GB of memory, and "
@@ -59,7 +59,7 @@ def check_memory(d: int, matrices: float, cause: str = "", remedy: str = "") -> 
 
 
 def _address_space() -> float:
-    """What `ulimit -v` leaves."""
+    """The bytes of address space left under `ulimit -v`; infinity if there is no limit."""
     with suppress(AttributeError, OSError):  # not every system has the limit
         process = psutil.Process()
         if (limit := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
@@ -67,8 +67,11 @@ def _address_space() -> float:
     return math.inf
 
 
-def _group_rooms() -> Iterator[float]:
-    """What each control group above this process leaves. Slurm sets its limit some levels up."""
+def _cgroup_free_bytes() -> Iterator[float]:
+    """Yield limit − usage + reclaimable cache, in bytes, for each control group of this process.
+
+    The groups' ancestors are included, because Slurm sets its limit some levels up.
+    """
     lines: list[str] = []
     with suppress(OSError):
         lines = _OWN_GROUPS.read_text().splitlines()

@@ -9,7 +9,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Protocol
 
-# A quoted name, which is left alone, or a keyword with its value.
+# This matches either quoted text, which is left alone, or an option's name (group 1) with any value
+# (group 2). Names that are also ordinary words match only before an equals sign.
 _KEYWORD = re.compile(
     r"(?<![\w=])(?:'[^']*'|\"[^\"]*\")|"
     r"\b(min_eigenvalue|max_oracle_size|max_iter|max_seconds|n_samples|ebic_gamma"
@@ -29,10 +30,12 @@ class Spell(Protocol):
 
 
 def keyword(option: str, value: object = None) -> str:
+    """An option as it is typed in Python, such as `max_iter=5`."""
     return option if value is None else f"{option}={value!r}"
 
 
 def flag(option: str, value: object = None) -> str:
+    """An option as it is typed on the command line, such as `--max-iter 5`."""
     if option == "paired":
         return "--paired-by COLUMN (or --paired, for rows in the same order)"
     name = (option if option == "n_samples" else option.removeprefix("n_")).replace("_", "-")
@@ -42,18 +45,18 @@ def flag(option: str, value: object = None) -> str:
 
 
 def as_flags(message: object) -> str:
-    """An error's remedy names keywords; a user of the command needs flags."""
+    """Rewrite the Python keywords in a message as flags: `max_iter=5` becomes `--max-iter 5`."""
     return _KEYWORD.sub(lambda it: flag(it[1], it[2]) if it[1] else it[0], str(message))
 
 
 class Note(ABC):
     @abstractmethod
     def words(self, spell: Spell) -> str:
-        """For someone who reads the fit. It is empty if there is nothing to tell them."""
+        """The message for a reader of the fit, or "" if none. `spell` writes the options in it."""
 
     @property
     def methods(self) -> str:
-        """For a paper's methods section. It is empty unless something was done."""
+        """A sentence for a paper's methods section, or "" if the note records no action."""
         return ""
 
     @property
@@ -86,4 +89,5 @@ class Remark(Note):
 
 
 def in_words(notes: Iterable[Note], spell: Spell = keyword) -> tuple[str, ...]:
+    """The notes' messages, without the empty ones."""
     return tuple(filter(None, (note.words(spell) for note in notes)))

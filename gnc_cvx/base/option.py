@@ -7,7 +7,10 @@ from typing import Any
 
 
 def option(default: Any, help: str, flag: str | None = None, **parsing: Any) -> Any:
-    """`flag` is given where it is not the field's name; `parsing` goes to `add_argument`."""
+    """A dataclass field whose metadata describes its command-line flag.
+
+    `flag` is given where it is not the field's name; `parsing` goes to argparse's `add_argument`.
+    """
     return field(default=default, metadata={"flag": flag, "help": help, **parsing})
 
 

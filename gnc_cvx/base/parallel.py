@@ -25,8 +25,9 @@ from .progress import stopping_on
 T = TypeVar("T")
 Task = tuple[Any, ...]
 
-# Each batch unpacks what is shared, so a worker gets only about this many.
-_BATCHES = 8
+# The number of batches for each worker. More would balance the load better, but every batch has to
+# unpickle the shared data again.
+_BATCHES_PER_WORKER = 8
 
 _n_jobs: ContextVar[int | None] = ContextVar("n_jobs", default=None)
 
@@ -37,15 +38,18 @@ def using(n_jobs: int | None) -> AbstractContextManager[None]:
 
 
 def n_workers() -> int:
-    """What was asked of us or of joblib; failing that, as many threads as BLAS may use."""
+    """The number of workers to use: `n_jobs` if it was set here or in joblib.
+
+    Otherwise it is 1 inside a worker, the size of an active cluster, or else BLAS's thread limit.
+    """
     backend, configured = get_active_backend()
     if (asked := _n_jobs.get() or configured) is not None:
         return max(int(joblib.effective_n_jobs(asked)), 1)
-    if _in_dask_worker():  # whose siblings have the other cores
+    if _in_dask_worker():  # the other workers are using the other cores
         return 1
     if backend.default_n_jobs != 1:  # a cluster
         return max(int(joblib.effective_n_jobs(backend.default_n_jobs)), 1)
-    if backend.nesting_level:  # inside a worker of joblib's, likewise
+    if backend.nesting_level:  # this is a joblib worker, so the same holds
         return 1
     # A BLAS that was built without threads, as SCS's is, says nothing of what the user wants.
     threaded = (
@@ -68,14 +72,14 @@ class Parcel:
 
     @cached_property
     def packed(self) -> Any:
-        """An array, which loky maps into its processes; or on Dask, a future of one."""
+        """The pickled content as a byte array, which loky can memory-map; on Dask, its future."""
         array = np.frombuffer(cloudpickle.dumps(self.content), np.uint8)
         client = getattr(get_active_backend()[0], "client", None)
         return array if client is None else client.scatter(array, hash=False)
 
 
 def in_threads(function: Callable[..., T], tasks: Sequence[Task]) -> list[T]:
-    """`function(*task)` for each task, for compiled work on memory that they share."""
+    """`function(*task)` for each task, in order, on threads. It suits kernels that share arrays."""
     if len(tasks) == 1:
         return [function(*tasks[0])]
     count = min(n_workers(), _cores(), len(tasks))
@@ -95,9 +99,10 @@ def distribute(
 ) -> list[T]:
     """`function(shared, *task)` for each task, in order, each on one BLAS thread.
 
-    One thread avoids oversubscription, and makes rounding independent of the workers. A joblib
-    cluster gets `shared` once. Without one, `threads` and `processes` say which would pay. No more
-    run here at once than can have `each` bytes.
+    One BLAS thread avoids oversubscription, and makes rounding independent of the workers. An
+    active joblib cluster is always used, and is sent `shared` once. Otherwise `threads` and
+    `processes` say which kinds of worker would speed this work up. `each` is the bytes that one
+    task needs, which limits how many run locally at once. `done` is called after each task.
 
     Processes start only if the user asked for workers: they outlive the call, and a child that
     is forked while they run can hang.
@@ -120,6 +125,11 @@ def distribute(
 
 
 def _on_threads(function: Callable[..., T], tasks: Sequence[Task], count: int) -> list[T]:
+    """`function(*task)` for each task, in order, on `count` threads and with no nested workers.
+
+    After an error or Ctrl-C, waiting tasks are cancelled and running ones stop at their next
+    `tick`.
+    """
     if count <= 1:
         with using(1):
             return [function(*task) for task in tasks]
@@ -141,11 +151,12 @@ def _through_joblib(
     count: int,
     done: Callable[[], object],
 ) -> list[T]:
+    """Run the tasks in batches on `count` joblib workers, and call `done` for each result."""
     call, packed = joblib.delayed(_unpack_and_call), parcel.packed
     streams = get_active_backend()[0].supports_return_generator
     parallel = joblib.Parallel(count, return_as="generator" if streams else "list")
     results = []
-    size = max(len(tasks) // (_BATCHES * count), 1)
+    size = max(len(tasks) // (_BATCHES_PER_WORKER * count), 1)
     batches = (tasks[k : k + size] for k in range(0, len(tasks), size))
     for batch in parallel(call(function, packed, some) for some in batches):
         for result in batch:
@@ -155,6 +166,7 @@ def _through_joblib(
 
 
 def _unpack_and_call(function: Callable[..., T], packed: Any, tasks: Sequence[Task]) -> list[T]:
+    """Run one batch in a worker: unpickle the shared data, and call `function` for each task."""
     shared = cloudpickle.loads(packed.data)
     with _one_blas_thread(), using(1):
         return [function(shared, *task) for task in tasks]
@@ -177,8 +189,12 @@ _limiting = threading.Lock()
 
 @contextmanager
 def _one_blas_thread() -> Iterator[None]:
-    """The limit is mostly the whole process's, and threadpoolctl lets only the thread that set it
-    lift it. So a thread that finds it set leaves it alone, even if it is lifted meanwhile."""
+    """Limit BLAS to one thread inside the block, unless another such block is already active.
+
+    The limit usually applies to the whole process, and only the thread that set it can restore it.
+    So a second thread leaves it alone, even though it may be lifted before that thread has
+    finished.
+    """
     with ExitStack() as stack:
         if _limiting.acquire(blocking=False):
             stack.callback(_limiting.release)

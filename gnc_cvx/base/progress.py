@@ -21,12 +21,12 @@ _stop: ContextVar[Event | None] = ContextVar("stop", default=None)
 
 @cache
 def _no_bar() -> tqdm[Any]:
-    """Made at its first use, since even a disabled bar starts tqdm's monitor thread."""
+    """A shared disabled bar. It is made lazily, as even that starts tqdm's monitor thread."""
     return tqdm(disable=True)
 
 
 def showing_progress(wanted: bool | None) -> AbstractContextManager[None]:
-    """By default bars show only on a terminal, once the work proves long."""
+    """Turn bars on or off inside the block. With None they show on a terminal, after a second."""
     return setting(_wanted, wanted)
 
 
@@ -34,7 +34,7 @@ def showing_progress(wanted: bool | None) -> AbstractContextManager[None]:
 def progress_bar(
     title: str, unit: str | None = None, total: int | None = None
 ) -> Iterator[tqdm[Any]]:
-    """With no unit, it is a clock."""
+    """A tqdm bar for the block, disabled if unwanted. With no `unit` it shows only the time."""
     wanted = _wanted.get()
     if not (getattr(sys.stderr, "isatty", bool)() if wanted is None else wanted):
         yield _no_bar()  # a new one would cost more than a small fit's stage
@@ -53,12 +53,15 @@ def progress_bar(
 
 
 def stopping_on(event: Event) -> AbstractContextManager[None]:
-    """Only the main thread hears Ctrl-C. It passes that on by this event, which `tick` hears."""
+    """Inside the block, `tick` raises KeyboardInterrupt once `event` is set.
+
+    Only the main thread receives Ctrl-C, and this is how it stops the worker threads.
+    """
     return setting(_stop, event)
 
 
 def tick() -> None:
-    """Keep the clock of the bar on show running, from deep inside one long step."""
+    """Refresh the current bar's clock, or raise KeyboardInterrupt if this thread must stop."""
     if (stop := _stop.get()) is not None and stop.is_set():
         raise KeyboardInterrupt
     if (bar := _current.get()) is not None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-_HUGE = 1e300
+_HUGE = 1e300  # the default bound on a number's size, which rules out infinity
 
 
 def require(holds: Any, fault: str) -> None:
@@ -18,8 +18,11 @@ def require(holds: Any, fault: str) -> None:
 def floats(
     values: Any, *shape: int, low: float = -_HUGE, high: float = _HUGE, nan: bool = False
 ) -> NDArray[np.float64]:
+    """`values` as an array of this shape, each in [low, high], or NaN if `nan` allows it."""
     array = np.array(values, dtype=np.float64).reshape(shape)
-    usable = (low <= array) & (array <= high) | (np.isnan(array) & nan)
+    usable = (low <= array) & (array <= high)
+    if nan:
+        usable |= np.isnan(array)
     require(usable.all(), "a number is missing or out of range")
     return array
 
@@ -39,5 +42,5 @@ def count(value: Any, least: int = 0, end: int = 2**53) -> int:
 
 def texts(values: Any) -> tuple[str, ...]:
     require(isinstance(values, list) and all(isinstance(v, str) for v in values), "text is missing")
-    "".join(values).encode()  # JSON allows halves of characters
+    "".join(values).encode()  # this rejects the unpaired surrogates that JSON allows
     return tuple(values)
