@@ -50,9 +50,9 @@ class Stage:
     seconds : float
     n_edges : int
     raw_solution : ndarray of shape (d, d), or None
-        From the oracle: the conic solver's answer before refinement. SCS is asked for 1e-6, or
-        past 30 variables for 1e-3, and Clarabel for 1e-8; SCS is asked for more only if
-        refinement fails. Its entries may err by ten or a hundred times that.
+        From the oracle: the conic solver's answer before refinement. Clarabel is asked for 1e-8.
+        SCS is asked for 1e-6 (with constraints, 1e-7; for a plain stage of over 30 variables,
+        1e-3), and for more only if refinement fails. The entries may err by a hundred times that.
     multipliers : tuple of ndarray
         One for each of the constraints, in its shape. They are part of the proof.
     """
