@@ -126,12 +126,12 @@ def warn(message: str | Note, category: type[Warning] = DataWarning) -> None:
         warnings.warn(_subject.get() + words, category, stacklevel=level)
 
 
-def warning_in(spell: Spell) -> AbstractContextManager[None]:
+def spelling_options(spell: Spell) -> AbstractContextManager[None]:
     """Inside the block, warnings write option names by `spell`: as keywords or as flags."""
     return setting(_spell, spell)
 
 
-def warning_of(subject: str) -> AbstractContextManager[None]:
+def prefixing_warnings(subject: str) -> AbstractContextManager[None]:
     """Inside the block, every warning begins with `subject`."""
     return setting(_subject, subject)
 

@@ -9,7 +9,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from gnc_cvx.base.errors import InputError, NoSolutionError, warning_in
+from gnc_cvx.base.errors import InputError, NoSolutionError, spelling_options
 from gnc_cvx.base.notes import as_flags, flag
 from gnc_cvx.base.parallel import n_workers, using
 from gnc_cvx.base.version import __version__
@@ -37,7 +37,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # names in any script, on any terminal
     try:
         # The command owns its process, so it may start others, as a library must not.
-        with holding_warnings() as arguments.warnings, warning_in(flag), using(n_workers()):
+        with holding_warnings() as arguments.warnings, spelling_options(flag), using(n_workers()):
             code: int = arguments.run(arguments)
             sys.stdout.flush()
             return code

@@ -185,7 +185,9 @@ def next_weights(last: Weights, psi: SparseSymmetric, derivative: Derivative) ->
     values = derivative(np.abs(np.append(psi.values, 0.0)))
     alpha = values[-1]  # λ·w(0)
     changed = np.flatnonzero(values != alpha)
-    changed = changed[psi.codes()[changed].argsort()]  # sorted, so that equal weights compare equal
+    changed = changed[
+        psi.flat_indices()[changed].argsort()
+    ]  # sorted, so that equal weights compare equal
     rows, cols, values = psi.rows[changed], psi.cols[changed], values[changed]
     if isinstance(last.base, np.ndarray):
         factor = last.base[rows, cols] / alpha

@@ -179,7 +179,7 @@ class Budget:
             raise LimitReached(Status.ITERATION_LIMIT)
         self.check_time()
 
-    def spend(self) -> None:
+    def start_iteration(self) -> None:
         """Count an iteration that is about to start, or raise `LimitReached` if it may not."""
         self.charge(0.0)
         if self.max_iter is not None and self.n_iter >= self.max_iter:

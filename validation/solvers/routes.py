@@ -23,14 +23,15 @@ def sparse_route(supernodal: bool = False) -> Iterator[mock.Mock]:
             route,
             SMALL_TO=0,
             SPARSE_FROM=0,
-            SPARSE_PAIRS=math.inf,
-            STEPS_PER_ENTRY=math.inf,
-            SLOTS_PER_VARIABLE=-1 if supernodal else math.inf,
+            MAX_PAIRS_PER_VARIABLE=math.inf,
+            MAX_STEPS_PER_ENTRY=math.inf,
+            MAX_STEPS_PER_VARIABLE=-1 if supernodal else math.inf,
             SUPERNODES_FROM=0,
-            SUPERNODAL_STEPS_PER_ENTRY=math.inf,
+            MAX_SUPERNODAL_STEPS_PER_ENTRY=math.inf,
             _dense_solver=spy,
         ),
-        mock.patch.object(supernodes, "_OVERHEAD", 20),  # or a small problem is one supernode
+        # Otherwise a small problem would be a single supernode.
+        mock.patch.object(supernodes, "_SUPERNODE_OVERHEAD", 20),
     ):
         yield spy
 

@@ -72,7 +72,7 @@ def infer(fit: Fit, *, level: float = 0.05) -> pd.DataFrame:
         pairs, unlisted = np.column_stack(np.triu_indices(d, 1)), 0
         found = _withhold_artefacts(tests, pairs, tests.fisher_z(pairs), fit.names)
     else:
-        pairs, found, unlisted = _screen(tests, fit.final.psi.codes(), level)
+        pairs, found, unlisted = _screen(tests, fit.final.psi.flat_indices(), level)
     numbers = np.tanh(found.z), found.standard_error, found.interval(level), found.p
     return pair_table(fit.names, pairs, *numbers, unlisted, tests.methods)
 
@@ -141,7 +141,7 @@ def _correlated_residuals(tests: PairTests, threshold: float) -> Indices:
     C, d = tests.C, len(tests.C)
     weights = _residual_weights(C, tests.graph)
     if isinstance(C, Streamed):
-        return Streamed(weights @ C.Z).above(threshold).codes()
+        return Streamed(weights @ C.Z).above(threshold).flat_indices()
     found = []
     for top in range(0, d, _STRIP):
         strip = np.ascontiguousarray(weights[top : top + _STRIP] @ C.dense() @ weights.T)

@@ -13,7 +13,7 @@ from gnc_cvx.analysis.options import Options
 from gnc_cvx.analysis.preparation import Sample, looks_like_covariance
 from gnc_cvx.analysis.preparation.items import attenuation, effective_sample_size
 from gnc_cvx.analysis.result.fit import Fit
-from gnc_cvx.base.errors import InputError, NoSolutionError, listing, warn, warning_of
+from gnc_cvx.base.errors import InputError, NoSolutionError, listing, prefixing_warnings, warn
 
 from .assumptions import NoTests
 
@@ -67,7 +67,7 @@ def _fit_group(
             raise InputError("this looks like a covariance matrix. Give the rows themselves.")
         if len(X) < _LEAST_ROWS:
             raise InputError(f"a group needs {_LEAST_ROWS} rows, and this has {len(X)}.")
-        with warning_of(f"In {label!r}: "):
+        with prefixing_warnings(f"In {label!r}: "):
             fit, sample = fit_table(X, alpha, options, correlation)
     except (InputError, NoSolutionError) as error:
         error.args = (f"In {label!r}: {error}",)

@@ -66,7 +66,7 @@ class Streamed:
         assert self.screened is not None
         return float(np.abs(self.above(self.screened[0]).values).max(initial=0.0))
 
-    def among(self, variables: Indices) -> Streamed:
+    def submatrix(self, variables: Indices) -> Streamed:
         if len(variables) == len(self):
             return self
         within = variables if self.within is None else self.within[variables]

@@ -36,4 +36,4 @@ class LeftOut:
             "A fit this large is saved without its correlation matrix. Fit the data again."
         )
 
-    at = above = among = rows = times = squared_norms = isolate = dense = _refuse
+    at = above = submatrix = rows = times = squared_norms = isolate = dense = _refuse

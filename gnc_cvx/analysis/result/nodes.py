@@ -42,7 +42,7 @@ def communities(partial: SparseSymmetric, seed: int | None) -> Indices:
     import networkx as nx
 
     graph = nx.empty_graph(len(partial.diagonal))
-    order = np.argsort(partial.codes())
+    order = np.argsort(partial.flat_indices())
     edges = (part[order].tolist() for part in (partial.rows, partial.cols, np.abs(partial.values)))
     graph.add_weighted_edges_from(zip(*edges, strict=True))
     if not len(order):

@@ -107,6 +107,6 @@ def check_weights(
     if refit is not None:
         weights = refit.L
         free = SparseSymmetric(psi.diagonal, weights.rows, weights.cols, weights.values)
-        same = options.get("search") or set(free.codes()) == set(psi.codes())
+        same = options.get("search") or set(free.flat_indices()) == set(psi.flat_indices())
         unpenalised = np.all(weights.base == np.inf) and not weights.values.any()
         require(same and unpenalised, "the refit is not the unpenalised fit on the graph")

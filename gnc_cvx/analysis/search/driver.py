@@ -49,7 +49,7 @@ def search_graph(fit: Fit, plan: Plan, deadline: Deadline) -> Fit:
         plain = search_graph(fit, replace(plan, hidden=0), deadline)
         return replace(plain, remarks=(*plain.remarks, FactorsLeftOut(shortfall)))
 
-    before, after = fit.final.psi.codes(), refit.psi.codes()
+    before, after = fit.final.psi.flat_indices(), refit.psi.flat_indices()
     shared = len(np.intersect1d(before, after))
     moves = Moves(len(before), len(after) - shared, len(before) - shared, refit.rank, plan.hidden)
     remarks: list[Note] = [moves]

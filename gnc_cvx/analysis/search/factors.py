@@ -64,7 +64,7 @@ class FactorModel(GraphFit):
 
     def derivatives(self, C: Array) -> tuple[Array, Array]:
         """What the loadings could take up is no information about an edge."""
-        return self.C - self.profile.W, self.profile.rest
+        return self.C - self.profile.W, self.profile.W_without_factors
 
     def hidden_weight(self) -> HiddenWeight:
         """An M under which the convex stage on this graph has this fit as its answer.

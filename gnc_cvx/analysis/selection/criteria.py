@@ -227,4 +227,4 @@ def _edge_codes(
     subsamples: list[_Subset], plan: Plan, k: int, alpha: float
 ) -> tuple[Indices | None, str]:
     fit, status = attempt(fit_stages, subsamples[k].moments, alpha, plan, plan.deadline())
-    return None if fit is None else fit.final.psi.codes(), status
+    return None if fit is None else fit.final.psi.flat_indices(), status

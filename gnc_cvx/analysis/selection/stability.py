@@ -55,7 +55,9 @@ def bootstrap(sample: Sample, fit: Fit, plan: Plan, total: int) -> Stability:
         )
     edges = fit.final.partial
     if solved:
-        codes, counts = np.unique(np.concatenate([p.codes() for p in solved]), return_counts=True)
+        codes, counts = np.unique(
+            np.concatenate([p.flat_indices() for p in solved]), return_counts=True
+        )
         frequency = SparseSymmetric(np.zeros(d), codes // d, codes % d, counts / len(solved))
         draws = np.array([partial.at(edges.rows, edges.cols) for partial in solved])
         interval: Array = np.quantile(draws, [0.025, 0.975], axis=0)

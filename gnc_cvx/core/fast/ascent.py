@@ -98,7 +98,7 @@ class DualAscent:
             self.fits.slack[:] = 0.0
             self._switch_to_double()
         while True:
-            budget.spend()
+            budget.start_iteration()
             n_inflated_diagonals = self._sweep(budget)
             if n_inflated_diagonals is None:
                 if self.omega == 1.0:  # Only a restart sets this, so one has already been tried.

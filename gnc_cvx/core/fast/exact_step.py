@@ -21,13 +21,13 @@ _PINS_PER_FACTOR = 30
 _MAX_PINS = 400
 
 # Solving on the face's complement loses more to rounding, so a face this small never does so.
-_CHEAP_FACE = 500
+_MAX_FACE_WITHOUT_COMPLEMENT = 500
 
 
 def unknowns(face: Face, d: int) -> int:
     """The order of `newton_step`'s system: the size of the face, or of a smaller complement."""
     m = len(face.x)
-    return m if m <= _CHEAP_FACE else min(m, d * (d + 1) // 2 - m)
+    return m if m <= _MAX_FACE_WITHOUT_COMPLEMENT else min(m, d * (d + 1) // 2 - m)
 
 
 def exact_step(face: Face, solve: Callable[[Face], tuple[Inverse, Array]]) -> Array:

@@ -18,7 +18,7 @@ Pairs = tuple[Indices, Indices]
 
 # The factor is computed this many rows at a time, and Ctrl-C and the time limit are checked in
 # between. Fewer rows would respond sooner, and use BLAS less efficiently.
-_SLAB = 512
+_ROWS_PER_SLAB = 512
 
 # The fallback to QR takes about d²m² operations for m unknowns, and is allowed up to this many.
 _MAX_QR_WORK = 2e10
@@ -95,9 +95,9 @@ def _cholesky(
     The result is None unless every pivot U_kk² exceeds `min_pivot_share`·H_kk.
     """
     U = np.zeros((len(i), len(i)), order="F")
-    for top in range(0, len(i), _SLAB):
-        budget.charge(min(_SLAB, len(i)) * (len(i) - top) * (top / 10 + 30))
-        rows, rest = slice(top, top + _SLAB), slice(top, None)
+    for top in range(0, len(i), _ROWS_PER_SLAB):
+        budget.charge(min(_ROWS_PER_SLAB, len(i)) * (len(i) - top) * (top / 10 + 30))
+        rows, rest = slice(top, top + _ROWS_PER_SLAB), slice(top, None)
         H = hessian.block((i[rows], j[rows]), (i[rest], j[rest]))
         H *= np.outer(scale[rows], scale[rest])
         size, diagonal = len(H), H.diagonal().copy()

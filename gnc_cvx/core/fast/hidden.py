@@ -44,8 +44,8 @@ class ProfileNewton(ProximalNewton):
 
     # The largest systems that are factorised, before and after conjugate gradients have failed.
     # They trade the cubic cost of a factorisation against slow convergence, as in the base class.
-    small_face = 300
-    large_face = 4000
+    max_factorised = 300
+    max_factorised_after_cg_fails = 4000
 
     def __init__(
         self, C: Array, L: Array, M: Array, *starts: Array, rank: int | None = None

@@ -26,7 +26,7 @@ _MAX_STEPS = 300
 
 # Far from the answer a step should about double Ψ, and 2⁵⁰ nearly exhausts double precision. So
 # this many large steps mean that Ψ is stuck near the boundary of the cone, and we restart.
-_CRAWL = 50
+_LARGE_STEPS_BEFORE_RESTART = 50
 
 # The ridges of that restart. The last is below the slope that a proof attributes to rounding.
 _RIDGES = 0.1 ** np.arange(14)
@@ -40,10 +40,10 @@ class ProximalNewton:
     `differentiate`, and the methods that use the Hessian.
     """
 
-    # A Newton system with up to `small_face` unknowns is factorised, at a cubic cost. Larger ones
-    # go to conjugate gradients; once those have failed, we factorise up to `large_face` unknowns.
-    small_face = 1000
-    large_face = 8000  # the factor then takes 0.5 GB
+    # A Newton system with up to `max_factorised` unknowns is factorised, at a cubic cost. Larger
+    # ones go to conjugate gradients. Once those have failed, the second limit applies instead.
+    max_factorised = 1000
+    max_factorised_after_cg_fails = 8000  # the factor then takes 0.5 GB
 
     def __init__(self, C: Array, L: Array, *starts: Array, ridge: float = 0.0) -> None:
         """Minimise f + `ridge`·tr Ψ, beginning at the best of the identity and `starts`."""
@@ -53,7 +53,7 @@ class ProximalNewton:
     def _start(self, *starts: Array) -> None:
         """Move to whichever of the identity and `starts` has the least objective."""
         self.objective = math.inf
-        self.factorise_up_to = self.small_face
+        self.factorise_up_to = self.max_factorised
         for start in (np.eye(len(self.C)), *starts):
             self._accept(start, self.objective)
 
@@ -81,7 +81,7 @@ class ProximalNewton:
                 return
             if gain >= 1:
                 n_large_steps += 1
-                if n_large_steps == _CRAWL:
+                if n_large_steps == _LARGE_STEPS_BEFORE_RESTART:
                     self._accept(self._end_of_central_path(budget), self.objective)
         raise LimitReached(Status.ITERATION_LIMIT)
 
@@ -111,7 +111,7 @@ class ProximalNewton:
 
         A large system is solved by conjugate gradients, and a small one by factorisation.
         """
-        budget.spend()
+        budget.start_iteration()
         n_unknowns = self.unknowns(face)
         if n_unknowns > self.factorise_up_to:
             # A rough step is enough far from the answer, so the relative error follows δ.
@@ -119,7 +119,7 @@ class ProximalNewton:
             step, converged = iterative_step(face, self.curvature(face), accuracy, budget)
             gain = self._move(face, step, delta)
             if not converged or gain == 0:
-                self.factorise_up_to = self.large_face
+                self.factorise_up_to = self.max_factorised_after_cg_fails
             if gain != 0 or n_unknowns > self.factorise_up_to:
                 return gain
         step = exact_step(face, lambda part: self.newton_step(part, budget))

@@ -64,14 +64,14 @@ class Profile:
         return blas.dtrsm(1.0, self.factor, self.Q)
 
     @cached_property
-    def rest(self) -> Array:
+    def W_without_factors(self) -> Array:
         """Σ v_k v_kᵀ over the columns of V that are not factors: W without the factors' terms."""
         return gram(self.V[:, : self.first_factor])
 
     @property
     def W(self) -> Array:
-        """W = (S − H)⁻¹, which is `rest` plus b_k·v_k v_kᵀ for each factor's column v_k of V."""
-        return self.rest + gram(
+        """W = (S − H)⁻¹, which adds b_k·v_k v_kᵀ for each factor's column v_k of V."""
+        return self.W_without_factors + gram(
             self.V[:, self.first_factor :] * np.sqrt(self.b[self.first_factor :])
         )
 
@@ -109,12 +109,13 @@ class Profile:
 class ProfileHessian(Kronecker):
     """The Hessian in S, with the quadratic form Σ_kl κ_kl (VᵀDV)_kl².
 
-    The terms with no factor add up to the `Kronecker` Hessian of `profile.rest`, which is `self.W`.
-    For the others, `factors` holds the factors' columns of V, and `weights` their rows of κ.
+    The terms with no factor add up to the `Kronecker` Hessian of `profile.W_without_factors`,
+    which is `self.W`. For the others, `factors` holds the factors' columns of V, and `weights`
+    their rows of κ.
     """
 
     def __init__(self, profile: Profile, damping: float) -> None:
-        super().__init__(profile.rest)
+        super().__init__(profile.W_without_factors)
         self.V, self.kappa = profile.V, profile.kappa(damping)
         self.factors = np.array(self.V[:, profile.first_factor :], order="C")
         self.weights = self.kappa[profile.first_factor :].copy()

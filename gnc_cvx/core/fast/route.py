@@ -23,13 +23,13 @@ DENSE_MATRICES = 3  # how many d × d matrices the dense route holds at once, be
 # The next seven are rough break-even points in speed. Every route has the same certificate.
 SMALL_TO = 30  # Up to this d, the dense route's time goes to Python, so `SmallSolver` is tried.
 SPARSE_FROM = 1500  # Below this d, dense matrices are cheap, so the sparse route is not tried.
-SPARSE_PAIRS = 12  # With more pairs per variable, a sparse factor is likely to fill in.
+MAX_PAIRS_PER_VARIABLE = 12  # With more pairs per variable, a sparse factor is likely to fill in.
 
 # A step is one multiply-add of a sparse factorisation, done entry by entry or by supernodes.
-STEPS_PER_ENTRY = 0.02  # Entry by entry, it beats the dense route up to this times d² steps.
-SLOTS_PER_VARIABLE = 300  # Past this times d steps, supernodes are quicker than entry by entry.
+MAX_STEPS_PER_ENTRY = 0.02  # Entry by entry, it beats the dense route up to this times d² steps.
+MAX_STEPS_PER_VARIABLE = 300  # Past this times d steps, supernodes are quicker than entry by entry.
 SUPERNODES_FROM = 6000  # Supernodes can beat the dense route only from this d on.
-SUPERNODAL_STEPS_PER_ENTRY = 1.0  # They do so up to this times d² steps.
+MAX_SUPERNODAL_STEPS_PER_ENTRY = 1.0  # They do so up to this times d² steps.
 
 _CHECK_MEMORY_ABOVE = 5000  # Up to this d, the dense route needs under 1 GB, and is assumed to fit.
 _BYTES_PER_ENTRY = 200  # the memory for an entry of a supernodal factor, with all its indices
@@ -45,10 +45,10 @@ def choose_route(C: Entries, component: Component) -> StageSolver:
     if n_pairs == 0:
         return _SingletonSolver(C.diagonal[variables])
     d = len(variables)
-    submatrix = C.among(variables)
+    submatrix = C.submatrix(variables)
     if d <= SMALL_TO:
         return SmallSolver(submatrix.dense())
-    if d >= SPARSE_FROM and (n_pairs is None or n_pairs <= SPARSE_PAIRS * d):
+    if d >= SPARSE_FROM and (n_pairs is None or n_pairs <= MAX_PAIRS_PER_VARIABLE * d):
         with suppress(TooDense):
             return _SparseFirst(submatrix, first_weights)
     return _dense_solver(submatrix)
@@ -90,8 +90,8 @@ class _SparseFirst:
         self.C = C
         d = len(C)
         n_entries = d**2
-        by_entries = min(STEPS_PER_ENTRY * n_entries, SLOTS_PER_VARIABLE * d)
-        by_supernodes = SUPERNODAL_STEPS_PER_ENTRY * n_entries if d >= SUPERNODES_FROM else 0.0
+        by_entries = min(MAX_STEPS_PER_ENTRY * n_entries, MAX_STEPS_PER_VARIABLE * d)
+        by_supernodes = MAX_SUPERNODAL_STEPS_PER_ENTRY * n_entries if d >= SUPERNODES_FROM else 0.0
         if d > _CHECK_MEMORY_ABOVE:
             free_bytes = memory.available()
             if free_bytes < 8 * (DENSE_MATRICES + 1) * n_entries:
@@ -136,6 +136,8 @@ class _SparseFirst:
         L[i, j] = L[j, i] = weights.at(suspects[i], suspects[j])
         try:
             # The budget is copied so that these iterations are not counted as the stage's.
-            FastSolver(self.C.among(suspects).dense()).solve(Weights.of(len(L), L), replace(budget))
+            FastSolver(self.C.submatrix(suspects).dense()).solve(
+                Weights.of(len(L), L), replace(budget)
+            )
         except Unbounded as found:
             raise Unbounded(found.direction, suspects[found.variables]) from None

@@ -100,7 +100,7 @@ class SparseNewton:
                 return True
             if self.diverges or n_stagnant >= _MAX_STAGNANT_STEPS or residual < _RESIDUAL_ROUNDING:
                 return False
-            budget.spend()
+            budget.start_iteration()
             step = np.zeros(len(x))
             step[free] = self.step(face, free, budget)
             slope = float(face.multiplicity * R @ step[free])

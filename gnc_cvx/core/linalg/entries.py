@@ -44,7 +44,7 @@ class Entries(Protocol):
     def largest(self) -> float:
         """The largest |C_ij| off the diagonal."""
 
-    def among(self, variables: Indices) -> Entries:
+    def submatrix(self, variables: Indices) -> Entries:
         """The principal submatrix of these variables, which are in rising order."""
 
     def rows(self, variables: Indices) -> Array:
@@ -92,7 +92,7 @@ class Stored:
         slabs = range(0, len(self), 256)
         return max(float(np.abs(np.triu(self.matrix[k : k + 256], k + 1)).max()) for k in slabs)
 
-    def among(self, variables: Indices) -> Stored:
+    def submatrix(self, variables: Indices) -> Stored:
         """The principal submatrix of these variables, which are distinct and in rising order."""
         return self if len(variables) == len(self) else Stored(principal(self.matrix, variables))
 

@@ -84,7 +84,7 @@ class SparseSymmetric:
         _compress(self.diagonal, self.rows, self.cols, self.values, start, index, data)
         return start, index, data
 
-    def codes(self) -> Indices:
+    def flat_indices(self) -> Indices:
         """The flat index i·d + j of each listed pair, by which pairs can be sorted and matched."""
         return self.rows * len(self.diagonal) + self.cols
 
@@ -92,7 +92,7 @@ class SparseSymmetric:
         """The entries at the pairs rows[e] < cols[e], with `otherwise` for a pair not listed."""
         if not len(self.values):
             return np.full(len(rows), otherwise)
-        codes = self.codes()
+        codes = self.flat_indices()
         wanted = rows * len(self.diagonal) + cols
         order = codes.argsort()
         places = order.take(np.searchsorted(codes[order], wanted), mode="clip")
@@ -141,7 +141,7 @@ def _compress(
 
 def all_pairs(*matrices: SparseSymmetric) -> tuple[Indices, Indices]:
     """The rows and columns of the union of these matrices' listed pairs, in row-major order."""
-    codes = np.sort(np.concatenate([matrix.codes() for matrix in matrices]))
+    codes = np.sort(np.concatenate([matrix.flat_indices() for matrix in matrices]))
     return np.divmod(codes[np.diff(codes, prepend=-1) > 0], len(matrices[0].diagonal))
 
 
@@ -189,13 +189,13 @@ class Weights:
         return self.base.diagonal() if isinstance(self.base, np.ndarray) else np.zeros(self.size)
 
     @property
-    def own(self) -> SparseSymmetric:
+    def overrides(self) -> SparseSymmetric:
         """The diagonal, and the pairs that differ from the base."""
         return SparseSymmetric(self.diagonal.copy(), self.rows, self.cols, self.values)
 
     def at(self, rows: Indices, cols: Indices) -> Array:
         """The weights of these pairs i < j."""
-        values = self.own.at(rows, cols, np.nan)
+        values = self.overrides.at(rows, cols, np.nan)
         return np.where(np.isnan(values), self.base_at(rows, cols), values)
 
     def dense(self) -> Array:
@@ -214,7 +214,7 @@ class Weights:
         If `base` is a number, it is taken to be that weight. Otherwise up to 100 rows are sampled.
         """
         if not isinstance(self.base, np.ndarray):
-            return self.base, self.own
+            return self.base, self.overrides
         L = self.dense()
         values, counts = np.unique(L[:: 1 + self.size // 100], return_counts=True)
         usual = values[counts.argmax()]
@@ -229,8 +229,8 @@ class Weights:
         differ.
         """
         if isinstance(self.base, np.ndarray):
-            return self.base, *self.own.by_rows()
-        return np.full((1, self.size), self.base), *self.own.by_rows()
+            return self.base, *self.overrides.by_rows()
+        return np.full((1, self.size), self.base), *self.overrides.by_rows()
 
     def rescale(self, factor: Array) -> Weights:
         """diag(factor) · self · diag(factor)."""

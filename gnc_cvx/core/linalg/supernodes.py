@@ -24,7 +24,7 @@ from .matrices import Array, Indices
 
 # The Python calls for one supernode take about as long as this many multiply-adds in BLAS. A larger
 # value merges more columns, which gives fewer supernodes but more arithmetic on stored zeros.
-_OVERHEAD = 1e5
+_SUPERNODE_OVERHEAD = 1e5
 
 
 class Supernodes(NamedTuple):
@@ -74,7 +74,7 @@ class Supernodes(NamedTuple):
     @property
     def work(self) -> float:
         """The cost of a factorisation for `Budget.charge`, whose unit is ten BLAS multiply-adds."""
-        return float((np.diff(self.first) ** 2 * self.width + _OVERHEAD).sum()) / 10
+        return float((np.diff(self.first) ** 2 * self.width + _SUPERNODE_OVERHEAD).sum()) / 10
 
     def places(self, rows: Indices, cols: Indices) -> Indices:
         """The indices in the factor's vector of the d diagonal entries, and then of these pairs."""
@@ -177,7 +177,7 @@ def _amalgamate(parent: Indices, counts: Indices) -> Indices:
     for v, p in enumerate(parents):
         height = width[v] + width[p] + n_below[p]
         n_zeros = width[v] * (width[p] + n_below[p] - n_below[v])
-        if p >= 0 and (n_zeros * height < _OVERHEAD or 20 * n_zeros < width[v] * height):
+        if p >= 0 and (n_zeros * height < _SUPERNODE_OVERHEAD or 20 * n_zeros < width[v] * height):
             merges[v] = True
             width[p] += width[v]
     last_column = np.arange(len(parent))

@@ -91,6 +91,6 @@ def multiplier_steps(
         term = AugmentedTerm(Multipliers(constraints, values), sigma)
         for iterate in newton_steps(C, L, psi, term):
             psi = iterate
-            budget.spend()
+            budget.start_iteration()
         values = term.next_multipliers(psi).values
         yield psi, tuple(y * factor for y, factor in zip(values, factors, strict=True))

@@ -32,7 +32,7 @@ def run(problem: cp.Problem, d: int, backend: str, accuracy: float, budget: Budg
     solver is held to the iterations and time left in `budget`, and its iterations are added to
     `budget.n_iter`. An inaccurate answer counts too, since the certificate will judge it.
     """
-    budget.spend()  # this counts the first iteration, hence the + 1 and the − 1 below
+    budget.start_iteration()  # this counts the first iteration, hence the + 1 and the − 1 below
     n_left = math.inf if budget.max_iter is None else budget.max_iter - budget.n_iter + 1
     seconds = min(max(budget.deadline.seconds, 1e-3), 1e9)
     options: dict[str, Any]

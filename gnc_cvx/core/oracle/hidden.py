@@ -119,7 +119,7 @@ class HiddenOracle(OracleSolver):
         """Take Newton steps in S until `self.best` is optimal. This may raise `Unbounded`."""
         for iterate in islice(newton_steps(C, L, psi, self.term), max_steps):
             self.keep_if_better(self.certify(iterate))
-            budget.spend()
+            budget.start_iteration()
             if self.best.certificate.is_optimal(self.target_kkt):
                 return
             if self.best.certificate.delta >= 1:

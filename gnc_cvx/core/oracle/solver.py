@@ -115,7 +115,7 @@ class OracleSolver:
         """Take up to `max_steps` Newton steps from `psi`, keeping the best one in `self.best`."""
         for iterate in islice(newton_steps(C, L, psi), max_steps):
             self.keep_if_better(self.certify(iterate))
-            budget.spend()
+            budget.start_iteration()
 
     def certify(self, psi: Array) -> Stage:
         """Convert a scaled Ψ to the original units, and return it with its certificate."""

@@ -37,7 +37,7 @@ def no_solution(
 
     used = indices[V.diagonal > 0]
     variables = tuple(names[i] if names else f"x{i}" for i in used)
-    block = C.among(used).dense()
+    block = C.submatrix(used).dense()
     least_eigenvalue = np.linalg.eigvalsh(block)[0] / max(block.max(), 1e-300)
     if len(used) == 1:
         cause, remedy = "has no variance", "drop it"

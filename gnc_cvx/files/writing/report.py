@@ -97,7 +97,9 @@ def comparison_html(
     significant = pairs.q_value.to_numpy() <= 0.05
     changes = SparseSymmetric(ones, a, b, change)
     drawing = shared.with_edges(changes.where((either | significant) & (change != 0)))
-    opacities = np.where(np.isin(drawing.edges.codes(), changes.codes()[significant]), 1.0, 0.14)
+    opacities = np.where(
+        np.isin(drawing.edges.flat_indices(), changes.flat_indices()[significant]), 1.0, 0.14
+    )
     signs = f"higher in {labels[0]}", f"higher in {labels[1]}"
     signs = signs if len(labels) == 2 else ("apart", "apart")
     pictures.append(

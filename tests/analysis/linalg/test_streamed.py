@@ -40,7 +40,7 @@ def test_the_screen_is_exact_where_single_precision_is_not(streaming, spearman):
     for threshold in (0.3, 0.4, 0.2):
         whole.above(0.3)
         expected = np.where(np.abs(C) > threshold, C, 0)[np.ix_(some, some)]
-        assert_allclose(whole.among(some).above(threshold).dense(), expected, atol=1e-14)
+        assert_allclose(whole.submatrix(some).above(threshold).dense(), expected, atol=1e-14)
 
 
 @pytest.mark.parametrize(

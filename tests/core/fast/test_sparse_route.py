@@ -45,7 +45,7 @@ def test_the_factor_gives_log_det_and_every_large_entry_of_the_inverse(kind, see
     W = np.linalg.inv(psi.dense())
     assert factor.log_det == pytest.approx(np.linalg.slogdet(psi.dense())[1], abs=1e-10)
     found = factor.inverse(psi.rows, psi.cols, 0.01)
-    assert len(set(found.codes())) == len(found.values)
+    assert len(set(found.flat_indices())) == len(found.values)
     assert_allclose(found.dense(), W * ((np.abs(W) > 0.01) | (psi.dense() != 0)), atol=1e-12)
 
 

@@ -156,7 +156,7 @@ def test_conjugate_gradients_alone_give_the_same_stage(monkeypatch):
     C = np.corrcoef(with_factor(12, 100).T)
     exact = gnc.solve_stage(C, 0.1, hidden_weight=0.2)
     monkeypatch.setattr(ProfileNewton, "newton_step", None)
-    monkeypatch.setattr(ProfileNewton, "small_face", 0)
+    monkeypatch.setattr(ProfileNewton, "max_factorised", 0)
     assert_allclose(gnc.solve_stage(C, 0.1, hidden_weight=0.2).solution, exact.solution, atol=1e-5)
 
 

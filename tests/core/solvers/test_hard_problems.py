@@ -101,7 +101,7 @@ def test_a_sample_of_the_sweep():
 def test_the_central_path_leads_to_the_same_outcomes(monkeypatch):
     expected = [outcome(seed, "fast", 12)["outcome"] for seed in range(12)]
     monkeypatch.setattr(ascent.DualAscent, "converge", lambda *_: False)
-    monkeypatch.setattr(newton, "_CRAWL", 1)
+    monkeypatch.setattr(newton, "_LARGE_STEPS_BEFORE_RESTART", 1)
     assert [outcome(seed, "fast", 12)["outcome"] for seed in range(12)] == expected
 
 
@@ -119,7 +119,7 @@ def test_the_complement_of_a_face_gives_the_same_step(monkeypatch, share):
     face = Face(i, j, random.random(len(i)), 1.0 * (i != j), random.standard_normal(len(i)))
     direct = step_on(face, np.linalg.inv(W), W, Budget(1e-6))
     assert (face.x + direct == 0).any()
-    monkeypatch.setattr(exact_step, "_CHEAP_FACE", 0)
+    monkeypatch.setattr(exact_step, "_MAX_FACE_WITHOUT_COMPLEMENT", 0)
     assert exact_step.unknowns(face, 12) == 78 - len(i)
     inverse = exact_step._inverse_by_complement(face, np.linalg.inv(W), Budget(1e-6))
     assert_allclose(inverse(face.multiplicity * face.sandwich(W, direct)), direct, atol=1e-9)

@@ -104,9 +104,9 @@ def test_newton_alone_gives_the_same_fit(monkeypatch, largest_exact):
     X = sample(25, 20)
     expected = gnc.fit(X, 0.25, tol=1e-10).precision
     monkeypatch.setattr(ascent.DualAscent, "converge", lambda *_: False)
-    monkeypatch.setattr(hessian, "_SLAB", 17)
-    monkeypatch.setattr(newton.ProximalNewton, "small_face", largest_exact)
-    monkeypatch.setattr(newton.ProximalNewton, "large_face", largest_exact)
+    monkeypatch.setattr(hessian, "_ROWS_PER_SLAB", 17)
+    monkeypatch.setattr(newton.ProximalNewton, "max_factorised", largest_exact)
+    monkeypatch.setattr(newton.ProximalNewton, "max_factorised_after_cg_fails", largest_exact)
     assert_allclose(gnc.fit(X, 0.25, tol=1e-10).precision, expected, atol=1e-6)
 
 
