@@ -111,6 +111,11 @@ def link_to_source(app: Sphinx, name: str, source: list[str]) -> None:
         source[0] = re.sub(r"\]\((\.\./[\w/]+\.py)\)", r"](path:\1)", source[0])
 
 
+def link_readme_to_source(app: Sphinx, path: Path, parent: str, source: list[str]) -> None:
+    """The same for the README, whose links start from the folder above this one."""
+    source[0] = source[0].replace("](gnc_cvx/", "](path:../gnc_cvx/")
+
+
 def as_mathml(translator: HTML5Translator, node: nodes.Element) -> None:
     """Browsers draw MathML by themselves, so no script or font has to be fetched."""
     block = isinstance(node, nodes.math_block)
@@ -125,6 +130,7 @@ def as_mathml(translator: HTML5Translator, node: nodes.Element) -> None:
 def setup(app: Sphinx) -> None:
     app.connect("builder-inited", write_api_pages)
     app.connect("source-read", link_to_source)
+    app.connect("include-read", link_readme_to_source)
     app.connect("autodoc-process-docstring", escape_mathematics, priority=100)
     app.connect("autodoc-process-signature", hide_constructors)
     app.add_html_math_renderer("mathml", (as_mathml, None), (as_mathml, None))
