@@ -18,32 +18,42 @@ from .residual import ActivePairs
 
 
 def of_blocks(d: int, blocks: Sequence[tuple[Indices, Certificate]]) -> Certificate:
-    """Each block is its variables, in rising order, and its certificate."""
+    """Combine the certificates of the diagonal blocks of a d × d matrix Ψ into one for Ψ.
+
+    Each block is given as its variables, in increasing order, and its certificate. f is a sum over
+    the blocks, so objectives and gaps add. δ and the error are Frobenius norms, so they add in
+    squares. If any block proves nothing about its pairs, every pair is left undecided.
+    """
     parts = [part for _, part in blocks]
     pairs = [(variables, *listed_pairs(part)) for variables, part in blocks]
-    if math.isinf(objective := math.fsum(part.objective for part in parts)):
+    objective = math.fsum(part.objective for part in parts)
+    if math.isinf(objective):
         return empty_certificate(d)
     present, undecided = NO_PAIRS, None
     if all(doubtful is not None for _, _, doubtful in pairs):
         present = np.hstack([variables[edges] for variables, edges, _ in pairs])
         undecided = np.hstack([variables[doubtful] for variables, _, doubtful in pairs])
     return Certificate(
-        objective,
-        math.fsum(part.gap for part in parts),
-        max(part.kkt for part in parts),
-        math.hypot(*(part.error_bound for part in parts)),
-        math.hypot(*(part.delta for part in parts)),
-        d,
-        present,
-        undecided,
+        objective=objective,
+        gap=math.fsum(part.gap for part in parts),
+        kkt=max(part.kkt for part in parts),
+        error_bound=math.hypot(*(part.error_bound for part in parts)),
+        delta=math.hypot(*(part.delta for part in parts)),
+        _size=d,
+        _present=present,
+        _undecided=undecided,
     )
 
 
 def of_singletons(variances: Array, psi: SparseSymmetric) -> Certificate:
-    """Of a diagonal Ψ, each of whose entries is a block; `variances` is C_ii + L_ii."""
-    x, none = psi.diagonal, psi.values
+    """The certificate of a diagonal Ψ > 0, where every variable is a block by itself.
+
+    `variances` is C_ii + L_ii. Since W_ii = 1/Ψ_ii, the residual is R_ii = C_ii + L_ii − 1/Ψ_ii.
+    Every pair lies between two blocks, so none needs to be examined.
+    """
+    x, no_values = psi.diagonal, psi.values
     R = SparseSymmetric.from_diagonal(variances - 1 / x)
     kkt = float(np.abs(R.diagonal).max())
-    pairs = ActivePairs(R, none, none, kkt, float(variances @ x), len(x), float(x.max()))
+    pairs = ActivePairs(R, no_values, no_values, kkt, float(variances @ x), len(x), float(x.max()))
     log_det = float(np.log(x).sum())
     return certificate_from_pairs(psi, log_det, pairs, math.inf, lambda _: pairs)

@@ -19,12 +19,18 @@ from .residual import ActivePairs, active_pairs, local_norm
 
 EPS = float(np.finfo(np.float64).eps)
 
-# δ < 1 proves that a minimiser exists; "optimal" asks for δ well under that.
+# δ < 1 proves that a minimiser exists. "Optimal" asks for much less, so that the minimiser also
+# lies within about 1% of Ψ in the local norm. The exact value is a convention.
 OPTIMAL_DELTA = 1e-2
 
-# Pairs with more slack than this are proved absent by any accurate answer, so the first
-# scan does not record them.
-_MARGIN = 1e-3
+# The first scan leaves out the zeros of Ψ whose relative slack exceeds this, since an accurate Ψ
+# proves them absent. It affects only speed: a larger value lists more pairs, and a smaller one
+# makes a second scan necessary more often.
+_FIRST_MARGIN = 1e-3
+
+# A squared Cholesky pivot under this fraction of its diagonal entry may be only rounding error.
+# A larger value would reject more dual points that are valid but ill-conditioned.
+_LEAST_PIVOT = 1e-12
 
 NO_PAIRS = read_only(np.empty((2, 0), np.int64))
 
@@ -60,9 +66,9 @@ class Certificate:
     kkt: float
     error_bound: float
     delta: float
-    _size: int = field(repr=False)
-    _present: Indices = field(repr=False)
-    _undecided: Indices | None = field(repr=False)  # None: every pair
+    _size: int = field(repr=False)  # d
+    _present: Indices = field(repr=False)  # pairs i < j, as the columns of a (2, k) array
+    _undecided: Indices | None = field(repr=False)  # likewise, or None for every pair
     infeasibility: float = field(default=0.0, repr=False)
 
     def is_optimal(self, tol: float = 1e-6) -> bool:
@@ -95,6 +101,7 @@ class Certificate:
         return math.comb(self._size, 2) - self.n_present - self.n_undecided
 
     def _mask(self, pairs: Indices | None) -> Mask:
+        """A symmetric d × d mask of these pairs. None stands for every pair off the diagonal."""
         if pairs is None:
             return read_only(~np.eye(self._size, dtype=bool))
         mask = np.zeros((self._size, self._size), bool)
@@ -108,20 +115,21 @@ def listed_pairs(certificate: Certificate) -> tuple[Indices, Indices | None]:
 
 
 def certificate_of(C: Array, L: Weights, psi: SparseSymmetric) -> Certificate:
-    """Of the plain stage, for arguments that are already checked."""
+    """Certify Ψ for the plain stage (C, L), through a dense W = Ψ⁻¹. The input is not checked."""
     if (inverse := invert(psi)) is None:
         return empty_certificate(len(C))
     return certificate_from_pairs(
         psi,
         inverse.log_det,
-        active_pairs(C, L, psi, inverse, _MARGIN),
-        _MARGIN,
+        active_pairs(C, L, psi, inverse, _FIRST_MARGIN),
+        _FIRST_MARGIN,
         lambda margin: active_pairs(C, L, psi, inverse, margin),
         lambda R: _dual_value(C, L.dense(), inverse, R),
     )
 
 
 def empty_certificate(d: int) -> Certificate:
+    """The certificate that proves nothing: every bound is infinite and every pair undecided."""
     inf = math.inf
     return Certificate(inf, inf, inf, inf, inf, d, NO_PAIRS, None)
 
@@ -134,8 +142,16 @@ def certificate_from_pairs(
     rescan: Callable[[float], ActivePairs | None],
     dual_value: Callable[[SparseSymmetric], float] = lambda _: -math.inf,
 ) -> Certificate:
-    """`pairs` covers each slack under `margin`. `rescan` covers a wider one, if it can."""
-    d, inf = len(psi.diagonal), math.inf
+    """Turn the KKT residual R into bounds on f(Ψ) − f(Ψ*) and ‖Ψ − Ψ*‖_F, and proved pairs.
+
+    With δ = √tr(ΨRΨR) < 1, the gap is at most δ²/(2(1 − δ)), and the distance in the local norm,
+    ‖Ψ^(−½)(Ψ* − Ψ)Ψ^(−½)‖_F, is at most the radius r = δ/(1 − δ). `log_det` is log det Ψ.
+
+    `pairs` lists at least the support and every pair whose relative slack is under `margin`.
+    `rescan(m)` returns such a list for a larger margin m, or None if that would cost too much.
+    `dual_value(R)` is a lower bound on f(Ψ*). It is costly, so it is used only where δ is large.
+    """
+    d = len(psi.diagonal)
     if not math.isfinite(pairs.linear_terms + pairs.conditioning):
         return empty_certificate(d)
     objective = pairs.linear_terms - log_det
@@ -143,29 +159,39 @@ def certificate_from_pairs(
     # Without the allowance, a huge Ψ on an unbounded stage could round to R = 0.
     rounding = 4 * EPS * pairs.conditioning
     delta = local_norm(psi, pairs.residual) + rounding
-    gap = radius = inf
+    gap = radius = math.inf
     if delta < 1:
-        # Z = W + R is dual feasible, and its gap is at most −δ − log(1 − δ) ≤ this.
+        # Z = W + R is dual feasible, and its gap is at most −δ − log(1 − δ) ≤ δ²/(2(1 − δ)).
         gap = delta**2 / (2 * (1 - delta))
         radius = delta / (1 - delta)
     if delta > OPTIMAL_DELTA:
+        # A Ψ with tiny entries in place of zeros has a large δ, but may still have a small gap.
         dual_gap = objective - dual_value(pairs.residual)
         gap = min(gap, max(dual_gap, 0.0) + rounding + 4 * EPS * abs(objective))
         radius = min(radius, radius_from(gap))
 
+    # Ψ_ij can move by r·√(Ψ_ii Ψ_jj), so a larger entry is present in Ψ*. W_ij can move by
+    # r/(1 − r)·√(W_ii W_jj), so a pair with more slack than that is absent from Ψ*.
     present, undecided = NO_PAIRS, None
     if radius < 1:
-        needed = radius / (1 - radius)
-        if wider := rescan(needed) if needed > margin else pairs:
-            pairs, is_present = wider, wider.strength > radius
-            listed = np.array((pairs.residual.rows, pairs.residual.cols))
+        needed_slack = radius / (1 - radius)
+        examined = rescan(needed_slack) if needed_slack > margin else pairs
+        if examined is not None:
+            is_present = examined.strength > radius
+            is_undecided = ~is_present & (examined.slack <= needed_slack)
+            listed = np.array((examined.residual.rows, examined.residual.cols))
             present = listed.compress(is_present, axis=1)
-            undecided = listed.compress(~is_present & (pairs.slack <= needed), axis=1)
+            undecided = listed.compress(is_undecided, axis=1)
+            pairs = examined
     return Certificate(objective, gap, pairs.kkt, radius * pairs.norm, delta, d, present, undecided)
 
 
 def _dual_value(C: Array, L: Array, inverse: Inverse, R: SparseSymmetric) -> float:
-    """The better log det Z + d of two points in the box |Z − C| ≤ L, if either is definite."""
+    """The lower bound f(Ψ*) ≥ log det Z + d, for the better of Z = W + R and Z = W.
+
+    Each Z is first clipped to the dual's box |Z − C| ≤ L. If neither is then positive definite,
+    the result is −∞.
+    """
     W = inverse.dense()
     best = -math.inf
     for Z in (W + R.dense(), W):
@@ -177,16 +203,20 @@ def _dual_value(C: Array, L: Array, inverse: Inverse, R: SparseSymmetric) -> flo
 
 
 def log_det_if_definite(Z: Array) -> float:
-    """Otherwise −∞. The symmetric Z is overwritten."""
+    """log det Z, or −∞ unless the symmetric Z is clearly positive definite. Z is overwritten."""
     variances = Z.diagonal().copy()
     factor, failed = lapack.dpotrf(Z.T, overwrite_a=True, clean=False)
-    # A pivot at the level of rounding does not show that Z is definite.
-    if failed or not (factor.diagonal() ** 2 > 1e-12 * variances).all():
+    if failed or not (factor.diagonal() ** 2 > _LEAST_PIVOT * variances).all():
         return -math.inf
     return 2 * float(np.log(factor.diagonal()).sum())
 
 
 def radius_from(gap: float) -> float:
-    """Distance in the local norm at Ψ, from gap ≥ t − log(1 + t) ≥ t² / (2 + 4t/3) at Ψ*."""
+    """A bound r on ‖Ψ^(−½)(Ψ* − Ψ)Ψ^(−½)‖_F, given that f(Ψ) − f(Ψ*) ≤ `gap`; it may be infinite.
+
+    Let t be the same distance in the local norm at Ψ*. Since −log det is self-concordant,
+    gap ≥ t − log(1 + t) ≥ t²/(2 + 4t/3), which we solve for t. If t < 1, then r = t/(1 − t).
+    """
+    # A gap of 1 already gives t > 1, and squaring a huge one would overflow.
     t = 2 * gap / 3 + math.sqrt((2 * gap / 3) ** 2 + 2 * gap) if gap < 1 else math.inf
     return t / (1 - t) if t < 1 else math.inf
