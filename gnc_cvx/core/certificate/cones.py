@@ -12,10 +12,18 @@ from gnc_cvx.core.linalg.matrices import Array, Mask
 
 ZERO, NONNEGATIVE, SEMIDEFINITE = CONES = "zero", "nonnegative", "semidefinite"
 
+# A direction may violate a normalised constraint by this fraction of its trace. That is well over
+# rounding error; a much larger value would call some bounded stages unbounded.
+_DIRECTION_ROUNDING = 1e-12
+
 
 @dataclass(frozen=True, eq=False)
 class Constraint:
-    """Vectors run by rows. A treats Ψ_ij and Ψ_ji alike; a semidefinite value is symmetric."""
+    """The constraint that g(Ψ) = A·vec(Ψ) + b lies in `cone`, which is one of `CONES`.
+
+    vec stacks a matrix by rows. Each row of A has equal coefficients for Ψ_ij and Ψ_ji. For the
+    semidefinite cone, g(Ψ) is a symmetric matrix.
+    """
 
     cone: str
     A: sparse.csr_array
@@ -23,39 +31,47 @@ class Constraint:
 
     @property
     def binding(self) -> Mask:
-        """The rows that are more than a statement about constants."""
+        """Which entries of g depend on Ψ. In a semidefinite constraint, all entries count."""
         return (np.diff(self.A.indptr) > 0).reshape(self.b.shape) | (self.cone == SEMIDEFINITE)
 
     def linear(self, psi: Array) -> Array:
+        """A·vec(Ψ), in the shape of b."""
         return (self.A @ psi.ravel()).reshape(self.b.shape)
 
     def value(self, psi: Array) -> Array:
+        """g(Ψ) = A·vec(Ψ) + b."""
         return self.linear(psi) + self.b
 
     def adjoint(self, y: Array) -> Array:
-        """The gradient of <y, value(Ψ)>."""
+        """The gradient of <y, g(Ψ)> in Ψ, which is Aᵀy as a symmetric d × d matrix."""
         flat = self.A.T @ y.ravel()
-        matrix = flat.reshape(2 * [round(len(flat) ** 0.5)])
+        d = round(len(flat) ** 0.5)
+        matrix = flat.reshape(d, d)
         return (matrix + matrix.T) / 2
 
     def into_cone(self, value: Array) -> Array:
+        """The projection onto the cone. The cones other than {0} are their own duals."""
         return np.zeros_like(value) if self.cone == ZERO else self.into_dual(value)
 
     def into_dual(self, y: Array) -> Array:
-        """The nearest point of the dual cone, where the multipliers lie."""
+        """The projection onto the dual cone, where multipliers lie. The dual of {0} has every y."""
         if self.cone != SEMIDEFINITE:
             return y if self.cone == ZERO else np.maximum(y, 0.0)
         values, vectors = np.linalg.eigh((y + y.T) / 2)
         return (vectors * np.maximum(values, 0.0)) @ vectors.T
 
-    def reach(self, units: Array) -> Array:
-        """How far the value can move if each Ψ_ij moves by `units`."""
-        return (abs(self.A) @ units.ravel()).reshape(self.b.shape)
+    def max_change(self, moves: Array) -> Array:
+        """|A|·vec(moves): how far each entry of g can move if Ψ_ij moves by up to moves_ij."""
+        return (abs(self.A) @ moves.ravel()).reshape(self.b.shape)
 
     def normalise(self, units: Array) -> tuple[Constraint, Array]:
-        """The same constraint with terms of size 1 where Ψ is of size `units`, and the factor."""
-        size = self.reach(units) + np.abs(self.b)
-        if self.cone == SEMIDEFINITE:  # a congruence keeps the cone
+        """An equivalent constraint factor·g(Ψ), whose terms have size 1, and that factor.
+
+        The size of an entry of g is |A|·vec(units) + |b|, where units_ij is the size of Ψ_ij.
+        """
+        size = self.max_change(units) + np.abs(self.b)
+        if self.cone == SEMIDEFINITE:
+            # Scaling to D·g·D for a diagonal D keeps g semidefinite; other scalings may not.
             root = np.sqrt(np.where(size.diagonal() > 0, size.diagonal(), size.max()))
             size = np.outer(root, root)
         factor = np.asarray(1 / np.where(size > 0, size, 1.0))
@@ -63,22 +79,23 @@ class Constraint:
         return Constraint(self.cone, A, np.asarray(self.b * factor)), factor
 
     def in_units(self, units: Array) -> Constraint:
-        """As a constraint on Ψ / `units`."""
+        """The same constraint, stated for the variable Ψ / `units` (entry by entry)."""
         return replace(self, A=self.A @ sparse.diags_array(units.ravel()))
 
     def allows_direction(self, V: Array) -> bool:
-        """Whether Ψ + tV stays feasible for ever, up to rounding."""
+        """Whether Ψ + tV stays feasible for all t > 0: A·vec(V) is in the cone, up to rounding."""
         unit, _ = replace(self, b=np.zeros_like(self.b)).normalise(np.ones_like(V))
         slope = unit.linear(V)
-        return bool(np.abs(slope - unit.into_cone(slope)).max(initial=0.0) <= 1e-12 * V.trace())
+        violation = np.abs(slope - unit.into_cone(slope)).max(initial=0.0)
+        return bool(violation <= _DIRECTION_ROUNDING * V.trace())
 
 
 class Multipliers(NamedTuple):
-    """Constraints, and an array for each in the shape of its value."""
+    """Constraints, and for each a Lagrange multiplier y in the shape of its value g(Ψ)."""
 
     constraints: tuple[Constraint, ...]
     values: tuple[Array, ...]
 
     def adjoint(self) -> Array:
-        """The gradient of Σ <y, value(Ψ)>."""
+        """The gradient in Ψ of Σ <y, g(Ψ)>, summed over the constraints."""
         return np.sum([c.adjoint(y) for c, y in zip(*self, strict=True)], axis=0)

@@ -8,16 +8,18 @@ import numpy as np
 
 from gnc_cvx.core.linalg.matrices import Array, Indices
 
-# A singular C is singular only up to rounding. A direction counts if lowering C's diagonal
-# by this fraction would make it exact.
+# A singular C is singular only up to rounding, so a direction counts if lowering C's diagonal by
+# this fraction would make it exact. A larger value would call more nearly singular stages
+# unbounded, and a value near the machine epsilon would miss exactly singular ones.
 SLOPE_ROUNDING = 1e-12
 
 
 class Unbounded(Exception):
-    """Carries a proved direction from a solver to the code that knows the stage and names.
+    """Raised by a solver that has proved that f(Ψ + tV) falls without limit; V is `direction`.
 
-    With `variables`, it is a direction for just those. If the model has other parts than Ψ, then
-    `parts` has the direction along which each of them grows.
+    The caller, which knows the stage and the variables' names, turns it into the user's error.
+    V's rows belong to `variables`, by default all of them. If the model has other matrices than Ψ,
+    such as the hidden model's H, `parts` has the direction along which each of them grows.
     """
 
     def __init__(
@@ -27,7 +29,7 @@ class Unbounded(Exception):
         self.variables = np.arange(len(direction)) if variables is None else variables
 
     def in_units(self, units: Array | float) -> Unbounded:
-        """For a problem whose Ψ is this one's times `units`, entry by entry."""
+        """The proof for a problem whose Ψ_ij is this one's times units_ij, with tr V = 1."""
         factor = units / (self.direction * units).trace()
         parts = tuple(part * factor for part in self.parts)
         return Unbounded(self.direction * factor, self.variables, parts)
@@ -36,25 +38,28 @@ class Unbounded(Exception):
 def proof_from(
     C: Array, L: Array, guess: Array, is_allowed: Callable[[Array], bool] = lambda _: True
 ) -> Array | None:
-    """`guess` as a proof on few variables with trace 1, or None if it proves nothing.
+    """Turn `guess` into a V ⪰ 0 with trace 1 and slope <C, V> + Σ L_ij |V_ij| ≤ 0, or return None.
 
-    `is_allowed` says whether the constraints let Ψ go that way.
+    Such a V proves that the stage has no solution. The guess is symmetrised, cleared where L is
+    infinite, shifted on the diagonal until it is semidefinite, and then cut down to few variables.
+    `is_allowed(V)` says whether the constraints let Ψ grow along V. If they reject the cut-down V,
+    the whole one is tried.
     """
     V = np.where(np.isinf(L), 0.0, (guess + guess.T) / 2)
     if not np.isfinite(V).all() or not V.trace() > 0:
         return None
     V /= V.trace()
-    if _terms(C, L, V).sum() > 0:
+    if _slope_terms(C, L, V).sum() > 0:  # The shift below could only raise the slope.
         return None
     used = np.flatnonzero(np.abs(V).sum(axis=0))
     V[used, used] += max(0.0, -np.linalg.eigvalsh(V[np.ix_(used, used)])[0])
-    terms = _terms(C, L, V)
-    slope = terms.sum()
-    if slope > 0:
+    terms = _slope_terms(C, L, V)
+    if terms.sum() > 0:
         return None
 
-    # A principal submatrix of V is semidefinite too, so a variable can go if the slope stays
-    # negative. Faint ones go first, and together: what is left is what the message names.
+    # The error message names V's variables, so there should be few. A principal submatrix of V is
+    # semidefinite too. We keep the shortest run of the largest V_ii whose slope is not positive,
+    # and then drop single variables, smallest first, wherever the slope allows it.
     order = np.argsort(-V.diagonal())
     slopes = terms[np.ix_(order, order)].cumsum(axis=0).cumsum(axis=1).diagonal()
     keep = np.zeros(len(V), bool)
@@ -64,12 +69,13 @@ def proof_from(
             keep[i] = False
             keep[i] = terms[np.ix_(keep, keep)].sum() > 0
     few = V * np.outer(keep, keep)
-    if not (few.trace() > 0 and _terms(C, L, few).sum() <= 0):
+    if not (few.trace() > 0 and _slope_terms(C, L, few).sum() <= 0):
         return None
     return next((proof / proof.trace() for proof in (few, V) if is_allowed(proof)), None)
 
 
-def _terms(C: Array, L: Array, V: Array) -> Array:
+def _slope_terms(C: Array, L: Array, V: Array) -> Array:
+    """C_ij V_ij + L_ij |V_ij|, less the rounding allowance. Their sum is the slope along V."""
     terms = C * V + np.where(V != 0, L, 0.0) * np.abs(V)
     terms.flat[:: len(V) + 1] -= SLOPE_ROUNDING * C.diagonal() * V.diagonal()
     return terms
