@@ -13,7 +13,7 @@ import numpy as np
 
 from gnc_cvx.core.linalg.matrices import Array, Indices, SparseSymmetric
 
-from .bounds import NO_PAIRS, Certificate, certificate_from_pairs, empty_certificate, listed_pairs
+from .bounds import NO_PAIRS, Certificate, certificate_from_pairs, listed_pairs
 from .residual import ActivePairs
 
 
@@ -26,15 +26,12 @@ def of_blocks(d: int, blocks: Sequence[tuple[Indices, Certificate]]) -> Certific
     """
     parts = [part for _, part in blocks]
     pairs = [(variables, *listed_pairs(part)) for variables, part in blocks]
-    objective = math.fsum(part.objective for part in parts)
-    if math.isinf(objective):
-        return empty_certificate(d)
     present, undecided = NO_PAIRS, None
     if all(doubtful is not None for _, _, doubtful in pairs):
         present = np.hstack([variables[edges] for variables, edges, _ in pairs])
         undecided = np.hstack([variables[doubtful] for variables, _, doubtful in pairs])
     return Certificate(
-        objective=objective,
+        objective=math.fsum(part.objective for part in parts),
         gap=math.fsum(part.gap for part in parts),
         kkt=max(part.kkt for part in parts),
         error_bound=math.hypot(*(part.error_bound for part in parts)),

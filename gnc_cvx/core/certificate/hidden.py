@@ -145,7 +145,7 @@ def check_direction(C: Array, L: Array, M: Array, guess: Array) -> None:
     values, vectors = np.linalg.eigh(D)
     shift = max(-values[0], 0.0)
     D = D + shift * np.eye(len(D))  # Unlike clipping the eigenvalues, this keeps D's zeros.
-    root = vectors * np.sqrt(np.maximum(values + shift, 0.0))  # D = root·rootᵀ
+    root = vectors * np.sqrt(values + shift)  # D = root·rootᵀ
     # Of all the ways to split D, the best gives H the directions in which M is cheaper than C.
     values, vectors = np.linalg.eigh(root.T @ (C - M) @ root)
     V = gram(root @ vectors[:, values <= 0])
