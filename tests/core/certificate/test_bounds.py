@@ -147,6 +147,7 @@ def test_nothing_is_proved_of_a_candidate_that_is_indefinite_forbidden_or_overfl
     assert_proves_nothing(certify(np.eye(2), np.zeros((2, 2)), [[1, 2], [2, 1]]))
     assert_proves_nothing(certify(np.eye(2), [[0, np.inf], [np.inf, 0]], [[2, 1], [1, 2]]))
     assert_proves_nothing(from_pairs(listed(0.0, conditioning=np.inf)))
+    assert_proves_nothing(from_pairs(listed(0.0, linear_terms=-np.inf)))
     assert np.array_equal(empty_certificate(3).undecided, 1 - np.eye(3))
     assert listed_pairs(empty_certificate(3))[0].shape == (2, 0)
 

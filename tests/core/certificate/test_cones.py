@@ -43,6 +43,8 @@ def test_the_adjoint_is_the_symmetric_gradient_of_the_inner_product():
     expected = sum(y @ c.linear(psi) for c, y in zip(constraints, values, strict=True))
     assert np.vdot(gradient, psi) == close(expected)
     assert np.array_equal(gradient, gradient.T)
+    with pytest.raises(ValueError, match="shorter"):
+        Multipliers(constraints, values[:1]).adjoint()
 
 
 @pytest.mark.parametrize(

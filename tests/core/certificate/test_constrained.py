@@ -2,8 +2,9 @@ import math
 
 import numpy as np
 import pytest
+from scipy.sparse import csr_array
 
-from gnc_cvx.core.certificate.cones import NONNEGATIVE, ZERO, Multipliers
+from gnc_cvx.core.certificate.cones import NONNEGATIVE, ZERO, Constraint, Multipliers
 from gnc_cvx.core.certificate.constrained import constrained_certificate
 from gnc_cvx.core.linalg.matrices import SparseSymmetric, Weights
 from tests.problems import off_diagonal
@@ -122,7 +123,8 @@ def test_huge_multipliers_that_cancel_cannot_hide_a_violation_or_rounding():
 
 
 def test_nothing_is_proved_of_an_indefinite_candidate_or_with_undefined_multipliers():
-    assert_proves_nothing(certify_under([[1]], [[0]], [[-1]], at_least(0)))
+    zero = linear_constraint(ZERO, [entry(2, 0, 1)], [0])
+    assert_proves_nothing(certify_under(np.eye(2), np.zeros((2, 2)), np.diag([1, -1]), zero))
     two = linear_constraint(ZERO, [[[1]], [[1]]], [-1, -1])
     assert_proves_nothing(
         certify_under([[1]], [[0]], [[1]], at_least(0), two, y=[[0], [0, np.nan]])
@@ -147,7 +149,9 @@ PAIR = entry(4, 1, 2)
 
 @pytest.mark.parametrize("sign", [1, -1])
 def test_an_entry_is_present_if_it_is_larger_than_it_can_move(sign):
-    assert pairs_of(near_diagonal(-0.5 * sign, x=0.151 * sign).proved_present) == [(1, 2)]
+    proof = near_diagonal(-0.5 * sign, x=0.151 * sign)
+    assert pairs_of(proof.proved_present) == [(1, 2)]
+    assert proof.error_bound == close(0.1 * (9 + 0.151))
     assert pairs_of(near_diagonal(-0.5 * sign, x=0.149 * sign).undecided) == [(1, 2)]
 
 
@@ -160,7 +164,9 @@ def test_a_zero_is_absent_if_its_slack_is_more_than_w_can_move(sign):
 @pytest.mark.parametrize("coefficient", [0.5, -0.5, 4, -4])
 def test_a_sign_constraint_rules_out_only_the_sign_that_it_forbids(coefficient):
     # G near −L lets Ψ_12 turn positive, and G near L lets it turn negative.
-    sign = linear_constraint(NONNEGATIVE, [entry(4, 0, 0), coefficient * PAIR], [0, 0])
+    sign = linear_constraint(
+        NONNEGATIVE, [entry(4, 0, 0), coefficient * PAIR, np.eye(4)], [0, 0, 0]
+    )
     assert near_diagonal(0.49, sign).proved_absent[1, 2] == (coefficient > 0)
     assert near_diagonal(-0.49, sign).proved_absent[1, 2] == (coefficient < 0)
     zero = linear_constraint(ZERO, [coefficient * PAIR], [0])
@@ -193,3 +199,47 @@ def test_a_forbidden_pair_is_absent_whatever_constraint_it_is_in():
 def test_a_semidefinite_constraint_is_inactive_only_if_it_stays_definite(shift, n_absent):
     # Ψ's least eigenvalue is 0.25, and Ψ can move by 0.1·tr Ψ = 1.425 in the Frobenius norm.
     assert near_diagonal(0, semidefinite_constraint(shift * np.eye(4))).n_absent == n_absent
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_sign_constraint_is_not_enough_where_another_constraint_may_be_active(sign):
+    both = linear_constraint(NONNEGATIVE, [sign * PAIR, PAIR + entry(4, 0, 3)], [0, 0])
+    assert near_diagonal(0, both).undecided[1, 2]
+
+
+def test_rows_that_only_look_like_sign_constraints_rule_out_no_sign():
+    def row(cone, coefficients, places):
+        return Constraint(cone, csr_array((coefficients, places, [0, 2]), (1, 16)), np.zeros(1))
+
+    stored_zeros = row(NONNEGATIVE, [0.0, 0.0], [6, 9])  # at (1, 2) and (2, 1)
+    two_pairs = row(ZERO, [1.0, 1.0], [3, 6])  # at (0, 3) and (1, 2)
+    for constraint in (stored_zeros, two_pairs, semidefinite_constraint(9 * np.eye(4))):
+        assert near_diagonal(0.49, constraint).undecided[1, 2]
+        assert near_diagonal(-0.49, constraint).undecided[1, 2]
+
+
+def test_an_equality_stays_active_though_rounding_leaves_its_value_positive():
+    equality = linear_constraint(ZERO, [entry(2, 0, 1)], [1e-12])
+    proof = certify_under(np.eye(2), off_diagonal(2, 0.5), np.eye(2), equality)
+    assert proof.error_bound < 1e-13 and proof.n_undecided == 1
+
+
+def test_a_nonzero_entry_is_not_called_absent():
+    zero = linear_constraint(ZERO, [PAIR], [0])
+    assert pairs_of(near_diagonal(0, zero, x=1e-13, weight=0).undecided) == [(1, 2)]
+
+
+def test_the_bound_turns_infinite_without_a_division_by_zero_as_delta_passes_a_half():
+    steps = 0.5 + EPS / 2 * np.arange(16)
+    bounds = [certify_under([[1]], [[0]], [[x]], at_least(0)).error_bound for x in steps]
+    assert np.inf == bounds[0] > bounds[-1] > 0.5
+
+
+def test_a_radius_of_exactly_one_decides_no_pair(monkeypatch):
+    monkeypatch.setattr("gnc_cvx.core.certificate.constrained._radius", lambda *_: 1.0)
+    assert near_diagonal(0).n_undecided == 6
+
+
+def test_each_constraint_needs_its_multiplier():
+    with pytest.raises(ValueError, match="shorter"):
+        certify_under([[1]], [[0]], [[1]], at_least(0), at_least(2), y=[[0]])

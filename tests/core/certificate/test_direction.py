@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.linalg import block_diag
 
 from gnc_cvx import textbook
 from gnc_cvx.core.certificate import Unbounded, proof_from
@@ -20,7 +21,7 @@ def one_bad_pair():
     C = np.eye(4)
     C[1, 3] = C[3, 1] = 3
     v = np.array([1.2, 1, 0.1, -0.9])
-    return C, off_diagonal(4, 0.01), np.outer(v, v)
+    return C / 10, off_diagonal(4, 0.001), np.outer(v, v)
 
 
 def test_whatever_is_returned_is_a_proof():
@@ -96,3 +97,30 @@ def test_a_change_of_units_rescales_the_direction_and_its_parts_alike():
     assert_allclose(found.parts[0], 2 * np.eye(2) * units / 5)
     assert found.variables.tolist() == [3, 7]
     assert Unbounded(DIFFERENCE).variables.tolist() == [0, 1]
+
+
+def test_a_guess_that_is_already_a_proof_is_never_rejected():
+    random = np.random.default_rng(0)
+    for _ in range(30):
+        v = random.standard_normal(6)
+        C = np.eye(6) + off_diagonal(6, 0.1) * symmetric(random, 6)
+        C -= (v @ C @ v + 0.01) * np.outer(v, v) / (v @ v) ** 2  # The slope vᵀCv is −0.01.
+        assert proof_from(C, np.zeros((6, 6)), np.outer(v, v)) is not None
+
+
+def test_a_slope_of_exactly_zero_is_a_proof():
+    assert_allclose(proof_from(1 - np.eye(2), np.eye(2), DIFFERENCE), DIFFERENCE / 2)
+    V = proof_from(np.array([[1.0, 1], [1, 0]]), np.zeros((2, 2)), np.outer([2, -1.5], [2, -1.5]))
+    assert_allclose(V, np.diag([0, 1]))
+
+
+def test_a_huge_guess_does_not_overflow():
+    V = proof_from(np.full((2, 2), 1e10), np.zeros((2, 2)), 1e300 * DIFFERENCE)
+    assert_allclose(V, DIFFERENCE / 2)
+
+
+def test_a_guess_that_the_shift_turns_uphill_is_not_offered_to_the_constraints():
+    # The slope is −79 before the shift by I, and 1 after it. The first block alone is a proof.
+    C = block_diag([[1, 3], [3, 1]], [[39, 19.5], [19.5, 39]])
+    guess = block_diag(10 * DIFFERENCE, np.eye(2) - 1)
+    assert proof_from(C, np.zeros((4, 4)), guess, lambda V: V[2, 2] > 0) is None

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.linalg import block_diag
 
 from gnc_cvx import textbook
 from gnc_cvx.core.certificate import Unbounded
@@ -64,14 +65,14 @@ def test_the_exact_minimiser_is_optimal_and_its_zeros_are_proved(weight, units):
     assert (proof.n_present, proof.n_undecided) == (0, 4)
 
 
-@pytest.mark.parametrize("size", [1e-4, 1e-2])
-@pytest.mark.parametrize(("weight", "units"), [(0.05, 1e3), (0, 1e-3)])
+@pytest.mark.parametrize("size", [1e-4, -1e-4, 1e-2, -1e-2])
+@pytest.mark.parametrize(("weight", "units"), [(0.05, 1e3), (1e-6, 1), (0, 1e-3), (0, 1e3)])
 def test_the_bounds_hold_and_are_not_far_from_the_truth(weight, units, size):
     C, L, M, exact_S, exact_A = solved_hidden_stage(weight, units=units)
     S, A = perturbed(exact_S, size), exact_A * (1 + size)
     proof, psi = certify_parts(C, L, M, S, A), S - gram(A)
     excess = objective(C, L, M, S, A) - objective(C, L, M, exact_S, exact_A)
-    assert excess <= proof.gap <= 0.5 * size
+    assert excess <= proof.gap <= 0.5 * abs(size)
     assert np.linalg.norm(psi - exact_S + gram(exact_A)) <= proof.error_bound
     assert proof.delta == radius_from(proof.gap)
     assert proof.error_bound == close(proof.delta * np.linalg.norm(psi, np.inf))
@@ -190,7 +191,7 @@ def test_whatever_direction_is_raised_is_a_proof():
 def test_a_factor_makes_a_stage_unbounded_if_it_is_cheap_enough(m, is_unbounded):
     # S may only be diagonal. H cancels the half of I along which C is large, at the price m.
     C = [[1, 1.2], [1.2, 1]]
-    proof = direction(C, off_diagonal(2, np.inf), m * np.eye(2), 3 * np.eye(2) + 1)
+    proof = direction(C, off_diagonal(2, np.inf), m * np.eye(2), 0.03 * np.eye(2) + 0.01)
     assert (proof is not None) == is_unbounded
     if is_unbounded:
         assert_allclose(proof.direction, DIFFERENCE / 2)
@@ -204,7 +205,8 @@ def test_the_guess_is_symmetrised_and_shifted_only_as_far_as_needed():
 
 
 @pytest.mark.parametrize(
-    ("excess", "m", "is_unbounded"), [(0.7e-12, 9, True), (1.5e-12, 9, False), (0, 1e5, False)]
+    ("excess", "m", "is_unbounded"),
+    [(0.7e-12, 9, True), (1.5e-12, 9, False), (0, 4000, True), (0, 5000, False)],
 )
 def test_the_slope_may_be_positive_only_by_rounding_which_grows_with_m(excess, m, is_unbounded):
     C = 4 * (np.ones((2, 2)) + excess * np.eye(2))
@@ -214,4 +216,55 @@ def test_the_slope_may_be_positive_only_by_rounding_which_grows_with_m(excess, m
 
 @pytest.mark.parametrize("guess", [-DIFFERENCE, [[0, -1], [-1, 0]], [[1, np.inf], [np.inf, 1]]])
 def test_a_guess_that_is_not_finite_or_has_no_positive_trace_proves_nothing(guess):
-    assert direction([[1, 3], [3, 1]], np.zeros((2, 2)), np.eye(2), guess) is None
+    C = np.eye(4) + off_diagonal(4, 3)
+    assert direction(C, np.zeros((4, 4)), np.eye(4), np.kron(np.ones((2, 2)), guess)) is None
+
+
+def test_a_missing_edge_shows_in_the_residual_and_the_gap():
+    C, L = np.eye(2) + off_diagonal(2, 0.5), off_diagonal(2, 0.1)
+    proof = certify_parts(C, L, 9 * np.eye(2), np.eye(2), np.zeros((2, 0)))
+    assert (proof.kkt, proof.gap) == close((0.4, -np.log(1 - 0.4**2)))
+
+
+def test_a_correlation_that_a_factor_explains_is_proved_absent_from_s():
+    S, A = 3 * np.eye(2), np.ones((2, 1))
+    C = np.linalg.inv(S - gram(A))
+    assert certify_parts(C, off_diagonal(2, 0.01), DIFFERENCE, S, A).n_absent == 1
+
+
+@pytest.mark.parametrize("size", [1e-3, -1e-3])
+@pytest.mark.parametrize("weight", [0.05, 0])
+def test_the_gap_does_not_depend_on_the_units_of_the_variables(weight, size):
+    C, L, M, S, A = solved_hidden_stage(weight)
+    S, scale = perturbed(S, size), np.geomspace(1e-5, 1e5, 5)
+    units = np.outer(scale, scale)
+    rescaled = certify_parts(C * units, L * units, M * units, S / units, A / scale[:, None])
+    assert rescaled.gap == close(certify_parts(C, L, M, S, A).gap, rel=1e-4)
+
+
+@pytest.mark.parametrize("place", range(4))
+def test_a_huge_weight_on_one_variable_does_not_hide_a_violation_of_the_cone(place):
+    # With the cone condition ignored, Z = Ψ⁻¹ = I would be a dual point with a gap of zero.
+    u = np.roll([1e8, 1, 1, 1], place)
+    v = np.roll([0, 1, -1, 0], place) / np.sqrt(2)  # M = uuᵀ puts no weight on H = vvᵀ.
+    C, L, M = np.eye(4) + 0.01 * np.outer(v, v), np.ones((4, 4)) - np.eye(4), np.outer(u, u)
+    np.fill_diagonal(C, 1)
+    better = objective(C, L, M, np.eye(4) + 0.0025 * np.diag(v != 0), 0.07 * v[:, None])
+    proof = certify_parts(C, L, M, np.eye(4), np.zeros((4, 0)))
+    assert proof.gap >= proof.objective - better > 1e-6
+
+
+def test_a_point_just_outside_the_cone_is_moved_only_a_little_where_m_is_singular():
+    E = 0.5 * DIFFERENCE - 1e-6
+    assert_allclose(next(_dual_points(np.ones((2, 2)), DIFFERENCE, E)), E, atol=1e-5)
+
+
+@pytest.mark.parametrize(("violation", "is_kept"), [(4, True), (4.5, False)])
+def test_a_point_may_leave_the_cone_only_by_rounding(violation, is_kept):
+    E = np.diag([-violation * EPS * 2, 0])
+    assert np.array_equal(next(_dual_points(np.eye(2), np.diag([0.0, 1]), E)), E) == is_kept
+
+
+def test_a_radius_of_exactly_one_decides_no_pair(monkeypatch):
+    monkeypatch.setattr("gnc_cvx.core.certificate.hidden.radius_from", lambda _: 1.0)
+    assert certify_parts(*solved_hidden_stage(0.05)).n_absent == 0

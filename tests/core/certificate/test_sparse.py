@@ -71,7 +71,10 @@ def test_a_violated_pair_is_found_whether_c_or_w_is_large(c, w, units):
 
 
 @pytest.mark.parametrize("units", [0.05, 1, 20])
-@pytest.mark.parametrize(("error", "c", "w"), [(0.0055, 0.899, 0.049), (0.009, 0.885, 0.045)])
+@pytest.mark.parametrize(
+    ("error", "c", "w"),
+    [(0.0055, 0.899, 0.049), (0.009, 0.885, 0.045), (0.003, 0.899, 0.09), (0.009, 0.95, 1e-5)],
+)
 def test_a_pair_that_the_screen_omits_is_undecided_if_its_slack_is_too_small(error, c, w, units):
     C, L, psi = chain(c, w, units)
     psi[3, 3] *= 1 + error
@@ -80,7 +83,9 @@ def test_a_pair_that_the_screen_omits_is_undecided_if_its_slack_is_too_small(err
 
 @pytest.mark.parametrize("C", [[[0.5, 0], [0, 1]], [[1, -0.5], [-0.5, 1]]])
 def test_the_largest_residual_may_be_negative_and_anywhere(C):
-    assert certify_sparse(np.array(C), 0.0, np.eye(2))[0].kkt == 0.5
+    proof, R = certify_sparse(np.array(C), 0.0, np.eye(2))
+    assert proof.kkt == 0.5
+    assert np.array_equal(R.dense(), C - np.eye(2))
 
 
 def test_the_allowance_for_rounding_is_the_dense_one():
@@ -120,3 +125,8 @@ def test_past_500_variables_it_gives_up_rather_than_list_most_pairs(d, c, error,
     psi[0, 0] -= error
     proof, _ = certify_sparse(np.eye(d) + off_diagonal(d, c), 0.1, psi)
     assert proof.n_undecided == (0 if is_decided else math.comb(d, 2))
+
+
+def test_the_error_bound_counts_both_halves_of_a_row():
+    psi = np.array([[1, -0.5, 0], [-0.5, 2, 0.5], [0, 0.5, 1]])
+    assert_matches_the_dense_certificate(1.001 * np.linalg.inv(psi), np.zeros((3, 3)), psi)
