@@ -22,11 +22,11 @@ EXPERIMENTS = (
     | _named("solvers", "hidden_sweep")
 )
 
-# These run only by name: they need the peers, or a machine that is doing nothing else.
+# These run only by name: they need the peers, an idle machine, or pytest and os.fork.
 BENCHMARKS = (
     {"speed": "speed.stages"}
     | _named("speed", "large", "scale", "reading", "learning_time", "hidden")
-    | _named("solvers", "scoreboard")
+    | _named("solvers", "scoreboard", "certificate_mutants")
     | _named("statistics", "choosing", "learning", "items", "questionnaire")
     | _named("statistics", "prediction")
 )
