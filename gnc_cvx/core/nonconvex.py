@@ -183,13 +183,14 @@ def _second_order(C: Array, psi: Array, derivative: Derivative, delta: float) ->
 def _is_definite(W: Array, free: Mask, concavity: Array) -> bool:
     """Whether tr(WDWD) > Σ concavity_ij·D_ij² for each symmetric D ≠ 0 that is 0 outside `free`.
 
+    W is positive definite, and `concavity` must be zero on its diagonal.
     The difference is a quadratic form in the entries i ≤ j of D, and a Cholesky factorisation
     tests whether its matrix is positive definite.
     """
     if not concavity[free].any():
         return True
     i, j = np.nonzero(np.triu(free))
-    check_memory(len(i), 4)
+    check_memory(len(i), 4)  # the next line holds up to four such matrices
     hessian = W[np.ix_(i, i)] * W[np.ix_(j, j)] + W[np.ix_(i, j)] * W[np.ix_(j, i)]
     hessian[np.diag_indices(len(i))] -= concavity[i, j]
     _, failed = lapack.dpotrf(hessian.T, overwrite_a=True)

@@ -30,7 +30,7 @@ class Constraint:
     b: Array  # in the shape of the user's expression
 
     @property
-    def binding(self) -> Mask:
+    def involves_psi(self) -> Mask:
         """Which entries of g depend on Ψ. In a semidefinite constraint, all entries count."""
         return (np.diff(self.A.indptr) > 0).reshape(self.b.shape) | (self.cone == SEMIDEFINITE)
 

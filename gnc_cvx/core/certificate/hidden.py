@@ -89,13 +89,13 @@ def _nearest_subgradient(E: Array, L: Array, S: Array) -> Array:
     return np.where(S != 0, np.copysign(L, S), np.clip(E, -L, L))
 
 
-def _least_dual_point(C_less_M: Array, S: Array) -> Array:
+def _least_dual_point(C_minus_M: Array, S: Array) -> Array:
     """The Z of least determinant with Z ⪰ S⁻¹ and Z ⪰ C − M.
 
     At the minimiser this Z equals W. It is more accurate than (S − H)⁻¹, because inversion
     magnifies the rounding error in S − H.
     """
-    b, V = eigh(C_less_M, S, type=2, check_finite=False)  # VVᵀ = S⁻¹, V diag(b) Vᵀ = C − M
+    b, V = eigh(C_minus_M, S, type=2, check_finite=False)  # VVᵀ = S⁻¹, V diag(b) Vᵀ = C − M
     return gram(V * np.sqrt(np.maximum(b, 1)))
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from gnc_cvx.core.linalg.entries import Entries, TooDense, is_too_dense
 from gnc_cvx.core.linalg.factor import Factor
-from gnc_cvx.core.linalg.matrices import SparseSymmetric, Weights, all_pairs
+from gnc_cvx.core.linalg.matrices import SparseSymmetric, Weights, union_of_pairs
 from gnc_cvx.core.linalg.pattern import Pattern
 from gnc_cvx.core.linalg.supernodes import Supernodes
 
@@ -51,10 +51,10 @@ def sparse_certificate(
         Here t is `threshold`, so every other pair has a slack of at least (λ − t)/2.
         """
         if math.isinf(common_weight):
-            listed = all_pairs(psi, L)
+            listed = union_of_pairs(psi, L)
             least = math.inf
         else:
-            listed = all_pairs(psi, L, C.above(threshold))
+            listed = union_of_pairs(psi, L, C.above(threshold))
             # The factor is that of Ψ at a unit diagonal, whose inverse is W_ij·√(Ψ_ii Ψ_jj).
             least = (common_weight - threshold) / 2 * psi.diagonal.min()
         return factor.inverse(*listed, least).rescale(psi.diagonal**-0.5)

@@ -19,6 +19,7 @@ def gather(
 ) -> None:
     """Set up column j's lasso: V = W[active, active], r = C[j, active] and weight = L[active].
 
+    W is the present estimate of Ψ⁻¹, and L is row j of the weights. V and the rest are in `lasso`.
     Rows `top` to j − 1 of W have been updated, but not yet copied to the matching columns. So this
     first brings the active variables' rows of W up to date in those columns.
     """

@@ -46,7 +46,11 @@ class Kronecker:
 
 
 def invert_hessian(i: Indices, j: Indices, hessian: Kronecker, budget: Budget) -> Inverse:
-    """Factorise the Hessian H on the entries (i, j), with i ≤ j, and return b ↦ H⁻¹b."""
+    """Factorise the Hessian H = UᵀU on the entries (i, j), with i ≤ j, and return b ↦ H⁻¹b.
+
+    For a symmetric D with the values x at those entries, xᵀHx = tr(WDWD), so an unknown off the
+    diagonal stands for both D_ij and D_ji. If H is numerically singular, it is regularised.
+    """
     factor = _hessian_factor(i, j, hessian, budget)
 
     def inverse(b: Array) -> Array:

@@ -146,10 +146,16 @@ class ProfileCurvature:
         self.cost = len(S) * (6.0 * len(face.x) + hessian.factors.size)
 
     def hessian(self, D: Array) -> Array:
-        """V(κ ∘ VᵀDV)Vᵀ on the face, where ∘ multiplies entry by entry.
+        """The product of a direction D with the Hessian in S of the objective with hidden factors.
 
-        That is rest·D·rest + FYᵀ + YFᵀ, where F holds the factors' columns of V, and
-        Y = V(weights ∘ FᵀDV)ᵀ.
+        D is symmetric. It and the result are vectors, with a value for each entry of `self.face`.
+        The product is V(κ ∘ VᵀDV)Vᵀ, for the basis V and the coefficients κ of `Profile.kappa`,
+        where ∘ multiplies entry by entry. That would take O(d³) work, so it is split in two:
+
+        - κ is 1 between the columns of V that are not factors. They give W₀DW₀, where W₀ is
+          `terms.W`, the sum of their outer products.
+        - The factors' columns F give FYᵀ + YFᵀ. Here Y = V(K ∘ FᵀDV)ᵀ, and K is `terms.weights`,
+          the factors' rows of κ.
         """
         V, F = self.terms.V, self.terms.factors
         i, j = self.face.rows, self.face.cols

@@ -110,7 +110,7 @@ class _SparseFirst:
             return self.solver.solve(weights, budget)
         except Stalled as stalled:
             stalled_answer = stalled.answer
-            self._rule_out_unbounded(weights, stalled_answer.psi.diagonal, budget)
+            self._look_for_unbounded_direction(weights, stalled_answer.psi.diagonal, budget)
         except TooDense:
             stalled_answer = None
         try:
@@ -121,13 +121,15 @@ class _SparseFirst:
             return stalled_answer
         return self.solver.solve(weights, budget)
 
-    def _rule_out_unbounded(self, weights: Weights, psi_diagonal: Array, budget: Budget) -> None:
-        """Raise `Unbounded` if the stage has no solution on the variables whose Ψ_ii grew most.
+    def _look_for_unbounded_direction(
+        self, weights: Weights, psi_diagonal: Array, budget: Budget
+    ) -> None:
+        """Raise `Unbounded` if the stage has no solution on the variables whose Ψ_ii are largest.
 
         A direction along which their objective falls without limit, padded with zeros, is such a
-        direction for the whole stage.
+        direction for the whole stage. If none is found, the stage may still have no solution.
         """
-        if len(psi_diagonal) <= _N_SUSPECTS:
+        if len(psi_diagonal) <= _N_SUSPECTS:  # the dense route, which comes next, will decide
             return
         growth = psi_diagonal * (self.C.diagonal + weights.diagonal)  # 1 for an isolated variable
         suspects = np.sort(np.argsort(growth)[-_N_SUSPECTS:])

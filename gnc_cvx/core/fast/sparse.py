@@ -10,7 +10,7 @@ import numpy as np
 from gnc_cvx.core.certificate.bounds import OPTIMAL_DELTA
 from gnc_cvx.core.certificate.sparse import sparse_certificate
 from gnc_cvx.core.linalg.entries import Entries, TooDense
-from gnc_cvx.core.linalg.matrices import Indices, SparseSymmetric, Weights, all_pairs
+from gnc_cvx.core.linalg.matrices import Indices, SparseSymmetric, Weights, union_of_pairs
 from gnc_cvx.core.linalg.pattern import Pattern
 from gnc_cvx.core.linalg.supernodes import Supernodes
 from gnc_cvx.core.stage import Budget, LimitReached, Stage
@@ -52,7 +52,7 @@ class SparseSolver:
         candidates = [exceptions]
         if common_weight < math.inf:
             candidates.append(C.above(common_weight))
-        rows, cols = all_pairs(*candidates)
+        rows, cols = union_of_pairs(*candidates)
         strong = np.abs(C.at(rows, cols)) > exceptions.at(rows, cols, common_weight)
         self._work_on(rows[strong], cols[strong])
         self.last: SparseSymmetric | None = None
@@ -82,7 +82,7 @@ class SparseSolver:
                 return Stage(psi, weights, certificate)
             if R is None:  # the certificate did not find Ψ to be positive definite
                 break
-            rows, cols = all_pairs(psi, R.where(R.values != 0))
+            rows, cols = union_of_pairs(psi, R.where(R.values != 0))
             has_all_pairs = np.isin(rows * d + cols, newton.rows * d + newton.cols).all()
             if not converged and certificate.delta < _ROUNDING:
                 return Stage(psi, weights, certificate)

@@ -85,9 +85,12 @@ class ChordalCurvature:
 def _subtract_product(
     slots: np.ndarray, t: int, A: Array, x: Array, top: int, diag: int, out: Array
 ) -> None:
-    """out[top:diag] −= A_NN·x[top:diag], in place, where N is one column's clique.
+    """out[top:diag] −= A_NN·x[top:diag], in place.
 
-    A is symmetric. `slots[t:]` lists where A stores the lower triangle of A_NN, row by row.
+    N is the set of rows below the diagonal in one column of a sparse Cholesky factor, and the
+    vectors x and `out` store that column's entries at `top:diag`. A is a symmetric matrix, stored
+    as a vector.
+    `slots[t:]` lists where A stores the lower triangle of A_NN, row by row.
     """
     for a in range(np.uint64(top), np.uint64(diag)):
         total, xa = 0.0, x[a]

@@ -139,7 +139,7 @@ def _compress(
         index[start[i]], data[start[i]] = i, diagonal[i]
 
 
-def all_pairs(*matrices: SparseSymmetric) -> tuple[Indices, Indices]:
+def union_of_pairs(*matrices: SparseSymmetric) -> tuple[Indices, Indices]:
     """The rows and columns of the union of these matrices' listed pairs, in row-major order."""
     codes = np.sort(np.concatenate([matrix.flat_indices() for matrix in matrices]))
     return np.divmod(codes[np.diff(codes, prepend=-1) > 0], len(matrices[0].diagonal))

@@ -125,7 +125,10 @@ def _line_search(
 
 
 def _objective(C: Array, L: Array, psi: Array, term: Term | None) -> float:
-    """<C, Ψ> − log det Ψ + Σ L_ij |Ψ_ij| + `term`; infinite unless Ψ is positive definite."""
+    """<C, Ψ> − log det Ψ + Σ L_ij |Ψ_ij| + term(Ψ); infinite unless Ψ is positive definite.
+
+    `term` is what constraints or hidden factors add. The sum skips zeros, whose weight may be ∞.
+    """
     try:
         log_det = 2 * np.log(np.linalg.cholesky(psi).diagonal()).sum()
     except np.linalg.LinAlgError:

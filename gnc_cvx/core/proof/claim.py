@@ -26,8 +26,3 @@ class Claim:
     @property
     def all_stages(self) -> tuple[Stage, ...]:
         return self.stages if self.refit is None else (*self.stages, self.refit)
-
-    @property
-    def final(self) -> Stage:
-        """The stage whose matrix the fit reports: the refit, or else the last stage."""
-        return self.refit or self.stages[-1]

@@ -124,7 +124,7 @@ def _exact_stages(problem: BallProblem, claim: Claim) -> Iterator[Enclosure]:
 
 def _refit_graph(claim: Claim) -> Mask:
     """The entries that the fit's refit was free to use: those with a finite weight."""
-    return np.isfinite(claim.final.L.dense())
+    return np.isfinite(claim.all_stages[-1].L.dense())
 
 
 def _check_fit(problem: BallProblem, claim: Claim, last: Enclosure, digits: int) -> Proof:
@@ -139,9 +139,11 @@ def _check_fit(problem: BallProblem, claim: Claim, last: Enclosure, digits: int)
     faults = _first_unsolved_stage(problem, claim)
     # Even if every stage is solved, a small error in one can change the next one's weights greatly.
     truth = floats(last.psi)
-    fitted = claim.final.psi.dense()
+    fitted = claim.all_stages[-1].psi.dense()
     error = (np.abs(fitted - truth) / np.sqrt(np.outer(truth.diagonal(), truth.diagonal()))).max()
-    if not faults and error > _INHERITED_ERROR + 2 * min(claim.final.certificate.delta, _MAX_DELTA):
+    if not faults and error > _INHERITED_ERROR + 2 * min(
+        claim.all_stages[-1].certificate.delta, _MAX_DELTA
+    ):
         faults.append(
             f"The fit is {error:.2g} from the exact answer, relative to its diagonal: a small "
             "error in one stage changed the next one's weights. Use a smaller tol or another alpha."

@@ -91,23 +91,29 @@ def solve_stage(
     Parameters
     ----------
     C : symmetric array of shape (d, d)
-        It need not be positive semidefinite.
+        It need not be positive semidefinite. A data frame's columns name the variables.
     weights : float, or symmetric array of shape (d, d)
         L ≥ 0. A number goes on the off-diagonal entries; a matrix's diagonal is honoured.
         Infinity forces an entry to zero.
     solver : {"fast", "cvxpy", "scs", "clarabel"} or function (C, weights) -> Ψ
+        The three names after "fast" select the oracle, which solves the CVXPY statement.
     tol : float
-        The KKT residual to reach.
+        The KKT residual to reach: the largest violation of the conditions for a minimum.
     max_iter, max_seconds : optional
         Stop there with a `ConvergenceWarning` and the best positive definite iterate.
     max_oracle_size : optional
-        Lifts the oracle's limit of 200 variables on SCS and 50 on Clarabel.
+        Replaces the oracle's limit of 200 variables on SCS and 50 on Clarabel.
     constraints : function, optional
         From the CVXPY variable Ψ to a list of constraints that are affine in it, semidefinite
         ones included. It needs the oracle, or your own solver, which the oracle then certifies.
     hidden_weight : float, or symmetric array of shape (d, d), optional
         M ⪰ 0, where a number m means m·I. Then Ψ = S − H with H ⪰ 0: the weights L are on S, and
         <M, H> joins the objective. H has low rank, and stands for hidden factors.
+
+    Returns
+    -------
+    Stage
+        Ψ is its `solution`, and its `certificate` bounds the error.
 
     Raises
     ------

@@ -45,7 +45,11 @@ class Solver:
         return self.backend is None and self.function is None
 
     def for_component(self, C: Entries, component: Component, budget: Budget) -> ComponentSolver:
-        """A solver for the successive stages of one component of C."""
+        """A solver for the successive stages of Algorithm 1 on `component`, a set of variables.
+
+        C is the whole matrix. Only the fast solver splits a problem, so for the CVXPY oracle or a
+        user's function, the component is always all of C.
+        """
         oracle = self.model.oracle(C.dense(), self.backend) if self.backend else None
         if self.function is not None:
             method: StageSolver = _UserSolver(self.model, C.dense(), self.function, oracle)

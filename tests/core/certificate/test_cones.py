@@ -29,8 +29,8 @@ def test_the_value_is_affine_in_psi():
 
 def test_rows_without_coefficients_do_not_bind_unless_the_cone_is_semidefinite():
     constraint = linear_constraint(ZERO, [[[1, 0], [0, 0]], np.zeros((2, 2))], [0, 0])
-    assert constraint.binding.tolist() == [True, False]
-    assert Constraint(SEMIDEFINITE, csr_array((4, 4)), np.eye(2)).binding.all()
+    assert constraint.involves_psi.tolist() == [True, False]
+    assert Constraint(SEMIDEFINITE, csr_array((4, 4)), np.eye(2)).involves_psi.all()
 
 
 def test_the_adjoint_is_the_symmetric_gradient_of_the_inner_product():

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.linalg import block_diag
 
 from gnc_cvx import textbook
 from gnc_cvx.core.certificate import Unbounded
