@@ -16,15 +16,13 @@ def match_labels(
 ) -> NDArray[np.int64]:
     """For each wanted label, the position of the row that has it in `labels`, or −1 if none does.
 
-    A missing label matches nothing. If several rows share a label, the match would be a guess, so
-    an `InputError` is raised. `if_repeated` makes its message from the list of those labels.
+    If several rows share a label, the match would be a guess, so an `InputError` is raised.
+    `if_repeated` makes its message from the list of those labels. As in pandas, a missing label
+    matches a missing label; a caller that does not want that leaves such rows out.
     """
-    positions = np.flatnonzero(labels.notna())
-    present = labels[positions]
-    if present.has_duplicates:
-        raise InputError(if_repeated(listing(present[present.duplicated()].unique())))
-    # `get_indexer` gives −1 for no match, which selects the −1 that is appended here.
-    return np.append(positions, -1)[present.get_indexer(wanted)]
+    if labels.has_duplicates:
+        raise InputError(if_repeated(listing(labels[labels.duplicated()].unique())))
+    return np.asarray(labels.get_indexer_for(wanted), np.int64)
 
 
 def rows_by_label(

@@ -52,10 +52,10 @@ def _by_label(subjects: list[pd.Index], labels: Sequence[str], notes: list[str])
     """For each visit, the positions of the subjects that were seen at both."""
     named = [index.dropna() for index in subjects]
     both = named[0].intersection(named[1], sort=False)
-    rows = [
-        match_labels(both, index, partial(_repeated_subjects, visit))
-        for visit, index in zip(labels, subjects, strict=True)
-    ]
+    rows = []
+    for visit, index, with_name in zip(labels, subjects, named, strict=True):
+        among_named = match_labels(both, with_name, partial(_repeated_subjects, visit))
+        rows.append(np.flatnonzero(index.notna())[among_named])
     if len(both) < _LEAST_SUBJECTS:
         raise InputError(
             f"Only {counted(len(both), 'subject')} can be found at both visits, and a paired test "

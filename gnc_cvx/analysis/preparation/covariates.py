@@ -68,7 +68,7 @@ def incomplete_rows(covariates: pd.DataFrame, missing: str) -> tuple[Indices, tu
     problem = (
         f"Covariate {listing(covariates.columns[absent.any()], 6)} has no value for "
         f"{counted(len(rows), 'row')}: {listing(covariates.index[rows])}"
-        f"{' (counting from 0)' * numbered}."
+        f"{' (counting from 0)' if numbered else ''}."
     )
     if missing == "error":
         raise InputError(f"{problem} Give their values, or use missing='drop'.")

@@ -58,14 +58,14 @@ def _by_labels(
     table: Table, own: pd.Series, file: pd.DataFrame, key: pd.Series, path: str
 ) -> tuple[Table, pd.DataFrame]:
     rows, labels = _as_text(own), _as_text(key)
-    labels = labels.where(labels.isin(rows))  # a label that the table lacks may be repeated
+    wanted = labels.isin(rows.dropna())  # a label that the table lacks may be repeated
 
     def if_repeated(repeated: str) -> str:
         return f"{path} has several rows for {repeated}. Keep one for each."
 
     # R and pandas write the numbers of the rows too, which are no covariate.
     unused = [key.name, *(name for name in file.columns[:1] if _counts_rows(file[name]))]
-    matched = rows_by_label(file.drop(columns=unused), labels, rows, if_repeated)
+    matched = rows_by_label(file.drop(columns=unused)[wanted], labels[wanted], rows, if_repeated)
     data = table.data.drop(columns=[own.name], errors="ignore").set_axis(rows)
     notice = f"The rows of {path} were matched by its {key.name!r} to the table's {own.name!r}."
     return replace(table, data=data, notices=(*table.notices, notice)), matched
