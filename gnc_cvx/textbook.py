@@ -95,10 +95,12 @@ def precision(psi: Array, sigma: Array) -> Array:
 
 
 def solve_stage(C: ArrayLike, weights: ArrayLike) -> Array:
-    """Minimise the f of (2.1) by block coordinate descent, where a block is a column of Ψ.
+    """Minimise the objective f in (2.1) by block coordinate descent, one column of Ψ at a time.
 
-    `weights` is the matrix L. An infinite weight forces its entry to be zero. Every step lowers f
-    and keeps Ψ positive definite. The sweeps end when the certificate proves that f is minimal.
+    `weights` is the d × d matrix L. An infinite weight forces its entry to be zero. Every step
+    lowers f and keeps Ψ positive definite. The sweeps end when the certificate proves that f is
+    minimal. With an indefinite C, f may have no minimum, and the sweeps soon show that. With a
+    singular C it may have none either, but then it falls so slowly that they reach their limit.
     """
     C, L = np.asarray(C, dtype=float), np.asarray(weights, dtype=float)
     psi = np.diag(1 / np.diag(C + L))  # the best diagonal matrix
@@ -117,7 +119,7 @@ def solve_stage(C: ArrayLike, weights: ArrayLike) -> Array:
 
 
 def update_column(C: Array, L: Array, psi: Array, j: int) -> None:
-    """Lower the f of (2.1) by changing only row and column j of Ψ, in place.
+    """Lower the objective f in (2.1) by changing only row and column j of Ψ, in place.
 
     Let b be column j without its diagonal entry, and let Q be the inverse of Ψ without row and
     column j. The Schur complement u = Ψ_jj − bᵀQb is a factor of det Ψ, and Ψ is positive
@@ -150,7 +152,7 @@ def soft_threshold(x: Array, threshold: Array) -> Array:
 
 
 class Certificate(NamedTuple):
-    """The evidence on how nearly a matrix Ψ minimises the f of (2.1)."""
+    """The evidence on how nearly a matrix Ψ minimises the objective f in (2.1)."""
 
     objective: float  # f(Ψ)
     kkt: float  # the largest |R_ij| in the KKT residual, which is 0 only at the minimiser
@@ -179,7 +181,7 @@ def certify(C: ArrayLike, weights: ArrayLike, psi: ArrayLike) -> Certificate:
 
 
 def kkt_residual(G: Array, L: Array, psi: Array) -> Array:
-    """The smallest subgradient R of the f of (2.1). Ψ is the minimiser exactly if R = 0.
+    """The smallest subgradient R of the objective in (2.1). Ψ is optimal exactly if R = 0.
 
     G = C − Ψ⁻¹ is the gradient of <C, Ψ> − log det Ψ. Where Ψ_ij ≠ 0, the penalty adds its
     derivative L_ij·sign(Ψ_ij). Where Ψ_ij = 0, it may add any number from −L_ij to L_ij, and we

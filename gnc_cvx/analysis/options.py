@@ -12,6 +12,7 @@ import numpy as np
 from gnc_cvx.base import checks
 from gnc_cvx.base.errors import InputError
 from gnc_cvx.base.option import number_or_word, option
+from gnc_cvx.core.models import MODELS
 from gnc_cvx.core.penalties import PENALTIES, WeightFunction, check_gamma
 from gnc_cvx.core.solvers import SolverOptions
 
@@ -127,7 +128,7 @@ class Options(SolverOptions):
 
     def _check_prediction(self) -> None:
         given = [n for n in ("refit", "n_resamples") if getattr(self, n)]
-        given += [n for n in ("constraints", "hidden_weight") if getattr(self, n) is not None]
+        given += [model.keyword for model in MODELS if getattr(self, model.keyword) is not None]
         given += [f"criterion={self.criterion!r}"] * (self.criterion in ("bic", "stars"))
         if given:
             raise InputError(

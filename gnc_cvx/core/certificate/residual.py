@@ -80,7 +80,8 @@ def _scan(
 
     W[a, b] is the entry of Ψ⁻¹ for the variables order[a] and order[b]. (start, index, psi) is Ψ in
     compressed rows. L is `base`, a matrix or one row that serves for all, except at the entries
-    (own_start, own_index, own), which include the diagonal. `scratch` is 3 × d of work space.
+    (own_start, own_index, own), which include the diagonal. `scratch` is 3 × d of work space, and
+    its first row must be zero on entry.
 
     `diagonal` receives R_ii. Each pair in the support, or with relative slack up to `margin`, gets
     a column of `pairs` (i < j) and of `found` (R_ij, strength, slack), while there is room. The

@@ -31,7 +31,8 @@ class Model(ABC):
     keyword: ClassVar[str] = ""
     # The model's own version of `fit.json`, so that a release without the model refuses the file.
     format_version: ClassVar[int] = 0
-    # Whether Ψ is block diagonal over the connected components of the graph |C_ij| > L_ij.
+    # Whether Ψ is block diagonal over the connected components of the graph |C_ij| > L_ij. Only Ψ
+    # and L are split over them, so this must be false for a model with weights or parts of its own.
     separable: ClassVar[bool] = False
     # Whether the certificate needs Lagrange multipliers. The oracle finds them for a user's solver.
     has_multipliers: ClassVar[bool] = False
@@ -64,7 +65,7 @@ class Model(ABC):
         raise InputError(self.refusals["fast solver"])
 
     def proof_parts(self, weights: Weights, proof: Unbounded) -> dict[str, Array]:
-        """What the model adds to a `NoSolutionError`, by the name of the attribute."""
+        """The arrays that the model adds to a `NoSolutionError`, whose properties read them."""
         return {}
 
     # The weights of the stages
