@@ -9,6 +9,7 @@ import ast
 import copy
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 _OPERATORS: dict[type, tuple[type, ...]] = {
     ast.Add: (ast.Sub,),
@@ -84,7 +85,7 @@ def mutants(source: str) -> Iterator[Mutant]:
             )
 
 
-def _places(parent: ast.AST) -> Iterator[tuple[list | dict, int | str, ast.expr | ast.stmt]]:
+def _places(parent: ast.AST) -> Iterator[tuple[Any, int | str, ast.expr | ast.stmt]]:
     """Each expression or statement `node` under `parent`, as holder[key] = node.
 
     Annotations and decorators are left out, since they compute nothing.
@@ -92,6 +93,7 @@ def _places(parent: ast.AST) -> Iterator[tuple[list | dict, int | str, ast.expr 
     for name, value in ast.iter_fields(parent):
         if name in ("annotation", "returns", "decorator_list"):
             continue
+        holder: Any
         holder, keys = (
             (value, range(len(value))) if isinstance(value, list) else (vars(parent), [name])
         )
