@@ -49,11 +49,11 @@ class Constraint:
         matrix = flat.reshape(d, d)
         return (matrix + matrix.T) / 2
 
-    def into_cone(self, value: Array) -> Array:
+    def project_to_cone(self, value: Array) -> Array:
         """The projection onto the cone. The cones other than {0} are their own duals."""
-        return np.zeros_like(value) if self.cone == ZERO else self.into_dual(value)
+        return np.zeros_like(value) if self.cone == ZERO else self.project_to_dual(value)
 
-    def into_dual(self, y: Array) -> Array:
+    def project_to_dual(self, y: Array) -> Array:
         """The projection onto the dual cone, where multipliers lie. The dual of {0} has every y."""
         if self.cone != SEMIDEFINITE:
             return y if self.cone == ZERO else np.maximum(y, 0.0)
@@ -86,7 +86,7 @@ class Constraint:
         """Whether Ψ + tV stays feasible for all t > 0: A·vec(V) is in the cone, up to rounding."""
         unit, _ = replace(self, b=np.zeros_like(self.b)).normalise(np.ones_like(V))
         slope = unit.linear(V)
-        violation = np.abs(slope - unit.into_cone(slope)).max(initial=0.0)
+        violation = np.abs(slope - unit.project_to_cone(slope)).max(initial=0.0)
         return bool(violation <= _DIRECTION_ROUNDING * V.trace())
 
 

@@ -39,9 +39,9 @@ def constrained_certificate(
     infeasibility = slackness = 0.0
     for given, y in zip(*multipliers, strict=True):
         constraint, factor = given.normalise(units)
-        y = constraint.into_dual(y / factor)
+        y = constraint.project_to_dual(y / factor)
         g = constraint.value(dense)
-        feasible = constraint.into_cone(g)
+        feasible = constraint.project_to_cone(g)
         infeasibility = max(infeasibility, float(np.abs(g - feasible).max(initial=0.0)))
         # The violation and the rounding in g count too, or huge multipliers could hide an error.
         slackness += abs(np.vdot(y, feasible)) + abs(np.vdot(y, g - feasible))
@@ -110,8 +110,9 @@ def _absent(
         is_one_pair = (np.diff(A.indptr) == 2) & (first % d * d + first // d == last)
         is_sign_row = is_one_pair & (constraint.b.ravel() == 0)
         signs = A[np.flatnonzero(is_sign_row)]
-        nonpositive[signs.indices[(signs.data < 0) | (constraint.cone == ZERO)]] = True
-        nonnegative[signs.indices[(signs.data > 0) | (constraint.cone == ZERO)]] = True
+        is_zero = (signs.data != 0) & (constraint.cone == ZERO)  # A may store coefficients of 0.
+        nonpositive[signs.indices[(signs.data < 0) | is_zero]] = True
+        nonnegative[signs.indices[(signs.data > 0) | is_zero]] = True
         is_inactive = (g > change).ravel() & (constraint.cone == NONNEGATIVE)
         may_have_multiplier[A[np.flatnonzero(~is_sign_row & ~is_inactive)].indices] = True
     G = C - W

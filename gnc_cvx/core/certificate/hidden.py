@@ -33,6 +33,10 @@ _PUSHES = 2.0 ** np.arange(1, 13)
 # √ε. Nearer to singular, eigenvalues relative to M would lose too many digits.
 _DEFINITE = 1e-8
 
+# Up to this ratio of M_ii to W_ii, the error in testing M + E ⪰ 0 counts as ordinary rounding: it
+# is under about 1e-12·d² in the gap. Beyond it, that error is added to the gap.
+_LARGE_WEIGHT = 1e3
+
 
 def hidden_certificate(
     C: Array, L: Array, M: Array, sparse: SparseSymmetric, A: Array
@@ -67,6 +71,10 @@ def hidden_certificate(
     # The cone is tested on a scale where no entry of M is large, so that rounding hides little.
     size = np.sqrt(np.maximum(W.diagonal(), M.diagonal()))
     scale = np.outer(size, size)
+    excess = np.maximum(M.diagonal() - _LARGE_WEIGHT * W.diagonal(), 0.0)
+    if excess.any() and not _is_definite(M / scale):
+        # The test then accepts a violation of 4εd·M_ii on the diagonal, which H ⪯ S could exploit.
+        rounding += 4 * EPS * d * float(excess @ S.diagonal())
     gap = math.inf
     for point in _dual_points(L / scale, M / scale, E / scale):
         dual = log_det_if_definite(C + point * scale) + d
@@ -112,6 +120,11 @@ def _low_rank_residual(N: Array, A: Array) -> float:
     return float(np.abs(N - null_basis @ allowed @ null_basis.T).max())
 
 
+def _is_definite(M: Array) -> bool:
+    """Whether the least eigenvalue of M exceeds `_DEFINITE` times its largest entry."""
+    return log_det_if_definite(M - _DEFINITE * M.max() * np.eye(len(M))) > -math.inf
+
+
 def _dual_points(L: Array, M: Array, E: Array) -> Iterator[Array]:
     """Given |E| ≤ L, yield nearby matrices that also have M + E ⪰ 0, up to rounding.
 
@@ -121,7 +134,7 @@ def _dual_points(L: Array, M: Array, E: Array) -> Iterator[Array]:
     rounding = 4 * EPS * len(M)
     # Shrinking E is enough where M is definite. Reweighting makes M singular. Then the low
     # eigenvalues of M + E are raised, and E is clipped to the box again.
-    if log_det_if_definite(M - _DEFINITE * M.max() * np.eye(len(M))) > -math.inf:
+    if _is_definite(M):
         yield E / max(1.0, eigh(-E, M, eigvals_only=True, check_finite=False)[-1])
     for push in _PUSHES:
         values, vectors = np.linalg.eigh(M + E)

@@ -33,7 +33,7 @@ class AugmentedTerm:
 
     def next_multipliers(self, psi: Array) -> Multipliers:
         """The update y ← Π(y − σ·g(Ψ)) of each multiplier, where Π projects onto the dual cone."""
-        values = (c.into_dual(z) for c, z in self._unprojected(psi))
+        values = (c.project_to_dual(z) for c, z in self._unprojected(psi))
         return self.multipliers._replace(values=tuple(values))
 
     def value(self, psi: Array) -> float:

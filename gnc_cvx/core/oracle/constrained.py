@@ -68,7 +68,7 @@ class ConstrainedOracle(OracleSolver):
         for c, stated in zip(self.constraints, self.cvxpy_constraints, strict=True):
             # A row without Ψ in it, such as 0 ≥ 0, may come back with any multiplier.
             y = np.where(c.involves_psi, np.reshape(stated.dual_value, c.b.shape), 0.0)
-            multipliers.append(c.into_dual(y))
+            multipliers.append(c.project_to_dual(y))
         self.conic_y = tuple(multipliers)
         return read_support(C - Multipliers(self.constraints, self.conic_y).adjoint(), L, raw)
 

@@ -57,8 +57,8 @@ def test_the_adjoint_is_the_symmetric_gradient_of_the_inner_product():
 )
 def test_projections_onto_each_cone_and_its_dual(cone, in_cone, in_dual):
     constraint, y = two_rows(cone), np.array([[1.0, 5], [-1, 1]])
-    assert_allclose(constraint.into_cone(y), in_cone)
-    assert_allclose(constraint.into_dual(y), in_dual)
+    assert_allclose(constraint.project_to_cone(y), in_cone)
+    assert_allclose(constraint.project_to_dual(y), in_dual)
 
 
 def test_the_largest_change_is_attained_at_the_worst_signs():

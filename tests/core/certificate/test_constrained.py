@@ -243,3 +243,10 @@ def test_a_radius_of_exactly_one_decides_no_pair(monkeypatch):
 def test_each_constraint_needs_its_multiplier():
     with pytest.raises(ValueError, match="shorter"):
         certify_under([[1]], [[0]], [[1]], at_least(0), at_least(2), y=[[0]])
+
+
+def test_an_equality_whose_stored_coefficients_are_zero_proves_no_pair_absent():
+    """The pair has no slack, since |C_01| = L_01, and 0·Ψ_01 = 0 says nothing about it."""
+    says_nothing = Constraint(ZERO, csr_array(([0.0, 0.0], [1, 2], [0, 2]), (1, 4)), np.zeros(1))
+    found = certify_under([[1, 0.2], [0.2, 1]], off_diagonal(2, 0.2), np.eye(2), says_nothing)
+    assert found.is_optimal() and found.n_undecided == 1

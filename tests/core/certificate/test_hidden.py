@@ -267,3 +267,18 @@ def test_a_point_may_leave_the_cone_only_by_rounding(violation, is_kept):
 def test_a_radius_of_exactly_one_decides_no_pair(monkeypatch):
     monkeypatch.setattr("gnc_cvx.core.certificate.hidden.radius_from", lambda _: 1.0)
     assert certify_parts(*solved_hidden_stage(0.05)).n_absent == 0
+
+
+@pytest.mark.parametrize("size", [1e6, 1e9, 1e13, 1e14, 1e17])
+def test_a_huge_singular_weight_cannot_hide_a_free_factor_in_rounding(size):
+    """H is free along (1, −1), so the minimiser is C⁻¹, however large the rest of M is."""
+    C = np.array([[1, -0.01], [-0.01, 1]])
+    found = certify_parts(C, off_diagonal(2, 1.0), size * np.ones((2, 2)), np.eye(2), [[], []])
+    assert found.gap >= -np.log1p(-(0.01**2))
+    assert found.error_bound >= np.linalg.norm(np.linalg.inv(C) - np.eye(2))
+    assert found.gap <= 2e-4 + 20 * EPS * size
+
+
+def test_a_huge_definite_weight_costs_no_accuracy():
+    found = certify_parts(np.eye(2), off_diagonal(2, 1.0), 1e17 * np.eye(2), np.eye(2), [[], []])
+    assert found.gap < 1e-14
