@@ -1,7 +1,8 @@
 """The paper's problem (1.1), which is not convex: is a matrix a local minimum of it?
 
-    minimise  <C, Ψ> − log det Ψ + Σ_{i≠j} p(|Ψ_ij|),  where p' = λ·w
+    minimise  <C, Ψ> − log det Ψ + Σ_{i≠j} p(|Ψ_ij|)
 
+The penalty p has the derivative λ·w, where λ is `alpha` and w is a weight function such as SCAD's.
 docs/method.md derives the conditions.
 """
 
@@ -76,6 +77,10 @@ def stationarity(
     tol : float
         The largest `kkt` that counts as stationary.
 
+    Returns
+    -------
+    Stationarity
+
     Examples
     --------
     >>> import numpy as np
@@ -91,7 +96,7 @@ def stationarity(
     psi = checks.symmetric("candidate", candidate, d) / units
     checks.number("tol", tol)
 
-    # Ψ is stationary exactly if it solves the stage whose weights it gives itself.
+    # Ψ is stationary exactly if it solves the weighted graphical lasso with L_ij = p′(|Ψ_ij|).
     L = own_weights(psi, derivative)
     proof = certificate_of(C, Weights.of(d, L), SparseSymmetric.from_dense(psi))
     if math.isinf(proof.objective):

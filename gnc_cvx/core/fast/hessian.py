@@ -1,4 +1,4 @@
-"""The Hessian on a face's entries as a matrix, and its factorisation."""
+"""The Hessian as a matrix on the entries of Ψ that are free to move, and its factorisation."""
 
 from __future__ import annotations
 
@@ -66,12 +66,14 @@ def _hessian_factor(i: Indices, j: Indices, hessian: Kronecker, budget: Budget) 
     If Cholesky's method fails, a small system is factorised by QR, and a large one gets a growing
     ridge on its diagonal. The last resort is U = I, which gives a gradient step.
     """
-    # An unknown off the diagonal stands for two entries of D, so it has twice the scale.
+    # For a symmetric direction D, the coefficient of D_ij·D_kl in tr(WDWD) is W_ik·W_jl + W_il·W_jk
+    # times the scales of both entries: √2 for one off the diagonal, and √½ for one on it.
     scale = np.where(i == j, math.sqrt(0.5), math.sqrt(2))
     can_use_qr = hessian.W.size * len(i) ** 2 < _MAX_QR_WORK
     factor = _cholesky(i, j, hessian, scale, 0.0, _MIN_PIVOT_SHARE if can_use_qr else 0.0, budget)
     if factor is None and can_use_qr:
         # The Hessian is JJᵀ, which squares W's condition number. QR of Jᵀ avoids that.
+        # J's column (a, b) gives √κ_ab·(VᵀDV)_ab, since the Hessian's form is Σ κ_ab (VᵀDV)_ab².
         V, kappa = hessian.spectrum()
         a, b = np.triu_indices(len(hessian.W))
         J = V[i][:, a] * V[j][:, b] + V[i][:, b] * V[j][:, a]

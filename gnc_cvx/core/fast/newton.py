@@ -170,9 +170,9 @@ class ProximalNewton:
         if not slope < 0:
             return 0.0
         WD = self.W @ D
-        # Rounding may hide the decrease from a short step, so such a step skips the test. By
-        # self-concordance f falls if tr(WDWD) is small and under 1.5·|slope|. Under 1e-13, any
-        # rise is as small as rounding, even if D came from a subclass's Hessian.
+        # Rounding may hide the decrease from a short step, so such a step skips the test. With
+        # q = tr(WDWD) under 0.01, self-concordance gives f(Ψ + D) − f(Ψ) ≤ slope + q/1.8, which is
+        # negative if q < 1.5·|slope|. If q < 1e-13, any rise of f is no larger than rounding.
         is_safe = np.vdot(WD, WD.T) < min(1e-2, max(-1.5 * slope, 1e-13))
         for t in 0.5 ** np.arange(40):
             ceiling = math.inf if is_safe else self.objective + 0.1 * t * slope

@@ -1,6 +1,7 @@
 """The stage with hidden factors as a function of S alone: given S, the best H has a closed form.
 
-Let S⁻¹ = VVᵀ and C − M = V diag(b) Vᵀ. Each b_k > 1 is a factor, and at the best H
+Let S⁻¹ = VVᵀ and C − M = V diag(b) Vᵀ. Each column of V with b_k > 1 is a hidden factor, and
+at the best H
 
     <C, Ψ> − log det Ψ + <M, H>  =  <C, S> − log det S + Σ_factors (1 − b_k + log b_k).
 
@@ -148,14 +149,15 @@ class ProfileCurvature:
     def hessian(self, D: Array) -> Array:
         """The product of a direction D with the Hessian in S of the objective with hidden factors.
 
-        D is symmetric. It and the result are vectors, with a value for each entry of `self.face`.
+        D is symmetric. It and the result are vectors, with a value for each entry of `self.face`,
+        which lists the entries of S that are free to move.
         The product is V(κ ∘ VᵀDV)Vᵀ, for the basis V and the coefficients κ of `Profile.kappa`,
         where ∘ multiplies entry by entry. That would take O(d³) work, so it is split in two:
 
         - κ is 1 between the columns of V that are not factors. They give W₀DW₀, where W₀ is
           `terms.W`, the sum of their outer products.
         - The factors' columns F give FYᵀ + YFᵀ. Here Y = V(K ∘ FᵀDV)ᵀ, and K is `terms.weights`,
-          the factors' rows of κ.
+          the factors' rows of κ, halved between two factors, since the sum counts those twice.
         """
         V, F = self.terms.V, self.terms.factors
         i, j = self.face.rows, self.face.cols

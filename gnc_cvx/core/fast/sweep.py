@@ -168,8 +168,11 @@ def _store_active(
 ) -> float:
     """Copy β to row j of `fits`, and set W_jk = w_k = (Wβ)_k = C_jk − r_k for each active k.
 
-    These entries lie on the boundary of the box. Making W and w equal there keeps over-relaxation
-    from pushing them past it. Return the sum of the squared changes in W.
+    w is the new column j of W, and r = C_j − Wβ is the lasso's residual. The active entries lie on
+    the boundary of the box |W − C| ≤ L. The caller then moves W to beyond w (over-relaxation), and
+    making the two equal here keeps that step inside the box.
+
+    Return the sum of the squared changes in W.
     """
     squares = 0.0
     for p in range(fits.size[j]):

@@ -236,8 +236,9 @@ def _scan_inverse(
     - Any other entry below the diagonal that is NaN or exceeds `least` in absolute value goes to
       `large`, and its column and row go to `large_pairs`, as long as those have room.
 
-    Return the number of entries of the third kind, stored or not. X and `nonzero` are scratch space
-    for one panel of columns, and are zero before and after.
+    Return the number of entries of the third kind, stored or not. `start` and `below` are the
+    factor's column pointers and row indices, and each row[e] lies below the diagonal. X and
+    `nonzero` are scratch space, and are zero before and after: X[u, k] is W[top + u, top + k].
     """
     d, n = len(start) - 1, 0
     for top in range(begin, end, _PANEL):

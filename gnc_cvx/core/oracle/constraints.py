@@ -83,8 +83,9 @@ def _coefficients(g: cp.Expression, Psi: cp.Variable, name: str) -> tuple[sparse
     """A and b with g = A·vec(Ψ) + b, for an affine expression g.
 
     They are read from the data that CVXPY compiles for SCS, since evaluating g through CVXPY's
-    `value` broadcasts some atoms wrongly. That data is in terms of a vector x of Ψ's distinct
-    entries, and has a sign of CVXPY's choice. Compiling vec(Ψ) along with g reveals both.
+    `value` broadcasts some atoms wrongly. That data describes an expression as s·(b − A·x), where x
+    lists Ψ's distinct entries and s is +1 or −1. CVXPY chooses the order of x and the sign s, and
+    compiling vec(Ψ) along with g reveals both. `name` is the constraint's, for the error message.
     """
     both = cp.hstack([cp.vec(Psi, order="C"), cp.vec(g, order="C")])
     data = cp.Problem(cp.Minimize(0), [both == 0]).get_problem_data("SCS", ignore_dpp=True)[0]
