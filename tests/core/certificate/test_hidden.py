@@ -282,3 +282,16 @@ def test_a_huge_singular_weight_cannot_hide_a_free_factor_in_rounding(size):
 def test_a_huge_definite_weight_costs_no_accuracy():
     found = certify_parts(np.eye(2), off_diagonal(2, 1.0), 1e17 * np.eye(2), np.eye(2), [[], []])
     assert found.gap < 1e-14
+
+
+def test_a_weight_that_is_huge_for_only_some_variables_hides_nothing_either():
+    C, M = np.eye(3), np.diag([0.0, 0.0, 1.0])
+    C[0, 1] = C[1, 0] = -0.01
+    M[:2, :2] = 1e14
+    found = certify_parts(C, off_diagonal(3, 1.0), M, np.eye(3), [[], [], []])
+    assert found.gap >= -np.log1p(-(0.01**2))
+
+
+def test_a_definite_weight_with_a_huge_range_costs_no_accuracy():
+    M = np.diag([1e17, 1.0])
+    assert certify_parts(np.eye(2), off_diagonal(2, 1.0), M, np.eye(2), [[], []]).gap < 1e-14
