@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable
+from collections import ChainMap
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -102,6 +103,19 @@ PENALTIES = {
     ),
 }
 
+# ℓ0 charges λ for each entry that is not zero. Its derivative is infinite at 0, so Algorithm 1
+# could never add an edge under it. Only the search for the global minimum takes it.
+WITH_L0 = ChainMap(
+    {
+        "l0": Penalty(
+            "ℓ0",
+            lambda t, lam, gamma: np.where(t == 0, np.inf, 0.0),
+            value=lambda t, lam, gamma: np.where(t == 0, 0.0, lam),
+        )
+    },
+    PENALTIES,
+)
+
 
 @dataclass(frozen=True)
 class Derivative:
@@ -115,17 +129,39 @@ class Derivative:
         if self.alpha == 0:
             return np.zeros_like(t)
         if not callable(self.penalty):
-            return PENALTIES[self.penalty].derivative(t, self.alpha, self.gamma or 0.0)
+            return WITH_L0[self.penalty].derivative(t, self.alpha, self.gamma or 0.0)
         # The point t = 0 is added so that w(0) = 1 is checked, and is then dropped.
         w = _checked_weights(self.penalty, np.append(t, 0.0), self.alpha)
         return self.alpha * w[:-1].reshape(t.shape)
 
+    def times(self, factor: Array, t: Array) -> Array:
+        """factor·p′(t), where a factor of 0 gives 0 and an infinite one gives ∞, whatever p′ is."""
+        is_ordinary = (factor > 0) & (factor < np.inf)
+        return np.multiply(factor, self(t), out=factor.copy(), where=is_ordinary)
 
-def check_gamma(penalty: str | WeightFunction, gamma: float | None) -> float | None:
+    def integral(self, t: Array) -> Array:
+        """p(t), for a built-in penalty that has a `value`."""
+        value = WITH_L0[str(self.penalty)].value
+        assert value is not None
+        return value(t, self.alpha, self.gamma or 0.0) if self.alpha else np.zeros_like(t)
+
+
+def total_penalty(psi: SparseSymmetric, derivative: Derivative, factor: Array | None) -> float:
+    """Σ factor_ij·p(|Ψ_ij|) over i ≠ j, where p is the integral of `derivative`."""
+    values = derivative.integral(np.abs(psi.values))
+    if factor is None:
+        return 2 * float(values.sum())
+    factors = factor[psi.rows, psi.cols]
+    return np.inf if np.isinf(factors).any() else 2 * float(factors @ values)
+
+
+def check_gamma(
+    penalty: str | WeightFunction, gamma: float | None, built_in: Mapping[str, Penalty] = PENALTIES
+) -> float | None:
     """The checked γ, or the penalty's default if none is given; None if the penalty has no γ."""
     if not callable(penalty):
-        checks.choice("penalty", penalty, PENALTIES, ", or a function w(t)")
-        known = PENALTIES[penalty]
+        checks.choice("penalty", penalty, built_in, ", or a function w(t)")
+        known = built_in[penalty]
         if gamma is None:
             return known.gamma
         if known.gamma is not None:

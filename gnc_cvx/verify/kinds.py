@@ -16,7 +16,7 @@ from gnc_cvx.base.errors import InputError, NoSolutionError
 from gnc_cvx.core.algorithm import algorithm_1
 from gnc_cvx.core.linalg.entries import Stored
 from gnc_cvx.core.linalg.matrices import Array, unit_scale
-from gnc_cvx.core.nonconvex import as_correlation, built_in_derivative, own_weights
+from gnc_cvx.core.nonconvex import Objective, as_correlation, built_in_derivative
 from gnc_cvx.core.penalties import penalty_weights
 from gnc_cvx.core.solvers import Solver
 
@@ -85,6 +85,11 @@ class NonconvexProblem(Problem):
         return False
 
     @cached_property
+    def objective(self) -> Objective:
+        alpha = float(self.weights.max())
+        return Objective.of(self.C.copy(), built_in_derivative(self.penalty, alpha, self.gamma))
+
+    @cached_property
     def answer(self) -> Array | None:
         return self.quick_answer()
 
@@ -100,8 +105,7 @@ class NonconvexProblem(Problem):
 
     def truth(self, psi: Array) -> Array | None:
         """A stationary point solves the stage whose weights it gives itself."""
-        derivative = built_in_derivative(self.penalty, float(self.weights.max()), self.gamma)
-        stage = Problem(self.name, self.group, self.C, own_weights((psi + psi.T) / 2, derivative))
+        stage = Problem(self.name, self.group, self.C, self.objective.weights((psi + psi.T) / 2))
         return None if (solved := stage.changed()) is None else solved.solution
 
     def as_expected(self, digits: float) -> list[str]:

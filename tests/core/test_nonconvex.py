@@ -124,3 +124,41 @@ def test_what_cannot_be_a_minimum():
     assert unbounded.kkt < 1e-6 and unbounded.is_local_minimum is False
     with pytest.raises(gnc.InputError, match="Unknown penalty"):
         gnc.stationarity(np.eye(2), 0.1, np.eye(2), penalty=lambda t: 1)
+
+
+@pytest.mark.parametrize("penalty", ["scad", "mcp", "capped_l1", "arctan"])
+def test_a_local_minimum_on_a_singular_matrix_is_said_to_have_no_global_one(penalty):
+    C = np.corrcoef(np.random.default_rng(0).standard_normal((6, 8)), rowvar=False)
+    found = gnc.stationarity(C, 0.99, np.eye(8), penalty=penalty)
+    assert found.is_local_minimum and "no global minimum" in found.explanation
+
+
+def test_the_lasso_and_a_definite_matrix_have_a_global_minimum():
+    singular = np.corrcoef(np.random.default_rng(0).standard_normal((6, 8)), rowvar=False)
+    for C, penalty in ((singular, "l1"), (correlation(8, 20), "scad")):
+        assert "global" not in gnc.stationarity(C, 0.99, np.eye(8), penalty=penalty).explanation
+
+
+@pytest.mark.parametrize(("alpha", "is_unbounded"), [(0.49, True), (0.51, False)])
+def test_the_log_penalty_bounds_a_repeated_column_if_it_grows_faster_than_log_det(
+    alpha, is_unbounded
+):
+    """F falls like (1 − 4γλ²)·log t along the null vector, with two ordered pairs of factor 2."""
+    factor = np.full((2, 2), 2.0)
+    found = gnc.stationarity(
+        np.ones((2, 2)), alpha, np.eye(2), penalty="log", penalty_factor=factor
+    )
+    assert ("no global minimum" in found.explanation) == is_unbounded
+
+
+def test_penalty_factors_scale_free_and_forbid_pairs():
+    C = np.array([[1, 0.15], [0.15, 1]])
+
+    def judged(psi, factor):
+        return gnc.stationarity(C, 0.2, psi, penalty_factor=np.full((2, 2), factor))
+
+    assert judged(np.eye(2), 1).is_local_minimum and judged(np.eye(2), np.inf).is_local_minimum
+    assert judged(np.eye(2), 0.5).kkt == pytest.approx(0.05)
+    free = judged(np.linalg.inv(C), 0)
+    assert free.is_local_minimum and free.objective == pytest.approx(2 + np.log(1 - 0.15**2))
+    assert judged(np.linalg.inv(C), np.inf).objective == np.inf

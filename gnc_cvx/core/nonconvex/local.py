@@ -1,27 +1,21 @@
-"""The paper's problem (1.1), which is not convex: is a matrix a local minimum of it?
-
-    minimise  <C, Ψ> − log det Ψ + Σ_{i≠j} p(|Ψ_ij|)
-
-The penalty p has the derivative λ·w, where λ is `alpha` and w is a weight function such as SCAD's.
-docs/method.md derives the conditions.
-"""
+"""Is a matrix a local minimum of the paper's problem (1.1)? docs/method.md derives the tests."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 
 from gnc_cvx.base import checks
-from gnc_cvx.base.errors import InputError
 from gnc_cvx.base.memory import check_memory
+from gnc_cvx.core.certificate import certificate_of
+from gnc_cvx.core.linalg.matrices import Array, Mask, SparseSymmetric, Weights, unit_scale
+from gnc_cvx.core.penalties import total_penalty
 
-from .certificate import certificate_of
-from .linalg.matrices import Array, Mask, SparseSymmetric, Weights, unit_scale
-from .penalties import PENALTIES, Derivative, check_gamma
+from .objective import Objective, as_correlation, built_in_derivative
 
 # The margins μ of the second-order test, which are tried in turn. A large margin tolerates a
 # larger error in Ψ, and a small one can decide a case in which the curvature is nearly zero.
@@ -33,6 +27,11 @@ _SECOND_ORDER = {
     None: "Stationary, but the second-order conditions leave open whether it is a local minimum: "
     "an entry lies on a kink of the penalty, or the objective is flat in some direction.",
 }
+
+NO_MINIMUM = (
+    "The problem has no global minimum: C is singular or indefinite, and the penalty grows too "
+    "slowly to keep the objective from falling without limit."
+)
 
 
 @dataclass(frozen=True)
@@ -48,6 +47,7 @@ class Stationarity:
     is_local_minimum : bool or None
         None where the second-order conditions leave it open, as they may at a kink.
     explanation : str
+        It also says so if the problem has no global minimum, as when C is singular.
     """
 
     objective: float
@@ -64,6 +64,7 @@ def stationarity(
     penalty: str = "scad",
     gamma: float | None = None,
     tol: float = 1e-6,
+    penalty_factor: ArrayLike | None = None,
 ) -> Stationarity:
     """Judge a matrix as an answer to the nonconvex problem (1.1), whichever solver it came from.
 
@@ -72,7 +73,7 @@ def stationarity(
     C, candidate : symmetric arrays of shape (d, d)
         If C is a covariance matrix, both are first put on the correlation scale. The candidate's
         zeros must be exact.
-    alpha, penalty, gamma
+    alpha, penalty, gamma, penalty_factor
         As in `fit`, but the penalty is a built-in one.
     tol : float
         The largest `kkt` that counts as stationary.
@@ -92,51 +93,29 @@ def stationarity(
     """
     derivative = built_in_derivative(penalty, alpha, gamma)
     C, units = as_correlation(C)
-    d = len(C)
-    psi = checks.symmetric("candidate", candidate, d) / units
-    checks.number("tol", tol)
+    F = Objective.of(C, derivative, penalty_factor)
+    psi = checks.symmetric("candidate", candidate, len(C)) / units
+    found = local_conditions(F, psi, checks.number("tol", tol))
+    if F.unbounded_direction() is None:
+        return found
+    return replace(found, explanation=f"{found.explanation} {NO_MINIMUM}")
 
+
+def local_conditions(F: Objective, psi: Array, tol: float) -> Stationarity:
+    """Test the first-order conditions at Ψ, and if they hold to `tol`, the second-order ones."""
+    if psi[np.isinf(F.factor)].any():
+        return Stationarity(math.inf, math.inf, False, "It has an edge that is forbidden.")
     # Ψ is stationary exactly if it solves the weighted graphical lasso with L_ij = p′(|Ψ_ij|).
-    L = own_weights(psi, derivative)
-    proof = certificate_of(C, Weights.of(d, L), SparseSymmetric.from_dense(psi))
+    L, sparse = F.weights(psi), SparseSymmetric.from_dense(psi)
+    proof = certificate_of(F.C, Weights.of(len(psi), L), sparse)
     if math.isinf(proof.objective):
         return Stationarity(math.inf, math.inf, False, "It is not positive definite.")
-    objective = proof.objective - float(np.vdot(L, np.abs(psi))) + _penalty(psi, derivative)
+    loss = proof.objective - float(L[psi != 0] @ np.abs(psi[psi != 0]))
+    objective = loss + total_penalty(sparse, F.derivative, F.factor)
     if not proof.is_optimal(tol):
         return Stationarity(objective, proof.kkt, False, _not_stationary(psi, proof.kkt, tol))
-    is_minimum = _second_order(C, psi, derivative, proof.delta)
+    is_minimum = _second_order(F, psi, proof.delta)
     return Stationarity(objective, proof.kkt, is_minimum, _SECOND_ORDER[is_minimum])
-
-
-def built_in_derivative(penalty: str, alpha: float, gamma: float | None) -> Derivative:
-    """Check the arguments, and return t ↦ λ·w(t) for a penalty whose value p(t) is known too."""
-    checks.choice("penalty", penalty, [name for name in PENALTIES if PENALTIES[name].value])
-    alpha = checks.number("alpha", alpha, closed=True)
-    return Derivative(penalty, alpha, check_gamma(penalty, gamma))
-
-
-def as_correlation(S: ArrayLike) -> tuple[Array, Array]:
-    """The correlation matrix of a covariance matrix S, and the factors 1/√(S_ii S_jj) used."""
-    C = checks.symmetric("C", S)
-    if C.diagonal().min() <= 0:
-        i = int(C.diagonal().argmin())
-        raise InputError(f"C[{i}, {i}] is not a positive variance. Leave that variable out.")
-    units = unit_scale(C.diagonal())
-    return np.where(np.eye(len(C)), 1.0, C * units), units
-
-
-def own_weights(psi: Array, derivative: Derivative) -> Array:
-    """The weights that Ψ would give the next stage: λ·w(|Ψ_ij|), and 0 on the diagonal."""
-    return derivative(np.abs(psi)) * (1 - np.eye(len(psi)))
-
-
-def _penalty(psi: Array, derivative: Derivative) -> float:
-    """Σ p(|Ψ_ij|) over i ≠ j, where p is the built-in penalty that has this derivative."""
-    p = PENALTIES[str(derivative.penalty)].value
-    if p is None or derivative.alpha == 0:
-        return 0.0
-    t = np.abs(psi[np.triu_indices(len(psi), 1)])
-    return 2 * float(p(t, derivative.alpha, derivative.gamma or 0.0).sum())
 
 
 def _not_stationary(psi: Array, kkt: float, tol: float) -> str:
@@ -152,7 +131,7 @@ def _not_stationary(psi: Array, kkt: float, tol: float) -> str:
     return text
 
 
-def _second_order(C: Array, psi: Array, derivative: Derivative, delta: float) -> bool | None:
+def _second_order(F: Objective, psi: Array, delta: float) -> bool | None:
     """Whether the stationary point near Ψ is a strict local minimum; None if that is undecided.
 
     Along a direction D, the objective has the curvature tr(WDWD) + Σ p″(|Ψ_ij|)·D_ij², where
@@ -165,7 +144,8 @@ def _second_order(C: Array, psi: Array, derivative: Derivative, delta: float) ->
     """
     W = np.asarray(np.linalg.inv(psi), float)
     t = np.abs(psi)
-    slack = (derivative.alpha - np.abs(C - W)) * unit_scale(W.diagonal())
+    slack = (F.weights(np.zeros_like(psi)) - np.abs(F.C - W)) * unit_scale(W.diagonal())
+    factor = np.where(np.isinf(F.factor), 0.0, F.factor)  # a forbidden entry cannot move
     for margin in _MARGINS:
         radius = max(2 * delta / margin, 1e-9)  # the floor keeps the differences below accurate
         if radius > margin / 4:  # W itself could change by as much as the margin
@@ -175,8 +155,8 @@ def _second_order(C: Array, psi: Array, derivative: Derivative, delta: float) ->
         # p′ shows as a huge value.
         knots = np.maximum(t + np.multiply.outer([-2, -1, 1, 2], error), 0)
         widths = np.diff(knots, axis=0)
-        concavity = -np.diff(derivative(knots), axis=0) / np.where(widths > 0, widths, np.inf)
-        concavity = np.where(np.eye(len(C), dtype=bool), 0.0, concavity)  # p is off the diagonal
+        falls = -np.diff(F.derivative(knots), axis=0)
+        concavity = factor * falls / np.where(widths > 0, widths, np.inf)
         may_move = (psi != 0) | (slack <= 2 * radius)
         if _is_definite(W, may_move, concavity.max(axis=0) / (1 - margin)):
             return True
