@@ -155,3 +155,24 @@ def boolean(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} must be True or False; got {value!r}.")
     return bool(value)
+
+
+def n_jobs(value: Any) -> int | None:
+    """A number of workers, where −1 means every core, as in joblib."""
+    if value is None or (isinstance(value, numbers.Integral) and int(value) < 0):
+        return value if value is None else int(value)
+    return count("n_jobs (or -1 for every core)", value)
+
+
+def with_names(matrix: Any) -> tuple[Any, list[str] | None]:
+    """The matrix, and the names of its columns if it is any library's data frame."""
+    if not isinstance(matrix, np.ndarray | list | tuple):
+        from .frames import as_pandas  # only a data frame is worth loading pandas for
+
+        matrix = as_pandas(matrix)
+    return matrix, [str(name) for name in matrix.columns] if hasattr(matrix, "columns") else None
+
+
+def seconds(name: str, value: Any) -> float | None:
+    """A time limit, where None and infinity both mean that there is none."""
+    return None if value is None or value == math.inf else number(name, value)

@@ -98,7 +98,11 @@ def _dense(matrix: Any) -> NDArray[np.float64]:
 
 
 class ConvergenceWarning(UserWarning):
-    """A stage ended without a certificate of optimality."""
+    """A stage, or a search for the global minimum, ended without a certificate of optimality."""
+
+
+class LongWorkWarning(ConvergenceWarning):
+    """The work that is about to start may not end within its limits. It is shown at once."""
 
 
 class DataWarning(UserWarning):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,24 @@ def as_pandas(table: Any) -> Any:
     about = getattr(getattr(native, "schema", None), "pandas_metadata", None) or {}
     index = [name for name in about.get("index_columns", ()) if str(name) in result]
     return result.set_index(index) if index else result
+
+
+def in_order(keyword: str, matrix: Any, names: Sequence[str]) -> Any:
+    """The option `keyword`'s square matrix, put in the order of `names` if it has labels."""
+    if not isinstance(matrix, pd.DataFrame) and hasattr(frame := as_pandas(matrix), "columns"):
+        # Other libraries have no labels for rows, which are then in the order of the columns.
+        matrix = frame.set_axis(frame.columns) if len(frame) == frame.shape[1] else frame
+    if not isinstance(matrix, pd.DataFrame):
+        return matrix
+    labelled = matrix.rename(index=str, columns=str)
+    if set(labelled.columns) == set(labelled.index) >= set(names):
+        return labelled.loc[list(names), list(names)]
+    if not isinstance(matrix.columns, pd.RangeIndex) and list(labelled) != list(names):
+        raise InputError(
+            f"{keyword}'s labels are not the names of the variables. Label its rows "
+            "and columns with them, or pass an array in the order of the columns."
+        )
+    return matrix
 
 
 def _column(column: Any) -> pd.Series:

@@ -14,9 +14,9 @@ from typing import Protocol
 _KEYWORD = re.compile(
     r"(?<![\w=])(?:'[^']*'|\"[^\"]*\")|"
     r"\b(min_eigenvalue|max_oracle_size|max_iter|max_seconds|n_samples|ebic_gamma"
-    r"|n_resamples|n_permutations|hidden_weight|most_variable"
+    r"|n_resamples|n_stages|n_permutations|hidden_weight|most_variable"
     r"|(?:solver|goal|hidden|missing|criterion|correlation|without)(?==)"
-    r"|(?:refit|search|remedies|paired)(?==True))(?:=True|='?([\w.-]*\w)'?)?"
+    r"|(?:refit|search|remedies|paired|exact)(?==True))(?:=True|='?([\w.-]*\w)'?)?"
 )
 
 # Each test that leads to a warning may raise a false alarm on about this share of clean tables.

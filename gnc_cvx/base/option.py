@@ -15,4 +15,8 @@ def option(default: Any, help: str, flag: str | None = None, **parsing: Any) -> 
 
 
 def number_or_word(text: str) -> int | str:
-    return int(text) if text.isdecimal() else text
+    """A flag's text as a whole number, if it is one."""
+    try:
+        return int(text)
+    except ValueError:
+        return text

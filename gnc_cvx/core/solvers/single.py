@@ -130,11 +130,7 @@ def solve_stage(
     options = SolverOptions(
         solver, tol, max_iter, max_seconds, max_oracle_size, constraints, hidden_weight
     )
-    if not isinstance(C, np.ndarray | list | tuple):
-        from gnc_cvx.base.frames import as_pandas  # only a data frame is worth loading pandas for
-
-        C = as_pandas(C)
-    names = [str(name) for name in C.columns] if hasattr(C, "columns") else None
+    C, names = checks.with_names(C)
     matrix = checks.floats("C", C)
     check_memory(min(matrix.shape, default=0), 2)
     matrix, base = checks.stage_problem(matrix, weights)
