@@ -9,14 +9,22 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from functools import partial
 
+import numpy as np
+
 from gnc_cvx.base.deadline import NEVER, Deadline
 from gnc_cvx.base.parallel import using
 
 from .linalg.entries import Entries
-from .linalg.matrices import Array, Weights
-from .penalties import Derivative, WeightFunction, check_gamma, lasso_weights, reweighting
+from .linalg.matrices import Array, Weights, union_of_pairs
+from .models import Model
+from .penalties import WITH_L0, Derivative, WeightFunction, check_gamma, first_weights, reweighting
 from .solvers import ComponentSolver, Solver, solve_by_components
-from .stage import Stage
+from .stage import Stage, Status
+
+CONVERGE = "converge"  # as `n_stages`, this asks for stages until the answer is stationary
+
+# The stages converge linearly, and slowly where F is nearly flat. They stop here even so.
+MOST_STAGES = 1000
 
 
 def reweighted_stages(
@@ -34,6 +42,31 @@ def reweighted_stages(
         yield stage
 
 
+def stages_until_stationary(
+    solver: ComponentSolver, weights: Weights, derivative: Derivative
+) -> Iterator[Stage]:
+    """The same stages, until one is stationary for (1.1) or falls short of its certificate."""
+    for stage in reweighted_stages(solver, weights, derivative, MOST_STAGES):
+        yield stage
+        if stage.status is not Status.OPTIMAL:
+            return
+        if _stationarity_residual(stage, solver.model, derivative) <= solver.budget.tol:
+            return
+
+
+def _stationarity_residual(stage: Stage, model: Model, derivative: Derivative) -> float:
+    """A bound on the KKT residual of the stage's answer under the weights of the next stage.
+
+    A change in a weight changes the residual by no more than itself.
+    """
+    old, new = stage.L, model.reweight(stage, derivative)
+    pairs = union_of_pairs(old.overrides, new.overrides)
+    before = np.append(old.at(*pairs), model.own_weights(old))
+    after = np.append(new.at(*pairs), model.own_weights(new))
+    differ = before != after  # which leaves out infinite weights
+    return stage.certificate.kkt + float(np.abs(before[differ] - after[differ]).max(initial=0.0))
+
+
 def algorithm_1(
     C: Entries,
     alpha: float,
@@ -41,22 +74,26 @@ def algorithm_1(
     solver: Solver,
     *,
     gamma: float | None = None,
-    n_stages: int = 4,
+    n_stages: int | str = 4,
     penalty_factor: Array | None = None,
+    start: Array | None = None,
     deadline: Deadline = NEVER,
     names: Sequence[str] | None = None,
 ) -> tuple[Stage, ...]:
     """The certified stages for the correlation matrix C, where `alpha` is the paper's λ.
 
-    `gamma`, `n_stages` and `penalty_factor` are as in `fit`. If a stage has no solution, the
-    `NoSolutionError` calls the variables by their `names`.
+    `gamma`, `n_stages`, `penalty_factor` and `start` are as in `fit`. If a stage has no solution,
+    the `NoSolutionError` calls the variables by their `names`.
 
     Reweighting changes only the weights of edges, so variables that the first stage leaves
     unconnected stay unconnected. The loop can therefore run on each connected component alone.
     """
-    weights = lasso_weights(len(C), alpha, penalty_factor)
-    derivative = reweighting(penalty, alpha, check_gamma(penalty, gamma))
-    loop = partial(reweighted_stages, derivative=derivative, n_stages=n_stages)
+    derivative = reweighting(penalty, alpha, check_gamma(penalty, gamma, WITH_L0))
+    weights = first_weights(len(C), derivative, penalty_factor, start)
+    if isinstance(n_stages, int):
+        loop = partial(reweighted_stages, derivative=derivative, n_stages=n_stages)
+    else:
+        loop = partial(stages_until_stationary, derivative=derivative)
     with using(None if is_thread_safe(penalty, solver) else 1):
         return solve_by_components(solver, C, weights, loop, deadline, names)
 

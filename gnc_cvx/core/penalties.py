@@ -212,6 +212,19 @@ def lasso_weights(d: int, alpha: float, factor: Array | None) -> Weights:
     return Weights.of(d, np.where(forbidden, np.inf, alpha * np.where(forbidden, 0.0, factor)))
 
 
+def first_weights(
+    d: int, derivative: Derivative, factor: Array | None, start: Array | None
+) -> Weights:
+    """The weights of the first stage: the lasso's, or those that follow the matrix `start`."""
+    lasso = lasso_weights(d, derivative.alpha, factor)
+    if start is None:
+        return lasso
+    if derivative.penalty == "l0":  # its weight at zero is not the lasso's
+        factor = 1 - np.eye(d) if factor is None else factor
+        return Weights.of(d, derivative.times(factor, np.abs(start)))
+    return next_weights(lasso, SparseSymmetric.from_dense(start), derivative)
+
+
 def next_weights(last: Weights, psi: SparseSymmetric, derivative: Derivative) -> Weights:
     """The weights of the stage after Ψ: L_ij = λ·w(|Ψ_ij|), times the pair's penalty factor.
 
@@ -221,9 +234,8 @@ def next_weights(last: Weights, psi: SparseSymmetric, derivative: Derivative) ->
     values = derivative(np.abs(np.append(psi.values, 0.0)))
     alpha = values[-1]  # λ·w(0)
     changed = np.flatnonzero(values != alpha)
-    changed = changed[
-        psi.flat_indices()[changed].argsort()
-    ]  # sorted, so that equal weights compare equal
+    # The pairs are sorted, so that equal weights compare equal.
+    changed = changed[psi.flat_indices()[changed].argsort()]
     rows, cols, values = psi.rows[changed], psi.cols[changed], values[changed]
     if isinstance(last.base, np.ndarray):
         factor = last.base[rows, cols] / alpha

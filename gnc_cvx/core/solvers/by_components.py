@@ -46,11 +46,17 @@ class Outcome(NamedTuple):
     # If the next stage has no solution, these are its weights and the proof.
     failure: tuple[Weights, Unbounded] | None = None
 
+    def stage(self, k: int) -> Stage:
+        """Stage k, counted from 0. A component that converged earlier keeps its last answer."""
+        if k < len(self.stages):
+            return self.stages[k]
+        return replace(self.stages[-1], n_iter=0, seconds=0.0)
+
     def weights_of_stage(self, k: int) -> Weights:
-        """The weights of stage k, counted from 0, which may be the stage with no solution."""
+        """The weights of stage k, which may be the stage with no solution."""
         if self.failure is not None and len(self.stages) == k:
             return self.failure[0]
-        return self.stages[k].L
+        return self.stage(k).L
 
 
 def solve_by_components(
@@ -85,9 +91,10 @@ def solve_by_components(
     budget = Budget(solver.tol, solver.max_iter, deadline, work=max_work)
     outcomes = _solve_all(Job(solver, C, loop, budget), components)
 
-    n_solved = min(len(outcome.stages) for outcome in outcomes)
+    before_failures = [len(each.stages) for each in outcomes if each.failure is not None]
+    n_solved = min(before_failures, default=max(len(each.stages) for each in outcomes))
     stages = tuple(
-        _join_stages(first_weights, components, [each.stages[k] for each in outcomes], solver.tol)
+        _join_stages(first_weights, components, [each.stage(k) for each in outcomes], solver.tol)
         for k in range(n_solved)
     )
     for component, outcome in zip(components, outcomes, strict=True):
