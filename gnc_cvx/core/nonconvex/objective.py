@@ -20,7 +20,14 @@ from gnc_cvx.base.errors import InputError
 from gnc_cvx.core.certificate.bounds import log_det_if_definite
 from gnc_cvx.core.certificate.direction import SLOPE_ROUNDING, proof_from
 from gnc_cvx.core.linalg.matrices import Array, SparseSymmetric, unit_scale
-from gnc_cvx.core.penalties import PENALTIES, Derivative, Penalty, check_gamma, total_penalty
+from gnc_cvx.core.penalties import (
+    PENALTIES,
+    WITH_L0,
+    Derivative,
+    Penalty,
+    check_gamma,
+    total_penalty,
+)
 
 # A penalty's behaviour at infinity is read from its derivative here, which is far past every kink.
 _FAR = np.array(1e30)
@@ -52,6 +59,12 @@ class Objective:
         """The weights L_ij = factor_ij·p′(|Ψ_ij|) of the stage that would follow Ψ."""
         return self.derivative.times(self.factor, np.abs(psi))
 
+    @property
+    def final_weights(self) -> Array:
+        """The weights factor_ij·p′(∞), which are 0 on the allowed pairs for all but ℓ1."""
+        vanishes = self.derivative(_FAR) < self.derivative.alpha / np.sqrt(_FAR)
+        return np.where(vanishes & np.isfinite(self.factor), 0.0, self.weights(_FAR))
+
     def unbounded_direction(self, guess: Array | None = None) -> Array | None:
         """A V ⪰ 0 along which F(Ψ + tV) falls without limit as t grows, or None if none is found.
 
@@ -65,15 +78,29 @@ class Objective:
                 return None
             least = np.linalg.eigh(self.C)[1][:, 0]
             guess = np.outer(least, least)
-        L = self.derivative.times(self.factor, _FAR)
+        L = self.final_weights
         if (V := proof_from(self.C, L, guess)) is None:
             return None
         used = V != 0
         slope = np.vdot(self.C, V) + L[used] @ np.abs(V[used])
         # A penalty that grows like c·log t has t·p′(t) = c far out.
-        penalty_growth = _FAR * L[used].sum()
+        penalty_growth = _FAR * self.weights(_FAR)[used].sum()
         rank = np.count_nonzero(np.linalg.eigvalsh(V) > math.sqrt(SLOPE_ROUNDING))
         return V if slope < -SLOPE_ROUNDING or penalty_growth < rank else None
+
+
+def checked_objective(
+    S: ArrayLike, alpha: float, penalty: str, gamma: float | None, factor: ArrayLike | None
+) -> tuple[Objective, Array, list[str] | None]:
+    """F for a user's arguments, the units that `as_correlation` gives, and the variables' names."""
+    derivative = built_in_derivative(penalty, alpha, gamma, WITH_L0)
+    S, names = checks.with_names(S)
+    C, units = as_correlation(S)
+    if names is not None and factor is not None:
+        from gnc_cvx.base.frames import in_order  # S is a data frame, so pandas is loaded
+
+        factor = in_order("penalty_factor", factor, names)
+    return Objective.of(C, derivative, factor), units, names
 
 
 def built_in_derivative(

@@ -15,4 +15,6 @@ Two other models subclass the main loop.
     augmented.py         refines an answer under them, by the method of multipliers
     hidden_statement.py  states the stage with hidden factors
     hidden.py            is the loop for that stage
+
+`global_search.py` uses the main loop to find the global minimum of the nonconvex problem (1.1).
 """
