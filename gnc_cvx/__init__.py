@@ -12,7 +12,7 @@ from .base.lazy import load_attribute
 from .base.moved import MOVED, keep_released_paths
 from .base.version import __version__
 from .core.certificate import Certificate
-from .core.nonconvex import Stationarity, stationarity
+from .core.nonconvex import GlobalMinimum, Stationarity, stationarity
 from .core.penalties import penalty_weights
 from .core.solvers import certify, solve_stage
 from .core.stage import Stage, Status
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from .analysis.result.selection import Selection
     from .analysis.result.stability import Stability
     from .analysis.selection import Path
+    from .core.exact import global_minimum
     from .core.proof import Proof
     from .files.reading import Table, read_matrix, read_table
     from .verify import Report, verify_solver
@@ -37,6 +38,7 @@ __all__ = [
     "ConvergenceWarning",
     "DataWarning",
     "Fit",
+    "GlobalMinimum",
     "GraphicalNonconvex",
     "GroupDifference",
     "InputError",
@@ -56,6 +58,7 @@ __all__ = [
     "fit",
     "fit_covariance",
     "fit_path",
+    "global_minimum",
     "infer",
     "learn",
     "load",
@@ -90,6 +93,7 @@ _LOADED_ON_FIRST_USE = {
     "fit": "gnc_cvx.analysis.fitting",
     "fit_covariance": "gnc_cvx.analysis.fitting",
     "fit_path": "gnc_cvx.analysis.fitting",
+    "global_minimum": "gnc_cvx.core.exact",
     "infer": "gnc_cvx.analysis.inference",
     "learn": "gnc_cvx.analysis.fitting",
     "load": "gnc_cvx.analysis.result.loading",

@@ -27,12 +27,13 @@ LAYERS = {
     "gnc_cvx.core": [
         "linalg",
         "certificate penalties",
-        "stage nonconvex",
-        "low_rank",
+        "stage",
+        "low_rank nonconvex",
         "oracle fast",
         "models",
         "solvers",
         "algorithm proof",
+        "exact",
     ],
     "gnc_cvx.analysis": [
         "linalg splits",
