@@ -68,7 +68,7 @@ class GraphicalNonconvex(EmpiricalCovariance):
         *,
         penalty: str | WeightFunction = "scad",
         gamma: float | None = None,
-        n_stages: int = 4,
+        n_stages: int | str = 4,
         correlation: str = "pearson",
         covariance: str | None = None,
         n_samples: int | None = None,
@@ -97,6 +97,8 @@ class GraphicalNonconvex(EmpiricalCovariance):
         hidden: int | str | None = None,
         covariates: Any = None,
         goal: str = "graph",
+        start: ArrayLike | None = None,
+        exact: bool = False,
     ) -> None:
         parameters = dict(locals())
         for name in parameters.keys() - {"self"}:

@@ -25,7 +25,7 @@ def fit(
     *,
     penalty: str | WeightFunction = "scad",
     gamma: float | None = None,
-    n_stages: int = 4,
+    n_stages: int | str = 4,
     correlation: str = "pearson",
     solver: str | SolverFunction = "fast",
     tol: float = 1e-6,
@@ -53,6 +53,8 @@ def fit(
     covariates: Any = None,
     goal: str = "graph",
     most_variable: int | None = None,
+    start: ArrayLike | None = None,
+    exact: bool = False,
 ) -> Fit:
     """Learn which columns of X depend directly on which.
 
@@ -64,11 +66,21 @@ def fit(
     alpha : float, optional
         The paper's λ, on the correlation scale. If None, `criterion` chooses it.
     penalty : {"scad", "mcp", "capped_l1", "l1", "log", "arctan"} or function
-        A function is w(t) or w(t, alpha): nonincreasing, within [0, 1], with w(0) = 1.
+        A function is w(t) or w(t, alpha): nonincreasing, within [0, 1], with w(0) = 1. With
+        `exact`, it may also be "l0", which charges alpha for each nonzero entry.
     gamma : float, optional
         The penalty's shape: by default 2.1 for SCAD, 3 for MCP, 2 for capped ℓ1, otherwise 1.
-    n_stages : int
-        The paper's T; 1 is the graphical lasso.
+    n_stages : int or "converge"
+        The paper's T; 1 is the graphical lasso. "converge" goes on until the answer is a
+        stationary point of the paper's nonconvex problem (1.1).
+    start : symmetric array or DataFrame of shape (d, d), optional
+        A matrix Ψ on the correlation scale, such as a fit's `inverse_correlation`. The first stage
+        takes its weights from the sizes of these entries, and is then not the lasso. It needs
+        `alpha`.
+    exact : bool
+        Return the global minimum of (1.1), as `global_minimum` finds and proves it. With the
+        search, return the best of all graphs under its criterion. It is for about a dozen
+        variables, and stops with a gap after `max_seconds`, by default 60.
     correlation : str
         "pearson"; by ranks, "kendall", "kendall_a", "spearman" or "normal_scores"; or "polychoric"
         for ordinal items, alone or among measurements. "auto" chooses between that and "pearson"
@@ -160,7 +172,7 @@ def learn(X: ArrayLike, *, n_samples: int | None = None, **options: Any) -> Fit:
         The rows behind that matrix.
     **options
         Those of `fit`, such as `goal`, `covariates`, `hidden`, `without`, `penalty_factor`,
-        `n_resamples` and `max_seconds`.
+        `exact`, `n_resamples` and `max_seconds`.
 
     Examples
     --------
@@ -220,6 +232,9 @@ def fit_path(X: ArrayLike, alphas: ArrayLike | None = None, **options: Any) -> P
     """
     checked = Options.of(options)
     checked.require_graph("a path", "Use learn.")
+    checked.refuse_exact("a path")
+    if checked.start is not None:
+        raise InputError("start is for one alpha. Use fit(X, alpha, start=...).")
     if checked.n_resamples:
         raise InputError("n_resamples is for one alpha. Use fit(X, alpha, n_resamples=...).")
     checked.model_type.require("choice of alpha")
@@ -248,6 +263,13 @@ def _check_alpha(alpha: float | None, options: Options) -> float | None:
     alpha = None if alpha is None else checks.number("alpha", alpha, closed=True)
     if alpha is not None:
         options.require_graph("alpha, which it chooses", "Leave out alpha.")
+    elif options.start is not None:
+        raise InputError("start is for one alpha. Give alpha too.")
+    elif options.penalty == "l0":
+        raise InputError(
+            "The penalty 'l0' needs alpha. For n rows, log(n) / (2n) gives the least BIC, and 1/n "
+            "the least AIC."
+        )
     if options.cv != Options.cv and (alpha is not None or not options.cross_validates):
         warn(
             "cv was not used. To cross-validate, set criterion='cv' and give no alpha.", UserWarning

@@ -1,4 +1,4 @@
-"""A `Fit` at one value of alpha: the core's Algorithm 1, and perhaps an unpenalised refit."""
+"""A `Fit` at one alpha: Algorithm 1 or the global minimum, and perhaps an unpenalised refit."""
 
 from __future__ import annotations
 
@@ -8,6 +8,9 @@ from dataclasses import replace
 from gnc_cvx.base.deadline import NEVER, Deadline
 from gnc_cvx.base.errors import NoSolutionError, listing
 from gnc_cvx.core.algorithm import algorithm_1
+from gnc_cvx.core.exact import GAP, minimise
+from gnc_cvx.core.nonconvex import Objective
+from gnc_cvx.core.penalties import Derivative
 from gnc_cvx.core.solvers import Solver, graph_weights, solve_once
 from gnc_cvx.core.stage import Stage
 
@@ -26,6 +29,7 @@ def fit_stages(moments: Moments, alpha: float, plan: Plan, deadline: Deadline = 
         gamma=plan.gamma,
         n_stages=plan.n_stages,
         penalty_factor=plan.penalty_factor,
+        start=plan.start,
         deadline=deadline,
         names=moments.names,
     )
@@ -41,6 +45,18 @@ def fit_at(moments: Moments, alpha: float, plan: Plan, deadline: Deadline = NEVE
     """The stages, and the refit if one is planned."""
     fit = fit_stages(moments, alpha, plan, deadline)
     return replace(fit, refit=refit_graph(fit, plan.solver, deadline)) if plan.refit else fit
+
+
+def exact_fit(moments: Moments, alpha: float, plan: Plan) -> Fit:
+    """The global minimum of (1.1), as the one stage of Algorithm 1 that starts from it.
+
+    The minimum is stationary, so that stage returns it again, with the usual certificate.
+    """
+    derivative = Derivative(plan.penalty, alpha, plan.gamma)
+    F = Objective.of(moments.C.dense(), derivative, plan.penalty_factor)
+    found = minimise(F, GAP, Deadline.after(plan.exact_seconds), moments.names)
+    fit = fit_at(moments, alpha, replace(plan, start=found.solution, n_stages=1))
+    return replace(fit, global_minimum=found)
 
 
 def refit_graph(

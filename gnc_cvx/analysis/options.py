@@ -12,8 +12,9 @@ import numpy as np
 from gnc_cvx.base import checks
 from gnc_cvx.base.errors import InputError
 from gnc_cvx.base.option import number_or_word, option
+from gnc_cvx.core.algorithm import CONVERGE
 from gnc_cvx.core.models import MODELS
-from gnc_cvx.core.penalties import PENALTIES, WeightFunction, check_gamma
+from gnc_cvx.core.penalties import WITH_L0, WeightFunction, check_gamma
 from gnc_cvx.core.solvers import SolverOptions
 
 from .correlation import CORRELATIONS
@@ -41,9 +42,13 @@ class Options(SolverOptions):
     """`fit` describes the fields."""
 
     goal: str = option("graph", "a graph to read, or a matrix to predict with", choices=GOALS)
-    penalty: str | WeightFunction = option("scad", "the weight function", choices=PENALTIES)
+    penalty: str | WeightFunction = option("scad", "the weight function", choices=WITH_L0)
     gamma: float | None = option(None, "the penalty's shape", type=float)
-    n_stages: int = option(4, "1 is the graphical lasso", "--stages", type=int, metavar="T")
+    n_stages: int | str = option(
+        4, "1 is the graphical lasso; or converge", "--stages", type=number_or_word, metavar="T"
+    )
+    start: Any = None
+    exact: bool = option(False, "find the global minimum, or the best of all graphs, with a proof")
     correlation: str = option("pearson", "how C is estimated", choices=_CORRELATIONS)
     assume_centered: bool = option(False, "take the means to be zero")
     penalty_factor: Any = None
@@ -84,15 +89,16 @@ class Options(SolverOptions):
             if isinstance(value, np.generic):
                 object.__setattr__(self, name, value.item())
         super().__post_init__()
-        object.__setattr__(self, "gamma", check_gamma(self.penalty, self.gamma))
+        object.__setattr__(self, "gamma", check_gamma(self.penalty, self.gamma, WITH_L0))
         checks.choice("goal", self.goal, GOALS)
-        checks.count("n_stages", self.n_stages)
+        if not (isinstance(self.n_stages, str) and self.n_stages == CONVERGE):
+            checks.count("n_stages, if it is not 'converge',", self.n_stages)
         checks.choice("correlation", self.correlation, _CORRELATIONS)
         checks.choice("missing", self.missing, MISSING)
         checks.choice("criterion", self.criterion, CRITERIA)
         checks.number("ebic_gamma", self.ebic_gamma, closed=True)
         checks.count("n_resamples", self.n_resamples, 0)
-        for name in ("assume_centered", "refit", "search", "remedies"):
+        for name in ("assume_centered", "refit", "search", "remedies", "exact"):
             checks.boolean(name, getattr(self, name))
         listed = isinstance(self.without, list | tuple | set | frozenset)
         without: Any = self.without if listed else (self.without,)
@@ -107,6 +113,15 @@ class Options(SolverOptions):
             self.model_type.require("search")
         if self.hidden is not None:
             self._check_hidden()
+        if self.exact:
+            self._check_exact()
+        if self.penalty == "l0" and (self.search or not self.exact):
+            raise InputError(
+                "Algorithm 1 cannot add an edge under the penalty 'l0'. Use it with fit, an alpha "
+                "and exact=True; or use learn with exact=True, which sets each edge's cost itself."
+            )
+        if self.start is not None and self.hidden_weight is not None:
+            raise InputError("start has no low-rank part for hidden_weight. Leave out one of them.")
         if self.most_variable is not None:
             checks.count("most_variable", self.most_variable, 2)
         if self.min_eigenvalue is not None:
@@ -123,8 +138,7 @@ class Options(SolverOptions):
             object.__setattr__(self, "random_state", int.from_bytes(self.random_state.bytes(4)))
         if self.random_state is not None:
             checks.count("random_state", self.random_state, 0)
-        if self.n_jobs is not None and not (isinstance(self.n_jobs, int) and self.n_jobs < 0):
-            checks.count("n_jobs (or -1 for every core)", self.n_jobs)
+        checks.n_jobs(self.n_jobs)
 
     def _check_prediction(self) -> None:
         given = [n for n in ("refit", "n_resamples") if getattr(self, n)]
@@ -134,6 +148,21 @@ class Options(SolverOptions):
             raise InputError(
                 f"goal='prediction' chooses its own stage by cross-validation, and takes no "
                 f"{given[0]}. Leave out one of the two."
+            )
+
+    def _check_exact(self) -> None:
+        conflicts = {
+            "goal='prediction'": self.goal == "prediction",
+            "a penalty function of your own": callable(self.penalty),
+            "hidden factors": bool(self.hidden),
+            "n_resamples": bool(self.n_resamples),
+            "start": self.start is not None,
+            "n_stages": self.n_stages != Options.n_stages and not self.search,
+        } | {model.keyword: getattr(self, model.keyword) is not None for model in MODELS}
+        if given := [name for name, is_given in conflicts.items() if is_given]:
+            raise InputError(
+                f"exact=True cannot be used with {given[0]}: it solves the paper's problem once, "
+                "over all matrices. Leave out one of the two."
             )
 
     def _check_hidden(self) -> None:
@@ -167,6 +196,10 @@ class Options(SolverOptions):
     def require_graph(self, caller: str, remedy: str = "Leave out goal.") -> None:
         if self.goal != "graph":
             raise InputError(f"goal='prediction' cannot be used with {caller}. {remedy}")
+
+    def refuse_exact(self, caller: str) -> None:
+        if self.exact:
+            raise InputError(f"exact=True cannot be used with {caller}. Use it in fit or learn.")
 
     @property
     def remedies_wanted(self) -> tuple[str, ...]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from gnc_cvx.base import checks
 from gnc_cvx.base.errors import InputError, NoSolutionError
-from gnc_cvx.core.penalties import PENALTIES, WeightFunction
+from gnc_cvx.core.penalties import WeightFunction
 from gnc_cvx.core.solvers import solve_once, warn_if_uncertified
 from gnc_cvx.core.stage import Stage
 from gnc_cvx.verify.answers import distance
@@ -41,14 +41,17 @@ def compare_with_oracle(
     True
     """
     checks.number("tol", tol)
-    if penalty is None and fit.options["penalty"] not in PENALTIES:
+    if penalty is None and fit.derivative is None:
         raise InputError("This fit used your own penalty function. Pass it again as penalty=.")
-    same = {name: fit.options[name] for name in ("gamma", "n_stages", "penalty_factor")}
     limit = max_oracle_size or fit.options["max_oracle_size"]
-    options = Options(
-        "cvxpy", max_oracle_size=limit, penalty=penalty or fit.options["penalty"], **same
+    options = Options("cvxpy", max_oracle_size=limit, penalty_factor=fit.options["penalty_factor"])
+    plan = replace(
+        Plan.of(options, fit.names, fit.model),
+        penalty=penalty or fit.options["penalty"],
+        gamma=fit.options["gamma"],
+        n_stages=len(fit.stages),
+        start=fit.start,
     )
-    plan = Plan.of(options, fit.names, fit.model)
     stages: tuple[Stage, ...] = ()
     own = fit.all_stages
     try:

@@ -8,19 +8,21 @@ from operator import attrgetter
 from typing import Any
 
 from gnc_cvx.base.deadline import NEVER, Deadline
-from gnc_cvx.base.errors import warn
+from gnc_cvx.base.errors import ConvergenceWarning, warn
 from gnc_cvx.base.parallel import using
 from gnc_cvx.base.progress import progress_bar, showing_progress
+from gnc_cvx.core.exact import check_size, warn_if_unproved
 from gnc_cvx.core.solvers import warn_if_uncertified
 
 from .correlation import Data, Moments
-from .fixed_alpha import fit_at
+from .fixed_alpha import exact_fit, fit_at
 from .options import Options
 from .plan import Plan
 from .preparation import Sample, prepare_covariance, prepare_table
 from .preparation.items import near_singular
 from .preparation.notes import NearSingular, unbounded_by
 from .result.fit import Fit
+from .result.optimality import why_not_converged
 from .search import search_graph, shared_cause
 from .selection import Path, best_predictor, bootstrap, choose_alpha, walk_path
 
@@ -33,6 +35,8 @@ def run(
     """The fit, and the table as it was used. `correlation` overrules that of the options."""
     plan, correlation = Plan.of(options, source.names), correlation or options.correlation
     deadline = plan.deadline()
+    if options.exact:
+        check_size(len(source.names))
     with using(options.n_jobs), showing_progress(options.progress):
         fit, sample = find_graph(source, correlation, alpha, options, plan, deadline)
         if sample and sample.kind.ordinal and (lost := near_singular(sample.data, fit.final.psi)):
@@ -44,6 +48,10 @@ def run(
         for caution in filter(attrgetter("caution"), fit.moments.notes):
             warn(caution)
         warn_if_uncertified(fit.all_stages, options.tol)
+        if fit.global_minimum is not None:
+            warn_if_unproved(fit.global_minimum)
+        if reason := why_not_converged(fit):
+            warn(reason, ConvergenceWarning)
         if sample and options.n_resamples:
             fit = replace(fit, stability=bootstrap(sample, fit, plan, options.n_resamples))
     moments = replace(fit.moments, pair_rows=None)  # only the search needs that large matrix
@@ -61,6 +69,8 @@ def find_graph(
     sample, moments = prepare(source, correlation, alpha, options, deadline)  # the traps, and C
     if sample and options.goal == "prediction":
         return best_predictor(sample, moments, plan, options.cv, deadline), sample
+    if options.exact and not plan.search:
+        return fit_exactly(sample, moments, alpha, plan, options.cv), sample
     fit = fit_algorithm_1(sample, moments, alpha, plan, options.cv, deadline)
     if plan.search:
         fit = search_graph(fit, plan, deadline)
@@ -100,6 +110,16 @@ def fit_algorithm_1(
         return choose_alpha(sample, moments, plan, cv, deadline.share(0.3))
     with progress_bar("Solving the stages"):
         return fit_at(moments, alpha, plan, deadline)
+
+
+def fit_exactly(
+    sample: Sample | None, moments: Moments, alpha: float | None, plan: Plan, cv: Any
+) -> Fit:
+    """The global minimum at this alpha, or at the one that is chosen for Algorithm 1."""
+    if alpha is not None:
+        return exact_fit(moments, alpha, plan)
+    chosen = choose_alpha(sample, moments, plan, cv, NEVER)
+    return replace(exact_fit(moments, chosen.alpha, plan), selection=chosen.selection)
 
 
 def _for_infer(sample: Sample | None, moments: Moments) -> dict[str, Any]:

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from gnc_cvx.base import checks
 from gnc_cvx.base.deadline import Deadline
 from gnc_cvx.base.errors import InputError, counted
-from gnc_cvx.base.frames import as_pandas
+from gnc_cvx.base.frames import in_order
 from gnc_cvx.core.algorithm import is_thread_safe
+from gnc_cvx.core.exact import SECONDS
 from gnc_cvx.core.linalg.matrices import Array, read_only
 from gnc_cvx.core.models import Model
 from gnc_cvx.core.penalties import WeightFunction
@@ -28,7 +28,9 @@ class Plan:
     solver: Solver
     penalty: str | WeightFunction
     gamma: float | None
-    n_stages: int
+    n_stages: int | str
+    start: Array | None  # in the order of the variables
+    exact_seconds: float | None  # the time for the global search, or None if there is to be none
     penalty_factor: Array | None  # in the order of the variables, with a zero diagonal
     refit: bool  # of the last stage's graph; the search makes its own
     search: bool
@@ -43,6 +45,8 @@ class Plan:
     def of(cls, options: Options, names: tuple[str, ...], model: Model | None = None) -> Plan:
         solver = options.solver_for(len(names), model)
         factor = _check_factor(options.penalty_factor, names)
+        start = _check_start(options.start, names)
+        matrices = {"penalty_factor": factor, "start": start}
         return cls(
             # With the search `max_seconds` is for the whole fit, and otherwise for each alpha.
             solver=replace(solver, max_seconds=None) if options.searches else solver,
@@ -50,6 +54,8 @@ class Plan:
             penalty=options.penalty,
             gamma=options.gamma,
             n_stages=options.n_stages,
+            start=start,
+            exact_seconds=(options.max_seconds or SECONDS) if options.exact else None,
             penalty_factor=factor,
             refit=options.refit and not options.searches,
             search=options.searches,
@@ -57,7 +63,7 @@ class Plan:
             criterion=options.criterion,
             ebic_gamma=options.ebic_gamma,
             seed=options.random_state,
-            settings=options.record() | {"penalty_factor": factor} | solver.model.settings,
+            settings=options.record() | matrices | solver.model.settings,
         )
 
     def with_factors(self, rank: int) -> Plan:
@@ -85,18 +91,13 @@ def _check_hidden(hidden: int | str | None, d: int) -> int | str | None:
 def _check_factor(factor: Any, names: tuple[str, ...]) -> Array | None:
     if factor is None:
         return None
-    if not isinstance(factor, pd.DataFrame) and hasattr(frame := as_pandas(factor), "columns"):
-        # Other libraries have no labels for rows, which are then in the order of the columns.
-        factor = frame.set_axis(frame.columns) if len(frame) == frame.shape[1] else frame
-    if isinstance(factor, pd.DataFrame):
-        labelled = factor.rename(index=str, columns=str)
-        if set(labelled.columns) == set(labelled.index) >= set(names):
-            factor = labelled.loc[list(names), list(names)]
-        elif not isinstance(factor.columns, pd.RangeIndex) and list(labelled) != list(names):
-            raise InputError(
-                "penalty_factor's labels are not the names of the variables. Label its rows "
-                "and columns with them, or pass an array in the order of the columns."
-            )
+    factor = in_order("penalty_factor", factor, names)
     matrix = checks.nonnegative("penalty_factor", factor, len(names))
     np.fill_diagonal(matrix, 0.0)
     return read_only(matrix)
+
+
+def _check_start(start: Any, names: tuple[str, ...]) -> Array | None:
+    if start is None:
+        return None
+    return read_only(checks.symmetric("start", in_order("start", start, names), len(names)))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from gnc_cvx.base.errors import InputError
-from gnc_cvx.core.penalties import PENALTIES
+from gnc_cvx.core.penalties import WITH_L0
 from gnc_cvx.core.proof import Claim, Proof, check_provable
 
 from .result.fit import Fit
@@ -14,8 +14,9 @@ DIGITS = 30
 def prove(fit: Fit, digits: int = DIGITS) -> Proof:
     """Enclose the exact answer of every stage, rounding included, and hold `fit` to it.
 
-    The floating-point entries of C, alpha, gamma and `penalty_factor` are taken as exact. It needs
-    the `proof` extra, and its time grows like d³.
+    The floating-point entries of C, alpha, gamma, `penalty_factor` and `start` are taken as exact.
+    It needs the `proof` extra, and its time grows like d³. Of a fit with `exact=True` it proves
+    the stages, and not the lower bound of the global search.
 
     Parameters
     ----------
@@ -32,7 +33,7 @@ def prove(fit: Fit, digits: int = DIGITS) -> Proof:
     if not isinstance(fit, Fit):
         raise InputError(f"prove takes a Fit, as from fit or load; got {type(fit).__name__}.")
     digits = check_provable(len(fit.names), digits)
-    if not ((penalty := PENALTIES.get(fit.options["penalty"])) and penalty.on_balls):
+    if not ((penalty := WITH_L0.get(fit.options["penalty"])) and penalty.on_balls):
         which = f"The {penalty.title} penalty" if penalty else "Your own penalty function"
         raise InputError(
             f"{which} cannot be evaluated in ball arithmetic. Fit with one that can, such as "
@@ -47,6 +48,7 @@ def prove(fit: Fit, digits: int = DIGITS) -> Proof:
         penalty=fit.options["penalty"],
         gamma=fit.options["gamma"],
         penalty_factor=fit.options["penalty_factor"],
+        start=fit.start,
         tol=fit.options["tol"],
         names=fit.names,
         stages=fit.stages,

@@ -14,7 +14,10 @@ from ..output import Run
 
 
 def losses(C: np.ndarray, graphs: np.ndarray) -> np.ndarray:
-    """−log det Ψ on each graph, by damped Newton steps that share nothing with our solvers."""
+    """The least <C, Ψ> − d − log det Ψ on each graph, which is −log det Ψ at the fit.
+
+    It takes damped Newton steps that share nothing with our solvers.
+    """
     i, j = np.triu_indices(len(C))
     free = graphs[:, i, j] | (i == j)
     psi, active = np.tile(np.eye(len(C)), (len(graphs), 1, 1)), np.arange(len(graphs))
@@ -29,7 +32,7 @@ def losses(C: np.ndarray, graphs: np.ndarray) -> np.ndarray:
         step[:, i, j] = x / (1 + decrement[:, None])
         psi[active] -= step + step.transpose(0, 2, 1)
         active = active[decrement > 1e-6]
-    return -np.linalg.slogdet(psi)[1]
+    return np.sum(C * psi, axis=(1, 2)) - len(C) - np.linalg.slogdet(psi)[1]
 
 
 def excess(d: int, n: int, seed: int) -> float:
@@ -37,8 +40,9 @@ def excess(d: int, n: int, seed: int) -> float:
     model = gnc.simulate.graph("random", d, probability=0.5, random_state=seed)
     fit = gnc.fit(model.sample(n, random_state=seed), criterion="quick", search=True)
     space = Space.of(fit.moments, None)
-    _, (i, j, cost) = best_graph(space, space.start(fit.stages[-1].partial), EBIC_GAMMA, NEVER)
-    assert len(cost) == d * (d - 1) // 2
+    _, costs = best_graph(space, space.start(fit.stages[-1].partial), EBIC_GAMMA, NEVER)
+    i, j = np.triu_indices(d, 1)
+    cost = costs.of(i, j)
     chosen = (np.arange(2 ** len(cost))[:, None] >> np.arange(len(cost))) % 2 == 1
     graphs = np.zeros((len(chosen), d, d), bool)
     graphs[:, i, j] = graphs[:, j, i] = chosen

@@ -85,6 +85,7 @@ def compare(
     labels, alpha = _check_labels(labels, 2 + len(more)), options.pop("alpha", None)
     checked, paired = Options.of(options), checks.boolean("paired", paired)
     checked.require_graph("compare, which tests graphs")
+    checked.refuse_exact("compare, which fits each permutation")
     given, known = covariates_of_each((X1, X2, *more), labels, checked.covariates, paired)
     tables, notes = match_columns(given, labels, checked.most_variable)
     if paired:

@@ -28,6 +28,7 @@ def dense_needs(options: Options) -> dict[str, int]:
         "remedies=True": 2 * bool(options.remedies_wanted and not options.search),
         "min_eigenvalue": 7 * (options.min_eigenvalue is not None),
         "penalty_factor": 6 * (options.penalty_factor is not None),
+        "start": 2 * (options.start is not None),
         "hidden_weight": DENSE_MATRICES * (options.hidden_weight is not None),
         "hidden": DENSE_MATRICES * bool(options.hidden),
         "This solver": 2 * (options.solver != "fast"),

@@ -19,6 +19,8 @@ from gnc_cvx.base.notes import Note
 from gnc_cvx.core.linalg.inverse import invert
 from gnc_cvx.core.linalg.matrices import Array, SparseSymmetric, fields_only, read_only
 from gnc_cvx.core.models import Model
+from gnc_cvx.core.nonconvex import GlobalMinimum
+from gnc_cvx.core.penalties import WITH_L0, Derivative, total_penalty
 from gnc_cvx.core.stage import Stage, Status
 
 from .selection import Selection
@@ -40,6 +42,7 @@ class FitData:
     refit: Stage | None = None
     selection: Selection | None = None
     stability: Stability | None = None
+    global_minimum: GlobalMinimum | None = None
     _: KW_ONLY  # these are for the package itself
     moments: Moments
     settings: dict[str, Any]
@@ -93,8 +96,36 @@ class FitData:
         return self.settings.get("goal") == "prediction"
 
     @property
-    def certified(self) -> bool:
+    def stages_certified(self) -> bool:
         return all(stage.status is Status.OPTIMAL for stage in self.all_stages)
+
+    @property
+    def certified(self) -> bool:
+        is_unproved = self.global_minimum and self.global_minimum.status is not Status.OPTIMAL
+        return self.stages_certified and not is_unproved
+
+    @property
+    def start(self) -> Array | None:
+        """The matrix that gave the first stage its weights, if that stage is not the lasso."""
+        if self.global_minimum is not None and not self.searched:
+            return self.global_minimum.solution
+        return self.settings.get("start")
+
+    @property
+    def derivative(self) -> Derivative | None:
+        """That of the penalty, or None for a user's function, which a fit does not keep."""
+        name = self.settings["penalty"]
+        return Derivative(name, self.alpha, self.settings["gamma"]) if name in WITH_L0 else None
+
+    @property
+    def objective(self) -> float | None:
+        final, derivative = self.final, self.derivative
+        if derivative is None or final.parts or not WITH_L0[self.settings["penalty"]].value:
+            return None
+        psi = final.psi
+        weighted_sum = 2 * float(final.L.at(psi.rows, psi.cols) @ np.abs(psi.values))
+        loss = final.certificate.objective - weighted_sum
+        return loss + total_penalty(psi, derivative, self.settings["penalty_factor"])
 
     @property
     def n_edges(self) -> int:

@@ -14,8 +14,12 @@ from gnc_cvx.base.terminal import printable
 from .data import FitData
 from .firmness import on_evidence, with_evidence
 from .notes import notes_of
+from .optimality import optimality
 
 EDGES_SHOWN = 10
+
+# Of more stages than twice this, a table shows only so many at each end.
+_STAGES_AT_EACH_END = 5
 
 
 def headline(fit: FitData) -> str:
@@ -30,13 +34,11 @@ def _size(fit: FitData) -> str:
 
 def certificate_line(fit: FitData) -> str:
     kkt = max(stage.certificate.kkt for stage in fit.all_stages)
-    if not fit.certified:
+    if not fit.stages_certified:
         return f"NOT certified: the solver stopped at a KKT residual of {kkt:.0e}."
     if fit.searched:
-        return (
-            f"Certificate: the fit on this graph is optimal (KKT residual {kkt:.0e}). It does not "
-            "cover the choice of graph."
-        )
+        line = f"Certificate: the fit on this graph is optimal (KKT residual {kkt:.0e})."
+        return line if fit.global_minimum else f"{line} It does not cover the choice of graph."
     return f"Certificate: every stage is solved, to a KKT residual of {kkt:.0e}."
 
 
@@ -56,6 +58,9 @@ def stage_table(fit: FitData) -> pd.DataFrame:
         }
         for number, stage in enumerate(fit.all_stages, 1)
     )
+    if len(table) > 2 * _STAGES_AT_EACH_END + 1:
+        skipped = pd.DataFrame("...", [0], table.columns)
+        table = pd.concat([table[:_STAGES_AT_EACH_END], skipped, table[-_STAGES_AT_EACH_END:]])
     return table if fit.final.hidden_weight is not None else table.drop(columns="factors")
 
 
@@ -82,7 +87,7 @@ def fit_as_text(
     if verbose or not fit.searched:
         parts.append(as_text(stage_table(fit)))
     remarks = (remark for remark in _remarks(fit, spell, verbose) if remark not in said)
-    return "\n\n".join([*parts, "\n".join([certificate_line(fit), *remarks])])
+    return "\n\n".join([*parts, "\n".join([*_claims(fit, spell), *remarks])])
 
 
 def fit_as_html(fit: FitData) -> str:
@@ -94,10 +99,15 @@ def fit_as_html(fit: FitData) -> str:
         parts.append(f"<p>{on_evidence(table)}</p>")
     if not fit.searched:
         parts.append(stage_table(fit).to_html(index=False, border=0))
-    lines = certificate_line(fit), *_remarks(fit, keyword, False)
+    lines = *_claims(fit, keyword), *_remarks(fit, keyword, False)
     parts += [f"<p>{escape(line)}</p>" for line in lines]
     # The classes keep MathJax from reading a name such as $x_$ as a formula.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _claims(fit: FitData, spell: Spell) -> list[str]:
+    """What is proved: about the stages, and then about the nonconvex problem."""
+    return list(filter(None, (certificate_line(fit), optimality(fit, spell))))
 
 
 def _remarks(fit: FitData, spell: Spell, verbose: bool) -> list[str]:

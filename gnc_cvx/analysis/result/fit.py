@@ -49,7 +49,13 @@ class Fit(FitData):
     refit : Stage or None
         With `refit=True`, the unpenalised fit that the matrices above come from.
     certified : bool
-        Whether every stage is optimal.
+        Whether every stage is optimal and, with `exact=True`, the global minimum is proved.
+    objective : float or None
+        F, the objective of the paper's problem (1.1), at `inverse_correlation`. It is None with
+        hidden factors or a penalty function of your own.
+    global_minimum : GlobalMinimum or None
+        With `exact=True`, the lower bound and the gap. After the search it is for the penalty
+        "l0", and its `penalty_factor` holds each edge's cost in the search's criterion.
     selection : Selection or None
     stability : Stability or None
     repair_distance : float

@@ -17,6 +17,7 @@ from gnc_cvx.base import saved
 from gnc_cvx.base.errors import InputError, warn
 from gnc_cvx.base.notes import Remark
 from gnc_cvx.base.saved import require
+from gnc_cvx.core.algorithm import CONVERGE
 from gnc_cvx.core.certificate import Certificate
 from gnc_cvx.core.linalg.entries import Entries, Stored
 from gnc_cvx.core.linalg.matrices import (
@@ -27,13 +28,14 @@ from gnc_cvx.core.linalg.matrices import (
     read_only,
 )
 from gnc_cvx.core.models import Model, model_of_format
+from gnc_cvx.core.nonconvex import GlobalMinimum
 from gnc_cvx.core.stage import Stage, Status
 
 from .fit import Fit
 from .left_out import NOT_CHECKED, LeftOut
 from .nodes import MEASURES
-from .rechecking import check_weights, recheck
-from .saving import BOUNDS, FORMAT, VERSIONS, WITHOUT_C
+from .rechecking import check_global_minimum, check_weights, recheck
+from .saving import BASE_VERSIONS, BEYOND_STAGES, BOUNDS, FORMAT, LATER_OPTIONS, VERSIONS, WITHOUT_C
 from .selection import Selection
 from .stability import Stability
 
@@ -53,7 +55,8 @@ def load(path: str | os.PathLike[str]) -> Fit:
 
     The certificates are computed again, and so are the weights, from alpha and the stage before.
     A large fit is saved without its correlation matrix; a warning and a note then say that it
-    could not be checked.
+    could not be checked. The lower bound of an exact fit is taken on trust, since only a new
+    search could check it.
 
     Examples
     --------
@@ -82,7 +85,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
     except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
         fault = f"it lacks {error}" if isinstance(error, KeyError) else str(error)[:300].rstrip(".")
         raise InputError(f"{path} is damaged ({fault}). Restore it, or fit again.") from None
-    if version == WITHOUT_C:
+    if isinstance(fit.moments.C, LeftOut):
         warn(NOT_CHECKED)
     return fit
 
@@ -139,11 +142,19 @@ def _stage(record: dict[str, Any], C: Entries, tol: float, model: Model) -> Stag
     return replace(stage, certificate=recheck(C, stage, model, tol))
 
 
+def _base_version(record: dict[str, Any]) -> int:
+    """The version that says which model the fit has, and whether C is saved."""
+    version = record["format_version"]
+    version = record["base_version"] if version == BEYOND_STAGES else version
+    require(version in BASE_VERSIONS, "the base version is unknown")
+    return int(version)
+
+
 def _moments(record: dict[str, Any]) -> Moments:
     names = saved.texts(record["names"])
     require(len(set(names)) == len(names) > 0, "the names are absent or repeated")
     scale, C = saved.floats(record["scale"], d := len(names), low=1e-145, high=1e145), None
-    if record["format_version"] != WITHOUT_C:
+    if _base_version(record) != WITHOUT_C:
         values = saved.floats(record["correlation"], d * (d + 1) // 2)
         C, upper = np.empty((d, d)), np.triu_indices(d)
         C[upper] = C.T[upper] = values
@@ -168,6 +179,7 @@ def _moments(record: dict[str, Any]) -> Moments:
 
 def _options(record: dict[str, Any], d: int) -> dict[str, Any]:
     options = {name: math.inf if value == "inf" else value for name, value in record.items()}
+    options |= {name: default for name, default in LATER_OPTIONS.items() if name not in options}
     require(options.keys() >= set(_FIRST_OPTIONS.split()), "an option is missing")
     # A function or a splitter was stored by name.
     named = {k for k in ("solver", "penalty", "cv", "constraints") if str(options.get(k))[0] == "<"}
@@ -177,6 +189,8 @@ def _options(record: dict[str, Any], d: int) -> dict[str, Any]:
         options["penalty_factor"] = read_only(
             saved.floats(options["penalty_factor"], d, d, **_SIZES)
         )
+    if options["start"] is not None:
+        options["start"] = read_only(saved.floats(options["start"], d, d))
     for name in ("without", "covariates"):
         if options.get(name) is not None:
             options[name] = saved.texts(options[name])
@@ -209,14 +223,36 @@ def _stability(record: dict[str, Any], d: int, n_edges: int) -> Stability:
     )
 
 
+def _global_minimum(record: dict[str, Any], d: int) -> GlobalMinimum:
+    return GlobalMinimum(
+        saved.floats(record["solution"], d, d),
+        saved.number(record["objective"]),
+        saved.number(record["lower_bound"], low=-math.inf),
+        Status(record["status"]),
+        saved.count(record["n_nodes"]),
+        saved.number(record["alpha"], low=0),
+        str(record["penalty"]),
+        None if record["gamma"] is None else saved.number(record["gamma"], low=0),
+        saved.floats(record["penalty_factor"], d, d, **_SIZES),
+    )
+
+
+def _n_stages(options: dict[str, Any], n_saved: int) -> int:
+    """The number of stages that these options give."""
+    if options["exact"] and not options["search"]:
+        return 1
+    return max(n_saved, 1) if options["n_stages"] == CONVERGE else int(options["n_stages"])
+
+
 def _fit(record: dict[str, Any]) -> Fit:
     moments, alpha = _moments(record), saved.number(record["alpha"], low=0)
     C, d = moments.C, len(moments.names)
-    model_type = model_of_format(record["format_version"])
+    model_type = model_of_format(_base_version(record))
     model = model_type.load(record, d)
     options = _options(record["options"], d) | model.settings
     require(options["min_eigenvalue"] or not moments.repair_distance, "a repair has no cause")
-    require(len(record["stages"]) == options["n_stages"], "a stage is missing")
+    n_saved = len(record["stages"])
+    require(n_saved == _n_stages(options, n_saved), "a stage is missing")
     stages = tuple(_stage(stage, C, options["tol"], model) for stage in record["stages"])
     refit, selection, stability = (record[key] for key in ("refit", "selection", "stability"))
     require(
@@ -225,10 +261,7 @@ def _fit(record: dict[str, Any]) -> Fit:
     )
     refit_model = None if refit is None else model_type.load_for_refit(record, d)
     refit = None if refit is None else _stage(refit, C, options["tol"], refit_model or model)
-    check_weights(stages, refit, alpha, options, model)
     selection = None if selection is None else _selection(selection)
-    if selection is not None and selection.index is not None:
-        require(selection.alphas[selection.index] == alpha, "alpha is not the one that was chosen")
     stability = (
         None if stability is None else _stability(stability, d, (refit or stages[-1]).n_edges)
     )
@@ -236,12 +269,13 @@ def _fit(record: dict[str, Any]) -> Fit:
     n_own = 1 if options.get("search") or options.get("goal") == "prediction" else 0
     texts = saved.texts(record.get("remarks", []))
     remarks = tuple(Remark(text, shortfall=k >= n_own) for k, text in enumerate(texts))
-    return Fit(
+    fit = Fit(
         alpha,
         stages,
         refit,
         selection,
         stability,
+        _global_minimum(record["global_minimum"], d) if options["exact"] else None,
         moments=moments,
         settings=options,
         model=model,
@@ -249,3 +283,8 @@ def _fit(record: dict[str, Any]) -> Fit:
         remarks=remarks,
         ordinary=record.get("ordinary") is True,
     )
+    check_weights(fit)
+    check_global_minimum(fit)
+    if selection is not None and selection.index is not None:
+        require(selection.alphas[selection.index] == alpha, "alpha is not the one that was chosen")
+    return fit

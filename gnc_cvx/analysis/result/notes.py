@@ -8,6 +8,7 @@ from gnc_cvx.core.stage import Status
 
 from .data import FitData
 from .left_out import NOT_CHECKED, LeftOut
+from .optimality import why_not_converged
 
 
 def notes_of(fit: FitData, spell: Spell) -> tuple[str, ...]:
@@ -18,6 +19,8 @@ def notes_of(fit: FitData, spell: Spell) -> tuple[str, ...]:
             f"matrix by {fit.moments.repair_distance:.3g} in Frobenius norm."
         )
     notes += in_words((*fit.remarks, *fit.model.notes), spell)
+    if reason := why_not_converged(fit):
+        notes.append(reason)
     if fit.n_edges == 0:
         notes.append(f"The graph is empty: {_why_empty(fit, spell)}.")
     chosen_graph = fit.selection is not None and fit.refit is None and not fit.for_prediction
@@ -53,6 +56,8 @@ def _why_empty(fit: FitData, spell: Spell) -> str:
         return "the search fell short before it could certify an edge"
     if fit.searched:
         return f"the search found no edge worth its price on {fit.moments.n_samples} rows"
+    if fit.global_minimum is not None:
+        return "no edge gains enough to pay its penalty; try a smaller alpha"
     if fit.for_prediction:
         return "no edge helped to predict the held-out rows" + ", given the factors" * bool(
             fit.final.rank

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -12,14 +11,17 @@ from gnc_cvx.base.saved import require
 from gnc_cvx.core.certificate import Certificate
 from gnc_cvx.core.certificate.blocks import of_blocks
 from gnc_cvx.core.certificate.bounds import OPTIMAL_DELTA, listed_pairs
+from gnc_cvx.core.exact import GAP
 from gnc_cvx.core.linalg.entries import Entries
 from gnc_cvx.core.linalg.factor import Factor
 from gnc_cvx.core.linalg.matrices import Array, Indices, SparseSymmetric, Weights
 from gnc_cvx.core.linalg.pattern import Pattern
 from gnc_cvx.core.models import Model
-from gnc_cvx.core.penalties import PENALTIES, lasso_weights, reweighting
-from gnc_cvx.core.stage import Candidate, Stage
+from gnc_cvx.core.nonconvex import Objective, built_in_derivative
+from gnc_cvx.core.penalties import WITH_L0, Derivative, first_weights
+from gnc_cvx.core.stage import Candidate, Stage, Status
 
+from .data import FitData
 from .left_out import LeftOut
 
 _MOST_STEPS = 2e7  # of a sparse factorisation
@@ -81,24 +83,19 @@ def _may_be_definite(psi: SparseSymmetric) -> bool:
     return Factor.of(pattern, places, np.append(psi.diagonal, psi.values)) is not None
 
 
-def check_weights(
-    stages: tuple[Stage, ...],
-    refit: Stage | None,
-    alpha: float,
-    options: dict[str, Any],
-    model: Model,
-) -> None:
+def check_weights(fit: FitData) -> None:
     """Each stage's weights must follow from alpha and the stage before."""
-    factor, penalty = options["penalty_factor"], options["penalty"]
-    first = expected = model.complete(lasso_weights(stages[0].L.size, alpha, factor))
+    stages, refit, model, options = fit.stages, fit.refit, fit.model, fit.options
     # A user's function is not stored. All that is known of it is that it only lowers weights.
-    w = reweighting(penalty if penalty in PENALTIES else "l1", alpha, options["gamma"])
+    w = fit.derivative or Derivative("l1", fit.alpha, None)
+    first = first_weights(len(fit.names), w, options["penalty_factor"], fit.start)
+    first = expected = model.complete(first)
     for number, stage in enumerate(stages, 1):
         psi, weights = stage.psi, stage.L
         rows, cols = np.append(weights.rows, expected.rows), np.append(weights.cols, expected.cols)
         given, due = weights.at(rows, cols), expected.at(rows, cols)
         M, M_due = model.own_weights(weights), model.own_weights(expected)
-        if penalty not in PENALTIES and number > 1:
+        if fit.derivative is None and (number > 1 or fit.start is not None):
             due, M_due = np.minimum(given, due), M
         pairs = ((given, due), (weights.base, first.base), (M, M_due))
         holds = all(np.shape(a) == np.shape(b) and np.allclose(a, b, 1e-9, 1e-12) for a, b in pairs)
@@ -110,3 +107,24 @@ def check_weights(
         same = options.get("search") or set(free.flat_indices()) == set(psi.flat_indices())
         unpenalised = np.all(weights.base == np.inf) and not weights.values.any()
         require(same and unpenalised, "the refit is not the unpenalised fit on the graph")
+
+
+def check_global_minimum(fit: FitData) -> None:
+    """The record of a global search must be of this fit, and its status must follow from its gap.
+
+    Its lower bound cannot be checked without the search.
+    """
+    if (found := fit.global_minimum) is None:
+        return
+    derivative = built_in_derivative(found.penalty, found.alpha, found.gamma, WITH_L0)
+    F = Objective.of(fit.moments.C.dense(), derivative, found.penalty_factor)
+    if fit.searched:
+        is_this_fit = found.penalty == "l0" and np.array_equal(found.solution, fit.final.solution)
+    else:
+        own = Objective.of(F.C, derivative, fit.options["penalty_factor"])
+        is_this_fit = derivative == fit.derivative and np.array_equal(own.factor, F.factor)
+    require(is_this_fit, "the global minimum is that of another problem")
+    noise = 1e-12 * abs(found.solution.trace())
+    holds = abs(F(found.solution) - found.objective) <= noise and found.gap >= 0
+    holds &= (found.status is Status.OPTIMAL) == (found.gap <= GAP)
+    require(holds, "the global minimum's matrix does not bear out its objective and status")

@@ -14,9 +14,11 @@ from gnc_cvx.base.atomic import replacing
 from gnc_cvx.base.errors import InputError
 from gnc_cvx.base.notes import in_words, keyword
 from gnc_cvx.base.version import __version__
+from gnc_cvx.core.algorithm import CONVERGE
 from gnc_cvx.core.certificate.bounds import listed_pairs
 from gnc_cvx.core.linalg import matrices
 from gnc_cvx.core.models import MODELS, Model
+from gnc_cvx.core.nonconvex import GlobalMinimum
 from gnc_cvx.core.stage import Stage
 
 from .data import FitData
@@ -26,7 +28,12 @@ from .stability import Stability
 
 FORMAT = "gnc_cvx.fit"
 WITH_C, WITHOUT_C = 1, 2  # the format versions of the plain model
-VERSIONS = (WITH_C, WITHOUT_C, *(model.format_version for model in MODELS))
+BASE_VERSIONS = (WITH_C, WITHOUT_C, *(model.format_version for model in MODELS))
+
+# A fit that used one of these options has this version, and one of those as its `base_version`.
+BEYOND_STAGES = 5
+LATER_OPTIONS = {"start": None, "exact": False}  # with their defaults, which are not saved
+VERSIONS = (*BASE_VERSIONS, BEYOND_STAGES)
 
 BOUNDS = ("objective", "gap", "kkt", "error_bound", "delta")
 
@@ -55,7 +62,14 @@ def summary(fit: FitData) -> dict[str, Any]:
     }
     if fit.final.hidden_weight is not None:
         record["factors"] = fit.factors.to_dict("list")
+    if fit.global_minimum is not None:
+        record["global_minimum"] = minimum_summary(fit.global_minimum)
     return record
+
+
+def minimum_summary(found: GlobalMinimum) -> dict[str, Any]:
+    numbers = ("objective", "lower_bound", "gap", "n_nodes")
+    return {"status": str(found.status)} | {name: getattr(found, name) for name in numbers}
 
 
 def as_json(fit: FitData) -> str:
@@ -67,8 +81,11 @@ def as_json(fit: FitData) -> str:
         "format_version": version,
         "library_version": __version__,
     }
+    unused = {name for name, default in LATER_OPTIONS.items() if fit.settings[name] is default}
+    if unused != LATER_OPTIONS.keys() or fit.settings["n_stages"] == CONVERGE:
+        record |= {"format_version": BEYOND_STAGES, "base_version": version}
     record |= summary(fit) | {
-        "options": fit.settings,
+        "options": {name: value for name, value in fit.settings.items() if name not in unused},
         "stages": [_stage_record(stage, fit.model) for stage in fit.stages],
         "refit": fit.refit and _stage_record(fit.refit, fit.final_model),
         "stability": fit.stability and _stability_record(fit.stability),
@@ -79,6 +96,8 @@ def as_json(fit: FitData) -> str:
         "set_aside": moments.isolated,
         "ordinary": fit.ordinary,
     }
+    if fit.global_minimum is not None:
+        record["global_minimum"] |= vars(fit.global_minimum)
     if moments.n_terms:
         record["covariate_terms"] = moments.n_terms
     if cautions := in_words(note for note in moments.notes if note.caution):

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from gnc_cvx.analysis.correlation import Moments
+from gnc_cvx.analysis.linalg.graph import Graph
 from gnc_cvx.analysis.options import EBIC_GAMMA
 from gnc_cvx.analysis.plan import Plan
 from gnc_cvx.analysis.result.fit import Fit
@@ -22,8 +23,9 @@ from gnc_cvx.core.models import Hidden
 from gnc_cvx.core.solvers import Solver, graph_weights, solve_once, work_limit
 from gnc_cvx.core.stage import Stage, Status
 
+from .exact import as_returned, best_of_all_graphs
 from .factors import FactorSearch, given_factors
-from .graphs import best_graph, first_climb
+from .graphs import EdgeCosts, best_graph, first_climb
 from .neighbourhoods import ranked
 from .notes import FactorsLeftOut, HubAsFactor, Moves, Shortfall
 from .space import Space
@@ -40,8 +42,14 @@ def search_graph(fit: Fit, plan: Plan, deadline: Deadline) -> Fit:
     """The remarks on how `fit`'s own graph was chosen no longer apply, and are dropped."""
     exploring = deadline.share(0.5)
     with progress_bar("Searching the graphs"):
-        known, others, hidden = find_edges(fit, plan, exploring)
+        space, graph, hidden, costs = _explore(fit, plan, exploring)
     cut_short, moments = exploring.passed, replace(fit.moments, pair_rows=None)
+    found = None
+    if plan.exact_seconds is not None:
+        proving = min(Deadline.after(plan.exact_seconds), deadline.share(0.8))
+        found = best_of_all_graphs(moments, costs, graph, proving)
+        graph = Graph.of((found.solution != 0) | space.known.adjacency)
+    known, others = np.array(space.known.edges), ranked(space, graph)
     with progress_bar("Fitting the graph"):
         refit, shortfall = certified_fit(moments, known, others, hidden, plan.solver, deadline)
     if hidden is not None and not refit.rank and shortfall and shortfall != Status.TIME_LIMIT:
@@ -51,14 +59,16 @@ def search_graph(fit: Fit, plan: Plan, deadline: Deadline) -> Fit:
 
     before, after = fit.final.psi.flat_indices(), refit.psi.flat_indices()
     shared = len(np.intersect1d(before, after))
-    moves = Moves(len(before), len(after) - shared, len(before) - shared, refit.rank, plan.hidden)
-    remarks: list[Note] = [moves]
+    changes = len(before), len(after) - shared, len(before) - shared
+    remarks: list[Note] = [Moves(*changes, refit.rank, plan.hidden, is_exact=found is not None)]
     if cause := Status.TIME_LIMIT if cut_short else shortfall:
         remarks.append(Shortfall(cause, known.shape[1] + others.shape[1]))
     refit_model = hidden if refit.parts else None  # the last resort of `certified_fit` has none
     fit = replace(
         fit, moments=moments, refit=refit, refit_model=refit_model, remarks=tuple(remarks)
     )
+    if found is not None:
+        fit = replace(fit, global_minimum=as_returned(found, moments, refit))
     return fit.with_notes(*_hubs_as_factors(refit, moments.names))
 
 
@@ -73,11 +83,19 @@ def _hubs_as_factors(stage: Stage, names: Sequence[str]) -> list[Note]:
 
 def find_edges(fit: Fit, plan: Plan, deadline: Deadline) -> tuple[Indices, Indices, Hidden | None]:
     """The known edges; the others, the surest first; and the model of any factors."""
-    space, hidden = Space.of(fit.moments, plan.penalty_factor), None
-    graph, _ = best_graph(space, space.start(fit.final.partial), plan.ebic_gamma, deadline)
-    if plan.hidden and (model := FactorSearch(fit.moments, plan, deadline).run(graph)):
-        space, graph, hidden = model.space, model.graph, Hidden(model.hidden_weight())
+    space, graph, hidden, _ = _explore(fit, plan, deadline)
     return np.array(space.known.edges), ranked(space, graph), hidden
+
+
+def _explore(
+    fit: Fit, plan: Plan, deadline: Deadline
+) -> tuple[Space, Graph, Hidden | None, EdgeCosts]:
+    """The local search's graph and its space, the model of any factors, and the costs without."""
+    space = Space.of(fit.moments, plan.penalty_factor)
+    graph, costs = best_graph(space, space.start(fit.final.partial), plan.ebic_gamma, deadline)
+    if plan.hidden and (model := FactorSearch(fit.moments, plan, deadline).run(graph)):
+        return model.space, model.graph, Hidden(model.hidden_weight()), costs
+    return space, graph, None, costs
 
 
 def search_from(fit: Fit, moments: Moments) -> Indices:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,15 +20,39 @@ from .space import BARTLETT, Space
 _CANDIDATES = 5
 
 
+class EdgeCosts(NamedTuple):
+    """The search's criterion is −log det Ψ of the fit on a graph, plus the cost of each edge."""
+
+    space: Space
+    penalty: EdgePenalty
+    graph: Graph  # the one at which the penalty was learnt
+
+    def rows(self, i: Indices, j: Indices) -> Array:
+        """The rows behind each pair, with Bartlett's correction. They turn a gain into a χ²."""
+        degree = self.graph.degree
+        n_given = np.minimum(degree[i], degree[j]) - self.graph.has(i, j)
+        return np.maximum(self.space.rows[i, j].astype(np.float64) - BARTLETT - n_given, 1e-3)
+
+    def of(self, i: Indices, j: Indices) -> Array:
+        return self.penalty.of(i, j, 0) / self.rows(i, j)
+
+    def matrix(self) -> Array:
+        """Every pair's cost: 0 for a known edge, and infinity for a pair that cannot be an edge."""
+        costs = np.where(self.space.known.adjacency, 0.0, np.inf)
+        i, j = self.space.free_among(*np.triu_indices(self.graph.d, 1))
+        costs[i, j] = costs[j, i] = self.of(i, j)
+        return costs
+
+
 def first_climb(space: Space, start: Graph, ebic_gamma: float, deadline: Deadline) -> Graph:
-    """Up the pseudo-likelihood, under an edge penalty that only counts graphs."""
+    """Greedy ascent of the pseudo-likelihood, under an edge penalty that only counts graphs."""
     return climb(space, start, EdgePenalty.first(space, ebic_gamma), deadline)
 
 
 def best_graph(
     space: Space, start: Graph, ebic_gamma: float, deadline: Deadline, fit_on: FitOn | None = None
-) -> tuple[Graph, Criterion | None]:
-    """The graph, and the exact criterion that it was last improved by, if it is small enough.
+) -> tuple[Graph, EdgeCosts]:
+    """The graph, and the costs of edges under which it was last improved.
 
     `fit_on` gives the exact likelihood, if that is not the plain one.
     """
@@ -35,7 +60,7 @@ def best_graph(
     penalty = EdgePenalty.first(space, ebic_gamma)
     graph = climb(space, start, penalty, deadline)
     if deadline.passed or not space.n_free:
-        return graph, None
+        return graph, EdgeCosts(space, penalty, graph)
 
     # Learn the penalty from every pair's score at that graph, and go on under it.
     if exact := fit_on(graph) if graph.d + graph.n_edges <= MOST_PARAMETERS else None:
@@ -47,15 +72,13 @@ def best_graph(
         i, j = i[listed], j[listed]
         if slopes := exact.slopes(space.C.dense(), i, j):
             present = graph.has(i, j)
-            given = np.minimum(graph.degree[i], graph.degree[j]) - present
-            rows = np.maximum(space.rows[i, j].astype(np.float64) - BARTLETT - given, 1e-3)
+            rows = EdgeCosts(space, penalty, graph).rows(i, j)
             scores[i[present], j[present]] = rows[present] * slopes.drop
             scores[i[~present], j[~present]] = rows[~present] * slopes.add
-            penalty = penalty.learn(graph, lambda a, b: scores[a, b])
-            criterion = Criterion(i, j, penalty.of(i, j, 0) / rows)
-            return descend(space, fit_on, exact, criterion, deadline), criterion
+            costs = EdgeCosts(space, penalty.learn(graph, lambda a, b: scores[a, b]), graph)
+            return descend(space, fit_on, exact, Criterion(i, j, costs.of(i, j)), deadline), costs
     penalty = penalty.learn(graph, partial(evidence, space, graph))
-    return climb(space, graph, penalty, deadline), None
+    return climb(space, graph, penalty, deadline), EdgeCosts(space, penalty, graph)
 
 
 def _candidates(chi2: Array, present: Mask, most: int) -> Indices:

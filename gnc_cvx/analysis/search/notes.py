@@ -17,12 +17,15 @@ class Moves(Note):
     dropped: int
     n_factors: int = 0
     hidden: int | str | None = None  # what was asked for
+    is_exact: bool = False  # whether a branch and bound followed the local search
 
     def words(self, spell: Spell) -> str:
         moves = (
             f"From Algorithm 1's {counted(self.start, 'edge')}, the search added {self.added:,} "
             f"and dropped {self.dropped:,}."
         )
+        if self.is_exact:
+            return moves
         factors = counted(self.n_factors, "hidden factor")
         if self.hidden == "auto" and not self.n_factors:
             moves += " The fit has no hidden factor."
@@ -40,8 +43,9 @@ class Moves(Note):
 
     @property
     def methods(self) -> str:
+        search = "A local search and a branch and bound" if self.is_exact else "A local search"
         moves = (
-            "A local search under a penalised likelihood criterion then added "
+            f"{search} under a penalised likelihood criterion then added "
             f"{counted(self.added, 'edge')} and removed {self.dropped:,}."
         )
         if self.n_factors:

@@ -17,6 +17,7 @@ class Claim:
     penalty: str
     gamma: float | None
     penalty_factor: Array | None
+    start: Array | None  # the matrix that gives the first stage its weights, if not zero
     tol: float
     names: tuple[str, ...]  # the variables' names, for messages
     stages: tuple[Stage, ...]

@@ -106,7 +106,7 @@ def _exact_stages(problem: BallProblem, claim: Claim) -> Iterator[Enclosure]:
     Each stage takes its weights from the enclosure before it. The sequence ends early at a stage
     that cannot be enclosed.
     """
-    stage = problem.stage_after(zeros(problem.C.shape))
+    stage = problem.stage_after(_start(claim))
     for _ in claim.stages:
         found = enclose_solution(stage)
         if found is None:
@@ -120,6 +120,11 @@ def _exact_stages(problem: BallProblem, claim: Claim) -> Iterator[Enclosure]:
         graph = _refit_graph(claim) if claim.searched else last.present
         if (found := enclose_solution(problem.refit_on(graph))) is not None:
             yield found
+
+
+def _start(claim: Claim) -> Balls:
+    """The matrix that gives the first stage its weights."""
+    return zeros(claim.C.shape) if claim.start is None else exact(claim.start)
 
 
 def _refit_graph(claim: Claim) -> Mask:
@@ -164,7 +169,7 @@ def _first_unsolved_stage(problem: BallProblem, claim: Claim) -> list[str]:
     Each of the fit's matrices is judged in ball arithmetic, for the weights that follow from the
     fit's own previous matrix.
     """
-    psi = zeros(problem.C.shape)
+    psi = _start(claim)
     for k, fitted in enumerate(claim.all_stages):
         if fitted is claim.refit:
             stage = problem.refit_on(_refit_graph(claim))

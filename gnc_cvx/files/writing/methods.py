@@ -13,10 +13,12 @@ from gnc_cvx.analysis.correlation import CORRELATIONS
 from gnc_cvx.analysis.inference import GroupDifference
 from gnc_cvx.analysis.inference.permutation import FOLDS
 from gnc_cvx.analysis.result.fit import Fit
+from gnc_cvx.analysis.result.optimality import global_claim, why_not_converged
 from gnc_cvx.base.errors import counted, listing
 from gnc_cvx.base.notes import Note
 from gnc_cvx.base.version import __version__
-from gnc_cvx.core.penalties import PENALTIES
+from gnc_cvx.core.algorithm import CONVERGE
+from gnc_cvx.core.penalties import WITH_L0
 
 _CRITERIA = {
     "ebic": "chosen by an extended BIC",
@@ -80,7 +82,7 @@ def of_difference(difference: GroupDifference) -> str:
 
 
 def is_reweighted(fit: Fit) -> bool:
-    return len(fit.stages) > 1 and fit.options["penalty"] != "l1"
+    return (len(fit.stages) > 1 or fit.start is not None) and fit.options["penalty"] != "l1"
 
 
 def _of_notes(notes: Iterable[Note]) -> list[str]:
@@ -102,9 +104,10 @@ def _estimation(fit: Fit) -> list[str]:
         f"We applied {_method(fit)} to {_matrix(fit)}, with the penalty {_choice(fit)}."
     )
     sentences += _of_notes((*fit.model.notes, *fit.remarks))
+    sentences += filter(None, [global_claim(fit)])
     if fit.refit is not None:
         sentences.append("The estimates are those of maximum likelihood on the selected graph.")
-    if fit.certified:
+    if fit.stages_certified:
         sentences.append(f"Each stage was solved to a verified KKT residual of {options['tol']:g}.")
     else:
         sentences.append("The solver stopped before its tolerance was reached.")
@@ -114,9 +117,16 @@ def _estimation(fit: Fit) -> list[str]:
 def _method(fit: Fit) -> str:
     if not is_reweighted(fit):
         return "the graphical lasso"
+    stages = counted(len(fit.stages), "stage")
+    if fit.global_minimum is not None and not fit.searched:
+        stages = "by a search for the global minimum"
+    elif fit.start is not None:
+        stages += " from a given start"
+    if fit.options["n_stages"] == CONVERGE and fit.stages_certified and not why_not_converged(fit):
+        stages += ", until stationary"
     return (
         "graphical nonconvex optimization (Sun, Tan, Liu and Zhang; "
-        f"{PENALTIES[fit.options['penalty']].title} penalty, {len(fit.stages)} stages)"
+        f"{WITH_L0[fit.options['penalty']].title} penalty, {stages})"
     )
 
 
@@ -133,6 +143,8 @@ def _choice(fit: Fit) -> str:
     how, n = _CRITERIA[fit.selection.criterion], fit.moments.n_effective
     if fit.selection.criterion in ("ebic", "bic") and n and round(n) != fit.n_samples:
         how += f" for an effective sample size of {n:,.0f}"
+    if fit.global_minimum is not None and not fit.searched:
+        how += " among the fits of Algorithm 1"
     return f"{how} (λ = {fit.alpha:.3g})"
 
 

@@ -21,6 +21,7 @@ from gnc_cvx.analysis.result.display import stage_table
 from gnc_cvx.analysis.result.firmness import on_evidence, with_evidence
 from gnc_cvx.analysis.result.fit import Fit
 from gnc_cvx.analysis.result.notes import notes_of
+from gnc_cvx.analysis.result.optimality import optimality
 from gnc_cvx.base.notes import as_flags, flag, in_words
 from gnc_cvx.core.linalg.matrices import SparseSymmetric
 from gnc_cvx.plots import style
@@ -72,6 +73,7 @@ def report_html(findings: Findings, network: Markup) -> str:
         reweighted=methods.is_reweighted(fit),
         stages=stage_table(fit),
         proof=fit.final.certificate,
+        optimality=optimality(fit, flag),
         methods=methods.of_fit(fit, tests),
     )
 

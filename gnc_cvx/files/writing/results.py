@@ -69,7 +69,7 @@ def write_results(folder: Path, findings: Findings) -> None:
         texts = [*map(_matrix_market, (fit.sparse_precision, fit.final.partial.csr()))]
         files |= zip(_SPARSE, [*texts, _table_csv(variables)], strict=True)
     else:
-        texts = [_matrix_csv(matrix, fit) for matrix in (fit.precision, fit.partial_correlation)]
+        texts = [matrix_csv(each, fit.names) for each in (fit.precision, fit.partial_correlation)]
         files |= zip(_DENSE, texts, strict=True)
     if fit.final.rank:
         files["factors.csv"] = _table_csv(fit.factors.reset_index())
@@ -127,8 +127,8 @@ def _table_csv(table: pd.DataFrame) -> str:
     return _csv(table.assign(**escaped), index=False)
 
 
-def _matrix_csv(matrix: Array, fit: Fit) -> str:
-    names = [_escape_formula(name) for name in fit.names]
+def matrix_csv(matrix: Array, variables: Sequence[str]) -> str:
+    names = [_escape_formula(name) for name in variables]
     return _csv(pd.DataFrame(matrix, index=names, columns=names), index=True)
 
 
