@@ -14,7 +14,7 @@ from gnc_cvx.base.notes import as_flags, flag
 from gnc_cvx.base.parallel import n_workers, using
 from gnc_cvx.base.version import __version__
 
-from . import check, compare, fit, verify
+from . import check, compare, fit, nonconvex, verify
 from .output import BAD_INPUT, FAILED, holding_warnings, say
 
 __all__ = ["main"]
@@ -30,7 +30,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"gnc-cvx {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (fit, compare, check, verify):
+    for module in (fit, compare, check, nonconvex, verify):
         module.register(commands)
     arguments = parser.parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -1,9 +1,8 @@
-"""`gnc-cvx check` and `gnc-cvx stationarity`: judge one matrix against one problem."""
+"""`gnc-cvx check`: judge one matrix against one stage."""
 
 from __future__ import annotations
 
 import argparse
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -12,8 +11,6 @@ import pandas as pd
 from gnc_cvx.base import checks
 from gnc_cvx.base.errors import InputError
 from gnc_cvx.core.linalg.matrices import Array, unit_scale
-from gnc_cvx.core.nonconvex import stationarity
-from gnc_cvx.core.penalties import PENALTIES
 from gnc_cvx.core.solvers import certify
 from gnc_cvx.files.problems.problem import read_beside
 from gnc_cvx.files.reading.matrix import read_square
@@ -21,12 +18,12 @@ from gnc_cvx.verify import Problem
 from gnc_cvx.verify.answers import semidefinite_part
 from gnc_cvx.verify.judge import diagnose_one
 
-from .flags import add_constraints, add_dialect, constraints, dialect, given, subcommand
+from .flags import add_constraints, add_dialect, constraints, dialect, subcommand
 from .output import FAILED, SUCCESS, print_json
 
-_C = "a file with the covariance or correlation matrix"
-_CANDIDATE = "a file with the answer to judge"
-_TOL = "the KKT residual to ask, with the variables scaled to unit variance (1e-6)"
+C_HELP = "a file with the covariance or correlation matrix"
+CANDIDATE_HELP = "a file with the answer to judge"
+TOL_HELP = "the KKT residual to ask, with the variables scaled to unit variance (1e-6)"
 
 _FACTS = ("objective", "gap", "kkt", "error_bound", "n_present", "n_absent", "n_undecided")
 
@@ -34,29 +31,18 @@ _FACTS = ("objective", "gap", "kkt", "error_bound", "n_present", "n_absent", "n_
 def register(commands: Any) -> None:
     parser = subcommand(commands, "check", _check, "Certify one matrix against one problem.")
     add = parser.add_argument
-    add("C", help=_C)
+    add("C", help=C_HELP)
     add("weights", help="a file with the weights, or one off-diagonal weight")
-    add("candidate", help=_CANDIDATE)
-    add("--tol", type=float, default=1e-6, help=_TOL)
+    add("candidate", help=CANDIDATE_HELP)
+    add("--tol", type=float, default=1e-6, help=TOL_HELP)
     add("--hidden-weight", metavar="M", help="a file with the hidden weight, or one number")
     add("--low-rank-part", metavar="FILE", help="H; the candidate is then the sparse part S")
     add_constraints(parser)
     add_dialect(parser)
 
-    purpose = "Say whether a matrix is a local minimum of the nonconvex problem."
-    parser = subcommand(commands, "stationarity", _stationarity, purpose)
-    add = parser.add_argument
-    add("C", help=_C)
-    add("alpha", type=float, help="the penalty's weight, on the correlation scale")
-    add("candidate", help=_CANDIDATE)
-    add("--penalty", choices=PENALTIES, help="(scad)")
-    add("--gamma", type=float, help="the penalty's shape")
-    add("--tol", type=float, default=1e-6, help=_TOL)
-    add_dialect(parser)
-
 
 def _check(arguments: argparse.Namespace) -> int:
-    tol, C = checks.number("--tol", arguments.tol), _read_C(arguments)
+    tol, C = checks.number("--tol", arguments.tol), read_C(arguments)
     if (arguments.hidden_weight is None) != (arguments.low_rank_part is None):
         raise InputError("--hidden-weight and --low-rank-part go together. Give both, or neither.")
 
@@ -83,37 +69,20 @@ def _check(arguments: argparse.Namespace) -> int:
         certify(C, problem.weights, symmetric, rescale=rescale, **problem.options)
         for rescale in (False, True)
     )
-    optimal = scaled.is_optimal(tol) and _asymmetry(parts) <= tol
+    optimal = scaled.is_optimal(tol) and asymmetry(parts) <= tol
     diagnoses = () if optimal else diagnose_one(problem, candidate, tol)
     record = {name: getattr(proof, name) for name in _FACTS} | {"scaled_kkt": scaled.kkt}
     if arguments.json:
         print_json({"optimal": optimal, **record, "diagnoses": list(diagnoses)})
     else:
         print(f"{'Certified' if optimal else 'NOT certified'} optimal at tol {tol:g}.")
-        _print_numbers(record)
+        print_numbers(record)
         for diagnosis in diagnoses:
             print(f"- {diagnosis}")
     return SUCCESS if optimal else FAILED
 
 
-def _stationarity(arguments: argparse.Namespace) -> int:
-    psi = read_beside(C := _read_C(arguments), arguments.candidate, **dialect(arguments))
-    if (asymmetry := _asymmetry(psi[None])) > checks.number("--tol", arguments.tol):
-        raise InputError(
-            f"{arguments.candidate} is asymmetric by {asymmetry:.2g}, relative to its diagonal. "
-            "Average it with its transpose, or raise --tol."
-        )
-    options = given(arguments, ("penalty", "gamma", "tol"))
-    found = stationarity(C, arguments.alpha, (psi + psi.T) / 2, **options)
-    if arguments.json:
-        print_json(asdict(found))
-    else:
-        print(found.explanation)
-        _print_numbers({"objective": found.objective, "kkt": found.kkt})
-    return SUCCESS if found.is_local_minimum else FAILED
-
-
-def _read_C(arguments: argparse.Namespace) -> pd.DataFrame:
+def read_C(arguments: argparse.Namespace) -> pd.DataFrame:
     return read_square(arguments.C, **dialect(arguments)).data
 
 
@@ -123,11 +92,11 @@ def _unrounded(H: Array, scale: Array, tol: float) -> Array:
     return clean / scale if np.abs(clean - H * scale).max() <= tol else H
 
 
-def _asymmetry(parts: Array) -> float:
+def asymmetry(parts: Array) -> float:
     """In the units of the first one's diagonal."""
     return float((np.abs(parts - parts.swapaxes(1, 2)) * unit_scale(parts[0].diagonal())).max())
 
 
-def _print_numbers(record: dict[str, Any]) -> None:
+def print_numbers(record: dict[str, Any]) -> None:
     for name, value in record.items():
         print(f"{name:12} {value:{'.12g' if name == 'objective' or name[0] == 'n' else '.2e'}}")

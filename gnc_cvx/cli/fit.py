@@ -150,7 +150,7 @@ def _fit(table: Table, options: dict[str, Any], arguments: argparse.Namespace) -
         arguments.warnings += tests[1]
         write_results(arguments.out, Findings(result, table, check, groups, *tests, proof))
     if arguments.json:
-        record = summary(result) | {"left_out": dict(table.left_out)}
+        record = summary(result) | {"objective": result.objective, "left_out": dict(table.left_out)}
         record["check"] = check and asdict(check) | {"first_difference": check.first_difference}
         record["proof"] = proof and proof_record(proof)
         print_json(record)

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from gnc_cvx.analysis.result.saving import plain
+from gnc_cvx.base.errors import LongWorkWarning
 from gnc_cvx.base.terminal import printable
 
 SUCCESS, FAILED, BAD_INPUT = 0, 1, 2
@@ -23,11 +24,21 @@ def say(*notices: str) -> None:
 
 @contextmanager
 def holding_warnings() -> Iterator[list[str]]:
-    """They are listed as they come, and printed at the end, each once, so that the answer leads."""
+    """They are listed as they come, and printed at the end, each once, so that the answer leads.
+
+    Only a warning of long work to come is printed at once.
+    """
     held: list[str] = []
+
+    def hold(message: Warning | str, *_: Any, **__: Any) -> None:
+        if isinstance(message, LongWorkWarning):
+            say(f"Warning: {message}")
+        else:
+            held.append(str(message))
+
     with warnings.catch_warnings():
         warnings.simplefilter("default", UserWarning)
-        warnings.showwarning = lambda message, *_, **__: held.append(str(message))
+        warnings.showwarning = hold
         try:
             yield held
         finally:
