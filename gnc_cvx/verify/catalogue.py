@@ -13,7 +13,8 @@ from gnc_cvx.base.errors import InputError
 from gnc_cvx.base.option import option
 from gnc_cvx.core.solvers import ConstraintFunction
 
-from .kinds import NonconvexProblem, PathProblem, WarmProblem, as_nonconvex, on_paths, with_starts
+from .kinds import PathProblem, WarmProblem, on_paths, with_starts
+from .nonconvex import NonconvexProblem, as_nonconvex, with_local_minima
 from .planted import planted_problems
 from .problem import Problem
 from .small import oracle_problems
@@ -41,6 +42,7 @@ def _for_nonconvex() -> Iterator[Problem]:
         is_correlation = p.alpha and np.allclose(p.C.diagonal(), 1)
         if is_correlation and len(p.C) <= 65 and np.linalg.eigvalsh(p.C)[0] > 0.02:
             yield p
+    yield from with_local_minima()
 
 
 class Kind(NamedTuple):
@@ -73,6 +75,7 @@ class Choice:
     )
     penalty: str = option("scad", "of the nonconvex problem")
     gamma: float | None = option(None, "its shape", type=float)
+    require_global: bool = option(False, "pass only its global minimum, not any stationary point")
 
     def __post_init__(self) -> None:
         checks.choice("kind", self.kind, KINDS)
@@ -80,6 +83,8 @@ class Choice:
             raise InputError(
                 "penalty and gamma go with kind='nonconvex'. A stage has only weights."
             )
+        if checks.boolean("require_global", self.require_global) and self.kind != "nonconvex":
+            raise InputError("require_global goes with kind='nonconvex'. A stage is convex.")
         if self.kind == "nonconvex" and (self.constraints or self.hidden_weight is not None):
             raise InputError("kind='nonconvex' takes neither constraints nor hidden_weight.")
 
@@ -115,12 +120,27 @@ class Choice:
                 )
             else:
                 chosen += kind.expand(base) if is_plain else [base]
-        return tuple(chosen)
+        return _as_global(chosen, own is not None) if self.require_global else tuple(chosen)
 
     def _bases(self) -> Iterable[Problem]:
         if self.constraints is not None:
             return to_constrain()
         return KINDS[self.kind].bases() if self.hidden_weight is None else hidden_problems()
+
+
+def _as_global(problems: Iterable[Problem], are_users: bool) -> tuple[Problem, ...]:
+    """The problems whose global minimum is known, with that as the right answer."""
+    kept = []
+    for problem in problems:
+        assert isinstance(problem, NonconvexProblem)
+        if problem.least_objective is not None:
+            kept.append(replace(problem, require_global=True))
+        elif are_users:
+            raise InputError(
+                f"{problem.name} has no global minimum that a short search proves. Leave it out, "
+                "or compare your answer with that of global_minimum, which can take longer."
+            )
+    return tuple(kept)
 
 
 def catalogue(*, planted: bool = False, kind: str = "stage") -> tuple[Problem, ...]:

@@ -13,7 +13,7 @@ from gnc_cvx.core.linalg.matrices import Array
 from gnc_cvx.core.penalties import PENALTIES
 
 from .answers import distance, units
-from .kinds import NonconvexProblem
+from .nonconvex import NonconvexProblem
 from .problem import Problem
 
 

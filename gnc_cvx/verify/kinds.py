@@ -1,4 +1,4 @@
-"""Problems for solvers that take a start, return a path, or solve the nonconvex problem.
+"""Problems for solvers that take a start, or return a path.
 
 Each kind is made from a problem of one stage, which may be the user's own.
 """
@@ -7,18 +7,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from gnc_cvx.base.errors import InputError, NoSolutionError
-from gnc_cvx.core.algorithm import algorithm_1
-from gnc_cvx.core.linalg.entries import Stored
+from gnc_cvx.base.errors import InputError
 from gnc_cvx.core.linalg.matrices import Array, unit_scale
-from gnc_cvx.core.nonconvex import Objective, as_correlation, built_in_derivative
 from gnc_cvx.core.penalties import penalty_weights
-from gnc_cvx.core.solvers import Solver
 
 from .problem import Problem, as_number
 
@@ -73,51 +68,6 @@ class PathProblem(Problem):
         return f"{super().as_call()}[{len(self.before)}]"
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class NonconvexProblem(Problem):
-    """Problem (1.1). Any stationary point is right, and `solution` is only that of our stages."""
-
-    penalty: str
-    gamma: float | None
-
-    @property
-    def is_plain(self) -> bool:
-        return False
-
-    @cached_property
-    def objective(self) -> Objective:
-        alpha = float(self.weights.max())
-        return Objective.of(self.C.copy(), built_in_derivative(self.penalty, alpha, self.gamma))
-
-    @cached_property
-    def answer(self) -> Array | None:
-        return self.quick_answer()
-
-    def quick_answer(self) -> Array | None:
-        C, alpha = Stored(self.C.copy()), float(self.weights.max())
-        try:
-            return algorithm_1(C, alpha, self.penalty, Solver(), gamma=self.gamma)[-1].solution
-        except NoSolutionError:
-            return None
-
-    def arguments(self, scalar_alpha: bool = False) -> dict[str, Any]:
-        return {"C": self.C, "alpha": self.alpha}
-
-    def truth(self, psi: Array) -> Array | None:
-        """A stationary point solves the stage whose weights it gives itself."""
-        stage = Problem(self.name, self.group, self.C, self.objective.weights((psi + psi.T) / 2))
-        return None if (solved := stage.changed()) is None else solved.solution
-
-    def as_expected(self, digits: float) -> list[str]:
-        shape = f"penalty={self.penalty!r}, gamma={self.gamma}"
-        return [
-            "import gnc_cvx as gnc",
-            f"weights = gnc.penalty_weights((answer + answer.T) / 2, alpha, {shape})",
-            "expected = gnc.solve_stage(C, weights * (1 - np.eye(len(C))), tol=1e-9).solution",
-            "scale = np.sqrt(np.diag(expected))",
-        ]
-
-
 def with_starts(problem: Problem) -> Iterator[Problem]:
     """From the answer to a neighbouring problem, as on a path, and from starts that mislead."""
 
@@ -147,17 +97,6 @@ def on_paths(problem: Problem) -> Iterator[Problem]:
         for k, step in enumerate(solved):
             others = {"before": weights[:k], "after": weights[k + 1 :]}
             yield PathProblem.like(step, name=f"{path}-{k + 1}", group=group, **others)
-
-
-def as_nonconvex(problem: Problem, penalty: str, gamma: float | None) -> Problem:
-    if (alpha := problem.alpha) is None or not problem.is_plain:
-        raise InputError(
-            f"The nonconvex problem takes one number as its weight, and neither constraints nor "
-            f"hidden factors. Leave out {problem.name}."
-        )
-    gamma = built_in_derivative(penalty, alpha, gamma).gamma
-    C = as_correlation(problem.C)[0]
-    return NonconvexProblem.like(problem, C=C, penalty=penalty, gamma=gamma)
 
 
 def _reweighted(problem: Problem) -> list[Problem]:

@@ -123,6 +123,7 @@ class Report:
         shown = self.table[["name", "d", "verdict"]].copy()
         formats = {"distance": ".1e", "gap": ".1e", "wrong_edges": "d", "seconds": ".3f"}
         formats |= {"objective": ".6f", "objective_of_stages": ".6f", "is_local_minimum": ""}
+        formats |= {"above_minimum": ".1e"}
         for name, form in formats.items():
             values = [getattr(row, name) for row in self.rows]
             if any(value is not None for value in values):
@@ -185,6 +186,13 @@ def _objectives(rows: Sequence[Row]) -> Iterator[str]:
         yield (
             f"Its objective is lower than that of our four stages on {counted(lower, 'problem')}, "
             f"higher on {higher}, and within 1e-6 on {len(gains) - lower - higher}."
+        )
+    if excesses := [row.above_minimum for row in rows if row.above_minimum is not None]:
+        above = [excess for excess in excesses if excess > 1e-6]
+        worst = f", by up to {max(above):.2g}" if above else ""
+        yield (
+            f"Of {counted(len(excesses), 'problem')} whose global minimum is known, it is above "
+            f"that on {len(above)}{worst}."
         )
     if saddles := sum(row.verdict == PASS and row.is_local_minimum is False for row in rows):
         yield f"Passed as stationary, but not a local minimum: {counted(saddles, 'answer')}."

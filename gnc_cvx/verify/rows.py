@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gnc_cvx.base import checks
+from gnc_cvx.core.exact import GAP
 from gnc_cvx.core.linalg.matrices import Array
 from gnc_cvx.core.nonconvex import Stationarity, stationarity
 from gnc_cvx.core.solvers import certify
 
 from .answers import SMALL, semidefinite_part, sparse_part, units, whole
 from .faults import Answer
-from .kinds import NonconvexProblem
+from .nonconvex import NonconvexProblem
 from .problem import Problem
 
 DEFAULT_TOL = 1e-4
@@ -32,6 +33,8 @@ _MISHAPS = {
 }
 
 WRONG_PARTS = "S − H is right, but the parts S and H are not"
+
+NOT_GLOBAL = "it found a stationary point that is not the global minimum"
 
 # Past this, squares overflow.
 _HUGE = 1e150
@@ -80,6 +83,8 @@ class Row:
     objective, objective_of_stages, is_local_minimum
         For the nonconvex problem: its objective at the answer, and after our four stages; and
         the verdict of `stationarity` on the answer.
+    above_minimum : float or None
+        For the nonconvex problem: `objective` less the global minimum, where that is known.
     """
 
     name: str
@@ -97,6 +102,7 @@ class Row:
     objective: float | None = None
     objective_of_stages: float | None = None
     is_local_minimum: bool | None = None
+    above_minimum: float | None = None
 
     @property
     def failed(self) -> bool:
@@ -153,7 +159,8 @@ def _measured(row: Row, answer: Answer, parts: Array, tol: float) -> Row:
     missed = (np.abs(exact) > 2 * noise) & (np.abs(S) <= noise)
     row = replace(row, wrong_edges=int(np.triu(false | missed, 1).sum()))
     if isinstance(problem, NonconvexProblem):
-        return _with_objectives(row, problem, np.where((exact == 0) & ~false, 0.0, S))
+        row = _with_objectives(row, problem, np.where((exact == 0) & ~false, 0.0, S))
+        return _against_the_minimum(row, problem, exact)
     S[np.isinf(problem.weights) & ~false] = 0.0
     return replace(row, gap=certify(problem.C, problem.weights, parts, **problem.options).gap)
 
@@ -189,3 +196,13 @@ def _with_objectives(row: Row, problem: NonconvexProblem, psi: Array) -> Row:
         objective_of_stages=None if ours is None else judge(ours).objective,
         is_local_minimum=found.is_local_minimum if row.verdict == PASS else False,
     )
+
+
+def _against_the_minimum(row: Row, problem: NonconvexProblem, exact: Array) -> Row:
+    """`exact` is the answer without the solver's inaccuracy, which `tol` has judged already."""
+    if (least := problem.least_objective) is None or row.objective is None:
+        return row
+    row = replace(row, above_minimum=max(row.objective - least, 0.0))
+    if problem.require_global and row.verdict == PASS and problem.objective(exact) > least + GAP:
+        return replace(row, verdict=WRONG, diagnoses=(NOT_GLOBAL,))
+    return row

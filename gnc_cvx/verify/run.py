@@ -41,6 +41,7 @@ def verify_solver(
     hidden_weight: ArrayLike | None = None,
     penalty: str = "scad",
     gamma: float | None = None,
+    require_global: bool = False,
 ) -> Report:
     """Run `function(C, weights) -> Ψ` over the catalogue, in another process, and judge it.
 
@@ -77,6 +78,9 @@ def verify_solver(
         As in `solve_stage`, for a solver that is written for just these. Every problem has them.
     penalty, gamma
         Of the nonconvex problem, as in `fit`.
+    require_global : bool
+        For the nonconvex problem, pass only its global minimum, to within 1e-6 in the objective.
+        The problems are then the small ones for which that is proved.
 
     Examples
     --------
@@ -89,7 +93,7 @@ def verify_solver(
     if not callable(function):
         raise InputError(f"The solver must be a function (C, weights) -> Psi; got {function!r}.")
     limits = checks.number("timeout", timeout), checks.number("warm_up", warm_up, closed=True)
-    choice = Choice(kind, constraints, hidden_weight, penalty, gamma)
+    choice = Choice(kind, constraints, hidden_weight, penalty, gamma, require_global)
     with closing(Isolated(function, *limits)) as isolated:
         report = examine(isolated, choice.problems(problems), standard)
     return replace(report, warm_up_seconds=isolated.warm_up_seconds)

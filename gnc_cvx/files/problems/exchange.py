@@ -13,7 +13,8 @@ from gnc_cvx.base.errors import InputError, listing
 from gnc_cvx.base.folder import check_folder, write_files
 from gnc_cvx.files.reading.matrix import read_square
 from gnc_cvx.verify.judge import judge
-from gnc_cvx.verify.kinds import NonconvexProblem, PathProblem, as_nonconvex
+from gnc_cvx.verify.kinds import PathProblem
+from gnc_cvx.verify.nonconvex import NonconvexProblem, as_nonconvex
 from gnc_cvx.verify.problem import Problem
 from gnc_cvx.verify.report import Report
 from gnc_cvx.verify.rows import NOT_TRIED, SKIPPED, Attempt, Standard
@@ -23,7 +24,8 @@ from .problem import problem_files, problem_folders, read_beside, read_problem
 INDEX = "problems.csv"
 
 # Version 1 has no column for this. It let a large problem go unanswered without a word.
-_VERSION = "2"
+# Version 3 is written only with the column require_global, which an earlier release would ignore.
+_VERSION, _GLOBAL_VERSION = "2", "3"
 
 _PARTS = ("sparse_part.csv", "low_rank_part.csv")
 
@@ -55,6 +57,7 @@ be zero, or nonnegative, or, filling a square matrix one row after another, semi
     "penalty": """\
 Here the last term is instead the sum over i != j of p(|Psi[i, j]|), where p is the penalty in
 problems.csv, with that alpha and gamma. Any stationary point is right.""",
+    "require_global": "With require_global, though, only the global minimum is right.",
 }
 
 
@@ -73,7 +76,8 @@ def export_problems(folder: Path, problems: Sequence[Problem], *, force: bool) -
     present = {Path(file).name for file in files} | set(index)
     further = "".join(f"\n{text}\n" for key, text in _FURTHER.items() if key in present)
     files["README.txt"] = _INSTRUCTIONS.format(further)
-    files[INDEX] = index.assign(version=_VERSION).to_csv(index=False, lineterminator="\n")
+    version = _GLOBAL_VERSION if "require_global" in index else _VERSION
+    files[INDEX] = index.assign(version=version).to_csv(index=False, lineterminator="\n")
     check_folder(folder, files, force=force)
     # What an earlier export left in these folders would be read as part of the problem.
     optional = [f"{name}/{file}" for name in names for file in _FURTHER if file.endswith(".csv")]
@@ -86,6 +90,7 @@ def _index_row(name: str, problem: Problem) -> dict[str, object]:
         row["path"] = name.rpartition("-")[0]
     if isinstance(problem, NonconvexProblem):
         row |= {"penalty": problem.penalty, "gamma": problem.gamma}
+        row["require_global"] = problem.require_global or None
     return row
 
 
@@ -98,7 +103,7 @@ def read_problems(folder: Path) -> dict[Path, Problem]:
         problem = read_problem(path := folder / row["name"], row["name"], row["group"])
         if row.get("penalty"):
             gamma = float(pd.to_numeric(text, "coerce")) if (text := row.get("gamma")) else None
-            problem = as_nonconvex(problem, row["penalty"], gamma)
+            problem = as_nonconvex(problem, row["penalty"], gamma, bool(row.get("require_global")))
         problems[path] = problem
     return problems
 
@@ -124,7 +129,7 @@ def _read_index(folder: Path) -> pd.DataFrame | None:
     listed = not index.empty and {"name", "group"} <= set(index)
     if not listed or not index["name"].str.fullmatch(r"[\w-]+").all():
         raise InputError(f"{path} does not list problems. Export them again.")
-    if "version" in index and set(index["version"]) != {_VERSION}:
+    if "version" in index and set(index["version"]) not in ({_VERSION}, {_GLOBAL_VERSION}):
         raise InputError(
             f"{path} is of a version that this release does not know. Upgrade gnc_cvx."
         )
