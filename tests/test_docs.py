@@ -49,10 +49,8 @@ def test_links_names_and_tables(page):
 
 def test_the_reference_covers_the_public_names_and_flags(command):
     reference = (ROOT / "docs" / "reference.md").read_text("utf-8")
-    helps = "".join(
-        command(name, "--help")[1]
-        for name in ("demo", "learn", "fit", "compare", "check", "stationarity", "verify")
-    )
+    commands = "demo learn fit compare check stationarity global-minimum verify"
+    helps = "".join(command(name, "--help")[1] for name in commands.split())
     flags = set(re.findall(r"--[a-z][a-z-]+", helps))
     names = [
         name

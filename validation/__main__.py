@@ -19,13 +19,14 @@ EXPERIMENTS = (
     | _named("solvers", "hard_sweep", "audit", "mutation", "reference")
     | _named("statistics", "ebic", "enumeration", "constants", "traps", "calibration", "groups")
     | _named("statistics", "causes", "skew", "repeatability")
-    | _named("solvers", "hidden_sweep")
+    | _named("solvers", "hidden_sweep", "global_sweep")
+    | _named("paper", "global_minimum")
 )
 
 # These run only by name: they need the peers, an idle machine, or pytest and os.fork.
 BENCHMARKS = (
     {"speed": "speed.stages"}
-    | _named("speed", "large", "scale", "reading", "learning_time", "hidden")
+    | _named("speed", "large", "scale", "reading", "learning_time", "hidden", "exact")
     | _named("solvers", "scoreboard", "certificate_mutants")
     | _named("statistics", "choosing", "learning", "items", "questionnaire")
     | _named("statistics", "prediction")

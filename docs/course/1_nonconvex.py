@@ -121,6 +121,14 @@ plt.show()
 
 # %% [markdown]
 # There are two local minima, and the stages stay in the higher one, since they start from zero.
-# So a certificate says that each *stage* is solved, and never that (1.1) is. The paper does not
-# claim the lowest point either. It claims that the point reached is close to the truth, which is
-# [the next lesson](2_contraction.py).
+# So a certificate says that each *stage* is solved, and never that (1.1) is. For a few
+# variables, [a branch and bound](../exact.md) can find the lowest point and prove it:
+
+# %%
+lowest = gnc.global_minimum(C, alpha)
+assert abs(lowest.objective - far.objective) < 1e-6
+print(lowest)
+
+# %% [markdown]
+# The paper does not claim the lowest point. It claims that the point reached is close to the
+# truth, which is [the next lesson](2_contraction.py).
