@@ -55,8 +55,10 @@ def exact_fit(moments: Moments, alpha: float, plan: Plan) -> Fit:
     derivative = Derivative(plan.penalty, alpha, plan.gamma)
     F = Objective.of(moments.C.dense(), derivative, plan.penalty_factor)
     found = minimise(F, GAP, Deadline.after(plan.exact_seconds), moments.names)
-    fit = fit_at(moments, alpha, replace(plan, start=found.solution, n_stages=1))
-    return replace(fit, global_minimum=found)
+    solver = replace(plan.solver, max_seconds=None)  # that limit was for the search
+    fit = fit_at(moments, alpha, replace(plan, solver=solver, start=found.solution, n_stages=1))
+    as_returned = found.held_against(F.C, fit.stages[0], GAP)
+    return replace(fit, global_minimum=as_returned, search_solution=found.solution)
 
 
 def refit_graph(

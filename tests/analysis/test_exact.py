@@ -118,7 +118,7 @@ def test_the_stored_files_of_version_5_open(name, claim):
         ("exact", {"lower_bound": 0.0}, "does not bear out"),
         ("exact", {"lower_bound": 99.0}, "does not bear out"),
         ("exact", {"alpha": 0.3}, "another problem"),
-        ("exact", {"solution": np.eye(5).tolist()}, "do not follow from alpha"),
+        ("exact", {"solution": np.eye(5).tolist()}, "another problem"),
         ("learnt", {"solution": np.eye(5).tolist()}, "another problem"),
     ],
 )
@@ -149,13 +149,13 @@ def test_a_search_that_is_cut_short_is_not_called_certified(monkeypatch, tmp_pat
         assert not fit.certified and not gnc.load(tmp_path / "fit.json").certified
         assert "NOT certified" in repr(fit) and "solver stopped" not in str(fit)
         for text in (str(fit), fit._repr_html_(), methods.of_fit(fit, None)):
-            assert words in text and f"{fit.global_minimum.gap:.2g}" in text
+            assert words in text and fit.global_minimum.gap_in_words in text
 
 
 @pytest.mark.parametrize(
     ("name", "words"),
     [
-        ("exact", ["SCAD penalty, by a search for the global minimum", "(to within 5e-07)"]),
+        ("exact", ["SCAD penalty, by a search for the global minimum", "e-07)"]),
         (
             "chosen",
             ["among the fits of Algorithm 1", "before the refit is the global"],
@@ -168,6 +168,25 @@ def test_a_search_that_is_cut_short_is_not_called_certified(monkeypatch, tmp_pat
 def test_the_methods_say_what_was_done(name, words):
     paragraph = methods.of_fit(FITS[name](), None)
     assert [each for each in words if each not in paragraph] == []
+
+
+@pytest.mark.parametrize("call", [gnc.fit, gnc.learn])
+def test_nothing_is_claimed_of_a_last_stage_that_falls_short_of_the_search(call, tmp_path):
+    with pytest.warns(gnc.ConvergenceWarning) as caught:
+        fit = call(table(), alpha=0.15, exact=True, max_iter=1, hidden=0)
+    found = fit.global_minimum
+    np.testing.assert_array_equal(found.solution, fit.inverse_correlation)
+    assert found.status == "iteration_limit" and found.gap > 1e-6
+    assert "not proved" in str(fit) and str(caught[-1].message).endswith("Raise max_iter.")
+    fit.save(tmp_path / "fit.json")
+    assert gnc.load(tmp_path / "fit.json").global_minimum.gap == found.gap
+
+
+def test_a_fit_that_has_no_time_still_returns_the_best_matrix_of_the_search():
+    with pytest.warns(gnc.ConvergenceWarning, match="Raise max_seconds"):
+        fit = gnc.fit(table(), 0.15, exact=True, max_seconds=1e-9)
+    assert fit.objective <= gnc.fit(table(), 0.15).objective + 1e-9
+    assert fit.objective == pytest.approx(fit.global_minimum.objective)
 
 
 def test_a_small_fit_says_whether_it_is_a_local_minimum():

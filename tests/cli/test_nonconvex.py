@@ -53,8 +53,8 @@ def test_the_warning_of_a_long_search_comes_before_it(command, matrix, monkeypat
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        ("fit --alpha 0.2 --exact", "proved to be the graph of the global minimum"),
-        ("learn --exact", "proved to be the best of all graphs"),
+        ("fit --alpha 0.2 --exact", "proved that no matrix has a lower objective, to within"),
+        ("learn --exact", "proved that no graph is better"),
     ],
 )
 def test_the_report_says_what_was_proved(command, file, arguments, words):

@@ -48,6 +48,7 @@ class FitData:
     settings: dict[str, Any]
     model: Model
     refit_model: Model | None = None  # if it differs, as when the search adds hidden factors
+    search_solution: Array | None = None  # the global search's matrix, if the stage starts from it
     remarks: tuple[Note, ...] = ()  # on how the graph was chosen
     ordinary: bool = False  # whether C is, to all appearances, that of independent Gaussian rows
     rows: Data | None = None  # if it is not, the table, for the variances of `infer`
@@ -107,9 +108,7 @@ class FitData:
     @property
     def start(self) -> Array | None:
         """The matrix that gave the first stage its weights, if that stage is not the lasso."""
-        if self.global_minimum is not None and not self.searched:
-            return self.global_minimum.solution
-        return self.settings.get("start")
+        return self.settings.get("start") if self.search_solution is None else self.search_solution
 
     @property
     def derivative(self) -> Derivative | None:

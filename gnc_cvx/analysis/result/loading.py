@@ -237,13 +237,6 @@ def _global_minimum(record: dict[str, Any], d: int) -> GlobalMinimum:
     )
 
 
-def _n_stages(options: dict[str, Any], n_saved: int) -> int:
-    """The number of stages that these options give."""
-    if options["exact"] and not options["search"]:
-        return 1
-    return max(n_saved, 1) if options["n_stages"] == CONVERGE else int(options["n_stages"])
-
-
 def _fit(record: dict[str, Any]) -> Fit:
     moments, alpha = _moments(record), saved.number(record["alpha"], low=0)
     C, d = moments.C, len(moments.names)
@@ -251,8 +244,9 @@ def _fit(record: dict[str, Any]) -> Fit:
     model = model_type.load(record, d)
     options = _options(record["options"], d) | model.settings
     require(options["min_eigenvalue"] or not moments.repair_distance, "a repair has no cause")
-    n_saved = len(record["stages"])
-    require(n_saved == _n_stages(options, n_saved), "a stage is missing")
+    starts_exactly = options["exact"] and not options["search"]
+    n_stages, n_saved = 1 if starts_exactly else options["n_stages"], len(record["stages"])
+    require(n_saved > 0 and n_stages in (n_saved, CONVERGE), "a stage is missing")
     stages = tuple(_stage(stage, C, options["tol"], model) for stage in record["stages"])
     refit, selection, stability = (record[key] for key in ("refit", "selection", "stability"))
     require(
@@ -280,6 +274,7 @@ def _fit(record: dict[str, Any]) -> Fit:
         settings=options,
         model=model,
         refit_model=refit_model,
+        search_solution=saved.floats(record["search_solution"], d, d) if starts_exactly else None,
         remarks=remarks,
         ordinary=record.get("ordinary") is True,
     )

@@ -26,14 +26,14 @@ def global_claim(fit: FitData) -> str:
     if (found := fit.global_minimum) is None:
         return ""
     proof = f"A branch and bound of {counted(found.n_nodes, 'node')} proved"
-    within = f"(to within {found.gap:.0e})"
+    within = f"(to within {found.gap_in_words})"
     if fit.searched:
         penalties = "under the edge penalties that the search learnt"
         if found.status is Status.OPTIMAL:
             return f"{proof} that no graph has a lower criterion {within}, {penalties}."
         return (
             f"This graph is not proved to be the best: {found.why_unproved}. Another graph's "
-            f"criterion may be lower by up to {found.gap:.2g}, {penalties}."
+            f"criterion may be lower by up to {found.gap_in_words}, {penalties}."
         )
     subject = "the estimate" if fit.refit is None else "the estimate before the refit"
     if found.status is Status.OPTIMAL:
@@ -44,7 +44,7 @@ def global_claim(fit: FitData) -> str:
     return (
         f"It is not proved that {subject} is the global minimum of the nonconvex objective: "
         f"{found.why_unproved}. It has F = {found.objective:.6f}, and the minimum is at least "
-        f"{found.lower_bound:.6f} (gap {found.gap:.2g})."
+        f"{found.bound_in_words} (gap {found.gap_in_words})."
     )
 
 
@@ -66,7 +66,7 @@ def _local_claim(fit: FitData, spell: Spell) -> str:
     elif found.is_local_minimum is None:
         verdict = "a stationary point of it, which may or may not be a local minimum"
     elif found.kkt <= tol:
-        verdict = "not a local minimum of it"
+        verdict = "not shown to be a local minimum of it"
     else:
         verdict = f"not a local minimum of it; {spell('n_stages', CONVERGE)} runs more stages"
     claim = f"The nonconvex objective F is {found.objective:.6f}, and this fit is {verdict}."

@@ -118,11 +118,11 @@ def check_global_minimum(fit: FitData) -> None:
         return
     derivative = built_in_derivative(found.penalty, found.alpha, found.gamma, WITH_L0)
     F = Objective.of(fit.moments.C.dense(), derivative, found.penalty_factor)
-    if fit.searched:
-        is_this_fit = found.penalty == "l0" and np.array_equal(found.solution, fit.final.solution)
-    else:
+    returned = fit.final if fit.searched else fit.stages[0]
+    is_this_fit = np.array_equal(found.solution, returned.solution)
+    if not fit.searched:
         own = Objective.of(F.C, derivative, fit.options["penalty_factor"])
-        is_this_fit = derivative == fit.derivative and np.array_equal(own.factor, F.factor)
+        is_this_fit &= derivative == fit.derivative and np.array_equal(own.factor, F.factor)
     require(is_this_fit, "the global minimum is that of another problem")
     noise = 1e-12 * abs(found.solution.trace())
     holds = abs(F(found.solution) - found.objective) <= noise and found.gap >= 0

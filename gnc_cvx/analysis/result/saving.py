@@ -98,6 +98,7 @@ def as_json(fit: FitData) -> str:
     }
     if fit.global_minimum is not None:
         record["global_minimum"] |= vars(fit.global_minimum)
+        record["search_solution"] = fit.search_solution
     if moments.n_terms:
         record["covariate_terms"] = moments.n_terms
     if cautions := in_words(note for note in moments.notes if note.caution):

@@ -17,13 +17,14 @@ from gnc_cvx.base.errors import NoSolutionError
 from gnc_cvx.base.memory import TooLarge, check_memory
 from gnc_cvx.base.notes import Note
 from gnc_cvx.base.progress import progress_bar
+from gnc_cvx.core.exact import GAP
 from gnc_cvx.core.fast.route import DENSE_MATRICES
 from gnc_cvx.core.linalg.matrices import Indices, SparseSymmetric
 from gnc_cvx.core.models import Hidden
 from gnc_cvx.core.solvers import Solver, graph_weights, solve_once, work_limit
 from gnc_cvx.core.stage import Stage, Status
 
-from .exact import as_returned, best_of_all_graphs
+from .exact import best_of_all_graphs
 from .factors import FactorSearch, given_factors
 from .graphs import EdgeCosts, best_graph, first_climb
 from .neighbourhoods import ranked
@@ -68,7 +69,7 @@ def search_graph(fit: Fit, plan: Plan, deadline: Deadline) -> Fit:
         fit, moments=moments, refit=refit, refit_model=refit_model, remarks=tuple(remarks)
     )
     if found is not None:
-        fit = replace(fit, global_minimum=as_returned(found, moments, refit))
+        fit = replace(fit, global_minimum=found.held_against(moments.C.dense(), refit, GAP))
     return fit.with_notes(*_hubs_as_factors(refit, moments.names))
 
 
@@ -90,7 +91,10 @@ def find_edges(fit: Fit, plan: Plan, deadline: Deadline) -> tuple[Indices, Indic
 def _explore(
     fit: Fit, plan: Plan, deadline: Deadline
 ) -> tuple[Space, Graph, Hidden | None, EdgeCosts]:
-    """The local search's graph and its space, the model of any factors, and the costs without."""
+    """The local search's space and graph, the model of any factors, and the edges' costs.
+
+    The costs are those of the graph that was found before any factors were fitted.
+    """
     space = Space.of(fit.moments, plan.penalty_factor)
     graph, costs = best_graph(space, space.start(fit.final.partial), plan.ebic_gamma, deadline)
     if plan.hidden and (model := FactorSearch(fit.moments, plan, deadline).run(graph)):

@@ -10,7 +10,6 @@ from gnc_cvx.base.deadline import Deadline
 from gnc_cvx.core.exact import GAP, minimise
 from gnc_cvx.core.nonconvex import GlobalMinimum, Objective
 from gnc_cvx.core.penalties import Derivative
-from gnc_cvx.core.stage import Stage, Status
 
 from .graphs import EdgeCosts
 
@@ -24,10 +23,3 @@ def best_of_all_graphs(
     """The criterion, plus d, is the objective of (1.1) under ℓ0 with the costs as factors."""
     F = Objective.of(moments.C.dense(), _HALF_FOR_EACH_ENTRY, costs.matrix())
     return minimise(F, GAP, deadline, moments.names, start=start.adjacency.astype(np.float64))
-
-
-def as_returned(found: GlobalMinimum, moments: Moments, refit: Stage) -> GlobalMinimum:
-    """The same bound, held against the fit that the user gets, which may have had to lose edges."""
-    F = Objective.of(moments.C.dense(), _HALF_FOR_EACH_ENTRY, found.penalty_factor)
-    was_stopped = Status.TIME_LIMIT in (found.status, refit.status)
-    return GlobalMinimum.of(F, refit.solution, found.lower_bound, found.n_nodes, GAP, was_stopped)

@@ -107,10 +107,13 @@ def check_size(d: int) -> None:
 
 def warn_if_unproved(found: GlobalMinimum) -> None:
     if found.status is not Status.OPTIMAL:
-        is_rounding = found.status is Status.INACCURATE
-        remedy = "Leave out a nearly dependent variable" if is_rounding else "Raise max_seconds"
+        remedy = {
+            Status.TIME_LIMIT: "Raise max_seconds, or keep fewer variables.",
+            Status.ITERATION_LIMIT: "Raise max_iter.",
+            Status.INACCURATE: "Use the default tol, or leave out a nearly dependent variable.",
+        }[found.status]
         warn(
             f"The global minimum is not proved: {found.why_unproved}, and the objective may be "
-            f"up to {found.gap:.2g} above it. {remedy}, or keep fewer variables.",
+            f"up to {found.gap_in_words} above it. {remedy}",
             ConvergenceWarning,
         )

@@ -11,7 +11,7 @@ import numpy as np
 from gnc_cvx.base.deadline import Deadline
 from gnc_cvx.base.errors import InputError, NoSolutionError
 from gnc_cvx.core.algorithm import CONVERGE, algorithm_1
-from gnc_cvx.core.certificate.bounds import log_det_if_definite
+from gnc_cvx.core.certificate.bounds import EPS, log_det_if_definite
 from gnc_cvx.core.linalg.entries import Stored
 from gnc_cvx.core.linalg.matrices import Array, Weights, unit_scale
 from gnc_cvx.core.nonconvex import GlobalMinimum, Objective, no_minimum
@@ -48,16 +48,18 @@ def minimise(
     their `names`, and gives its direction in the `units` of the user's matrix.
     """
     d, is_one_stage = len(F.C), is_convex(F)
-    # Without its penalty, F has a minimum exactly if it has one with a bounded penalty.
+    # A nonconvex F begins with the fit that has no penalty. If that falls without limit, a bounded
+    # penalty cannot stop it; otherwise its inverse is the first dual point.
     L = F.weights(np.zeros((d, d))) if is_one_stage else np.where(np.isinf(F.factor), np.inf, 0.0)
     try:
         stage = solve_once(Solver(), Stored(F.C), Weights.of(d, L), _with_grace(deadline), names)
     except NoSolutionError as error:
         raise no_minimum(F, error.direction, names, units) from None
-    ran_out = stage.status is Status.TIME_LIMIT
     if is_one_stage:
-        bound = stage.certificate.objective - stage.certificate.gap
-        return GlobalMinimum.of(F, stage.solution, bound, 1, tol, ran_out)
+        # The allowance for rounding is that of `inverse.rounding_error`.
+        rounding = 2 * d * EPS * np.sqrt(stage.psi.diagonal).sum() ** 2
+        bound = stage.certificate.objective - stage.certificate.gap - float(rounding)
+        return GlobalMinimum.of(F, stage.solution, bound, 1, tol, stage.status)
     if F.derivative.penalty not in KINDS:
         raise InputError(f"The search cannot bound the penalty {F.derivative.penalty!r}. Use SCAD.")
 
@@ -67,17 +69,17 @@ def minimise(
     Z = np.where(np.isinf(F.factor), np.linalg.inv(stage.solution), F.C)
     Z = (Z + Z.T) / 2
     if log_det_if_definite(Z.copy()) == -math.inf:  # C is singular to within rounding
-        return GlobalMinimum.of(F, incumbent.psi, -math.inf, 0, tol, ran_out)
+        return GlobalMinimum.of(F, incumbent.psi, -math.inf, 0, tol, stage.status)
     search = Search(F, Z, incumbent, polish, tol)
     try:
         search.run(deadline, max_nodes or math.inf)
-        was_stopped = not search.is_finished
+        ending = Status.OPTIMAL if search.is_finished else Status.TIME_LIMIT
     except KeyboardInterrupt:
         if max_nodes is not None:
             raise
-        was_stopped = True
+        ending = Status.TIME_LIMIT
     psi = search.incumbent.psi
-    return GlobalMinimum.of(F, psi, search.lower_bound, search.n_nodes, tol, was_stopped)
+    return GlobalMinimum.of(F, psi, search.lower_bound, search.n_nodes, tol, ending)
 
 
 def _starts(F: Objective, unpenalised: Stage) -> Iterator[Array]:
@@ -93,7 +95,10 @@ def _starts(F: Objective, unpenalised: Stage) -> Iterator[Array]:
 
 
 def _polish(F: Objective, deadline: Deadline, psi: Array) -> Incumbent:
-    """The stationary point that Algorithm 1 reaches from Ψ, or Ψ if the stages end far above it."""
+    """The stationary point that Algorithm 1 reaches from Ψ.
+
+    If the last stage falls short of its certificate, and its answer is no better, Ψ is kept.
+    """
     derivative, given = F.derivative, Incumbent(psi, F(psi))
     try:
         stages = algorithm_1(
@@ -110,7 +115,7 @@ def _polish(F: Objective, deadline: Deadline, psi: Array) -> Incumbent:
     except NoSolutionError:  # C is within rounding of a singular matrix
         return given
     polished = Incumbent(stages[-1].solution, F(stages[-1].solution))
-    # A stage cannot raise F by more than its own gap, unless it stopped short.
+    # A stage cannot raise F by more than its own gap.
     is_solved = stages[-1].status is Status.OPTIMAL and stages[-1].certificate.gap < 1e-9
     return polished if is_solved or polished.objective < given.objective else given
 

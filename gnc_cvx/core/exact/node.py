@@ -26,9 +26,10 @@ TINY = 1e-200
 # Newton's method is used on at most this many pairs, since its cost grows like their cube.
 MOST_NEWTON_PAIRS = 200
 
-# A node is an array with a column for each pair and these rows. G_k is C_ij − Z_ij for the node's
-# dual point Z. The node holds the matrices with LOW ≤ t_k ≤ HIGH. Only the first entry of the
-# last row is used: it is a lower bound on F over the node.
+# A node is an array with a column for each pair, and these four rows:
+#   G          C_ij − Z_ij, for the node's dual point Z
+#   LOW, HIGH  the node holds the matrices with LOW ≤ t_k ≤ HIGH
+#   BOUND      its first entry is a lower bound on F over the node, and the others are not used
 G, LOW, HIGH, BOUND = range(4)
 
 

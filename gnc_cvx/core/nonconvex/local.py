@@ -13,9 +13,9 @@ from gnc_cvx.base import checks
 from gnc_cvx.base.memory import check_memory
 from gnc_cvx.core.certificate import certificate_of
 from gnc_cvx.core.linalg.matrices import Array, Mask, SparseSymmetric, Weights, unit_scale
-from gnc_cvx.core.penalties import total_penalty
+from gnc_cvx.core.penalties import PENALTIES, total_penalty
 
-from .objective import Objective, as_correlation, built_in_derivative
+from .objective import Objective, checked_objective
 
 # The margins μ of the second-order test, which are tried in turn. A large margin tolerates a
 # larger error in Ψ, and a small one can decide a case in which the curvature is nearly zero.
@@ -91,10 +91,9 @@ def stationarity(
     >>> round(found.objective, 4), found.is_local_minimum
     (1.8363, True)
     """
-    derivative = built_in_derivative(penalty, alpha, gamma)
-    C, units = as_correlation(C)
-    F = Objective.of(C, derivative, penalty_factor)
-    psi = checks.symmetric("candidate", candidate, len(C)) / units
+    checks.choice("penalty", penalty, PENALTIES)
+    F, units, _ = checked_objective(C, alpha, penalty, gamma, penalty_factor)
+    psi = checks.symmetric("candidate", candidate, len(F.C)) / units
     found = local_conditions(F, psi, checks.number("tol", tol))
     if F.unbounded_direction() is None:
         return found

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any
 
 import numpy as np
 
 from gnc_cvx.base.errors import InputError, NoSolutionError, counted, listing
 from gnc_cvx.core.linalg.matrices import Array, read_only
-from gnc_cvx.core.stage import Status
+from gnc_cvx.core.penalties import Derivative
+from gnc_cvx.core.stage import Stage, Status
 
 from .objective import Objective
 
@@ -31,7 +33,8 @@ class GlobalMinimum:
         `objective` − `lower_bound`.
     status : Status
         "optimal" if the gap is within `tol`. Otherwise "time_limit", which Ctrl-C gives too, or
-        "inaccurate" if C is so ill-conditioned that rounding kept the gap open.
+        "inaccurate" if C is so ill-conditioned that rounding kept the gap open. In a fit, it
+        may also be "iteration_limit".
     n_nodes : int
         The nodes that were solved.
     alpha, penalty, gamma, penalty_factor
@@ -50,16 +53,29 @@ class GlobalMinimum:
 
     @classmethod
     def of(
-        cls, F: Objective, psi: Array, bound: float, n_nodes: int, tol: float, was_stopped: bool
+        cls, F: Objective, psi: Array, bound: float, n_nodes: int, tol: float, *endings: Status
     ) -> GlobalMinimum:
-        """The objective is computed from Ψ, and only the gap can make the status "optimal"."""
-        objective = F(psi)
-        if objective - bound <= tol:
-            status = Status.OPTIMAL
-        else:
-            status = Status.TIME_LIMIT if was_stopped else Status.INACCURATE
+        """The objective is computed from Ψ, and only the gap can make the status "optimal".
+
+        Otherwise the status is the first of `endings`, the ways in which the work ended, that fell
+        short. If none did, the gap is due to rounding.
+        """
+        objective, status = F(psi), Status.OPTIMAL
+        if not objective - bound <= tol:
+            shortfalls = (ending for ending in endings if ending is not Status.OPTIMAL)
+            status = next(shortfalls, Status.INACCURATE)
         problem = F.derivative.alpha, str(F.derivative.penalty), F.derivative.gamma, F.factor.copy()
         return cls(psi.copy(), objective, min(bound, objective), status, n_nodes, *problem)
+
+    def held_against(self, C: Array, stage: Stage, tol: float) -> GlobalMinimum:
+        """The same bound, with the answer of `stage` as the solution.
+
+        A fit solves one more stage after the search, with the user's solver and limits. That stage
+        may fall short of the search's matrix, and what is claimed must be true of what is returned.
+        """
+        F = Objective(C, Derivative(self.penalty, self.alpha, self.gamma), self.penalty_factor)
+        endings = stage.status, self.status
+        return GlobalMinimum.of(F, stage.solution, self.lower_bound, self.n_nodes, tol, *endings)
 
     def __post_init__(self) -> None:
         read_only(self.solution)
@@ -82,19 +98,31 @@ class GlobalMinimum:
     def why_unproved(self) -> str:
         """What ended a search whose status is not "optimal"."""
         if self.status is Status.INACCURATE:
-            return "rounding errors kept the search from closing the gap"
+            return "rounding errors, or a solver's tolerance, kept the gap from closing"
+        if self.status is Status.ITERATION_LIMIT:
+            return "the solver of the last stage reached its limit on iterations"
         return f"the search was stopped after {counted(self.n_nodes, 'node')}"
+
+    # These two are rounded outwards, so that what is printed is still proved.
+
+    @property
+    def gap_in_words(self) -> str:
+        return f"{float(Context(2, ROUND_CEILING).create_decimal(self.gap)):.2g}"
+
+    @property
+    def bound_in_words(self) -> str:
+        return f"{float(Context(7, ROUND_FLOOR).create_decimal(self.lower_bound)):.7g}"
 
     def __str__(self) -> str:
         found = f"F = {self.objective:.6f}, with {counted(self.n_edges, 'edge')}"
         if self.status is Status.OPTIMAL:
             return (
-                f"The global minimum is {found}. No matrix is lower by more than {self.gap:.0e}, "
-                f"as {counted(self.n_nodes, 'node')} of a branch and bound prove."
+                f"The global minimum, to within {self.gap_in_words}, is {found}. A branch and "
+                f"bound of {counted(self.n_nodes, 'node')} proved it."
             )
         return (
             f"NOT proved to be the global minimum: {self.why_unproved}. The best matrix has "
-            f"{found}, and the minimum is at least {self.lower_bound:.6f} (gap {self.gap:.2g})."
+            f"{found}, and the minimum is at least {self.bound_in_words} (gap {self.gap_in_words})."
         )
 
 

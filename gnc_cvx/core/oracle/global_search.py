@@ -24,7 +24,7 @@ from gnc_cvx.base.deadline import Deadline
 from gnc_cvx.core.certificate import Unbounded
 from gnc_cvx.core.linalg.matrices import Array, Weights
 from gnc_cvx.core.nonconvex import GlobalMinimum, Objective, checked_objective, no_minimum
-from gnc_cvx.core.stage import Budget
+from gnc_cvx.core.stage import Budget, Status
 
 from .solver import OracleSolver
 
@@ -95,7 +95,8 @@ def _search(F: Objective, tol: float, deadline: Deadline) -> GlobalMinimum:
         else:
             closed_bound = min(closed_bound, bound)
     lower_bound = min(closed_bound, nodes[0][0] if nodes else math.inf)
-    return GlobalMinimum.of(F, best, lower_bound, n_nodes, tol, deadline.passed)
+    ending = Status.TIME_LIMIT if deadline.passed else Status.OPTIMAL
+    return GlobalMinimum.of(F, best, lower_bound, n_nodes, tol, ending)
 
 
 def _penalties(F: Objective, t: Array) -> Array:

@@ -1,6 +1,9 @@
 """`global_minimum`, against closed forms, all graphs, the oracle's search and published answers."""
 
+import math
 import pickle
+from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 import pandas as pd
@@ -193,6 +196,7 @@ def test_labelled_factors_are_matched_by_name():
     factor = pd.DataFrame([[0, np.inf, 0], [np.inf, 0, 0], [0, 0, 0]], list("cba"), list("cba"))
     solution = gnc.global_minimum(C, 0.2, penalty_factor=factor).solution
     assert solution[1, 2] == 0 and solution[0, 1] and solution[0, 2]
+    assert gnc.stationarity(C, 0.2, solution, penalty_factor=factor).is_local_minimum
 
 
 def test_a_large_problem_draws_a_warning_before_the_search(monkeypatch):
@@ -222,4 +226,21 @@ def test_bad_input(change, message):
 
 def test_the_result_is_read_only_even_after_pickling():
     found = pickle.loads(pickle.dumps(gnc.global_minimum(hard(3), 0.2)))
-    assert not found.solution.flags.writeable and "The global minimum is F =" in str(found)
+    assert not found.solution.flags.writeable and "The global minimum, to within" in str(found)
+
+
+@pytest.mark.filterwarnings("ignore::gnc_cvx.ConvergenceWarning")
+@pytest.mark.parametrize(
+    "correlations", [(-0.999999999765151, 0.9999999999878758, -0.9999999997670364), [1 - 1e-9] * 3]
+)
+def test_the_bound_of_a_convex_problem_allows_for_rounding(correlations):
+    a, b, c = correlations
+    found = gnc.global_minimum([[1, a, b], [a, 1, c], [b, c, 1]], 0)
+    a, b, c = map(Fraction, correlations)
+    assert found.lower_bound <= 3 + math.log(1 + 2 * a * b * c - a * a - b * b - c * c)
+
+
+def test_printed_bounds_are_rounded_outwards():
+    found = replace(gnc.global_minimum(np.eye(2), 0.2), objective=3.144, lower_bound=2.9999999)
+    assert (found.gap_in_words, found.bound_in_words) == ("0.15", "2.999999")
+    assert replace(found, lower_bound=-np.inf).gap_in_words == "inf"
