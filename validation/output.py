@@ -81,7 +81,7 @@ def standard_error(values: ArrayLike, axis: int = 0) -> np.ndarray:
 
 
 def mean_and_error(values: ArrayLike, digits: int = 2) -> str:
-    return f"{np.mean(values):.{digits}f} ± {standard_error(values):.{digits}f}"
+    return f"{np.mean(values):z.{digits}f} ± {standard_error(values):.{digits}f}"
 
 
 def hardware() -> str:

@@ -19,7 +19,7 @@ from .minimise import is_convex, minimise
 GAP = 1e-6  # the default `tol`
 SECONDS = 60.0  # the default `max_seconds`
 
-# Up to this many variables, most real tables finish within a minute; docs/exact.md has the times.
+# At this many variables, about half of real tables finish in a minute; docs/exact.md has the times.
 _LARGEST_LIKELY = 12
 
 # Past this many variables one node takes seconds, and no search has any prospect of ending.
