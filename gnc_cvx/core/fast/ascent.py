@@ -227,6 +227,8 @@ class DualAscent:
         if n_sweeps < 2 * _RATE_WINDOW:
             return False
         earlier, recent = min(self.changes[:-_RATE_WINDOW]), min(self.changes[-_RATE_WINDOW:])
+        if min(earlier, recent) == 0:  # a sweep changed nothing, and yet W had not converged
+            return True
         log_rate = math.log(earlier / recent) / _RATE_WINDOW
         if log_rate <= 0 or n_sweeps >= _MAX_SWEEPS:
             return True

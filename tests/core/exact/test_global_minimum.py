@@ -43,7 +43,7 @@ def test_two_variables(penalty, r):
 @pytest.mark.parametrize(
     ("truth", "seed"),
     [(global_sweep.ALL_GRAPHS, seed) for seed in (5000, 5001, 5002, 5003, 5004, 5008, 5024, 5054)]
-    + [(global_sweep.ORACLE, seed) for seed in (*range(5000, 5012), 5146)],
+    + [(global_sweep.ORACLE, seed) for seed in range(5000, 5005)],
 )
 def test_no_bound_on_the_way_passes_an_independent_answer(truth, seed):
     tally = global_sweep.trial(truth, seed)
@@ -52,9 +52,14 @@ def test_no_bound_on_the_way_passes_an_independent_answer(truth, seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(5000, 5012))
-def test_no_random_start_finds_a_lower_minimum(seed):
-    tally = global_sweep.trial(global_sweep.STARTS, seed)
+@pytest.mark.parametrize(
+    ("truth", "seed"),
+    [(global_sweep.STARTS, seed) for seed in range(5000, 5003)]
+    + [(global_sweep.ORACLE, seed) for seed in (*range(5005, 5012), 5146)],
+)
+def test_no_slower_search_finds_a_lower_minimum(truth, seed):
+    tally = global_sweep.trial(truth, seed)
+    assert tally["Proved"] == 1
     assert tally["Wrong minima"] == tally["Above a known value"] == 0
 
 

@@ -105,3 +105,18 @@ def test_a_refit_keeps_an_edge_that_the_first_sweep_overlooks():
     W = np.linalg.inv(P)
     C = W / np.sqrt(np.outer(W.diagonal(), W.diagonal()))
     assert by_sweeps_alone((C + C.T) / 2, Weights(30, np.inf, i, i + 1, np.zeros(29)))[1] < 15
+
+
+def test_sweeps_that_change_nothing_and_leave_a_diagonal_inflated_give_way_to_newton(monkeypatch):
+    """Their rate of convergence is 0/0."""
+    sweep = ascent.DualAscent._sweep
+
+    def stuck(self, budget):
+        sweep(self, budget)
+        self.change = 0.0
+        return 1
+
+    monkeypatch.setattr(ascent.DualAscent, "_sweep", stuck)
+    C = 0.5 ** np.abs(np.subtract.outer(range(70), range(70)))
+    stage = gnc.solve_stage(C, 0.1)
+    assert stage.status == "optimal" and stage.n_iter >= 2 * ascent._RATE_WINDOW
