@@ -17,6 +17,7 @@ from gnc_cvx.core.linalg.matrices import Array
 
 from .answers import units
 from .problem import Problem
+from .small import mirrored
 
 Random = np.random.Generator
 
@@ -40,9 +41,9 @@ def _plant(
 ) -> Problem:
     """The weights are `factor` times the largest alpha that leaves C safely definite."""
     d, W = len(psi), np.asarray(np.linalg.inv(psi), float)
-    W, psi = _symmetric(W / units(W)) + np.eye(d), psi * units(W)  # on the correlation scale
+    W, psi = mirrored(W / units(W)) + np.eye(d), psi * units(W)  # on the correlation scale
     factor = 1 - np.eye(d) if factor is None else factor
-    S = np.where(psi != 0, np.sign(psi), _symmetric(random.uniform(-0.9, 0.9, (d, d))))
+    S = np.where(psi != 0, np.sign(psi), mirrored(random.uniform(-0.9, 0.9, (d, d))))
     room = np.linalg.eigvalsh(W)[0]
     for alpha in (0.2, 0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001):
         L = alpha * factor  # where that is infinite, C may be anything
@@ -52,15 +53,10 @@ def _plant(
     return Problem(name, group, C, L, psi)
 
 
-def _symmetric(matrix: Array) -> Array:
-    """Its upper triangle mirrored, with a zero diagonal."""
-    return np.triu(matrix, 1) + np.triu(matrix, 1).T
-
-
 def _precision(graph: np.ndarray, random: Random) -> Array:
     """Entries of both signs on the upper triangle of `graph`, as strong as is safe."""
     sizes = random.uniform(0.5, 1, graph.shape)
-    E = _symmetric(graph * sizes * random.choice([-1, 1], graph.shape))
+    E = mirrored(graph * sizes * random.choice([-1, 1], graph.shape))
     return np.eye(len(E)) + 0.7 * E / np.linalg.norm(E, 2)
 
 
@@ -144,7 +140,7 @@ def _small_entries(random: Random) -> Iterator[Problem]:
     for d in (8, 22, 50):
         psi = _ring(d, random)
         sizes = random.uniform(3e-4, 7e-4, (d, d)) * random.choice([-1, 1], (d, d))
-        small = _symmetric(sizes * (random.random((d, d)) < 2 / d))
+        small = mirrored(sizes * (random.random((d, d)) < 2 / d))
         yield _plant(f"small-entries-{d}", "small entries", np.where(psi, psi, small), random)
 
 
@@ -164,8 +160,8 @@ def _scales(random: Random) -> Iterator[Problem]:
 def _weights(random: Random) -> Iterator[Problem]:
     group = "planted weights"
     for d in (13, 80):
-        psi, draw = _ring(d, random), _symmetric(random.random((d, d)))
-        uneven = _symmetric(random.uniform(0.2, 2, (d, d)))
+        psi, draw = _ring(d, random), mirrored(random.random((d, d)))
+        uneven = mirrored(random.uniform(0.2, 2, (d, d)))
         free = np.where((psi != 0) & (draw < 0.5), 0.0, uneven)
         yield _plant(f"zero-weights-{d}", group, psi, random, free)
         forbidden = np.where((psi == 0) & (draw > 0.7), np.inf, uneven)

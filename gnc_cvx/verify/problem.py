@@ -13,15 +13,19 @@ from numpy.typing import ArrayLike
 
 from gnc_cvx.base import checks
 from gnc_cvx.base.errors import InputError
-from gnc_cvx.core.linalg.matrices import Array, Weights, read_only
-from gnc_cvx.core.low_rank import (
-    HiddenWeight,
-)
+from gnc_cvx.core.linalg.matrices import Array, Weights, read_only, unit_scale
+from gnc_cvx.core.low_rank import HiddenWeight
 from gnc_cvx.core.models import Constrained, Model
 from gnc_cvx.core.solvers import ConstraintFunction, SolverOptions, certify
 
 from .answers import TRUTH_KKT, Uncertified, certified_answer, whole
 from .source import assignment, round_to_figures
+
+GENERATED = "generated: "  # how the group of a generated problem begins
+
+# A generated problem is ill-conditioned if its `sensitivity` is over this. Coordinate descent and
+# ADMM may then need tens of thousands of iterations.
+ILL_CONDITIONED = 100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +96,9 @@ class Problem:
         if self.solution is None:
             lines += ["import pytest", "with pytest.raises(Exception):", f"    {self.as_call()}"]
         else:
+            if self.sensitivity > ILL_CONDITIONED:
+                needed = f"a KKT residual of about {tol / self.sensitivity / 10:.0e}"
+                lines.insert(1, f"# It is ill-conditioned, so this test needs {needed}.")
             lines += [
                 f"answer = np.asarray({self.as_call()})",
                 *self.as_expected(3 - min(math.log10(tol), -4)),
@@ -116,6 +123,26 @@ class Problem:
         """Whether a right answer solves the paper's stage for `C` and `weights`."""
         return self.constraints is None and self.hidden_weight is None
 
+    @property
+    def is_generated(self) -> bool:
+        return self.group.startswith(GENERATED)
+
+    @cached_property
+    def sensitivity(self) -> float:
+        """The largest eigenvalue of the answer Ψ on the correlation scale, or 0 if there is none.
+
+        A change of ε in C moves Ψ by about Ψ·ε·Ψ, so this is the factor on its relative error.
+        """
+        if (psi := self.solution) is None:
+            return 0.0
+        units = unit_scale(self.C.diagonal() + self.weights.diagonal())
+        return float(np.linalg.eigvalsh(psi / units)[-1])
+
+    @property
+    def is_ill_conditioned(self) -> bool:
+        """Whether a solver may give up on it. It may not on the catalogue, or on a user's own."""
+        return self.is_generated and self.sensitivity > ILL_CONDITIONED
+
     @cached_property
     def model(self) -> Model:
         return SolverOptions("cvxpy", **self.options).solver_for(len(self.C)).model
@@ -123,10 +150,11 @@ class Problem:
     @cached_property
     def answer(self) -> Array | None:
         """As `solution`, but with hidden factors the stack (S, H)."""
-        if self._known is not None:
-            proof = certify(self.C, self.weights, self._known, rescale=True, **self.options)
-            if proof.is_optimal(TRUTH_KKT):
-                return self._known
+        if self._is_known():
+            return self._known
+        if self.is_generated:  # as read back from an export; the oracle would take far longer
+            with suppress(Uncertified):
+                return self.quick_answer()
         try:
             return certified_answer(self.C, self.weights, self.model)
         except Uncertified:
@@ -136,6 +164,22 @@ class Problem:
             ) from None
         except InputError as error:
             raise InputError(f"In {self.name}: {error}") from None
+
+    def _is_known(self) -> bool:
+        """Whether an answer came with the problem, and is certified."""
+        if self._known is None:
+            return False
+        proof = certify(self.C, self.weights, self._known, rescale=True, **self.options)
+        return proof.is_optimal(TRUTH_KKT)
+
+    def solves_quickly(self) -> bool:
+        """Find `answer` with little work. False means that this failed, or that there is none."""
+        if "answer" not in vars(self):
+            try:
+                vars(self)["answer"] = self._known if self._is_known() else self.quick_answer()
+            except (InputError, Uncertified):
+                return False
+        return self.answer is not None
 
     def arguments(self, scalar_alpha: bool = False) -> dict[str, Any]:
         """What the solver is given, in order. A matrix that should be one number may be None."""
@@ -164,10 +208,9 @@ class Problem:
 
     def changed(self, **values: Any) -> Self | None:
         """With other values of these fields, if an answer to that problem is quickly found."""
-        with suppress(InputError, Uncertified):
+        with suppress(InputError):
             other = replace(self, _known=None, **values)
-            vars(other)["answer"] = other.quick_answer()
-            return None if other.answer is None else other
+            return other if other.solves_quickly() else None
         return None
 
     @classmethod

@@ -69,9 +69,13 @@ def lags(d: int) -> Array:
     return np.abs(np.subtract.outer(np.arange(d), np.arange(d))).astype(float)
 
 
+def mirrored(matrix: Array) -> Array:
+    """The symmetric matrix with this one's entries above the diagonal, and a zero diagonal."""
+    return np.triu(matrix, 1) + np.triu(matrix, 1).T
+
+
 def uniform(d: int, low: float, high: float) -> Array:
-    upper = np.triu(np.random.default_rng(d).uniform(low, high, (d, d)), 1).round(3)
-    return upper + upper.T
+    return mirrored(np.random.default_rng(d).uniform(low, high, (d, d)).round(3))
 
 
 def _stage_weights(C: Array, alpha: float, stage: int, penalty: str = "scad") -> Array:
