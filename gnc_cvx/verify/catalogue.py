@@ -148,7 +148,7 @@ def catalogue(*, planted: bool = False, kind: str = "stage") -> tuple[Problem, .
 
     They are 51 with d ≤ 30, answered by the oracle. `planted` adds those built round a known
     answer or against a known shortcut, up to d = 300, which `verify_solver` runs too. Another
-    `kind` gives all that `verify_solver` runs for it.
+    `kind` gives all the fixed problems for it. The generated problems are not among these.
 
     Examples
     --------

@@ -22,7 +22,8 @@ FALLING, RISING, REWEIGHTED = "falling weights", "rising weights", "reweighted s
 # The multiples of a problem's weights that make its paths.
 _PATHS = {"falling": (FALLING, (16, 2, 1.25, 1)), "rising": (RISING, (1, 1.25, 4))}
 
-# On the unit scale. Past it, a residual of 1e-6 may leave an answer further off than 1e-4.
+# A reweighted stage is left out if it has a larger entry than this, on the correlation scale. The
+# generated problems have such stages, with the allowance that ill-conditioned problems get.
 _LARGEST_ENTRY = 50
 
 
@@ -79,10 +80,10 @@ def with_starts(problem: Problem) -> Iterator[Problem]:
     for factor, group in ((1.25, FALLING), (16, FALLING), (0.5, RISING)):
         if (other := problem.changed(weights=factor * problem.weights)) is not None:
             yield from warm(f"from-{factor:g}x".replace(".", "_"), group, other.solution)
-    stages = _reweighted(problem)
+    stages = reweighted(problem)
     for k in range(1, len(stages)):
         yield from warm(f"stage-{k + 1}", REWEIGHTED, stages[k - 1].solution, stages[k])
-    yield from warm("from-afar", "a bad start", _bad_start(problem))
+    yield from warm("from-afar", "a bad start", bad_start(problem))
     yield from warm("from-its-answer", "a start that is already right", problem.solution)
 
 
@@ -91,7 +92,7 @@ def on_paths(problem: Problem) -> Iterator[Problem]:
         label: (group, [problem.changed(weights=k * problem.weights) for k in factors])
         for label, (group, factors) in _PATHS.items()
     }
-    for label, (group, steps) in (paths | {"stages": (REWEIGHTED, _reweighted(problem))}).items():
+    for label, (group, steps) in (paths | {"stages": (REWEIGHTED, reweighted(problem))}).items():
         solved, path = [step for step in steps if step is not None], f"{problem.name}-{label}"
         weights = np.array([step.weights for step in solved])
         for k, step in enumerate(solved):
@@ -99,7 +100,7 @@ def on_paths(problem: Problem) -> Iterator[Problem]:
             yield PathProblem.like(step, name=f"{path}-{k + 1}", group=group, **others)
 
 
-def _reweighted(problem: Problem) -> list[Problem]:
+def reweighted(problem: Problem) -> list[Problem]:
     """Up to three stages of Algorithm 1 with SCAD, whose λ is the median weight."""
     units = unit_scale(problem.C.diagonal() + problem.weights.diagonal())
     first, stages = problem.weights, [problem]
@@ -114,7 +115,7 @@ def _reweighted(problem: Problem) -> list[Problem]:
     return stages
 
 
-def _bad_start(problem: Problem) -> Array:
+def bad_start(problem: Problem) -> Array:
     """Dense, large and ill-conditioned, with signs that have nothing to do with the answer's."""
     d, L = len(problem.C), problem.weights
     upper = np.triu(np.random.default_rng(d).standard_normal((d, d)) * np.isfinite(L), 1)

@@ -26,6 +26,7 @@ from .problem import Problem
 # The global minimum is sought up to this size. The search solves at most `_SEARCH_WORK` / d⁴ nodes,
 # or `_MOST_NODES`, which takes about a second. Unlike a time limit, that gives repeatable verdicts.
 _LARGEST_SEARCHED = 16
+_LARGEST_GENERATED = 6  # there are many of those, so each must take only milliseconds
 _SEARCH_WORK, _MOST_NODES = 3e8, 50_000
 
 
@@ -52,7 +53,7 @@ class NonconvexProblem(Problem):
     @property
     def least_objective(self) -> float | None:
         """The global minimum of F, if there is one and a short search proves it."""
-        if len(self.C) > _LARGEST_SEARCHED:
+        if len(self.C) > (_LARGEST_GENERATED if self.is_generated else _LARGEST_SEARCHED):
             return None
         return _least_objective(self.C.tobytes(), len(self.C), self.objective.derivative)
 
