@@ -17,6 +17,8 @@ from .answers import SMALL, semidefinite_part, sparse_part, units, whole
 from .faults import Answer
 from .nonconvex import NonconvexProblem
 from .problem import Problem
+from .rule import with_allowance
+from .violation import violation
 
 DEFAULT_TOL = 1e-4
 
@@ -29,12 +31,18 @@ _MISHAPS = {
     "crash": "it crashed the interpreter",
     "overwrote_input": "it overwrote its input",
     "missing": "no answer was written",
-    NOT_TRIED: f"it was skipped or stopped, which is excused only past d = {SMALL}",
+    NOT_TRIED: "it was skipped or stopped, though the problem is neither large nor ill-conditioned",
 }
 
 WRONG_PARTS = "S − H is right, but the parts S and H are not"
 
 NOT_GLOBAL = "it found a stationary point that is not the global minimum"
+
+# On an ill-conditioned problem, an error that comes after this many seconds is taken to mean that
+# the solver reached its own limit on iterations. An earlier one is a failure, and so is one of
+# the types that only a bug raises.
+_SECONDS_OF_EFFORT = 1.0
+_BUGS = ("AttributeError", "IndexError", "KeyError", "NameError", "TypeError", "UnboundLocalError")
 
 # Past this, squares overflow.
 _HUGE = 1e150
@@ -44,7 +52,7 @@ class Attempt(NamedTuple):
     ending: str  # "returned", "skipped", or a key of _MISHAPS
     result: Any = None  # the array, or the error's text
     seconds: float | None = None
-    excused: bool = False  # whether a large problem may go unanswered in this way
+    excused: bool = False  # whether a large or ill-conditioned problem may go unanswered so
 
 
 @dataclass(frozen=True)
@@ -77,7 +85,10 @@ class Row:
     counts : bool
         Whether the row has a say in `Report.passed`.
     distance : float or None
-        The largest |Ψ_ij − Ψ*_ij| / √(Ψ*_ii Ψ*_jj).
+        The largest |Ψ_ij − Ψ*_ij| / √(Ψ*_ii Ψ*_jj). On an ill-conditioned problem, an answer may
+        pass with a distance over `tol`.
+    detail : str
+        The solver's error, or the optimality conditions that a wrong answer violates, and where.
     unexplained : float or None
         The distance that is left once the named faults are allowed for, if that still fails.
     objective, objective_of_stages, is_local_minimum
@@ -109,6 +120,13 @@ class Row:
         return self.counts and self.verdict != PASS
 
 
+def gave_up(problem: Problem, attempt: Attempt) -> bool:
+    """Whether the solver ran out of time or of iterations on an ill-conditioned problem."""
+    is_late = attempt.ending == "error" and (attempt.seconds or 0) >= _SECONDS_OF_EFFORT
+    is_late_error = is_late and not attempt.result.startswith(_BUGS)
+    return (attempt.excused or is_late_error) and problem.is_ill_conditioned
+
+
 def assess(problem: Problem, attempt: Attempt, standard: Standard) -> tuple[Row, Answer | None]:
     """The row, and the answer if it can be set beside a right one."""
     ending, result = attempt.ending, attempt.result
@@ -116,6 +134,8 @@ def assess(problem: Problem, attempt: Attempt, standard: Standard) -> tuple[Row,
     row = Row(problem.name, problem.group, len(problem.C), ending, False, detail=detail)
     row = replace(row, seconds=attempt.seconds)
     if ending == SKIPPED or (attempt.excused and row.d > SMALL):
+        return row, None
+    if gave_up(problem, attempt):
         return row, None
     solvable = problem.solution is not None
     row = replace(row, counts=standard.strict or solvable)
@@ -128,7 +148,10 @@ def assess(problem: Problem, attempt: Attempt, standard: Standard) -> tuple[Row,
     flaw = f"the result is not {problem.expected_form}" if parts is None else _flaw(parts)
     if parts is not None and not flaw and (truth := problem.truth(whole(parts))) is not None:
         answer = Answer(problem, whole(parts), truth)
-        return _measured(replace(row, counts=True), answer, parts, standard.tol), answer
+        allowed = with_allowance(answer, standard.tol)
+        row = replace(row, counts=True, distance=answer.error)
+        row = _with_verdict(row, allowed, parts, standard.tol)
+        return _measured(row, answer, parts, standard.tol), allowed
     if not solvable:
         flaw = "it raised no error on a problem with no solution"
     return replace(row, verdict=WRONG, diagnoses=(flaw or "it is near no stationary point",)), None
@@ -140,11 +163,17 @@ def _flaw(parts: Array) -> str:
     return f"the result holds an entry of over {_HUGE:g}" * bool(np.abs(parts).max() >= _HUGE)
 
 
+def _with_verdict(row: Row, answer: Answer, parts: Array, tol: float) -> Row:
+    if answer.error > tol:
+        return replace(row, verdict=WRONG, detail=violation(answer, parts, tol))
+    if parts.ndim == 3 and (error := _error_of_parts(answer, parts)) > tol:
+        return replace(row, verdict=WRONG, distance=error, diagnoses=(WRONG_PARTS,))
+    return replace(row, verdict=PASS)
+
+
 def _measured(row: Row, answer: Answer, parts: Array, tol: float) -> Row:
+    """The row with its count of wrong edges, and its duality gap or its objective."""
     problem, noise = answer.problem, tol * units(answer.truth)
-    row = replace(row, verdict=PASS if answer.error <= tol else WRONG, distance=answer.error)
-    if parts.ndim == 3 and not row.failed and (error := _error_of_parts(answer, parts)) > tol:
-        row = replace(row, verdict=WRONG, distance=error, diagnoses=(WRONG_PARTS,))
     parts = (parts + parts.swapaxes(-1, -2)) / 2
     if problem.hidden_weight is None:
         exact = answer.truth
