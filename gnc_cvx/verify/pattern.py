@@ -1,105 +1,95 @@
-"""What the problems that a solver fails have in common."""
+"""Does a solver fail only on problems with some trait? The solver is asked before that is said."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from itertools import combinations
-from typing import NamedTuple
+from collections import Counter
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from gnc_cvx.core.linalg.matrices import Mask
+from gnc_cvx.base.deadline import Deadline
+from gnc_cvx.core.linalg.matrices import unit_scale
 
-from .answers import SMALL, units
-from .kinds import PathProblem, WarmProblem
+from .answers import units
+from .neighbours import neighbour
 from .problem import Problem
-from .variants import CONSTRAINTS
 
-_WIDTHS = (8, 16, 32, 64, 100, 128, 256)
+_WIDTHS = (256, 128, 64, 32, 16, 8)  # of vectors and tiles
 
-# A second trait is named only if it raises the share of failures by this factor; a pattern, only
-# if its problems fail this much more often than all do.
-_MARGIN = 1.6
+# The usual sizes of buffers and words. Smaller ones are left out, because many faults that have
+# nothing to do with size are merely rare on small problems.
+_LIMITS = (256, 128, 100, 64, 32)
 
-# With fewer solved problems, some trait sets them apart by chance.
-_FEWEST_SOLVED = 4
+# The experiment asks at most this many problems, and takes at most this long.
+_MOST_ASKED, _MOST_SECONDS = 500, 10.0
 
-
-class Pattern(NamedTuple):
-    words: str
-    members: Mask  # the problems that have its traits
-
-    @property
-    def size(self) -> int:
-        return int(self.members.sum())
+# Of the problems that it makes from the failures, the solver must solve this many that lack the
+# trait, and fail this many that have it. With fewer failures, the changes may be curing it for
+# some other reason than the trait.
+_SOLVED_WITHOUT, _FAILED_WITH = 20, 10
 
 
-def common_pattern(problems: Sequence[Problem], failed: Mask) -> Pattern | None:
-    """The one or two traits, true of every failure, that the fewest other problems have."""
-    if not failed.any() or (~failed).sum() < _FEWEST_SOLVED:
+def tested_pattern(
+    failures: Sequence[Problem], solved: Sequence[Problem], fails: Callable[[Problem], bool | None]
+) -> str | None:
+    """The narrowest trait that every failure has, even after an attempt to find one without it.
+
+    The attempt is a random walk from the known failures. A problem that `fails` rules out every
+    trait that it lacks, and the walk may go on from it. `fails` gives None if it cannot tell.
+    """
+    candidates = traits_of(failures[0])
+    for traits in map(traits_of, failures):
+        if not (candidates := [name for name in candidates if name in traits]):
+            return None
+    random, deadline = np.random.default_rng(0), Deadline.after(_MOST_SECONDS)
+    starts, solved_without = sorted(failures, key=lambda p: len(p.C)), Counter[str]()
+    for _ in range(_MOST_ASKED):
+        if not candidates or deadline.passed:
+            break
+        # Squaring favours the small problems, which are the quickest and have the fewest traits.
+        problem = neighbour(starts[int(len(starts) * random.random() ** 2)], random)
+        if problem is None or (has_failed := fails(problem)) is None:
+            continue
+        traits = traits_of(problem)
+        if has_failed:
+            candidates = [name for name in candidates if name in traits]
+            starts = sorted([*starts, problem], key=lambda p: len(p.C))
+        else:
+            solved_without.update(name for name in candidates if name not in traits)
+    if len(starts) - len(failures) < _FAILED_WITH:
         return None
-    traits = [_traits(problem) for problem in problems]
-    names = traits[int(failed.argmax())]
-    table = {name: np.array([each.get(name, False) for each in traits]) for name in names}
-    singles = [Pattern(name, has) for name, has in table.items() if has[failed].all()]
-    if not singles:
-        return None
-    best = min(singles, key=lambda pattern: pattern.size)
-    if failed.sum() >= 4:  # with fewer failures, some pair of traits fits by chance
-        least: float = best.size
-        for a, b in combinations(singles, 2):
-            pair = Pattern(f"{a.words}, and {b.words}", a.members & b.members)
-            if _MARGIN * pair.size < least:
-                best, least = pair, _MARGIN * pair.size
-    return best if best.size == failed.sum() or _MARGIN * best.size < len(failed) else None
+    tested = [name for name in candidates if solved_without[name] >= _SOLVED_WITHOUT]
+    frequency = Counter(name for problem in solved[:_MOST_ASKED] for name in traits_of(problem))
+    return min(tested, key=frequency.__getitem__, default=None)
 
 
-def _traits(problem: Problem) -> dict[str, bool]:
-    """Where traits tie, the earlier one is named."""
+def traits_of(problem: Problem) -> list[str]:
+    """The traits of a problem that has a solution. Of two as narrow, the earlier is named."""
     C, L, psi, d = problem.C, problem.weights, problem.solution, len(problem.C)
     assert psi is not None
     off = ~np.eye(d, dtype=bool)
-    edges, strength = (psi != 0) & off, np.abs(psi) / units(psi)
-    spectrum, variances = np.linalg.eigvalsh(C / units(C)), C.diagonal()
-    has_state = isinstance(problem, WarmProblem | PathProblem)
+    edges = (psi != 0) & off
+    least_eigenvalue = np.linalg.eigvalsh(C * unit_scale(C.diagonal()))[0]
     traits = {
-        f"with {problem.group}": has_state or problem.group in CONSTRAINTS,
         "with zero weights": (L[off] == 0).any(),
         "with infinite weights": np.isinf(L).any(),
         "with weights on the diagonal": L.diagonal().any(),
         "with uneven weights": np.unique(L[off]).size > 1,
-        "where C's diagonal is not 1": not np.allclose(variances, 1),
-        "where a variance is under 0.01": variances.min() < 0.01,
-        "where a variance is over 100": variances.max() > 100,
-        "where C is indefinite": spectrum[0] < -1e-9,
-        "where C is not positive definite": spectrum[0] < 1e-9,
-        "where C is singular, or nearly so, or indefinite": spectrum[0] < 0.02,
+        "where C's diagonal is not 1": not np.allclose(C.diagonal(), 1),
+        "where C is indefinite": least_eigenvalue < -1e-9,
+        "where C is not positive definite": least_eigenvalue < 1e-9,
         "with negative correlations": (C < 0).any(),
         "where an edge has |C_ij| ≤ L_ij": (edges & (np.abs(C) <= L)).any(),
-        "where the strong rule for screening drops an edge": _defeats_strong_rule(problem, edges),
         "where the graph is in pieces": connected_components(edges)[0] > 1,
+        "where an entry is over 10 on the correlation scale": (psi * units(C)).max() > 10,
     }
-    for size in (0.001, 0.01):
-        traits[f"where an edge is weaker than {size}"] = (strength[edges] < size).any()
-    for width in reversed(_WIDTHS):
+    for width in _LIMITS:
         traits[f"where d > {width}"] = d > width
-    for width in (256, 128, 64, 32, 16, 8):
+    for width in _LIMITS:
         traits[f"where a variable has over {width} neighbours"] = edges.sum(axis=0).max() > width
+    for width in _WIDTHS:
         traits[f"where d is a multiple of {width}"] = d % width == 0
         traits[f"where d is over {width} and no multiple of it"] = d > width and d % width > 0
     traits["where d is odd"] = d % 2 == 1
-    traits["with over 1,000 edges"] = edges.sum() > 2000
-    return {name: bool(has) for name, has in traits.items()}
-
-
-def _defeats_strong_rule(problem: Problem, edges: Mask) -> bool:
-    """From the answer at a little more than the weights. It is asked only of small problems."""
-    C, L = problem.C, problem.weights
-    for ratio in (1.02, 1.25) if problem.is_plain and len(C) <= SMALL else ():
-        larger = problem.changed(weights=ratio * L)
-        if larger is not None and (psi := larger.solution) is not None:
-            dropped = (psi == 0) & (np.abs(C - np.linalg.inv(psi)) < (2 - ratio) * L)
-            if (dropped & edges).any():
-                return True
-    return False
+    return [name for name, has in traits.items() if has]
