@@ -1,29 +1,28 @@
-"""Puts the problems to a Python function, and then looks into its failures."""
+"""`verify_solver` and `assert_solves`."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterable, Sequence
+import secrets
+from collections.abc import Callable, Iterable
 from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
-from tqdm import tqdm
 
 from gnc_cvx.base import checks
 from gnc_cvx.base.errors import InputError
 from gnc_cvx.core.solvers import ConstraintFunction
 
 from . import child
-from .answers import SMALL
 from .catalogue import Choice
+from .examiner import Examiner
+from .generated import Sampler
 from .isolation import Isolated
-from .judge import judge
+from .judge import report_on
 from .problem import Problem
-from .report import TOO_LARGE, Report, conclusion, smallest_failing
-from .rows import DEFAULT_TOL, SKIPPED, Attempt, Row, Standard, assess
-from .shrinking import shrink
+from .report import Report, conclusion
+from .rows import DEFAULT_TOL, Attempt, Standard
 
 
 def verify_solver(
@@ -42,15 +41,17 @@ def verify_solver(
     penalty: str = "scad",
     gamma: float | None = None,
     require_global: bool = False,
+    explore: float = 0.0,
+    random_state: int | None = 0,
 ) -> Report:
-    """Run `function(C, weights) -> Ψ` over the catalogue, in another process, and judge it.
+    """Judge `function(C, weights) -> Ψ`, in another process, on fixed and on generated problems.
 
     Parameters
     ----------
     tol : float
-        An answer passes if every |Ψ_ij − Ψ*_ij| is within tol·√(Ψ*_ii Ψ*_jj). The default
-        admits a solver whose entries, or whose KKT residual, are good to about 1e-6 on the
-        correlation scale.
+        An answer passes if every |Ψ_ij − Ψ*_ij| is within tol·√(Ψ*_ii Ψ*_jj), where Ψ* is the exact
+        answer for a C that differs from the given one by at most tol/100 on the correlation scale.
+        So the default admits a solver that stops at a KKT residual of 1e-6.
     strict : bool
         Also require an error on the problems that have no solution.
     scalar_alpha : bool
@@ -59,10 +60,16 @@ def verify_solver(
     finite_weights : bool
         Problems with infinite weights are skipped.
     timeout : float
-        Seconds for each problem. Running out of them past d = 30 does not fail the solver, but
-        ends the larger sizes, and the report is not `complete`.
+        Seconds for each problem. Running out of them past d = 30, or on an ill-conditioned
+        generated problem, does not fail the solver. No harder problem of that sort is then asked,
+        and the report is not `complete`.
     problems : optional
-        Your own, from `Problem.of`, or a part of `gnc_cvx.verify.catalogue(planted=True)`.
+        Your own, from `Problem.of`, or a part of `gnc_cvx.verify.catalogue(planted=True)`. They
+        replace both the catalogue and the generated sample.
+    explore : float
+        Seconds to spend on further generated problems, steered towards the largest errors.
+    random_state : int or None
+        Seeds the generated problems. None draws a seed, which the report gives.
     warm_up : float
         The further seconds that a call may take to import or compile, if it is quick when repeated.
     kind : str
@@ -94,9 +101,34 @@ def verify_solver(
         raise InputError(f"The solver must be a function (C, weights) -> Psi; got {function!r}.")
     limits = checks.number("timeout", timeout), checks.number("warm_up", warm_up, closed=True)
     choice = Choice(kind, constraints, hidden_weight, penalty, gamma, require_global)
+    explore, seed = checks.number("explore", explore, closed=True), checked_seed(random_state)
+    chosen = problems_for(choice, standard, problems, seed)
     with closing(Isolated(function, *limits)) as isolated:
-        report = examine(isolated, choice.problems(problems), standard)
-    return replace(report, warm_up_seconds=isolated.warm_up_seconds)
+        examiner = Examiner(isolated, standard)
+        examiner.run(chosen)
+        if explore:
+            examiner.explore(Sampler(choice, scalar_alpha, finite_weights), seed, explore)
+        report = examiner.report(restart=isolated.close)
+    was_seeded = problems is None or explore > 0
+    return replace(
+        report, warm_up_seconds=isolated.warm_up_seconds, random_state=seed if was_seeded else None
+    )
+
+
+def checked_seed(random_state: int | None) -> int:
+    if random_state is None:
+        return secrets.randbelow(2**32)
+    return checks.count("random_state", random_state, 0)
+
+
+def problems_for(
+    choice: Choice, standard: Standard, own: Iterable[Problem] | None, seed: int
+) -> tuple[Problem, ...]:
+    """The user's own problems, or else the catalogue and the generated sample."""
+    if own is not None:
+        return choice.problems(own)
+    sampler = Sampler(choice, standard.scalar_alpha, standard.finite_weights)
+    return choice.problems() + sampler.sample(seed)
 
 
 def assert_solves(
@@ -131,11 +163,9 @@ def assert_solves(
     else:
         for name in options:
             checks.choice("option", name, Choice.__dataclass_fields__)
-        problems = Choice(**options).problems([problem])
-        attempts = _attempts(
-            lambda *given: Attempt(*child.call(function, *given)), problems, standard
-        )
-        report = judge(problems, attempts, standard)
+        examiner = Examiner(lambda *given: Attempt(*child.call(function, *given)), standard)
+        examiner.run(Choice(**options).problems([problem]))
+        report = report_on(examiner.problems, examiner.assessed, standard)
     failed = [row for row in report.rows if row.failed]
     if failed or not report.complete:
         error = failed[0].distance if failed else None
@@ -143,52 +173,3 @@ def assert_solves(
         diagnosis = "; ".join(report.diagnoses) or ("wrong answer" if failed else "out of time")
         name = failed[0].name if failed else problem.name
         raise AssertionError(f"{name}: {diagnosis}{size}\n{conclusion(report)}")
-
-
-def _attempts(
-    ask: Callable[..., Attempt], problems: Sequence[Problem], standard: Standard
-) -> list[Attempt]:
-    attempts, too_large = [], math.inf
-    for problem in tqdm(problems, "Verifying", disable=None, delay=1, leave=False):
-        d = len(problem.C)
-        if not standard.covers(problem):
-            attempts.append(Attempt(SKIPPED))
-        elif d >= too_large:
-            attempts.append(Attempt(SKIPPED, TOO_LARGE))
-        else:
-            attempts.append(ask(*problem.arguments(standard.scalar_alpha).values()))
-            too_large = d if attempts[-1].excused and d > SMALL else too_large
-    return attempts
-
-
-def examine(process: Isolated, problems: Sequence[Problem], standard: Standard) -> Report:
-    """The smallest failure is tried again in a fresh process, and shrunk if it recurs."""
-
-    def ask(*sequence: Problem) -> Row:
-        return assess(sequence[-1], _attempts(process, sequence, standard)[-1], standard)[0]
-
-    def ask_afresh(*sequence: Problem) -> Row:
-        process.close()
-        return ask(*sequence)
-
-    attempts = _attempts(process, problems, standard)
-    report = judge(problems, attempts, standard)
-    k = smallest_failing(report.rows)
-    if k is None or report.rows[k].verdict == "timeout" or problems[k].solution is None:
-        return report
-
-    if not (first := ask_afresh(problems[k])).failed:
-        earlier = [problems[m] for m in range(k) if report.rows[m].verdict != SKIPPED][-1:]
-        before = earlier[0] if earlier and ask_afresh(*earlier, problems[k]).failed else None
-        return replace(judge(problems, attempts, standard, stateful=k), _before=before)
-
-    def fails(row: Row) -> bool:
-        """In the same way, and not by a hair."""
-        least = min(first.distance or 0.0, 10 * standard.tol) / 2
-        same = (row.verdict, row.diagnoses) == (first.verdict, first.diagnoses)
-        return same and (row.distance or 0.0) >= least
-
-    small = shrink(problems[k], lambda problem: fails(ask(problem)))
-    # The calls that shrank it shared a process, so state may be what made one of them fail.
-    confirmed = small is not problems[k] and fails(ask_afresh(small))
-    return replace(report, _shrunk=small) if confirmed else report

@@ -37,8 +37,9 @@ Minimise  <C, Psi> - log det Psi + sum over all i, j of weights[i, j] * |Psi[i, 
 {}
 Write Psi to answer.csv in that folder, with 17 digits. Where your solver reports an error,
 write its message to error.txt instead. Answer them in order and in one process, since some are
-there to expose leaked state. A folder with no answer counts as a failure. Past d = 30 you may
-leave out a problem that takes too long: write the reason to skipped.txt.
+there to expose leaked state. A folder with no answer counts as a failure. Past d = 30, or where
+problems.csv says ill_conditioned, you may leave out a problem that takes too long: write the
+reason to skipped.txt.
 Then run: gnc-cvx verify --answers THIS_FOLDER
 """
 
@@ -86,6 +87,7 @@ def export_problems(folder: Path, problems: Sequence[Problem], *, force: bool) -
 
 def _index_row(name: str, problem: Problem) -> dict[str, object]:
     row = {"name": name, "group": problem.group, "d": len(problem.C), "alpha": problem.alpha}
+    row["ill_conditioned"] = problem.is_ill_conditioned or None
     if isinstance(problem, PathProblem):
         row["path"] = name.rpartition("-")[0]
     if isinstance(problem, NonconvexProblem):
