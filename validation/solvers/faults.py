@@ -14,6 +14,7 @@ import gnc_cvx as gnc
 from gnc_cvx.verify import diagnosis
 from gnc_cvx.verify import faults as named
 
+from .classical import proximal_gradient
 from .plain import Plain
 from .shortcuts import (
     along,
@@ -138,6 +139,39 @@ def only(cones: str) -> Callable[..., Matrix]:
     return lambda C, L, constraints: conic(C, L, [c for c in constraints if c[0] in cones.split()])
 
 
+def clipped_at_50(C: Matrix, L: Matrix) -> Matrix:
+    units = np.sqrt(np.outer(C.diagonal(), C.diagonal()))
+    return np.clip(solve(C, L) * units, -50, 50) / units
+
+
+def screened_by_mean_weight(C: Matrix, L: Matrix) -> Matrix:
+    """A variable gets no edges if none of its |C_ij| exceeds its row's mean finite weight."""
+    counted = np.isfinite(L) & ~np.eye(len(C), dtype=bool)
+    units = np.sqrt(np.outer(C.diagonal(), C.diagonal()))
+    mean = np.where(counted, L / units, 0).sum(axis=1) / np.maximum(counted.sum(axis=1), 1)
+    kept = np.where(counted, np.abs(C) / units, 0).max(axis=1) > mean
+    return among(C, L, np.outer(kept, kept))
+
+
+def scad_on_the_diagonal_too(C: Matrix, alpha: float) -> Matrix:
+    psi = np.linalg.inv(np.diag(C.diagonal()))
+    for _ in range(1000):
+        psi, before = solve(C, scad(np.abs(psi), alpha)), psi
+        if np.abs(psi - before).max() < 1e-7:
+            break
+    return psi
+
+
+def weights_shifted_by_one(C: Matrix, L: Matrix) -> Matrix:
+    return solve(C, np.roll(L, (1, 1), (0, 1)))
+
+
+def signs_taken_from_C(C: Matrix, L: Matrix) -> Matrix:
+    """Each edge is given the sign that is opposite to its correlation's."""
+    psi = solve(C, L)
+    return np.where(np.eye(len(C)), psi, -np.sign(C) * np.abs(psi))
+
+
 WARM, PATH, HIDDEN = {"kind": "warm"}, {"kind": "path"}, {"kind": "hidden"}
 CONSTRAINED, NONCONVEX = {"kind": "constrained"}, {"kind": "nonconvex"}
 
@@ -166,6 +200,12 @@ KNOWN = {name: Solver(Plain(name), *causes) for name, causes in IN_PLAIN.items()
     "each edge counted four times, and divisor n − 1": Solver(
         lambda C, L: Plain("C with divisor n − 1")(C, 2 * L), named.DOUBLED, named.C_SCALED
     ),
+    "entries clipped at 50": Solver(clipped_at_50),
+    "a variable screened out by its row's mean weight": Solver(screened_by_mean_weight),
+    "nonconvex: the diagonal penalised too": Solver(scad_on_the_diagonal_too, **NONCONVEX),
+    "the weights' index off by one": Solver(weights_shifted_by_one),
+    "each edge's sign taken from C": Solver(signs_taken_from_C),
+    "twelve steps": Solver(Plain("twelve steps"), *EARLY),
     "warm: the start's zeros stay zero": Solver(
         lambda C, L, start: among(C, L, start != 0), **WARM
     ),
@@ -234,6 +274,9 @@ def ours(C: Matrix, L: Matrix, **options: Any) -> Matrix:
 CORRECT = {
     "the plain solver": Solver(solve),
     "ADMM": Solver(admm),
+    "proximal gradient, stopped at a KKT residual of 9e-7": Solver(
+        partial(proximal_gradient, tol=9e-7)
+    ),
     "ADMM's dense iterate, with no exact zeros": Solver(partial(admm, sparse=False)),
     "inputs and answer in single precision": Solver(single),
     "random asymmetric noise of 1e-6": Solver(noisy),

@@ -9,24 +9,39 @@ import numpy as np
 import gnc_cvx as gnc
 from gnc_cvx.verify import catalogue
 from gnc_cvx.verify.answers import distance
+from gnc_cvx.verify.catalogue import Choice
 from gnc_cvx.verify.diagnosis import CAUSES
+from gnc_cvx.verify.generated import Sampler
+from gnc_cvx.verify.pattern import traits_of
 from gnc_cvx.verify.report import APART
 
 from ..output import Run
 from .faults import CORRECT, KNOWN, Solver
 from .unseen import UNSEEN
 
+ONLY = "it fails only "
+
+
+def is_false(trait: str, solver: Solver) -> bool:
+    """Whether the solver fails a problem without the trait, in samples from two other seeds."""
+    sampler = Sampler(Choice(**solver.options), scalar_alpha=False, finite_weights=False)
+    others = [p for seed in (1, 2) for p in sampler.sample(seed) if trait not in traits_of(p)]
+    return not gnc.verify_solver(solver.function, problems=others, **solver.options).passed
+
 
 def verdict(name: str, solver: Solver) -> dict[str, Any]:
     report = gnc.verify_solver(solver.function, **solver.options)
     named = CAUSES.intersection(text.removeprefix(APART) for text in report.diagnoses)
+    texts = [text for text in report.diagnoses if text.startswith(ONLY)]
+    is_refuted = any(is_false(text.removeprefix(ONLY), solver) for text in texts)
+    print(f"{name}: {report.diagnoses if not report.passed else 'NOT CAUGHT'}", flush=True)
     return {
         "Fault": name.replace("|", "\\|"),
         "Caught": "yes" if not report.passed else "NO",
         "Shrunk to d": "" if report.passed else len(report.smallest_failure.C),
         "What is said": "; ".join(report.diagnoses).replace("|", "\\|"),
         "Named": bool(named),
-        "Misnamed": bool(named - solver.causes),
+        "Misnamed": bool(named - solver.causes) or is_refuted,
     }
 
 
@@ -48,8 +63,8 @@ def faults(run: Run, place: str, solvers: dict[str, Solver]) -> bool:
     run.table(place, rows)
     run.text(
         f"{place}-count",
-        f"Of {len(rows)} faults, {caught} were caught. A cause was named for {named}, and a wrong "
-        f"one for {misnamed}.",
+        f"Of {len(rows)} faults, {caught} were caught. A cause was named for {named}, and a false "
+        f"diagnosis was given for {misnamed}.",
     )
     return caught == len(rows) and not misnamed
 
@@ -62,8 +77,7 @@ def main(run: Run) -> None:
         f"The oracle reaches {len(planted)} of the planted problems. It finds the same graph in "
         f"each, and the same entries to {largest:.0e}.",
     )
-    found = faults(run, "mutation", KNOWN)
-    faults(run, "unseen", UNSEEN)
+    found = faults(run, "mutation", KNOWN | UNSEEN)
     correct = list(CORRECT)[:: run.size(1, 11)]
     passed = run.map("Correct solvers", passes, [(CORRECT[name],) for name in correct])
     run.text(

@@ -37,6 +37,30 @@ def newton_direction(
     return D
 
 
+def refined(
+    G: np.ndarray, W: np.ndarray, L: np.ndarray, psi: np.ndarray, D: np.ndarray
+) -> np.ndarray:
+    """A better D, for an ill-conditioned W, on which coordinate descent hardly moves.
+
+    With the signs of Ψ + D fixed, the quadratic model has its minimum where a linear system says.
+    D moves towards it. If an entry reaches zero on the way, it stays there, and the rest go on.
+    """
+    X = psi + D
+    while (support := np.triu(X != 0)).sum() <= 600:
+        i, j = np.nonzero(support)
+        x = X[i, j]
+        gradient = (G + W @ (X - psi) @ W)[i, j] + L[i, j] * np.sign(x)
+        H = W[np.ix_(i, i)] * W[np.ix_(j, j)] + W[np.ix_(i, j)] * W[np.ix_(j, i)]
+        move = -np.linalg.solve(H, gradient) * np.where(i == j, 2, 1)
+        crosses = (L[i, j] > 0) & (x * (x + move) < 0)
+        lengths = np.divide(-x, move, out=np.ones(len(x)), where=crosses)
+        length = lengths.min()
+        X[i, j] = X[j, i] = np.where(crosses & (lengths == length), 0.0, x + length * move)
+        if not crosses.any():
+            break
+    return X - psi
+
+
 def objective(C: np.ndarray, L: np.ndarray, psi: np.ndarray) -> float:
     try:
         log_det = 2 * np.log(np.linalg.cholesky(psi).diagonal()).sum()
@@ -154,9 +178,9 @@ class Plain:
         self, C: np.ndarray, L: np.ndarray, allowed: np.ndarray, units: np.ndarray
     ) -> np.ndarray:
         psi, allowed = np.eye(len(C)), allowed | np.eye(len(C), dtype=bool)
-        steps = {"three steps": 3, "six steps": 6}.get(self.fault, 60)
+        limits = {"three steps": 3, "six steps": 6, "twelve steps": 12, "two inner passes": 60}
         tol = 1e-2 if self.fault == "a loose tolerance" else 1e-8
-        for _ in range(steps):
+        for step in range(limits.get(self.fault, 500)):
             G = C - (W := np.linalg.inv(psi))
             free = np.triu(self.free(psi, G, L) & allowed)
             R = np.abs(G + np.where(free, L, 0) * np.where(psi != 0, np.sign(psi), -np.sign(G)))
@@ -166,11 +190,15 @@ class Plain:
                 break
             passes = 2 if self.fault == "two inner passes" else max(20, 10**5 // free.sum())
             D = newton_direction(G, (W + W.T) / 2, L, psi, np.argwhere(free), passes)
-            before = objective(C, L, psi) + 1e-12 * len(C)
+            if step >= 8 and self.fault != "two inner passes":
+                D = refined(G, (W + W.T) / 2, L, psi, D)
+            before = objective(C, L, psi) + 1e-12 * psi.trace()
             lengths = (t for t in 0.5 ** np.arange(40) if objective(C, L, psi + t * D) < before)
             psi = psi + next(lengths, 0.0) * D
             if psi.max() > 1e6:
                 raise ArithmeticError("The problem has no solution.")
+            if step == 499:
+                raise ArithmeticError("It did not converge.")
         if self.fault == "support kept while the shape is unchanged":
             self.kept = {"key": len(C), "support": psi != 0}
         return psi

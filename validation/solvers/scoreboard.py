@@ -10,7 +10,9 @@ import numpy as np
 
 import gnc_cvx as gnc
 from gnc_cvx.files.problems.exchange import export_problems, judge_answers
+from gnc_cvx.verify.catalogue import Choice
 from gnc_cvx.verify.rows import Standard
+from gnc_cvx.verify.run import problems_for
 
 from .. import datasets, peers
 from ..output import Run
@@ -35,7 +37,7 @@ def reports() -> dict[str, tuple[str, gnc.Report]]:
         return gnc.verify_solver(function, strict=True, timeout=LIMIT, **declared)
 
     with tempfile.TemporaryDirectory() as folder:
-        export_problems(Path(folder), gnc.verify.catalogue(planted=True), force=False)
+        export_problems(Path(folder), problems_for(Choice(), Standard(), None, 0), force=False)
         peers.rscript(peers.R_SCRIPTS / "answer_glasso.R", folder, limit=900)
         in_r = judge_answers(Path(folder), Standard(strict=True))
     return {
@@ -79,7 +81,8 @@ def scoreboard(run: Run) -> None:
                 ),
                 "Settings": settings,
                 "Solved": tally(solvable)
-                + "; it ran out of time on a larger one" * (not report.complete),
+                + "; it gave no answer to some large or ill-conditioned ones"
+                * (not report.complete),
                 "Raised where there is no solution": tally(unbounded),
                 "Diagnoses of the rest": "; ".join(
                     f"{f} ({faults.count(f)})" for f in dict.fromkeys(faults)
