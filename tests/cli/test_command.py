@@ -14,6 +14,9 @@ import pytest
 
 import gnc_cvx as gnc
 from gnc_cvx.files.writing.results import RESULT_FILES
+from gnc_cvx.verify.catalogue import Choice
+from gnc_cvx.verify.rows import Standard
+from gnc_cvx.verify.run import problems_for
 
 
 def test_demo(command, tmp_path):
@@ -145,7 +148,7 @@ def test_verify_through_files(command, file):
     assert command("verify", "--export", "p")[0] == 0
     assert command("verify", "--export", "p")[0] == 2
     assert command("verify", "--answers", "p")[0] == 1
-    for problem in gnc.verify.catalogue(planted=True):
+    for problem in problems_for(Choice(), Standard(), None, 0):
         folder = Path("p", problem.name)
         C, L = (np.loadtxt(folder / name, delimiter=",") for name in ("C.csv", "weights.csv"))
         assert np.array_equal(C, problem.C) and np.array_equal(L, problem.weights)

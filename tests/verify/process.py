@@ -1,7 +1,8 @@
 import copy
 
 from gnc_cvx.verify import child
-from gnc_cvx.verify.rows import Attempt
+from gnc_cvx.verify.examiner import Examiner
+from gnc_cvx.verify.rows import Attempt, Standard
 
 
 class InThisProcess:
@@ -16,3 +17,10 @@ class InThisProcess:
 
     def close(self):
         self.function = copy.deepcopy(self.fresh)
+
+
+def examine(function, problems, **standard):
+    """`verify_solver` without the child process."""
+    examiner = Examiner(process := InThisProcess(function), Standard(**standard))
+    examiner.run(problems)
+    return examiner.report(restart=process.close)

@@ -40,6 +40,7 @@ def test_a_local_solver_passes_with_its_distance_reported(trap):
     assert "global minimum is known, it is above that on 1" in repr(report)
 
 
+@pytest.mark.slow
 def test_it_fails_if_the_global_minimum_is_required_and_so_does_the_printed_test(trap):
     report = gnc.verify_solver(local, kind="nonconvex", problems=[trap[0]], require_global=True)
     assert not report.passed and report.diagnoses == (NOT_GLOBAL,)

@@ -6,13 +6,11 @@ import pytest
 import gnc_cvx as gnc
 from gnc_cvx.verify import Problem, catalogue, faults
 from gnc_cvx.verify.catalogue import KINDS, Choice
-from gnc_cvx.verify.rows import Standard
-from gnc_cvx.verify.run import examine
 from tests.problems import correlation
 from validation.solvers.faults import CORRECT, KNOWN, hidden, ours
 from validation.solvers.shortcuts import conic, positive, reweighted
 
-from .process import InThisProcess
+from .process import examine
 
 SIGNS = np.outer(*[[1, -1, 1, 1]] * 2)
 C = correlation(4, 30) * SIGNS
@@ -35,7 +33,7 @@ RIGHT = {
 
 def examined(function, kind="stage", problem=None, **options):
     own = [problem or OWN.get(kind, Problem.of(C, 0.05))]
-    return examine(InThisProcess(function), Choice(kind, **options).problems(own), Standard())
+    return examine(function, Choice(kind, **options).problems(own))
 
 
 def test_a_number_is_the_weight_off_the_diagonal():
@@ -111,8 +109,10 @@ def test_any_stationary_point_passes_and_its_objective_is_set_beside_ours():
 @pytest.mark.parametrize("kind", list(KINDS)[1:])
 def test_a_right_solver_passes_the_catalogue_of_its_kind(kind):
     report = gnc.verify_solver(RIGHT[kind], kind=kind)
-    assert report.passed and [row.name for row in report.rows] == [*map(str, catalogue(kind=kind))]
-    assert len(report.rows) >= 15 and all(row.counts for row in report.rows)
+    fixed = [*map(str, catalogue(kind=kind))]
+    assert report.passed and [row.name for row in report.rows[: len(fixed)]] == fixed
+    assert len(fixed) >= 15 and all(row.counts for row in report.rows[: len(fixed)])
+    assert sum(row.counts for row in report.rows[len(fixed) :]) >= 8
 
 
 def test_the_options_reach_problems_that_are_of_a_kind_already():
@@ -137,4 +137,4 @@ def test_two_faults_on_few_problems_are_not_taken_for_a_squared_term(factor):
         return ours(C, factor * (L + L.max() * np.eye(4)))
 
     problems = [Problem.of(C, alpha) for alpha in (0.05, 0.1, 0.2)]
-    assert faults.ELASTIC_NET not in examine(InThisProcess(solver), problems, Standard()).diagnoses
+    assert faults.ELASTIC_NET not in examine(solver, problems).diagnoses

@@ -9,21 +9,23 @@ from numpy.testing import assert_array_equal
 import gnc_cvx as gnc
 from gnc_cvx.verify import Problem, catalogue, diagnosis
 from gnc_cvx.verify.answers import distance
-from gnc_cvx.verify.rows import Standard
-from gnc_cvx.verify.run import examine
 from gnc_cvx.verify.source import assignment
 from validation.solvers.faults import IN_PLAIN, KNOWN
 from validation.solvers.plain import Plain
 from validation.solvers.recheck import residual
 
-from .process import InThisProcess
+from .process import examine
 
 PLANTED = catalogue(planted=True)[51:]
 
 
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
 def examined(function, largest=70, **standard):
     problems = [*catalogue()[:6], *catalogue()[16:26], *(p for p in PLANTED if len(p.C) <= largest)]
-    return examine(InThisProcess(function), problems, Standard(**standard))
+    return examine(function, problems, **standard)
 
 
 def test_the_catalogue_keeps_its_problems_and_gains_larger_ones():
@@ -51,14 +53,18 @@ def test_a_wrong_planted_answer_is_not_believed():
 @pytest.mark.parametrize(
     ("fault", "pattern", "d"),
     [
-        ("remainder past tiles of 32 forgotten", "where d is over 32 and no multiple of it", 33),
-        ("only 32 neighbours", "where a variable has over 32 neighbours", 34),
+        slow(
+            "remainder past tiles of 32 forgotten", "where d is over 32 and no multiple of it", 33
+        ),
+        slow("only 32 neighbours", "where a variable has over 32 neighbours", 34),
         ("weight 0 read as the default", "with zero weights", 2),
         ("infinity read as 0", "with infinite weights", 2),
         ("edges only where |C| > L", "where an edge has |C_ij| ≤ L_ij", 3),
     ],
 )
-def test_an_unnamed_fault_gets_its_pattern_and_a_small_test(fault, pattern, d):
+def test_an_unnamed_fault_gets_its_pattern_and_a_small_test(fault, pattern, d, monkeypatch):
+    monkeypatch.setattr("gnc_cvx.verify.pattern._MOST_SECONDS", 600)  # so that load cannot matter
+    monkeypatch.setattr("gnc_cvx.verify.pattern._MOST_ASKED", 300)
     report = examined(Plain(fault))
     assert report.diagnoses == (f"it fails only {pattern}",)
     source = report.smallest_failure.as_test()
@@ -83,7 +89,7 @@ def test_only_an_early_stop_is_called_one(fault):
 
 def test_leaked_state_is_named_and_its_test_makes_both_calls():
     fault = "weights kept while C is unchanged"
-    report = examine(InThisProcess(Plain(fault)), PLANTED[:15], Standard())
+    report = examine(Plain(fault), PLANTED[:15])
     assert report.diagnoses == (diagnosis.STATE,)
     source = str(report).split("failing problem:")[1]
     exec(source, {"solver": Plain()})

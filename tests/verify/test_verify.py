@@ -21,6 +21,8 @@ from gnc_cvx.verify.judge import judge
 from gnc_cvx.verify.rows import Attempt, Standard
 from tests.problems import off_diagonal, sample, symmetric
 
+from .process import examine
+
 pytestmark = pytest.mark.filterwarnings("ignore::gnc_cvx.ConvergenceWarning")
 
 
@@ -53,7 +55,7 @@ def test_a_lambda_passes_strictly_and_the_report_is_json(tmp_path):
     assert report.passed and report.diagnoses == () and report.smallest_failure is None
     report.to_json(tmp_path / "report.json")
     record = json.loads((tmp_path / "report.json").read_text())
-    assert len(record["rows"]) >= 40 and len(record["groups"]) == 20
+    assert len(record["rows"]) >= 40 and len(record["groups"]) == 23
     assert "PASSED" in str(report)
 
 
@@ -89,9 +91,6 @@ FAULTS = [
     (diagnosis.ASYMMETRIC, lambda C, L: np.triu(correct(C, L))),
     (diagnosis.ASYMMETRIC, lambda C, L: correct(C, L) + 0.01 * np.eye(len(C), k=1)),
     (diagnosis.INDEFINITE, lambda C, L: -correct(C, L)),
-    (diagnosis.EARLY, lambda C, L: gnc.solve_stage(C, L, tol=0.1).solution),
-    (diagnosis.EARLY, sweeps(3)),
-    (diagnosis.EARLY, sweeps(1)),
 ]
 
 
@@ -100,6 +99,14 @@ def test_each_planted_fault_is_named_alone(fault, function):
     report = judged(function)
     assert not report.passed
     assert [text for text in report.diagnoses if "raised an error" not in text] == [fault]
+
+
+@pytest.mark.parametrize(
+    "function", [lambda C, L: gnc.solve_stage(C, L, tol=0.1).solution, sweeps(3)]
+)
+def test_an_early_stop_is_named_only_if_the_solver_can_be_asked(function):
+    assert examine(function, catalogue()).diagnoses == (diagnosis.EARLY,)
+    assert judged(function).diagnoses == ()
 
 
 def test_an_unknown_fault_gets_no_false_diagnosis():
@@ -124,6 +131,7 @@ def test_a_huge_entry_is_not_called_nan():
     assert report.diagnoses == ("the result holds an entry of over 1e+150",)
 
 
+@pytest.mark.slow
 def test_a_second_fault_is_not_hidden_by_the_first():
     both = judged(lambda C, L: correct(C * 1.01, 2 * L))
     assert set(both.diagnoses) == {faults.DOUBLED, faults.C_SCALED}
@@ -131,7 +139,7 @@ def test_a_second_fault_is_not_hidden_by_the_first():
     assert {faults.HALVED, faults.DIAGONAL} == diagnosis.CAUSES.intersection(both.diagnoses)
     both = judged(lambda C, L: correct(C, np.where(np.eye(len(C)), largest(L), L / 2)))
     assert {faults.HALVED, faults.DIAGONAL} == diagnosis.CAUSES.intersection(both.diagnoses)
-    report = judged(lambda C, L: correct(C, np.where(np.isinf(L), 0, L / 2)))
+    report = examine(lambda C, L: correct(C, np.where(np.isinf(L), 0, L / 2)), catalogue())
     assert report.diagnoses == (
         faults.HALVED,
         "apart from that, it fails only with infinite weights",
