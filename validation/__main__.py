@@ -27,7 +27,7 @@ EXPERIMENTS = (
 BENCHMARKS = (
     {"speed": "speed.stages"}
     | _named("speed", "large", "scale", "reading", "learning_time", "hidden", "exact")
-    | _named("solvers", "scoreboard", "certificate_mutants")
+    | _named("solvers", "scoreboard", "certificate_mutants", "solver_mutants")
     | _named("statistics", "choosing", "learning", "items", "questionnaire")
     | _named("statistics", "prediction")
 )
