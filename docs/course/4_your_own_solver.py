@@ -104,5 +104,5 @@ fit = gnc.fit_covariance(C, 0.2, solver=solver)
 assert fit.certified and fit.n_edges == gnc.fit_covariance(C, 0.2).n_edges
 
 # %% [markdown]
-# Four easy problems found this bug. Without `problems`, the verifier takes its own hundred, with
+# Four easy problems found this bug. Without `problems`, the verifier takes nearly 400, with
 # singular matrices, odd units and up to 300 variables; see [Verifying a solver](../verifying.md).
