@@ -20,7 +20,7 @@ from gnc_cvx.verify.problem import Problem
 
 from . import kinds
 from .stages import Random, stage_with
-from .traits import PLANTED, SAMPLE, Scale, Traits, between, one_of, traits_at, without
+from .traits import PLANTED, SAMPLE, Scale, Traits, between, one_of, sometimes, traits_at, without
 
 # No answer has a larger eigenvalue than this, on the correlation scale. Beyond it, a change of 1e-6
 # in C moves the answer by several per cent, and a verdict would mean little.
@@ -121,6 +121,10 @@ class Sampler:
             scales["size"] = between(6 if self._imposed else 2, 12)
         if kind == "hidden":
             scales |= {"size": between(3, 30), "n_factors": one_of(0, 1, 1, 2, 3, 6)}
+        if kind in ("constrained", "hidden"):
+            # Conic solvers, and these models' tolerances, expect variances that are not far from 1.
+            scales["variance"] = sometimes(0.25, between(0.2, 20))
+            scales["variance_spread"] = sometimes(0.25, between(1.5, 30))
         if kind == "nonconvex":
             scales |= {"size": between(2, 6 if self.choice.require_global else 30)}
         if kind == "nonconvex" or self._imposed:  # these are stated on the correlation scale
