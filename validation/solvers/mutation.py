@@ -57,7 +57,7 @@ def from_the_oracle(problem: gnc.verify.Problem) -> float:
 
 def faults(run: Run, place: str, solvers: dict[str, Solver]) -> bool:
     """Whether each was caught, and none misnamed."""
-    rows = run.map("Faults", verdict, list(solvers.items())[:: run.size(1, 24)])
+    rows = run.map("Faults", verdict, list(solvers.items())[:: run.size(1, len(solvers))])
     caught = sum(row["Caught"] == "yes" for row in rows)
     named, misnamed = (sum(row.pop(key) for row in rows) for key in ("Named", "Misnamed"))
     run.table(place, rows)
@@ -78,7 +78,7 @@ def main(run: Run) -> None:
         f"each, and the same entries to {largest:.0e}.",
     )
     found = faults(run, "mutation", KNOWN | UNSEEN)
-    correct = list(CORRECT)[:: run.size(1, 11)]
+    correct = list(CORRECT)[:: run.size(1, len(CORRECT))]
     passed = run.map("Correct solvers", passes, [(CORRECT[name],) for name in correct])
     run.text(
         "correct-solvers",
