@@ -18,7 +18,7 @@ from .node import BOUND, HIGH, LOW, TINY, Problem, Scratch, copy_matrix, penalty
 # is the least bound of any node that rounding kept from being either closed or split.
 CUTOFF, GIVEN_UP = range(2)
 
-# These were chosen on simulated tables. The time is not sensitive to any of them.
+# The first three were tried on simulated and real tables, where they hardly affect the total time.
 _ACCURACY = 0.02  # a node is solved to this share of its gap, or of one edge's penalty if less
 _USEFUL_GAIN = 0.3  # it is tightened and solved again while its bound gains this share of the gap
 _SWEEPS_BEFORE_NEWTON = 6

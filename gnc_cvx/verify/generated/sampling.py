@@ -26,7 +26,7 @@ from .traits import PLANTED, SAMPLE, Scale, Traits, between, one_of, sometimes, 
 # in C moves the answer by several per cent, and a verdict would mean little.
 MOST_SENSITIVE = 1e4
 
-# The draws in each kind's sample. They keep a run within twice the time of its catalogue alone.
+# The draws in each kind's sample. A kind whose answers are slower to certify has fewer.
 _DRAWS = {"stage": 300, "warm": 150, "path": 60, "constrained": 12, "hidden": 60, "nonconvex": 100}
 
 # An exploration changes one of this many best points, in half of its draws.
@@ -117,7 +117,7 @@ class Sampler:
     def _scales(self) -> dict[str, Scale]:
         """The scales that differ from the usual ones."""
         kind, scales = self._slowest_kind, dict[str, Scale]()
-        if kind == "constrained":  # the oracle is slow, and the user's may name six variables
+        if kind == "constrained":  # The oracle is slow. A user's constraints may need d ≥ 6.
             scales["size"] = between(6 if self._imposed else 2, 12)
         if kind == "hidden":
             scales |= {"size": between(3, 30), "n_factors": one_of(0, 1, 1, 2, 3, 6)}

@@ -70,7 +70,7 @@ def one_of(*values: Any) -> Scale:
 _PLACES = one_of("strong", "weak", "anywhere")
 
 # The extremes of size and strength get a small share of the draws, since they take most solvers
-# far longer. The other shares leave about a third of the problems with at most one unusual trait.
+# far longer.
 SCALES: dict[str, Scale] = {
     "source": one_of(PLANTED, PLANTED, SAMPLE, SAMPLE, LATER_STAGE),
     "size": logarithmic({0: 2, 0.15: 4, 0.8: 14, 0.95: 30, 1: 130}),
