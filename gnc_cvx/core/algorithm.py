@@ -57,14 +57,17 @@ def stages_until_stationary(
 def _stationarity_residual(stage: Stage, model: Model, derivative: Derivative) -> float:
     """A bound on the KKT residual of the stage's answer under the weights of the next stage.
 
-    A change in a weight changes the residual by no more than itself.
+    A change in a weight changes the residual by no more than itself. An entry that is zero has the
+    residual max(|C_ij − W_ij| − L_ij, 0), which a larger weight cannot raise.
     """
     old, new = stage.L, model.reweight(stage, derivative)
     pairs = union_of_pairs(old.overrides, new.overrides)
-    before = np.append(old.at(*pairs), model.own_weights(old))
-    after = np.append(new.at(*pairs), model.own_weights(new))
-    differ = before != after  # which leaves out infinite weights
-    return stage.certificate.kkt + float(np.abs(before[differ] - after[differ]).max(initial=0.0))
+    before, after = old.at(*pairs), new.at(*pairs)
+    matters = (after < before) | ((after > before) & (stage.psi.at(*pairs) != 0))
+    changes = np.append(
+        before[matters] - after[matters], model.own_weights(old) - model.own_weights(new)
+    )
+    return stage.certificate.kkt + float(np.abs(changes).max(initial=0.0))
 
 
 def algorithm_1(

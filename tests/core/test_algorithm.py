@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.linalg import block_diag
 
@@ -15,6 +15,7 @@ penalties = st.sampled_from(list(PENALTIES))
 
 
 @given(penalties, seeds)
+@example("mcp", 130)  # an edge leaves in the last stage, which raises its weight
 def test_converge_ends_at_the_first_stationary_stage(penalty, seed):
     C = correlation(6, 15, seed)
     fit = gnc.fit_covariance(C, 0.25, penalty=penalty, n_stages="converge")
