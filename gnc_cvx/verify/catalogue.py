@@ -85,22 +85,26 @@ class Choice:
             )
         if checks.boolean("require_global", self.require_global) and self.kind != "nonconvex":
             raise InputError("require_global goes with kind='nonconvex'. A stage is convex.")
-        if self.kind == "nonconvex" and (self.constraints or self.hidden_weight is not None):
+        if self.kind == "nonconvex" and self.imposed:
             raise InputError("kind='nonconvex' takes neither constraints nor hidden_weight.")
 
     @property
     def _has_penalty(self) -> bool:
         return (self.penalty, self.gamma) != (Choice.penalty, None)
 
+    @property
+    def imposed(self) -> dict[str, Any]:
+        """The constraints or the hidden weight that the solver is written for."""
+        values = {"constraints": self.constraints, "hidden_weight": self.hidden_weight}
+        return {name: value for name, value in values.items() if value is not None}
+
+    def impose_on(self, problem: Problem) -> Problem:
+        return replace(problem, **self.imposed, _imposed=not KINDS[self.kind].needs, _known=None)
+
     def problems(self, own: Iterable[Problem] | None = None) -> tuple[Problem, ...]:
         kind, bases = KINDS[self.kind], self._bases() if own is None else _checked(own)
-        imposed = {
-            name: value
-            for name in ("constraints", "hidden_weight")
-            if (value := getattr(self, name)) is not None
-        }
-        if imposed:
-            bases = [replace(p, **imposed, _imposed=not kind.needs, _known=None) for p in bases]
+        if self.imposed:
+            bases = [self.impose_on(problem) for problem in bases]
         chosen: list[Problem] = []
         for base in bases:
             if kind.needs and getattr(base, kind.needs) is None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import heapq
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from itertools import count
 from typing import Any, NamedTuple
@@ -13,21 +13,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gnc_cvx.base.errors import InputError
-from gnc_cvx.core.linalg.matrices import Array, unit_scale
-from gnc_cvx.verify.catalogue import Choice
-from gnc_cvx.verify.nonconvex import as_nonconvex
+from gnc_cvx.core.linalg.matrices import Array
+from gnc_cvx.verify.catalogue import KINDS, Choice
 from gnc_cvx.verify.problem import Problem
 
-from . import kinds
+from .kinds import MOST_SENSITIVE, RECIPES, Recipe
 from .stages import Random, stage_with
-from .traits import PLANTED, SAMPLE, Scale, Traits, between, one_of, sometimes, traits_at, without
-
-# No answer has a larger eigenvalue than this, on the correlation scale. Beyond it, a change of 1e-6
-# in C moves the answer by several per cent, and a verdict would mean little.
-MOST_SENSITIVE = 1e4
-
-# The draws in each kind's sample. A kind whose answers are slower to certify has fewer.
-_DRAWS = {"stage": 300, "warm": 150, "path": 60, "constrained": 12, "hidden": 60, "nonconvex": 100}
+from .traits import PLANTED, SAMPLE, Scale, Traits, between, one_of, traits_at, without
 
 # An exploration changes one of this many best points, in half of its draws.
 _BEST_KEPT = 10
@@ -63,7 +55,7 @@ class Sampler:
     def sample(self, seed: int) -> tuple[Problem, ...]:
         """The problems that a default run adds to the catalogue, the smallest first."""
         choice = self.choice
-        if choice.constraints is not None or choice.hidden_weight is not None:
+        if choice.imposed:
             return self._draw_sample(seed)
         options = (choice.kind, None, None, choice.penalty, choice.gamma, choice.require_global)
         return _cached_sample(options, self.scalar_alpha, self.finite_weights, seed)
@@ -72,7 +64,7 @@ class Sampler:
         random = np.random.default_rng([seed, 0])
         drawn = (
             self.problems(Draw.fresh(random), f"generated-{k + 1}")
-            for k in range(_DRAWS[self._slowest_kind])
+            for k in range(self._recipe.n_draws)
         )
         return tuple(sorted((p for each in drawn for p in each), key=lambda p: len(p.C)))
 
@@ -93,72 +85,50 @@ class Sampler:
     def problems(self, draw: Draw, name: str) -> list[Problem]:
         """One problem, or the steps of one path; none if no answer is quickly certified."""
         random, traits = np.random.default_rng(draw.seed), traits_at(draw.point, self._scales)
-        one_weight = self.scalar_alpha or self.choice.kind == "nonconvex"
         with suppress(InputError):  # from a user's constraints, or a start that is not definite
-            stage = stage_with(traits, name, random, one_weight=one_weight)
+            stage = stage_with(traits, name, random, one_weight=self._has_one_weight)
             if stage is not None and _is_usable(stage):
                 problems = self._of_the_kind(stage, random)
                 return problems if all(map(_is_usable, problems)) else []
         return []
 
     @property
-    def _imposed(self) -> dict[str, Any]:
-        """The constraints or the hidden weight that the solver is written for."""
-        values = {name: getattr(self.choice, name) for name in ("constraints", "hidden_weight")}
-        return {name: value for name, value in values.items() if value is not None}
+    def _recipe(self) -> Recipe:
+        """That of the kind which is slowest to certify, among those that the problems have."""
+        if self.choice.constraints is not None:
+            return RECIPES["constrained"]
+        return RECIPES["hidden" if self.choice.imposed else self.choice.kind]
 
     @property
-    def _slowest_kind(self) -> str:
-        if "constraints" in self._imposed:
-            return "constrained"
-        return "hidden" if self._imposed else self.choice.kind
+    def _has_one_weight(self) -> bool:
+        return self.scalar_alpha or self.choice.kind == "nonconvex"
 
     @property
     def _scales(self) -> dict[str, Scale]:
         """The scales that differ from the usual ones."""
-        kind, scales = self._slowest_kind, dict[str, Scale]()
-        if kind == "constrained":  # The oracle is slow. A user's constraints may need d ≥ 6.
-            scales["size"] = between(6 if self._imposed else 2, 12)
-        if kind == "hidden":
-            scales |= {"size": between(3, 30), "n_factors": one_of(0, 1, 1, 2, 3, 6)}
-        if kind in ("constrained", "hidden"):
-            # Conic solvers, and these models' tolerances, expect variances that are not far from 1.
-            scales["variance"] = sometimes(0.25, between(0.2, 20))
-            scales["variance_spread"] = sometimes(0.25, between(1.5, 30))
-        if kind == "nonconvex":
-            scales |= {"size": between(2, 6 if self.choice.require_global else 30)}
-        if kind == "nonconvex" or self._imposed:  # these are stated on the correlation scale
+        scales = dict(self._recipe.scales)
+        if self.choice.constraints is not None:  # a user's constraints may need d ≥ 6
+            scales["size"] = between(6, 12)
+        if self.choice.require_global:
+            scales["size"] = between(2, 6)
+        if self.choice.imposed:  # these are stated on the correlation scale
             scales |= without("variance", "variance_spread")
         if self.finite_weights:
             scales |= without("infinite_share")
-        if self.scalar_alpha or kind == "nonconvex":
+        if self._has_one_weight:
             scales |= without("weight_spread", "zero_share", "infinite_share", "diagonal_weight")
             scales["source"] = one_of(PLANTED, SAMPLE)
         return scales
 
     def _of_the_kind(self, stage: Problem, random: Random) -> list[Problem]:
         choice = self.choice
-        if self._imposed:
-            is_given = choice.kind in ("constrained", "hidden")
-            stage = replace(stage, **self._imposed, _imposed=not is_given, _known=None)
+        if choice.imposed:
+            stage = choice.impose_on(stage)
             if not _is_usable(stage):
                 return []
-        if choice.kind == "warm":
-            return kinds.with_a_start(stage, random)
-        if choice.kind == "path":
-            return kinds.along_a_path(stage, random)
-        if choice.kind == "hidden" and not self._imposed:
-            return kinds.with_hidden_weight(stage, random, one_weight=self.scalar_alpha)
-        if choice.kind == "constrained" and not self._imposed:
-            return kinds.with_constraints(stage, random)
-        if choice.kind != "nonconvex":
-            return [stage]
-        # With a definite C, the objective has a minimum, and no stage is worse than C⁻¹.
-        if np.linalg.eigvalsh(stage.C * unit_scale(stage.C.diagonal()))[0] < 1 / MOST_SENSITIVE:
-            return []
-        stage = Problem.like(stage, _known=None)
-        problem = as_nonconvex(stage, choice.penalty, choice.gamma, choice.require_global)
-        return [] if choice.require_global and problem.least_objective is None else [problem]
+            if KINDS[choice.kind].needs:  # the solver is given what the user imposed
+                return [stage]
+        return RECIPES[choice.kind].derive(stage, random, choice, self.scalar_alpha)
 
 
 def _is_usable(problem: Problem) -> bool:
