@@ -9,6 +9,8 @@ import pytest
 
 import gnc_cvx as gnc
 from gnc_cvx.files.problems.exchange import export_problems, judge_answers, read_problems
+from gnc_cvx.files.problems.problem import read_entries
+from gnc_cvx.files.reading.matrix import read_square
 from gnc_cvx.verify import Problem, catalogue
 from gnc_cvx.verify.catalogue import KINDS, Choice
 from gnc_cvx.verify.rows import Standard
@@ -118,3 +120,27 @@ def test_the_command_for_stationarity(command, file):
     code, out, _ = command("stationarity", "C.csv", 0.1, "psi.csv", "--json")
     assert code == 0 and json.loads(out)["is_local_minimum"] is True
     assert command("stationarity", "C.csv", 0.1, "psi.csv", "--penalty", "l1")[0] == 1
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1,0.30000000000000004\n0.30000000000000004,Inf\n",
+        "1;0,5\n0,5;1\n",
+        "0,5\n",
+        "1,2\n1,0.5\n0.5,1\n",
+        "1,nan\n0.5,1\n",
+        ",a,b\na,1,0.5\nb,0.5,1\n",
+        "\ufeff1,0.5\r\n0.5,1\r\n",
+    ],
+)
+def test_the_quick_reading_of_a_matrix_agrees_with_the_general_one(text, tmp_path):
+    (path := tmp_path / "C.csv").write_text(text, encoding="utf-8")
+
+    def outcome(read):
+        try:
+            return read(path).to_numpy().tolist()
+        except gnc.InputError as error:
+            return str(error)
+
+    assert outcome(read_entries) == outcome(lambda file: read_square(file).data)

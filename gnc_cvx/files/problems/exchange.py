@@ -11,7 +11,6 @@ import pandas as pd
 
 from gnc_cvx.base.errors import InputError, listing
 from gnc_cvx.base.folder import check_folder, write_files
-from gnc_cvx.files.reading.matrix import read_square
 from gnc_cvx.verify.judge import judge
 from gnc_cvx.verify.kinds import PathProblem
 from gnc_cvx.verify.nonconvex import NonconvexProblem, as_nonconvex
@@ -19,7 +18,7 @@ from gnc_cvx.verify.problem import Problem
 from gnc_cvx.verify.report import Report
 from gnc_cvx.verify.rows import NOT_TRIED, SKIPPED, Attempt, Standard
 
-from .problem import problem_files, problem_folders, read_beside, read_problem
+from .problem import problem_files, problem_folders, read_beside, read_entries, read_problem
 
 INDEX = "problems.csv"
 
@@ -142,7 +141,7 @@ def _attempt(folder: Path) -> Attempt | None:
     files = _PARTS if (folder / _PARTS[0]).exists() else ("answer.csv",)
     if (folder / files[0]).exists():
         try:
-            C = read_square(folder / "C.csv").data
+            C = read_entries(folder / "C.csv")
             parts = np.array([read_beside(C, folder / file) for file in files])
         except InputError as fault:
             return Attempt("returned", str(fault))

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -37,7 +39,7 @@ def problem_files(problem: Problem) -> dict[str, str]:
 
 def read_problem(folder: Path, name: str, group: str = "your problems") -> Problem:
     try:
-        C = read_square(folder / "C.csv").data
+        C = read_entries(folder / "C.csv")
         given: dict[str, Any] = {
             key: read_beside(C, path, number=key != "start")
             for key in _MATRICES[1:]
@@ -66,9 +68,23 @@ def problem_folders(folder: Path) -> list[Path]:
     return found
 
 
+def read_entries(path: Any, **dialect: Any) -> pd.DataFrame:
+    """A square matrix, in any form that `read_square` knows.
+
+    An export has about a thousand files of bare numbers. NumPy reads those far sooner than
+    `read_square` can work out their dialect, so it is tried first.
+    """
+    if not dialect and isinstance(path, Path) and path.is_file():
+        with suppress(OSError, ValueError), warnings.catch_warnings(action="ignore"):
+            matrix = np.loadtxt(path, delimiter=",", comments=None, ndmin=2)
+            if 0 < len(matrix) == matrix.shape[1] and not np.isnan(matrix).any():
+                return pd.DataFrame(matrix)
+    return read_square(path, **dialect).data
+
+
 def read_beside(C: pd.DataFrame, path: Any, *, number: bool = False, **dialect: Any) -> Any:
     """A matrix of C's size, in C's order if it has C's labels; or, if allowed, one number."""
-    data = read_square(path, **dialect).data
+    data = read_entries(path, **dialect)
     if number and data.size == 1 < len(C):
         return float(data.to_numpy().item())
     if data.shape != C.shape:
