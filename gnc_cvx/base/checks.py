@@ -173,6 +173,6 @@ def with_names(matrix: Any) -> tuple[Any, list[str] | None]:
     return matrix, [str(name) for name in matrix.columns] if hasattr(matrix, "columns") else None
 
 
-def seconds(name: str, value: Any) -> float | None:
-    """A time limit, where None and infinity both mean that there is none."""
+def limit(name: str, value: Any) -> float | None:
+    """A limit on time or size, where None and infinity both mean that there is none."""
     return None if value is None or value == math.inf else number(name, value)

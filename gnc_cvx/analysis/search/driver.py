@@ -82,10 +82,10 @@ def _hubs_as_factors(stage: Stage, names: Sequence[str]) -> list[Note]:
     return [HubAsFactor(names[j]) for j in least.tolist() if uniqueness[j] < limit]
 
 
-def find_edges(fit: Fit, plan: Plan, deadline: Deadline) -> tuple[Indices, Indices, Hidden | None]:
-    """The known edges; the others, the surest first; and the model of any factors."""
-    space, graph, hidden, _ = _explore(fit, plan, deadline)
-    return np.array(space.known.edges), ranked(space, graph), hidden
+def ranked_edges(fit: Fit, plan: Plan, deadline: Deadline) -> Indices:
+    """The edges that the local search finds besides the known ones, the surest first."""
+    space, graph, _, _ = _explore(fit, plan, deadline)
+    return ranked(space, graph)
 
 
 def _explore(

@@ -21,7 +21,7 @@ from gnc_cvx.analysis.plan import Plan
 from gnc_cvx.analysis.preparation import Sample, correlate
 from gnc_cvx.analysis.result.fit import Fit
 from gnc_cvx.analysis.result.selection import Selection
-from gnc_cvx.analysis.search import find_edges
+from gnc_cvx.analysis.search import ranked_edges
 from gnc_cvx.base.deadline import Deadline
 from gnc_cvx.base.errors import InputError
 from gnc_cvx.base.memory import check_memory
@@ -218,7 +218,7 @@ class _Grid:
 
 
 def _learn_edges(moments: Moments, plan: Plan, deadline: Deadline) -> Indices:
-    return find_edges(quick_start(moments, plan, deadline), plan, deadline)[1]
+    return ranked_edges(quick_start(moments, plan, deadline), plan, deadline)
 
 
 def _fold(sample: Sample, plan: Plan, train: Indices, test: Indices, deadline: Deadline) -> _Fold:

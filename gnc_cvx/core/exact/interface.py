@@ -80,7 +80,7 @@ def global_minimum(
     optimal 2.5046 [ 1.333 -0.667  0.   ]
     """
     F, units, names = checked_objective(C, alpha, penalty, gamma, penalty_factor)
-    tol, max_seconds = checks.number("tol", tol), checks.seconds("max_seconds", max_seconds)
+    tol, max_seconds = checks.number("tol", tol), checks.limit("max_seconds", max_seconds)
     if not is_convex(F):
         check_size(len(F.C))
     with using(checks.n_jobs(n_jobs)), showing_progress(progress):

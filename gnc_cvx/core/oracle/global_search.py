@@ -56,7 +56,7 @@ def global_minimum(
     F, units, names = checked_objective(C, alpha, penalty, gamma, penalty_factor)
     tol = checks.number("tol", tol)
     try:
-        found = _search(F, tol, Deadline.after(checks.seconds("max_seconds", max_seconds)))
+        found = _search(F, tol, Deadline.after(checks.limit("max_seconds", max_seconds)))
     except Unbounded as proof:
         raise no_minimum(F, proof.direction, names, units) from None
     return replace(found, solution=found.solution * units)

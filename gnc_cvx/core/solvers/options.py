@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -54,8 +53,7 @@ class SolverOptions:
         if self.max_iter is not None:
             checks.count("max_iter", self.max_iter)
         for name in ("max_seconds", "max_oracle_size"):
-            if getattr(self, name) not in (None, math.inf):
-                checks.number(name, getattr(self, name))
+            checks.limit(name, getattr(self, name))
         if self.constraints is not None and not callable(self.constraints):
             raise InputError(
                 "constraints must be a function of the CVXPY variable, such as "
