@@ -6,7 +6,7 @@ Small problems
     small            the classical graphical lasso in one kernel, with the dense route as a fallback
 The dense route: block coordinate ascent on the dual, and proximal Newton where that stalls
     solver           the main loop: converge, certify, tighten the tolerance
-    block            scales the problem, and switches between the two methods
+    block            scales the problem, and switches between the methods
     ascent           repeats and accelerates the sweeps
     sweep            one compiled pass over the columns of W
     regressions      the coefficients that the sweeps keep, and the Ψ that they imply
@@ -16,6 +16,10 @@ The dense route: block coordinate ascent on the dual, and proximal Newton where 
     quadratic_model  the subproblem of one Newton step
     exact_step       solves that subproblem by factorisation
     hessian          forms and factorises the Hessian for it
+    complement       does so on the absent pairs, where those are fewer
+    chordal          a start for Newton's method, in closed form
+    group_ascent     sweeps in which each group of collinear variables is one block
+    group            Newton's method for such a block
 The sparse route, which holds no d × d matrix
     sparse           the main loop: solve on a working set of pairs, certify, enlarge the set
     sparse_newton    proximal Newton on the working set

@@ -7,6 +7,7 @@ here are heuristics: they affect the time taken, while the certificate judges th
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -51,7 +52,10 @@ _SINGLE_NOISE = 1e-5  # Below this change, slow progress may be due to its round
 
 # The rate of convergence is measured over this many sweeps, since accelerated ones are erratic.
 _RATE_WINDOW = 15
+_FEWEST_SWEEPS = 5  # A sweep is abandoned if this many as long would be too slow.
 _MAX_SWEEPS = 2000  # This is a backstop, in case the estimated rate stays too hopeful.
+
+Rival = Callable[[float], bool]
 
 
 class DualAscent:
@@ -71,6 +75,7 @@ class DualAscent:
         np.fill_diagonal(self.W[:d, :d], 1.0)
         self._set_regressions(Regressions.empty(d, min(d, 64)))  # They are widened when full.
         self.omega = _OMEGA_EASY
+        self.skipped = np.zeros(d, bool)  # the columns that a subclass updates in its own way
 
     def begin(self, L: Weights, change: float) -> None:
         """Start a stage with the weights L, which are expected to move W by about `change`."""
@@ -88,10 +93,11 @@ class DualAscent:
             graph = SparseSymmetric(1 / self.fits.schur, L.rows, L.cols, L.values)
             self._set_regressions(Regressions.of(graph))
 
-    def converge(self, target: float, budget: Budget) -> bool:
+    def converge(self, target: float, budget: Budget, is_quicker: Rival) -> bool:
         """Sweep until one changes W by at most `target`, and leaves its diagonal at 1.
 
-        Return False if the sweeps break down or are too slow, so that Newton's method is needed.
+        Return False if the sweeps break down or are too slow, so that another method is needed.
+        `is_quicker(work)` says whether that method is expected to take less than this work.
         Setting a column's slack to zero makes it look for new variables in the next sweep.
         """
         if self.converged:  # A second call means that the certificate rejected the first answer.
@@ -99,7 +105,7 @@ class DualAscent:
             self._switch_to_double()
         while True:
             budget.start_iteration()
-            n_inflated_diagonals = self._sweep(budget)
+            n_inflated_diagonals = self._sweep(budget, is_quicker)
             if n_inflated_diagonals is None:
                 if self.omega == 1.0:  # Only a restart sets this, so one has already been tried.
                     return False
@@ -113,7 +119,7 @@ class DualAscent:
             self.changes.append(self.change)
             if n_inflated_diagonals and self.fits.schur.min() < _MIN_SCHUR:
                 return False
-            if self._too_slow(target):
+            if self._too_slow(target, is_quicker):
                 if not self._switch_to_double():
                     return False
                 del self.changes[:-1]  # The rate is measured afresh in double precision.
@@ -128,6 +134,10 @@ class DualAscent:
         self.starts_in_single = False
         self._set_iterate(W, np.float64)
         self._set_regressions(Regressions.of(SparseSymmetric.from_dense(psi)))
+
+    def precision(self) -> SparseSymmetric:
+        """The Ψ that goes with the present W. Before convergence it may be indefinite."""
+        return self.fits.precision()
 
     def _set_iterate(self, W: np.ndarray, dtype: DTypeLike) -> None:
         """Copy W to storage of this type, padded for SIMD. The workspace w and C get that type."""
@@ -159,20 +169,21 @@ class DualAscent:
         self._set_precision(np.float64)
         return True
 
-    def _sweep(self, budget: Budget) -> int | None:
+    def _sweep(self, budget: Budget, is_quicker: Rival) -> int | None:
         """Make one whole sweep, resuming the kernel whenever it stops early, and set `change`.
 
         Return how many W_jj were left above 1 to keep W positive definite, or None if W turned
-        indefinite or diverged.
+        indefinite or diverged, or if its lassos are too slow.
         """
         settings = Settings(
             omega=self.omega if self.changes else 1.0,  # The first sweep is not over-relaxed.
             accuracy=max(_LASSO_ACCURACY * self.change, 1e-15),
             schur_floor=_SCHUR_FLOORS[min(len(self.changes), len(_SCHUR_FLOORS) - 1)],
             screening=self.screening,
+            skipped=self.skipped,
         )
         column = n_inflated_diagonals = 0
-        sum_of_squares = 0.0
+        sum_of_squares, work_before = 0.0, self.work
         while True:
             outcome, column, squared_change, work, n_inflated = sweep(
                 self.W, self.w, self.box, self.fits, self.lasso, settings, column
@@ -188,6 +199,8 @@ class DualAscent:
                 return n_inflated_diagonals
             if outcome == FULL:
                 self._set_regressions(self.fits.widen())
+            elif is_quicker(_FEWEST_SWEEPS * (self.work - work_before)):
+                return None
             budget.check_time()
 
     def _accelerate(self, target: float) -> None:
@@ -221,8 +234,8 @@ class DualAscent:
                 self.omega = _best_omega(self.omega, change / changes[-3])
                 self.n_steady_sweeps = 0
 
-    def _too_slow(self, target: float) -> bool:
-        """Whether sweeping to `target` at the recent rate would cost more than Newton's method."""
+    def _too_slow(self, target: float, is_quicker: Rival) -> bool:
+        """Whether sweeping to `target` at the recent rate would cost more than another method."""
         n_sweeps = len(self.changes)
         if n_sweeps < 2 * _RATE_WINDOW:
             return False
@@ -233,12 +246,7 @@ class DualAscent:
         if log_rate <= 0 or n_sweeps >= _MAX_SWEEPS:
             return True
         sweeps_needed = math.log(self.change / target) / log_rate
-        d = len(self.C)
-        unknowns = d + self.fits.size.sum() / 2
-        # This rough model allows ten Newton steps, each by factorisation or by conjugate gradients,
-        # and an overhead. Its unit is a sweep's multiply-add, which costs about ten of LAPACK's.
-        newton_work = 10 * min(unknowns**3 / 40 + 10 * unknowns**2, 100.0 * d**3) + 1e7
-        return bool(sweeps_needed * self.work / n_sweeps > newton_work)
+        return is_quicker(sweeps_needed * self.work / n_sweeps)
 
     def _restart_from_definite(self) -> None:
         """Restart the stage in double precision, without over-relaxation, from a definite W.

@@ -1,116 +1,181 @@
-"""The step of proximal Newton by factorisation, on the face or on the entries outside it."""
+"""The step of proximal Newton by factorisation: an active-set method for its quadratic program.
+
+The program is  min rᵀs + ½ sᵀHs,  where no penalised entry of x + s may have the wrong sign.
+Newton's method is affine invariant, so with exact steps their number hardly depends on Ψ's
+conditioning. That is lost if the signs are only guessed, as collinear variables make them be.
+"""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 
 import numpy as np
+from scipy.linalg import lapack
 
-from gnc_cvx.core.linalg.matrices import Array
+from gnc_cvx.core.linalg.matrices import Array, Indices, Mask
 from gnc_cvx.core.stage import Budget
 
-from .hessian import Inverse, Kronecker, invert_hessian
+from .hessian import Inverse, Kronecker, submatrix
 from .quadratic_model import Face
 
-# To pin an entry is to hold it at zero for the rest of a step, which takes one linear solve.
-# A new factorisation costs about as much as this many pins.
-_PINS_PER_FACTOR = 30
+# A pivot moves one entry to zero or away from it. A factorisation costs about as much as this many.
+_PIVOTS_PER_FACTOR = 30
 
-# Each pin stores a vector, so a step ends after this many. The next step continues from there.
-_MAX_PINS = 400
+# A pivot's cost is cubic in the number of entries that have changed sides, so a step ends at these
+# limits. It still lowers the model, and the next step continues from there.
+_MAX_EXCHANGED = 300
+_MAX_PIVOTS = 1000
 
-# Solving on the face's complement loses more to rounding, so a face this small never does so.
-_MAX_FACE_WITHOUT_COMPLEMENT = 500
+# The zeros are left as they are once freeing them would add only this share to the step's gain.
+_NEGLIGIBLE = 1e-2
 
-
-def unknowns(face: Face, d: int) -> int:
-    """The order of `newton_step`'s system: the size of the face, or of a smaller complement."""
-    m = len(face.x)
-    return m if m <= _MAX_FACE_WITHOUT_COMPLEMENT else min(m, d * (d + 1) // 2 - m)
+# Linear systems are solved for this many right-hand sides at once, which BLAS does far faster.
+_BATCH = 32
 
 
-def exact_step(face: Face, solve: Callable[[Face], tuple[Inverse, Array]]) -> Array:
-    """A step on the face that lowers the quadratic model, and lets no penalised entry change sign.
+def exact_step(
+    face: Face, hessian: Kronecker, invert: Callable[[Face], Inverse], budget: Budget
+) -> Array:
+    """The step that minimises the quadratic model on the face, and keeps the face's signs.
 
-    `solve(part)` returns the inverse Hessian and the unconstrained Newton step on part of the face.
+    `invert(part)` gives the inverse of `hessian` on a part of the face.
     """
-    step = np.zeros(len(face.x))
-    moving = np.ones(len(face.x), bool)
-    while True:
-        part = face.where(moving)
-        inverse, newton = solve(part)
-        # Zeros that would move to the wrong sign must stay zero. If there are many, it is cheaper
-        # to drop them all and factorise again than to pin them one at a time.
-        blocked = (part.x == 0) & (part.sign * newton < 0)
-        if blocked.sum() <= _PINS_PER_FACTOR:
-            step[moving] = _follow_downhill(part, inverse, newton)
-            return step
-        moving[moving] = ~blocked
+    support = (face.x != 0) | (face.sign == 0)
+    tableau = _Tableau(face, support, hessian, invert, budget)
+    if len(entering := tableau.entering_together()) > _PIVOTS_PER_FACTOR:
+        support[entering] = True
+        tableau = _Tableau(face, support, hessian, invert, budget)
+    return _follow_downhill(face, tableau, budget)
 
 
-def newton_step(face: Face, psi: Array, W: Array, budget: Budget) -> tuple[Inverse, Array]:
-    """The inverse Hessian on the face, and the step D that solves WDW = −R there.
+class _Tableau:
+    """The linear relation g = r + Hs between the step and the model's gradient, partly inverted.
 
-    R is the face's gradient. D minimises the model <R, D> + ½ tr(WDWD) if signs are ignored.
+    Let B be the entries in `basic`, and N the others, which are zero. The inputs are g_B and s_N,
+    and the outputs are s_B and −g_N. Then outputs = `origin` + T·inputs, for the symmetric matrix
+
+        T = [ H_BB⁻¹         −H_BB⁻¹·H_BN             ]
+            [ −H_NB·H_BB⁻¹   H_NB·H_BB⁻¹·H_BN − H_NN  ].
+
+    `origin` is therefore the Newton step on B. The columns of T for B are computed when needed.
     """
-    minus_gradient = -face.multiplicity * face.gradient
-    if unknowns(face, len(W)) < len(face.x):
-        inverse = _inverse_by_complement(face, psi, budget)
-        newton = inverse(minus_gradient)
-        # The exact step has tr(WDWD) = −<R, D>. If cancellation broke that, solve on the face.
-        curvature = face.multiplicity * newton @ face.sandwich(W, newton)
-        if math.isclose(curvature, minus_gradient @ newton, rel_tol=0.01):
-            return inverse, newton
-    inverse = invert_hessian(face.rows, face.cols, Kronecker(W), budget)
-    return inverse, inverse(minus_gradient)
+
+    def __init__(
+        self,
+        face: Face,
+        basic: Mask,
+        hessian: Kronecker,
+        invert: Callable[[Face], Inverse],
+        budget: Budget,
+    ) -> None:
+        self.face, self.basic = face, basic.copy()
+        self.B, self.N = B, N = np.flatnonzero(basic), np.flatnonzero(~basic)
+        self.inverse = invert(face.where(basic))
+        on_B, on_N = (face.rows[B], face.cols[B]), (face.rows[N], face.cols[N])
+        budget.charge(len(B) * len(N) * (30 + len(N) / 10))
+        self.H_NB, r = submatrix(hessian, on_N, on_B), face.multiplicity * face.gradient
+        outputs = self._outputs(-np.vstack((r[B], self.H_NB)))
+        outputs[:, N] -= np.vstack((r[N], submatrix(hessian, on_N, on_N)))
+        self.origin, self.T_NN = outputs[0], outputs[1:, N]
+        self.columns = dict(zip(N.tolist(), outputs[1:], strict=True))
+        self.exchanged: list[int] = []  # entries of B that are held at zero, and of N that are free
+        self.exchanged_columns = np.empty((min(len(basic), _MAX_EXCHANGED), len(basic)))
+        # Along entry k, with the rest of B at its best, the model has this curvature.
+        self.curvature = np.ones(len(basic))
+        self.curvature[N] = -self.T_NN.diagonal()
+
+    def _outputs(self, gradients: Array) -> Array:
+        """The rows (s_B, −H_NB·s_B), where H_BB·s_B is the matching row of `gradients`."""
+        outputs = np.empty((len(gradients), len(self.basic)))
+        outputs[:, self.B] = steps = self.inverse(gradients.T).T
+        outputs[:, self.N] = -steps @ self.H_NB.T
+        return outputs
+
+    def fetch(self, entries: Indices) -> None:
+        """Compute the column of the first of `entries`, and with it those of the next few."""
+        if entries[0] not in self.columns:
+            missing = [k for k in entries.tolist() if k not in self.columns][:_BATCH]
+            unit_vectors = np.equal.outer(missing, self.B).astype(float)
+            for k, column in zip(missing, self._outputs(unit_vectors), strict=True):
+                self.columns[k], self.curvature[k] = column, 1 / column[k]
+
+    def entering_together(self) -> Indices:
+        """Zeros that can all leave zero at once, each with its right sign.
+
+        Where the variables are not collinear, these are most of the zeros on the face.
+        """
+        kept = np.arange(len(self.N))
+        while len(kept) > _PIVOTS_PER_FACTOR:
+            entries = self.N[kept]
+            _, step, failed = lapack.dposv(-self.T_NN[np.ix_(kept, kept)], self.origin[entries])
+            is_right = self.face.sign[entries] * step > 0
+            if failed or is_right.all():
+                return entries[:0] if failed else entries
+            kept = kept[is_right]
+        return self.N[kept]
+
+    def exchange(self, k: int) -> None:
+        """Add entry k to `exchanged`, or take it out. Its column must have been fetched."""
+        entries, columns = self.exchanged, self.exchanged_columns
+        if k in entries:
+            place = entries.index(k)
+            entries[place], columns[place] = entries[-1], columns[len(entries) - 1]
+            entries.pop()
+        else:
+            columns[len(entries)] = self.columns[k]
+            entries.append(k)
+
+    def minimise(self) -> tuple[Array, Array] | None:
+        """The step s that minimises the model, and the gradient g there; None if rounding fails.
+
+        For an exchanged entry of either kind, the output must be −x, and the input is unknown.
+        """
+        inputs, outputs = np.zeros(len(self.basic)), self.origin
+        if len(entries := np.array(self.exchanged)):
+            T = self.exchanged_columns[: len(entries)]
+            square, wanted = T.take(entries, axis=1), -(self.face.x + self.origin)[entries]
+            scale = np.abs(square.diagonal()) ** -0.5
+            *_, solution, failed = lapack.dgesv(square * np.outer(scale, scale), wanted * scale)
+            if failed or not np.isfinite(solution).all():
+                return None
+            inputs[entries] = solution * scale
+            outputs = outputs + inputs[entries] @ T
+        return np.where(self.basic, outputs, inputs), np.where(self.basic, inputs, -outputs)
 
 
-def _inverse_by_complement(face: Face, psi: Array, budget: Budget) -> Inverse:
-    """The inverse Hessian on the face, from a factorisation on the pairs outside the face.
+def _follow_downhill(face: Face, tableau: _Tableau, budget: Budget) -> Array:
+    """The primal active-set method, from the step s = 0.
 
-    If WDW = B on the face and D is zero outside it, then D = Ψ(B − Λ)Ψ for Lagrange multipliers Λ
-    that lie outside the face. They solve ΨΛΨ = ΨBΨ there.
+    It moves towards the model's minimiser, and holds at zero the first entry that would change
+    sign. Once at that minimiser, it frees the zero that the gradient pulls at most strongly.
     """
-    d = len(psi)
-    multiplicity = face.multiplicity
-    i, j = np.nonzero(np.triu(face.matrix(multiplicity, d) == 0))  # the pairs outside the face
-    solve_outside = invert_hessian(i, j, Kronecker(psi), budget)
-
-    def inverse(b: Array) -> Array:
-        budget.charge(0.4 * d**3)
-        B = face.matrix(b / multiplicity, d)
-        B[i, j] = B[j, i] = -solve_outside(2 * (psi @ B @ psi)[i, j])  # a pair counts twice
-        return (psi @ B @ psi)[face.rows, face.cols]
-
-    return inverse
-
-
-def _follow_downhill(face: Face, inverse: Inverse, remaining: Array) -> Array:
-    """Follow the Newton step `remaining`, pinning each penalised entry that reaches zero.
-
-    After each pin, `remaining` leads to the model's minimiser over the entries not yet pinned. The
-    result is the whole step from `face.x`, which is cut short if the pins run out.
-    """
-    m = len(face.x)
-    step = np.zeros(m)
-    pinned = np.zeros(m, bool)
-    # Pinning entry k subtracts uuᵀ/u_k from the inverse Hessian, where u is its column k.
-    downdates = np.empty((min(m, _MAX_PINS), m))  # a row u/√u_k for each pin
-    for n in range(len(downdates)):
-        crossing = np.flatnonzero(face.sign * (face.x + step + remaining) < 0)
-        if not len(crossing):
-            return step + remaining
-        lengths_to_zero = -(face.x + step)[crossing] / remaining[crossing]
-        k = crossing[lengths_to_zero.argmin()]
-        length = max(float(lengths_to_zero.min()), 0.0)
-        step += length * remaining
-        step[k] = -face.x[k]
-        pinned[k] = True
-        u = inverse(np.eye(1, m, k)[0]) - downdates[:n, k] @ downdates[:n]
-        if not u[k] > 0:  # rounding has made the downdated inverse indefinite
+    x, sign = face.x, face.sign
+    step, is_held = np.zeros(len(x)), ~tableau.basic
+    may_enter, entered = np.ones(len(x), bool), -1
+    for _ in range(_MAX_PIVOTS):
+        n_exchanged = len(tableau.exchanged)
+        budget.charge(n_exchanged**3 / 15 + (n_exchanged + 20) * len(x) + 1e5)
+        if n_exchanged == _MAX_EXCHANGED or (found := tableau.minimise()) is None:
             break
-        downdates[n] = u / math.sqrt(u[k])
-        remaining = (1 - length) * (remaining - u * (remaining[k] / u[k]))
-        remaining[pinned] = 0.0
+        target, gradient = np.where(is_held, -x, found[0]), found[1]
+        crossing = np.flatnonzero(sign * (x + target) < 0)
+        if len(crossing):
+            lengths = (x + step)[crossing] / (step - target)[crossing]
+            nearest_first = crossing[lengths.argsort()]
+            tableau.fetch(nearest_first)
+            k, length = int(nearest_first[0]), max(float(lengths.min()), 0.0)
+            step += length * (target - step)
+            step[k] = -x[k]
+            # Only rounding can turn back the entry that has just entered, and it would cycle.
+            may_enter[k] = k != entered or length > 0
+        else:
+            step = target
+            pulled = np.flatnonzero(is_held & may_enter & (sign * gradient < 0))
+            pulled = pulled[tableau.curvature[pulled] > 0]
+            gains = gradient[pulled] ** 2 / tableau.curvature[pulled]
+            if gains.sum() <= _NEGLIGIBLE * abs(face.slope(step)):
+                break
+            entered = k = int(pulled[gains.argmax()])
+        is_held[k] = not is_held[k]
+        tableau.exchange(k)
     return step

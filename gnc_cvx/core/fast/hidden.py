@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +17,7 @@ from gnc_cvx.core.low_rank import (
 )
 from gnc_cvx.core.stage import Budget, LimitReached, Stage
 
+from .exact_step import exact_step
 from .hessian import Inverse, invert_hessian
 from .newton import ProximalNewton, rule_out_free_directions
 from .profile import Profile, ProfileCurvature, ProfileHessian
@@ -46,6 +48,8 @@ class ProfileNewton(ProximalNewton):
     # They trade the cubic cost of a factorisation against slow convergence, as in the base class.
     max_factorised = 300
     max_factorised_after_cg_fails = 4000
+    most_work_share = math.inf  # This Hessian is far dearer to form than that count allows for.
+    least_gain_share = 0.0  # Damping alone can make a step's gain small.
 
     def __init__(
         self, C: Array, L: Array, M: Array, *starts: Array, rank: int | None = None
@@ -82,12 +86,15 @@ class ProfileNewton(ProximalNewton):
         """The size of the face, inflated because each factor adds to the cost of the Hessian."""
         return round(len(face.x) * (1 + self.profile.rank / 3) ** 0.5)
 
-    def newton_step(self, face: Face, budget: Budget) -> tuple[Inverse, Array]:
-        """The inverse of the damped Hessian on the face, and the step that ignores the signs."""
-        budget.charge(0.1 * self.profile.rank * len(self.C) * len(face.x) ** 2)
+    def exact_step(self, face: Face, budget: Budget) -> Array:
+        """The minimiser on the face of the quadratic model with the damped Hessian."""
         hessian = ProfileHessian(self.profile, self.damping)
-        inverse = invert_hessian(face.rows, face.cols, hessian, budget)
-        return inverse, inverse(-face.multiplicity * face.gradient)
+
+        def invert(part: Face) -> Inverse:
+            budget.charge(0.1 * self.profile.rank * len(self.C) * len(part.x) ** 2)
+            return invert_hessian(part.rows, part.cols, hessian, budget)
+
+        return exact_step(face, hessian, invert, budget)
 
     def look_for_direction(self, D: Array) -> None:
         """Once S is large, raise `Unbounded` if the step D or S proves that there is no solution.

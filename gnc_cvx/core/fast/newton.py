@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import copy
 import math
+from functools import partial
 
 import numpy as np
 from scipy.linalg import lapack
@@ -17,9 +18,11 @@ from gnc_cvx.core.certificate import Unbounded, proof_from
 from gnc_cvx.core.linalg.matrices import Array
 from gnc_cvx.core.stage import Budget, LimitReached, Status
 
-from .exact_step import exact_step, newton_step, unknowns
-from .hessian import Inverse
-from .quadratic_model import Curvature, DenseCurvature, Face, iterative_step
+from .chordal import chordal_fit, has_definite_completion
+from .complement import inverse_on, unknowns
+from .exact_step import exact_step
+from .hessian import Kronecker, factorisation_work
+from .quadratic_model import Curvature, DenseCurvature, Face, iterative_step, largest_in_rows
 
 # A safeguard: a stage that is still unsolved after this many steps gets the status of a limit.
 _MAX_STEPS = 300
@@ -42,8 +45,14 @@ class ProximalNewton:
 
     # A Newton system with up to `max_factorised` unknowns is factorised, at a cubic cost. Larger
     # ones go to conjugate gradients. Once those have failed, the second limit applies instead.
-    max_factorised = 1000
+    max_factorised = 2500
     max_factorised_after_cg_fails = 8000  # the factor then takes 0.5 GB
+
+    # They have failed if they take over this share of a factorisation's work. They also have if
+    # the step gains no more than this share of δ², which it would gain with an exact
+    # preconditioner, since their own test of convergence is then misleading.
+    most_work_share = 0.5
+    least_gain_share = 1e-3
 
     def __init__(self, C: Array, L: Array, *starts: Array, ridge: float = 0.0) -> None:
         """Minimise f + `ridge`·tr Ψ, beginning at the best of the identity and `starts`."""
@@ -57,9 +66,10 @@ class ProximalNewton:
         for start in (np.eye(len(self.C)), *starts):
             self._accept(start, self.objective)
 
-    def converge(self, target: float, budget: Budget) -> None:
+    def converge(self, target: float, budget: Budget, largest: float = math.inf) -> None:
         """Take Newton steps until `kkt` and δ are at most `target`, or rounding stops progress.
 
+        It also stops once some Ψ_ii exceeds `largest`.
         Raises `Unbounded` if there is no solution, and `LimitReached` if the steps run out.
         """
         least_delta = gain = math.inf
@@ -75,6 +85,8 @@ class ProximalNewton:
             if kkt <= target and (delta <= target or (is_stagnant and delta < 1e-4)):
                 return
             if (n_stagnant >= 4 and delta < 1e-9) or n_stagnant >= 12:
+                return
+            if self.psi.diagonal().max() > largest:
                 return
             gain = self._step(face, delta, budget)
             if gain == 0:
@@ -116,14 +128,19 @@ class ProximalNewton:
         if n_unknowns > self.factorise_up_to:
             # A rough step is enough far from the answer, so the relative error follows δ.
             accuracy = min(0.05, max(delta, 1e-4))
-            step, converged = iterative_step(face, self.curvature(face), accuracy, budget)
-            gain = self._move(face, step, delta)
-            if not converged or gain == 0:
+            can_factorise = n_unknowns <= self.max_factorised_after_cg_fails
+            share = self.most_work_share if can_factorise else math.inf
+            most_work = share * factorisation_work(n_unknowns)
+            curvature = self.curvature(face)
+            step, converged = iterative_step(face, curvature, accuracy, budget, most_work)
+            is_good = converged and -face.slope(step) > self.least_gain_share * delta**2
+            # A poor step is not taken if there is a choice, since it fills Ψ with wrong entries.
+            gain = self._move(face, step, delta) if is_good or not can_factorise else 0.0
+            if not is_good or gain == 0:
                 self.factorise_up_to = self.max_factorised_after_cg_fails
-            if gain != 0 or n_unknowns > self.factorise_up_to:
+            if gain != 0 or not can_factorise:
                 return gain
-        step = exact_step(face, lambda part: self.newton_step(part, budget))
-        return self._move(face, step, delta)
+        return self._move(face, self.exact_step(face, budget), delta)
 
     def _move(self, face: Face, step: Array, delta: float) -> float:
         """Search along the matrix D that has `step` on the face. Return 0 if Ψ did not move.
@@ -131,7 +148,7 @@ class ProximalNewton:
         Otherwise return the gain −<R, D>, which is about the square of Newton's decrement.
         """
         D = face.matrix(step, len(self.C))
-        slope = float(face.multiplicity * face.gradient @ step)
+        slope = face.slope(step)
         length = self.line_search(D, slope)
         if delta >= 0.5:  # δ < 1 proves that a solution exists; the margin allows for rounding
             self.look_for_direction(D)
@@ -149,13 +166,8 @@ class ProximalNewton:
         sign = np.where(support, np.sign(psi), -np.sign(G))  # a zero would move against G
         free = support | (np.abs(G) > L)
         R = np.where(free, G + np.where(free, L, 0.0) * sign, 0.0)
-        violations = np.abs(R[free & ~support])
-        # Far from the answer most zeros may have R_ij ≠ 0, and would make the system huge. We
-        # admit about d pairs, or a quarter of the support if that is more.
-        max_entering = 2 * max(len(psi), int(support.sum()) // 8)
-        if len(violations) > max_entering:
-            threshold = np.partition(violations, -max_entering)[-max_entering]
-            free &= support | (np.abs(R) >= threshold)
+        entering = largest_in_rows(np.where(support, 0.0, np.abs(R)), int(support.sum()))
+        free = support | entering | entering.T | (free & (L == 0))
         i, j = np.nonzero(np.triu(free))
         penalised = (L[i, j] > 0) & (i != j)
         face = Face(i, j, psi[i, j], np.where(penalised, sign[i, j], 0.0), R[i, j])
@@ -174,8 +186,11 @@ class ProximalNewton:
         # q = tr(WDWD) under 0.01, self-concordance gives f(Ψ + D) − f(Ψ) ≤ slope + q/1.8, which is
         # negative if q < 1.5·|slope|. If q < 1e-13, any rise of f is no larger than rounding.
         is_safe = np.vdot(WD, WD.T) < min(1e-2, max(-1.5 * slope, 1e-13))
+        # A subclass's f may be flatter than that bound. Rounding may hide its decrease too.
+        rounding = 1e-14 * (abs(self.objective) + len(D))
         for t in 0.5 ** np.arange(40):
-            ceiling = math.inf if is_safe else self.objective + 0.1 * t * slope
+            required = 0.1 * t * slope if slope < -rounding else rounding
+            ceiling = math.inf if is_safe else self.objective + required
             if self._accept(self.psi + t * D, ceiling):
                 return float(t)
         return 0.0
@@ -207,12 +222,13 @@ class ProximalNewton:
         return DenseCurvature(face, self.psi, self.W)
 
     def unknowns(self, face: Face) -> int:
-        """The order of the linear system that `newton_step` would factorise."""
+        """The order of the linear system that `exact_step` would factorise."""
         return unknowns(face, len(self.C))
 
-    def newton_step(self, face: Face, budget: Budget) -> tuple[Inverse, Array]:
-        """The inverse Hessian on the face, and the Newton step that ignores the signs."""
-        return newton_step(face, self.psi, self.W, budget)
+    def exact_step(self, face: Face, budget: Budget) -> Array:
+        """The minimiser of the quadratic model on the face, by factorisation."""
+        invert = partial(inverse_on, psi=self.psi, W=self.W, budget=budget)
+        return exact_step(face, Kronecker(self.W), invert, budget)
 
     def look_for_direction(self, D: Array) -> None:
         """Raise `Unbounded` if the step D, or Ψ, is a direction V in which f falls without limit.
@@ -223,6 +239,11 @@ class ProximalNewton:
         for guess in (np.where(self.L == 0, D, 0.0), D, self.psi):
             if (V := proof_from(self.C, self.L, guess)) is not None:
                 raise Unbounded(V)
+
+
+def newton_work(n_unknowns: float, d: int) -> float:
+    """A rough count for a stage: ten steps, each by factorisation or by conjugate gradients."""
+    return 10 * min(factorisation_work(n_unknowns), 100.0 * d**3) + 1e7
 
 
 def rule_out_free_directions(C: Array, L: Array, budget: Budget) -> None:
@@ -244,14 +265,15 @@ def rule_out_free_directions(C: Array, L: Array, budget: Budget) -> None:
     n_groups, labels = connected_components(L == 0, directed=False)
     for group in np.flatnonzero(np.bincount(labels, minlength=n_groups) > 2):
         block = np.ix_(labels == group, labels == group)
-        if np.linalg.eigvalsh(C[block])[0] > 1e-9:  # then <C, V> > 0 for every direction V
+        if has_definite_completion(C[block], L[block] == 0):  # then <C, V> > 0 for every such V
             continue
         free_only = np.where(L[block] == 0, 0.0, np.inf)
         np.fill_diagonal(free_only, L[block].diagonal())
         try:
             if not free_only.any():
                 _rule_out_null_vector(C[block])
-            ProximalNewton(C[block], free_only).converge(0.3, budget)  # δ < 1 proves a solution
+            newton = ProximalNewton(C[block], free_only, chordal_fit(C[block], free_only))
+            newton.converge(0.3, budget)  # δ < 1 proves that there is a solution
         except Unbounded as found:
             V = np.zeros((d, d))
             V[block] = found.direction

@@ -6,6 +6,7 @@ On it the ℓ1 term is linear, and the model is <R, D> + ½ tr(WDWD).
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -35,6 +36,10 @@ class Face:
         """How often each entry occurs in a symmetric matrix: once on the diagonal, else twice."""
         return np.where(self.rows == self.cols, 1.0, 2.0)
 
+    def slope(self, step: Array) -> float:
+        """<R, D>, the derivative of f along the symmetric D that has `step` on the face."""
+        return float(self.multiplicity * self.gradient @ step)
+
     def matrix(self, values: Array, d: int) -> Array:
         """The symmetric d × d matrix with `values` on the face, and zeros elsewhere."""
         D = np.zeros((d, d))
@@ -48,6 +53,19 @@ class Face:
     def where(self, keep: Mask) -> Face:
         """The smaller face of the entries that `keep` marks."""
         return Face(*(column[keep] for column in vars(self).values()))
+
+
+def largest_in_rows(violations: Array, n_nonzero: int) -> Mask:
+    """The zeros of Ψ that join the face: in each row, the few that violate optimality the most.
+
+    Far from the answer most zeros may violate it, and would make the system huge. The largest of
+    all would be poor choices, since with collinear variables they are near copies of each other.
+    A row admits two, or more where that is under an eighth of Ψ's `n_nonzero` entries in all.
+    """
+    n_rows, d = violations.shape
+    count = min(max(2, n_nonzero // (8 * n_rows)), d)
+    least = np.partition(violations, -count, axis=1)[:, -count, None]
+    return (violations >= least) & (violations > 0)
 
 
 class Curvature(Protocol):
@@ -78,12 +96,13 @@ class DenseCurvature:
 
 
 def iterative_step(
-    face: Face, curvature: Curvature, accuracy: float, budget: Budget
+    face: Face, curvature: Curvature, accuracy: float, budget: Budget, most_work: float = math.inf
 ) -> tuple[Array, bool]:
     """A step that lowers the model <R, D> + ½<D, hessian(D)> and keeps the face's signs.
 
     Each round runs conjugate gradients, projects their answer onto the allowed signs, and fixes
-    the entries that stopped at zero. The second result says whether every run converged.
+    the entries that stopped at zero. The second result says whether every run converged, with
+    no more than `most_work` in all.
     """
     multiplicity = face.multiplicity
 
@@ -92,6 +111,7 @@ def iterative_step(
 
         Return whether the residual's preconditioned norm fell by the factor `accuracy`.
         """
+        nonlocal most_work
         residual = np.where(free, -(face.gradient + curvature.hessian(step)), 0.0)
         direction = np.where(free, curvature.precondition(residual), 0.0)
         squared_norm = residual @ (multiplicity * direction)
@@ -99,6 +119,8 @@ def iterative_step(
         for _ in range(_MAX_CG_ITERATIONS):
             if squared_norm <= goal:
                 return True
+            if (most_work := most_work - curvature.cost) < 0:
+                break
             budget.charge(curvature.cost)
             image = np.where(free, curvature.hessian(direction), 0.0)
             length = squared_norm / (direction @ (multiplicity * image))
@@ -131,7 +153,7 @@ def iterative_step(
                 break
         crossed = face.sign * (face.x + target) < 0
         stopped = crossed & (face.x + best == 0)
-        if not stopped.any():
+        if most_work < 0 or not stopped.any():
             break
         free &= ~stopped
     return best, converged

@@ -64,6 +64,7 @@ class Settings(NamedTuple):
     accuracy: float  # the KKT violation allowed in each lasso
     schur_floor: float  # the least fraction of its last value that a Schur complement keeps
     screening: bool  # whether variables may enter and leave the active sets
+    skipped: np.ndarray  # a mask of the columns that are left to another method
 
 
 @lean_kernel
@@ -91,17 +92,39 @@ def sweep(
     j = start
     while j < d and outcome == DONE:
         top = j - j % _PANEL  # the first row of the current panel
-        L = box.base[j if len(box.base) > 1 else 0]
-        _swap_row_weights(L, box, j)
-        outcome, size, explained, cost = _regress(W, w, box.C, L, fits, lasso, settings, top, j)
-        _swap_row_weights(L, box, j)
-        work += cost
-        if outcome != DONE:
-            break
+        if not settings.skipped[j]:
+            outcome, cost, is_inflated = _update_column(W, w, box, fits, lasso, settings, top, j)
+            work += cost
+            if outcome != DONE:
+                break
+            n_inflated_diagonals += is_inflated
+            squared_change += fits.squared_change[j]
+        j += 1
+        if j == top + _PANEL or j == d:
+            _mirror_panel(W, top, d)
+            if work > _WORK_BETWEEN_PAUSES and j < d:
+                outcome = PAUSED
+    return outcome, j, squared_change, work, n_inflated_diagonals
+
+
+@step
+def _update_column(
+    W: np.ndarray, w: np.ndarray, box: Box,
+    fits: Regressions, lasso: Lasso, settings: Settings, top: int, j: int,
+) -> tuple[int, float, bool]:  # fmt: skip
+    """Solve column j's lasso, and move row j of W. `top` is the first row of j's panel.
+
+    Return the outcome, the multiply-adds used, and whether W_jj was left above its bound of 1.
+    """
+    L = box.base[j if len(box.base) > 1 else 0]
+    _swap_row_weights(L, box, j)
+    outcome, size, explained, cost = _regress(W, w, box.C, L, fits, lasso, settings, top, j)
+    _swap_row_weights(L, box, j)
+    diagonal = 1.0
+    if outcome == DONE:
         # W is positive definite only if the Schur complement W_jj − βᵀWβ is positive. From a start
         # outside the box, that can require W_jj to exceed 1 for a few sweeps.
         diagonal = max(1.0, explained + settings.schur_floor * fits.schur[j])
-        n_inflated_diagonals += 1 if diagonal > 1.0 else 0
         fits.schur[j] = diagonal - explained
         fits.size[j] = size
         W[j, j] = w[j] = diagonal
@@ -109,15 +132,9 @@ def sweep(
         fits.squared_change[j] = active_change + _relax(W, w, j, settings.omega)
         fits.slack[j] -= math.sqrt(fits.squared_change[j])
         # The panel's own rows get column j at once, and the others when the panel is complete.
-        for u in range(np.uint64(top), np.uint64(min(top + _PANEL, d))):
+        for u in range(np.uint64(top), np.uint64(min(top + _PANEL, len(box.C)))):
             W[u, j] = W[j, u]
-        squared_change += fits.squared_change[j]
-        j += 1
-        if j == top + _PANEL or j == d:
-            _mirror_panel(W, top, d)
-            if work > _WORK_BETWEEN_PAUSES and j < d:
-                outcome = PAUSED
-    return outcome, j, squared_change, work, n_inflated_diagonals
+    return outcome, cost, diagonal > 1.0
 
 
 @step

@@ -6,7 +6,9 @@ import numpy as np
 from flint import arb, arb_mat, ctx
 
 from gnc_cvx.base.errors import NoSolutionError
-from gnc_cvx.core.fast.exact_step import exact_step, newton_step, unknowns
+from gnc_cvx.core.fast.complement import inverse_on, unknowns
+from gnc_cvx.core.fast.exact_step import exact_step
+from gnc_cvx.core.fast.hessian import Kronecker
 from gnc_cvx.core.fast.quadratic_model import DenseCurvature, Face, iterative_step
 from gnc_cvx.core.linalg.entries import Stored
 from gnc_cvx.core.linalg.matrices import Array, Weights
@@ -81,9 +83,10 @@ def _double_step(face: Face, psi: Array, W: Array) -> Array:
 
     It factorises the Hessian if that is small enough, and otherwise uses conjugate gradients.
     """
+    budget = Budget(0.0)
     if unknowns(face, len(psi)) <= _LARGEST_DOUBLE:
-        return exact_step(face, lambda part: newton_step(part, psi, W, Budget(0.0)))
-    return iterative_step(face, DenseCurvature(face, psi, W), 1e-10, Budget(0.0))[0]
+        return exact_step(face, Kronecker(W), lambda part: inverse_on(part, psi, W, budget), budget)
+    return iterative_step(face, DenseCurvature(face, psi, W), 1e-10, budget)[0]
 
 
 def _multiprecision_step(face: Face, W: Balls, R: Balls) -> Balls:

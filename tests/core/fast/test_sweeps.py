@@ -111,8 +111,8 @@ def test_sweeps_that_change_nothing_and_leave_a_diagonal_inflated_give_way_to_ne
     """Their rate of convergence is 0/0."""
     sweep = ascent.DualAscent._sweep
 
-    def stuck(self, budget):
-        sweep(self, budget)
+    def stuck(self, *arguments):
+        sweep(self, *arguments)
         self.change = 0.0
         return 1
 

@@ -120,6 +120,7 @@ def test_the_certificate_judges_the_split_and_not_only_the_difference():
 @settings(max_examples=8)
 @given(seeds)
 @example(476)  # its last step gains less than the objective's rounding
+@example(210012)  # its last step lowers the objective by less than rounding
 def test_order_signs_and_units_do_not_matter(seed):
     C, L, M = problem(seed)
     random = np.random.default_rng(seed)
@@ -155,7 +156,7 @@ def test_both_forms_of_the_hessian_are_the_gradients_derivative(d):
 def test_conjugate_gradients_alone_give_the_same_stage(monkeypatch):
     C = np.corrcoef(with_factor(12, 100).T)
     exact = gnc.solve_stage(C, 0.1, hidden_weight=0.2)
-    monkeypatch.setattr(ProfileNewton, "newton_step", None)
+    monkeypatch.setattr(ProfileNewton, "exact_step", None)
     monkeypatch.setattr(ProfileNewton, "max_factorised", 0)
     assert_allclose(gnc.solve_stage(C, 0.1, hidden_weight=0.2).solution, exact.solution, atol=1e-5)
 

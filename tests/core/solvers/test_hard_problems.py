@@ -4,6 +4,7 @@ import pickle
 import signal
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gnc_cvx as gnc
-from gnc_cvx.core.fast import ascent, exact_step, newton
+from gnc_cvx.core.fast import ascent, complement, exact_step, newton
+from gnc_cvx.core.fast.hessian import Kronecker
 from gnc_cvx.core.fast.quadratic_model import Face
 from gnc_cvx.core.stage import Budget
 from tests.problems import SOLVERS, correlation, sample
@@ -119,16 +121,17 @@ def test_the_complement_of_a_face_gives_the_same_step(monkeypatch, share):
     face = Face(i, j, random.random(len(i)), 1.0 * (i != j), random.standard_normal(len(i)))
     direct = step_on(face, np.linalg.inv(W), W, Budget(1e-6))
     assert (face.x + direct == 0).any()
-    monkeypatch.setattr(exact_step, "_MAX_FACE_WITHOUT_COMPLEMENT", 0)
-    assert exact_step.unknowns(face, 12) == 78 - len(i)
-    inverse = exact_step._inverse_by_complement(face, np.linalg.inv(W), Budget(1e-6))
-    assert_allclose(inverse(face.multiplicity * face.sandwich(W, direct)), direct, atol=1e-9)
+    monkeypatch.setattr(complement, "_MAX_FACE_WITHOUT_COMPLEMENT", 0)
+    assert complement.unknowns(face, 12) == 78 - len(i)
+    inverse = complement._inverse_by_complement(face, np.linalg.inv(W), Budget(1e-6))
+    right = face.multiplicity * face.sandwich(W, direct)
+    assert_allclose(inverse(right[:, None])[:, 0], direct, atol=1e-9)
     for psi in (np.linalg.inv(W), np.eye(12)):  # a spoilt complement is noticed
         assert_allclose(step_on(face, psi, W, Budget(1e-6)), direct, atol=1e-9)
 
 
-def test_blocked_entries_do_not_use_up_the_pins(monkeypatch):
-    monkeypatch.setattr(exact_step, "_MAX_PINS", 31)
+def test_blocked_entries_do_not_use_up_the_pivots(monkeypatch):
+    monkeypatch.setattr(exact_step, "_MAX_PIVOTS", 1)
     i, j = np.triu_indices(12)
     face = Face(i, j, 1.0 * (i == j), 1.0 * (i != j), np.ones(len(i)))
     step = step_on(face, np.eye(12), np.eye(12), Budget(1e-6))
@@ -197,4 +200,5 @@ while True:
 
 
 def step_on(face, psi, W, budget):
-    return exact_step.exact_step(face, lambda part: exact_step.newton_step(part, psi, W, budget))
+    invert = partial(complement.inverse_on, psi=psi, W=W, budget=budget)
+    return exact_step.exact_step(face, Kronecker(W), invert, budget)
