@@ -14,6 +14,7 @@ import numpy as np
 
 from gnc_cvx.base.errors import InputError
 from gnc_cvx.core.linalg.matrices import Array
+from gnc_cvx.verify.answers import SMALL, sparse_part
 from gnc_cvx.verify.catalogue import KINDS, Choice
 from gnc_cvx.verify.problem import Problem
 
@@ -66,7 +67,8 @@ class Sampler:
             self.problems(Draw.fresh(random), f"generated-{k + 1}")
             for k in range(self._recipe.n_draws)
         )
-        return tuple(sorted((p for each in drawn for p in each), key=lambda p: len(p.C)))
+        quick = (each for each in drawn if not any(map(_is_slow, each)))
+        return tuple(sorted((p for each in quick for p in each), key=lambda p: len(p.C)))
 
     def explore(self, seed: int, error_on: Callable[[Problem], float]) -> Iterator[None]:
         """Call `error_on` with new problems for as long as this is iterated, a draw at each step.
@@ -133,6 +135,15 @@ class Sampler:
 
 def _is_usable(problem: Problem) -> bool:
     return problem.solves_quickly() and problem.sensitivity <= MOST_SENSITIVE
+
+
+def _is_slow(problem: Problem) -> bool:
+    """Whether it is ill-conditioned, with more entries than any small problem has.
+
+    Such a problem takes any solver seconds or minutes, so only an exploration asks it.
+    """
+    assert problem.answer is not None
+    return problem.is_ill_conditioned and (sparse_part(problem.answer) != 0).sum() > SMALL**2
 
 
 @lru_cache(8)
