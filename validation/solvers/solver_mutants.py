@@ -20,6 +20,7 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.core import event
 
 from gnc_cvx import textbook
 from gnc_cvx.verify import child
@@ -41,7 +42,7 @@ DEVELOPMENT, UNTOUCHED = 0, 1
 # The long test has this many problems. A mutant that is right but slow is cut off after so long.
 LONG_PROBLEMS, LONG_SECONDS = 2000, 10.0
 
-TIMEOUT = 2.0  # for each call
+TIMEOUT = 2.0  # for each call. These limits count processor time, so other work does not move them.
 
 
 class Subject(NamedTuple):
@@ -149,16 +150,30 @@ def _ring(*_: object) -> None:
     raise OutOfTime
 
 
+class _PauseForCompiling(event.Listener):
+    """A mutant may pass new types to a compiled function. Compiling it must not use up its time."""
+
+    def __init__(self) -> None:
+        self.left: list[float] = []  # a stack, since one compilation may start another
+
+    def on_start(self, _: Any) -> None:
+        self.left.append(signal.setitimer(signal.ITIMER_PROF, 0)[0])
+
+    def on_end(self, _: Any) -> None:
+        signal.setitimer(signal.ITIMER_PROF, self.left.pop())
+
+
 def attempt(solver: Callable[..., Any], *arguments: Any) -> Attempt:
     """One call in this process, as the verifier's child would report it."""
-    signal.signal(signal.SIGALRM, _ring)
-    signal.setitimer(signal.ITIMER_REAL, TIMEOUT)
+    signal.signal(signal.SIGPROF, _ring)
+    signal.setitimer(signal.ITIMER_PROF, TIMEOUT)
     try:
-        return Attempt(*child.call(solver, *arguments))
+        with event.install_listener("numba:compile", _PauseForCompiling()):
+            return Attempt(*child.call(solver, *arguments))
     except OutOfTime:
         return Attempt("timeout", None, TIMEOUT, excused=True)
     finally:
-        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.setitimer(signal.ITIMER_PROF, 0)
 
 
 def _ready(subject: Subject, source: str) -> Callable[..., Any]:
@@ -201,8 +216,8 @@ def outcome(name: str, source: str) -> str:
         row = Examiner(partial(attempt, original), Standard()).record(problem)
         return row.verdict == "pass" and row.seconds < TIMEOUT / 3
 
-    deadline = time.monotonic() + LONG_SECONDS
-    if not any(map(is_rejected, takewhile(lambda _: time.monotonic() < deadline, long))):
+    deadline = time.process_time() + LONG_SECONDS
+    if not any(map(is_rejected, takewhile(lambda _: time.process_time() < deadline, long))):
         return "right"
     examiner = Examiner(partial(attempt, mutant), Standard())
     return "caught" if any(map(is_caught, default)) else "missed"
@@ -212,7 +227,7 @@ def guarded(name: str, mutant: Mutant) -> str:
     """A mutant that hangs in compiled code, or that cannot be loaded, is left out of the score."""
     questions(name)  # so that every fork inherits them
     try:
-        result = in_child(partial(outcome, name, mutant.source), 150)
+        result = in_child(partial(outcome, name, mutant.source), 200)
     except (TimeoutError, RuntimeError):
         result = "left out"
     if result in ("missed", "left out"):
