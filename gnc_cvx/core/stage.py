@@ -68,6 +68,7 @@ class Stage:
     multipliers: tuple[Array, ...] = field(default=(), repr=False)
     # Any variables of the model besides `psi`. Only the model knows what they mean.
     parts: tuple[Array, ...] = field(default=(), repr=False)
+    work: float = field(default=0.0, repr=False)  # as `Budget` counts it; it is not saved
 
     def __post_init__(self) -> None:
         for array in (self.raw_solution, *self.multipliers, *self.parts):
@@ -151,9 +152,10 @@ class Budget:
     max_iter: int | None = None
     deadline: Deadline = NEVER
     n_iter: int = 0  # the iterations that have been started
-    # The multiply-adds left to the fast solver. Unlike a time limit, this gives repeatable results.
+    # The multiply-adds that the fast solver may use. Unlike a time limit, it is repeatable.
     work: float = math.inf
     share: float = 1.0  # the fraction of all the variables that are in this solver's component
+    spent: float = 0.0  # the multiply-adds that it has used
 
     def accepts(self, certificate: Certificate) -> bool:
         """Whether a component's answer is accurate enough for the whole stage to be optimal.
@@ -169,13 +171,13 @@ class Budget:
             raise LimitReached(Status.TIME_LIMIT)
 
     def charge(self, work: float) -> None:
-        """Subtract `work`, and raise `LimitReached` if the work or the time has run out.
+        """Count `work`, and raise `LimitReached` if the work or the time has run out.
 
         The unit is one multiply-add of a coordinate descent sweep. LAPACK does about ten in the
         same time, so its operations are charged at a tenth.
         """
-        self.work -= work
-        if self.work < 0:
+        self.spent += work
+        if self.spent > self.work:
             raise LimitReached(Status.ITERATION_LIMIT)
         self.check_time()
 

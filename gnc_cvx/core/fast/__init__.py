@@ -13,6 +13,8 @@ The dense route: block coordinate ascent on the dual, and proximal Newton where 
     active_set       chooses the variables in one column's lasso
     lasso            solves that lasso
     newton           proximal Newton on Ψ, which also detects a stage with no solution
+    primal_dual      its first steps, as in an interior-point method
+    free_pairs       tests whether the unpenalised pairs leave a stage with no solution
     quadratic_model  the subproblem of one Newton step
     exact_step       solves that subproblem by factorisation
     hessian          forms and factorises the Hessian for it

@@ -55,6 +55,9 @@ _RATE_WINDOW = 15
 _FEWEST_SWEEPS = 5  # A sweep is abandoned if this many as long would be too slow.
 _MAX_SWEEPS = 2000  # This is a backstop, in case the estimated rate stays too hopeful.
 
+# The work that Python adds to a sweep. With Anderson's, it is most of a slow sweep on a sparse Ψ.
+_OVERHEAD = 2e5
+
 Rival = Callable[[float], bool]
 
 
@@ -184,6 +187,9 @@ class DualAscent:
         )
         column = n_inflated_diagonals = 0
         sum_of_squares, work_before = 0.0, self.work
+        if len(self.changes) >= _RATE_WINDOW:
+            self.work += (overhead := _OVERHEAD + _ANDERSON_DEPTH * self.W.size)
+            budget.spent += overhead
         while True:
             outcome, column, squared_change, work, n_inflated = sweep(
                 self.W, self.w, self.box, self.fits, self.lasso, settings, column
@@ -191,7 +197,7 @@ class DualAscent:
             sum_of_squares += squared_change
             n_inflated_diagonals += n_inflated
             self.work += work
-            budget.work -= work
+            budget.spent += work
             if outcome == INDEFINITE or not math.isfinite(sum_of_squares):
                 return None
             if outcome == DONE:

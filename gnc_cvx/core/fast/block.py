@@ -14,10 +14,12 @@ from gnc_cvx.core.stage import Budget
 
 from .ascent import DualAscent
 from .chordal import chordal_fit
+from .free_pairs import rule_out_free_directions
 from .group_ascent import GroupAscent, collinear_groups, expected_work
-from .newton import ProximalNewton, newton_work, rule_out_free_directions
+from .newton import ProximalNewton, newton_work
+from .primal_dual import PrimalDualNewton
 
-_NEWTON_MATRICES = 14  # about how many d × d matrices Newton's method holds at once
+_NEWTON_MATRICES = 22  # about how many d × d matrices Newton's method holds at once
 
 # Groups are first formed from rough guesses at Ψ. If they prove slow, there is a better guess.
 _MOST_GROUPINGS = 2
@@ -111,7 +113,7 @@ class Block:
     def _change_method(self, may_sweep: bool, budget: Budget) -> None:
         """After the sweeps have stalled, form groups or else set up Newton's method on all of Ψ."""
         d, guesses, L = len(self.C), self._guesses(), self.L.dense()
-        self.newton = newton = ProximalNewton(self.C, L, *guesses)
+        self.newton = newton = PrimalDualNewton(self.C, L, *guesses)
         groups, work = self._groups(guesses)
         n_unknowns = max(np.count_nonzero(psi) for psi in (guesses[0], newton.psi)) / 2
         may_group = may_sweep and self.n_groupings < _MOST_GROUPINGS

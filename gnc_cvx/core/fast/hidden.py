@@ -18,8 +18,9 @@ from gnc_cvx.core.low_rank import (
 from gnc_cvx.core.stage import Budget, LimitReached, Stage
 
 from .exact_step import exact_step
+from .free_pairs import rule_out_free_directions
 from .hessian import Inverse, invert_hessian
-from .newton import ProximalNewton, rule_out_free_directions
+from .newton import ProximalNewton
 from .profile import Profile, ProfileCurvature, ProfileHessian
 from .quadratic_model import Curvature, Face
 

@@ -169,6 +169,7 @@ def _join_stages(
         status=status,
         n_iter=max(piece.n_iter for piece in pieces),
         seconds=sum(piece.seconds for piece in pieces),
+        work=sum(piece.work for piece in pieces),
     )
 
 

@@ -78,7 +78,9 @@ class ComponentSolver:
             stage = self.method.solve(weights, budget)
         status = Status.OPTIMAL if stage.certificate.is_optimal(budget.tol) else stage.status
         seconds = time.perf_counter() - began
-        self.last = replace(stage, status=status, n_iter=budget.n_iter, seconds=seconds)
+        self.last = replace(
+            stage, status=status, n_iter=budget.n_iter, seconds=seconds, work=budget.spent
+        )
         return self.last
 
 
