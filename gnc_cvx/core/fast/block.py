@@ -101,7 +101,7 @@ class Block:
     def _is_quicker(self, work: float) -> bool:
         """Whether Newton's method, on all of Ψ or on groups, should take less than this work."""
         d = len(self.C)
-        if work > newton_work(d + len(self.ascent.precision().values), d):
+        if work > newton_work(d, d) and work > newton_work(d + len(self._iterate().values), d):
             return True
         if self.n_groupings or work < _GROUPS_FROM or len(self.ascent.changes) < _GROUPS_AFTER:
             return False

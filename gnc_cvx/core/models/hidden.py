@@ -14,7 +14,6 @@ from gnc_cvx.base.notes import Note, Remark
 from gnc_cvx.core.certificate import Certificate, Unbounded
 from gnc_cvx.core.certificate.bounds import EPS
 from gnc_cvx.core.certificate.hidden import hidden_certificate
-from gnc_cvx.core.fast.hidden import HiddenSolver
 from gnc_cvx.core.linalg.entries import Entries
 from gnc_cvx.core.linalg.matrices import Array, SparseSymmetric, Weights, fields_only, read_only
 from gnc_cvx.core.low_rank import (
@@ -68,6 +67,8 @@ class Hidden(Model):
         return HiddenOracle(C, backend)
 
     def fast_solver(self, C: Entries, component: Component) -> StageSolver:
+        from gnc_cvx.core.fast.hidden import HiddenSolver  # the plain model does without it
+
         return HiddenSolver(C.dense())
 
     def certify(self, C: Array, L: Weights, candidate: Candidate) -> Certificate:

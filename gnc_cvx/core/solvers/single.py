@@ -65,11 +65,17 @@ def warn_if_uncertified(stages: Sequence[Stage], tol: float) -> None:
     }
     for number, stage in enumerate(stages, 1):
         if stage.status is not Status.OPTIMAL:
-            certificate = stage.certificate
+            certificate, remedy = stage.certificate, remedies[stage.status]
+            if stage.status is Status.INACCURATE and certificate.kkt <= tol:
+                remedy = (
+                    "The residual is small enough, but Ψ is too ill-conditioned for it to prove "
+                    f"that a minimiser is near (delta = {certificate.delta:.2g}). Use a larger "
+                    "alpha, or min_eigenvalue=0.01."
+                )
             warn(
                 f"Stage {number} is not certified ({stage.status}): it reached kkt = "
                 f"{certificate.kkt:.2g} for tol = {tol:.2g}, with gap {certificate.gap:.2g} and "
-                f"error bound {certificate.error_bound:.2g}. {remedies[stage.status]}",
+                f"error bound {certificate.error_bound:.2g}. {remedy}",
                 ConvergenceWarning,
             )
 
