@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from gnc_cvx.analysis.linalg import least_squares
+from gnc_cvx.analysis.linalg.streamed import Streamed
 from gnc_cvx.base.notes import Note
 from gnc_cvx.core.linalg.matrices import Array, Indices, Mask, fields_only
 
@@ -32,6 +33,7 @@ class Data:
     autocorrelation: Array | None = None  # (lags, d), if the rows are dependent
     differenced: bool = False  # whether each row is now the step from the one before
     scale_factor: Array | None = None  # of each deviation, for wild values that were left out
+    ridge: float = 0.0  # the share by which the correlations are to be shrunk
     unremedied: frozenset[str] = frozenset()  # the remedies that were called for, and not applied
     encodings: tuple[Encoding, ...] = ()  # one for each covariate
     design: Array | None = None  # (n, terms), of the covariates and a constant, until it is removed
@@ -55,6 +57,11 @@ class Data:
     @cached_property
     def standardised(self) -> tuple[Array, Array, Array]:
         return standardise(self.values, False)
+
+    @cached_property
+    def streamed(self) -> Streamed:
+        """Pearson's C of a complete table. It is kept, so that its users share their passes."""
+        return Streamed(self.standardised[0].T)
 
     @cached_property
     def ordinary_range(self) -> RobustRange:
@@ -93,6 +100,7 @@ class Data:
             self.has_missing
             or self.autocorrelation is not None
             or self.unremedied
+            or self.ridge
             or not self.values.size
         ):
             return False

@@ -47,6 +47,16 @@ class Moments:
         isolated = tuple(sorted({*self.isolated, *columns.tolist()}))
         return replace(self, C=self.C.isolate(columns), isolated=isolated)
 
+    def shrink(self, ridge: float) -> Moments:
+        """With (1 − ridge)·C + ridge·I in place of C."""
+        if not ridge:
+            return self
+        if isinstance(self.C, Streamed):
+            return replace(self, C=self.C.shrink(ridge))
+        C = (1 - ridge) * self.C.dense()
+        np.fill_diagonal(C, 1.0)
+        return replace(self, C=Stored(C))
+
     def given(self, covariates: tuple[str, ...], n_terms: int) -> Moments:
         """For correlations that have been adjusted: each term has cost a row."""
         rows = self.n_effective and max(self.n_effective - n_terms, 1.0)

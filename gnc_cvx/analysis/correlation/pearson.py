@@ -13,6 +13,8 @@ from .data import Data
 
 
 def pearson(data: Data, assume_centered: bool) -> Array | Streamed:
+    if not (assume_centered or data.has_missing):
+        return data.streamed
     Z = (standardise(data.values, True) if assume_centered else data.standardised)[0]
     return _pairwise(Z, data.values, assume_centered) if data.has_missing else Streamed(Z.T)
 

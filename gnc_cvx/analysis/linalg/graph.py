@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from gnc_cvx.core.linalg.matrices import Indices, Mask, read_only
 
@@ -50,6 +52,13 @@ class Graph:
     def degree(self) -> Indices:
         start = self.by_rows[0]
         return start[1:] - start[:-1]
+
+    @property
+    def bandwidth_order(self) -> Indices:
+        """The nodes in the reverse Cuthill–McKee order, in which neighbours are close together."""
+        start, index = self.by_rows
+        adjacency = csr_array((np.ones(len(index)), index, start), (self.d, self.d))
+        return reverse_cuthill_mckee(adjacency, symmetric_mode=True).astype(np.int64)
 
     def has(self, i: Indices, j: Indices) -> Mask:
         if self.d <= _TABULATED:

@@ -14,7 +14,7 @@ from gnc_cvx.base.memory import check_bytes, check_memory
 from gnc_cvx.base.parallel import distribute
 from gnc_cvx.base.progress import tick
 from gnc_cvx.core.linalg.entries import Stored, TooDense, find_above, is_too_dense
-from gnc_cvx.core.linalg.matrices import Array, Indices, Mask, SparseSymmetric, fields_only
+from gnc_cvx.core.linalg.matrices import Array, Indices, SparseSymmetric, fields_only
 from gnc_cvx.core.linalg.products import inner_products
 
 _TILE = 1024
@@ -22,12 +22,14 @@ _TILE = 1024
 # Rows of C that are counted beforehand, and what a listed pair comes to cost in bytes.
 _SAMPLE, _PAIR = 64, 150.0
 
+_FEW_EACH = 100  # the pairs for each variable, in a list that is cheap to make
+
 
 @dataclass(eq=False)
 class Streamed:
     """C_ij is the mean product of rows i and j of Z, or for Spearman's ρ, 2·sin(πρ/6) of it."""
 
-    Z: Array  # (d, n); a row has mean square 1, or 0 if its variable is constant
+    Z: Array  # (d, n); a row has mean square 1, or less if it is shrunk, or 0 if it is constant
     spearman: bool = False
     # The pairs above the lowest threshold so far, as positions and values; and for a submatrix,
     # its variables there.
@@ -57,6 +59,11 @@ class Streamed:
         rows, cols = (ends[kept].astype(np.int64) for ends in listed.coords)
         return SparseSymmetric(self.diagonal, rows, cols, values[kept])
 
+    def is_sparse_above(self, threshold: float) -> bool:
+        """Whether so few pairs seem to pass it that listing them costs less than a pass."""
+        sample = self.rough_rows(np.arange(0, len(self), math.ceil(len(self) / _SAMPLE)))
+        return bool(np.count_nonzero(np.abs(sample) > threshold) <= _FEW_EACH * len(sample))
+
     def largest(self) -> float:
         if self.screened is None or not len(self.above(self.screened[0]).values):
             peak = (
@@ -81,24 +88,30 @@ class Streamed:
         """The same in single precision, which takes half the time."""
         if self.spearman:
             return self.rows(variables).astype(np.float32)
-        rows = self._single[variables] @ self._single.T
+        rows = self.single[variables] @ self.single.T
         rows[np.arange(len(rows)), variables] = 1.0
         return rows
 
     def times(self, v: Array) -> Array:
         if self.spearman:
             return self.dense() @ v
-        return self.Z @ (v @ self.Z) / self.Z.shape[1] + v * self._constant
+        return self.Z @ (v @ self.Z) / self.Z.shape[1] + v * self._lacking
 
     def squared_norms(self) -> Array:
         if self.spearman:
             return Stored(self.dense()).squared_norms()
         Z = self.Z
-        return np.einsum("ij,ij->i", Z @ (Z.T @ Z), Z) / Z.shape[1] ** 2 + self._constant
+        return (
+            np.einsum("ij,ij->i", Z @ (Z.T @ Z), Z) / Z.shape[1] ** 2 + 1 - (1 - self._lacking) ** 2
+        )
 
     def isolate(self, variables: Indices) -> Streamed:
         (Z := self.Z.copy())[variables] = 0.0
         return Streamed(Z, self.spearman)
+
+    def shrink(self, ridge: float) -> Streamed:
+        """With the mean products off the diagonal multiplied by 1 − `ridge`."""
+        return Streamed(self.Z * math.sqrt(1 - ridge), self.spearman)
 
     def dense(self) -> Array:
         check_memory(len(self), 1)
@@ -128,12 +141,14 @@ class Streamed:
         return [(top,) for top in range(0, len(self), _TILE)]
 
     @cached_property
-    def _single(self) -> np.ndarray:
+    def single(self) -> np.ndarray:
+        """Z with rows of length 1, in single precision."""
         return (self.Z / math.sqrt(self.Z.shape[1])).astype(np.float32)
 
     @cached_property
-    def _constant(self) -> Mask:
-        return np.count_nonzero(self.Z, axis=1) == 0
+    def _lacking(self) -> Array:
+        """What each row's mean square lacks of 1, which C's diagonal has all the same."""
+        return 1 - np.einsum("ij,ij->i", self.Z, self.Z) / self.Z.shape[1]
 
     @property
     def _rounding(self) -> float:

@@ -59,7 +59,9 @@ def prepare_covariance(moments: Moments, options: Options) -> Moments:
 def _record_and_apply(findings: list[Finding], moments: Moments, options: Options) -> Moments:
     for finding in findings:
         note = finding.note(options)
-        moments = moments.isolate(finding.columns) if note.applied else moments
+        moments = (
+            moments.isolate(finding.columns).shrink(finding.ridge) if note.applied else moments
+        )
         moments = replace(moments, notes=(*moments.notes, note))
     return moments
 

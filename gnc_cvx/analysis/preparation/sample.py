@@ -114,7 +114,8 @@ def adjust(moments: Moments, sample: Sample, deadline: Deadline = NEVER) -> Mome
     if data.scale_factor is not None:
         moments = replace(moments, scale=moments.scale * data.scale_factor)
         check_scale(moments.scale, data.names)
-    return moments.isolate(np.flatnonzero(data.isolated)).repair(sample.min_eigenvalue)
+    moments = moments.isolate(np.flatnonzero(data.isolated)).shrink(data.ridge)
+    return moments.repair(sample.min_eigenvalue)
 
 
 def _with_effective_sample_sizes(moments: Moments, sample: Sample, tails: Tiles | None) -> Moments:

@@ -23,7 +23,7 @@ from .sample import Sample, adjust
 from .skew import far_from_gaussian
 from .traps.depth import sequencing_depth
 from .traps.inspection import inspect_correlations, inspect_table
-from .traps.relations import closely_tied
+from .traps.screening import closely_tied
 from .traps.tails import has_multivariate_tails
 
 
@@ -66,12 +66,12 @@ def prepare_table(
         except TimeoutError:
             moments = adjust(moments, sample := replace(sample, em_timed_out=True))
     warnings = _with_treatment(sample, options.search)
-    for note in warnings:
+    depth = [*filter(None, [sequencing_depth(data)])] if options.looks_for_causes else []
+    for note in (*warnings, *depth):
         warn(note)
     heavy = tuple(compress(data.names, sample.heavy))
     tails = (HeavyTails(heavy, options.search, sample.kind.ranks),) if heavy else ()
-    depth = sequencing_depth(data) if options.looks_for_causes else None
-    return sample, replace(moments, notes=(*warnings, *choice, *tails, *filter(None, [depth])))
+    return sample, replace(moments, notes=(*warnings, *choice, *tails, *depth))
 
 
 def _screen(sample: Sample, alpha: float | None) -> tuple[Moments, Mask | None]:

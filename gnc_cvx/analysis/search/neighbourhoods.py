@@ -23,6 +23,7 @@ _MOST_FLIPS = 8
 
 # Entries of r² that are computed at once.
 _TASK = 500_000
+_FEWEST_NODES = 96  # in one task, since a product with fewer rows is limited by memory
 
 # Where C is not stored, a node lists only this many partners at a time.
 _PARTNERS = 12
@@ -43,15 +44,21 @@ def ranked(space: Space, graph: Graph) -> Indices:
     return edges[:, np.argsort(-evidence(space, graph, *edges))]
 
 
-def climb(space: Space, graph: Graph, penalty: EdgePenalty, deadline: Deadline) -> Graph:
+def climb(
+    space: Space,
+    graph: Graph,
+    penalty: EdgePenalty,
+    deadline: Deadline,
+    listed: Candidates | None = None,
+) -> Graph:
     """Flip pairs until every edge's χ² exceeds its penalty, and no other pair's does.
 
     Where C is not stored, new candidates are dear, so they are sought only once the old ones have
-    no move left.
+    no move left. `listed` may be those of an earlier climb that ended at this graph.
     """
     flips: Counter[int] = Counter()
     spent, k = Graph.empty(graph.d), len(space.free_among(*graph.edges)[0])
-    listed, eager, idle = _Candidates(space), isinstance(space.C, Stored), True
+    listed, eager, idle = listed or Candidates(space), isinstance(space.C, Stored), True
     while not deadline.passed:
         if eager or idle:
             # Only a pair with one end past this r² can exceed the least penalty.
@@ -75,7 +82,7 @@ def climb(space: Space, graph: Graph, penalty: EdgePenalty, deadline: Deadline) 
     return graph
 
 
-class _Candidates:
+class Candidates:
     """The free pairs that may flip, with their χ².
 
     Each node lists its edges to later nodes, and the others with which its r² passes a bar.
@@ -93,7 +100,10 @@ class _Candidates:
     def renew(self, graph: Graph, bar: float) -> None:
         if bar < self.bar:
             self.bar, self.unsought[:] = 0.9 * bar, True  # penalties fall as the graph grows
-        nodes, step = np.flatnonzero(self.unsought), max(_TASK // graph.d, 32)
+        nodes, step = np.flatnonzero(self.unsought), max(_TASK // graph.d, _FEWEST_NODES)
+        if not isinstance(self.space.C, Stored):
+            # A task computes the rows of C for its nodes' neighbours too, so they should be in it.
+            nodes = (order := graph.bandwidth_order)[self.unsought[order]]
         tasks = [(graph, nodes[k : k + step]) for k in range(0, len(nodes), step)]
         edges, kept = np.array(graph.edges), ~self.unsought[self.pairs[0]]
         new = np.hstack((edges[:, self.unsought[edges[0]]], *in_threads(self._partners, tasks)))

@@ -10,6 +10,7 @@ import numpy as np
 
 from gnc_cvx.analysis.correlation import Moments
 from gnc_cvx.analysis.fixed_alpha import fit_at
+from gnc_cvx.analysis.linalg.streamed import Streamed
 from gnc_cvx.analysis.plan import Plan
 from gnc_cvx.analysis.preparation import Sample
 from gnc_cvx.analysis.preparation.notes import unbounded_by
@@ -17,6 +18,7 @@ from gnc_cvx.analysis.result.fit import Fit
 from gnc_cvx.analysis.result.selection import Selection
 from gnc_cvx.base.deadline import Deadline
 from gnc_cvx.base.errors import InputError
+from gnc_cvx.core.certificate.sparse import SCREEN
 from gnc_cvx.core.linalg.entries import find_above
 
 from .path import largest_useful_alpha, walk_path
@@ -67,9 +69,12 @@ def _sparse_alpha(moments: Moments, n: float) -> float:
     """2√(log d / n), raised until no more than 2d correlations exceed it."""
     d = len(moments.C)
     alpha = min(2 * math.sqrt(math.log(max(d, 2)) / max(n, 1.0)), 0.95)
+    if isinstance(C := moments.C, Streamed) and C.is_sparse_above(SCREEN * alpha):
+        large = np.abs(C.above(alpha, ahead=SCREEN * alpha).values)  # the stages will need these
+        return float(np.partition(large, -2 * d)[-2 * d]) if len(large) > 2 * d else alpha
     large = np.empty(0)
     for top in range(0, d, _STRIP):
-        strip = moments.C.rows(np.arange(top, min(top + _STRIP, d)))
+        strip = C.rows(np.arange(top, min(top + _STRIP, d)))
         large = np.append(large, np.abs(strip[*find_above(strip, alpha, top)]))
         if len(large) > 2 * d:
             large = np.partition(large, -2 * d)[-2 * d :]

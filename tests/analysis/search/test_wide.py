@@ -11,6 +11,7 @@ import gnc_cvx as gnc
 from gnc_cvx.analysis.linalg.regressions import forward_selection, forward_selections
 from gnc_cvx.analysis.linalg.streamed import Streamed
 from gnc_cvx.analysis.preparation import dense
+from gnc_cvx.analysis.preparation.traps import screening
 from gnc_cvx.analysis.search import edge_penalty
 from gnc_cvx.base import memory
 from gnc_cvx.core.linalg import matrices
@@ -116,3 +117,15 @@ def test_a_refit_that_would_not_fit_in_memory_names_a_remedy_of_learn(streamed, 
     X[:, 1:] += X[:, :-1]  # so that the graph is in one piece
     with pytest.raises(gnc.InputError, match=r"so many cycles .* most_variable"):
         streamed(X, alpha=0.99)
+
+
+def test_the_checks_and_the_search_share_their_passes(monkeypatch):
+    d, passes, rows = 2100, [], []
+    screen, rough_rows = Streamed._screen, Streamed.rough_rows
+    monkeypatch.setattr(dense, "SEARCH_STORES_TO", 10)
+    monkeypatch.setattr(Streamed, "_screen", lambda C, t: passes.append(t) or screen(C, t))
+    monkeypatch.setattr(Streamed, "rough_rows", lambda C, k: rows.extend(k) or rough_rows(C, k))
+    monkeypatch.setattr(screening, "forward_selections", None)
+    order = np.random.default_rng(0).permutation(d)
+    assert gnc.learn(datasets.chain(d, 260)[:, order], hidden=0).n_edges > 0.99 * d
+    assert len(passes) == 1 and len(rows) < 2 * d

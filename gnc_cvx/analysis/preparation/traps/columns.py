@@ -10,12 +10,12 @@ from scipy.special import ndtri
 
 from gnc_cvx.analysis.correlation import Data, Moments
 from gnc_cvx.analysis.correlation.columns import standardise
-from gnc_cvx.analysis.linalg.streamed import Streamed
 from gnc_cvx.base.errors import listing
 from gnc_cvx.base.memory import check_memory
 from gnc_cvx.core.linalg.matrices import LARGE, Array, Indices, Mask
 
 from .finding import SET_ASIDE, Finding, by_name, some
+from .low_rank import is_low_rank, low_rank, many_columns
 from .relations import (
     CompleteRows,
     Relation,
@@ -23,9 +23,9 @@ from .relations import (
     from_rounding,
     propose,
     suspects,
-    worth_proposing,
 )
 from .repeats import EXACT
+from .screening import worth_proposing
 
 _LOG_RATIOS = (
     " They sum to zero in every row, as centred log-ratios do, and that constraint itself makes "
@@ -44,16 +44,15 @@ def dependent_columns(data: Data, pool: Mask | None = None) -> list[Finding]:
     binary = unit & (data.summary.least_gap == 1)
     pools = [kind for kind in (binary, unit & ~binary) if pool is None or kind.sum() <= LARGE]
     pools.append(np.ones(d, bool) if pool is None else pool)
-    relations, free = [], np.ones(d, bool)
+    relations, free, whole_table = list[Relation](), np.ones(d, bool), list[Finding]()
     X, (Z, mean, scale), rounding = data.values, data.standardised, rounding_variance(data)
 
     def complete_rows(columns: Indices) -> CompleteRows:
         part = X[np.ix_(~np.isnan(X[:, columns]).any(axis=1), columns)]
         if len(part) < 2:
-            return CompleteRows(np.eye(len(columns)), 0, rounding[columns])
-        return CompleteRows(
-            _correlation(part), len(part), rounding[columns] / part.var(axis=0), part
-        )
+            return CompleteRows(np.eye(len(columns)), 0, rounding[columns], scale[columns])
+        shares = rounding[columns] / part.var(axis=0)
+        return CompleteRows(_correlation(part), len(part), shares, part.std(axis=0), part)
 
     for kind in pools:
         if len(columns := np.flatnonzero(kind & free)) < 2:
@@ -62,22 +61,27 @@ def dependent_columns(data: Data, pool: Mask | None = None) -> list[Finding]:
         complete = ~np.isnan(part.values).any(axis=1) if data.has_missing else np.ones(n, bool)
         tall = bool(complete.sum() >= rivals + 3)
         if complete.all() and not tall and kind is not pool and len(columns) > LARGE:
-            columns = columns[worth_proposing(part.standardised[0], (rounding / scale**2)[columns])]
+            columns = columns[worth_proposing(part.streamed, (rounding / scale**2)[columns])]
             if not len(columns):
                 continue
             part = data.of_columns(columns)
         missing = (1 - data.summary.rows[columns] / n) * (not tall)
         if complete.all():
-            C = Streamed(part.standardised[0].T).dense()
+            C = part.streamed.dense()
         else:
             check_memory(len(columns), 1)
             C = _correlation(part.values[complete] if tall else Z[:, columns])
-        relations += _relations(
-            C, columns, rivals, int(complete.sum()) if tall else n, tall, missing,
-            rounding / scale**2, data.names, complete_rows, free,
+        n_rows = int(complete.sum()) if tall else n
+        found = _relations(
+            C, columns, rivals, n_rows, tall, missing, rounding / scale**2, data.names,
+            complete_rows, free,
         )  # fmt: skip
+        if is_low_rank(C, n_rows, d, found, free[columns]):
+            whole_table, relations = [low_rank(found)], relations + _exact_totals(found)
+            break
+        relations += found
     findings = _describe(relations, data.names, scale, mean, lambda k: Z[:, k].T @ Z / n, n)
-    return findings or _whole_rows(data, rounding)
+    return findings + whole_table or _whole_rows(data, rounding)
 
 
 def dependent_covariances(moments: Moments, n: int) -> list[Finding]:
@@ -94,13 +98,22 @@ def dependent_covariances(moments: Moments, n: int) -> list[Finding]:
     rounding = np.maximum(10.0 ** -max(digits, 2) / 10 / moments.scale**2, 5e-5)
 
     def complete_rows(columns: Indices) -> CompleteRows:
-        return CompleteRows(C[np.ix_(columns, columns)], n, rounding[columns])
+        return CompleteRows(
+            C[np.ix_(columns, columns)], n, rounding[columns], moments.scale[columns]
+        )
 
+    free, whole_table = np.ones(d, bool), []
     relations = _relations(
-        C, np.arange(d), d, n, n >= d + 3, np.zeros(d), rounding, moments.names, complete_rows,
-        np.ones(d, bool),
-    )  # fmt: skip
-    return _describe(relations, moments.names, moments.scale, None, C.__getitem__, n)
+        C, np.arange(d), d, n, n >= d + 3, np.zeros(d), rounding, moments.names, complete_rows, free
+    )
+    if is_low_rank(C, n, d, relations, free):
+        whole_table, relations = [low_rank(relations)], _exact_totals(relations)
+    return _describe(relations, moments.names, moments.scale, None, C.__getitem__, n) + whole_table
+
+
+def _exact_totals(relations: list[Relation]) -> list[Relation]:
+    """Those that still stand out in a table of low rank."""
+    return [relation for relation in relations if relation.is_plain and relation.is_exact]
 
 
 def rounding_variance(data: Data) -> Array:
@@ -124,6 +137,7 @@ def _relations(
     """The relations among `columns`. Each starts with the one that it takes out of `free`.
 
     `rivals` is the number of columns that a chance relation could have been chosen from.
+    The search ends early once it has shown that the table has a low rank.
     """
     found: list[Relation] = []
     if tall and not suspects(C, rounding[columns]).any():  # as for most tables
@@ -145,13 +159,15 @@ def _relations(
                 found.append(_derived_first(relation, names))
                 free[found[-1].columns[0]], again[relation.columns] = False, True
                 allowed = free[columns]
+                if sum(not each.is_plain for each in found) >= many_columns(len(names)):
+                    return found
         waiting = again[columns]
     return found
 
 
 def _derived_first(relation: Relation, names: Sequence[str]) -> Relation:
     """A total has the odd sign. Failing that, the heaviest column leaves the others least tied."""
-    columns, weights, _ = relation
+    columns, weights = relation.columns, relation.weights
     order = np.array(by_name([names[j] for j in columns])[::-1])
     if len(columns) > 2:
         odd = np.sum(np.sign(weights[:, None]) == np.sign(weights), axis=0) == 1
@@ -170,7 +186,8 @@ def _describe(
     sentences, isolated, remark = [], [], ""
     for relation in relations:
         columns, raw = relation.columns, relation.weights / scale[relation.columns]
-        how = "exactly" if relation.is_exact else "up to rounding"
+        how = "up to rounding" if relation.is_rounded else "almost exactly"
+        how = "exactly" if relation.is_exact else how
         isolated.append(columns[:1])
         if len(columns) > 2 and np.allclose(raw, raw[0], rtol=0.05, atol=0):
             parts = listing((names[j] for j in np.sort(columns)), 30)

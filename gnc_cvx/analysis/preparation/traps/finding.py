@@ -38,6 +38,7 @@ class Finding:
     columns: Indices = field(default_factory=_none)  # to isolate
     autocorrelation: Array | None = None  # (lags, columns), to allow for
     differences: bool = False  # whether to take each row less the one before
+    ridge: float = 0.0  # the share by which to shrink the correlations
 
     def note(self, options: Options) -> Trap:
         """The record of what these options do about it."""

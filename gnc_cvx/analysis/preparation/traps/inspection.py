@@ -117,6 +117,7 @@ def _apply(finding: Finding, view: Data, columns: Indices, data: Data, drop: boo
         scale_factor = np.ones(len(isolated))
         scale_factor[columns] = finding.scale_factor
         data = replace(data, scale_factor=scale_factor)
+    data = replace(data, ridge=max(data.ridge, finding.ridge))
     data = replace(data, values=values, isolated=isolated, autocorrelation=autocorrelation)
     stay = np.flatnonzero(~np.isin(data.row_numbers, gone))
     return data.of_rows(stay) if len(stay) < len(values) else data

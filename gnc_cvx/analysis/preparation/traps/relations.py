@@ -11,19 +11,16 @@ from scipy.linalg import lapack
 from scipy.special import betainc, gammaln
 
 from gnc_cvx.analysis.correlation.columns import standardise
-from gnc_cvx.analysis.linalg.regressions import forward_selection, forward_selections
+from gnc_cvx.analysis.linalg.regressions import forward_selection
 from gnc_cvx.base.notes import FALSE_ALARMS
-from gnc_cvx.base.parallel import in_threads
-from gnc_cvx.base.progress import tick
-from gnc_cvx.core.linalg.entries import Entries
-from gnc_cvx.core.linalg.matrices import LARGE, Array, Indices, Mask, SparseSymmetric
+from gnc_cvx.core.linalg.matrices import Array, Indices, Mask
 
 # The share of a column's variance that a relation leaves: if it is exact; if it counts whatever
 # the digits; and at most, if rounding explains it. Only a plain mean may leave more.
-_EXACT, _CLOSE, _ROUNDED = 1e-8, 5e-5, 0.02
+_EXACT, _CLOSE, ROUNDED = 1e-8, 5e-5, 0.02
 
 # With fewer rows than columns, relations are sought up to this size.
-_MOST_TERMS = 24
+MOST_TERMS = 24
 
 
 class CompleteRows(NamedTuple):
@@ -32,6 +29,7 @@ class CompleteRows(NamedTuple):
     C: Array
     n: int
     rounding: Array  # each column's variance from rounding, as a share of its own
+    scale: Array  # each column's deviation
     values: Array | None = None
 
 
@@ -39,10 +37,17 @@ class Relation(NamedTuple):
     columns: Indices
     weights: Array  # of the standardised columns
     unexplained: float
+    is_rounded: bool = False  # whether the rounding of the values accounts for what is left
+    has_equal_weights: bool = False  # in the columns' own units, apart from signs and one column
 
     @property
     def is_exact(self) -> bool:
         return self.unexplained <= _EXACT
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it looks like a total, a mean, a difference, a copy or a set of dummies."""
+        return self.has_equal_weights and (self.is_exact or self.is_rounded)
 
 
 def from_rounding(weights: Array, rounding: Array) -> Array:
@@ -50,7 +55,7 @@ def from_rounding(weights: Array, rounding: Array) -> Array:
     return 2 * (np.abs(weights) @ np.sqrt(rounding)) ** 2
 
 
-def _own(rounding: Array) -> Array:
+def own_rounding(rounding: Array) -> Array:
     """What a mean may leave when it alone was rounded."""
     return np.minimum(1.5 * rounding, 0.4)
 
@@ -65,53 +70,12 @@ def suspects(C: Array, rounding: Array) -> Mask:
         psi = lapack.dpotri(factor)[0]
         psi += np.triu(psi, 1).T
     allowed = from_rounding(psi, rounding) / psi.diagonal() ** 2
-    return 1 / psi.diagonal() <= np.maximum(np.clip(allowed, _CLOSE, _ROUNDED), _own(rounding))
+    return 1 / psi.diagonal() <= np.maximum(
+        np.clip(allowed, _CLOSE, ROUNDED), own_rounding(rounding)
+    )
 
 
-def closely_tied(C: Entries, strong: SparseSymmetric) -> Mask:
-    """Where C is too large to search: the columns that their strong correlates all but explain,
-    and those correlates. A part that is too weak to be listed is too weak for Algorithm 1
-    to make an edge of it."""
-    d, size = len(C), np.tile(np.abs(strong.values), 2)
-    own, other = np.append(strong.rows, strong.cols), np.append(strong.cols, strong.rows)
-    order = np.lexsort((-size, own))
-    own, other, size = own[order], other[order], size[order]
-    first, found = np.searchsorted(own, np.arange(d + 1)), []
-    # Parts that are not opposed to each other explain no more than this sum, but for chance.
-    counts = np.minimum(np.diff(first), _MOST_TERMS) * (np.bincount(own, size**2, d) > 0.7)
-    for k in range(1, _MOST_TERMS + 1):
-        a, b = np.triu_indices(k + 1, 1)
-        local, anywhere, chosen = np.eye(k + 1), np.ones(k + 1, bool), np.empty(k, np.int64)
-        columns = np.flatnonzero(counts == k)[:, None]
-        terms = np.hstack((columns, other[first[columns] + np.arange(k)]))
-        correlations = C.at(terms[:, a].ravel(), terms[:, b].ravel()).reshape(-1, len(a))
-        for some, values in zip(terms, correlations, strict=True):
-            local[a, b] = local[b, a] = values
-            count, left = forward_selection(local, 0, anywhere, 0.1, math.inf, chosen)
-            if left < 3 * _ROUNDED:  # ranks show an equation less sharply
-                found.append((left, [some[0], *some[chosen[:count]]]))
-    tied: set[int] = set()
-    for _, members in sorted(found):
-        tied.update(members if len(tied) < LARGE else ())
-    return np.isin(np.arange(d), list(tied))
-
-
-def worth_proposing(Z: Array, rounding: Array) -> Mask:
-    """The standardised columns that `propose` could name in a wide table, found without its C."""
-    n, d = Z.shape
-    unit = np.ascontiguousarray(Z.T / math.sqrt(n), np.float32)
-    goal = 1.01 * np.maximum(_ROUNDED, _own(rounding))  # with a margin for single precision
-
-    def terms(nodes: Indices) -> Indices:
-        tick()
-        chosen, left = forward_selections(unit, nodes, min(_MOST_TERMS, n - 3), _least_gain(d, n))
-        return np.c_[nodes, chosen][left <= goal[nodes]]
-
-    batches = [(nodes,) for nodes in np.array_split(np.arange(d), math.ceil(d / 96))]
-    return np.isin(np.arange(d), np.concatenate(in_threads(terms, batches)))
-
-
-def _least_gain(d: int, n: int) -> float:
+def least_gain(d: int, n: int) -> float:
     """The share of a variance that the best of d columns explains by chance."""
     return -math.expm1(-2 * math.log(d) / n)
 
@@ -123,21 +87,21 @@ def propose(
 
     `missing` is each column's share of such values, which keeps C from showing a relation exactly.
     """
-    most = min(len(C) - 1 if tall else _MOST_TERMS, n - 3)
+    most = min(len(C) - 1 if tall else MOST_TERMS, n - 3)
     if most < 1:
         return None
     chosen = np.empty(most, np.int64)
-    least_gain = _least_gain(len(C), n)
-    goal = max(_ROUNDED, float(_own(rounding[j])))
-    size, left = forward_selection(C, j, allowed, least_gain, goal if tall else math.inf, chosen)
+    gain = least_gain(len(C), n)
+    goal = max(ROUNDED, float(own_rounding(rounding[j])))
+    size, left = forward_selection(C, j, allowed, gain, goal if tall else math.inf, chosen)
     terms = np.append(j, chosen[:size])
     slack = min(5 * missing[terms].max(), 0.6)
-    if left <= _ROUNDED + slack:
+    if left <= ROUNDED + slack:
         return terms
     if not size or left > goal + slack:
         return None
     # Only a plain mean may leave this much, so the first few must do it with equal weights.
-    parts = terms[1 : 2 * _MOST_TERMS]
+    parts = terms[1 : 2 * MOST_TERMS]
     variances = C[np.ix_(parts, parts)].cumsum(axis=0).cumsum(axis=1).diagonal()
     explained = C[j, parts].cumsum() / np.sqrt(variances)
     best = int(explained.argmax())
@@ -149,7 +113,7 @@ def confirm(
 ) -> Relation | None:
     """The relation of the first column to the fewest of the others, if it is beyond chance."""
     while len(columns) > 1:
-        C, n, _, values = sample = complete_rows(columns)
+        C, n, _, scale, values = sample = complete_rows(columns)
         if (spare := n - len(columns)) < 2:  # missing values leave too few rows for so many
             columns = columns[:-1]
             continue
@@ -166,9 +130,12 @@ def confirm(
         commonest = 0.0 if values is None else min(map(_commonest, values.T))
         chance = max(betainc(spare / 2, len(beta) / 2, min(left, 1)), commonest**spare)
         sets = gammaln(d + 1) - gammaln(len(columns) + 1) - gammaln(d - len(columns) + 1)
-        relation = Relation(columns, np.append(1.0, -beta), left)
-        by_chance = chance > FALSE_ALARMS * math.exp(-min(sets, 700))
-        return relation if not by_chance and _within_rounding(relation, sample) else None
+        if chance > FALSE_ALARMS * math.exp(-min(sets, 700)):
+            return None
+        weights, unbiased = np.append(1.0, -beta), left * (n - 1) / spare
+        is_rounded = _within_rounding(weights, unbiased, sample)
+        relation = Relation(columns, weights, left, is_rounded, _are_equal(weights / scale))
+        return relation if is_rounded or unbiased <= _CLOSE else None
     return None
 
 
@@ -176,13 +143,16 @@ def _commonest(column: Array) -> float:
     return float(np.unique(column, return_counts=True)[1].max() / len(column))
 
 
-def _within_rounding(relation: Relation, sample: CompleteRows) -> bool:
+def _are_equal(weights: Array) -> bool:
+    """Whether all but one have the same size, to within 10 %."""
+    sizes = np.sort(np.abs(weights))
+    return bool(min(sizes[-1] / sizes[1], sizes[-2] / sizes[0]) < 1.1)
+
+
+def _within_rounding(weights: Array, left: float, sample: CompleteRows) -> bool:
     """Rounding errors are bounded, which tells them from the noise in a strong correlation."""
-    weights, k, n = relation.weights, len(relation.weights), sample.n
-    left = relation.unexplained * (n - 1) / (n - k)
-    if left <= _CLOSE:
-        return True
-    small = bool(left <= min(from_rounding(weights, sample.rounding), _ROUNDED * max(weights**2)))
+    k, n = len(weights), sample.n
+    small = bool(left <= min(from_rounding(weights, sample.rounding), ROUNDED * max(weights**2)))
     if (X := sample.values) is None:
         return small
     Z, _, scale = standardise(X, False)
