@@ -45,8 +45,7 @@ def run(
                 fit, sample = find_graph(source, "pearson", alpha, options, plan, deadline)
             warn(note)
             fit = fit.with_notes(note)
-        for caution in filter(attrgetter("caution"), fit.moments.notes):
-            warn(caution)
+        _warn_of_shortfalls(fit)
         warn_if_uncertified(fit.all_stages, options.tol)
         if fit.global_minimum is not None:
             warn_if_unproved(fit.global_minimum)
@@ -77,6 +76,9 @@ def find_graph(
         unnamed = options.looks_for_causes and not any(note.caution for note in moments.notes)
         if unnamed and (note := shared_cause(fit, moments, plan, deadline)):
             fit = fit.with_notes(note)
+    for note in fit.moments.notes[len(moments.notes) :]:
+        if note.caution:
+            warn(note)
     return fit, sample
 
 
@@ -85,6 +87,8 @@ def run_path(data: Data, alphas: Sequence[float] | None, options: Options) -> Pa
     with using(options.n_jobs), showing_progress(options.progress):
         sample, moments = prepare(data, options.correlation, first, options, NEVER)
         path = walk_path(sample, moments, alphas, plan, options.cv)
+    if (best := path.best) is not None:
+        _warn_of_shortfalls(best)
     for_infer = _for_infer(sample, moments)
     return replace(path, fits=tuple(fit and replace(fit, **for_infer) for fit in path.fits))
 
@@ -120,6 +124,11 @@ def fit_exactly(
         return exact_fit(moments, alpha, plan)
     chosen = choose_alpha(sample, moments, plan, cv, NEVER)
     return replace(exact_fit(moments, chosen.alpha, plan), selection=chosen.selection)
+
+
+def _warn_of_shortfalls(fit: Fit) -> None:
+    for remark in filter(attrgetter("shortfall"), fit.remarks):
+        warn(remark, ConvergenceWarning)
 
 
 def _for_infer(sample: Sample | None, moments: Moments) -> dict[str, Any]:

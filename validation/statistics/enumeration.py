@@ -40,7 +40,7 @@ def excess(d: int, n: int, seed: int) -> float:
     model = gnc.simulate.graph("random", d, probability=0.5, random_state=seed)
     fit = gnc.fit(model.sample(n, random_state=seed), criterion="quick", search=True)
     space = Space.of(fit.moments, None)
-    _, costs = best_graph(space, space.start(fit.stages[-1].partial), EBIC_GAMMA, NEVER)
+    costs = best_graph(space, space.start(fit.stages[-1].partial), EBIC_GAMMA, NEVER).costs
     i, j = np.triu_indices(d, 1)
     cost = costs.of(i, j)
     chosen = (np.arange(2 ** len(cost))[:, None] >> np.arange(len(cost))) % 2 == 1

@@ -26,7 +26,7 @@ from gnc_cvx.core.stage import Stage, Status
 
 from .exact import best_of_all_graphs
 from .factors import FactorSearch, given_factors
-from .graphs import EdgeCosts, best_graph, first_climb
+from .graphs import Found, best_graph, first_climb
 from .neighbourhoods import ranked
 from .notes import FactorsLeftOut, HubAsFactor, Moves, Shortfall
 from .space import Space
@@ -43,7 +43,7 @@ def search_graph(fit: Fit, plan: Plan, deadline: Deadline) -> Fit:
     """The remarks on how `fit`'s own graph was chosen no longer apply, and are dropped."""
     exploring = deadline.share(0.5)
     with progress_bar("Searching the graphs"):
-        space, graph, hidden, costs = _explore(fit, plan, exploring)
+        space, (graph, costs, is_out_of_work), hidden = _explore(fit, plan, exploring)
     cut_short, moments = exploring.passed, replace(fit.moments, pair_rows=None)
     found = None
     if plan.exact_seconds is not None:
@@ -61,7 +61,8 @@ def search_graph(fit: Fit, plan: Plan, deadline: Deadline) -> Fit:
     before, after = fit.final.psi.flat_indices(), refit.psi.flat_indices()
     shared = len(np.intersect1d(before, after))
     changes = len(before), len(after) - shared, len(before) - shared
-    remarks: list[Note] = [Moves(*changes, refit.rank, plan.hidden, is_exact=found is not None)]
+    moves = Moves(*changes, refit.rank, plan.hidden, found is not None, is_out_of_work)
+    remarks: list[Note] = [moves]
     if cause := Status.TIME_LIMIT if cut_short else shortfall:
         remarks.append(Shortfall(cause, known.shape[1] + others.shape[1]))
     refit_model = hidden if refit.parts else None  # the last resort of `certified_fit` has none
@@ -84,29 +85,27 @@ def _hubs_as_factors(stage: Stage, names: Sequence[str]) -> list[Note]:
 
 def ranked_edges(fit: Fit, plan: Plan, deadline: Deadline) -> Indices:
     """The edges that the local search finds besides the known ones, the surest first."""
-    space, graph, _, _ = _explore(fit, plan, deadline)
-    return ranked(space, graph)
+    space, found, _ = _explore(fit, plan, deadline)
+    return ranked(space, found.graph)
 
 
-def _explore(
-    fit: Fit, plan: Plan, deadline: Deadline
-) -> tuple[Space, Graph, Hidden | None, EdgeCosts]:
-    """The local search's space and graph, the model of any factors, and the edges' costs.
+def _explore(fit: Fit, plan: Plan, deadline: Deadline) -> tuple[Space, Found, Hidden | None]:
+    """The local search's space and result, and the model of any factors.
 
-    The costs are those of the graph that was found before any factors were fitted.
+    The result's costs are those of the graph that was found before any factors were fitted.
     """
     space = Space.of(fit.moments, plan.penalty_factor)
-    graph, costs = best_graph(space, space.start(fit.final.partial), plan.ebic_gamma, deadline)
-    if plan.hidden and (model := FactorSearch(fit.moments, plan, deadline).run(graph)):
-        return model.space, model.graph, Hidden(model.hidden_weight()), costs
-    return space, graph, None, costs
+    found = best_graph(space, space.start(fit.final.partial), plan.ebic_gamma, deadline)
+    if plan.hidden and (model := FactorSearch(fit.moments, plan, deadline).run(found.graph)):
+        return model.space, found._replace(graph=model.graph), Hidden(model.hidden_weight())
+    return space, found, None
 
 
 def search_from(fit: Fit, moments: Moments) -> Indices:
     """The edges, of shape (2, k), that the search reaches on `moments` from those of `fit`."""
     space = Space.of(moments, None)
-    graph, _ = best_graph(space, space.start(fit.final.partial), EBIC_GAMMA, NEVER)
-    return np.array(graph.edges)
+    found = best_graph(space, space.start(fit.final.partial), EBIC_GAMMA, NEVER)
+    return np.array(found.graph.edges)
 
 
 def climb_from(start: SparseSymmetric, moments: Moments, plan: Plan) -> tuple[Moments, Indices]:

@@ -31,7 +31,7 @@ from gnc_cvx.core.stage import Budget, LimitReached
 
 from .edge_penalty import log_graphs
 from .graphs import best_graph, first_climb
-from .likelihood import GraphFit
+from .likelihood import Allowance, GraphFit
 from .space import BARTLETT, Space
 
 # The weights of the penalised fit that gives the factors their start, in units of √(log d / n) and
@@ -187,7 +187,7 @@ class FactorSearch:
         space, gamma = self.given(model.profile.loadings), self.plan.ebic_gamma
         fit_on = partial(self.fit_on, space, rank=model.rank)
         if whole:
-            graph = best_graph(space, model.graph, gamma, self.deadline, fit_on)[0]
+            graph = best_graph(space, model.graph, gamma, self.deadline, fit_on).graph
         else:
             graph = first_climb(space, model.graph, gamma, self.deadline)
         return model if graph == model.graph else fit_on(graph) or model
@@ -195,9 +195,11 @@ class FactorSearch:
     def given(self, loadings: Array) -> Space:
         return Space.of(given_factors(self.moments, loadings), self.plan.penalty_factor)
 
-    def fit_on(self, space: Space, graph: Graph, rank: int) -> FactorModel | None:
+    def fit_on(
+        self, space: Space, graph: Graph, rank: int, allowance: Allowance | None = None
+    ) -> FactorModel | None:
         """Maximum likelihood, from the fit on that graph given the factors of `space`."""
-        if (fit := GraphFit.of(space.C, graph, self.deadline)) is None:
+        if (fit := GraphFit.of(space.C, graph, self.deadline, allowance)) is None:
             return None
         return self._fit_from(
             fit.psi / np.outer(space.scale, space.scale), space, graph, rank, _TRIAL

@@ -13,7 +13,7 @@ from gnc_cvx.core.linalg.matrices import Array, Indices, Mask
 
 from .edge_penalty import EdgePenalty
 from .likelihood import MOST_PARAMETERS, Criterion, FitOn, GraphFit, descend
-from .neighbourhoods import climb, evidence
+from .neighbourhoods import Candidates, climb, evidence
 from .space import BARTLETT, Space
 
 # Of the pairs outside the graph, the exact likelihood looks at this many for each node.
@@ -44,6 +44,12 @@ class EdgeCosts(NamedTuple):
         return costs
 
 
+class Found(NamedTuple):
+    graph: Graph
+    costs: EdgeCosts  # those under which it was last improved
+    is_out_of_work: bool = False  # whether the exact likelihood's step stopped at its budget
+
+
 def first_climb(space: Space, start: Graph, ebic_gamma: float, deadline: Deadline) -> Graph:
     """Greedy ascent of the pseudo-likelihood, under an edge penalty that only counts graphs."""
     return climb(space, start, EdgePenalty.first(space, ebic_gamma), deadline)
@@ -51,16 +57,13 @@ def first_climb(space: Space, start: Graph, ebic_gamma: float, deadline: Deadlin
 
 def best_graph(
     space: Space, start: Graph, ebic_gamma: float, deadline: Deadline, fit_on: FitOn | None = None
-) -> tuple[Graph, EdgeCosts]:
-    """The graph, and the costs of edges under which it was last improved.
-
-    `fit_on` gives the exact likelihood, if that is not the plain one.
-    """
+) -> Found:
+    """`fit_on` gives the exact likelihood, if that is not the plain one."""
     fit_on = fit_on or partial(GraphFit.of, space.C, deadline=deadline)
-    penalty = EdgePenalty.first(space, ebic_gamma)
-    graph = climb(space, start, penalty, deadline)
+    penalty, candidates = EdgePenalty.first(space, ebic_gamma), Candidates(space)
+    graph = climb(space, start, penalty, deadline, candidates)
     if deadline.passed or not space.n_free:
-        return graph, EdgeCosts(space, penalty, graph)
+        return Found(graph, EdgeCosts(space, penalty, graph))
 
     # Learn the penalty from every pair's score at that graph, and go on under it.
     if exact := fit_on(graph) if graph.d + graph.n_edges <= MOST_PARAMETERS else None:
@@ -76,9 +79,12 @@ def best_graph(
             scores[i[present], j[present]] = rows[present] * slopes.drop
             scores[i[~present], j[~present]] = rows[~present] * slopes.add
             costs = EdgeCosts(space, penalty.learn(graph, lambda a, b: scores[a, b]), graph)
-            return descend(space, fit_on, exact, Criterion(i, j, costs.of(i, j)), deadline), costs
+            criterion = Criterion(i, j, costs.of(i, j))
+            graph, is_out_of_work = descend(space, fit_on, exact, criterion, deadline)
+            return Found(graph, costs, is_out_of_work)
     penalty = penalty.learn(graph, partial(evidence, space, graph))
-    return climb(space, graph, penalty, deadline), EdgeCosts(space, penalty, graph)
+    costs = EdgeCosts(space, penalty, graph)
+    return Found(climb(space, graph, penalty, deadline, candidates), costs)
 
 
 def _candidates(chi2: Array, present: Mask, most: int) -> Indices:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.linalg import lapack
@@ -24,6 +24,20 @@ MOST_PARAMETERS = 800
 
 # Failed moves after which the quadratic model is no longer believed.
 _MOST_FAILURES = 6
+
+# The multiply-adds that one descent may use, which take some seconds.
+_MOST_WORK = 1e10
+
+
+@dataclass
+class Allowance:
+    """The work that is left for some fits. It is counted in operations, so that results repeat."""
+
+    work: float = math.inf
+
+    @property
+    def is_used_up(self) -> bool:
+        return self.work <= 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,13 +59,17 @@ class GraphFit:
     loss: float  # <C, Ψ> − log det Ψ
 
     @classmethod
-    def of(cls, C: Entries, graph: Graph, deadline: Deadline) -> GraphFit | None:
+    def of(
+        cls, C: Entries, graph: Graph, deadline: Deadline, allowance: Allowance | None = None
+    ) -> GraphFit | None:
         """None if there is no certified fit. It is always the fast solver that explores."""
-        weights = graph_weights(len(C), *graph.edges)
+        weights, allowance = graph_weights(len(C), *graph.edges), allowance or Allowance()
+        most_work = min(work_limit(len(C)), allowance.work)
         try:
-            stage = solve_once(Solver(), C, weights, deadline, max_work=work_limit(len(C)))
+            stage = solve_once(Solver(), C, weights, deadline, max_work=most_work)
         except NoSolutionError:
             return None
+        allowance.work -= stage.work
         if stage.status is not Status.OPTIMAL:
             return None
         return cls(graph, stage.psi.dense(), stage.certificate.objective)
@@ -90,7 +108,8 @@ class GraphFit:
         )
 
 
-FitOn = Callable[[Graph], GraphFit | None]
+class FitOn(Protocol):
+    def __call__(self, graph: Graph, *, allowance: Allowance | None = None) -> GraphFit | None: ...
 
 
 class Criterion(NamedTuple):
@@ -108,14 +127,15 @@ def _log_ratio(part: Array, whole: Array) -> Array:
 
 def descend(
     space: Space, fit_on: FitOn, fit: GraphFit, criterion: Criterion, deadline: Deadline
-) -> Graph:
-    """Add, drop and swap among the criterion's pairs while it falls.
+) -> tuple[Graph, bool]:
+    """Add, drop and swap among the criterion's pairs while it falls; and whether work ran out.
 
     The model only proposes: a step is taken once a certified fit shows that it gains.
     """
     (i, j, cost), failed = criterion, list[Indices]()
-    C, free = space.C.dense(), space.free(i, j)
-    while len(failed) < _MOST_FAILURES and not deadline.passed:
+    C, free, allowance = space.C.dense(), space.free(i, j), Allowance(_MOST_WORK)
+    while len(failed) < _MOST_FAILURES and not (deadline.passed or allowance.is_used_up):
+        allowance.work -= (len(C) + fit.graph.n_edges) ** 2 * len(i) / 5  # for the slopes
         if (slopes := fit.slopes(C, i, j)) is None:
             break
         present = fit.graph.has(i, j)
@@ -126,16 +146,16 @@ def descend(
         moves = moves[space.compatible(gain, np.hstack((i[moves], j[moves])))]
         if not len(moves):
             break
-        while len(moves):
+        while len(moves) and not allowance.is_used_up:
             flipped = np.unique(moves)
-            trial = fit_on(graph := fit.graph.flip(i[flipped], j[flipped]))
+            trial = fit_on(graph := fit.graph.flip(i[flipped], j[flipped]), allowance=allowance)
             if trial and trial.loss + cost @ graph.has(i, j) < fit.loss + cost @ present - 1e-10:
                 fit = trial
                 break
             if len(moves) == 1:
                 failed.append(moves[0])
             moves = moves[: len(moves) // 2]
-    return fit.graph
+    return fit.graph, allowance.is_used_up
 
 
 def _moves(slopes: Slopes, present: Mask, cost: Array, allowed: Mask) -> tuple[Indices, Array]:

@@ -18,6 +18,7 @@ class Moves(Note):
     n_factors: int = 0
     hidden: int | str | None = None  # what was asked for
     is_exact: bool = False  # whether a branch and bound followed the local search
+    is_out_of_work: bool = False
 
     def words(self, spell: Spell) -> str:
         moves = (
@@ -26,6 +27,11 @@ class Moves(Note):
         )
         if self.is_exact:
             return moves
+        if self.is_out_of_work:
+            moves += (
+                " Its step with the exact likelihood used up its budget of work, so a slightly "
+                "better graph may be near."
+            )
         factors = counted(self.n_factors, "hidden factor")
         if self.hidden == "auto" and not self.n_factors:
             moves += " The fit has no hidden factor."
@@ -48,6 +54,7 @@ class Moves(Note):
             f"{search} under a penalised likelihood criterion then added "
             f"{counted(self.added, 'edge')} and removed {self.dropped:,}."
         )
+        moves += " The local search stopped at a limit on its work." * self.is_out_of_work
         if self.n_factors:
             moves += (
                 f" It estimated {counted(self.n_factors, 'hidden factor')} together with the "

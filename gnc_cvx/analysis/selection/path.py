@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,7 @@ from gnc_cvx.core.linalg.matrices import Array, Weights, read_only
 from gnc_cvx.core.solvers import solve_once
 
 from .criteria import Criterion, make_criterion
-from .workers import OPTIMAL, attempt
+from .workers import OPTIMAL, UNCERTIFIED, attempt
 
 _RATIO = 0.94  # between neighbouring alphas
 _LOWEST = 1e-4  # of the largest useful alpha
@@ -35,21 +35,27 @@ _FAILURES = 4  # in a row, after which smaller alphas are not worth trying
 
 @dataclass(frozen=True)
 class CutShort(Note):
-    """For a fit that was chosen at the early end of a path."""
+    """For a fit that was chosen from a path on which better ones may have been out of reach."""
 
-    by_memory: bool  # and otherwise by failures
+    cause: Literal["memory", "limit", "failures"]  # a limit is the user's own
 
     shortfall = True
 
     def words(self, spell: Spell) -> str:
+        if self.cause == "limit":
+            return (
+                "Some alphas had no certified fit within the limits that were set, so they could "
+                f"not be chosen, and a better graph may have been missed. Raise {spell('max_iter')}"
+                f" or {spell('max_seconds')}."
+            )
         remedy = (
             "Keep fewer columns, or use a larger machine."
-            if self.by_memory
+            if self.cause == "memory"
             else f"Remove dependent columns, set {spell('min_eigenvalue', 0.01)}, or use learn."
         )
         return (
-            f"{'Memory' if self.by_memory else 'Failures'} cut the path short before its score "
-            f"had turned, so the graph may lack edges. {remedy}"
+            f"{self.cause.capitalize()} cut the path short before its score had turned, so the "
+            f"graph may lack edges. {remedy}"
         )
 
 
@@ -156,9 +162,14 @@ def walk_path(
             else " Those failures cut the path short."
         )
         if (chosen := fits[index]) and np.isnan(scores[index + 1 :]).all():
-            fits[index] = replace(chosen, remarks=(CutShort(out_of_memory),))
+            fits[index] = replace(
+                chosen, remarks=(CutShort("memory" if out_of_memory else "failures"),)
+            )
             why = "did not fit in memory" if out_of_memory else "gave no certified fit"
             caveats.append(f"The path of λ ended early, since smaller values {why}.")
+    has_limits = plan.solver.max_iter is not None or plan.solver.max_seconds is not None
+    if has_limits and UNCERTIFIED in statuses and index is not None and (chosen := fits[index]):
+        fits[index] = replace(chosen, remarks=(CutShort("limit"),))
     if deadline.passed:
         explanation += " Time ran out before the path's end."
         caveats.append("The path of λ was cut short by a time limit.")

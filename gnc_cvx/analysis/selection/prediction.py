@@ -83,7 +83,6 @@ class Prediction(Note):
     n_used: int
     n_folds: int
     in_runs: bool
-    cut_short: bool
 
     @property
     def folds(self) -> str:
@@ -93,8 +92,6 @@ class Prediction(Note):
         return (
             "This matrix is for prediction. Its edges are not a graph to interpret, since false "
             f"and weak ones are kept wherever they help; {spell('goal', 'graph')} gives the graph."
-        ) + f" Time ran out before the best weights were found; raise {spell('max_seconds')}." * (
-            self.cut_short
         )
 
     @property
@@ -114,6 +111,19 @@ class Prediction(Note):
             f"In {self.folds} the held-out rows were likeliest with alpha "
             f"{alpha:.4g}, {'the same on every pair' if theta == 1 else on_graph}, and "
             f"{'no hidden factors' if m is None else f'hidden factors of weight {m:.3g}'}."
+        )
+
+
+@dataclass(frozen=True)
+class WeightsCutShort(Note):
+    limit: str  # the option that stopped the comparison
+
+    shortfall = True
+
+    def words(self, spell: Spell) -> str:
+        return (
+            f"Some weights could not be compared within {spell(self.limit)}, so this matrix may "
+            "predict far worse than the best. Raise that limit, or leave it out."
         )
 
 
@@ -140,7 +150,12 @@ def best_predictor(
         rough = replace(plan, solver=replace(plan.solver, tol=max(plan.solver.tol, _FOLD_TOL)))
         grid = _Grid(Workers(folds, rough, sample), len(folds), moments, rough, deadline.share(0.7))
         chosen = grid.weighting(grid.best(edges))
-    note = Prediction(chosen, edges.shape[1], len(splits), n_folds, in_runs, grid.deadline.passed)
+    note = Prediction(chosen, edges.shape[1], len(splits), n_folds, in_runs)
+    reached = {
+        "max_seconds": grid.deadline.passed,
+        "max_iter": plan.solver.max_iter is not None and grid.has_uncertified,
+    }
+    shortfalls = [WeightsCutShort(limit) for limit in reached if reached[limit]]
     with progress_bar("Solving the stage"):
         fit = _fit(moments, plan, chosen, edges, deadline)
     tried = sorted((w for w in grid.losses if w[1:] == chosen[1:]), reverse=True)
@@ -154,7 +169,7 @@ def best_predictor(
         tried.index(chosen),
         note.explanation,
     )
-    return replace(fit, selection=selection, remarks=(note,))
+    return replace(fit, selection=selection, remarks=(note, *shortfalls))
 
 
 @dataclass(eq=False)
@@ -168,6 +183,7 @@ class _Grid:
     deadline: Deadline
     losses: dict[Weighting, Array] = field(default_factory=dict)
     largest_m: float = 0.0
+    has_uncertified: bool = False  # whether some stage ended with neither kind of proof
 
     def best(self, edges: Indices) -> Point:
         """First without hidden factors, and then with them."""
@@ -212,8 +228,9 @@ class _Grid:
             return math.inf
         if (w := self.weighting(point)) not in self.losses and not self.deadline.passed:
             tasks = [(k, w, self.deadline) for k in range(self.n_folds)]
-            each = self.workers.run(_held_out_loss, tasks)
-            self.losses[w] = np.array(each)
+            losses, statuses = zip(*self.workers.run(_held_out_loss, tasks), strict=True)
+            self.losses[w] = np.array(losses)
+            self.has_uncertified |= UNCERTIFIED in statuses
         return float(np.mean(self.losses.get(w, math.inf)))
 
 
@@ -244,12 +261,12 @@ def _fit(moments: Moments, plan: Plan, w: Weighting, edges: Indices, deadline: D
 
 def _held_out_loss(
     folds: list[_Fold], plan: Plan, k: int, w: Weighting, deadline: Deadline
-) -> float:
-    """<S, Ψ> − log det Ψ; infinite unless the stage is certified."""
+) -> tuple[float, str]:
+    """<S, Ψ> − log det Ψ, which is infinite unless the stage is certified; and its status."""
     moments, edges, S, factor = folds[k]
     w = Weighting(w.alpha * factor, w.theta, w.hidden_weight and w.hidden_weight * factor)
     fit, status = attempt(_fit, moments, plan, w, edges, deadline)
     if fit is None or status != OPTIMAL:
-        return math.inf
+        return math.inf, status
     psi = fit.inverse_correlation
-    return float(np.vdot(S, psi) - np.linalg.slogdet(psi)[1])
+    return float(np.vdot(S, psi) - np.linalg.slogdet(psi)[1]), status

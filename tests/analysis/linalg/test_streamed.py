@@ -1,6 +1,7 @@
 """The correlation matrix that is never stored, forced on at small sizes."""
 
 import tracemalloc
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -135,7 +136,8 @@ def test_a_path_ends_where_memory_does(monkeypatch, least, noted):
     monkeypatch.setattr(
         gnc.analysis.selection.criteria.InformationCriterion, "has_turned", lambda *_: False
     )
-    fit = gnc.fit(X)
+    with pytest.warns(gnc.ConvergenceWarning, match="Memory cut") if noted else nullcontext():
+        fit = gnc.fit(X)
     assert fit.certified and "would not fit in memory" in fit.selection.explanation
     assert ("Memory cut the path short" in " ".join(fit.notes)) == noted
     with pytest.raises(gnc.InputError, match="no room"):

@@ -140,7 +140,8 @@ def test_factors_with_no_certified_fit_give_way_to_the_plain_graph(monkeypatch):
 
     monkeypatch.setattr("gnc_cvx.analysis.search.driver.solve_once", inaccurate_with_factors)
     X = caused("factor")[0]
-    fit = gnc.learn(X, hidden="auto")
+    with pytest.warns(gnc.ConvergenceWarning, match="the graph without any"):
+        fit = gnc.learn(X, hidden="auto")
     assert fit.certified and fit.edges.equals(gnc.learn(X, hidden=0).edges)
     assert "the graph without any" in fit.notes[-1]
 
@@ -177,7 +178,8 @@ def test_groups_are_compared_given_their_factors():
 
 
 def test_with_no_time_the_fit_is_still_certified():
-    fit = gnc.learn(caused("factor")[0], hidden=1, max_seconds=1e-9)
+    with pytest.warns(gnc.ConvergenceWarning, match="Time ran out"):
+        fit = gnc.learn(caused("factor")[0], hidden=1, max_seconds=1e-9)
     assert fit.certified and "could fit only 0" in fit.notes[0] and "Time ran out" in fit.notes[1]
 
 

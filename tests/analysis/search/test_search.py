@@ -108,7 +108,8 @@ def test_each_resample_is_searched(frame):
 
 @pytest.mark.parametrize("criterion", ["quick", "ebic"])
 def test_with_no_time_the_graph_is_still_certified_and_says_so(frame, criterion):
-    fit = gnc.fit(frame, search=True, criterion=criterion, max_seconds=1e-9)
+    with pytest.warns(gnc.ConvergenceWarning, match="Time ran out"):
+        fit = gnc.fit(frame, search=True, criterion=criterion, max_seconds=1e-9)
     assert fit.certified and "Time ran out" in fit.notes[1] and "fell short" in fit.notes[2]
     ample = gnc.fit(frame, search=True, criterion=criterion, max_seconds=1e3)
     assert ample.n_edges == 4 and "Time" not in " ".join(ample.notes)
@@ -125,7 +126,8 @@ def test_when_the_whole_graph_takes_too_long_its_strongest_edges_are_kept(monkey
     monkeypatch.setattr(driver, "solve_once", slow_on_large_graphs)
     ticks = time.time
     monkeypatch.setattr(time, "time", lambda: ticks() + now[0])
-    fit = gnc.fit(X, max_seconds=1000, **QUICK)
+    with pytest.warns(gnc.ConvergenceWarning, match="Time ran out"):
+        fit = gnc.fit(X, max_seconds=1000, **QUICK)
     assert fit.certified and fit.n_edges == 14 and edges(fit) < edges(whole)
     assert "Time ran out" in fit.notes[-1]
 

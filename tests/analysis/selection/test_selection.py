@@ -49,7 +49,8 @@ def test_points_without_a_solution_or_certificate_are_marked_and_never_chosen():
     path = gnc.fit_path(X, [0.01, 0.9], correlation="kendall")
     assert path.statuses == ("optimal", "no_solution")
     assert path.fits[1] is None and np.isnan(path.scores[1]) and path.best.alpha == 0.9
-    path = gnc.fit_path(sample(15, 99), [1, 0.2], max_iter=1)
+    with pytest.warns(gnc.ConvergenceWarning, match="could not be chosen"):
+        path = gnc.fit_path(sample(15, 99), [1, 0.2], max_iter=1)
     assert (path.statuses[1], path.best.alpha) == ("uncertified", 1)
 
 
@@ -184,7 +185,8 @@ def test_a_hopeless_path_is_given_up():
 
 def test_a_refit_past_its_bound_fails_its_point_and_the_cut_is_said(monkeypatch):
     monkeypatch.setattr(criteria, "work_limit", lambda d: 1e4)
-    fit = gnc.fit(sample(20, 100))
+    with pytest.warns(gnc.ConvergenceWarning, match="cut the path short"):
+        fit = gnc.fit(sample(20, 100))
     assert fit.certified and fit.selection.statuses[-2:] == ("optimal", "uncertified")
     assert "cut the path short" in fit.selection.explanation and "may lack edges" in " ".join(
         fit.notes
