@@ -26,7 +26,7 @@ EXPERIMENTS = (
 # These run only by name: they need the peers, an idle machine, or pytest and os.fork.
 BENCHMARKS = (
     {"speed": "speed.stages"}
-    | _named("speed", "large", "scale", "reading", "learning_time", "hidden", "exact")
+    | _named("speed", "large", "scale", "reading", "learning_time", "hidden", "exact", "collinear")
     | _named("solvers", "scoreboard", "certificate_mutants", "solver_mutants")
     | _named("statistics", "choosing", "learning", "items", "questionnaire")
     | _named("statistics", "prediction")

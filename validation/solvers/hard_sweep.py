@@ -12,6 +12,7 @@ import pandas as pd
 
 import gnc_cvx as gnc
 
+from .. import collinear
 from ..output import Run
 from .recheck import hidden_residual, proves_unbounded, proves_unbounded_with_factors, residual
 from .routes import sparse_route
@@ -52,6 +53,20 @@ def problem(seed: int, largest: int = 60) -> tuple[str, np.ndarray, float, dict[
     return kind, C, alpha, {"penalty": str(random.choice(["scad", "scad", "mcp", "capped_l1"]))}
 
 
+def collinear_problem(seed: int, largest: int) -> tuple[str, np.ndarray, float, dict[str, Any]]:
+    """The same for a table whose neighbouring columns are nearly equal."""
+    random = np.random.default_rng(seed)
+
+    def log_uniform(low: float, high: float) -> float:
+        return float(np.exp(random.uniform(np.log(low), np.log(high))))
+
+    kind = list(collinear.KINDS)[seed % len(collinear.KINDS)]
+    d = round(log_uniform(largest / 4, largest))
+    X = collinear.KINDS[kind](round(log_uniform(d / 6, 3 * d)), d, log_uniform(2e-3, 0.2), seed)
+    C = gnc.fit_covariance(np.cov(X.T), 1.0, n_stages=1).correlation_matrix
+    return kind, C, log_uniform(0.08, 0.5), {"penalty": str(random.choice(["scad", "scad", "mcp"]))}
+
+
 def hidden_weight(seed: int, C: np.ndarray) -> float:
     """From where H is nearly free up to where it just vanishes, whatever alpha is."""
     top = max(np.linalg.eigvalsh(C)[-1] - 1, 1e-3)
@@ -61,11 +76,16 @@ def hidden_weight(seed: int, C: np.ndarray) -> float:
 def outcome(
     seed: int, solver: str = "fast", largest: int = 60, hidden: bool = False
 ) -> dict[str, Any]:
-    """The solvers "sparse" and "supernodal" are the fast one, with that route forced on."""
+    """The solvers "sparse" and "supernodal" are the fast one, with that route forced on.
+
+    "collinear" is the fast one too, on a collinear table.
+    """
     with warnings.catch_warnings(), ExitStack() as stack:
         warnings.simplefilter("ignore", gnc.DataWarning)
         warnings.simplefilter("ignore", gnc.ConvergenceWarning)
-        kind, C, alpha, options = problem(seed, largest)
+        draw = collinear_problem if solver == "collinear" else problem
+        kind, C, alpha, options = draw(seed, largest)
+        solver = "fast" if solver == "collinear" else solver
         options["hidden_weight"] = hidden_weight(seed, C) if hidden else None
         dense = None
         if solver in _ROUTES:
@@ -111,6 +131,7 @@ def main(run: Run) -> None:
     for solver, count, largest in (
         ("fast", run.size(9600, 40), 60),
         ("fast", run.size(400, 2), 130),
+        ("collinear", run.size(45, 1), run.size(400, 60)),
         ("sparse", run.size(2000, 10), 40),
         ("supernodal", run.size(1000, 5), 40),
         ("cvxpy", run.size(500, 5), 12),
@@ -124,8 +145,9 @@ def main(run: Run) -> None:
                 f"The {solver} route handed {handed.get('certified', 0)} of its certified problems "
                 f"to the dense one, and {handed.get('no solution', 0)} of those with no solution."
             )
+        smallest = largest // 4 if solver == "collinear" else 3
         rows.append(
-            {"Solver": solver, "d": f"3 to {largest}", "Problems": count}
+            {"Solver": solver, "d": f"{smallest} to {largest}", "Problems": count}
             | {
                 name.capitalize(): counts.get(name, 0)
                 for name in ("certified", "no solution", "at a limit", "wrong")

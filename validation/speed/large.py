@@ -97,6 +97,16 @@ def real(title: str, table: str, call: str, rounds: int = 1) -> dict[str, str]:
     return {"What": title, "Time": f"{least:.1f} s", "Peak memory": f"{peak / 1e9:.2f} GB"}
 
 
+def learning(d: int) -> dict[str, str]:
+    expression = "large.in_turns(1, lambda: large.gram_in_tiles(X), lambda: gnc.learn(X))"
+    _, peak, (gram, seconds) = in_fresh_process(f"{_IMPORTS}; X = datasets.chain({d})", expression)
+    return {
+        "What": f"`learn` on a chain, 500 × {d:,}",
+        "Time": f"{seconds:.1f} s, {seconds / gram:.1f}× XᵀX",
+        "Peak memory": f"{peak / 1e9:.2f} GB",
+    }
+
+
 def learn_leukaemia(folder: str) -> int:
     file = str(datasets.SHARED / "data" / "leukaemia.csv.gz")
     with open(Path(folder, "printed"), "w") as printed, redirect_stdout(printed):
@@ -144,11 +154,15 @@ def main(run: Run) -> None:
         (f"{resamples} resamples of bfi, `learn`", bfi, f"gnc.learn(X, {many})", 2),
     ]
     run.table("second-core", [second_core(*row) for row in rows])
+    real_tables(run)
+
+
+def real_tables(run: Run) -> None:
     rows = [real("Leukaemia (128 × 12,625), alpha 0.8", "leukaemia()", "gnc.fit(X, 0.8)", 3)]
     if not run.quick:
         rows.append(
             real("Genes (60 × 100), alpha 0.005", "table('genes.csv')", "gnc.fit(X, 0.005)")
         )
-        rows.append(real("`learn` on a chain, 500 × 20,000", "chain(20_000)", "gnc.learn(X)"))
+        rows.append(learning(20_000))
         rows.append(whole_command())
     run.table("large-real", rows)

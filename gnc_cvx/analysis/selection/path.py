@@ -51,7 +51,7 @@ class CutShort(Note):
         remedy = (
             "Keep fewer columns, or use a larger machine."
             if self.cause == "memory"
-            else f"Remove dependent columns, set {spell('min_eigenvalue', 0.01)}, or use learn."
+            else f"Give {spell('alpha')}, set {spell('min_eigenvalue', 0.01)}, or use learn."
         )
         return (
             f"{self.cause.capitalize()} cut the path short before its score had turned, so the "
