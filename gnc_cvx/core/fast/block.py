@@ -123,10 +123,23 @@ class Block:
             self._test_free_pairs(L, budget)
         if uses_groups:
             # The last answer has better rows for the other variables than the chordal fit has.
-            start = ProximalNewton(self.C, L, *guesses[: -len(self.starts)])
+            lasso = [self._lasso(L, budget)] if self.previous is None else []
+            start = ProximalNewton(self.C, L, *guesses[: -len(self.starts)], *lasso)
             self.ascent = GroupAscent(self.C, self.L, groups, start.psi, start.W, *self.starts)
             self.newton = None
             self.n_groupings += 1
+
+    def _lasso(self, L: Array, budget: Budget) -> Array:
+        """A rough Ψ with every pair at the largest finite weight, in place of a last answer.
+
+        The sweeps solve that stage quickly. From a diagonal Ψ, the groups' sweeps may break down.
+        """
+        raised = np.maximum(L, L.max(where=np.isfinite(L), initial=0.0))
+        np.fill_diagonal(raised, L.diagonal())
+        ascent = DualAscent(self.C)
+        ascent.begin(Weights.of(len(L), raised), 1.0)
+        ascent.converge(1e-5, budget, lambda work: work > _GROUPS_FROM * 10)
+        return ascent.precision().dense()
 
     def _test_free_pairs(self, L: Array, budget: Budget) -> None:
         if not self.has_tested_free_pairs:

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gnc_cvx as gnc
 from gnc_cvx.core.certificate import Unbounded
 from gnc_cvx.core.fast import exact_step, group
+from gnc_cvx.core.fast.block import Block
 from gnc_cvx.core.fast.chordal import chordal_fit, has_definite_completion
 from gnc_cvx.core.fast.group_ascent import collinear_groups
 from gnc_cvx.core.fast.hessian import Kronecker, invert_hessian, submatrix
@@ -146,3 +147,20 @@ def test_the_shared_spectra(shared):
 @pytest.mark.slow
 def test_the_gasoline(shared):
     assert gnc.fit(shared("gasoline.csv.gz"), 0.2).certified
+
+
+@pytest.mark.slow
+def test_a_cold_start_on_the_gasoline_needs_only_one_grouping(shared, monkeypatch):
+    """From a diagonal Ψ the groups broke down, for most of these slight changes to the weights."""
+    X = shared("gasoline.csv.gz")
+    C = np.corrcoef(X.T)
+    L = gnc.penalty_weights(np.abs(gnc.solve_stage(C, 0.2).solution), 0.2) * (1 - np.eye(len(C)))
+    change_method = Block._change_method
+
+    def only_once(block, *arguments):
+        assert not block.n_groupings
+        change_method(block, *arguments)
+
+    monkeypatch.setattr(Block, "_change_method", only_once)
+    for k in range(3):
+        assert gnc.solve_stage(C, L * (1 + 1e-9 * k)).status == "optimal"
