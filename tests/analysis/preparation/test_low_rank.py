@@ -10,6 +10,9 @@ from numpy.testing import assert_allclose
 import gnc_cvx as gnc
 from gnc_cvx.analysis.correlation import Moments
 from gnc_cvx.analysis.linalg.streamed import Streamed
+from gnc_cvx.analysis.options import Options
+from gnc_cvx.analysis.preparation import check_table
+from gnc_cvx.analysis.preparation.traps.columns import dependent_columns
 from gnc_cvx.core.linalg.entries import Stored
 from validation import datasets
 from validation.collinear import spectra, walks
@@ -109,3 +112,43 @@ def test_a_streamed_matrix_shrinks_as_a_stored_one_does():
     assert_allclose(streamed.dense(), stored.dense())
     assert_allclose(streamed.times(v), stored.times(v))
     assert_allclose(streamed.squared_norms(), stored.squared_norms())
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_spectrum_that_lies_partly_between_0_and_1_keeps_its_columns(seed):
+    X = spectra(100, 40, 1e-4, seed)
+    X = (X - X.min()) / np.quantile(X.max(axis=0) - X.min(), 0.2)
+    assert 0 < np.mean(X.max(axis=0) <= 1) < 0.25
+    fit, notes = learnt(X, hidden=0, correlation="pearson")
+    assert fit.moments.isolated == () and "Low rank" in notes
+
+
+@pytest.mark.parametrize("n_twins", [3, 6])
+def test_a_rounded_total_is_named_beside_twin_sensors(n_twins):
+    X = datasets.chain(15, 400)
+    twins = X[:, -n_twins:] + 0.05 * np.random.default_rng(1).standard_normal((400, n_twins))
+    fit, notes = learnt(np.c_[X, twins, X[:, :4].sum(axis=1)].round(2), hidden=0)
+    assert fit.moments.isolated == (15 + n_twins,) and "Low rank" not in notes
+
+
+@pytest.mark.parametrize("digits", [3, 4])
+def test_totals_that_were_saved_to_a_few_significant_digits_are_set_aside(digits):
+    X = np.exp(datasets.chain(15, 400) / 2 + 2.5)
+    table = np.char.mod(f"%.{digits}g", np.c_[X, X.reshape(400, 5, 3).sum(axis=2)]).astype(float)
+    fit, notes = learnt(table, hidden=0)
+    assert fit.moments.isolated == tuple(range(15, 20)) and "Low rank" not in notes
+
+
+def test_a_total_that_hides_among_spectra_still_leaves_a_definite_matrix():
+    X = spectra(200, 40, 3e-3, 0) + 10
+    fit, _ = learnt(np.c_[X, X[:, [5, 20, 35]].sum(axis=1)], hidden=0, correlation="pearson")
+    assert np.linalg.eigvalsh(fit.correlation_matrix)[0] > 9e-7
+
+
+def test_a_wide_table_of_close_neighbours_has_its_total_named():
+    X = np.random.default_rng(0).standard_normal((300, 2100))
+    for j in range(1, 2100):
+        X[:, j] = 0.95 * X[:, j - 1] + np.sqrt(1 - 0.95**2) * X[:, j]
+    X[:, -1] = X[:, 100:350:50].sum(axis=1)
+    [finding] = dependent_columns(check_table(X, Options()))
+    assert finding.columns.tolist() == [2099]

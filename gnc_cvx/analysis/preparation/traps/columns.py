@@ -76,10 +76,10 @@ def dependent_columns(data: Data, pool: Mask | None = None) -> list[Finding]:
             C, columns, rivals, n_rows, tall, missing, rounding / scale**2, data.names,
             complete_rows, free,
         )  # fmt: skip
-        if is_low_rank(C, n_rows, d, found, free[columns]):
-            whole_table, relations = [low_rank(found)], relations + _exact_totals(found)
-            break
         relations += found
+        if is_low_rank(C, n_rows, d, relations, free[columns]):
+            whole_table, relations = low_rank(C, tall, relations)
+            break
     findings = _describe(relations, data.names, scale, mean, lambda k: Z[:, k].T @ Z / n, n)
     return findings + whole_table or _whole_rows(data, rounding)
 
@@ -102,18 +102,13 @@ def dependent_covariances(moments: Moments, n: int) -> list[Finding]:
             C[np.ix_(columns, columns)], n, rounding[columns], moments.scale[columns]
         )
 
-    free, whole_table = np.ones(d, bool), []
+    free, whole_table = np.ones(d, bool), list[Finding]()
     relations = _relations(
         C, np.arange(d), d, n, n >= d + 3, np.zeros(d), rounding, moments.names, complete_rows, free
     )
     if is_low_rank(C, n, d, relations, free):
-        whole_table, relations = [low_rank(relations)], _exact_totals(relations)
+        whole_table, relations = low_rank(C, n >= d + 3, relations)
     return _describe(relations, moments.names, moments.scale, None, C.__getitem__, n) + whole_table
-
-
-def _exact_totals(relations: list[Relation]) -> list[Relation]:
-    """Those that still stand out in a table of low rank."""
-    return [relation for relation in relations if relation.is_plain and relation.is_exact]
 
 
 def rounding_variance(data: Data) -> Array:

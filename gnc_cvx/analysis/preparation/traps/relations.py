@@ -19,6 +19,12 @@ from gnc_cvx.core.linalg.matrices import Array, Indices, Mask
 # the digits; and at most, if rounding explains it. Only a plain mean may leave more.
 _EXACT, _CLOSE, ROUNDED = 1e-8, 5e-5, 0.02
 
+# Weights count as equal up to this ratio, where coarse rounding blurs their estimates.
+_ROUGHLY_EQUAL = 1.1
+
+# The parts of a relation are distinct if the others leave each this share of its variance.
+_DISTINCT = 0.05
+
 # With fewer rows than columns, relations are sought up to this size.
 MOST_TERMS = 24
 
@@ -38,7 +44,8 @@ class Relation(NamedTuple):
     weights: Array  # of the standardised columns
     unexplained: float
     is_rounded: bool = False  # whether the rounding of the values accounts for what is left
-    has_equal_weights: bool = False  # in the columns' own units, apart from signs and one column
+    weight_ratio: float = math.inf  # see `_weight_ratio`; it is 1 for a total or a mean
+    has_distinct_parts: bool = False  # whether it has several, and they are far from collinear
 
     @property
     def is_exact(self) -> bool:
@@ -47,7 +54,13 @@ class Relation(NamedTuple):
     @property
     def is_plain(self) -> bool:
         """Whether it looks like a total, a mean, a difference, a copy or a set of dummies."""
-        return self.has_equal_weights and (self.is_exact or self.is_rounded)
+        return self.is_surely_plain or (self.weight_ratio < _ROUGHLY_EQUAL and self.is_rounded)
+
+    @property
+    def is_surely_plain(self) -> bool:
+        """The same, even in a spectrum, where a column is close to the mean of its neighbours."""
+        equal = min(1.001 + 2 * math.sqrt(self.unexplained), _ROUGHLY_EQUAL)  # allows for noise
+        return self.weight_ratio < equal and (self.is_exact or self.has_distinct_parts)
 
 
 def from_rounding(weights: Array, rounding: Array) -> Array:
@@ -134,7 +147,9 @@ def confirm(
             return None
         weights, unbiased = np.append(1.0, -beta), left * (n - 1) / spare
         is_rounded = _within_rounding(weights, unbiased, sample)
-        relation = Relation(columns, weights, left, is_rounded, _are_equal(weights / scale))
+        distinct = len(beta) > 1 and bool(1 / inverse.diagonal().max() > _DISTINCT)
+        ratio = _weight_ratio(weights / scale)
+        relation = Relation(columns, weights, left, is_rounded, ratio, distinct)
         return relation if is_rounded or unbiased <= _CLOSE else None
     return None
 
@@ -143,10 +158,10 @@ def _commonest(column: Array) -> float:
     return float(np.unique(column, return_counts=True)[1].max() / len(column))
 
 
-def _are_equal(weights: Array) -> bool:
-    """Whether all but one have the same size, to within 10 %."""
+def _weight_ratio(weights: Array) -> float:
+    """The largest size over the smallest, once the odd one out (that of a mean) is left out."""
     sizes = np.sort(np.abs(weights))
-    return bool(min(sizes[-1] / sizes[1], sizes[-2] / sizes[0]) < 1.1)
+    return float(min(sizes[-1] / sizes[1], sizes[-2] / sizes[0]))
 
 
 def _within_rounding(weights: Array, left: float, sample: CompleteRows) -> bool:

@@ -33,7 +33,7 @@ def closely_tied(C: Entries, strong: SparseSymmetric) -> Mask:
     A part that is too weak to be listed is too weak for Algorithm 1 to make an edge of it.
     """
     # Parts that are not opposed to each other explain no more than their squares, but for chance.
-    regressions = _on_correlates(C, strong, least_squares=0.7, gain=0.1)
+    regressions = _on_correlates(C, strong, least_sum=0.7, gain=0.1)
     # Ranks show an equation less sharply, hence the 3.
     found = [(left, members) for left, members in regressions if left < 3 * ROUNDED]
     tied: set[int] = set()
@@ -52,11 +52,13 @@ def worth_proposing(C: Streamed, rounding: Array) -> Mask:
     gain, nodes = least_gain(d, n), np.arange(d)
     goal = 1.01 * np.maximum(ROUNDED, own_rounding(rounding))  # with a margin for single precision
     if C.is_sparse_above(threshold := _LISTED * math.sqrt(gain)):
-        left = np.ones(d)
-        for share, members in _on_correlates(C, C.above(threshold), 0.0, gain):
+        left, strong = np.ones(d), C.above(threshold)
+        for share, members in _on_correlates(C, strong, 0.0, gain):
             left[members[0]] = share
         allowed = np.clip(_OF_USUAL * np.median(left), 2 * ROUNDED, _MOST_LEFT)
-        nodes = np.flatnonzero(left <= allowed + goal)
+        # Where only some of the correlates were tried, they may all lie beside one or two parts.
+        has_more = np.bincount(np.append(strong.rows, strong.cols), minlength=d) > MOST_TERMS
+        nodes = np.flatnonzero((left <= allowed + goal) | has_more)
 
     def terms(batch: Indices) -> Indices:
         tick()
@@ -68,19 +70,19 @@ def worth_proposing(C: Streamed, rounding: Array) -> Mask:
 
 
 def _on_correlates(
-    C: Entries, strong: SparseSymmetric, least_squares: float, gain: float
+    C: Entries, strong: SparseSymmetric, least_sum: float, gain: float
 ) -> Iterator[tuple[float, list[int]]]:
     """Forward selection for each column among its strongest correlates, by steps of this `gain`.
 
     It yields the share of the variance that is left, and the column followed by those chosen.
-    Columns whose squared correlations sum to no more than `least_squares` are left out.
+    Columns whose squared correlations sum to no more than `least_sum` are left out.
     """
     d, size = len(C), np.tile(np.abs(strong.values), 2)
     own, other = np.append(strong.rows, strong.cols), np.append(strong.cols, strong.rows)
     order = np.lexsort((-size, own))
     own, other, size = own[order], other[order], size[order]
     first = np.searchsorted(own, np.arange(d + 1))
-    counts = np.minimum(np.diff(first), MOST_TERMS) * (np.bincount(own, size**2, d) > least_squares)
+    counts = np.minimum(np.diff(first), MOST_TERMS) * (np.bincount(own, size**2, d) > least_sum)
     for k in range(1, MOST_TERMS + 1):
         tick()
         a, b = np.triu_indices(k + 1, 1)
