@@ -140,8 +140,7 @@ def _fit(table: Table, options: dict[str, Any], arguments: argparse.Namespace) -
     else:
         result = fit(X, alpha, **options)
     before, result = result, name_the_cause(result, table.data, table.others)
-    reworded = dict(zip(notes_of(before, flag), notes_of(result, flag), strict=True))
-    arguments.warnings[:] = [reworded.get(text, text) for text in arguments.warnings]
+    arguments.warnings.reword(notes_of(before, flag), notes_of(result, flag))
     check = compare_with_oracle(result) if arguments.check else None
     proof = prove(result, arguments.digits) if arguments.prove else None
     if arguments.out is not None:

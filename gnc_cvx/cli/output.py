@@ -60,6 +60,13 @@ class Warnings(list[str]):
             timer.daemon = True
             timer.start()
 
+    def reword(self, before: Iterable[str], after: Iterable[str]) -> None:
+        """Replace each message of `before` by that of `after`, unless it has been printed."""
+        with self.lock:
+            wording = {a: b for a, b in zip(before, after, strict=True) if a not in self.said}
+            self[:] = [wording.get(text, text) for text in self]
+            self.said.update(old for old, new in wording.items() if old != new)  # for its timer
+
     def say_all(self) -> None:
         for timer in self.timers:
             timer.cancel()

@@ -9,6 +9,7 @@ import pyreadstat
 import pytest
 
 import gnc_cvx as gnc
+from gnc_cvx.cli.output import Warnings
 from tests.problems import sample
 from validation import datasets
 from validation.statistics.causes import add_cause
@@ -173,3 +174,13 @@ def test_the_shared_regions(command, shared, name):
     file = datasets.SHARED / "cases" / "causes" / name
     assert "'region' seem to be codes for unordered" in command("learn", file)[2]
     assert is_the_chain(edges(command, "learn", file, "--covariates", "region")[0], 8)
+
+
+def test_a_warning_that_is_reworded_is_printed_once(capsys):
+    held = Warnings()
+    held += ["early", "late"]
+    held._say("early")
+    held.reword(["early", "late"], ["early, with a column", "late, with a column"])
+    held._say("late")  # as its timer would
+    held.say_all()
+    assert capsys.readouterr().err == "Warning: early\nWarning: late, with a column\n"

@@ -63,6 +63,8 @@ def _why_empty(fit: FitData, spell: Spell) -> str:
             fit.final.rank
         )
     if fit.selection is not None:
+        if any(remark.shortfall for remark in fit.remarks):
+            return "the path of alphas ended early, as the note before says"
         smaller = fit.selection.statuses[1:]
         if smaller and Status.OPTIMAL not in smaller and largest > 0:
             return (
