@@ -137,6 +137,7 @@ def test_the_number_of_steps_hardly_depends_on_the_conditioning():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Low rank")
 def test_the_shared_spectra(shared):
     fit = gnc.fit(shared("collinear/spectra.csv.gz"), 0.1)
     objectives = [stage.certificate.objective for stage in fit.stages]
