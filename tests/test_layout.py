@@ -37,6 +37,7 @@ LAYERS = {
     ],
     "gnc_cvx.analysis": [
         "linalg splits",
+        "study",
         "correlation",
         "options",
         "plan result",

@@ -133,7 +133,7 @@ class GraphicalNonconvex(EmpiricalCovariance):
             if n_samples is not None:
                 raise InputError("n_samples goes with covariance='precomputed'; rows are counted.")
             self.result_, sample = fit_table(table, alpha, Options.of(options))
-            if sample.data.differenced:
+            if sample.data.study.differenced:
                 warn("The model is of the steps between rows; give those to score and mahalanobis.")
             data = sample.data
             self.location_ = standardise(data.values, options["assume_centered"])[1]

@@ -10,6 +10,7 @@ import numpy as np
 
 from gnc_cvx.analysis.linalg import least_squares
 from gnc_cvx.analysis.linalg.streamed import Streamed
+from gnc_cvx.analysis.study import Study
 from gnc_cvx.base.notes import Note
 from gnc_cvx.core.linalg.matrices import Array, Indices, Mask, fields_only
 
@@ -27,11 +28,9 @@ class Data:
     values: Array  # (n, d), NaN where missing; it may be the caller's memory
     names: tuple[str, ...]
     notes: tuple[Note, ...]
-    row_numbers: Indices  # in the caller's table
+    study: Study
     isolated: Mask  # the columns that are to have no edges
     items: Mask  # the columns that are ordinal: at first, those whose type says so
-    autocorrelation: Array | None = None  # (lags, d), if the rows are dependent
-    differenced: bool = False  # whether each row is now the step from the one before
     scale_factor: Array | None = None  # of each deviation, for wild values that were left out
     ridge: float = 0.0  # the share by which the correlations are to be shrunk
     unremedied: frozenset[str] = frozenset()  # the remedies that were called for, and not applied
@@ -86,7 +85,7 @@ class Data:
 
     @property
     def has_dependent_rows(self) -> bool:
-        return self.autocorrelation is not None or "dependent_rows" in self.unremedied
+        return self.study.autocorrelation is not None or "dependent_rows" in self.unremedied
 
     @property
     def heavy_tailed(self) -> Mask:
@@ -98,7 +97,7 @@ class Data:
         """Whether the rows are complete and independent, with no sign of items or long tails."""
         if (
             self.has_missing
-            or self.autocorrelation is not None
+            or self.study.autocorrelation is not None
             or self.unremedied
             or self.ridge
             or not self.values.size
@@ -122,7 +121,7 @@ class Data:
     def of_rows(self, rows: Indices) -> Data:
         design = None if self.design is None else self.design[rows]
         return replace(
-            self, values=self.values[rows], row_numbers=self.row_numbers[rows], design=design
+            self, values=self.values[rows], study=self.study.of_rows(rows), design=design
         )
 
     def of_columns(self, columns: Indices) -> Data:
@@ -136,7 +135,5 @@ class Data:
             isolated=self.isolated[columns],
             items=self.items[columns],
             scale_factor=None if self.scale_factor is None else self.scale_factor[columns],
-            autocorrelation=None
-            if self.autocorrelation is None
-            else self.autocorrelation[:, columns],
+            study=self.study.of_columns(columns),
         )

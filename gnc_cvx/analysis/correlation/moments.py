@@ -132,8 +132,3 @@ def _no_correlation(data: Data, i: int, j: int) -> InputError:
 def shared_rows(X: Array) -> Array:
     present = 1.0 - np.isnan(X)
     return present.T @ present
-
-
-def serial_inflation(rho: Array, others: Array) -> Array:
-    """Bartlett's 1 + 2 Σ_k ρ_i(k) ρ_j(k): how much dependent rows add to a pair's variance."""
-    return 1 + 2 * rho.T @ others

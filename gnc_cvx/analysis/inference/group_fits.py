@@ -72,7 +72,7 @@ def _fit_group(
     except (InputError, NoSolutionError) as error:
         error.args = (f"In {label!r}: {error}",)
         raise
-    if sample.data.has_dependent_rows or sample.data.differenced:
+    if sample.data.has_dependent_rows or sample.data.study.differenced:
         raise NoTests(
             f"the rows of {label!r} are dependent, so they cannot be dealt out anew",
             "Compare the residuals of a time-series model, or one row a subject.",

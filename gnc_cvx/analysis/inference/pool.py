@@ -13,6 +13,7 @@ from gnc_cvx.analysis.correlation.columns import standardise
 from gnc_cvx.analysis.correlation.ranks import normal_scores
 from gnc_cvx.analysis.preparation import Sample
 from gnc_cvx.analysis.preparation.traps.tails import has_multivariate_tails
+from gnc_cvx.analysis.study import Study
 from gnc_cvx.base.errors import InputError
 from gnc_cvx.core.linalg.matrices import Array, Indices
 
@@ -28,8 +29,10 @@ class Pool(NamedTuple):
     def of(cls, samples: list[Sample], alpha: float | None, paired: bool) -> Pool:
         """Each group is put on one scale first, since a shift in means would pass for edges."""
         if paired:  # a remedy may have left out a row of one visit
-            both = np.intersect1d(samples[0].data.row_numbers, samples[1].data.row_numbers)
-            samples = [s.of_rows(np.searchsorted(s.data.row_numbers, both)) for s in samples]
+            both = np.intersect1d(
+                samples[0].data.study.row_numbers, samples[1].data.study.row_numbers
+            )
+            samples = [s.of_rows(s.data.study.places(both)) for s in samples]
         kind, groups = samples[0].kind, [sample.data for sample in samples]
         items = np.all([group.items for group in groups], axis=0) & kind.ordinal
         isolated = np.any([group.isolated for group in groups], axis=0)
@@ -44,7 +47,7 @@ class Pool(NamedTuple):
         if not kind.ordinal and any(map(has_multivariate_tails, groups)):
             parts = _directions(parts)
         values = np.vstack(parts)
-        data = Data(values, groups[0].names, (), np.arange(len(values)), isolated, items)
+        data = Data(values, groups[0].names, (), Study(np.arange(len(values))), isolated, items)
         if any(group.design is not None for group in groups):
             # Each row keeps its own group's effects, which a permuted group is adjusted for anew.
             designs = [

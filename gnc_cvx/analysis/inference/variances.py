@@ -13,6 +13,7 @@ from scipy import sparse
 
 from gnc_cvx.analysis.correlation import Data, moments_of_data
 from gnc_cvx.analysis.preparation import Sample
+from gnc_cvx.analysis.study.draws import resample
 from gnc_cvx.base.memory import check_bytes
 from gnc_cvx.base.parallel import distribute
 from gnc_cvx.core.linalg.entries import Entries
@@ -101,9 +102,8 @@ def bootstrap(sample: Sample, seed: int | None) -> Inflation:
 
 
 def _draw(sample: Sample, seed: np.random.SeedSequence) -> np.ndarray:
-    n = len(sample.data.values)
-    resample = sample.of_rows(np.random.default_rng(seed).integers(n, size=n))
-    moments = moments_of_data(resample.adjusted, sample.correlation, False, lenient=True)
+    drawn = sample.of_rows(resample(sample.data.study, np.random.default_rng(seed)))
+    moments = moments_of_data(drawn.adjusted, sample.correlation, False, lenient=True)
     return moments.C.dense().astype(np.float32).ravel()
 
 

@@ -9,16 +9,17 @@ import numpy as np
 
 from gnc_cvx.analysis.correlation import CORRELATIONS, Data, Moments, moments_of_data
 from gnc_cvx.analysis.correlation.kinds import Correlation
-from gnc_cvx.analysis.correlation.moments import PAIR_ROWS, check_scale, serial_inflation
+from gnc_cvx.analysis.correlation.moments import PAIR_ROWS, check_scale
 from gnc_cvx.analysis.correlation.ranks import normal_scores
 from gnc_cvx.analysis.linalg.tiles import Tiles, by_tiles
+from gnc_cvx.analysis.study.variance import design_effect
 from gnc_cvx.base.deadline import NEVER, Deadline
 from gnc_cvx.core.linalg.matrices import Array, Indices, Mask, fields_only
 
 from .items import item_inflation
 from .missing import MOST_FOR_EM, with_em, with_thin_pairs_imputed
 from .notes import Treatment
-from .traps.tails import heavy_tailed, tail_inflation
+from .traps.tails import heavy_tailed
 
 # Items that each lack a smaller share of values are left to their pairs; EM would barely move them.
 _FEW_MISSING = 0.03
@@ -101,16 +102,17 @@ def correlate(sample: Sample) -> Moments:
 
 def adjust(moments: Moments, sample: Sample, deadline: Deadline = NEVER) -> Moments:
     """The sample's plain `moments`, with its remedies. It reuses their matrices."""
-    data, tails = sample.adjusted, None
-    if (heavy := sample.heavy).any():
-        tails = tail_inflation(sample.scores, moments.C.dense(), heavy)
+    data, effect = sample.adjusted, None
+    if (heavy := sample.heavy).any() or data.study.autocorrelation is not None:
+        Z = sample.scores.standardised[0]
+        effect = design_effect(data.study, Z, moments.C.dense(), heavy)
     if (missing := sample.missing) == "em":
         moments = with_em(moments, data, sample.kind.linear, sample.assume_centered, deadline)
     elif missing == "imputed":
         moments = with_thin_pairs_imputed(moments, data)
-    uneven = missing != "pairwise" or sample.has_items or data.autocorrelation is not None or tails
+    uneven = missing != "pairwise" or sample.has_items or effect
     if uneven and len(data.used) > 1:
-        moments = _with_effective_sample_sizes(moments, sample, tails)
+        moments = _with_effective_sample_sizes(moments, sample, effect)
     if data.scale_factor is not None:
         moments = replace(moments, scale=moments.scale * data.scale_factor)
         check_scale(moments.scale, data.names)
@@ -118,7 +120,7 @@ def adjust(moments: Moments, sample: Sample, deadline: Deadline = NEVER) -> Mome
     return moments.repair(sample.min_eigenvalue)
 
 
-def _with_effective_sample_sizes(moments: Moments, sample: Sample, tails: Tiles | None) -> Moments:
+def _with_effective_sample_sizes(moments: Moments, sample: Sample, effect: Tiles | None) -> Moments:
     """Each pair's rows, divided by what items, dependent rows and tails add to its variance."""
     data, before, n = sample.data, moments.pair_rows, moments.n_effective or 0.0
     if before is not None and moments.n_terms:
@@ -129,9 +131,7 @@ def _with_effective_sample_sizes(moments: Moments, sample: Sample, tails: Tiles 
     def tile(i: slice, j: slice) -> Array:
         rows: Array = np.where(data.isolated[i, None] | data.isolated[j], 0.0, 1.0)
         rows *= n if before is None else before[i, j]
-        if (rho := data.autocorrelation) is not None:
-            rows = rows / serial_inflation(rho[:, i], rho[:, j])
-        return rows if tails is None else rows / tails(i, j)
+        return rows if effect is None else rows / effect(i, j)
 
     rows, k = by_tiles(len(data.names), tile, PAIR_ROWS), len(data.used)
     total = rows.sum(dtype=np.float64) - rows.trace(dtype=np.float64)

@@ -13,6 +13,7 @@ from gnc_cvx.analysis.correlation import Data
 from gnc_cvx.analysis.correlation.columns import standardise
 from gnc_cvx.analysis.options import Options
 from gnc_cvx.analysis.splits import Splits
+from gnc_cvx.analysis.study import Study
 from gnc_cvx.base import checks
 from gnc_cvx.base.errors import InputError, listing
 from gnc_cvx.base.frames import as_pandas
@@ -80,7 +81,7 @@ def check_table(X: Any, options: Options) -> Data:
         dropped = " after dropping those with missing values" if notes else ""
         raise InputError(f"X has {few}{dropped}. A correlation needs at least two rows.")
     data = Data(
-        values, names, notes, rows, np.zeros(len(names), bool), np.resize(items, len(names))
+        values, names, notes, Study(rows), np.zeros(len(names), bool), np.resize(items, len(names))
     )
     constant = np.flatnonzero(data.summary.distinct == 1)
     if len(constant):

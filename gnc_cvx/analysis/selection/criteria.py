@@ -15,6 +15,7 @@ from gnc_cvx.analysis.plan import Plan
 from gnc_cvx.analysis.preparation import Sample, correlate
 from gnc_cvx.analysis.result.fit import Fit
 from gnc_cvx.analysis.search.edge_penalty import log_graphs
+from gnc_cvx.analysis.study import draws
 from gnc_cvx.base.errors import InputError, NoSolutionError
 from gnc_cvx.base.memory import check_memory
 from gnc_cvx.core.linalg.matrices import Array, Indices
@@ -147,10 +148,10 @@ class Stars(Criterion):
     )
 
     def __init__(self, sample: Sample, plan: Plan) -> None:
-        n = len(sample.data.values)
+        n = len(study := sample.data.study)
         size = max(2, int(min(10 * math.sqrt(n), 0.8 * n)))
         random = np.random.default_rng(plan.seed)
-        splits = [(random.choice(n, size, replace=False), None) for _ in range(_STARS_SUBSAMPLES)]
+        splits = [(draws.subsample(study, size, random), None) for _ in range(_STARS_SUBSAMPLES)]
         self.workers = _workers_for(sample, splits, plan)
 
     def score(self, fit: Fit) -> tuple[float, str]:

@@ -12,6 +12,7 @@ from gnc_cvx.analysis.correlation.ranks import normal_scores, normal_scores_amon
 from gnc_cvx.analysis.linalg.least_squares import coefficients
 from gnc_cvx.analysis.preparation import Sample
 from gnc_cvx.analysis.splits import Splits
+from gnc_cvx.analysis.study import draws
 from gnc_cvx.base.errors import InputError
 from gnc_cvx.core.linalg.matrices import Array, Indices
 
@@ -22,7 +23,7 @@ def split_rows(
     """Each fold's training and test rows. A number of folds are dealt at random, or `in_runs`."""
     X = data.values
     if isinstance(cv, Splits):
-        return cv.among(data.row_numbers)
+        return cv.among(data.study.row_numbers)
     if hasattr(cv, "split"):
         return list(cv.split(X))
     if len(X) < max(cv, 4):
@@ -31,8 +32,8 @@ def split_rows(
             f"{len(X)} rows are too few for {cv}-fold cross-validation. {remedy}, or find the "
             "graph with criterion='ebic' and no goal."
         )
-    rows = np.arange(len(X)) if in_runs else np.random.default_rng(seed).permutation(len(X))
-    return [(np.setdiff1d(rows, test), test) for test in np.array_split(rows, cv)]
+    tests = draws.folds(data.study, cv, seed, in_runs=in_runs)
+    return [(np.setdiff1d(np.arange(len(X)), test), test) for test in tests]
 
 
 def held_out_rows(sample: Sample, train: Indices, test: Indices) -> Array:

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gnc_cvx.analysis.correlation import Data
 from gnc_cvx.analysis.fixed_alpha import fit_at
 from gnc_cvx.analysis.plan import Plan
 from gnc_cvx.analysis.preparation import Sample, correlate
@@ -17,9 +16,10 @@ from gnc_cvx.analysis.result.fit import Fit
 from gnc_cvx.analysis.result.nodes import MEASURES, measures
 from gnc_cvx.analysis.result.stability import Stability
 from gnc_cvx.analysis.search import search_graph
+from gnc_cvx.analysis.study import draws
 from gnc_cvx.base.errors import warn
 from gnc_cvx.base.progress import progress_bar
-from gnc_cvx.core.linalg.matrices import Array, Indices, SparseSymmetric
+from gnc_cvx.core.linalg.matrices import Array, SparseSymmetric
 
 from .workers import NO_SOLUTION, OPTIMAL, UNCERTIFIED, Workers, attempt
 
@@ -59,8 +59,8 @@ def bootstrap(sample: Sample, fit: Fit, plan: Plan, total: int) -> Stability:
             np.concatenate([p.flat_indices() for p in solved]), return_counts=True
         )
         frequency = SparseSymmetric(np.zeros(d), codes // d, codes % d, counts / len(solved))
-        draws = np.array([partial.at(edges.rows, edges.cols) for partial in solved])
-        interval: Array = np.quantile(draws, [0.025, 0.975], axis=0)
+        estimates = np.array([partial.at(edges.rows, edges.cols) for partial in solved])
+        interval: Array = np.quantile(estimates, [0.025, 0.975], axis=0)
         nodes = _centred_interval(
             np.array([found for _, found, _ in results if found is not None]), fit
         )
@@ -72,9 +72,9 @@ def bootstrap(sample: Sample, fit: Fit, plan: Plan, total: int) -> Stability:
     return Stability(*tally, frequency, interval, nodes, limits[dropping // 20] if limits else None)
 
 
-def _centred_interval(draws: Array, fit: Fit) -> Array:
+def _centred_interval(values: Array, fit: Fit) -> Array:
     """Repeated rows add false edges, so the draws lie too high; only their spread is used."""
-    low, middle, high = np.quantile(draws, [0.025, 0.5, 0.975], axis=0)
+    low, middle, high = np.quantile(values, [0.025, 0.5, 0.975], axis=0)
     ends = np.array([low, high]) - middle + measures(fit)
     return np.clip(ends, np.c_[[0, -np.inf, 0]], np.c_[[np.inf, np.inf, 1]])
 
@@ -88,13 +88,10 @@ def _apply(
 
 def _most_dropped(source: _Source, random: np.random.Generator, plan: Plan) -> float:
     """The share of the rows that can go, in one random order, before the strengths change."""
-    data, n = source.sample.data, len(source.sample.data.values)
-    order = random.permutation(n)
-    if data.autocorrelation is not None:
-        order = np.roll(np.arange(n), order[0])  # one unbroken run
+    order = draws.dropping_order(source.sample.data.study, random)
 
     def fails(share: float) -> bool:
-        if len(rows := order[round(share * n) :]) < 3:
+        if len(rows := order[round(share * len(order)) :]) < 3:
             return True
         # An alpha that the rows chose grows as they get fewer.
         alpha = source.alpha / math.sqrt(1 - share) if source.chosen else source.alpha
@@ -109,7 +106,7 @@ def _most_dropped(source: _Source, random: np.random.Generator, plan: Plan) -> f
 def _resample(
     source: _Source, random: np.random.Generator, plan: Plan
 ) -> tuple[SparseSymmetric | None, Array | None, str]:
-    resample = source.sample.of_rows(_rows(source.sample.data, random))
+    resample = source.sample.of_rows(draws.resample(source.sample.data.study, random))
     fit, status = attempt(_fit_again, resample, source.alpha, plan)
     if fit is None or status != OPTIMAL:
         return None, None, status
@@ -120,12 +117,3 @@ def _fit_again(resample: Sample, alpha: float, plan: Plan) -> Fit:
     moments, deadline = correlate(resample), plan.deadline()
     fit = fit_at(moments, alpha, plan, deadline)
     return search_graph(fit, plan, deadline) if plan.search else fit
-
-
-def _rows(data: Data, random: np.random.Generator) -> Indices:
-    """Dependent rows are drawn in runs, long enough to keep most of their dependence."""
-    n, run = len(data.values), 1
-    if data.autocorrelation is not None:
-        run = min(math.ceil(2 + 4 * np.mean(np.sum(data.autocorrelation**2, axis=0))), n // 4)
-    starts = random.integers(n, size=math.ceil(n / run))
-    return (starts[:, None] + np.arange(run)).ravel()[:n] % n

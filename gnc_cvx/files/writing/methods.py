@@ -166,7 +166,7 @@ def _tests(what: str, tests: pd.DataFrame) -> list[str]:
 def _stability(fit: Fit) -> list[str]:
     if (stability := fit.stability) is None:
         return []
-    block = fit.rows is not None and fit.rows.autocorrelation is not None
+    block = fit.rows is not None and fit.rows.study.autocorrelation is not None
     failed = stability.n_no_solution + stability.n_uncertified
     sentences = [
         f"Stability was assessed on {stability.n_resamples:,} {'block ' * block}bootstrap resamples"

@@ -9,6 +9,7 @@ import pandas as pd
 
 from gnc_cvx.analysis.correlation import Data
 from gnc_cvx.analysis.options import Options
+from gnc_cvx.analysis.study import Study
 from gnc_cvx.base.notes import Note
 
 from .codes import missing_codes
@@ -28,7 +29,7 @@ def inspect_covariates(
     if not names or np.isinf(values).any():  # that is refused later
         return covariates, ()
     none = np.zeros(len(names), bool)
-    data, notes = Data(values, tuple(names), (), np.arange(len(values)), none, none), []
+    data, notes = Data(values, tuple(names), (), Study(np.arange(len(values))), none, none), []
     with np.errstate(all="ignore"):
         for finding in missing_codes(data):
             notes.append(note := finding.note(options))

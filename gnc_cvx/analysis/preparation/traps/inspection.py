@@ -93,31 +93,32 @@ def _apply(finding: Finding, view: Data, columns: Indices, data: Data, drop: boo
 
     With `drop`, a row goes if one of its cells does.
     """
-    isolated, values, autocorrelation = data.isolated.copy(), data.values, data.autocorrelation
+    isolated, values, study = data.isolated.copy(), data.values, data.study
     isolated[columns[finding.columns]] = True
-    gone = view.row_numbers[finding.rows]
+    numbers = view.study.row_numbers
+    gone = numbers[finding.rows]
     if finding.cells is not None and drop:
-        gone = view.row_numbers[finding.cells.any(axis=1)]
+        gone = numbers[finding.cells.any(axis=1)]
     elif finding.cells is not None:
         i, j = np.nonzero(finding.cells)
-        kept = np.isin(view.row_numbers[i], data.row_numbers)
+        rows = study.places(numbers[i])
         values = values.copy()
-        rows = np.searchsorted(data.row_numbers, view.row_numbers[i[kept]])
-        values[rows, columns[j[kept]]] = np.nan
+        values[rows[rows >= 0], columns[j[rows >= 0]]] = np.nan
     if finding.differences:
         design = data.design
         if design is not None:  # the constant stays
             design = np.c_[design[:, :1], np.diff(design[:, 1:], axis=0, prepend=0.0)]
-        data = replace(data, differenced=True, design=design)
-        values, gone = np.diff(values, axis=0, prepend=np.nan), data.row_numbers[:1]
+        data, study = replace(data, design=design), replace(study, differenced=True)
+        values, gone = np.diff(values, axis=0, prepend=np.nan), study.row_numbers[:1]
     if finding.autocorrelation is not None:
         autocorrelation = np.zeros((len(finding.autocorrelation), len(isolated)))
         autocorrelation[:, columns] = finding.autocorrelation
+        study = replace(study, autocorrelation=autocorrelation)
     if finding.scale_factor is not None:
         scale_factor = np.ones(len(isolated))
         scale_factor[columns] = finding.scale_factor
         data = replace(data, scale_factor=scale_factor)
     data = replace(data, ridge=max(data.ridge, finding.ridge))
-    data = replace(data, values=values, isolated=isolated, autocorrelation=autocorrelation)
-    stay = np.flatnonzero(~np.isin(data.row_numbers, gone))
+    data = replace(data, values=values, isolated=isolated, study=study)
+    stay = np.flatnonzero(~np.isin(study.row_numbers, gone))
     return data.of_rows(stay) if len(stay) < len(values) else data

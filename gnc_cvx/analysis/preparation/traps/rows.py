@@ -12,8 +12,8 @@ from scipy.linalg import eigvalsh
 
 from gnc_cvx.analysis.correlation import Data
 from gnc_cvx.analysis.correlation.columns import by_slabs, standardise
-from gnc_cvx.analysis.correlation.moments import serial_inflation
 from gnc_cvx.analysis.correlation.ranks import normal_scores
+from gnc_cvx.analysis.study.variance import serial_effect
 from gnc_cvx.base.errors import counted
 from gnc_cvx.base.notes import FALSE_ALARMS
 from gnc_cvx.core.linalg.matrices import LARGE, Array, Indices
@@ -53,8 +53,8 @@ def copied_rows(data: Data) -> list[Finding]:
         Finding(
             "dependent_rows",
             f"Dependent rows: {counted(len(rows), 'row')} of {len(X):,} are exact copies of "
-            f"others, the first being row {data.row_numbers[rows[0]]} (counting from 0), so the "
-            f"effective number of rows is {len(first):,}.",
+            f"others, the first being row {data.study.row_numbers[rows[0]]} (counting from 0), so "
+            f"the effective number of rows is {len(first):,}.",
             "Remove the copies.",
             "The copies were left out",
             f"We left out {counted(len(rows), 'row')} that repeated others exactly.",
@@ -114,11 +114,11 @@ def serial_rows(data: Data) -> list[Finding]:
     autocorrelation = _autocorrelation(data.values, period)
     how = f"they come round again every {period} rows" if period else "neighbours are correlated"
     sampled = autocorrelation[:, by_name(data.names)[:: math.ceil(d / LARGE)]]
-    factors = serial_inflation(sampled, sampled)[~np.eye(sampled.shape[1], dtype=bool)]
+    factors = serial_effect(sampled, sampled)[~np.eye(sampled.shape[1], dtype=bool)]
     if factors.max() < 1.1:
         return []
     effective = np.mean(n / factors)
-    if data.differenced and effective > 0.9 * n:  # what differences leave is no second trap
+    if data.study.differenced and effective > 0.9 * n:  # what differences leave is no second trap
         return []
     return [
         Finding(

@@ -8,20 +8,7 @@ import numpy as np
 
 from gnc_cvx.analysis.correlation import Data
 from gnc_cvx.analysis.correlation.columns import standardise
-from gnc_cvx.analysis.linalg.tiles import Tiles
-from gnc_cvx.core.linalg.matrices import Array, Mask
-
-
-def tail_inflation(data: Data, C: Array, heavy: Mask) -> Tiles:
-    """What the tails of the `heavy` columns add to the variance of each correlation, by tiles."""
-    squares = data.residuals.standardised[0] ** 2
-
-    def tile(i: slice, j: slice) -> Array:
-        # For a Gaussian pair, the mean of z_i² z_j² is 1 + 2r².
-        ratio = squares[:, i].T @ squares[:, j] / len(squares) / (1 + 2 * C[i, j] ** 2)
-        return np.where(heavy[i, None] | heavy[j], np.maximum(ratio, 1.0), 1.0)
-
-    return tile
+from gnc_cvx.core.linalg.matrices import Mask
 
 
 def heavy_tailed(data: Data, ordinal: bool) -> Mask:

@@ -47,7 +47,7 @@ def wild_values(data: Data) -> list[Finding]:
     advice, instead = "Correct or remove them", ("correlation", "normal_scores")
     findings = []
     if len(rows):
-        numbers = some(map(str, data.row_numbers[rows]), 12, ", ")
+        numbers = some(map(str, data.study.row_numbers[rows]), 12, ", ")
         findings.append(
             Finding(
                 "wild_values",
@@ -63,7 +63,7 @@ def wild_values(data: Data) -> list[Finding]:
         i, j = np.nonzero(cells)
         worst = np.argsort(-reach[i, np.searchsorted(far, j)])[:5]
         places = "; ".join(
-            f"{X[a, b]:.6g} in {data.names[b]!r}, row {data.row_numbers[a]}"
+            f"{X[a, b]:.6g} in {data.names[b]!r}, row {data.study.row_numbers[a]}"
             for a, b in zip(i[worst], j[worst], strict=True)
         )
         findings.append(
