@@ -57,7 +57,9 @@ def summarise(X: Array) -> Summary:
     return Summary(*table.T)
 
 
-def standardise(X: Array, assume_centered: bool) -> tuple[Array, Array, Array]:
+def standardise(
+    X: Array, assume_centered: bool, weights: Array | None = None
+) -> tuple[Array, Array, Array]:
     """X at mean 0 and variance 1 (divisor n) with 0 for missing, its means and its deviations.
 
     Each column is contiguous, whatever X's layout, so that rounding is the same for all inputs.
@@ -69,6 +71,14 @@ def standardise(X: Array, assume_centered: bool) -> tuple[Array, Array, Array]:
         _standardise(Z[columns], bool(assume_centered), mean[columns], scale[columns])
 
     by_slabs(X.shape, visit)
+    if weights is not None:
+        present = ~np.isnan(X.T)
+        totals = np.maximum(present @ weights, np.finfo(float).tiny)
+        shift = np.zeros(len(Z)) if assume_centered else Z @ weights / totals
+        Z -= shift[:, None] * present
+        deviations = np.sqrt(Z**2 @ weights / totals)
+        Z /= np.where(deviations > 0, deviations, 1.0)[:, None]
+        mean, scale = mean + scale * shift, scale * deviations
     return Z.T, mean, scale
 
 

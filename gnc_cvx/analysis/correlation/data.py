@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from gnc_cvx.analysis.linalg import least_squares
 from gnc_cvx.analysis.linalg.streamed import Streamed
-from gnc_cvx.analysis.study import Study
+from gnc_cvx.analysis.study import Study, regression
 from gnc_cvx.base.notes import Note
 from gnc_cvx.core.linalg.matrices import Array, Indices, Mask, fields_only
 
@@ -35,7 +35,9 @@ class Data:
     ridge: float = 0.0  # the share by which the correlations are to be shrunk
     unremedied: frozenset[str] = frozenset()  # the remedies that were called for, and not applied
     encodings: tuple[Encoding, ...] = ()  # one for each covariate
-    design: Array | None = None  # (n, terms), of the covariates and a constant, until it is removed
+    # A constant and the covariates, of shape (n, terms), until they and the subjects' means have
+    # been removed. It is None if there is nothing to remove.
+    design: Array | None = None
     n_removed_terms: int = 0  # the degrees of freedom that removing it has cost
 
     __getstate__ = fields_only
@@ -58,8 +60,14 @@ class Data:
         return standardise(self.values, False)
 
     @cached_property
+    def weighted(self) -> tuple[Array, Array, Array]:
+        """The same, by the rows' weights. The checks for traps do not use those."""
+        weights = self.study.weights
+        return self.standardised if weights is None else standardise(self.values, False, weights)
+
+    @cached_property
     def streamed(self) -> Streamed:
-        """Pearson's C of a complete table. It is kept, so that its users share their passes."""
+        """The unweighted C of a complete table. It is kept, so that passes over it are shared."""
         return Streamed(self.standardised[0].T)
 
     @cached_property
@@ -68,24 +76,35 @@ class Data:
 
     @property
     def residuals(self) -> Data:
-        """The table less its regression on the covariates."""
+        """The table less its regression on the covariates and the subjects."""
         return self._residuals or self  # a table that cached itself would be freed late
 
     @cached_property
     def _residuals(self) -> Data | None:
         if self.design is None:
             return None
-        values = least_squares.residuals(self.values, self.design)
+        values = regression.residuals(self.values, self.design, self.study)
         return replace(self, values=values, design=None, n_removed_terms=self.n_terms)
 
     @property
     def n_terms(self) -> int:
-        """The degrees of freedom of the covariates, whether or not they have been removed."""
-        return self.n_removed_terms if self.design is None else least_squares.rank(self.design) - 1
+        """The degrees of freedom of the covariates and subjects, even once they are removed."""
+        if self.design is None:
+            return self.n_removed_terms
+        return regression.n_terms(self.design, self.study)
+
+    def less_terms(self, rows: Any) -> Any:
+        """What the regression leaves of a number of rows, or of an array of such numbers.
+
+        A pair that lacks rows lacks subjects too, so their means cost it a share of its rows.
+        """
+        if self.study.subjects is None:
+            return np.maximum(rows - self.n_terms, 0)
+        return rows * (1 - self.n_terms / len(self.values))
 
     @property
     def has_dependent_rows(self) -> bool:
-        return self.study.autocorrelation is not None or "dependent_rows" in self.unremedied
+        return self.study.is_dependent or "dependent_rows" in self.unremedied
 
     @property
     def heavy_tailed(self) -> Mask:
@@ -97,7 +116,7 @@ class Data:
         """Whether the rows are complete and independent, with no sign of items or long tails."""
         if (
             self.has_missing
-            or self.study.autocorrelation is not None
+            or not self.study.is_simple
             or self.unremedied
             or self.ridge
             or not self.values.size
@@ -110,7 +129,7 @@ class Data:
 
     @cached_property
     def margins(self) -> Margins:
-        return Margins.of(self.values, self.items)
+        return Margins.of(self.values, self.items, self.study.weights)
 
     def with_items(self) -> Data:
         """With the columns that have only a few values marked as items too."""

@@ -30,12 +30,14 @@ class Correlation(NamedTuple):
     ordinal: bool = False
     # On a complete table, `estimate` gives a `Streamed` matrix, which need not be stored.
     streams: bool = False
+    # `estimate` heeds `data.study.weights`. Otherwise `sample_weight` is refused.
+    weighs: bool = False
     # The dense d × d matrices that `estimate` holds at its peak.
     matrices: int = 2
 
 
 CORRELATIONS = {
-    "pearson": Correlation("Pearson correlations", pearson, linear=True, streams=True),
+    "pearson": Correlation("Pearson correlations", pearson, linear=True, streams=True, weighs=True),
     "kendall": Correlation(
         "correlations estimated from Kendall's tau-b",
         lambda data, _: from_kendall(data, tau_a=False),
@@ -53,17 +55,20 @@ CORRELATIONS = {
         lambda data, _: from_spearman(data),
         ranks=True,
         streams=True,
+        weighs=True,
     ),
     "normal_scores": Correlation(
         "the correlations of normal scores",
         lambda data, _: from_normal_scores(data),
         ranks=True,
         streams=True,
+        weighs=True,
     ),
     "polychoric": Correlation(
         "two-step polychoric correlations (polyserial or Pearson for measurements)",
         lambda data, _: from_polychoric(data),
         ordinal=True,
+        weighs=True,
         matrices=8,
     ),
 }

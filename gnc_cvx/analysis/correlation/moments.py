@@ -90,15 +90,26 @@ def moments_of_data(
     if kind.ranks:
         scale = np.ones(d)  # section 4: ranks carry no scale
     else:
-        scale = (standardise(X, True) if centred else data.residuals.standardised)[2]
+        scale = (standardise(X, True, data.study.weights) if centred else data.residuals.weighted)[
+            2
+        ]
     if not scale.all():  # in a resample a column may be constant
         scale = np.where((scale == 0) & (data.residuals.summary.distinct < 2), 1.0, scale)
     check_scale(scale, data.names)
     if data.has_missing and d > 1:
         present = d - np.isnan(X).sum(axis=1)
         rows = float(present @ (present - 1) / (d * (d - 1)))
-    moments = Moments(C, scale, data.names, n, rows, data.notes, correlation=correlation)
-    return moments.given(tuple(encoding.name for encoding in data.encodings), data.n_terms)
+    return Moments(
+        C,
+        scale,
+        data.names,
+        n,
+        max(float(data.less_terms(rows)), 1.0),
+        data.notes,
+        correlation=correlation,
+        covariates=tuple(encoding.name for encoding in data.encodings),
+        n_terms=data.n_terms,
+    )
 
 
 def _check_defined(C: Array, data: Data, lenient: bool) -> Stored:

@@ -1,4 +1,4 @@
-"""Polychoric correlations given covariates.
+"""Polychoric correlations given covariates and subjects.
 
 Items must keep their levels, so it is their correlations that are adjusted, and not their values.
 """
@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from gnc_cvx.analysis.linalg import least_squares
+from gnc_cvx.analysis.study import regression
 from gnc_cvx.core.linalg.matrices import Array, gram
 
 from .data import Data
@@ -22,7 +22,9 @@ def from_polychoric(data: Data) -> Array:
     if data.design is None:
         return C
     effects, left = _effects(data, data.design)[1:]
-    return (C - gram(effects.T) / len(effects)) / np.outer(left, left)
+    return (C - gram(effects.T * np.sqrt(data.study.row_weights)) / len(effects)) / np.outer(
+        left, left
+    )
 
 
 def latent_scores(data: Data) -> Array:
@@ -35,8 +37,11 @@ def latent_scores(data: Data) -> Array:
 
 def _effects(data: Data, design: Array) -> tuple[Array, Array, Array]:
     """The covariates' part of each score and of each normal variable; the deviations left."""
-    fitted = design @ least_squares.coefficients(data.margins.scores.T, design)
-    effects = (fitted - fitted.mean(axis=0)) / np.maximum(data.margins.reliability, 1e-9)
-    most = np.where(data.items, _MOST_EXPLAINED, 1 - 1e-12)
-    effects /= np.sqrt(np.maximum(effects.var(axis=0) / most, 1.0))
-    return fitted, effects, np.sqrt(1 - effects.var(axis=0))
+    study, reliability = data.study, np.maximum(data.margins.reliability, 1e-9)
+    fitted = regression.fitted(data.margins.scores.T, design, study)
+    effects = (fitted - np.average(fitted, 0, study.weights)) / reliability
+    # A subject's mean also holds the mean of its items' noise, which explains nothing.
+    noise = (1 / reliability - 1) * study.n_subjects / len(study)
+    explained = np.maximum(np.average(effects**2, 0, study.weights) - noise, 0.0)
+    excess = np.maximum(explained / np.where(data.items, _MOST_EXPLAINED, 1 - 1e-12), 1.0)
+    return fitted, effects / np.sqrt(excess), np.sqrt(1 - explained / excess)

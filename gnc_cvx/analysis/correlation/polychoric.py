@@ -44,30 +44,32 @@ class Margins(NamedTuple):
     below: Array  # the share of an item's rows under each threshold, from 0 to 1
     thresholds: Array
     scores: Array  # a measurement's z, or an item's E[z | level]; NaN if missing
+    weights: Array  # of the rows
     reliability: Array  # the variance of the scores
 
     @classmethod
-    def of(cls, X: Array, items: Mask) -> Margins:
+    def of(cls, X: Array, items: Mask, weights: Array | None = None) -> Margins:
         X, d = np.array(X.T, order="C"), X.shape[1]
         codes, counts = np.zeros(X.shape, np.uint8), np.zeros((d, MOST_LEVELS + 1))
-        _encode(X, np.flatnonzero(items), codes, counts)
+        row_weights = np.ones(X.shape[1]) if weights is None else weights
+        _encode(X, row_weights, np.flatnonzero(items), codes, counts)
         levels = np.count_nonzero(counts, axis=1)
         below = counts[:, : levels.max() + 1].cumsum(axis=1)
-        below /= np.maximum(below[:, -1:], 1)
+        below /= np.maximum(below[:, -1:], np.finfo(float).tiny)
         thresholds, shares = ndtri(below), np.diff(below)
         density = np.exp(-(thresholds**2) / 2) / math.sqrt(2 * math.pi)
         means = np.zeros(below.shape)
         np.divide(-np.diff(density), shares, out=means[:, :-1], where=shares > 0)
         scores = means.take(codes + below.shape[1] * np.arange(d)[:, None])
-        scores[~items] = standardise(X[~items].T, False)[0].T
+        scores[~items] = standardise(X[~items].T, False, weights)[0].T
         scores[np.isnan(X)] = np.nan
         reliability = np.where(items, (shares * means[:, :-1] ** 2).sum(axis=1), 1.0)
-        return cls(levels, codes, below, thresholds, scores, reliability)
+        return cls(levels, codes, below, thresholds, scores, row_weights, reliability)
 
 
 @kernel
-def _encode(X: Array, items: Indices, codes: np.ndarray, counts: Array) -> None:
-    """Fill the items' codes, and count each level one place further on."""
+def _encode(X: Array, weights: Array, items: Indices, codes: np.ndarray, counts: Array) -> None:
+    """Fill the items' codes, and add up the weight of each level one place further on."""
     values = np.empty(MOST_LEVELS)
     for j in items:
         m = 0
@@ -83,7 +85,7 @@ def _encode(X: Array, items: Indices, codes: np.ndarray, counts: Array) -> None:
                 code -= values[k] >= X[j, t]
             codes[j, t] = code
             if code < m:
-                counts[j, code + 1] += 1
+                counts[j, code + 1] += weights[t]
 
 
 def polychoric(margins: Margins) -> Array:
@@ -95,7 +97,7 @@ def polychoric(margins: Margins) -> Array:
 
     def some_rows(first: int, stride: int) -> None:
         for i in range(first, d, stride):
-            _fill_row(i, *margins[:5], C[i])
+            _fill_row(i, *margins[:6], C[i])
             tick()
 
     tasks = min(1 + n * d * d // (2 * _TASK), d)
@@ -106,7 +108,7 @@ def polychoric(margins: Margins) -> Array:
 @kernel
 def _fill_row(
     i: int, levels: Indices, codes: np.ndarray, below: Array, thresholds: Array, scores: Array,
-    row: Array,
+    weights: Array, row: Array,
 ) -> None:  # fmt: skip
     """Replace the starts right of the diagonal by the roots of their scores."""
     size = below.shape[1]
@@ -118,7 +120,7 @@ def _fill_row(
             row[j] = math.nan
             continue
         if c:
-            perfect = _tabulate(codes[a], codes[b], r, c, counts)
+            perfect = _tabulate(codes[a], codes[b], weights, r, c, counts)
             if perfect != 0:
                 row[j] = perfect
                 continue
@@ -132,9 +134,9 @@ def _fill_row(
                 _move(last, rho, h, k, r, c, cdf)
                 score, curvature = _polychoric_score(rho, h, k, r, c, counts, cdf, density)
             elif r:
-                score, curvature = _polyserial_score(rho, h, r, codes[a], scores[b])
+                score, curvature = _polyserial_score(rho, h, r, codes[a], scores[b], weights)
             else:
-                score, curvature = _pearson_score(rho, scores[a], scores[b])
+                score, curvature = _pearson_score(rho, scores[a], scores[b], weights)
             # Secant steps, kept within a bracket of the maximum.
             if step > 0 and (last_score - score) * (rho - last) > 0:
                 curvature = (last_score - score) / (rho - last)
@@ -165,13 +167,13 @@ def _varies(x: Array, other: Array) -> bool:
 
 
 @subroutine
-def _tabulate(x: np.ndarray, y: np.ndarray, r: int, c: int, counts: Array) -> float:
+def _tabulate(x: np.ndarray, y: np.ndarray, weights: Array, r: int, c: int, counts: Array) -> float:
     """Fill `counts`. Return ±1 if one item repeats the other, and otherwise 0."""
     for a in range(r + 1):
         for b in range(c + 1):
             counts[a, b] = 0.0
     for t in range(len(x)):
-        counts[x[t], y[t]] += 1.0
+        counts[x[t], y[t]] += weights[t]
     off_rising, off_falling, empty, sign = 0.0, 0.0, 0, 0.0
     for a in range(r):
         for b in range(c):
@@ -183,9 +185,11 @@ def _tabulate(x: np.ndarray, y: np.ndarray, r: int, c: int, counts: Array) -> fl
         return -1.0 if off_rising else 1.0
     if r == c == 2 and empty == 1:
         # One empty cell would put ρ at ±1. It gets half a row, and the margins are kept.
+        losing = min(counts[0, 1], counts[1, 0]) if sign > 0 else min(counts[0, 0], counts[1, 1])
+        half = min(losing, 1.0) / 2  # with weights, a cell may hold less than a row
         for a in range(2):
             for b in range(2):
-                counts[a, b] += sign * (0.5 if a == b else -0.5)
+                counts[a, b] += sign * (half if a == b else -half)
     return 0.0
 
 
@@ -233,7 +237,7 @@ def _polychoric_score(
 
 @subroutine
 def _polyserial_score(
-    rho: float, h: Array, r: int, codes: np.ndarray, z: Array
+    rho: float, h: Array, r: int, codes: np.ndarray, z: Array, weights: Array
 ) -> tuple[float, float]:
     deviation, score, curvature = math.sqrt(1 - rho * rho), 0.0, 0.0
     for t in range(len(z)):
@@ -250,15 +254,17 @@ def _polyserial_score(
                 rise += sign * math.exp(-0.5 * u * u) * (rho * threshold - z[t])
         if chance > _RAREST:
             slope = rise / (math.sqrt(2 * math.pi) * deviation**3 * chance)
-            score, curvature = score + slope, curvature + slope * slope
+            score, curvature = score + weights[t] * slope, curvature + weights[t] * slope * slope
     return score, curvature
 
 
 @subroutine
-def _pearson_score(rho: float, x: Array, y: Array) -> tuple[float, float]:
+def _pearson_score(rho: float, x: Array, y: Array, weights: Array) -> tuple[float, float]:
     """With no missing values its root is Pearson's r. Both are scaled by (1 − ρ²)²."""
     n, products, squares = 0.0, 0.0, 0.0
     for t in range(len(x)):
         if x[t] == x[t] and y[t] == y[t]:
-            n, products, squares = n + 1, products + x[t] * y[t], squares + x[t] ** 2 + y[t] ** 2
+            n += weights[t]
+            products += weights[t] * x[t] * y[t]
+            squares += weights[t] * (x[t] ** 2 + y[t] ** 2)
     return n * rho * (1 - rho**2) + (1 + rho**2) * products - rho * squares, n * (1 + rho**2)

@@ -12,6 +12,7 @@ from gnc_cvx.analysis.correlation.design import Encoding
 from gnc_cvx.analysis.linalg import least_squares
 from gnc_cvx.analysis.result.fit import Fit
 from gnc_cvx.analysis.search.notes import SharedCause
+from gnc_cvx.analysis.study import Study, regression
 from gnc_cvx.core.linalg.matrices import Array
 
 # The share of a factor's variance that a column must explain, beyond what chance would.
@@ -45,5 +46,7 @@ def _explained(scores: Array, column: pd.Series) -> float:
     if encoding.levels is not None and len(encoding.levels) > min(n / 4, _MOST_LEVELS):
         return 0.0
     design = np.c_[np.ones(n), encoding.columns(column)]
-    left = least_squares.residuals(scores, design).var(axis=0) / scores.var(axis=0)
+    left = regression.residuals(scores, design, Study(np.arange(n))).var(axis=0) / scores.var(
+        axis=0
+    )
     return float(1 - left.min() * (n - 1) / (n - least_squares.rank(design)))

@@ -20,14 +20,5 @@ def coefficients(Y: Array, design: Array) -> Array:
     return B
 
 
-def residuals(Y: Array, design: Array) -> Array:
-    """`design` spans the constants. A column that it explains up to rounding comes out as zeros."""
-    centred = Y - np.nan_to_num(np.fmax.reduce(Y, initial=np.nan))  # an offset would cost digits
-    left = centred - design @ coefficients(centred, design)
-    size, before = (np.fmax.reduce(np.abs(X), initial=0.0) for X in (left, centred))
-    left[:, size < 1e-11 * before] *= 0.0
-    return left
-
-
 def rank(design: Array) -> int:
     return int(np.linalg.matrix_rank(design, rtol=RANK_TOLERANCE))

@@ -42,6 +42,8 @@ def dense_needs_of(data: Data, correlation: str, search: bool = False) -> dict[s
     is_wide = d > max(SEARCH_STORES_TO, _WIDE * n) and n >= _LEAST_ROWS
     if search and (not is_wide or correlation == "spearman"):
         needs["The search"] = 2
+    if data.study.weights is not None or data.study.units is not None or data.study.is_timed:
+        needs["Allowing for the study's design"] = 6
     return needs | ({"A table with missing values": 2} if data.has_missing else {})
 
 

@@ -8,10 +8,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from gnc_cvx.analysis.correlation import Moments
+from gnc_cvx.analysis.correlation import Data, Moments
 from gnc_cvx.analysis.correlation.columns import standardise
 from gnc_cvx.analysis.correlation.moments import shared_rows
 from gnc_cvx.analysis.linalg.graph import Graph
@@ -34,16 +35,25 @@ _LENIENCE = 2.0
 _SETTLED = 0.02
 
 
-def estimate_by_em(X: Array, moments: Moments, centred: bool, deadline: Deadline) -> Moments:
+class _Table(NamedTuple):
+    """Rows with the same missing values lie together."""
+
+    Z: Array  # standardised, with 0 where a value is missing
+    absent: Mask
+    weights: Array
+
+
+def estimate_by_em(data: Data, moments: Moments, centred: bool, deadline: Deadline) -> Moments:
     """`moments` with EM's correlations and scale, and the rows behind each pair."""
-    n, d = X.shape
-    Z, _, scale = standardise(X, centred)
+    X, (n, d) = data.values, data.values.shape
+    Z, _, scale = standardise(X, centred, data.study.weights)
     absent, shared = np.isnan(X), shared_rows(X)
-    order = np.lexsort(np.packbits(absent, axis=1).T[::-1])  # rows with the same pattern together
+    order = np.lexsort(np.packbits(absent, axis=1).T[::-1])
     Z, absent = np.ascontiguousarray(Z[order]), np.ascontiguousarray(absent[order])
+    table = _Table(Z, absent, data.study.row_weights[order])
 
     # Row 0 is the means, and the rest the covariances.
-    state = _expect(Z, absent, np.zeros(d), np.eye(d), centred)
+    state = _expect(table, np.zeros(d), np.eye(d), centred)
     graph = Graph.empty(d)
     for _ in range(_GRAPHS):
         # Filled-in values pull a pair outside the model towards zero, so its score is scaled up.
@@ -56,7 +66,7 @@ def estimate_by_em(X: Array, moments: Moments, centred: bool, deadline: Deadline
         found = climb(space, start, EdgePenalty(space, math.comb(d, 2), -_LENIENCE), deadline)
         if found == graph:
             break
-        before, state = state, _run_em(Z, absent, state, graph := found, centred, deadline)
+        before, state = state, _run_em(table, state, graph := found, centred, deadline)
         if np.abs(state - before).max() < 10 * _SETTLED / math.sqrt(n):
             break
     if deadline.passed:  # the start has no correlation among the missing values
@@ -76,9 +86,7 @@ def _rows_behind(shared: Array, graph: Graph) -> Array:
     return rows
 
 
-def _run_em(
-    Z: Array, absent: Mask, state: Array, graph: Graph, centred: bool, deadline: Deadline
-) -> Array:
+def _run_em(table: _Table, state: Array, graph: Graph, centred: bool, deadline: Deadline) -> Array:
     """EM on one graph. Only its plain steps are kept, for they are always semidefinite."""
     anderson, point = Anderson(state, 5), state
     for _ in range(_STEPS):
@@ -91,8 +99,8 @@ def _run_em(
         if fit is None:
             anderson, point = Anderson(state, 5), state
             continue
-        state = _expect(Z, absent, point[0], fit.psi / np.outer(deviations, deviations), centred)
-        if np.abs(state - point).max() < _SETTLED / math.sqrt(len(Z)):
+        state = _expect(table, point[0], fit.psi / np.outer(deviations, deviations), centred)
+        if np.abs(state - point).max() < _SETTLED / math.sqrt(len(table.Z)):
             break
         anderson.extrapolate(point := state.copy())
     return state
@@ -106,17 +114,21 @@ def _split(state: Array) -> tuple[Array, Array]:
     return C, deviations
 
 
-def _expect(Z: Array, absent: Mask, mean: Array, psi: Array, centred: bool) -> Array:
+def _expect(table: _Table, mean: Array, psi: Array, centred: bool) -> Array:
     """The means and covariances that the complete table is expected to have."""
+    Z, absent, weights = table
     filled, S = np.where(absent, 0.0, Z - mean), np.zeros(psi.shape)
     starts = np.flatnonzero(np.append(True, (absent[1:] != absent[:-1]).any(axis=1)))
-    _fill(filled, filled @ psi, absent, np.append(starts, len(Z)), psi, S)
-    shift = np.zeros(len(mean)) if centred else filled.mean(axis=0)
+    _fill(filled, filled @ psi, absent, weights, np.append(starts, len(Z)), psi, S)
+    shift = np.zeros(len(mean)) if centred else weights @ filled / len(Z)
+    filled *= np.sqrt(weights)[:, None]
     return np.vstack((mean + shift, (S + filled.T @ filled) / len(Z) - np.outer(shift, shift)))
 
 
 @kernel
-def _fill(Z: Array, pull: Array, absent: Mask, starts: Indices, psi: Array, S: Array) -> None:
+def _fill(
+    Z: Array, pull: Array, absent: Mask, weights: Array, starts: Indices, psi: Array, S: Array
+) -> None:
     """Given the rest of a row, its missing part m has mean −Ψ_mm⁻¹ (Ψz)_m and variance Ψ_mm⁻¹."""
     gaps = np.empty(len(psi), np.int64)
     for group in range(len(starts) - 1):
@@ -124,7 +136,7 @@ def _fill(Z: Array, pull: Array, absent: Mask, starts: Indices, psi: Array, S: A
         for j in range(len(psi)):
             gaps[m] = j
             m += absent[first, j]
-        V = np.empty((m, m))
+        V, weight = np.empty((m, m)), weights[first:last].sum()
         for a in range(m):
             for b in range(m):
                 V[a, b] = psi[gaps[a], gaps[b]]
@@ -139,6 +151,6 @@ def _fill(Z: Array, pull: Array, absent: Mask, starts: Indices, psi: Array, S: A
                         V[a, b] -= multiplier * V[k, b]
         for a in range(m):
             for b in range(m):
-                S[gaps[a], gaps[b]] += (last - first) * V[a, b]
+                S[gaps[a], gaps[b]] += weight * V[a, b]
                 for row in range(first, last):
                     Z[row, gaps[a]] -= V[a, b] * pull[row, gaps[b]]

@@ -140,13 +140,15 @@ def attenuation(data: Data) -> Array:
     factor = np.ones(len(data.names))
     if len(coarse := np.flatnonzero(_coarse(data))):
         items = data.of_columns(coarse).with_items()
-        scores = np.nan_to_num(items.margins.scores.T)
-        factor[coarse] = (scores * items.standardised[0]).sum(axis=0) / items.summary.rows
+        scores, weights = np.nan_to_num(items.margins.scores.T), data.study.row_weights
+        factor[coarse] = (
+            (scores * items.weighted[0]).T @ weights / (weights @ ~np.isnan(items.values))
+        )
     return np.clip(factor, 0.1, 1)
 
 
 def _mean_products(data: Data) -> Array:
-    scores = np.nan_to_num(latent_scores(data))
+    scores = np.nan_to_num(latent_scores(data)) * np.sqrt(data.study.row_weights)
     rows = np.maximum(shared_rows(data.values), 1) if data.has_missing else len(data.values)
     return scores @ scores.T / rows
 

@@ -10,7 +10,7 @@ import numpy as np
 from gnc_cvx.analysis.correlation import CORRELATIONS, Data, Moments, moments_of_data
 from gnc_cvx.analysis.correlation.kinds import Correlation
 from gnc_cvx.analysis.correlation.moments import PAIR_ROWS, check_scale
-from gnc_cvx.analysis.correlation.ranks import normal_scores
+from gnc_cvx.analysis.correlation.ranks import with_normal_scores
 from gnc_cvx.analysis.linalg.tiles import Tiles, by_tiles
 from gnc_cvx.analysis.study.variance import design_effect
 from gnc_cvx.base.deadline import NEVER, Deadline
@@ -49,7 +49,7 @@ class Sample:
         if data.design is None or self.kind.ordinal:
             return data
         if self.kind.ranks:  # so that the result still depends on the ranks alone
-            data = replace(data, values=normal_scores(data.values))
+            data = with_normal_scores(data)
         return data.residuals
 
     @property
@@ -73,7 +73,7 @@ class Sample:
         """A table whose Pearson correlations vary about as this sample's own do."""
         data = self.adjusted
         if self.kind.ranks and self.data.design is None:
-            data = replace(data, values=normal_scores(data.values))
+            data = with_normal_scores(data)
         return data.residuals
 
     @property
@@ -103,8 +103,8 @@ def correlate(sample: Sample) -> Moments:
 def adjust(moments: Moments, sample: Sample, deadline: Deadline = NEVER) -> Moments:
     """The sample's plain `moments`, with its remedies. It reuses their matrices."""
     data, effect = sample.adjusted, None
-    if (heavy := sample.heavy).any() or data.study.autocorrelation is not None:
-        Z = sample.scores.standardised[0]
+    if (heavy := sample.heavy).any() or (not data.study.is_simple and len(data.used) > 1):
+        Z = sample.scores.weighted[0] * ~data.isolated
         effect = design_effect(data.study, Z, moments.C.dense(), heavy)
     if (missing := sample.missing) == "em":
         moments = with_em(moments, data, sample.kind.linear, sample.assume_centered, deadline)
@@ -121,10 +121,10 @@ def adjust(moments: Moments, sample: Sample, deadline: Deadline = NEVER) -> Mome
 
 
 def _with_effective_sample_sizes(moments: Moments, sample: Sample, effect: Tiles | None) -> Moments:
-    """Each pair's rows, divided by what items, dependent rows and tails add to its variance."""
+    """Each pair's rows, divided by what items and the design effect add to its variance."""
     data, before, n = sample.data, moments.pair_rows, moments.n_effective or 0.0
     if before is not None and moments.n_terms:
-        before = np.maximum(before - moments.n_terms, 0)
+        before = data.less_terms(before)
     if sample.has_items:
         before = (n if before is None else before) / item_inflation(data, moments.C.dense())
 

@@ -9,10 +9,9 @@ import numpy as np
 from gnc_cvx.analysis.correlation import Data
 from gnc_cvx.analysis.correlation.columns import standardise
 from gnc_cvx.analysis.correlation.ranks import normal_scores, normal_scores_among
-from gnc_cvx.analysis.linalg.least_squares import coefficients
 from gnc_cvx.analysis.preparation import Sample
 from gnc_cvx.analysis.splits import Splits
-from gnc_cvx.analysis.study import draws
+from gnc_cvx.analysis.study import draws, regression
 from gnc_cvx.base.errors import InputError
 from gnc_cvx.core.linalg.matrices import Array, Indices
 
@@ -25,7 +24,13 @@ def split_rows(
     if isinstance(cv, Splits):
         return cv.among(data.study.row_numbers)
     if hasattr(cv, "split"):
-        return list(cv.split(X))
+        units = data.study.units
+        return list(cv.split(X) if units is None else cv.split(X, None, units))
+    if data.study.units is not None and (count := data.study.units.max() + 1) < cv:
+        raise InputError(
+            f"Each fold holds out whole clusters or subjects, and there are only {count}. Set cv "
+            f"to {count} or less."
+        )
     if len(X) < max(cv, 4):
         remedy = f"Set cv to {len(X)} or less" if len(X) >= 4 else "Add rows"
         raise InputError(
@@ -37,14 +42,20 @@ def split_rows(
 
 
 def held_out_rows(sample: Sample, train: Indices, test: Indices) -> Array:
-    """The test rows, adjusted and standardised as the training rows are."""
-    known, held_out = sample.data.values[train], sample.data.values[test]
+    """The test rows, adjusted and standardised as the training rows are.
+
+    A subject among them is centred by its own mean. Each row is multiplied by the square root of
+    its weight, so that their mean products are weighted ones.
+    """
+    known, held_out = sample.data.of_rows(train), sample.data.of_rows(test)
+    X, Y, weights = known.values, held_out.values, known.study.weights
     if not sample.kind.linear:
-        known, held_out = normal_scores(known), normal_scores_among(held_out, known)
-    if (design := sample.data.design) is not None:
-        B = coefficients(known, design[train])
-        known, held_out = known - design[train] @ B, held_out - design[test] @ B
-    if sample.kind.linear or design is not None:
-        mean, scale = standardise(known, sample.assume_centered)[1:]
-        held_out = (held_out - mean) / np.where(scale > 0, scale, np.inf)
-    return held_out
+        X, Y = normal_scores(X, weights), normal_scores_among(Y, X, known.study.row_weights)
+    if known.design is not None and held_out.design is not None:
+        B = regression.coefficients(X, known.design, known.study)
+        X, Y = X - known.design @ B, Y - held_out.design @ B
+        X, Y = X - known.study.subject_means(X), Y - held_out.study.subject_means(Y)
+    if sample.kind.linear or known.design is not None:
+        mean, scale = standardise(X, sample.assume_centered, weights)[1:]
+        Y = (Y - mean) / np.where(scale > 0, scale, np.inf)
+    return Y * np.sqrt(held_out.study.row_weights)[:, None]

@@ -88,10 +88,10 @@ def _apply(
 
 def _most_dropped(source: _Source, random: np.random.Generator, plan: Plan) -> float:
     """The share of the rows that can go, in one random order, before the strengths change."""
-    order = draws.dropping_order(source.sample.data.study, random)
+    left_after = draws.dropping(source.sample.data.study, random)
 
     def fails(share: float) -> bool:
-        if len(rows := order[round(share * len(order)) :]) < 3:
+        if len(rows := left_after(share)) < 3:
             return True
         # An alpha that the rows chose grows as they get fewer.
         alpha = source.alpha / math.sqrt(1 - share) if source.chosen else source.alpha

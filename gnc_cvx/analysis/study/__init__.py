@@ -1,7 +1,7 @@
 """The design of the study behind a table: how its rows are weighted, and how they depend.
 
-`Study` holds the facts. `draws` says which rows are resampled or held out together, and
-`variance` says how much an average over the rows varies.
+`Study` holds the facts. `draws` says which rows are resampled or held out together, `variance`
+says how much a correlation varies, and `regression` removes covariates and the subjects' means.
 """
 
 from .rows import Study

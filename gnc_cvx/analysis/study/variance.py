@@ -5,23 +5,35 @@ A pair's effective sample size is its number of rows divided by its design effec
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from gnc_cvx.analysis.linalg.tiles import Tiles
-from gnc_cvx.core.linalg.matrices import Array, Mask
+from gnc_cvx.base.compiled import kernel
+from gnc_cvx.base.parallel import in_threads
+from gnc_cvx.core.linalg.matrices import Array, Indices, Mask
 
 from .rows import Study
+
+# Each column is first regressed on one correlate for every so many units, up to this number.
+_UNITS_FOR_A_CORRELATE, _MOST_CORRELATES = 10, 5
+
+_TASK = 2e8  # the products in one thread's task
 
 
 def design_effect(study: Study, Z: Array, C: Array, heavy: Mask) -> Tiles:
     """For each pair of columns of the standardised table Z, whose correlations are C.
 
-    It allows for a series, and for the tails of the columns that are marked as `heavy`.
+    With units or weights it comes from the sandwich estimator, which allows for any tails.
+    Otherwise only the tails of the columns that are marked as `heavy` are allowed for.
     """
-    squares = Z**2 if heavy.any() else None
+    has_sandwich = study.units is not None or study.weights is not None
+    sandwich = sandwich_effect(study, Z) if has_sandwich else None
+    squares = Z**2 if heavy.any() and not has_sandwich else None
 
     def tile(i: slice, j: slice) -> Array:
-        effect = np.ones(C[i, j].shape)
+        effect = np.ones(C[i, j].shape) if sandwich is None else sandwich[i, j].copy()
         if (rho := study.autocorrelation) is not None:
             effect *= serial_effect(rho[:, i], rho[:, j])
         if squares is not None:
@@ -36,3 +48,79 @@ def design_effect(study: Study, Z: Array, C: Array, heavy: Mask) -> Tiles:
 def serial_effect(rho: Array, others: Array) -> Array:
     """Bartlett's 1 + 2 Σ_k ρ_i(k) ρ_j(k), from two sets of columns' autocorrelations."""
     return 1 + 2 * rho.T @ others
+
+
+def serial_design_effect(study: Study) -> float:
+    """Bartlett's factor for two of the series' slower columns."""
+    if (rho := study.autocorrelation) is None:
+        return 1.0
+    return float(np.quantile(1 + 2 * np.sum(rho**2, axis=0), 0.75, method="lower"))
+
+
+def sandwich_effect(study: Study, Z: Array) -> Array:
+    """The design effect of weights w and of units g, for the partial correlation of each pair.
+
+    Let x and y be the pair's residuals, with correlation r. A row's influence on Fisher's z is
+    ψ = (xy − r(x² + y²)/2) / (1 − r²), and the design effect is Σ_g (Σ_{t in g} w_t ψ_t)² / n.
+    """
+    (n, d), weights = Z.shape, study.row_weights
+    count = study.effective_units
+    E = _residuals(Z, weights, int(np.clip(count / _UNITS_FOR_A_CORRELATE, 1, _MOST_CORRELATES)))
+    R = np.clip(E.T @ (weights[:, None] * E) / n, -0.999, 0.999)
+    units = study.row_units
+    order, starts = np.argsort(units, kind="stable"), np.append(0, np.bincount(units).cumsum())
+    given = np.ascontiguousarray(E[order]), weights[order], starts, study.sums_by(units) @ E**2, R
+    effect, n_tasks = np.zeros((d, d)), min(math.ceil(n * d * d / _TASK), d)
+    in_threads(_add_squared_sums, [(*given, first, n_tasks, effect) for first in range(n_tasks)])
+    effect += effect.T
+    # The first factor is the usual one for few units. The second takes out the cost of the
+    # subjects' means, which is already counted among the rows.
+    effect *= count / max(count - 1, 1) * (1 - study.n_subjects / n) / n / (1 - R**2) ** 2
+    return _smoothed(effect, np.count_nonzero(E, axis=0) > 0)
+
+
+def _residuals(Z: Array, weights: Array, k: int) -> Array:
+    """Each column less its regression on its k strongest correlates, with variance 1 or else 0."""
+    n, d = Z.shape
+    S, k = Z.T @ (weights[:, None] * Z) / n, min(k, d - 1)
+    near = np.argpartition(-np.abs(S) + np.diag(np.full(d, np.inf)), k - 1)[:, :k]
+    among = S[near[:, :, None], near[:, None]] + 1e-9 * np.eye(k)
+    slopes = np.linalg.solve(among, np.take_along_axis(S, near, axis=1)[..., None])[..., 0]
+    E = Z - sum(Z[:, near[:, m]] * slopes[:, m] for m in range(k))
+    deviations = np.sqrt(weights @ E**2 / n)
+    return E / np.where(deviations > 1e-7, deviations, np.inf)
+
+
+@kernel
+def _add_squared_sums(
+    E: Array, weights: Array, starts: Indices, squares: Array, R: Array, first: int, stride: int,
+    total: Array,
+) -> None:  # fmt: skip
+    """Add Σ_g (Σ_{t in g} w_t (x_t y_t − r (x_t² + y_t²)/2))² to `total`, below its diagonal.
+
+    The columns x and y are in E. Unit g has the rows from `starts[g]` to `starts[g + 1]`, and
+    `squares[g]` has its sums of w x². Only every `stride`th row of `total` is filled.
+    """
+    products = np.empty(len(R))
+    for i in range(first, len(R), stride):
+        for g in range(len(starts) - 1):
+            for j in range(i):
+                products[j] = -R[i, j] * (squares[g, i] + squares[g, j]) / 2
+            for t in range(starts[g], starts[g + 1]):
+                x = weights[t] * E[t, i]
+                for j in range(i):
+                    products[j] += x * E[t, j]
+            for j in range(i):
+                total[i, j] += products[j] * products[j]
+
+
+def _smoothed(effect: Array, is_used: Mask) -> Array:
+    """One pair's estimate is noisy, and a search would find false edges where it fell low.
+
+    With clusters of m rows and intraclass correlations ρ, the design effect is 1 + (m − 1)·ρ_i·ρ_j.
+    So we fit the form 1 + a_i·a_j. A pair whose own estimate is higher gets the mean of the two.
+    """
+    others = max(int(is_used.sum()) - 1, 1)
+    excess = np.maximum(effect @ is_used / others - 1, 0.0) * is_used
+    typical = 1 + np.outer(excess, excess) / max(excess.sum() / (others + 1), 1e-12)
+    return np.maximum(typical, (typical + effect) / 2)

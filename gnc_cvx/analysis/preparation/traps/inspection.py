@@ -109,7 +109,7 @@ def _apply(finding: Finding, view: Data, columns: Indices, data: Data, drop: boo
         if design is not None:  # the constant stays
             design = np.c_[design[:, :1], np.diff(design[:, 1:], axis=0, prepend=0.0)]
         data, study = replace(data, design=design), replace(study, differenced=True)
-        values, gone = np.diff(values, axis=0, prepend=np.nan), study.row_numbers[:1]
+        values, gone = np.diff(values, axis=0, prepend=np.nan), study.row_numbers[study.is_first]
     if finding.autocorrelation is not None:
         autocorrelation = np.zeros((len(finding.autocorrelation), len(isolated)))
         autocorrelation[:, columns] = finding.autocorrelation
