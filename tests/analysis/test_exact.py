@@ -108,7 +108,9 @@ def test_the_stages_are_proved_in_ball_arithmetic(name):
 def test_the_stored_files_of_version_5_open(name, claim):
     fit = gnc.load(path := DATA / f"fit-format-5-{name}.json")
     assert fit.certified and claim in str(fit)
-    assert fit.edges.to_dict("records") == json.loads(path.read_text())["edges"]
+    # They are computed anew, and the last digit of a power depends on the processor.
+    stored = pd.DataFrame(json.loads(path.read_text())["edges"])
+    pd.testing.assert_frame_equal(fit.edges, stored, check_dtype=False, rtol=1e-15, atol=0)
 
 
 @pytest.mark.parametrize(

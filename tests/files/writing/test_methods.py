@@ -99,6 +99,7 @@ def test_stars_does_not_call_an_unstable_graph_stable():
 
 
 @pytest.mark.filterwarnings("ignore::gnc_cvx.DataWarning")
+@pytest.mark.filterwarnings("ignore::gnc_cvx.ConvergenceWarning")
 def test_time_limits_are_told_and_an_unfinished_em_is_not_used():
     X = gnc.simulate.graph("band", 6).sample(300, random_state=0)
     assert "path of λ was cut short" in paragraph(gnc.learn(X, criterion="cv", max_seconds=1e-4))

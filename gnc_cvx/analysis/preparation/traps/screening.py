@@ -57,7 +57,8 @@ def worth_proposing(C: Streamed, rounding: Array) -> Mask:
             left[members[0]] = share
         allowed = np.clip(_OF_USUAL * np.median(left), 2 * ROUNDED, _MOST_LEFT)
         # Where only some of the correlates were tried, they may all lie beside one or two parts.
-        has_more = np.bincount(np.append(strong.rows, strong.cols), minlength=d) > MOST_TERMS
+        clear = strong.where(strong.values**2 > gain)
+        has_more = np.bincount(np.append(clear.rows, clear.cols), minlength=d) > MOST_TERMS
         nodes = np.flatnonzero((left <= allowed + goal) | has_more)
 
     def terms(batch: Indices) -> Indices:
