@@ -24,10 +24,12 @@ from gnc_cvx.core.solvers import ConstraintFunction, SolverFunction
 from .correlation.columns import standardise
 from .correlation.design import design_matrix
 from .fitting import fit_covariance, fit_table
-from .linalg.least_squares import coefficients
-from .options import EBIC_GAMMA, Options
-from .preparation.matching import has_labels, is_table, split_covariates
+from .options import EBIC_GAMMA, OF_ROWS, TYPES, Options
+from .preparation.declarations import checked_weights, group_codes
+from .preparation.matching import are_values, has_labels, is_table, split_declared
 from .preparation.table import frame_values
+from .study import Study
+from .study.regression import coefficients
 
 
 class GraphicalNonconvex(EmpiricalCovariance):
@@ -47,7 +49,8 @@ class GraphicalNonconvex(EmpiricalCovariance):
         deviations, so that `score` and `mahalanobis` apply to the data.
     location_ : ndarray of shape (d,)
         With `covariates`, at their average. `score` and `mahalanobis` then need them too: as
-        columns of X, or as rows of their table that have X's labels.
+        columns of X, or as rows of their table that have X's labels. The same holds for `subject`,
+        with which they centre each subject's rows by their own mean.
     alpha_ : float
     n_iter_ : int
         Over all the stages.
@@ -99,6 +102,13 @@ class GraphicalNonconvex(EmpiricalCovariance):
         goal: str = "graph",
         start: ArrayLike | None = None,
         exact: bool = False,
+        subject: Any = None,
+        cluster: Any = None,
+        time: Any = None,
+        sample_weight: Any = None,
+        categorical: Any = None,
+        ordinal: Any = None,
+        continuous: Any = None,
     ) -> None:
         parameters = dict(locals())
         for name in parameters.keys() - {"self"}:
@@ -117,13 +127,16 @@ class GraphicalNonconvex(EmpiricalCovariance):
         n_samples = options.pop("n_samples")
         if covariance is not None:
             checks.choice("covariance", covariance, ["precomputed"], ", or None")
-        known = None
-        if covariance is None and options["covariates"] is not None:
-            X, known = _split(X, options["covariates"])
-            options["covariates"] = known
+        is_array, variables = not hasattr(as_pandas(X), "columns"), None
+        if covariance is None:
+            variables, declared = _split(X, options)
+            options |= {name: getattr(declared, name) for name in OF_ROWS + TYPES}
+            X = variables.to_numpy() if is_array and variables is not X else variables
         values = self._values(X := as_pandas(X), reset=True)
         check_memory(values.shape[1], 3, "The estimator", "Use gnc_cvx.fit, with sparse_precision.")
         table = X if isinstance(X, pd.DataFrame) else values  # its types say which are items
+        if variables is not None and any(options[name] for name in TYPES):
+            table = variables  # the declarations name its columns
         if groups is not None and alpha is None and Options.of(options).cross_validates:
             options["cv"] = _grouped(options["cv"], values, groups)
         elif groups is not None:
@@ -135,12 +148,18 @@ class GraphicalNonconvex(EmpiricalCovariance):
             self.result_, sample = fit_table(table, alpha, Options.of(options))
             if sample.data.study.differenced:
                 warn("The model is of the steps between rows; give those to score and mahalanobis.")
-            data = sample.data
-            self.location_ = standardise(data.values, options["assume_centered"])[1]
-            deviations = standardise(data.residuals.values, options["assume_centered"])[2]
-            if known is not None and data.design is not None:
-                B = coefficients(data.values, data.design)
-                self.location_, self.effects_ = B[0], (data.encodings, B[1:])
+            data, centred = sample.data, options["assume_centered"]
+            if len(data.names) < values.shape[1]:
+                raise InputError(
+                    "precision_ must have every column of X. Leave out those that do not vary "
+                    "within subjects."
+                )
+            self.location_ = standardise(data.values, centred, data.study.weights)[1]
+            deviations = standardise(data.residuals.values, centred, data.study.weights)[2]
+            if data.encodings and data.design is not None:
+                B = coefficients(data.values, data.design, data.study)
+                self.effects_ = data.encodings, B[1:]
+                self.location_ = B[0] if data.study.subjects is None else self.location_
             units = deviations if sample.kind.ranks else units
         else:
             self.result_ = fit_covariance(table, alpha, n_samples=n_samples, **options)
@@ -154,16 +173,16 @@ class GraphicalNonconvex(EmpiricalCovariance):
 
     def score(self, X_test: ArrayLike, y: None = None) -> float:
         """The mean Gaussian log-likelihood of the rows, each on the variables that it has."""
-        distances, normalisers = self._marginals(X_test)
-        return float(-np.mean(distances + normalisers) / 2)
+        centred, weights = self._centre(X_test)
+        return float(-np.average(sum(self._marginals(centred)), weights=weights) / 2)
 
     def mahalanobis(self, X: ArrayLike) -> np.ndarray:
         """Each row's squared distance from `location_`, on the variables that it has."""
-        return self._marginals(X)[0]
+        return self._marginals(self._centre(X)[0])[0]
 
-    def _marginals(self, X: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    def _marginals(self, centred: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each row's squared distance, and log det of 2π times its variables' covariance."""
-        P, centred = self.get_precision(), self._centre(X)
+        P = self.precision_
         missing = np.isnan(centred)
         centred[missing] = 0.0
         gradient = centred @ P
@@ -176,24 +195,36 @@ class GraphicalNonconvex(EmpiricalCovariance):
             normalisers[i] += np.linalg.slogdet(block)[1]
         return np.maximum(distances, 0.0), normalisers
 
-    def _centre(self, X: Any) -> np.ndarray:
-        """The variables, less the means that their covariates give them."""
-        covariates = getattr(self, "covariates", None)
-        if covariates is None:
-            return self._values(X, reset=False) - self.location_
-        if getattr(self, "covariance", None) is not None:
+    def _centre(self, X: Any) -> tuple[np.ndarray, np.ndarray | None]:
+        """The variables, less the means that covariates and subjects give them; and weights."""
+        check_is_fitted(self)
+        given = {name: getattr(self, name, None) for name in OF_ROWS + TYPES}
+        if getattr(self, "covariance", None) is not None and given["covariates"] is not None:
             raise InputError("A matrix has no means, so rows cannot be adjusted for covariates.")
-        if is_table(covariates) and not has_labels(X, covariates):
-            raise InputError(
-                "These rows cannot be found in the table of covariates. Give the covariates as "
-                "columns of X, or give both as DataFrames whose index labels the rows."
-            )
-        variables, known = _split(X, covariates)
-        centred = self._values(variables, reset=False) - self.location_
-        if self.effects_ is None:
-            return centred
-        encodings, B = self.effects_
-        return centred - design_matrix(encodings, known)[:, 1:] @ B
+        for name in OF_ROWS:
+            gives_values = is_table if name == "covariates" else are_values
+            if not gives_values(given[name]) or has_labels(X, given[name]):
+                continue
+            if name in ("covariates", "subject"):
+                raise InputError(
+                    f"These rows cannot be found in the table of {name}. Give the {name} as "
+                    "columns of X, or give both as DataFrames whose index labels the rows."
+                )
+            given[name] = None  # those values were for the rows of the fit alone
+        variables, declared = _split(X, given | {"ordinal": None, "continuous": None})
+        is_array = variables is not X and not hasattr(as_pandas(X), "columns")
+        centred = self._values(variables.to_numpy() if is_array else variables, reset=False)
+        centred = centred - self.location_
+        if self.effects_ is not None:
+            encodings, B = self.effects_
+            centred -= design_matrix(encodings, declared.covariates)[:, 1:] @ B
+        weights = None
+        if declared.sample_weight is not None:
+            weights = checked_weights(declared.sample_weight.fillna(0), np.arange(len(centred)))
+        if declared.subject is not None:
+            subjects = group_codes(declared.subject)
+            centred -= Study(np.arange(len(centred)), weights, subjects).subject_means(centred)
+        return centred, weights
 
     def _values(self, X: Any, *, reset: bool) -> np.ndarray:
         """scikit-learn's checks would drop a mask, and refuse answers in words."""
@@ -217,10 +248,10 @@ class GraphicalNonconvex(EmpiricalCovariance):
 _PARAMETERS = dict(inspect.signature(GraphicalNonconvex).parameters)
 
 
-def _split(X: Any, covariates: Any) -> tuple[Any, pd.DataFrame]:
-    """An array stays one, since scikit-learn minds whether the features have names."""
-    variables, known = split_covariates(X, covariates, some_rows=True)
-    return variables if hasattr(as_pandas(X), "columns") else variables.to_numpy(), known
+def _split(X: Any, options: dict[str, Any]) -> tuple[Any, Options]:
+    """X may be a fold of the rows for which the options gave values."""
+    declared = Options(**{name: options[name] for name in OF_ROWS + TYPES})
+    return split_declared(X, declared, some_rows=True)
 
 
 def _grouped(cv: Any, X: np.ndarray, groups: ArrayLike) -> Any:

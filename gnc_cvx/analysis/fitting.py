@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from gnc_cvx.base import checks
@@ -55,6 +56,13 @@ def fit(
     most_variable: int | None = None,
     start: ArrayLike | None = None,
     exact: bool = False,
+    subject: Any = None,
+    cluster: Any = None,
+    time: Any = None,
+    sample_weight: Any = None,
+    categorical: Any = None,
+    ordinal: Any = None,
+    continuous: Any = None,
 ) -> Fit:
     """Learn which columns of X depend directly on which.
 
@@ -100,6 +108,20 @@ def fit(
         Known causes, such as age or a batch. They are not variables, and every result is that
         given them. Numbers and dates enter as they are, and categories and text as indicators. Two
         DataFrames are matched by their index.
+    subject : column of X, or a value for each row, optional
+        Who each row belongs to, in repeated measures. Each subject's mean is removed, so the graph
+        is the one within subjects, and the uncertainty is estimated from subject to subject.
+    cluster : column of X, or a value for each row, optional
+        Groups of dependent rows, such as schools. The graph is that of all the rows, and the
+        uncertainty is estimated from cluster to cluster. It needs ten clusters.
+    time : column or list of columns of X, or values for each row, optional
+        The order of the rows, such as "beep" or ["day", "beep"]. Without clusters or ten subjects,
+        the rows are then taken as a time series.
+    sample_weight : column of X, or a number for each row, optional
+        Survey weights, of which only the ratios matter. Kendall's tau cannot use them.
+    categorical, ordinal, continuous : list of columns, optional
+        Their types, which overrule every guess. A categorical column is adjusted for, as a
+        covariate. Ordinal ones get polychoric correlations, unless `correlation` is by ranks.
     most_variable : int, optional
         Keep only so many columns, those with the largest variances.
     penalty_factor : symmetric array or DataFrame of shape (d, d), optional
@@ -171,8 +193,8 @@ def learn(X: ArrayLike, *, n_samples: int | None = None, **options: Any) -> Fit:
     n_samples : int, optional
         The rows behind that matrix.
     **options
-        Those of `fit`, such as `goal`, `covariates`, `hidden`, `without`, `penalty_factor`,
-        `exact`, `n_resamples` and `max_seconds`.
+        Those of `fit`, such as `subject`, `cluster`, `time`, `covariates`, `hidden`, `goal`,
+        `without`, `penalty_factor`, `exact`, `n_resamples` and `max_seconds`.
 
     Examples
     --------
@@ -186,12 +208,16 @@ def learn(X: ArrayLike, *, n_samples: int | None = None, **options: Any) -> Fit:
     alpha = options.pop("alpha", None)
     if n_samples is not None:
         return fit_covariance(X, alpha, n_samples=n_samples, **options)
+    refuse_a_matrix(X)
+    return fit_table(X, alpha, Options.of(options))[0]
+
+
+def refuse_a_matrix(X: Any) -> None:
     if looks_like_covariance(X):
         raise InputError(
             "The table is square and symmetric, like a covariance or correlation matrix. To "
             "read it as one, give n_samples, the number of rows behind it."
         )
-    return fit_table(X, alpha, Options.of(options))[0]
 
 
 def learn_options(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -250,11 +276,15 @@ def fit_path(X: ArrayLike, alphas: ArrayLike | None = None, **options: Any) -> P
 
 
 def fit_table(
-    X: ArrayLike, alpha: float | None, options: Options, correlation: str | None = None
+    X: ArrayLike,
+    alpha: float | None,
+    options: Options,
+    correlation: str | None = None,
+    unused: pd.DataFrame | None = None,
 ) -> tuple[Fit, Sample]:
-    """`fit`, with the table as it was used."""
+    """`fit`, with the table as it was used. `unused` has the columns of X's file that X lacks."""
     alpha = _check_alpha(alpha, options)
-    result, sample = run(check_table(X, options), alpha, options, correlation)
+    result, sample = run(check_table(X, options, unused), alpha, options, correlation)
     assert sample is not None
     return result, sample
 

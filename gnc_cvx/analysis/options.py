@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gnc_cvx.base import checks
-from gnc_cvx.base.errors import InputError
+from gnc_cvx.base.errors import InputError, listing
 from gnc_cvx.base.option import number_or_word, option
 from gnc_cvx.core.algorithm import CONVERGE
 from gnc_cvx.core.models import MODELS
@@ -28,6 +28,11 @@ REMEDIES = (
     "dependent_rows",
     "blanks",
 )
+# These options name columns of X, or give values for its rows.
+STUDY = ("subject", "cluster", "time", "sample_weight")
+OF_ROWS = ("covariates", *STUDY)
+
+TYPES = ("categorical", "ordinal", "continuous")  # these name columns
 GOALS = ("graph", "prediction")
 CRITERIA = ("ebic", "bic", "cv", "stars", "quick")
 MISSING = ("pairwise", "drop", "error")
@@ -53,6 +58,13 @@ class Options(SolverOptions):
     assume_centered: bool = option(False, "take the means to be zero")
     penalty_factor: Any = None
     covariates: Any = None
+    subject: Any = None
+    cluster: Any = None
+    time: Any = None
+    sample_weight: Any = None
+    categorical: Any = None
+    ordinal: Any = None
+    continuous: Any = None
     most_variable: int | None = option(
         None, "keep only the N columns with the largest variances", type=int, metavar="N"
     )
@@ -122,6 +134,7 @@ class Options(SolverOptions):
             )
         if self.start is not None and self.hidden_weight is not None:
             raise InputError("start has no low-rank part for hidden_weight. Leave out one of them.")
+        self._check_study()
         if self.most_variable is not None:
             checks.count("most_variable", self.most_variable, 2)
         if self.min_eigenvalue is not None:
@@ -163,6 +176,14 @@ class Options(SolverOptions):
             raise InputError(
                 f"exact=True cannot be used with {given[0]}: it solves the paper's problem once, "
                 "over all matrices. Leave out one of the two."
+            )
+
+    def _check_study(self) -> None:
+        kind = CORRELATIONS.get(self.correlation)
+        if self.sample_weight is not None and kind and not kind.weighs:
+            able = listing(name for name, other in CORRELATIONS.items() if other.weighs)
+            raise InputError(
+                f"correlation={self.correlation!r} cannot use sample_weight. Choose one of {able}."
             )
 
     def _check_hidden(self) -> None:
@@ -208,12 +229,15 @@ class Options(SolverOptions):
         return tuple(name for name in REMEDIES if self.remedies and name not in off)
 
     def record(self) -> dict[str, Any]:
-        """What shaped the result, as plain values; a function or splitter goes by its name."""
+        """What shaped the result, as plain values; a function or splitter goes by its name.
+
+        The declarations are left empty, since only the table can give their columns' names.
+        """
 
         def plain(value: Any) -> Any:
             if value is None or isinstance(value, str | int | float | tuple | np.ndarray):
                 return value
             return f"<{getattr(value, '__name__', type(value).__name__)}>"
 
-        names = (field.name for field in fields(self))
-        return {n: plain(getattr(self, n)) for n in names if n not in ("n_jobs", "progress")}
+        names = (field.name for field in fields(self) if field.name not in ("n_jobs", "progress"))
+        return {name: plain(getattr(self, name)) for name in names} | dict.fromkeys(STUDY + TYPES)

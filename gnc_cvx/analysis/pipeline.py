@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 from operator import attrgetter
 from typing import Any
 
 from gnc_cvx.base.deadline import NEVER, Deadline
-from gnc_cvx.base.errors import ConvergenceWarning, warn
+from gnc_cvx.base.errors import ConvergenceWarning, listing, warn
 from gnc_cvx.base.parallel import using
 from gnc_cvx.base.progress import progress_bar, showing_progress
 from gnc_cvx.core.exact import check_size, warn_if_unproved
@@ -19,12 +20,14 @@ from .fixed_alpha import exact_fit, fit_at
 from .options import Options
 from .plan import Plan
 from .preparation import Sample, prepare_covariance, prepare_table
-from .preparation.items import near_singular
+from .preparation.items import is_scale, near_singular
 from .preparation.notes import NearSingular, unbounded_by
 from .result.fit import Fit
 from .result.optimality import why_not_converged
 from .search import search_graph, shared_cause
+from .search.notes import CommonFactor, SharedCause
 from .selection import Path, best_predictor, bootstrap, choose_alpha, walk_path
+from .study import Column, Columns
 
 Source = Data | Moments  # a checked table, or a checked covariance matrix
 
@@ -33,14 +36,21 @@ def run(
     source: Source, alpha: float | None, options: Options, correlation: str | None = None
 ) -> tuple[Fit, Sample | None]:
     """The fit, and the table as it was used. `correlation` overrules that of the options."""
-    plan, correlation = Plan.of(options, source.names), correlation or options.correlation
+    plan, correlation = _plan(options, source), correlation or options.correlation
     deadline = plan.deadline()
     if options.exact:
         check_size(len(source.names))
     with using(options.n_jobs), showing_progress(options.progress):
         fit, sample = find_graph(source, correlation, alpha, options, plan, deadline)
-        if sample and sample.kind.ordinal and (lost := near_singular(sample.data, fit.final.psi)):
-            note = NearSingular(lost, replaced=correlation == "auto" and plan.search)
+        if (
+            sample
+            and sample.kind.ordinal
+            and (lost := near_singular(sample.data, fit.final.psi)).any()
+        ):
+            is_guess = correlation == "auto" and not sample.data.has_declared_items
+            note = NearSingular(
+                listing(compress(fit.names, lost), 6), replaced=is_guess and plan.search
+            )
             if note.replaced:
                 fit, sample = find_graph(source, "pearson", alpha, options, plan, deadline)
             warn(note)
@@ -54,7 +64,7 @@ def run(
         if sample and options.n_resamples:
             fit = replace(fit, stability=bootstrap(sample, fit, plan, options.n_resamples))
     moments = replace(fit.moments, pair_rows=None)  # only the search needs that large matrix
-    return replace(fit, moments=moments, **_for_infer(sample, moments)), sample
+    return replace(fit, moments=moments, **_about_the_table(sample, moments)), sample
 
 
 def find_graph(
@@ -75,7 +85,8 @@ def find_graph(
         fit = search_graph(fit, plan, deadline)
         unnamed = options.looks_for_causes and not any(note.caution for note in moments.notes)
         if unnamed and (note := shared_cause(fit, moments, plan, deadline)):
-            fit = fit.with_notes(note)
+            is_expected = isinstance(note, SharedCause) and sample and is_scale(sample.data)
+            fit = fit.with_notes(CommonFactor() if is_expected else note)
     for note in fit.moments.notes[len(moments.notes) :]:
         if note.caution:
             warn(note)
@@ -83,14 +94,22 @@ def find_graph(
 
 
 def run_path(data: Data, alphas: Sequence[float] | None, options: Options) -> Path:
-    plan, first = Plan.of(options, data.names), min(alphas) if alphas else None
+    plan, first = _plan(options, data), min(alphas) if alphas else None
     with using(options.n_jobs), showing_progress(options.progress):
         sample, moments = prepare(data, options.correlation, first, options, NEVER)
         path = walk_path(sample, moments, alphas, plan, options.cv)
     if (best := path.best) is not None:
         _warn_of_shortfalls(best)
-    for_infer = _for_infer(sample, moments)
-    return replace(path, fits=tuple(fit and replace(fit, **for_infer) for fit in path.fits))
+    about = _about_the_table(sample, moments)
+    return replace(path, fits=tuple(fit and replace(fit, **about) for fit in path.fits))
+
+
+def _plan(options: Options, source: Source) -> Plan:
+    """Its settings have the names of the columns that each declaration took."""
+    plan = Plan.of(options, source.names)
+    if isinstance(source, Moments):
+        return plan
+    return replace(plan, settings=plan.settings | dict(source.columns.declarations))
 
 
 def prepare(
@@ -129,6 +148,16 @@ def fit_exactly(
 def _warn_of_shortfalls(fit: Fit) -> None:
     for remark in filter(attrgetter("shortfall"), fit.remarks):
         warn(remark, ConvergenceWarning)
+
+
+def _about_the_table(sample: Sample | None, moments: Moments) -> dict[str, Any]:
+    """The fields of a `Fit` that describe its columns, and that `infer` needs."""
+    given = {name: Column("covariate") for name in moments.covariates}
+    columns = Columns((*moments.names, *given), given) if sample is None else sample.columns
+    if sample is None:
+        columns = columns.updated({moments.names[j]: Column("set aside") for j in moments.isolated})
+    record = Columns(columns.names, columns.special) if columns.special else None
+    return {"given_columns": record} | _for_infer(sample, moments)
 
 
 def _for_infer(sample: Sample | None, moments: Moments) -> dict[str, Any]:

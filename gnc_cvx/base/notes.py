@@ -9,14 +9,16 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Protocol
 
-# This matches either quoted text, which is left alone, or an option's name (group 1) with any value
-# (group 2). Names that are also ordinary words match only before an equals sign.
+# This matches either quoted text, which is left alone, or an option's name with any value: a list,
+# quoted text or a bare word. Names that are also ordinary words match only before an equals sign.
 _KEYWORD = re.compile(
     r"(?<![\w=])(?:'[^']*'|\"[^\"]*\")|"
-    r"\b(min_eigenvalue|max_oracle_size|max_iter|max_seconds|n_samples|ebic_gamma"
-    r"|n_resamples|n_stages|n_permutations|hidden_weight|most_variable"
-    r"|(?:solver|goal|hidden|missing|criterion|correlation|without)(?==)"
-    r"|(?:refit|search|remedies|paired|exact)(?==True))(?:=True|='?([\w.-]*\w)'?)?"
+    r"\b(?P<option>min_eigenvalue|max_oracle_size|max_iter|max_seconds|n_samples|ebic_gamma"
+    r"|n_resamples|n_stages|n_permutations|hidden_weight|most_variable|sample_weight"
+    r"|(?:solver|goal|hidden|missing|criterion|correlation|without|covariates"
+    r"|subject|cluster|time|categorical|ordinal|continuous)(?==)"
+    r"|(?:refit|search|remedies|paired|exact)(?==True))"
+    r"(?:=True|=\[(?P<list>'[^']*'(?:, '[^']*')*)\]|='(?P<text>[^']*)'|=(?P<word>[\w.-]*\w))?"
 )
 
 # Each test that leads to a warning may raise a false alarm on about this share of clean tables.
@@ -39,14 +41,21 @@ def flag(option: str, value: object = None) -> str:
     if option == "paired":
         return "--paired-by COLUMN (or --paired, for rows in the same order)"
     name = (option if option == "n_samples" else option.removeprefix("n_")).replace("_", "-")
-    if isinstance(value, list):
-        value = shlex.quote(",".join(value))
+    if isinstance(value, list | str):
+        value = shlex.quote(value if isinstance(value, str) else ",".join(value))
     return f"--{name}" if value is None or value is True else f"--{name} {value}"
 
 
 def as_flags(message: object) -> str:
     """Rewrite the Python keywords in a message as flags: `max_iter=5` becomes `--max-iter 5`."""
-    return _KEYWORD.sub(lambda it: flag(it[1], it[2]) if it[1] else it[0], str(message))
+
+    def rewritten(found: re.Match[str]) -> str:
+        if not found["option"]:
+            return found[0]
+        listed = found["list"] and re.findall("'([^']*)'", found["list"])
+        return flag(found["option"], listed or found["text"] or found["word"])
+
+    return _KEYWORD.sub(rewritten, str(message))
 
 
 class Note(ABC):
@@ -83,6 +92,7 @@ class Remark(Note):
     methods: str = ""
     shortfall: bool = False
     caution: bool = False
+    routine: bool = False
 
     def words(self, spell: Spell) -> str:
         return as_flags(self.text) if spell is flag else self.text

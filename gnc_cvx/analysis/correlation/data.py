@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from gnc_cvx.analysis.linalg.streamed import Streamed
-from gnc_cvx.analysis.study import Study, regression
+from gnc_cvx.analysis.study import Columns, Study, regression
 from gnc_cvx.base.notes import Note
 from gnc_cvx.core.linalg.matrices import Array, Indices, Mask, fields_only
 
@@ -18,6 +19,7 @@ from .columns import Summary, standardise, summarise
 from .design import Encoding
 from .polychoric import MOST_LEVELS, Margins
 from .robust_range import RobustRange
+from .scores import normal_scores
 
 # The most levels of an item that is known as one by its values alone.
 _FEW_LEVELS = 12
@@ -39,6 +41,12 @@ class Data:
     # been removed. It is None if there is nothing to remove.
     design: Array | None = None
     n_removed_terms: int = 0  # the degrees of freedom that removing it has cost
+    columns: Columns = field(default_factory=Columns)  # all that were given, and their roles
+    is_scored: bool = False  # whether measurements beside items enter by their normal scores
+    # These two have the rows of the caller's table. The first has its columns that were not used,
+    # until they have been examined. The second numbers the units that the rows seem to fall into.
+    unused: pd.DataFrame | None = None
+    suspected_units: Indices | None = None
 
     __getstate__ = fields_only
 
@@ -46,6 +54,17 @@ class Data:
     def used(self) -> Indices:
         """The columns that are not isolated."""
         return np.flatnonzero(~self.isolated)
+
+    @property
+    def is_declared(self) -> Mask:
+        """Whether the user has declared each column's type, which no guess may then overrule."""
+        if not (declared := self.columns.declared_as("ordinal", "continuous")):
+            return np.zeros(len(self.names), bool)
+        return np.array([name in declared for name in self.names])
+
+    @property
+    def has_declared_items(self) -> bool:
+        return bool((self.items & self.is_declared & ~self.isolated).any())
 
     @cached_property
     def has_missing(self) -> bool:
@@ -117,6 +136,7 @@ class Data:
         if (
             self.has_missing
             or not self.study.is_simple
+            or self.suspected_units is not None
             or self.unremedied
             or self.ridge
             or not self.values.size
@@ -129,13 +149,15 @@ class Data:
 
     @cached_property
     def margins(self) -> Margins:
-        return Margins.of(self.values, self.items, self.study.weights)
+        X, weights = self.values, self.study.weights
+        X = np.where(self.items, X, normal_scores(X, weights)) if self.is_scored else X
+        return Margins.of(X, self.items, weights)
 
     def with_items(self) -> Data:
         """With the columns that have only a few values marked as items too."""
         distinct, rows = self.summary.distinct, self.summary.rows
         most = np.where(self.items, MOST_LEVELS, np.minimum(_FEW_LEVELS, rows / 2))
-        return replace(self, items=distinct <= most)
+        return replace(self, items=np.where(self.is_declared, self.items, distinct <= most))
 
     def of_rows(self, rows: Indices) -> Data:
         design = None if self.design is None else self.design[rows]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gnc_cvx.analysis.correlation import Moments
-from gnc_cvx.analysis.options import Options
+from gnc_cvx.analysis.options import STUDY, TYPES, Options
 from gnc_cvx.base import checks
 from gnc_cvx.base.errors import InputError, warn
 from gnc_cvx.base.frames import as_pandas
@@ -30,7 +30,7 @@ def check_covariance(S: Any, n_samples: int | None, options: Options) -> Moments
         "missing": options.missing != Options.missing,
         "n_resamples": options.n_resamples,
         "most_variable": options.most_variable,
-    }
+    } | {name: getattr(options, name) is not None for name in STUDY + TYPES}
     for name in filter(needs_rows.get, needs_rows):
         raise InputError(f"{name} needs the rows of the data. Leave it out, or use fit(X).")
     d = min(checks.floats("S", S := as_pandas(S)).shape, default=0)
@@ -41,6 +41,8 @@ def check_covariance(S: Any, n_samples: int | None, options: Options) -> Moments
     if is_table(options.covariates):
         raise InputError("A table of covariates needs the rows of the data. Name columns of S.")
     places = find_columns(options.covariates, list(moments.names))
+    if len(places) == len(moments.names):
+        raise InputError("Every column is a covariate, so no variable is left. Name fewer.")
     return partial_out(moments, places) if places else moments
 
 

@@ -8,6 +8,7 @@ still where its neighbours explain much. docs/calibration.md has the experiment.
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,7 +25,7 @@ from gnc_cvx.base.notes import Note
 from gnc_cvx.core.linalg.entries import Stored
 from gnc_cvx.core.linalg.matrices import Array, Mask, SparseSymmetric
 
-from .notes import ItemsAsMeasurements, ItemsAsOrdinal, NoItems
+from .notes import ItemsAsMeasurements, ItemsAsOrdinal, NoItems, NormalScores
 
 # An item with more levels loses so little to Pearson's correlation that "auto" lets it be.
 _COARSE = 7
@@ -42,6 +43,8 @@ def may_be_ordinal(correlation: str) -> bool:
 
 def costliest_correlation(data: Data, correlation: str, search: bool) -> str:
     """What "auto" may come to, as far as the table shows before it is examined."""
+    if correlation in ("auto", "pearson") and data.has_declared_items:
+        return "polychoric"
     if correlation != "auto":
         return correlation
     too_wide = search and len(data.names) > _MOST_COLUMNS
@@ -49,20 +52,32 @@ def costliest_correlation(data: Data, correlation: str, search: bool) -> str:
 
 
 def choose_correlation(
-    data: Data, correlation: str, search: bool
+    data: Data, correlation: str, search: bool, skewed: tuple[str, ...]
 ) -> tuple[Data, str, tuple[Note, ...]]:
-    """`data` with its items marked, the correlation with "auto" settled, and a note on that."""
-    if not may_be_ordinal(correlation):
+    """`data` with its items marked, the correlation with "auto" settled, and a note on that.
+
+    `skewed` has the measurements that are far from Gaussian, if the choice is to heed them.
+    """
+    is_declared = data.has_declared_items
+    if not may_be_ordinal(correlation) and not (correlation == "pearson" and is_declared):
         return data, correlation, ()
-    if correlation == "auto" and not _coarse(data).any():
-        return data, "pearson", () if search else (NoItems(_COARSE),)
+    # Under Pearson's correlation nothing is guessed.
     marked = data.with_items()
+    if correlation == "pearson":
+        marked = replace(data, items=data.items & data.is_declared)
     items, d = marked.items & ~data.isolated, len(data.used)
     which = f"all {d:,} columns" if items.sum() == d > 1 else _names(data, items) or "no column"
-    if correlation == "auto" and search and (why := _unsuited(data)):
-        return data, "pearson", (ItemsAsMeasurements(which, why),)
-    note = ItemsAsOrdinal(which, d - int(items.sum()))
-    return marked, "polychoric" if correlation == "auto" else correlation, (note,)
+    if correlation == "auto" and not is_declared:
+        has_items, why = _coarse(data).any(), _unsuited(data) if search else None
+        if skewed and (why or not has_items):
+            return data, "normal_scores", (NormalScores(skewed),)
+        if not has_items:
+            return data, "pearson", () if search else (NoItems(_COARSE),)
+        if why:
+            return data, "pearson", (ItemsAsMeasurements(which, why),)
+    note = ItemsAsOrdinal(which, d - int(items.sum()), bool(skewed))
+    chosen = "polychoric" if correlation in ("auto", "pearson") else correlation
+    return replace(marked, is_scored=bool(skewed)), chosen, (note,)
 
 
 def _names(data: Data, columns: Mask) -> str:
@@ -75,8 +90,17 @@ def _coarse(data: Data) -> Mask:
     )
 
 
+def share_of_items(data: Data) -> float:
+    return float(_coarse(data).sum() / max(len(data.used), 1))
+
+
 def mostly_items(data: Data) -> bool:
     return bool(_coarse(data).sum() >= _LEAST_SHARE * max(int(np.sum(~data.isolated)), 1))
+
+
+def is_scale(data: Data) -> bool:
+    """Whether nearly all the columns are items, as in a questionnaire."""
+    return share_of_items(data) >= 0.8
 
 
 def effective_sample_size(data: Data) -> float:
@@ -84,6 +108,11 @@ def effective_sample_size(data: Data) -> float:
     share = data.summary.rows / len(data.values) * data.margins.reliability
     typical = data.items & ~data.isolated if data.items[~data.isolated].any() else ~data.isolated
     return float(len(data.values) * np.median(share[typical]) ** 2)
+
+
+def stays_with_pearson(data: Data) -> bool:
+    """Whether the table is mostly of items, and yet polychoric correlations do not suit it."""
+    return mostly_items(data) and not data.has_declared_items and _unsuited(data) is not None
 
 
 def _unsuited(data: Data) -> str | None:
@@ -121,7 +150,7 @@ def item_inflation(data: Data, C: Array) -> Array:
     return factor * factor.T
 
 
-def near_singular(data: Data, psi: SparseSymmetric) -> str:
+def near_singular(data: Data, psi: SparseSymmetric) -> Mask:
     """The variables whose residual variance under Ψ cannot be told from zero.
 
     Each polychoric correlation is estimated alone, so together they can be nearly singular by
@@ -132,7 +161,7 @@ def near_singular(data: Data, psi: SparseSymmetric) -> str:
     noisy = _mean_products(data) / np.outer(reliability, reliability)
     ratio = weights.multiply(weights @ noisy).sum(axis=1) * psi.diagonal
     errors = np.sqrt(data.summary.rows / 2) / ratio  # by which it exceeds zero
-    return _names(data, (errors < 2) & (ratio > 2) & (np.diff(weights.tocsr().indptr) > 1))
+    return (errors < 2) & (ratio > 2) & (np.diff(weights.tocsr().indptr) > 1)
 
 
 def attenuation(data: Data) -> Array:

@@ -30,6 +30,11 @@ class MissingValues(Note):
     treatment: Treatment = "pairwise"
     weighed: bool = False  # whether the search judged each pair by its own rows
     cut_short: bool = False  # whether EM's time ran out
+    are_few: bool = False  # whether they are too few to change the answer
+
+    @property
+    def routine(self) -> bool:
+        return self.are_few and not self.cut_short
 
     @property
     def count(self) -> str:
@@ -86,6 +91,18 @@ class Trap(Note):
 def unbounded_by(notes: Iterable[Note]) -> Trap | None:
     """The trap, if any, that was left in and makes the likelihood unbounded."""
     return next((note for note in notes if isinstance(note, Trap) and note.unbounded), None)
+
+
+@dataclass(frozen=True)
+class UnorderedType(Note):
+    columns: tuple[str, ...]
+
+    def words(self, spell: Spell) -> str:
+        return (
+            f"The numbers in {listing(self.columns)} seem to be codes for unordered categories: "
+            "their type is an unordered Categorical. They were fitted as quantities, which can "
+            f"make false edges. Leave them out, or use {spell('covariates', list(self.columns))}."
+        )
 
 
 @dataclass(frozen=True)
@@ -163,9 +180,19 @@ class ItemsAsMeasurements(Note):
 class ItemsAsOrdinal(Note):
     items: str
     n_measurements: int
+    is_scored: bool = False
+
+    @property
+    def methods(self) -> str:
+        scored = "Measurements beside the ordinal items were replaced by their normal scores."
+        return scored if self.is_scored else ""
 
     def words(self, spell: Spell) -> str:
-        others = f" and the other {counted(self.n_measurements, 'column')} as normal measurements"
+        others = f" and the other {counted(self.n_measurements, 'column')} as "
+        if self.is_scored:
+            others += "skewed measurements, by the normal scores of their ranks"
+        else:
+            others += "normal measurements"
         return (
             f"Polychoric correlations were used, taking {self.items} as ordinal"
             f"{others * bool(self.n_measurements)}. The edges are those of the normal variables "

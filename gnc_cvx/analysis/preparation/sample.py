@@ -12,6 +12,7 @@ from gnc_cvx.analysis.correlation.kinds import Correlation
 from gnc_cvx.analysis.correlation.moments import PAIR_ROWS, check_scale
 from gnc_cvx.analysis.correlation.ranks import with_normal_scores
 from gnc_cvx.analysis.linalg.tiles import Tiles, by_tiles
+from gnc_cvx.analysis.study import Column, Columns
 from gnc_cvx.analysis.study.variance import design_effect
 from gnc_cvx.base.deadline import NEVER, Deadline
 from gnc_cvx.core.linalg.matrices import Array, Indices, Mask, fields_only
@@ -74,14 +75,39 @@ class Sample:
         data = self.adjusted
         if self.kind.ranks and self.data.design is None:
             data = with_normal_scores(data)
+        elif data.is_scored:
+            data = replace(data, values=data.margins.scores.T)
         return data.residuals
 
     @property
     def heavy(self) -> Mask:
         """The columns whose tails are allowed for."""
-        if "wild_values" in self.remedies and not self.kind.ranks:
+        if "wild_values" in self.remedies and not (self.kind.ranks or self.data.is_scored):
             return heavy_tailed(self.adjusted, self.has_items)
         return ~self.data.isolated & self.rows_vary_in_scale
+
+    @property
+    def columns(self) -> Columns:
+        """The role and the type that each column came to have."""
+        data, changes = self.data, dict[str, Column]()
+        columns, items = data.columns, data.items & self.kind.ordinal
+        kinds = {
+            e.name: "continuous" if e.levels is None else "categorical" for e in data.encodings
+        }
+        for j in np.flatnonzero(items | data.isolated):
+            column = columns[name := data.names[j]]
+            role = "set aside" if data.isolated[j] else column.role
+            changes[name] = column._replace(role=role, type="ordinal" if items[j] else column.type)
+        for name in kinds:
+            if not columns[name].declared:
+                changes[name] = columns[name]._replace(type=kinds[name])
+        if len(columns.names) > len(data.names):
+            unused = {*columns.names} - {*data.names, *kinds}
+            for name in (
+                name for name in unused if columns[name].role in ("variable", "covariate")
+            ):
+                changes[name] = columns[name]._replace(role="left out")
+        return columns.updated(changes)
 
     @property
     def bytes_for_a_fit(self) -> float:

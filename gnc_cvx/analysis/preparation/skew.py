@@ -8,10 +8,10 @@ import numpy as np
 
 from gnc_cvx.analysis.correlation import Data
 from gnc_cvx.analysis.correlation.columns import standardise
-from gnc_cvx.analysis.correlation.ranks import normal_scores
+from gnc_cvx.analysis.correlation.scores import normal_scores
 from gnc_cvx.core.linalg.matrices import Array
 
-from .items import mostly_items
+from .items import stays_with_pearson
 
 # The mean share of a column's variance that its normal scores must leave unexplained.
 _LEAST_DEPARTURE = 0.006
@@ -27,7 +27,7 @@ def far_from_gaussian(data: Data) -> tuple[str, ...]:
     """
     left = data.residuals
     usable = np.flatnonzero(~data.with_items().items & (data.summary.rows >= _LEAST_ROWS))
-    if not len(usable) or mostly_items(data):
+    if not len(usable) or stays_with_pearson(data):
         return ()
     by_tails = usable[np.argsort(left.summary.kurtosis[usable], kind="stable")]
     columns = by_tails[:: -math.ceil(len(usable) / _MOST_COLUMNS)]

@@ -16,9 +16,10 @@ from gnc_cvx.core.fast.route import store_dense
 from gnc_cvx.core.linalg.entries import TooDense
 from gnc_cvx.core.linalg.matrices import Mask
 
+from .declarations import StudyNote
 from .dense import can_stream, check_dense_matrices, dense_needs, dense_needs_of
-from .items import choose_correlation, costliest_correlation
-from .notes import HeavyTails, MissingValues, NormalScores
+from .items import choose_correlation, costliest_correlation, may_be_ordinal
+from .notes import HeavyTails, MissingValues
 from .sample import Sample, adjust
 from .skew import far_from_gaussian
 from .traps.depth import sequencing_depth
@@ -36,17 +37,15 @@ def prepare_table(
     needs = dense_needs(options) | dense_needs_of(data, expected, options.search)
     check_dense_matrices(d, needs)
     # Without the search "auto" heeds only items, since `fit` keeps its results.
-    find_skew = far_from_gaussian if correlation == "auto" and options.search else lambda _: ()
+    find_skew = (
+        far_from_gaussian if may_be_ordinal(correlation) and options.search else lambda _: ()
+    )
     with progress_bar("Examining the table"):
         moments = pool = None
         if can_stream(d, needs) and not options.search:  # so no remedy will change the table
             moments, pool = _screen(Sample(data, expected, centred), alpha)
         data, skewed = inspect_table(data, options, CORRELATIONS[expected].ranks, find_skew, pool)
-        choice: tuple[Note, ...]
-        if skewed:
-            correlation, choice = "normal_scores", (NormalScores(skewed),)
-        else:
-            data, correlation, choice = choose_correlation(data, correlation, options.search)
+        data, correlation, choice = choose_correlation(data, correlation, options.search, skewed)
         lenient = "blanks" in remedies or bool(data.isolated.any())
         needs |= dense_needs_of(data, correlation)  # a remedy may have blanked cells
         check_dense_matrices(d, needs)
@@ -59,7 +58,7 @@ def prepare_table(
         data = inspect_correlations(data, moments, options)
         n_dense = 0 if streamed else max(needs.values(), default=2)
         sample = Sample(data, correlation, centred, remedies, options.min_eigenvalue, n_dense)
-        if skewed and "wild_values" in remedies:
+        if skewed and sample.kind.ranks and "wild_values" in remedies:
             sample = replace(sample, rows_vary_in_scale=has_multivariate_tails(sample.scores))
         try:
             moments = adjust(moments, sample, deadline.share(0.3))
@@ -71,7 +70,8 @@ def prepare_table(
         warn(note)
     heavy = tuple(compress(data.names, sample.heavy))
     tails = (HeavyTails(heavy, options.search, sample.kind.ranks),) if heavy else ()
-    return sample, replace(moments, notes=(*warnings, *choice, *tails, *depth))
+    study = (StudyNote.of(data, moments.n_effective or 1.0),) if data.columns.declarations else ()
+    return sample, replace(moments, notes=(*warnings, *study, *choice, *tails, *depth))
 
 
 def _screen(sample: Sample, alpha: float | None) -> tuple[Moments, Mask | None]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from gnc_cvx.analysis.correlation import Data
 from gnc_cvx.analysis.correlation.columns import standardise
-from gnc_cvx.analysis.correlation.ranks import normal_scores, normal_scores_among
+from gnc_cvx.analysis.correlation.scores import normal_scores, normal_scores_among
 from gnc_cvx.analysis.preparation import Sample
 from gnc_cvx.analysis.splits import Splits
 from gnc_cvx.analysis.study import draws, regression

@@ -62,14 +62,22 @@ def folds(study: Study, count: int, seed: int | None, *, in_runs: bool) -> list[
 
 def blocks(study: Study, seed: int | None) -> Indices:
     """Each row's block, for the jackknife. The blocks are independent, or nearly so."""
-    n = len(study)
-    if study.units is not None:
-        order = np.random.default_rng(seed).permutation(study.units.max() + 1)
-        return order[study.units] % _MOST_BLOCKS
+    n, units = len(study), study.row_units
+    if study.autocorrelation is None:
+        return np.random.default_rng(seed).permutation(units.max() + 1)[units] % _MOST_BLOCKS
     count = n / serial_design_effect(study) / _ROWS_IN_A_BLOCK
     span = study.period or n  # in a panel, the rows that lie a period apart stay together
     count = min(int(np.clip(count, _LEAST_BLOCKS, _MOST_BLOCKS)), span)
     return np.arange(n) % span * count // span
+
+
+def permuted(groups: Indices, strata: Indices, random: np.random.Generator) -> Indices:
+    """The labels `groups`, permuted within each stratum."""
+    labels = np.empty_like(groups)
+    labels[np.lexsort((random.random(len(groups)), strata))] = groups[
+        np.argsort(strata, kind="stable")
+    ]
+    return labels
 
 
 def _rows_of(units: Indices, chosen: Indices) -> Indices:
