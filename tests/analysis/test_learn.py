@@ -111,4 +111,4 @@ def test_the_option_that_a_code_is_named_with_works(command, frame, tmp_path):
     frame.mask(np.eye(120, 5, dtype=bool), -99).to_csv(file := tmp_path / "data.csv", index=False)
     assert "-99.0" in file.read_text() and "--na -99 " in command("fit", file)[2]
     code, out, err = command("fit", file, "--na", "-99")
-    assert code == 0 and "4 edges" in out and "5 missing values" in err and "code" not in err
+    assert code == 0 and "4 edges" in out and "5 missing values" in out and "code" not in err

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
 
@@ -11,20 +11,19 @@ import pandas as pd
 
 from gnc_cvx.analysis.correlation import Data, Moments
 from gnc_cvx.analysis.correlation.design import Encoding, as_numbers
-from gnc_cvx.analysis.linalg import least_squares
+from gnc_cvx.analysis.options import Options
+from gnc_cvx.analysis.study import Columns, regression
 from gnc_cvx.base.errors import InputError, counted, listing
+from gnc_cvx.base.memory import check_bytes
 from gnc_cvx.base.notes import Note, Remark, Spell
 from gnc_cvx.core.linalg.entries import Stored
 from gnc_cvx.core.linalg.matrices import Array, Indices, Mask
 
 from .traps.columns import rounding_variance
-from .traps.unordered import find_unordered
+from .traps.covariates import find_categories, with_dependence_in_categories, without_totals
 
 # Rows that must be left for the correlations.
 _LEAST_ROWS = 3
-
-# The most whole numbers in a covariate that may turn out to be codes, such as those of batches.
-_MOST_CODES = 100
 
 # A variable is explained wholly if this share of its variance is left; or up to the second, if its
 # own rounding accounts for that.
@@ -57,65 +56,36 @@ class Adjustment(Note):
         return f"The correlations were adjusted for {self.listed} by linear regression."
 
 
-def incomplete_rows(covariates: pd.DataFrame, missing: str) -> tuple[Indices, tuple[Note, ...]]:
-    """A row that lacks a covariate cannot be adjusted."""
-    if covariates.empty or not (absent := covariates.isna()).any(axis=None):
+def incomplete_rows(
+    table: pd.DataFrame, option: str, missing: str
+) -> tuple[Indices, tuple[Note, ...]]:
+    """The rows that lack a covariate, or a value of another such option. They cannot be used."""
+    if table.empty or not (absent := table.isna()).any(axis=None):
         return np.empty(0, np.int64), ()
-    rows = np.flatnonzero(absent.any(axis=1))
-    if empty := list(covariates.columns[absent.all()]):
-        raise InputError(f"Covariate {listing(empty)} has no values. Leave it out.")
-    numbered = covariates.index.equals(pd.RangeIndex(len(covariates)))
+    rows, noun = np.flatnonzero(absent.any(axis=1)), option.removesuffix("s").split("_")[-1]
+    if empty := list(table.columns[absent.all()]):
+        raise InputError(f"{noun.capitalize()} {listing(empty)} has no values. Leave it out.")
+    numbered = table.index.equals(pd.RangeIndex(len(table)))
     problem = (
-        f"Covariate {listing(covariates.columns[absent.any()], 6)} has no value for "
-        f"{counted(len(rows), 'row')}: {listing(covariates.index[rows])}"
+        f"{noun.capitalize()} {listing(table.columns[absent.any()], 6)} has no value for "
+        f"{counted(len(rows), 'row')}: {listing(table.index[rows])}"
         f"{' (counting from 0)' if numbered else ''}."
     )
     if missing == "error":
         raise InputError(f"{problem} Give their values, or use missing='drop'.")
-    methods = f"We left out {counted(len(rows), 'row')} with no value for a covariate."
+    methods = f"We left out {counted(len(rows), 'row')} with no value for a {noun}."
     return rows, (Remark(f"{problem} Those rows were left out.", methods),)
 
 
-def encode(covariates: pd.DataFrame, data: Data) -> tuple[list[Encoding], Array, list[Note]]:
-    """The covariates that add to those before them, their design matrix, and notes on the rest."""
-    n, notes = len(covariates), list[Note]()
-    encodings: list[Encoding] = []
-    design, terms = np.ones((n, 1)), 1
-    for name, column in covariates.items():
-        if (x := as_numbers(column)) is None:
-            _check_no_stray_words(str(name), column)
-        codes = x is not None and bool(find_unordered(x[:, None], data, _MOST_CODES))
-        encoding = Encoding.of(name := str(name), column, codes)
-        if encoding.levels is not None and len(encoding.levels) > max(0.8 * n, 1):
-            raise InputError(
-                f"Covariate {name!r} has {len(encoding.levels):,} different values in {n:,} rows, "
-                "so as a category it would explain nearly every row by itself. If it is an "
-                "identifier, leave it out; if it is a number or a date, convert it to one."
-            )
-        wider = np.hstack((design, encoding.columns(column)))
-        if (rank := least_squares.rank(wider)) == terms:
-            constant = Remark(f"Covariate {name!r} is constant, so it was left out.")
-            repeated = _repeated(name, [earlier.name for earlier in encodings])
-            notes.append(constant if column.nunique() == 1 else repeated)
-            continue
-        if codes:
-            notes.append(
-                Remark(
-                    f"Covariate {name!r} has whole numbers whose effects neither rise nor "
-                    "fall with them, so they were taken as codes for categories."
-                )
-            )
-        design, terms = wider, rank
-        encodings.append(encoding)
-    return encodings, design, notes
-
-
-def with_covariates(data: Data, covariates: pd.DataFrame) -> Data:
+def with_covariates(data: Data, covariates: pd.DataFrame, options: Options) -> Data:
     """`covariates` has the rows of `data`, and no missing value."""
-    encodings, design, notes = encode(covariates, data)
+    covariates, on_totals = without_totals(covariates, data, options)
+    categories, on_codes = find_categories(covariates, data, options)
+    encodings, design, notes = _encode(covariates, categories, data)
+    names = tuple(encoding.name for encoding in encodings)
+    notes = [*on_totals, *notes, *(on_codes[name] for name in names if name in on_codes)]
     if not encodings:
         return replace(data, notes=(*data.notes, *notes))
-    names = tuple(encoding.name for encoding in encodings)
     data = replace(data, encodings=tuple(encodings), design=design)
     _check_rows(len(covariates), data.n_terms)
     with np.errstate(all="ignore"):  # a spread too extreme to square is refused later
@@ -123,8 +93,46 @@ def with_covariates(data: Data, covariates: pd.DataFrame) -> Data:
         allowed = np.clip(2 * rounding_variance(data) / before, _EXACT, _ROUNDED)
         _check_left(after / before <= allowed, data.names, names)
     levels = (None if each.levels is None else len(each.levels) for each in encodings)
-    done = Adjustment(tuple(zip(names, levels, strict=True)), data.n_terms)
-    return replace(data, notes=(*data.notes, *notes, done))
+    cost = data.n_terms - max(data.study.n_subjects - 1, 0)
+    done = Adjustment(tuple(zip(names, levels, strict=True)), cost)
+    data = replace(data, notes=(*data.notes, *notes, done))
+    return with_dependence_in_categories(data, covariates)
+
+
+def _encode(
+    covariates: pd.DataFrame, categories: Container[str], data: Data
+) -> tuple[list[Encoding], Array, list[Note]]:
+    """The covariates that add to those before them, their design matrix, and notes on the rest."""
+    n, study, notes = len(covariates), data.study, list[Note]()
+    encodings: list[Encoding] = []
+    design = np.ones((n, 1))
+    terms = regression.n_terms(design, study)
+    for name, column in covariates.items():
+        _check_type(name := str(name), column, data.columns)
+        encoding = Encoding.of(name, column, name in categories)
+        if encoding.levels is not None:
+            _check_levels(name, len(encoding.levels), n)
+        wider = np.hstack((design, encoding.columns(column)))
+        if (rank := regression.n_terms(wider, study)) > terms:
+            design, terms = wider, rank
+            encodings.append(encoding)
+        elif column.nunique() == 1:
+            notes.append(Remark(f"Covariate {name!r} is constant, so it was left out."))
+        else:
+            subject = data.columns.declarations.get("subject", ())
+            notes.append(_repeated(name, [*subject, *(earlier.name for earlier in encodings)]))
+    return encodings, design, notes
+
+
+def _check_levels(name: str, count: int, n: int) -> None:
+    if count > max(0.8 * n, 1):
+        raise InputError(
+            f"Covariate {name!r} has {count:,} different values in {n:,} rows, so as a category it "
+            "would explain nearly every row by itself. If it is an identifier, leave it out; if it "
+            "is a number or a date, convert it to one."
+        )
+    remedy = f"If it identifies subjects, subject={name!r} needs no column for each."
+    check_bytes(40.0 * n * count, f"The {count:,} categories of covariate {name!r}", remedy)
 
 
 def partial_out(moments: Moments, places: Sequence[int]) -> Moments:
@@ -156,8 +164,14 @@ def _repeated(name: str, earlier: Sequence[str]) -> Note:
     return Remark(f"Covariate {name!r} adds nothing to {listing(earlier)}, so it was left out.")
 
 
-def _check_no_stray_words(name: str, column: pd.Series) -> None:
-    """One word would turn a column of ages into dozens of categories."""
+def _check_type(name: str, column: pd.Series, columns: Columns) -> None:
+    """One stray word would turn a column of ages into dozens of categories."""
+    if as_numbers(column) is not None or name in columns.declared_as("categorical", "ordinal"):
+        return
+    if name in columns.declared_as("continuous"):
+        raise InputError(
+            f"Covariate {name!r} is declared continuous, but does not hold numbers. Convert it."
+        )
     if isinstance(column.dtype, pd.CategoricalDtype):
         return
     values = pd.Series(column.unique()).astype(str)

@@ -88,6 +88,18 @@ class SharedCause(Note):
 
 
 @dataclass(frozen=True)
+class CommonFactor(Note):
+    """In place of `SharedCause`, for a table of items."""
+
+    def words(self, spell: Spell) -> str:
+        return (
+            "The items share a common factor, as those of a scale are meant to. Their edges "
+            f"include its effect. {spell('hidden', 'auto')} would take it out, but on a scale that "
+            "seldom gives a better graph."
+        )
+
+
+@dataclass(frozen=True)
 class UnfinishedCheck(Note):
     def words(self, spell: Spell) -> str:
         return (

@@ -232,11 +232,16 @@ def test_unordered_codes_are_named_and_as_a_covariate_they_are_categories():
     assert "unordered Categorical" in gnc.fit(marked, 0.2).notes[0]
 
 
-def test_ordered_codes_draw_no_warning_and_enter_as_they_are():
+def test_ordered_codes_enter_as_they_are_and_only_a_bend_draws_a_warning():
     dose = np.random.default_rng(0).integers(4, size=N)
-    table = (CLEAN + np.outer(dose**3 / 9, [1, 0, 0, -1, 0, 1])).assign(dose=dose)
-    assert not gnc.fit(table, 0.2).notes
-    assert "cost 1 degree" in gnc.fit(table, 0.2, covariates="dose").notes[0]
+    straight, bent = (
+        (CLEAN + np.outer(effect, [1, 0, 0, -1, 0, 1])).assign(dose=dose)
+        for effect in (dose, dose**3 / 9)
+    )
+    assert not gnc.fit(straight, 0.2).notes and not gnc.fit(bent, 0.2).notes
+    assert "cost 1 degree" in gnc.fit(straight, 0.2, covariates="dose").notes[0]
+    with pytest.warns(gnc.DataWarning, match=r"straight line.*categorical=\['dose'\]"):
+        assert "cost 1 degree" in gnc.fit(bent, 0.2, covariates="dose").notes[1]
 
 
 @quiet

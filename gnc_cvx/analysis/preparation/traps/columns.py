@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -81,7 +82,7 @@ def dependent_columns(data: Data, pool: Mask | None = None) -> list[Finding]:
             whole_table, relations = low_rank(C, tall, relations)
             break
     findings = _describe(relations, data.names, scale, mean, lambda k: Z[:, k].T @ Z / n, n)
-    return findings + whole_table or _whole_rows(data, rounding)
+    return findings + whole_table or whole_rows(data)
 
 
 def dependent_covariances(moments: Moments, n: int) -> list[Finding]:
@@ -178,7 +179,7 @@ def _describe(
     relations = [r for r in relations if len(r.columns) > 2 or r.unexplained > EXACT]
     if not relations:
         return []
-    sentences, isolated, remark = [], [], ""
+    sentences, isolated, totals, remark = [], [], [], ""
     for relation in relations:
         columns, raw = relation.columns, relation.weights / scale[relation.columns]
         how = "up to rounding" if relation.is_rounded else "almost exactly"
@@ -198,7 +199,10 @@ def _describe(
         else:
             parts = listing((names[j] for j in np.sort(columns[1:])), 30)
             sentences.append(f"{names[columns[0]]!r} is, {how}, a total, mean or mix of {parts}")
-    return [_finding(some(sentences) + "." + remark, np.unique(np.concatenate(isolated)), names)]
+            if relation.is_exact or relation.is_surely_plain:
+                totals.append(int(columns[0]))
+    finding = _finding(some(sentences) + "." + remark, np.unique(np.concatenate(isolated)), names)
+    return [replace(finding, totals=tuple(totals))]
 
 
 def _unrelated(columns: Indices, correlations: Array, n: int) -> bool:
@@ -207,9 +211,9 @@ def _unrelated(columns: Indices, correlations: Array, n: int) -> bool:
     return bool(outside.size and outside.max() * math.sqrt(n) < -ndtri(0.005 / outside.size))
 
 
-def _whole_rows(data: Data, rounding: Array) -> list[Finding]:
+def whole_rows(data: Data) -> list[Finding]:
     """Relations of all the columns at once, which a wide table shows only in its row sums."""
-    Z, mean, scale = data.standardised
+    (Z, mean, scale), rounding = data.standardised, rounding_variance(data)
     if data.has_missing:
         Z, _, scale = standardise(data.values[~np.isnan(data.values).any(axis=1)], False)
     if min(Z.shape) < 8:
@@ -230,7 +234,7 @@ def _whole_rows(data: Data, rounding: Array) -> list[Finding]:
     # A column in a large unit explains the sums too, but not the sums of the others.
     if left[j] <= min(allowed, 1e-3 * np.var(sums - Z[:, j] * scale[j])):
         sentence = f"{data.names[j]!r} is the total or mean of all the others."
-        return [_finding(sentence, np.array([j]), data.names)]
+        return [replace(_finding(sentence, np.array([j]), data.names), totals=(j,))]
     return []
 
 

@@ -36,7 +36,9 @@ class Finding:
     scale_factor: Array | None = None  # what those cells add to each deviation, if that is to stay
     rows: Indices = field(default_factory=_none)  # to leave out
     columns: Indices = field(default_factory=_none)  # to isolate
+    totals: tuple[int, ...] = ()  # the columns that are computed from several others
     autocorrelation: Array | None = None  # (lags, columns), to allow for
+    period: int = 0  # the lag at which those rows come round again, if they do
     differences: bool = False  # whether to take each row less the one before
     ridge: float = 0.0  # the share by which to shrink the correlations
 

@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 
 import numpy as np
 
-from gnc_cvx.analysis.correlation import Data, Moments
-from gnc_cvx.analysis.options import Options
+from gnc_cvx.analysis.correlation import Data, Moments, moments_of_data
+from gnc_cvx.analysis.options import REMEDIES, Options
 from gnc_cvx.base.errors import InputError
-from gnc_cvx.core.linalg.matrices import Indices, Mask
+from gnc_cvx.core.linalg.matrices import LARGE, Indices, Mask
 
 from .codes import missing_codes
 from .columns import dependent_columns
 from .few_rows import near_constant, thin_overlap
 from .finding import Finding
+from .identifiers import with_proposals
 from .repeats import repeated_columns
-from .rows import copied_rows, serial_rows, wandering_rows
-from .unordered import unordered_codes
+from .rows import copied_rows, serial_rows, wandering_rows, with_autocorrelation
 from .wild import wild_values
+
+Test = Callable[[Data], list[Finding]]
 
 
 def inspect_table(
@@ -43,12 +45,39 @@ def inspect_table(
         return [] if by_ranks or skewed else wild_values(view)  # a rank is never wild
 
     def equations(view: Data) -> list[Finding]:
-        return dependent_columns(view, None if pool is None else pool[~clean.isolated])
+        return dependent_columns(
+            view, None if pool is None else pool[np.isin(data.names, view.names)]
+        )
 
-    tests: list[Callable[[Data], list[Finding]]] = [copied_rows, missing_codes]
-    tests += [wandering_rows] if "dependent_rows" in options.remedies_wanted else []
-    tests += [wild, near_constant, equations, serial_rows, unordered_codes, thin_overlap]
-    clean = data
+    # The rows of declared units may be alike in any way, and rows at different times are no copies.
+    study = data.study
+    has_units, is_series = study.units is not None, study.is_series
+    first: list[Test] = [] if has_units or is_series else [copied_rows]
+    data, clean = _run([*first, missing_codes], data, data, options)
+    with np.errstate(all="ignore"):
+        data = with_proposals(data, clean) if len(clean.used) else data
+    may_wander = is_series or ("dependent_rows" in options.remedies_wanted and not has_units)
+    tests: list[Test] = [wandering_rows] if may_wander else []
+    tests += [wild, near_constant, equations]
+    tests += [] if has_units or is_series else [serial_rows]
+    data = _run([*tests, thin_overlap], data, clean, options)[0]
+    return with_autocorrelation(data) if is_series else data, skewed
+
+
+def with_remedies(data: Data, remedies: Collection[str]) -> Data:
+    """The table with these remedies applied after all. It is never replaced by its differences."""
+    options = Options(remedies=True, without=[name for name in REMEDIES if name not in remedies])
+    on_rows: list[Test] = [] if data.study.is_dependent else [copied_rows, serial_rows]
+    tests = [*on_rows[:1], missing_codes, near_constant, dependent_columns, *on_rows[1:]]
+    data = _run(tests, data, data, options)[0]
+    if "dependent_columns" in remedies and len(data.names) <= LARGE:
+        moments = moments_of_data(data.residuals, "pearson", False, lenient=True)
+        data = inspect_correlations(data, moments, options)
+    return replace(data, unremedied=data.unremedied.difference(remedies))
+
+
+def _run(tests: list[Test], data: Data, clean: Data, options: Options) -> tuple[Data, Data]:
+    """`data` gets the remedies that are wanted, and `clean`, which the tests see, gets them all."""
     for test in tests:
         columns = clean.used
         if not len(columns):
@@ -60,7 +89,7 @@ def inspect_table(
             repaired = _apply(finding, view, columns, clean, options.missing == "drop")
             clean = repaired if len(repaired.values) >= 2 else clean
             data = _record_and_apply(finding, view, columns, data, options)
-    return data, skewed
+    return data, clean
 
 
 def inspect_correlations(data: Data, moments: Moments, options: Options) -> Data:
@@ -113,7 +142,7 @@ def _apply(finding: Finding, view: Data, columns: Indices, data: Data, drop: boo
     if finding.autocorrelation is not None:
         autocorrelation = np.zeros((len(finding.autocorrelation), len(isolated)))
         autocorrelation[:, columns] = finding.autocorrelation
-        study = replace(study, autocorrelation=autocorrelation)
+        study = replace(study, autocorrelation=autocorrelation, period=finding.period)
     if finding.scale_factor is not None:
         scale_factor = np.ones(len(isolated))
         scale_factor[columns] = finding.scale_factor

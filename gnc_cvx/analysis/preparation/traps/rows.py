@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from scipy.linalg import eigvalsh
 
 from gnc_cvx.analysis.correlation import Data
 from gnc_cvx.analysis.correlation.columns import by_slabs, standardise
-from gnc_cvx.analysis.correlation.ranks import normal_scores
+from gnc_cvx.analysis.correlation.scores import normal_scores
 from gnc_cvx.analysis.study.variance import serial_effect
 from gnc_cvx.base.errors import counted
 from gnc_cvx.base.notes import FALSE_ALARMS
@@ -126,15 +127,25 @@ def serial_rows(data: Data) -> list[Finding]:
             f"Dependent rows: {how}, as in a time series or repeated "
             f"measures, so the {n:,} rows are worth an effective number of about {effective:.0f}. "
             "Counted in full, they make false edges.",
-            "Fit the differences or the residuals of a time-series model, or one row a subject.",
+            "Declare the column that identifies the subjects or gives the time.",
             "Each pair was judged by its effective number of rows",
             "As the rows were autocorrelated, the search judged each pair by its effective "
             "sample size.",
             without_search="Since the search is off, only an information criterion or a "
             "bootstrap, if there is one, allows for that",
             autocorrelation=autocorrelation,
+            period=period,
         )
     ]
+
+
+def with_autocorrelation(data: Data) -> Data:
+    """For rows that are declared to be a series, and so need no test of whether they are."""
+    if len(data.values) < 8:
+        return data
+    with np.errstate(all="ignore"):
+        autocorrelation = _autocorrelation(data.residuals.values, 0)
+    return replace(data, study=replace(data.study, autocorrelation=autocorrelation))
 
 
 def _neighbours_correlate(data: Data) -> bool:

@@ -1,4 +1,7 @@
-"""Codes for categories, such as regions numbered 1 to 4, which are no quantities."""
+"""The rule by which `fit` takes a covariate's whole numbers as codes for categories.
+
+It is narrower than the test in `likeness`, and stays as it is because `fit` keeps its results.
+"""
 
 from __future__ import annotations
 
@@ -9,56 +12,30 @@ from scipy.special import chdtri
 
 from gnc_cvx.analysis.correlation import Data
 from gnc_cvx.base.compiled import kernel
-from gnc_cvx.base.errors import listing
 from gnc_cvx.base.notes import FALSE_ALARMS
 from gnc_cvx.core.linalg.matrices import Array, Indices, Mask
 
-from .finding import Finding, by_name
+from .finding import by_name
 
-_MOST_LEVELS, _LEAST_COUNT = 12, 5
+_MOST_LEVELS, _LEAST_COUNT = 100, 5
 
-# With more such columns the table is one of items or genotypes. And the columns whose means are
-# compared are at most so many.
-_MOST_CANDIDATES, _MOST_TARGETS = 300, 200
+_MOST_TARGETS = 200  # the columns whose means are compared
 
 # What no rising or falling effect can explain must be this share of a column's variance, and this
 # share of all that the codes explain. Ordered items bend a little, by the styles of answering.
 _OF_VARIANCE, _OF_EFFECT = 0.02, 0.3
 
 
-def unordered_codes(data: Data) -> list[Finding]:
-    distinct = data.summary.distinct
-    candidates = np.flatnonzero((distinct >= 3) & (distinct <= _MOST_LEVELS))
-    # Among dependent rows, means differ by more than the test allows for.
-    if not 0 < len(candidates) <= _MOST_CANDIDATES or data.has_dependent_rows:
-        return []
-    found = find_unordered(data.values[:, candidates], data.residuals)
-    if not found:
-        return []
-    names = [data.names[candidates[k]] for k in found]
-    targets = listing(sorted({*found.values()}), 4)
-    return [unordered(names, f"the mean of {targets} neither rises nor falls with them")]
-
-
-def unordered(names: list[str], evidence: str) -> Finding:
-    return Finding(
-        "",
-        f"The numbers in {listing(names)} seem to be codes for unordered categories: {evidence}. "
-        "They were fitted as quantities, which can make false edges.",
-        "Leave them out",
-        instead=("covariates", names),
-    )
-
-
-def find_unordered(codes: Array, data: Data, most: int = _MOST_LEVELS) -> dict[int, str]:
-    """The columns of `codes` with an effect that is not monotone, each with its clearest target."""
+def has_unordered_effect(x: Array, data: Data) -> bool:
+    """Whether the mean of some column of `data` neither rises nor falls with the codes x."""
+    codes, most = x[:, None], _MOST_LEVELS
     targets = by_name(data.names)[:: math.ceil(len(data.names) / _MOST_TARGETS)]
     Z, present = data.standardised[0][:, targets], ~np.isnan(data.values[:, targets])
     levels = np.empty(codes.shape[::-1], np.int64)
     _number_levels(np.array(codes.T, order="C"), most, levels)
     n_levels = levels.max(axis=1) + 1
     if not n_levels.any():
-        return {}
+        return False
     totals = np.zeros((n_levels.max(), len(levels), 3 * len(targets)))
     _add_by_level(np.array(Z, order="C"), np.array(present, order="C"), levels, totals)
     sums, squares, rows = np.split(totals, 3, axis=2)  # by level, column of codes, and target
@@ -69,9 +46,7 @@ def find_unordered(codes: Array, data: Data, most: int = _MOST_LEVELS) -> dict[i
     within = np.max((squares / rows - means**2) * (rows >= _LEAST_COUNT), axis=0)
     chance = chdtri(np.maximum(n_levels - 1, 1), FALSE_ALARMS / (len(levels) * len(targets)))
     least = np.maximum(_OF_VARIANCE * rows.sum(axis=0), _OF_EFFECT * between)
-    clear = (bend > chance[:, None] * within) & (bend > least)
-    clearest = np.argmax(bend * clear, axis=1)
-    return {int(k): data.names[targets[clearest[k]]] for k in np.flatnonzero(clear.any(axis=1))}
+    return bool(np.any((bend > chance[:, None] * within) & (bend > least)))
 
 
 @kernel
