@@ -13,6 +13,7 @@ import pandas as pd
 from scipy import sparse
 
 from gnc_cvx.analysis.correlation import Data, Moments
+from gnc_cvx.analysis.study import Column, Columns
 from gnc_cvx.base.errors import InputError
 from gnc_cvx.base.memory import check_memory
 from gnc_cvx.base.notes import Note
@@ -52,6 +53,7 @@ class FitData:
     remarks: tuple[Note, ...] = ()  # on how the graph was chosen
     ordinary: bool = False  # whether C is, to all appearances, that of independent Gaussian rows
     rows: Data | None = None  # if it is not, the table, for the variances of `infer`
+    given_columns: Columns | None = None  # None if all are ordinary variables, and in older files
 
     def __getstate__(self) -> dict[str, Any]:
         """A model that is passed on does not take its table with it."""
@@ -60,6 +62,21 @@ class FitData:
     @property
     def names(self) -> tuple[str, ...]:
         return self.moments.names
+
+    @property
+    def column_roles(self) -> Columns:
+        """Where the file of a fit does not have them, they follow from its options, or are None."""
+        if self.given_columns is not None:
+            return self.given_columns
+        special = {name: Column("covariate", None) for name in self.moments.covariates}
+        if self.settings["correlation"] == "polychoric" and self.moments.correlation is None:
+            special |= {name: Column(type=None) for name in self.names}
+        special |= {self.names[j]: Column("set aside", None) for j in self.moments.isolated}
+        return Columns((*self.names, *self.moments.covariates), special)
+
+    @property
+    def columns(self) -> pd.DataFrame:
+        return self.column_roles.table()
 
     @property
     def n_samples(self) -> int | None:

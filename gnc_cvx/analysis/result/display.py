@@ -77,6 +77,7 @@ def fit_as_text(
     spell: Spell = keyword,
     verbose: bool = False,
     said: Container[str] = (),
+    with_columns: bool = False,
 ) -> str:
     """The answer first. The notes that are `said` elsewhere are left out."""
     parts = [headline(fit)]
@@ -87,7 +88,8 @@ def fit_as_text(
     if verbose or not fit.searched:
         parts.append(as_text(stage_table(fit)))
     remarks = (remark for remark in _remarks(fit, spell, verbose) if remark not in said)
-    return "\n\n".join([*parts, "\n".join([*_claims(fit, spell), *remarks])])
+    columns = [printable(fit.column_roles.summary())] if with_columns else []
+    return "\n\n".join([*parts, "\n".join([*columns, *_claims(fit, spell), *remarks])])
 
 
 def fit_as_html(fit: FitData) -> str:

@@ -40,6 +40,10 @@ class Fit(FitData):
         values of its edges; `predictability`, the share of its variance that its neighbours
         explain; and `community`. With `n_resamples`, the first three have 95 % intervals, such as
         `strength_lower` and `strength_upper`.
+    columns : DataFrame
+        By name, for each column that was given: its `role`, such as "variable", "covariate",
+        "subject" or "left out"; its `type`, which is "continuous", "ordinal" or "categorical"; and
+        whether that type was `declared`, and not inferred.
     factors : DataFrame
         The loadings: each variable's correlation with each hidden factor, the strongest factor
         first. It has no columns if there are none. If there are, `edges`, `nodes`,

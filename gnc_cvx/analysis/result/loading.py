@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from gnc_cvx.analysis.correlation import Moments
-from gnc_cvx.analysis.options import Options
+from gnc_cvx.analysis.options import OF_ROWS, TYPES, Options
+from gnc_cvx.analysis.study import Column, Columns
 from gnc_cvx.base import saved
 from gnc_cvx.base.errors import InputError, warn
 from gnc_cvx.base.notes import Remark
@@ -145,7 +146,7 @@ def _stage(record: dict[str, Any], C: Entries, tol: float, model: Model) -> Stag
 def _base_version(record: dict[str, Any]) -> int:
     """The version that says which model the fit has, and whether C is saved."""
     version = record["format_version"]
-    version = record["base_version"] if version == BEYOND_STAGES else version
+    version = record["base_version"] if version >= BEYOND_STAGES else version
     require(version in BASE_VERSIONS, "the base version is unknown")
     return int(version)
 
@@ -191,10 +192,20 @@ def _options(record: dict[str, Any], d: int) -> dict[str, Any]:
         )
     if options["start"] is not None:
         options["start"] = read_only(saved.floats(options["start"], d, d))
-    for name in ("without", "covariates"):
+    for name in ("without", *OF_ROWS, *TYPES):
         if options.get(name) is not None:
             options[name] = saved.texts(options[name])
     return options
+
+
+def _columns(rows: list[list[Any]]) -> Columns:
+    special = {}
+    for name, role, kind, declared in rows:
+        name, role, kind = saved.texts([name, role, kind])
+        special[name] = Column(role, kind, declared is True)
+    return Columns(
+        tuple(special), {name: each for name, each in special.items() if each != Column()}
+    )
 
 
 def _selection(record: dict[str, Any]) -> Selection:
@@ -277,6 +288,7 @@ def _fit(record: dict[str, Any]) -> Fit:
         search_solution=saved.floats(record["search_solution"], d, d) if starts_exactly else None,
         remarks=remarks,
         ordinary=record.get("ordinary") is True,
+        given_columns=_columns(record["columns"]) if "columns" in record else None,
     )
     check_weights(fit)
     check_global_minimum(fit)

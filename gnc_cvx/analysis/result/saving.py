@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from gnc_cvx.analysis.options import STUDY, TYPES
 from gnc_cvx.base.atomic import replacing
 from gnc_cvx.base.errors import InputError
 from gnc_cvx.base.notes import in_words, keyword
@@ -30,10 +31,11 @@ FORMAT = "gnc_cvx.fit"
 WITH_C, WITHOUT_C = 1, 2  # the format versions of the plain model
 BASE_VERSIONS = (WITH_C, WITHOUT_C, *(model.format_version for model in MODELS))
 
-# A fit that used one of these options has this version, and one of those as its `base_version`.
-BEYOND_STAGES = 5
-LATER_OPTIONS = {"start": None, "exact": False}  # with their defaults, which are not saved
-VERSIONS = (*BASE_VERSIONS, BEYOND_STAGES)
+# A fit that used one of these options has the last version that applies, and one of the versions
+# above as its `base_version`. The options' defaults are not saved.
+BEYOND_STAGES, WITH_STUDY = 5, 6
+LATER_OPTIONS: dict[str, Any] = {"start": None, "exact": False} | dict.fromkeys(STUDY + TYPES)
+VERSIONS = (*BASE_VERSIONS, BEYOND_STAGES, WITH_STUDY)
 
 BOUNDS = ("objective", "gap", "kkt", "error_bound", "delta")
 
@@ -83,7 +85,8 @@ def as_json(fit: FitData) -> str:
     }
     unused = {name for name, default in LATER_OPTIONS.items() if fit.settings[name] is default}
     if unused != LATER_OPTIONS.keys() or fit.settings["n_stages"] == CONVERGE:
-        record |= {"format_version": BEYOND_STAGES, "base_version": version}
+        later = BEYOND_STAGES if unused.issuperset(STUDY + TYPES) else WITH_STUDY
+        record |= {"format_version": later, "base_version": version}
     record |= summary(fit) | {
         "options": {name: value for name, value in fit.settings.items() if name not in unused},
         "stages": [_stage_record(stage, fit.model) for stage in fit.stages],
@@ -99,6 +102,8 @@ def as_json(fit: FitData) -> str:
     if fit.global_minimum is not None:
         record["global_minimum"] |= vars(fit.global_minimum)
         record["search_solution"] = fit.search_solution
+    if (columns := fit.given_columns) is not None:
+        record["columns"] = [(name, *columns[name]) for name in columns.names]
     if moments.n_terms:
         record["covariate_terms"] = moments.n_terms
     if cautions := in_words(note for note in moments.notes if note.caution):
