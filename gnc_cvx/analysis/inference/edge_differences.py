@@ -8,26 +8,29 @@ import numpy as np
 import pandas as pd
 from scipy.special import fdtrc, stdtr
 
-from gnc_cvx.analysis.correlation import Data
 from gnc_cvx.analysis.result.fit import Fit
+from gnc_cvx.analysis.study.rows import LEAST_UNITS
 from gnc_cvx.base.errors import warn
 from gnc_cvx.core.linalg.matrices import Array
 
 from . import variances
 from .assumptions import NoTests, prepare_tests
 from .fisher import FisherZ, pair_table
+from .variances import Visit
 
 
 def edge_differences(
-    fits: list[Fit], visits: list[Data] | None, level: float, notes: list[str]
+    fits: list[Fit], visits: list[Visit] | None, level: float, notes: list[str]
 ) -> pd.DataFrame:
     """All are judged given the same variables, so that what a graph misses biases them alike.
 
-    If the groups are paired, `visits` has their tables, with the same subject in each row.
+    If the groups share subjects or clusters, `visits` has their tables.
     """
     names, pairs = fits[0].names, np.column_stack(np.triu_indices(len(fits[0].names), 1))
     unknown = np.full((3, len(pairs)), np.nan)
     try:
+        if any(fit.options["subject"] and not _has_units(fit) for fit in fits):
+            raise NoTests(f"a group has fewer than {LEAST_UNITS} subjects")
         each = [prepare_tests(fit, scores=True) for fit in fits]
     except NoTests as refusal:
         notes.append(
@@ -45,11 +48,18 @@ def edge_differences(
         error, interval, p = _two_groups(found[0], found[1], level, np.zeros(len(pairs)), np.inf)
     else:
         rho, dof = variances.between_visits([tests.C for tests in each], visits, graph, pairs)
-        rho *= len(visits[0].values) / np.sqrt(np.prod([fit.n_samples or 1 for fit in fits]))
+        rho *= np.sqrt(
+            np.prod([len(v.units) / (f.n_samples or 1) for v, f in zip(visits, fits, strict=True)])
+        )
         error, interval, p = _two_groups(found[0], found[1], level, rho, dof)
     estimate = _difference([np.tanh(group.z) for group in found])
     methods = max((tests.methods for tests in each), key=len)
-    return pair_table(names, pairs, estimate, error, interval, p, methods=methods)
+    reasons = np.max([tests.reasons(pairs) for tests in each], axis=0)
+    return pair_table(names, pairs, estimate, error, interval, p, 0, methods, reasons)
+
+
+def _has_units(fit: Fit) -> bool:
+    return fit.rows is not None and fit.rows.study.units is not None
 
 
 def _difference(values: list[Array]) -> Array:

@@ -13,7 +13,7 @@ from scipy.special import ndtri
 from gnc_cvx.analysis.linalg.streamed import Streamed
 from gnc_cvx.analysis.result.fit import Fit
 from gnc_cvx.base import checks
-from gnc_cvx.base.errors import InputError, listing, warn
+from gnc_cvx.base.errors import InputError, counted, listing, warn
 from gnc_cvx.core.linalg import matrices
 from gnc_cvx.core.linalg.entries import Entries, Stored, TooDense, find_above, is_too_dense
 from gnc_cvx.core.linalg.matrices import Indices
@@ -31,6 +31,8 @@ _ROUNDS = 4
 
 _STRIP = 256
 
+_COARSE = "the coarseness of a neighbouring item could explain what they share"
+
 
 def infer(fit: Fit, *, level: float = 0.05) -> pd.DataFrame:
     """Test each pair for a direct dependence, whether or not the fit gave it an edge.
@@ -46,13 +48,14 @@ def infer(fit: Fit, *, level: float = 0.05) -> pd.DataFrame:
     DataFrame
         A row for each pair, the surest first: `source`, `target`, `estimate` (a debiased partial
         correlation), `standard_error`, `lower`, `upper`, `p_value` and `q_value` (Benjamini and
-        Hochberg's). They are NaN for a pair that the table says nothing about. Past 2,000
-        variables it has only the fit's edges and the pairs with a q-value up to `level`.
+        Hochberg's). They are NaN for a pair that has no test, and a last column, `reason`, is then
+        added to say why. Past 2,000 variables the table has only the fit's edges and the pairs
+        with a q-value up to `level`.
 
     Raises
     ------
     InputError
-        Where the p-values could not be trusted, as with dependent rows.
+        Where the p-values could not be trusted, as with too few rows.
 
     Examples
     --------
@@ -70,23 +73,35 @@ def infer(fit: Fit, *, level: float = 0.05) -> pd.DataFrame:
             warn(note)
     if d <= matrices.LARGE:
         pairs, unlisted = np.column_stack(np.triu_indices(d, 1)), 0
-        found = _withhold_artefacts(tests, pairs, tests.fisher_z(pairs), fit.names)
+        found = tests.fisher_z(pairs)
     else:
         pairs, found, unlisted = _screen(tests, fit.final.psi.flat_indices(), level)
+    reasons = tests.reasons(pairs)
+    unexpected = (reasons != "") & ~np.isin(pairs, fit.moments.isolated).any(axis=1)
+    if unexpected.any():
+        warn(
+            f"No test is given for {counted(int(unexpected.sum()), 'pair')}, since "
+            f"{min(reasons[unexpected], key=len)}. The column 'reason' has each pair's cause."
+        )
+    if d <= matrices.LARGE and len(doubtful := _artefacts(tests, pairs, found)):
+        which = listing((f"{fit.names[i]} – {fit.names[j]}" for i, j in pairs[doubtful]), 6)
+        warn(
+            f"No test is given for {which}: {_COARSE}. To take the items as cut from normal "
+            "variables, set correlation='polychoric'."
+        )
+        found.error[doubtful], reasons[doubtful] = np.nan, _COARSE
     numbers = np.tanh(found.z), found.standard_error, found.interval(level), found.p
-    return pair_table(fit.names, pairs, *numbers, unlisted, tests.methods)
+    return pair_table(fit.names, pairs, *numbers, unlisted, tests.methods, reasons)
 
 
-def _withhold_artefacts(
-    tests: PairTests, pairs: Indices, found: FisherZ, names: tuple[str, ...]
-) -> FisherZ:
-    """No test for a pair that would lose its evidence if the items were cut from normal variables.
+def _artefacts(tests: PairTests, pairs: Indices, found: FisherZ) -> Indices:
+    """The pairs that would lose their evidence if the items were cut from normal variables.
 
     Being given such an item leaves part of its variable's effect among its neighbours.
     """
     factor = tests.attenuation
     if factor is None or factor.min() == 1:
-        return found
+        return np.empty(0, np.int64)
     some = np.flatnonzero(np.abs(found.z) > 2 * found.error)
     z, error = found.z[some], found.error[some]
     C = tests.C.dense() / np.outer(factor, factor)
@@ -95,22 +110,12 @@ def _withhold_artefacts(
     # An item's own edges only grow, even to where they have no z.
     latent = np.where(np.isnan(latent) & (factor[pairs[some]].min(axis=1) < 1), z, latent)
     left = np.nan_to_num(latent * np.sign(z))
-    doubtful = some[(left < np.abs(z) - 0.7 * error) & (left < 3 * error)]
-    if not len(doubtful):
-        return found
-    which = listing((f"{names[i]} – {names[j]}" for i, j in pairs[doubtful]), 6)
-    warn(
-        f"No test is given for {which}: the coarseness of a neighbouring item could explain what "
-        "they share. To take the items as cut from normal variables, set correlation='polychoric'."
-    )
-    withheld = found.error.copy()
-    withheld[doubtful] = np.nan
-    return found._replace(error=withheld)
+    return some[(left < np.abs(z) - 0.7 * error) & (left < 3 * error)]
 
 
 def _screen(tests: PairTests, edges: Indices, level: float) -> tuple[Indices, FisherZ, int]:
     """The edges and the significant pairs, and the number of tests that those leave out."""
-    d, total = len(tests.C), math.comb(int(tests.tested.sum()), 2)
+    d, total = len(tests.C), math.comb(len(tests.C) - len(tests.untested), 2)
     threshold = math.tanh(-ndtri(min(_LISTED * d / total, 1) / 2) / math.sqrt(tests.n))
     for _ in range(_ROUNDS):
         i, j = (ends.astype(np.int64) for ends in sparse.triu(tests.graph).tocoo().coords)

@@ -16,6 +16,8 @@ from gnc_cvx.core.linalg.matrices import Array, Indices
 from .regressions import regressions
 from .variances import Inflation
 
+_SINGULAR = "the pair and its neighbours have too few rows, or a singular correlation matrix"
+
 
 class FisherZ(NamedTuple):
     """For each pair, Fisher's z, whose error over `error` is about Student's t; or NaN."""
@@ -80,12 +82,18 @@ def pair_table(
     p: Array,
     unlisted: int = 0,
     methods: str = "",
+    reasons: np.ndarray | None = None,
 ) -> pd.DataFrame:
-    """The surest first. `methods` goes with the table, for a report."""
+    """The surest first. `methods` goes with the table, for a report.
+
+    `reasons` says why a pair has no test, where that was known beforehand.
+    """
     source, target = np.array(names, dtype=object)[pairs.T]
     columns = {"source": source, "target": target, "estimate": estimate, "standard_error": error}
     columns |= {"lower": interval[0], "upper": interval[1]}
     columns |= {"p_value": p, "q_value": q_values(p, unlisted)}
+    if reasons is not None and np.isnan(p).any():
+        columns["reason"] = np.where(np.isnan(p) & (reasons == ""), _SINGULAR, reasons)
     order = np.lexsort((-np.abs(estimate), p))
     table = pd.DataFrame({name: column[order] for name, column in columns.items()})
     table.attrs["methods"] = methods

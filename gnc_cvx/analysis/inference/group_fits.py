@@ -23,18 +23,24 @@ _LEAST_ROWS, _LEAST_EFFECTIVE = 10, 50
 
 def fit_alike(
     tables: list[Any],
+    unused: Sequence[Any],
     labels: Sequence[str],
     alpha: float | None,
     options: list[Options],
     notes: list[str],
 ) -> tuple[list[Fit], list[Sample]]:
     def fit_each(correlation: str | None = None) -> tuple[list[Fit], list[Sample]]:
-        each = zip(tables, labels, options, strict=True)
-        results = [_fit_group(X, label, alpha, own, correlation) for X, label, own in each]
+        each = zip(tables, unused, labels, options, strict=True)
+        results = [_fit_group(*group, alpha, correlation) for group in each]
         return [fit for fit, _ in results], [sample for _, sample in results]
 
     fits, samples = fit_each()
     groups, every = [sample.data for sample in samples], "both" if len(fits) == 2 else "all"
+    if len({group.study.differenced for group in groups}) > 1:
+        raise InputError(
+            "Some groups wander, so that their differences were fitted, and others do not. Give "
+            "the differences for all of them."
+        )
     if len(chosen := {sample.correlation for sample in samples}) > 1:
         if "normal_scores" in chosen:
             notes.append(f"One group is far from Gaussian, so {every} have normal scores.")
@@ -60,7 +66,7 @@ def _uneven_items(groups: list[Data]) -> str:
 
 
 def _fit_group(
-    X: Any, label: str, alpha: float | None, options: Options, correlation: str | None
+    X: Any, unused: Any, label: str, options: Options, alpha: float | None, correlation: str | None
 ) -> tuple[Fit, Sample]:
     try:
         if looks_like_covariance(X):
@@ -68,13 +74,14 @@ def _fit_group(
         if len(X) < _LEAST_ROWS:
             raise InputError(f"a group needs {_LEAST_ROWS} rows, and this has {len(X)}.")
         with prefixing_warnings(f"In {label!r}: "):
-            fit, sample = fit_table(X, alpha, options, correlation)
+            fit, sample = fit_table(X, alpha, options, correlation, unused)
     except (InputError, NoSolutionError) as error:
         error.args = (f"In {label!r}: {error}",)
         raise
-    if sample.data.has_dependent_rows or sample.data.study.differenced:
+    is_declared = any(fit.options[name] for name in ("subject", "cluster", "time"))
+    if not is_declared and (sample.data.has_dependent_rows or sample.data.study.differenced):
         raise NoTests(
-            f"the rows of {label!r} are dependent, so they cannot be dealt out anew",
-            "Compare the residuals of a time-series model, or one row a subject.",
+            f"the rows of {label!r} are dependent, so they cannot be permuted one by one",
+            "Declare the column that identifies the subjects or gives the time.",
         )
     return fit, sample

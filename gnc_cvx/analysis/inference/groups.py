@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
@@ -16,6 +15,7 @@ from gnc_cvx.analysis.options import Options
 from gnc_cvx.analysis.plan import Plan
 from gnc_cvx.analysis.result.fit import Fit
 from gnc_cvx.analysis.result.nodes import measures
+from gnc_cvx.analysis.study.rows import LEAST_UNITS
 from gnc_cvx.base import checks
 from gnc_cvx.base.errors import InputError, counted, warn
 from gnc_cvx.base.parallel import using
@@ -27,10 +27,10 @@ from .fisher import holm, q_values
 from .group_fits import fit_alike
 from .permutation import Tests, permutation_tests
 from .pool import Pool
-from .subjects import paired_rows, same_subjects
-from .tables import covariates_of_each, match_columns, take_rows
+from .subjects import paired_rows, same_subjects, subjects_as_covariate
+from .tables import declared_of_each, for_table, match_columns, owners_of_rows
 
-PERMUTATIONS = 1000
+PERMUTATIONS, LEVEL = 1000, 0.05
 
 # The groups' default labels. Each two are tested apart, so more groups would take very long.
 ORDINALS = (
@@ -46,7 +46,7 @@ def compare(
     paired: bool = False,
     n_permutations: int = PERMUTATIONS,
     labels: Sequence[str] = ORDINALS[:2],
-    level: float = 0.05,
+    level: float = LEVEL,
     **options: Any,
 ) -> GroupDifference:
     """Learn each group's network, and test whether and where they differ.
@@ -65,7 +65,9 @@ def compare(
     level : float
         As in `infer`.
     **options
-        Those of `learn`. `covariates` may also be a tuple of tables, one for each group.
+        Those of `learn`. With `subject` or `cluster`, those are permuted as wholes. Where they,
+        `covariates`, `time` or `sample_weight` give values, they may be a tuple with one table for
+        each group.
 
     Examples
     --------
@@ -75,41 +77,59 @@ def compare(
     >>> gnc.compare(X1, X2, n_permutations=19).p_value
     0.05
     """
-    if any(isinstance(X, Fit) for X in (X1, X2, *more)):
+    tables = (X1, X2, *more)
+    return compare_tables(
+        tables, [None] * len(tables), paired, n_permutations, labels, level, options
+    )
+
+
+def compare_tables(
+    groups: Sequence[Any], unused: Sequence[pd.DataFrame | None], paired: bool, n_permutations: int,
+    labels: Sequence[str], level: float, options: dict[str, Any],
+) -> GroupDifference:  # fmt: skip
+    """`compare`. For each group, `unused` has any columns of its file that its table lacks."""
+    if any(isinstance(X, Fit) for X in groups):
         raise InputError(
             "compare takes the groups' tables of rows, not their fits, since it deals the rows out "
             "anew. Pass the tables, with the options that you gave to learn."
         )
     n_permutations = checks.count("n_permutations", n_permutations)
     level, options = checks.number("level", level, 0, 1), learn_options(options)
-    labels, alpha = _check_labels(labels, 2 + len(more)), options.pop("alpha", None)
+    labels, alpha = _check_labels(labels, len(groups)), options.pop("alpha", None)
     checked, paired = Options.of(options), checks.boolean("paired", paired)
     checked.require_graph("compare, which tests graphs")
     checked.refuse_exact("compare, which fits each permutation")
-    given, known = covariates_of_each((X1, X2, *more), labels, checked.covariates, paired)
+    if paired and checked.time is not None and checked.subject is None:
+        raise InputError("paired=True takes independent subjects, not a series. Leave out time.")
+    paired = paired and checked.subject is None  # the subjects' labels then do the pairing
+    given, each = declared_of_each(groups, labels, checked, paired)
     tables, notes = match_columns(given, labels, checked.most_variable)
+    rows: Sequence[Any] = paired_rows(tables, labels, notes) if paired else [None] * len(tables)
+    each = [*map(for_table, each, tables, rows)]
     if paired:
-        rows = paired_rows(tables, labels, notes)
-        tables, known = ([*map(take_rows, each, rows)] for each in (tables, known))
-    each = [replace(checked, covariates=Z) for Z in known]
-    fits, samples = fit_alike(tables, labels, alpha, each, notes)
-    if not paired and (warning := same_subjects(tables, labels)):
-        notes.append(warning)
-        warn(warning)
+        tables = [X.take(own, axis=0) for X, own in zip(tables, rows, strict=True)]
+        unused = [None] * len(tables)
+    fits, samples = fit_alike(tables, unused, labels, alpha, each, notes)
+    owners = owners_of_rows(each)
+    if not paired and owners is None:
+        for warning in filter(
+            None, [same_subjects(tables, labels), subjects_as_covariate(samples)]
+        ):
+            notes.append(warning)
+            warn(warning)
     plan = Plan.of(checked, fits[0].names, fits[0].model)
     plan = plan.with_factors(max(fit.final.rank for fit in fits))
     with using(checked.n_jobs), showing_progress(checked.progress):
-        pool = Pool.of(samples, alpha, paired)
+        pool = Pool.of(samples, owners, alpha, paired)
         edges = edge_differences(fits, pool.visits, level, notes)
         tests = permutation_tests(pool, n_permutations, plan)
-        each_two = {
-            (labels[a], labels[b]): permutation_tests(
-                Pool.of([samples[a], samples[b]], alpha, False), n_permutations, plan
-            )
-            for a, b in combinations(range(len(fits)), 2)
-            if len(fits) > 2
-        }
-    notes += _on_permutations(tests.n_permutations, n_permutations, len(each_two))
+        each_two = {}
+        for a, b in combinations(range(len(fits)), 2) if len(fits) > 2 else ():
+            two = Pool.of([samples[a], samples[b]], owners and [owners[a], owners[b]], alpha, False)
+            each_two[labels[a], labels[b]] = permutation_tests(two, n_permutations, plan)
+    notes += _on_units(pool, fits[0]) + _on_permutations(
+        tests.n_permutations, n_permutations, len(each_two)
+    )
     nodes = _node_table(fits, tests)
     totals = tuple(float(np.abs(fit.final.partial.values).sum()) for fit in fits)
     return GroupDifference(
@@ -123,7 +143,7 @@ def compare(
         global_strength=GlobalStrength(totals, tests.global_strength),
         _nodes=nodes,
         _pairs=_pair_table(each_two),
-        paired=paired,
+        paired=pool.visits is not None,
     )
 
 
@@ -137,6 +157,23 @@ def _check_labels(labels: Sequence[str], count: int) -> tuple[str, ...]:
             f"labels must be {count} distinct names, one for each group; got {labels!r}."
         )
     return tuple(map(str, labels))
+
+
+def _on_units(pool: Pool, fit: Fit) -> list[str]:
+    if pool.strata is None:
+        return []
+    noun = "cluster" if fit.options["cluster"] else "subject" if fit.options["subject"] else ""
+    if not noun:
+        return ["Blocks of consecutive rows were permuted as wholes."]
+    note = f"Whole {noun}s were permuted."
+    if shared := len(np.unique(pool.strata[pool.strata >= 0])):
+        note += (
+            f" Rows with the same label in different groups were taken to be of the same {noun}, "
+            f"and for those {shared:,} the groups were permuted within the {noun}."
+        )
+    if len(pool.strata) < LEAST_UNITS:
+        note += f" With so few {noun}s, the p-values cannot be small."
+    return [note]
 
 
 def _on_permutations(counted_ones: int, asked: int, n_tests: int) -> list[str]:

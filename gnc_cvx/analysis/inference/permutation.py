@@ -122,8 +122,9 @@ def _chi_squared(
     """For each pair, of the spread of the groups' Fisher's z."""
     each = zip(groups, given, strict=True)
     variance = np.array([_variance(g, k, graph, pairs, pool.non_gaussian) for g, k in each])
-    if pool.visits and not any(group.has_factors for group in groups):
-        Cs, visits = [g.moments.C for g in groups], [g.sample.scores for g in groups]
+    if pool.pairs_rows and not any(group.has_factors for group in groups):
+        Cs, subjects = [g.moments.C for g in groups], np.arange(pool.sizes[0])
+        visits = [variances.Visit(g.sample.scores, subjects) for g in groups]
         rho = variances.between_visits(Cs, visits, graph, pairs)[0]
         return (z[0] - z[1]) ** 2 / (
             variance.sum(axis=0) - 2 * rho * np.sqrt(variance.prod(axis=0))

@@ -11,8 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gnc_cvx.analysis.correlation.ranks import normal_scores
+from gnc_cvx.analysis.correlation.scores import normal_scores
+from gnc_cvx.analysis.preparation import Sample
 from gnc_cvx.analysis.preparation.table import frame_values
+from gnc_cvx.analysis.preparation.traps.likeness import MOST_CATEGORIES
 from gnc_cvx.base.errors import InputError, counted, listing, warn
 from gnc_cvx.base.labels import match_labels
 from gnc_cvx.core.linalg.matrices import Array, Indices
@@ -84,6 +86,17 @@ def same_subjects(tables: Sequence[Any], labels: Sequence[str]) -> str | None:
             return (
                 f"{first!r} and {second!r} seem to be the same subjects, so this test for "
                 f"independent groups will miss real changes: {evidence}"
+            )
+    return None
+
+
+def subjects_as_covariate(samples: Sequence[Sample]) -> str | None:
+    """A warning, if a covariate has so many categories that it probably names the subjects."""
+    for encoding in (each for sample in samples for each in sample.data.encodings):
+        if encoding.levels is not None and len(encoding.levels) > MOST_CATEGORIES:
+            return (
+                f"Single rows were permuted. If covariate {encoding.name!r} identifies people, the "
+                f"p-values are too small; use subject={encoding.name!r}, which permutes them whole."
             )
     return None
 

@@ -1,15 +1,18 @@
-"""The groups' tables, with their columns and their covariates matched."""
+"""The groups' tables, with their columns and their declarations matched."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gnc_cvx.analysis.preparation.matching import has_labels, is_table, split_covariates
+from gnc_cvx.analysis.options import OF_ROWS, TYPES, Options
+from gnc_cvx.analysis.preparation.declarations import group_codes
+from gnc_cvx.analysis.preparation.matching import are_values, has_labels, is_table, split_declared
 from gnc_cvx.analysis.preparation.table import (
     column_variances,
     frame_values,
@@ -22,36 +25,68 @@ from gnc_cvx.base.frames import as_pandas
 from gnc_cvx.core.linalg import matrices
 
 
-def covariates_of_each(
-    tables: Sequence[Any], labels: Sequence[str], covariates: Any, paired: bool
-) -> tuple[list[Any], list[Any]]:
-    """The groups' variables, and their covariates."""
-    if covariates is None:
-        return list(tables), [None] * len(tables)
-    one_each = (
-        isinstance(covariates, list | tuple)
-        and len(covariates) == len(tables)
-        and all(map(is_table, covariates))
-    )
-    remedy = "one for each group, as a tuple: (first, second)."
-    if is_table(covariates) and not all(has_labels(X, covariates) for X in tables):
-        raise InputError(
-            "One table of covariates needs a row for each label in every group's index. Or give "
-            + remedy
+def declared_of_each(
+    tables: Sequence[Any], labels: Sequence[str], options: Options, paired: bool
+) -> tuple[list[Any], list[Options]]:
+    """The groups' variables, and for each the options with its own covariates and study."""
+    each, some_rows = [dict[str, Any]() for _ in tables], False
+    for name in OF_ROWS:
+        given = getattr(options, name)
+        are_rows = is_table if name == "covariates" else are_values
+        one_each = (
+            isinstance(given, list | tuple)
+            and len(given) == len(tables)
+            and all(map(are_rows, given))
         )
-    overlaps = (a.index.isin(b.index).any() for a, b in combinations(tables, 2))
-    if is_table(covariates) and not paired and any(overlaps):
-        raise InputError(
-            "The groups share labels of rows, so one table of covariates cannot serve both. Give "
-            + remedy
-        )
-    groups, each = [], covariates if one_each else [covariates] * len(tables)
+        if not one_each and are_rows(given):
+            _check_one_table(given, name, tables, paired)
+            some_rows = True
+        for k, own in enumerate(each):
+            own[name] = given[k] if one_each else given
+    groups = []
     for X, label, own in zip(tables, labels, each, strict=True):
         try:
-            groups.append(split_covariates(X, own, some_rows=not one_each))
+            groups.append(split_declared(X, replace(options, **own), some_rows=some_rows))
         except InputError as error:
             raise InputError(f"In {label!r}: {error}") from None
-    return [X for X, _ in groups], [known for _, known in groups]
+    return [X for X, _ in groups], [own for _, own in groups]
+
+
+def _check_one_table(given: Any, name: str, tables: Sequence[Any], paired: bool) -> None:
+    remedy = "one for each group, as a tuple: (first, second)."
+    if not all(has_labels(X, given) for X in tables):
+        raise InputError(
+            f"One table of {name} needs a row for each label in every group's index. Or give "
+            + remedy
+        )
+    if not paired and any(a.index.isin(b.index).any() for a, b in combinations(tables, 2)):
+        raise InputError(
+            f"The groups share labels of rows, so one table of {name} cannot serve both. Give "
+            + remedy
+        )
+
+
+def for_table(options: Options, X: Any, rows: matrices.Indices | None) -> Options:
+    """A group's options, for the columns that X has kept and for these of its rows."""
+    tables = {name: table for name in OF_ROWS if (table := getattr(options, name)) is not None}
+    known = {*names_of(X, X.shape[1])}.union(*tables.values())
+    changes: dict[str, Any] = {
+        name: [column for column in getattr(options, name) or () if column in known] or None
+        for name in TYPES
+    }
+    if rows is not None:
+        changes |= {name: table.take(rows, axis=0) for name, table in tables.items()}
+    return replace(options, **changes)
+
+
+def owners_of_rows(each: Sequence[Options]) -> list[matrices.Indices] | None:
+    """Each row's cluster, or else its subject, numbered alike in all groups; None if undeclared."""
+    option = "subject" if each[0].cluster is None else "cluster"
+    if getattr(each[0], option) is None:
+        return None
+    tables = [getattr(own, option) for own in each]
+    joined = pd.concat([table.set_axis(range(table.shape[1]), axis=1) for table in tables])
+    return np.split(group_codes(joined), np.cumsum([*map(len, tables)])[:-1])
 
 
 def match_columns(
@@ -103,7 +138,3 @@ def match_columns(
             f"compare takes up to {matrices.LARGE:,} columns. Keep fewer, by most_variable."
         )
     return tables, notes
-
-
-def take_rows(table: Any, rows: matrices.Indices) -> Any:
-    return None if table is None else table.take(rows, axis=0)

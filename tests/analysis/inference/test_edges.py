@@ -3,6 +3,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 from scipy import stats
 
 import gnc_cvx as gnc
@@ -90,8 +91,7 @@ def test_calibration(table, d, n, sets):
 @pytest.mark.parametrize(
     ("table", "n", "cause"),
     [
-        ("Autocorrelation 0.6", 200, "rows are dependent"),
-        ("Blank where a neighbour is high", 300, "is blank depends on other columns"),
+        ("Autocorrelation 0.6", 100, "after their dependence the 100 rows are worth about"),
         ("15 % blanks", 60, "after their blanks the 60 rows are worth about"),
         ("Items of 2 levels", 200, "noise of ordinal items"),
     ],
@@ -152,3 +152,37 @@ def test_bad_arguments(frame):
         gnc.infer(frame)
     with pytest.raises(gnc.InputError, match="level"):
         gnc.infer(gnc.learn(frame), level=95)
+
+
+def untested(tests):
+    assert (tests.p_value.isna() == (tests.reason != "")).all()
+    lacking = tests[tests.p_value.isna()]
+    return dict(zip(lacking.source + lacking.target, lacking.reason, strict=True))
+
+
+@pytest.mark.parametrize("method", [gnc.fit, gnc.learn])
+def test_informative_blanks_cost_a_column_its_pairs_and_that_of_its_neighbours(method):
+    X = pd.DataFrame(datasets.chain(6, 800), columns=list("abcdef"))
+    fit = method(X.assign(c=X.c.mask(X.b > 0.3)))
+    with pytest.warns(gnc.DataWarning, match="6 pairs, since whether 'c' is blank depends"):
+        assert untested(gnc.infer(fit)).keys() == {"ac", "bc", "cd", "ce", "cf", "bd"}
+
+
+def test_a_trap_that_fit_left_in_costs_only_its_own_pairs(frame):
+    fit = gnc.fit(frame.assign(rare=np.arange(120) < 2, total=frame.sum(axis=1)), 0.3)
+    tests = gnc.infer(fit)
+    assert len(untested(tests)) == 11 and "nearly constant" in untested(tests)["arare"]
+    assert_allclose(tests.p_value.dropna(), gnc.infer(gnc.learn(frame)).p_value)
+
+
+def test_slow_columns_of_a_series_cost_only_their_own_pair():
+    X = pd.DataFrame(datasets.chain(6, 300), columns=list("abcdef"))
+    X[["e", "f"]] = X[["e", "f"]].rolling(30, 1).mean()
+    reasons = untested(gnc.infer(gnc.learn(X, time=np.arange(300))))
+    assert list(reasons) == ["ef"] and "worth under 60" in reasons["ef"]
+
+
+def test_a_small_skewed_table_with_binary_columns_is_tested():
+    Z = datasets.chain(7, 70)
+    tests = gnc.infer(gnc.learn(np.where(np.arange(7) % 3 == 1, Z > 0, np.exp(Z))))
+    assert tests.p_value.count() >= 19 and (tests.p_value < 0.05).sum() >= 4
