@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from gnc_cvx.analysis.inference.difference import GroupDifference, difference_as_text
-from gnc_cvx.analysis.inference.groups import ORDINALS, PERMUTATIONS, compare
+from gnc_cvx.analysis.inference.groups import LEVEL, ORDINALS, PERMUTATIONS, compare_tables
 from gnc_cvx.analysis.result.saving import summary
 from gnc_cvx.base import checks
 from gnc_cvx.base.errors import InputError
@@ -43,16 +43,25 @@ def register(commands: Any) -> None:
 
 def _run(arguments: argparse.Namespace) -> int:
     options = flags.checked_options(arguments) | {"alpha": arguments.alpha}
-    options["n_permutations"] = checks.count("--permutations", arguments.permutations)
+    n_permutations = checks.count("--permutations", arguments.permutations)
     flags.check_out(arguments, comparison_files(2))
     groups, notices = _read_groups(arguments)
     flags.check_out(arguments, comparison_files(len(groups)))
     say_notices(arguments, notices)
-    tables, known = _by_subject(list(groups.values()), arguments.paired_by)
-    options["covariates"] = tuple(known) if arguments.covariates else None
+    indexed = _by_subject(list(groups.values()), arguments.paired_by)
+    tables, each = (
+        [group.data for group in indexed],
+        [flags.declarations(arguments, *g) for g in indexed],
+    )
+    for name, value in each[0].items():
+        is_table = isinstance(value, pd.DataFrame)
+        options[name] = tuple(own[name] for own in each) if is_table else value
     colours = flags.colours(arguments, [n for n in tables[0] if all(n in X for X in tables)])
     paired = arguments.paired or arguments.paired_by is not None
-    difference = compare(*tables, paired=paired, labels=list(groups), **options)
+    unused = [group.others for group in indexed]
+    difference = compare_tables(
+        tables, unused, paired, n_permutations, list(groups), LEVEL, options
+    )
     if arguments.out is not None:
         write_comparison(arguments.out, difference, notices, colours)
     if arguments.json:
@@ -78,11 +87,13 @@ def _read_groups(arguments: argparse.Namespace) -> tuple[dict[str, Group], list[
     """Each group by its label, and the reader's notices."""
     if (arguments.by is None) == (arguments.other is None):
         raise InputError("Give two files or more, or one file and --by COLUMN.")
-    form, shape = Dialect(**flags.dialect(arguments)), flags.given(arguments, flags.SHAPE)
-    if (subject := arguments.paired_by) is not None:
-        if subject in (arguments.by, *shape.get("covariates", ())):
-            raise InputError(f"{subject!r} cannot name the subjects and do another job. Drop one.")
-        shape["subject"] = subject
+    subject = arguments.paired_by
+    if subject is not None and subject in (arguments.by, *(arguments.covariates or ())):
+        raise InputError(f"{subject!r} cannot name the subjects and do another job. Drop one.")
+    form, shape = (
+        Dialect(**flags.dialect(arguments)),
+        flags.shape(arguments, *filter(None, [subject])),
+    )
     if arguments.by is not None:
         return read_groups(arguments.file, arguments.by, arguments.between, form, **shape)
     if arguments.between is not None:
@@ -101,14 +112,13 @@ def _read_groups(arguments: argparse.Namespace) -> tuple[dict[str, Group], list[
     return groups, notices
 
 
-def _by_subject(groups: list[Group], column: str | None) -> tuple[list[Any], list[Any]]:
-    """The tables and covariates, with the subjects as their index if a column names them."""
+def _by_subject(groups: list[Group], column: str | None) -> list[Group]:
+    """The groups, with the subjects as their index if a column names them."""
     if column is None:  # with such an index, `compare` notices that the subjects are the same
         names = (n for n in groups[0].others if all(n in group.others for group in groups))
         column = next((n for n in names if all(g.others[n].is_unique for g in groups)), None)
-    indices = [g.data.index if column is None else pd.Index(g.others[column]) for g in groups]
-    tables, known = [], []
-    for group, index in zip(groups, indices, strict=True):
-        tables.append(group.data.set_axis(index))
-        known.append(None if group.covariates is None else group.covariates.set_axis(index))
-    return tables, known
+    if column is None:
+        return groups
+    for group in groups:
+        checks.choice("column", column, [*group.others, *group.data])
+    return [group.with_index(pd.Index(group.others[column])) for group in groups]

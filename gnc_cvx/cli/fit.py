@@ -11,10 +11,10 @@ from typing import Any
 
 import pandas as pd
 
-from gnc_cvx.analysis.fitting import fit, fit_covariance, learn
+from gnc_cvx.analysis.fitting import fit_covariance, fit_table, refuse_a_matrix
 from gnc_cvx.analysis.inference import infer
 from gnc_cvx.analysis.inference.causes import name_the_cause
-from gnc_cvx.analysis.options import Options
+from gnc_cvx.analysis.options import OF_ROWS, TYPES, Options
 from gnc_cvx.analysis.proving import DIGITS, prove
 from gnc_cvx.analysis.result.display import fit_as_text
 from gnc_cvx.analysis.result.fit import Fit
@@ -85,13 +85,14 @@ def _fit_file(arguments: argparse.Namespace) -> int:
         table, arguments.covariance = _read_matrix(arguments), True
         for name in (*(arguments.columns or ()), *(arguments.exclude or ())):
             checks.choice("column", name, list(table.data))
-        options["covariates"] = arguments.covariates
+        options |= flags.given(arguments, OF_ROWS + TYPES)
         named = [name for name in arguments.covariates or () if name in table.data]
         kept = [n for n in arguments.columns or table.data if n not in (arguments.exclude or ())]
         kept = list(dict.fromkeys(kept + named))
         table = replace(table, data=table.data.loc[kept, kept])
     else:
-        table, options["covariates"] = flags.read(arguments.file, arguments)
+        table, declared = flags.read(arguments.file, arguments)
+        options |= declared
     say_notices(arguments, table.notices)
     return _fit(table, options, arguments)
 
@@ -135,10 +136,11 @@ def _fit(table: Table, options: dict[str, Any], arguments: argparse.Namespace) -
     groups = flags.colours(arguments, list(X))
     if arguments.covariance:
         result = fit_covariance(X, alpha, n_samples=arguments.n_samples, **options)
-    elif arguments.learn:
-        result = learn(X, alpha=alpha, **options)
     else:
-        result = fit(X, alpha, **options)
+        if arguments.learn:
+            refuse_a_matrix(X)
+        unused = table.others if len(table.others) else None
+        result = fit_table(X, alpha, Options.of(options), unused=unused)[0]
     before, result = result, name_the_cause(result, table.data, table.others)
     arguments.warnings.reword(notes_of(before, flag), notes_of(result, flag))
     check = compare_with_oracle(result) if arguments.check else None
@@ -150,11 +152,13 @@ def _fit(table: Table, options: dict[str, Any], arguments: argparse.Namespace) -
         write_results(arguments.out, Findings(result, table, check, groups, *tests, proof))
     if arguments.json:
         record = summary(result) | {"objective": result.objective, "left_out": dict(table.left_out)}
+        record["columns"] = result.columns.reset_index().to_dict("records")
         record["check"] = check and asdict(check) | {"first_difference": check.first_difference}
         record["proof"] = proof and proof_record(proof)
         print_json(record)
     else:
-        text = fit_as_text(result, arguments.top, flag, arguments.verbose, arguments.warnings)
+        how = arguments.top, flag, arguments.verbose, arguments.warnings
+        text = fit_as_text(result, *how, with_columns=not arguments.covariance)
         print(_what_was_read(table, arguments))
         print(text, *filter(None, (check, proof)), sep="\n\n", flush=True)
     finish(arguments)

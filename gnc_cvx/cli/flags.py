@@ -17,7 +17,7 @@ from typing import Any
 import pandas as pd
 
 from gnc_cvx.analysis.fitting import learn_options
-from gnc_cvx.analysis.options import Options
+from gnc_cvx.analysis.options import OF_ROWS, STUDY, TYPES, Options
 from gnc_cvx.analysis.result.display import EDGES_SHOWN
 from gnc_cvx.base import checks
 from gnc_cvx.base.errors import InputError
@@ -75,7 +75,7 @@ def add_method(parser: argparse.ArgumentParser, *, learn: bool) -> None:
 
 def checked_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """The keywords of `fit` or `learn`. Bad ones, or a bad --top, are refused before any work."""
-    options = given(arguments, Options.__dataclass_fields__.keys() - {"covariates"})
+    options = given(arguments, Options.__dataclass_fields__.keys() - {*OF_ROWS, *TYPES})
     options = learn_options(options) if arguments.learn else options
     Options.of(options)
     checks.count("--top", arguments.top, 0)
@@ -117,6 +117,7 @@ def _names_or_file(text: str) -> list[str]:
 
 def add_shape(parser: argparse.ArgumentParser) -> Any:
     """Returns the group's `add_argument`."""
+    _add_declarations(parser)
     add = parser.add_argument_group("what the table holds").add_argument
     for flag, purpose in (("--columns", "use just these"), ("--exclude", "leave these out")):
         add(flag, type=names, action="extend", metavar="A,B", help=purpose)
@@ -128,10 +129,60 @@ def add_shape(parser: argparse.ArgumentParser) -> Any:
     return add
 
 
-def read(path: str, arguments: argparse.Namespace) -> tuple[Table, pd.DataFrame | None]:
-    """The table, and its covariates."""
-    form, shape = Dialect(**dialect(arguments)), given(arguments, SHAPE)
-    return read_with_covariates(path, form, None, **shape)[:2]
+def _add_declarations(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the study, and the types of its columns").add_argument
+    for flag, metavar, purpose in (
+        ("--subject", "COLUMN", "who each row belongs to; the graph is that within subjects"),
+        ("--cluster", "COLUMN", "groups of dependent rows; the graph is that of all the rows"),
+        ("--time", "A,B", "the order of the rows, such as beep or day,beep"),
+        ("--sample-weight", "COLUMN", "survey weights"),
+        ("--categorical", "A,B", "unordered categories, which are adjusted for"),
+        ("--ordinal", "A,B", "ordered answers, which get polychoric correlations"),
+        ("--continuous", "A,B", "measurements, whatever their values look like"),
+    ):
+        add(flag, type=names, action="extend", metavar=metavar, help=purpose)
+
+
+def shape(arguments: argparse.Namespace, *apart: str) -> dict[str, Any]:
+    """The keywords of `read_with_covariates`. The columns `apart` are no variables either."""
+
+    def named(*options: str) -> list[str]:
+        return [name for columns in given(arguments, options).values() for name in columns]
+
+    return given(arguments, SHAPE) | {
+        "apart": [*named(*STUDY, "categorical"), *apart],
+        "variables": named("ordinal", "continuous"),
+    }
+
+
+def declarations(
+    arguments: argparse.Namespace, data: pd.DataFrame, covariates: pd.DataFrame | None,
+    others: pd.DataFrame,
+) -> dict[str, Any]:  # fmt: skip
+    """The options that name columns, with a table for each of those that gives values."""
+    known = pd.DataFrame(index=data.index) if covariates is None else covariates
+    available = known.assign(**{name: others[name].array for name in others if name not in known})
+    options = given(arguments, STUDY + TYPES)
+    for option, columns in options.items():
+        for name in columns:
+            if option in ("ordinal", "continuous") and name in others and name not in known:
+                raise InputError(
+                    f"--{option} names column {name!r}, which was left out. If it holds answers in "
+                    "words, give them from lowest to highest with --order."
+                )
+            checks.choice("column", name, [*available, *data])
+    for_study = {name for option in STUDY for name in options.get(option, ())}
+    added = [name for name in options.get("categorical", ()) if name not in {*known, *for_study}]
+    tables = {option: available[options[option]] for option in STUDY if option in options}
+    adjusted = [*known, *dict.fromkeys(added)]
+    return options | tables | {"covariates": available[adjusted] if adjusted else None}
+
+
+def read(path: str, arguments: argparse.Namespace) -> tuple[Table, dict[str, Any]]:
+    """The table, and the options that name its columns."""
+    form = Dialect(**dialect(arguments))
+    table, covariates, _ = read_with_covariates(path, form, None, **shape(arguments))
+    return table, declarations(arguments, table.data, covariates, table.others)
 
 
 def add_dialect(parser: argparse.ArgumentParser) -> None:

@@ -103,7 +103,7 @@ def test_what_cannot_be_matched_or_found(command, transpose):
 def test_the_column_that_was_left_out_is_named_in_the_warning_and_the_report(command):
     X.join(KNOWN).to_csv("data.csv")
     err = command("learn", "data.csv", "--out", "out")[2]
-    assert err.count("fits much better") == 1 and "--covariates batch adjusts" in err
+    assert err.count("Warning") == 1 and "--covariates batch adjusts" in err
     report = Path("out/report.html").read_text("utf-8")
     assert report.count("--covariates batch") == 1 and report.index("Warning.") < report.index(
         "<h2>"

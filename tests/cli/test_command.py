@@ -190,7 +190,8 @@ def test_learn_leads_with_the_answer_and_says_each_thing_once(command, file, fra
         "Read 120 rows of 5 variables from data.csv.",
         "4 edges among 5 variables, certified",
     ]
-    assert lines[-1].startswith("Certificate:") and (out + err).count("missing value") == 1
+    assert lines[-3] == "Columns: 5 continuous variables." and lines[-2].startswith("Certificate:")
+    assert "5 missing values" in lines[-1] and "missing value" not in err
     assert "the first column, which has no name" in err and "x0" not in err
     verbose = command("learn", file, "--verbose")[1]
     assert all(words in verbose and words not in out for words in ("refit", "lpha", "search added"))

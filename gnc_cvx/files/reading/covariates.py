@@ -79,17 +79,14 @@ def read_with_covariates(
     dialect: Dialect,
     by: str | None,
     covariates: Sequence[str] = (),
-    subject: str | None = None,
+    apart: Sequence[str] = (),
     **shape: Any,
 ) -> tuple[Table, pd.DataFrame | None, np.ndarray]:
     """`read_labelled`, with the covariates between its two results.
 
-    The column `subject` goes among the table's `others`.
+    The columns that are to be kept `apart` go among the table's `others`.
     """
-    apart = [*covariates, *filter(None, [subject])]
-    table, labels = read_labelled(source, dialect, by, covariates=apart, **shape)
-    if subject is not None:
-        checks.choice("column", subject, [*table.others, *table.data])
+    table, labels = read_labelled(source, dialect, by, covariates=[*covariates, *apart], **shape)
     if not covariates:
         return table, None, labels
     return *find_covariates(table, covariates, dialect), labels

@@ -30,6 +30,10 @@ class Group(NamedTuple):
         known = None if self.covariates is None else self.covariates[rows]
         return Group(self.data[rows], known, self.others[rows])
 
+    def with_index(self, index: pd.Index) -> Group:
+        known = None if self.covariates is None else self.covariates.set_axis(index)
+        return Group(self.data.set_axis(index), known, self.others.set_axis(index))
+
 
 def read_groups(
     source: Source, by: str, between: Sequence[str] | None, dialect: Dialect, **shape: Any

@@ -116,11 +116,12 @@ def read_table(
 def read_labelled(
     source: Source, dialect: Dialect, by: str | None, columns: Sequence[str] | None = None,
     exclude: Sequence[str] = (), transpose: bool = False, order: Sequence[Any] = (),
-    covariates: Collection[str] = (),
+    covariates: Collection[str] = (), variables: Collection[str] = (),
 ) -> tuple[Table, np.ndarray]:  # fmt: skip
     """The table without the column `by`, and that column as text, in which "" is missing.
 
-    Those of `covariates` that the table has go among its `others`.
+    Those of `covariates` that the table has go among its `others`. The columns in `variables` are
+    declared to be such, so they are never taken for dates, counters or categories.
     """
     columns, exclude = None if columns is None else as_names(columns), as_names(exclude)
     orders = [*map(as_names, order if all(isinstance(x, list | tuple) for x in order) else [order])]
@@ -151,7 +152,10 @@ def read_labelled(
     )
     wanted, advice = chosen.keys() - reasons, list[str]()
     reasons |= convert_columns(grid, wanted, orders, advice, required=columns is not None)
-    reasons = (unusable_columns(grid) if columns is None else {}) | reasons
+    unusable = unusable_columns(grid) if columns is None else {}
+    reasons = {
+        j: why for j, why in unusable.items() if why != "dates" or names[j] not in variables
+    } | reasons
     left_out |= {names[j]: reasons[j] for j in chosen if j in reasons}
     notices += _describe_left_out(left_out, names[0] if first_is_unnamed else None) + advice
     if not (kept := [j for j in chosen if j not in reasons]):
@@ -163,16 +167,15 @@ def read_labelled(
     notices += [
         category_notice(names[j], grid.categories[names[j]])
         for j in kept
-        if names[j] in grid.categories
+        if names[j] in grid.categories and names[j] not in variables
     ]
     grid = grid.select(kept)
     rows = nonempty_rows(grid, notices)
     values = grid.values if len(rows) == len(grid.values) else grid.values[rows]
     data = pd.DataFrame(values, columns=grid.names, copy=False)
-    if len(found := row_counters(values)):
+    if counters := [name for name in data.columns[row_counters(values)] if name not in variables]:
         notices.append(
-            f"Column {listing(data.columns[found])} merely counts the rows. It was kept; "
-            "--exclude drops it."
+            f"Column {listing(counters)} merely counts the rows. It was kept; --exclude drops it."
         )
     if len(data) == data.shape[1] > 1 and values.diagonal().all() and np.allclose(values, values.T):
         notices.append(

@@ -64,7 +64,7 @@ def of_difference(difference: GroupDifference) -> str:
     count = counted(difference.n_permutations, "permutation")
     sentences += [
         f"The equality of the networks was tested by {count} of the group labels"
-        + " within each subject" * difference.paired
+        + _permuted_units(difference)
         + f", in each of which the correlations and {'both' if k == 2 else 'all'} graphs were "
         "estimated anew"
         + ", with only the first step of the search" * one.searched
@@ -79,6 +79,16 @@ def of_difference(difference: GroupDifference) -> str:
         sentences.append("Each two groups were tested in the same way, with Holm's correction.")
     tests = _tests("difference in partial correlation", difference.edges)
     return " ".join([*sentences, *tests])
+
+
+def _permuted_units(difference: GroupDifference) -> str:
+    options = difference.fits[0].options
+    noun = "cluster" if options["cluster"] else "subject"
+    if difference.paired:
+        return f" within each {noun}"
+    if options["cluster"] or options["subject"]:
+        return f" of whole {noun}s"
+    return " of blocks of consecutive rows" if options["time"] else ""
 
 
 def is_reweighted(fit: Fit) -> bool:
@@ -166,10 +176,12 @@ def _tests(what: str, tests: pd.DataFrame) -> list[str]:
 def _stability(fit: Fit) -> list[str]:
     if (stability := fit.stability) is None:
         return []
-    block = fit.rows is not None and fit.rows.study.autocorrelation is not None
+    study, kind = None if fit.rows is None else fit.rows.study, ""
+    if study is not None and study.is_dependent:
+        kind = "block " if study.units is None else "cluster "
     failed = stability.n_no_solution + stability.n_uncertified
     sentences = [
-        f"Stability was assessed on {stability.n_resamples:,} {'block ' * block}bootstrap resamples"
+        f"Stability was assessed on {stability.n_resamples:,} {kind}bootstrap resamples"
         + f", of which {failed:,} had no certified fit and did not count" * bool(failed)
         + "."
     ]

@@ -30,7 +30,7 @@ def test_a_refusal_to_test_does_not_withhold_the_fit(command, file):
     walk = np.random.default_rng(0).normal(size=(400, 5)).cumsum(axis=0)
     pd.DataFrame(walk, columns=list("abcde")).to_csv(file, index=False)
     code, _, err = command("fit", file, "--out", "out")
-    assert code == 0 and "rows are dependent" in err and "--resamples 200" in err
+    assert code == 0 and "after their dependence" in err and "--resamples 200" in err
     assert "No p-values" in Path("out/report.html").read_text("utf-8")
     assert not Path("out/tests.csv").exists()
 

@@ -1,0 +1,90 @@
+"""Declaring a study on the command line."""
+
+import json
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from validation import datasets
+from validation.statistics import studies
+
+CASES = datasets.SHARED / "cases" / "studies"
+
+
+def edges_off_the_chain(command, *arguments):
+    record = json.loads(command("learn", *arguments, "--json")[1])
+    place = {name: k for k, name in enumerate(record["names"])}
+    steps = [abs(place[edge["source"]] - place[edge["target"]]) for edge in record["edges"]]
+    assert steps.count(1) == len(place) - 1
+    return len(steps) - steps.count(1)
+
+
+def proposed(err):
+    return shlex.split(re.search(r"--subject \S+ (with --time \S+)?", err)[0].replace("with ", ""))
+
+
+@pytest.fixture
+def diary(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    table = studies.diary(30, 15, 0)(np.random.default_rng(0))[0].iloc[:, 5:]
+    table = table.assign(arm=table.person % 2, person=table.person.map("p{}".format))
+    table.sample(frac=0.9, random_state=0).to_csv("diary.csv", index=False)
+    return "diary.csv"
+
+
+def test_the_proposal_can_be_followed(command, diary):
+    flags = proposed(command("learn", diary, "--exclude", "arm")[2])
+    assert flags == ["--subject", "person", "--time", "beep"]
+    assert edges_off_the_chain(command, diary, *flags) == 0
+    code, out, err = command("learn", diary, *flags, "--out", "out")
+    summary = "Columns: 5 continuous variables; left out: 'arm'; subject: 'person'; time: 'beep'."
+    report = Path("out/report.html").read_text("utf-8").replace("&#39;", "'")
+    assert code == 0 and summary in out and summary in report and "Left out column" not in err
+    assert "jackknife over whole clusters or subjects" in report and "within subjects" in report
+
+
+def test_groups_of_subjects_are_compared(command, diary):
+    flags = "--by arm --subject person --time beep --permutations 19 --jobs 1 --out out"
+    code, out, _ = command("compare", diary, *flags.split())
+    assert code == 0 and "Whole subjects were permuted" in out
+    assert "group labels of whole subjects" in Path("out/report.html").read_text("utf-8")
+    assert "--subject person" in command("compare", diary, "--by", "arm", "--permutations", 1)[2]
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--subject nobody", "Unknown column 'nobody'"),
+        ("--cluster arm", "with --categorical arm"),
+        ("--ordinal person", "--order"),
+        ("--sample-weight v5", "cannot be negative"),
+    ],
+)
+def test_bad_flags(command, diary, flags, message):
+    code, _, err = command("learn", diary, *flags.split())
+    assert code == 2 and message in err
+
+
+@pytest.mark.parametrize(
+    ("name", "column"),
+    [("diary_long", "subjno"), ("waves_with_dropouts", "person"), ("nested_sites", "site")],
+)
+def test_the_shared_identifiers(command, shared, name, column):
+    flags = proposed(command("learn", file := CASES / f"{name}.csv")[2])
+    assert flags[1] == column and edges_off_the_chain(command, file, *flags) <= 2
+
+
+def test_the_shared_types(command, shared):
+    assert edges_off_the_chain(command, CASES / "items_and_skewed.csv") <= 2
+    file = CASES / "diary_120_subjects.csv"
+    assert edges_off_the_chain(command, file, "--covariates", "subject") <= 2
+    assert "Column 'id'" in command("learn", CASES / "id_with_gaps.csv")[2]
+    batches = CASES / "batch_numbers.csv", "--covariates", "batch"
+    assert "--categorical batch" in command("fit", *batches, "--alpha", 0.5)[2]
+    assert "Warning" not in command("learn", *batches, "--categorical", "batch")[2]
+    file = CASES / "total_as_covariate.csv"
+    assert "--covariates total" not in command("learn", file, "--exclude", "total")[2]
+    assert "is a total or mean" in command("learn", file, "--covariates", "total")[2]
