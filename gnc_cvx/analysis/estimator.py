@@ -36,8 +36,8 @@ class GraphicalNonconvex(EmpiricalCovariance):
     """Stands where `GraphicalLasso` stood, or with `alpha=None` where `GraphicalLassoCV` did.
 
     `alpha` is on the correlation scale, so it does not depend on the columns' units. The
-    parameters are those of `gnc_cvx.fit`, but for `most_variable`, since `precision_` must have
-    every column. With `covariance="precomputed"`, `fit` takes a
+    parameters are those of `gnc_cvx.fit`, but for `most_variable` and `lags`, since `precision_`
+    must be for every column and row. With `covariance="precomputed"`, `fit` takes a
     covariance matrix, and needs `alpha` or `n_samples`. With `search=True, criterion="quick",
     remedies=True, correlation="auto"` it does what `gnc_cvx.learn` does. For the best
     held-out `score`, set `goal="prediction"`.

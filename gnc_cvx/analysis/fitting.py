@@ -13,6 +13,7 @@ from gnc_cvx.base.errors import InputError, warn
 from gnc_cvx.core.penalties import WeightFunction
 from gnc_cvx.core.solvers import ConstraintFunction, SolverFunction
 
+from .between import with_between
 from .options import EBIC_GAMMA, Options
 from .pipeline import run, run_path
 from .preparation import Sample, check_covariance, check_table, looks_like_covariance
@@ -63,6 +64,7 @@ def fit(
     categorical: Any = None,
     ordinal: Any = None,
     continuous: Any = None,
+    lags: int | None = None,
 ) -> Fit:
     """Learn which columns of X depend directly on which.
 
@@ -119,6 +121,9 @@ def fit(
         the rows are then taken as a time series.
     sample_weight : column of X, or a number for each row, optional
         Survey weights, of which only the ratios matter. Kendall's tau cannot use them.
+    lags : int, optional
+        Adjust each row for so many rows before it. The graph is then that given those rows, and
+        `Fit.temporal` has their directed effects. Without `time`, the rows must be in order.
     categorical, ordinal, continuous : list of columns, optional
         Their types, which overrule every guess. A categorical column is adjusted for, as a
         covariate. Ordinal ones get polychoric correlations, unless `correlation` is by ranks.
@@ -286,6 +291,8 @@ def fit_table(
     alpha = _check_alpha(alpha, options)
     result, sample = run(check_table(X, options, unused), alpha, options, correlation)
     assert sample is not None
+    if options.subject is not None and options.goal == "graph":
+        result = with_between(result, sample, alpha, options)
     return result, sample
 
 

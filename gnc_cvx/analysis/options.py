@@ -62,6 +62,9 @@ class Options(SolverOptions):
     cluster: Any = None
     time: Any = None
     sample_weight: Any = None
+    lags: int | None = option(
+        None, "give the graph given so many rows before, and their effects", type=int, metavar="N"
+    )
     categorical: Any = None
     ordinal: Any = None
     continuous: Any = None
@@ -179,6 +182,8 @@ class Options(SolverOptions):
             )
 
     def _check_study(self) -> None:
+        if self.lags is not None:
+            object.__setattr__(self, "lags", checks.count("lags", self.lags, 0) or None)
         kind = CORRELATIONS.get(self.correlation)
         if self.sample_weight is not None and kind and not kind.weighs:
             able = listing(name for name, other in CORRELATIONS.items() if other.weighs)

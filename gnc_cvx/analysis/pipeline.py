@@ -15,6 +15,7 @@ from gnc_cvx.base.progress import progress_bar, showing_progress
 from gnc_cvx.core.exact import check_size, warn_if_unproved
 from gnc_cvx.core.solvers import warn_if_uncertified
 
+from .autoregression import temporal_effects
 from .correlation import Data, Moments
 from .fixed_alpha import exact_fit, fit_at
 from .options import Options
@@ -22,6 +23,7 @@ from .plan import Plan
 from .preparation import Sample, prepare_covariance, prepare_table
 from .preparation.items import is_scale, near_singular
 from .preparation.notes import NearSingular, unbounded_by
+from .result.firmness import with_rows_of_edges
 from .result.fit import Fit
 from .result.optimality import why_not_converged
 from .search import search_graph, shared_cause
@@ -64,7 +66,8 @@ def run(
         if sample and options.n_resamples:
             fit = replace(fit, stability=bootstrap(sample, fit, plan, options.n_resamples))
     moments = replace(fit.moments, pair_rows=None)  # only the search needs that large matrix
-    return replace(fit, moments=moments, **_about_the_table(sample, moments)), sample
+    fit = replace(fit, moments=moments, **_about_the_table(sample, moments, options))
+    return with_rows_of_edges(fit), sample
 
 
 def find_graph(
@@ -100,8 +103,10 @@ def run_path(data: Data, alphas: Sequence[float] | None, options: Options) -> Pa
         path = walk_path(sample, moments, alphas, plan, options.cv)
     if (best := path.best) is not None:
         _warn_of_shortfalls(best)
-    about = _about_the_table(sample, moments)
-    return replace(path, fits=tuple(fit and replace(fit, **about) for fit in path.fits))
+    about = _about_the_table(sample, moments, options)
+    return replace(
+        path, fits=tuple(fit and with_rows_of_edges(replace(fit, **about)) for fit in path.fits)
+    )
 
 
 def _plan(options: Options, source: Source) -> Plan:
@@ -150,14 +155,17 @@ def _warn_of_shortfalls(fit: Fit) -> None:
         warn(remark, ConvergenceWarning)
 
 
-def _about_the_table(sample: Sample | None, moments: Moments) -> dict[str, Any]:
-    """The fields of a `Fit` that describe its columns, and that `infer` needs."""
+def _about_the_table(sample: Sample | None, moments: Moments, options: Options) -> dict[str, Any]:
+    """The fields of a `Fit` that describe its columns and lags, and that `infer` needs."""
     given = {name: Column("covariate") for name in moments.covariates}
     columns = Columns((*moments.names, *given), given) if sample is None else sample.columns
     if sample is None:
         columns = columns.updated({moments.names[j]: Column("set aside") for j in moments.isolated})
     record = Columns(columns.names, columns.special) if columns.special else None
-    return {"given_columns": record} | _for_infer(sample, moments)
+    effects = None
+    if sample is not None and options.lags:
+        effects = temporal_effects(sample, options.lags, options.random_state)
+    return {"given_columns": record, "temporal_effects": effects} | _for_infer(sample, moments)
 
 
 def _for_infer(sample: Sample | None, moments: Moments) -> dict[str, Any]:

@@ -17,6 +17,8 @@ from .context import setting
 from .notes import Note, Remark, Spell, in_words, keyword
 
 _subject = ContextVar("subject", default="")
+Held = list[tuple[str, type[Warning]]]
+_held: ContextVar[Held | None] = ContextVar("held", default=None)
 _spell: ContextVar[Spell] = ContextVar("spell", default=keyword)
 
 
@@ -127,7 +129,15 @@ def warn(message: str | Note, category: type[Warning] = DataWarning) -> None:
         frame, level = frame.f_back, level + 1
     note = Remark(message) if isinstance(message, str) else message
     for words in in_words([] if note.routine else [note], _spell.get()):
-        warnings.warn(_subject.get() + words, category, stacklevel=level)
+        if (held := _held.get()) is None:
+            warnings.warn(_subject.get() + words, category, stacklevel=level)
+        else:
+            held.append((words, category))
+
+
+def collecting_warnings(held: Held) -> AbstractContextManager[None]:
+    """Inside the block, this package's warnings are appended to `held`, and not issued."""
+    return setting(_held, held)
 
 
 def spelling_options(spell: Spell) -> AbstractContextManager[None]:

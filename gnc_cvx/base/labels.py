@@ -1,8 +1,9 @@
-"""Matches the rows of two tables by their labels."""
+"""Matches the rows of two tables by their labels, and variables with their groups."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -31,3 +32,18 @@ def rows_by_label(
     """The row of `table` for each wanted label, and a row of missing values where there is none."""
     positions = match_labels(wanted, labels, if_repeated)
     return table.reset_index(drop=True).reindex(positions).set_axis(wanted)
+
+
+def group_of_each(names: tuple[str, ...], groups: Any, keyword: str = "groups") -> np.ndarray:
+    """From a mapping or Series by name, or a list in the order of the variables."""
+    if hasattr(groups, "keys"):
+        by_name = {str(key): value for key, value in dict(groups).items()}
+        if absent := [name for name in names if name not in by_name]:
+            if isinstance(groups, Mapping) or len(absent) < len(names):
+                raise InputError(f"{keyword} has no entry for {listing(absent)}. Add them.")
+        else:
+            groups = [by_name[name] for name in names]
+    values = np.array([str(group) for group in groups])
+    if len(values) != len(names):
+        raise InputError(f"{keyword} needs one entry for each of the {len(names)} variables.")
+    return values

@@ -16,7 +16,7 @@ _KEYWORD = re.compile(
     r"\b(?P<option>min_eigenvalue|max_oracle_size|max_iter|max_seconds|n_samples|ebic_gamma"
     r"|n_resamples|n_stages|n_permutations|hidden_weight|most_variable|sample_weight"
     r"|(?:solver|goal|hidden|missing|criterion|correlation|without|covariates"
-    r"|subject|cluster|time|categorical|ordinal|continuous)(?==)"
+    r"|subject|cluster|time|lags|categorical|ordinal|continuous)(?==)"
     r"|(?:refit|search|remedies|paired|exact)(?==True))"
     r"(?:=True|=\[(?P<list>'[^']*'(?:, '[^']*')*)\]|='(?P<text>[^']*)'|=(?P<word>[\w.-]*\w))?"
 )

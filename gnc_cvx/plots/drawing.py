@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from gnc_cvx.analysis.result.nodes import communities
 from gnc_cvx.base import checks
 from gnc_cvx.base.errors import InputError, counted
+from gnc_cvx.base.labels import group_of_each
 from gnc_cvx.core.linalg import matrices
 from gnc_cvx.core.linalg.matrices import Array, Indices, SparseSymmetric
 
@@ -57,7 +58,7 @@ class Drawing:
             group = np.where(np.isin(group, coloured), np.searchsorted(coloured, group), -1)
             legend = [f"community {k}" for k in labels[coloured]] * (len(coloured) > 1)
         else:
-            member = style.group_of_each(names, groups)[nodes]
+            member = group_of_each(names, groups)[nodes]
             labels, group = np.unique(member, return_inverse=True)
             legend = [*map(style.label, labels)]
         shown = [style.label(names[k]) for k in nodes]

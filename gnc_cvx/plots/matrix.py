@@ -13,6 +13,7 @@ from scipy.sparse import coo_array
 
 from gnc_cvx.analysis.result.fit import Fit
 from gnc_cvx.base.errors import InputError, counted
+from gnc_cvx.base.labels import group_of_each
 from gnc_cvx.core.linalg.matrices import Indices, SparseSymmetric
 
 from . import style
@@ -91,7 +92,7 @@ def stages(
 def _order(fit: Fit, groups: style.Groups | None) -> tuple[Indices, np.ndarray | None]:
     if groups is None:
         return np.arange(len(fit.names)), None
-    member = style.group_of_each(fit.names, groups)
+    member = group_of_each(fit.names, groups)
     return np.argsort(member, kind="stable"), member
 
 

@@ -11,7 +11,6 @@ from matplotlib import font_manager, rcParams
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 
-from gnc_cvx.base.errors import InputError, listing
 from gnc_cvx.base.terminal import printable
 
 POSITIVE, NEGATIVE = "#0072B2", "#D55E00"  # Okabe and Ito's blue and vermilion
@@ -61,18 +60,3 @@ def as_text() -> dict[str, Any]:
 def _fallbacks() -> list[str]:
     wide = ("Noto Sans CJK JP", "Arial Unicode MS", "Microsoft YaHei", "Malgun Gothic")
     return [name for name in wide if name in font_manager.get_font_names()]
-
-
-def group_of_each(names: tuple[str, ...], groups: Groups) -> np.ndarray:
-    """From a mapping or Series by name, or a list in the order of the variables."""
-    if hasattr(groups, "keys"):
-        by_name = {str(key): value for key, value in dict(groups).items()}
-        if absent := [name for name in names if name not in by_name]:
-            if isinstance(groups, Mapping) or len(absent) < len(names):
-                raise InputError(f"groups has no entry for {listing(absent)}. Add them.")
-        else:
-            groups = [by_name[name] for name in names]
-    values = np.array([str(group) for group in groups])
-    if len(values) != len(names):
-        raise InputError(f"groups needs one entry for each of the {len(names)} variables.")
-    return values

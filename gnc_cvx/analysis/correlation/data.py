@@ -47,6 +47,8 @@ class Data:
     # until they have been examined. The second numbers the units that the rows seem to fall into.
     unused: pd.DataFrame | None = None
     suspected_units: Indices | None = None
+    # The covariates that are constant within subjects, indexed by the caller's row numbers.
+    subject_covariates: pd.DataFrame | None = None
 
     __getstate__ = fields_only
 

@@ -30,7 +30,7 @@ def check_covariance(S: Any, n_samples: int | None, options: Options) -> Moments
         "missing": options.missing != Options.missing,
         "n_resamples": options.n_resamples,
         "most_variable": options.most_variable,
-    } | {name: getattr(options, name) is not None for name in STUDY + TYPES}
+    } | {name: getattr(options, name) is not None for name in (*STUDY, *TYPES, "lags")}
     for name in filter(needs_rows.get, needs_rows):
         raise InputError(f"{name} needs the rows of the data. Leave it out, or use fit(X).")
     d = min(checks.floats("S", S := as_pandas(S)).shape, default=0)

@@ -81,6 +81,7 @@ def with_covariates(data: Data, covariates: pd.DataFrame, options: Options) -> D
     """`covariates` has the rows of `data`, and no missing value."""
     covariates, on_totals = without_totals(covariates, data, options)
     categories, on_codes = find_categories(covariates, data, options)
+    data, covariates = _without_subject_covariates(data, covariates, categories)
     encodings, design, notes = _encode(covariates, categories, data)
     names = tuple(encoding.name for encoding in encodings)
     notes = [*on_totals, *notes, *(on_codes[name] for name in names if name in on_codes)]
@@ -97,6 +98,26 @@ def with_covariates(data: Data, covariates: pd.DataFrame, options: Options) -> D
     done = Adjustment(tuple(zip(names, levels, strict=True)), cost)
     data = replace(data, notes=(*data.notes, *notes, done))
     return with_dependence_in_categories(data, covariates)
+
+
+def _without_subject_covariates(
+    data: Data, covariates: pd.DataFrame, categories: Container[str]
+) -> tuple[Data, pd.DataFrame]:
+    """Those that have one value for each subject are kept for the graph between subjects."""
+    if (subjects := data.study.subjects) is None:
+        return data, covariates
+    counts = covariates.groupby(subjects).nunique().max()
+    if not (names := [str(name) for name in covariates if counts[name] == 1]):
+        return data, covariates
+    table = covariates[names].astype({name: "category" for name in names if name in categories})
+    note = Remark(
+        f"Covariate {listing(names)} does not vary within subjects, so only the graph between them "
+        "is adjusted for it.",
+        routine=True,
+    )
+    table = table.set_axis(pd.Index(data.study.row_numbers))
+    data = replace(data, subject_covariates=table, notes=(*data.notes, note))
+    return data, covariates.drop(columns=names)
 
 
 def _encode(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -19,8 +19,10 @@ from gnc_cvx.core.linalg.matrices import Array, Indices
 
 Tables = Mapping[str, pd.DataFrame]  # for each option that was given, a row for each of X's
 
+_LEAP = 10**9  # steps of time, which no lag spans
 
-def declared_study(tables: Tables, rows: Indices) -> tuple[Study, tuple[Note, ...]]:
+
+def declared_study(tables: Tables, rows: Indices, has_lags: bool) -> tuple[Study, tuple[Note, ...]]:
     """The study of these rows of the caller's table, sorted by cluster, subject and time.
 
     `tables` has no missing value in them. Rows that can tell nothing are left out, with a note.
@@ -47,15 +49,42 @@ def declared_study(tables: Tables, rows: Indices) -> tuple[Study, tuple[Note, ..
     times = [
         _times(str(name), column.iloc[rows]) for name, column in tables.get("time", {}).items()
     ]
-    if times and (subjects is not None or clusters is None):
-        _check_times(tables, rows, subjects, times)
+    if times and (subjects is not None or clusters is None or has_lags):
+        _check_times(tables, rows, clusters if subjects is None else subjects, times)
     units = _units(tables, rows, subjects, clusters)
     weights = checked_weights(tables["sample_weight"], rows) if "sample_weight" in tables else None
     if weights is not None and np.ptp(weights) == 0:
         weights = None
     keys = [key for key in (clusters, subjects, *times) if key is not None]
     order = np.lexsort(keys[::-1]) if keys else np.arange(len(rows))
-    return Study(rows, weights, subjects, units, bool(times)).of_rows(order), tuple(notes)
+    study = Study(rows, weights, subjects, units).of_rows(order)
+    if times:
+        positions = _positions([key[order] for key in keys])
+        ranks = np.unique(np.transpose(times)[order], axis=0, return_inverse=True)[1].ravel()
+        study = replace(study, positions=positions, time_ranks=ranks)
+    return study, tuple(notes)
+
+
+def order_as_given(tables: Tables, n: int) -> pd.DataFrame:
+    """A time that counts each subject's rows, or all rows, in the order of the table."""
+    table = tables.get("subject", tables.get("cluster"))
+    subjects = np.zeros(n) if table is None else group_codes(table)
+    return pd.Series(subjects).groupby(subjects).cumcount().to_frame("row")
+
+
+def _positions(keys: list[np.ndarray]) -> Indices:
+    """For rows that are sorted by these keys, of which the last is the finest measure of time.
+
+    One step is the lower quartile of the intervals, and an interval counts as the nearest whole
+    number of steps. So months of unequal length are no gaps, while a missed occasion is one.
+    """
+    intervals, is_leap = np.diff(keys[-1]), np.zeros(len(keys[-1]) - 1, bool)
+    for key in keys[:-1]:
+        is_leap |= np.diff(key) != 0
+    usual = intervals[~is_leap & (intervals > 0)]
+    step = np.quantile(usual, 0.25, method="lower") if len(usual) else 1.0
+    steps = np.where(is_leap, _LEAP, np.clip(np.floor(intervals / step + 0.5), 1, _LEAP))
+    return np.append(0, steps.astype(np.int64).cumsum())
 
 
 def _leave_out(rows: Indices, gone: np.ndarray, reason: str, notes: list[Note]) -> Indices:
@@ -118,7 +147,7 @@ def _check_times(
         return
     row = rows[repeated.argmax()]
     when = f"{listing(tables['time'])} is {listing(tables['time'].iloc[row])} in more than one row"
-    if subjects is None:
+    if "subject" not in tables:
         raise InputError(
             f"The time {when}. If those are different people or series, name them in subject. "
             "Otherwise add a finer column to time, such as the beep within the day."
@@ -178,7 +207,8 @@ class StudyNote(Note):
         elif study.units is not None:
             steps.append("The uncertainty was estimated from the variation between the subjects.")
         elif study.is_series:
-            steps.append(f"The rows were taken as a time series, in the order of {named['time']}.")
+            order = f"the order of {named['time']}" if "time" in named else "the order given"
+            steps.append(f"The rows were taken as a time series, in {order}.")
         if "sample_weight" in named:
             steps.append(f"The rows were weighted by {named['sample_weight']}.")
         return cls(tuple(steps), len(study), n_effective)

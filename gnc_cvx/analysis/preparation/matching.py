@@ -10,7 +10,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from gnc_cvx.analysis.options import OF_ROWS, STUDY, TYPES, Options
+from gnc_cvx.analysis.options import OF_ROWS, TYPES, Options
 from gnc_cvx.base import checks
 from gnc_cvx.base.errors import InputError, listing
 from gnc_cvx.base.frames import as_pandas
@@ -76,13 +76,9 @@ def split_declared(X: Any, options: Options, *, some_rows: bool = False) -> tupl
     given = {name: getattr(options, name) for name in OF_ROWS + TYPES}
     if all(value is None for value in given.values()):
         return X, options
-    labelled, X = isinstance(X, pd.DataFrame | pd.Series), as_pandas(X)
-    X = X.to_frame() if isinstance(X, pd.Series) else X
-    if not isinstance(X, pd.DataFrame):
-        values = np.asarray(X) if not np.ma.isMaskedArray(X) else checks.floats("X", X)
-        if values.ndim != 2:  # that is refused later
-            return X, replace(options, **cast(Any, dict.fromkeys(given)))
-        X = pd.DataFrame(values, columns=[f"x{j}" for j in range(values.shape[1])], copy=False)
+    labelled, X = isinstance(X, pd.DataFrame | pd.Series), _as_table(X)
+    if not isinstance(X, pd.DataFrame):  # that is refused later
+        return X, replace(options, **cast(Any, dict.fromkeys(given)))
     tables, taken = dict[str, Any](), set[int]()
     for option in (option for option in OF_ROWS if given[option] is not None):
         tables[option], places = _take(X, given[option], option, labelled, some_rows)
@@ -106,11 +102,38 @@ def split_declared(X: Any, options: Options, *, some_rows: bool = False) -> tupl
     return variables, replace(options, **tables)
 
 
+def split_by(X: Any, by: Any, options: Options) -> tuple[pd.DataFrame, Options, pd.Index]:
+    """As `split_declared`, with each row's group. A subject that is the group is one no longer."""
+    labelled, table = isinstance(X, pd.DataFrame | pd.Series), _as_table(X)
+    if not isinstance(table, pd.DataFrame):
+        raise InputError("X must have a row for each observation and a column for each variable.")
+    labels, places = _take(table, by, "by", labelled, False)
+    if not labels.shape[1]:
+        raise InputError("by names no column. Name the one that has each row's group.")
+    variables, options = split_declared(X if labelled else table, options)
+    variables = variables.drop(columns=table.columns[places], errors="ignore")
+    if options.subject is not None and options.subject.equals(labels):
+        options = replace(options, subject=None)
+    index = pd.MultiIndex.from_frame(labels) if labels.shape[1] > 1 else pd.Index(labels.iloc[:, 0])
+    return variables, options, index.to_flat_index()
+
+
+def _as_table(X: Any) -> Any:
+    """A DataFrame, unless X is not two-dimensional. An array's columns are named x0, x1, …"""
+    X = as_pandas(X)
+    if isinstance(X, pd.DataFrame | pd.Series):
+        return pd.DataFrame(X)
+    values = np.asarray(X) if not np.ma.isMaskedArray(X) else checks.floats("X", X)
+    if values.ndim != 2:
+        return X
+    return pd.DataFrame(values, columns=[f"x{j}" for j in range(values.shape[1])], copy=False)
+
+
 def _take(
     X: pd.DataFrame, given: Any, option: str, labelled: bool, some_rows: bool
 ) -> tuple[pd.DataFrame, list[int]]:
     """One option's table, and the places of its columns in X."""
-    if option in STUDY and are_values(given) and not is_table(given):
+    if option != "covariates" and are_values(given) and not is_table(given):
         given = pd.Series(given).array
     if not is_table(given):
         places = find_columns(given, list(X.columns), option)
@@ -156,7 +179,11 @@ def _as_frame(table: Any, option: str) -> pd.DataFrame:
         if np.ndim(table) > 2:
             raise InputError(f"{option} has shape {np.shape(table)}. {_FORM}")
         table = pd.DataFrame(np.asarray(table)).add_prefix(f"{noun} ")
-        table = table.set_axis([noun], axis=1) if option in STUDY and table.shape[1] == 1 else table
+        table = (
+            table.set_axis([noun], axis=1)
+            if option != "covariates" and table.shape[1] == 1
+            else table
+        )
     table = table.rename(columns=str)
     if table.columns.has_duplicates:
         twice = table.columns[table.columns.duplicated()]

@@ -36,6 +36,7 @@ class Sample:
     n_dense: int = 2  # the d × d matrices that a fit holds; with none, C is streamed
     em_timed_out: bool = False
     rows_vary_in_scale: bool = False  # whether such tails are to be allowed for in spite of ranks
+    unlagged: Data | None = None  # with lags, the table before they became its covariates
 
     __getstate__ = fields_only
 
@@ -102,7 +103,8 @@ class Sample:
             if not columns[name].declared:
                 changes[name] = columns[name]._replace(type=kinds[name])
         if len(columns.names) > len(data.names):
-            unused = {*columns.names} - {*data.names, *kinds}
+            between = () if data.subject_covariates is None else data.subject_covariates
+            unused = {*columns.names} - {*data.names, *kinds, *between}
             for name in (
                 name for name in unused if columns[name].role in ("variable", "covariate")
             ):
@@ -116,7 +118,7 @@ class Sample:
         return 8.0 * (4 * self.data.values.size + dense)
 
     def of_rows(self, rows: Indices) -> Sample:
-        return replace(self, data=self.data.of_rows(rows))
+        return replace(self, data=self.data.of_rows(rows), unlagged=None)
 
 
 def correlate(sample: Sample) -> Moments:

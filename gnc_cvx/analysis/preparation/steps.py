@@ -19,6 +19,7 @@ from gnc_cvx.core.linalg.matrices import Mask
 from .declarations import StudyNote
 from .dense import can_stream, check_dense_matrices, dense_needs, dense_needs_of
 from .items import choose_correlation, costliest_correlation, may_be_ordinal
+from .lags import with_lags
 from .notes import HeavyTails, MissingValues
 from .sample import Sample, adjust
 from .skew import far_from_gaussian
@@ -26,6 +27,7 @@ from .traps.depth import sequencing_depth
 from .traps.inspection import inspect_correlations, inspect_table
 from .traps.screening import closely_tied
 from .traps.tails import has_multivariate_tails
+from .traps.time import with_check_for_change, with_proposed_lags
 
 
 def prepare_table(
@@ -46,6 +48,12 @@ def prepare_table(
             moments, pool = _screen(Sample(data, expected, centred), alpha)
         data, skewed = inspect_table(data, options, CORRELATIONS[expected].ranks, find_skew, pool)
         data, correlation, choice = choose_correlation(data, correlation, options.search, skewed)
+        unlagged = data
+        if options.lags:
+            data = with_lags(data, CORRELATIONS[correlation], options.lags)
+        elif options.goal == "graph":
+            data = with_proposed_lags(data)
+        data = with_check_for_change(data)
         lenient = "blanks" in remedies or bool(data.isolated.any())
         needs |= dense_needs_of(data, correlation)  # a remedy may have blanked cells
         check_dense_matrices(d, needs)
@@ -58,6 +66,8 @@ def prepare_table(
         data = inspect_correlations(data, moments, options)
         n_dense = 0 if streamed else max(needs.values(), default=2)
         sample = Sample(data, correlation, centred, remedies, options.min_eigenvalue, n_dense)
+        if options.lags:
+            sample = replace(sample, unlagged=replace(unlagged, isolated=data.isolated))
         if skewed and sample.kind.ranks and "wild_values" in remedies:
             sample = replace(sample, rows_vary_in_scale=has_multivariate_tails(sample.scores))
         try:
@@ -70,7 +80,8 @@ def prepare_table(
         warn(note)
     heavy = tuple(compress(data.names, sample.heavy))
     tails = (HeavyTails(heavy, options.search, sample.kind.ranks),) if heavy else ()
-    study = (StudyNote.of(data, moments.n_effective or 1.0),) if data.columns.declarations else ()
+    is_declared = data.columns.declarations or options.lags
+    study = (StudyNote.of(data, moments.n_effective or 1.0),) if is_declared else ()
     return sample, replace(moments, notes=(*warnings, *study, *choice, *tails, *depth))
 
 

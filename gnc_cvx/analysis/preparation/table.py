@@ -23,7 +23,7 @@ from gnc_cvx.base.notes import Note, Remark
 from gnc_cvx.core.linalg.matrices import Array, Indices, Mask
 
 from .covariates import incomplete_rows, with_covariates
-from .declarations import declared_study
+from .declarations import declared_study, order_as_given
 from .items import may_be_ordinal
 from .matching import split_declared
 from .notes import MissingValues, MostVariable, Treatment, UnorderedType
@@ -156,6 +156,8 @@ def _usable_rows(
         lacking, remarks = incomplete_rows(table, option, options.missing)
         usable[lacking], notes = False, notes + remarks
     rows = np.flatnonzero(usable)
+    if options.lags and options.time is None:
+        tables["time"] = order_as_given(tables, len(values))
     if not (finite := np.isfinite(values).all()) and np.isinf(values).any():
         raise InputError(
             f"X has an infinite value {_first(np.isinf(values), names)}. Replace it with a "
@@ -165,7 +167,11 @@ def _usable_rows(
     if not finite and (incomplete := np.isnan(values).any(axis=1)).any():
         notes += (_count_missing(values, names, options.missing),)
         rows = rows[~incomplete] if options.missing == "drop" else rows
-    study, remarks = declared_study(tables, rows) if tables and len(rows) else (Study(rows), ())
+    study, remarks = (
+        declared_study(tables, rows, bool(options.lags))
+        if tables and len(rows)
+        else (Study(rows), ())
+    )
     if len(study) < 2:
         few = "one row (1 sample)" if len(study) else "no rows"
         dropped = " after dropping those with missing values" if notes else ""

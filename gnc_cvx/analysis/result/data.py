@@ -26,6 +26,7 @@ from gnc_cvx.core.stage import Stage, Status
 
 from .selection import Selection
 from .stability import Stability
+from .temporal import Temporal
 
 if TYPE_CHECKING:
     import networkx
@@ -54,6 +55,9 @@ class FitData:
     ordinary: bool = False  # whether C is, to all appearances, that of independent Gaussian rows
     rows: Data | None = None  # if it is not, the table, for the variances of `infer`
     given_columns: Columns | None = None  # None if all are ordinary variables, and in older files
+    rows_of_edges: Array | None = None  # with missing values, the rows that have both ends of each
+    temporal_effects: Temporal | None = None
+    between_fit: Self | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         """A model that is passed on does not take its table with it."""
@@ -77,6 +81,10 @@ class FitData:
     @property
     def columns(self) -> pd.DataFrame:
         return self.column_roles.table()
+
+    @property
+    def temporal(self) -> pd.DataFrame | None:
+        return None if self.temporal_effects is None else self.temporal_effects.table(self.names)
 
     @property
     def n_samples(self) -> int | None:

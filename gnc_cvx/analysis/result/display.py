@@ -15,6 +15,7 @@ from .data import FitData
 from .firmness import on_evidence, with_evidence
 from .notes import notes_of
 from .optimality import optimality
+from .temporal import LEVEL
 
 EDGES_SHOWN = 10
 
@@ -85,11 +86,32 @@ def fit_as_text(
         table = with_evidence(fit)
         lines = _edge_title(fit, edges), as_text(table.head(edges)), on_evidence(table)
         parts.append("\n".join(filter(None, lines)))
+    if other_graphs := _other_graphs(fit, edges):
+        parts.append(other_graphs)
     if verbose or not fit.searched:
         parts.append(as_text(stage_table(fit)))
     remarks = (remark for remark in _remarks(fit, spell, verbose) if remark not in said)
     columns = [printable(fit.column_roles.summary())] if with_columns else []
     return "\n\n".join([*parts, "\n".join([*columns, *_claims(fit, spell), *remarks])])
+
+
+def _other_graphs(fit: FitData, shown: int) -> str:
+    """The temporal graph, and the graph between subjects."""
+    lines = []
+    if (effects := fit.temporal) is not None:
+        arrows = effects[effects.q_value <= LEVEL]
+        own = int((arrows.source == arrows.target).sum())
+        lines.append(
+            f"Temporal graph: {len(arrows):,} of {counted(len(effects), 'effect')} have "
+            f"q <= {LEVEL}; {own:,} of those are of a variable on itself."
+        )
+        if shown and len(arrows):
+            columns = ["source", "target", "lag", "estimate", "lower", "upper"]
+            lines.append(as_text(arrows[columns].head(shown)))
+    if (between := fit.between_fit) is not None:
+        lines.append(f"Between the {between.n_samples:,} subjects: {headline(between)}.")
+        lines += map(printable, in_words(note for note in between.moments.notes if note.caution))
+    return "\n".join(lines)
 
 
 def fit_as_html(fit: FitData) -> str:
@@ -99,6 +121,7 @@ def fit_as_html(fit: FitData) -> str:
         parts.append(f"<p>{_edge_title(fit, EDGES_SHOWN)}</p>")
         parts.append(strongest.to_html(index=False, border=0, float_format="{:.3f}".format))
         parts.append(f"<p>{on_evidence(table)}</p>")
+    parts += [f"<p>{escape(line)}</p>" for line in _other_graphs(fit, 0).splitlines()]
     if not fit.searched:
         parts.append(stage_table(fit).to_html(index=False, border=0))
     lines = *_claims(fit, keyword), *_remarks(fit, keyword, False)

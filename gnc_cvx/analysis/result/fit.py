@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
+from gnc_cvx.base.errors import prefixing_warnings, warn
+from gnc_cvx.base.labels import group_of_each
 from gnc_cvx.base.notes import keyword
 from gnc_cvx.base.terminal import encodable
 
 from .data import FitData
 from .display import fit_as_html, fit_as_text, headline
+from .firmness import evidence_of
 from .nodes import node_table
 from .notes import notes_of
 from .saving import save
@@ -35,11 +40,21 @@ class Fit(FitData):
     edges : DataFrame
         `source`, `target` and `partial_correlation`, strongest first. With `n_resamples`, also
         `stability`, and `lower` and `upper`, a 95 % bootstrap interval.
+    evidence : Series
+        For each row of `edges`, "firm" if another sample of this size would probably show it too,
+        and otherwise "marginal". It is missing without `n_samples`, and for prediction.
+    temporal : DataFrame or None
+        With `lags`, a row for each effect of an earlier value on a later one, the surest first:
+        `source`, `target`, `lag`, and the columns of `infer`. `estimate` is in standard deviations.
+    between : Fit or None
+        With ten subjects or more, the fit of their means.
     nodes : DataFrame
         By name: `strength` and `expected_influence`, the sums of the sizes and of the signed
         values of its edges; `predictability`, the share of its variance that its neighbours
         explain; and `community`. With `n_resamples`, the first three have 95 % intervals, such as
-        `strength_lower` and `strength_upper`.
+        `strength_lower` and `strength_upper`. `bridge_strength` and `bridge_expected_influence`
+        count only the edges to other communities. With `lags`, `in_strength` and `out_strength` sum
+        the sizes of the effects from and on other variables that have a q-value up to 0.05.
     columns : DataFrame
         By name, for each column that was given: its `role`, such as "variable", "covariate",
         "subject" or "left out"; its `type`, which is "continuous", "ordinal" or "categorical"; and
@@ -83,6 +98,23 @@ class Fit(FitData):
     @property
     def nodes(self) -> pd.DataFrame:
         return self._nodes.copy()
+
+    def nodes_for(self, communities: Mapping[str, Any] | Iterable[Any]) -> pd.DataFrame:
+        """`nodes` for communities of your own: by name, or as a list in the order of `names`."""
+        return node_table(self, group_of_each(self.names, communities, "communities"))
+
+    @property
+    def evidence(self) -> pd.Series:
+        return evidence_of(self)
+
+    @property
+    def between(self) -> Fit | None:
+        """Its cautions are given here, since they do not concern the graph within subjects."""
+        for note in self.between_fit.moments.notes if self.between_fit else ():
+            if note.caution:
+                with prefixing_warnings("Between subjects: "):
+                    warn(note)
+        return self.between_fit
 
     @cached_property
     def _nodes(self) -> pd.DataFrame:

@@ -39,6 +39,7 @@ from .rechecking import check_global_minimum, check_weights, recheck
 from .saving import BASE_VERSIONS, BEYOND_STAGES, BOUNDS, FORMAT, LATER_OPTIONS, VERSIONS, WITHOUT_C
 from .selection import Selection
 from .stability import Stability
+from .temporal import Temporal
 
 _SIZES: dict[str, Any] = {"low": 0, "high": math.inf}
 _ANY: dict[str, Any] = {"low": -math.inf, "high": math.inf, "nan": True}
@@ -208,6 +209,13 @@ def _columns(rows: list[list[Any]]) -> Columns:
     )
 
 
+def _temporal(record: dict[str, Any], lags: int, d: int) -> Temporal:
+    variables = np.array([saved.count(j, 0, d) for j in record["variables"]], np.int64)
+    shape = lags, len(variables), len(variables)
+    estimate, error = (saved.floats(record[key], *shape, **_ANY) for key in ("estimate", "error"))
+    return Temporal(variables, estimate, error, saved.number(record["dof"], low=0))
+
+
 def _selection(record: dict[str, Any]) -> Selection:
     statuses = saved.texts(record["statuses"])
     alphas, scores = (
@@ -290,6 +298,13 @@ def _fit(record: dict[str, Any]) -> Fit:
         ordinary=record.get("ordinary") is True,
         given_columns=_columns(record["columns"]) if "columns" in record else None,
     )
+    if "rows_of_edges" in record:
+        fit = replace(fit, rows_of_edges=saved.floats(record["rows_of_edges"], fit.n_edges, low=0))
+    if options["lags"]:
+        effects = _temporal(record["temporal_effects"], options["lags"], d)
+        fit = replace(fit, temporal_effects=effects)
+    if "between" in record:
+        fit = replace(fit, between_fit=_fit(record["between"]))
     check_weights(fit)
     check_global_minimum(fit)
     if selection is not None and selection.index is not None:

@@ -9,6 +9,7 @@ from gnc_cvx.core.linalg.inverse import invert
 from gnc_cvx.core.linalg.matrices import Array, Indices, SparseSymmetric
 
 from .data import FitData
+from .temporal import LEVEL
 
 MEASURES = ("strength", "expected_influence", "predictability")
 
@@ -16,21 +17,36 @@ MEASURES = ("strength", "expected_influence", "predictability")
 _RUNS, _SMALL = 10, 2000
 
 
-def node_table(fit: FitData) -> pd.DataFrame:
-    columns = dict(zip(MEASURES, measures(fit), strict=True))
+def node_table(fit: FitData, community: np.ndarray | None = None) -> pd.DataFrame:
+    columns, partial = dict(zip(MEASURES, measures(fit), strict=True)), fit.final.partial
     table = pd.DataFrame(columns, pd.Index(fit.names, name="name"))
-    table["community"] = communities(fit.final.partial, fit.options["random_state"])
+    if community is None:
+        community = communities(partial, fit.options["random_state"])
+    table["community"] = community
     if fit.stability is not None and (interval := fit.stability.node_interval) is not None:
         for k, name in enumerate(MEASURES):
             table[f"{name}_lower"], table[f"{name}_upper"] = interval[:, k]
+    bridges = partial.where(community[partial.rows] != community[partial.cols])
+    table["bridge_strength"], table["bridge_expected_influence"] = _sums_at_nodes(bridges)
+    if (effects := fit.temporal) is not None:
+        arrows = effects[(effects.q_value <= LEVEL) & (effects.source != effects.target)]
+        for name, end in (("in_strength", arrows.target), ("out_strength", arrows.source)):
+            table[name] = arrows.estimate.abs().groupby(end).sum().reindex(table.index).fillna(0.0)
     return table
+
+
+def _sums_at_nodes(edges: SparseSymmetric) -> tuple[Array, Array]:
+    """Of the sizes of each variable's edges, and of their signed values."""
+    d, ends = len(edges.diagonal), np.append(edges.rows, edges.cols)
+    values = np.tile(edges.values, 2)
+    return np.bincount(ends, np.abs(values), d).astype(float), np.bincount(ends, values, d).astype(
+        float
+    )
 
 
 def measures(fit: FitData) -> Array:
     """A row for each of `MEASURES`."""
-    psi, partial = fit.final.psi, fit.final.partial.values
-    d, ends = len(fit.names), np.append(psi.rows, psi.cols)
-    strength, influence = (np.bincount(ends, np.tile(w, 2), d) for w in (np.abs(partial), partial))
+    psi, (strength, influence) = fit.final.psi, _sums_at_nodes(fit.final.partial)
     inverse = None if fit.final_model.unit_variances else invert(psi)
     variances = 1.0 if inverse is None else inverse.dense().diagonal()
     explained = np.maximum(1 - 1 / (psi.diagonal * variances), 0) * (strength > 0)

@@ -34,7 +34,8 @@ BASE_VERSIONS = (WITH_C, WITHOUT_C, *(model.format_version for model in MODELS))
 # A fit that used one of these options has the last version that applies, and one of the versions
 # above as its `base_version`. The options' defaults are not saved.
 BEYOND_STAGES, WITH_STUDY = 5, 6
-LATER_OPTIONS: dict[str, Any] = {"start": None, "exact": False} | dict.fromkeys(STUDY + TYPES)
+_OF_STUDY = (*STUDY, *TYPES, "lags")
+LATER_OPTIONS: dict[str, Any] = {"start": None, "exact": False} | dict.fromkeys(_OF_STUDY)
 VERSIONS = (*BASE_VERSIONS, BEYOND_STAGES, WITH_STUDY)
 
 BOUNDS = ("objective", "gap", "kkt", "error_bound", "delta")
@@ -66,6 +67,10 @@ def summary(fit: FitData) -> dict[str, Any]:
         record["factors"] = fit.factors.to_dict("list")
     if fit.global_minimum is not None:
         record["global_minimum"] = minimum_summary(fit.global_minimum)
+    if (effects := fit.temporal) is not None:
+        record["temporal"] = effects.to_dict("records")
+    if fit.between_fit is not None:
+        record["between"] = summary(fit.between_fit)
     return record
 
 
@@ -75,6 +80,10 @@ def minimum_summary(found: GlobalMinimum) -> dict[str, Any]:
 
 
 def as_json(fit: FitData) -> str:
+    return json.dumps(plain(_record(fit)), allow_nan=False) + "\n"
+
+
+def _record(fit: FitData) -> dict[str, Any]:
     moments, d = fit.moments, len(fit.names)
     large = d > matrices.LARGE or isinstance(moments.C, LeftOut)
     version = fit.final_model.format_version or (WITHOUT_C if large else WITH_C)
@@ -85,7 +94,7 @@ def as_json(fit: FitData) -> str:
     }
     unused = {name for name, default in LATER_OPTIONS.items() if fit.settings[name] is default}
     if unused != LATER_OPTIONS.keys() or fit.settings["n_stages"] == CONVERGE:
-        later = BEYOND_STAGES if unused.issuperset(STUDY + TYPES) else WITH_STUDY
+        later = BEYOND_STAGES if unused.issuperset(_OF_STUDY) else WITH_STUDY
         record |= {"format_version": later, "base_version": version}
     record |= summary(fit) | {
         "options": {name: value for name, value in fit.settings.items() if name not in unused},
@@ -113,7 +122,13 @@ def as_json(fit: FitData) -> str:
         record["correlation"] = moments.C.dense()[np.triu_indices(d)]
     else:
         record["largest_correlation"] = math.nan if fit.n_edges else moments.C.largest()
-    return json.dumps(plain(record), allow_nan=False) + "\n"
+    if fit.rows_of_edges is not None:
+        record["rows_of_edges"] = fit.rows_of_edges
+    if fit.temporal_effects is not None:
+        record["temporal_effects"] = asdict(fit.temporal_effects)
+    if fit.between_fit is not None:
+        record["between"] = _record(fit.between_fit)
+    return record
 
 
 def plain(value: Any) -> Any:

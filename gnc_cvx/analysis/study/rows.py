@@ -27,13 +27,20 @@ class Study:
     weights: Array | None = None  # positive, with mean 1
     subjects: Indices | None = None  # each row's subject, whose mean is to be removed
     units: Indices | None = None  # each row's cluster; or its subject, if there are enough of them
-    is_timed: bool = False  # whether the rows are in a declared order of time, subject by subject
+    # With a declared time, the rows are in its order, subject by subject. A row's position counts
+    # steps of time, and leaps at a new subject or day. Its rank orders the times of all subjects.
+    positions: Indices | None = None
+    time_ranks: Indices | None = None
     autocorrelation: Array | None = None  # (lags, d), if the rows are a series
     period: int = 0  # the lag at which the rows of an undeclared panel come round again
     differenced: bool = False  # whether each row is now the step from the one before
 
     def __len__(self) -> int:
         return len(self.row_numbers)
+
+    @property
+    def is_timed(self) -> bool:
+        return self.positions is not None
 
     @property
     def is_dependent(self) -> bool:
@@ -86,6 +93,12 @@ class Study:
         totals = np.maximum(sums @ present.astype(float), np.finfo(float).tiny)
         return (sums @ np.where(present, X, 0.0) / totals)[self.subjects]
 
+    def earlier(self, lag: int) -> Indices:
+        """For each row, the place of the row so many steps of time before it; or −1."""
+        positions = np.arange(len(self)) if self.positions is None else self.positions
+        found = np.searchsorted(positions, positions - lag)
+        return np.where(positions[found] == positions - lag, found, -1)
+
     def places(self, row_numbers: Indices) -> Indices:
         """Where these rows of the caller's table now are; −1 for one that has been left out."""
         return np.asarray(pd.Index(self.row_numbers).get_indexer(pd.Index(row_numbers)))
@@ -107,6 +120,8 @@ class Study:
             else self.weights[rows] / self.weights[rows].mean(),
             subjects=renumbered(self.subjects),
             units=renumbered(self.units),
+            positions=None if self.positions is None else self.positions[rows],
+            time_ranks=None if self.time_ranks is None else self.time_ranks[rows],
         )
 
     def of_columns(self, columns: Indices) -> Study:

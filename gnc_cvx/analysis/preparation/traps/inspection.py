@@ -57,7 +57,7 @@ def inspect_table(
     with np.errstate(all="ignore"):
         data = with_proposals(data, clean) if len(clean.used) else data
     may_wander = is_series or ("dependent_rows" in options.remedies_wanted and not has_units)
-    tests: list[Test] = [wandering_rows] if may_wander else []
+    tests: list[Test] = [wandering_rows] if may_wander and not options.lags else []
     tests += [wild, near_constant, equations]
     tests += [] if has_units or is_series else [serial_rows]
     data = _run([*tests, thin_overlap], data, clean, options)[0]
