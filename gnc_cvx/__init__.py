@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from . import oracle, plots, scores, simulate, textbook, verify
     from .analysis.estimator import GraphicalNonconvex
     from .analysis.fitting import fit, fit_covariance, fit_path, learn
+    from .analysis.groups import learn_groups
     from .analysis.inference import GroupDifference, compare, infer
     from .analysis.proving import prove
     from .analysis.result.fit import Fit
@@ -61,6 +62,7 @@ __all__ = [
     "global_minimum",
     "infer",
     "learn",
+    "learn_groups",
     "load",
     "oracle",
     "penalty_weights",
@@ -96,6 +98,7 @@ _LOADED_ON_FIRST_USE = {
     "global_minimum": "gnc_cvx.core.exact",
     "infer": "gnc_cvx.analysis.inference",
     "learn": "gnc_cvx.analysis.fitting",
+    "learn_groups": "gnc_cvx.analysis.groups",
     "load": "gnc_cvx.analysis.result.loading",
     "prove": "gnc_cvx.analysis.proving",
     "read_matrix": "gnc_cvx.files.reading",

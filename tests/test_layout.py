@@ -43,10 +43,12 @@ LAYERS = {
         "plan result",
         "fixed_alpha search",
         "preparation",
-        "selection",
+        "selection autoregression",
         "pipeline",
+        "between",
         "fitting",
         "inference proving oracle_check estimator",
+        "groups",
     ],
     "gnc_cvx.files": ["reading", "writing problems"],
 }

@@ -18,7 +18,7 @@ EXPERIMENTS = (
     _named("paper", "figure3", "contraction", "rates", "sparsity_pattern", "ranks", "limits")
     | _named("solvers", "hard_sweep", "audit", "mutation", "reference")
     | _named("statistics", "ebic", "enumeration", "constants", "traps", "calibration", "groups")
-    | _named("statistics", "causes", "skew", "repeatability", "studies")
+    | _named("statistics", "causes", "skew", "repeatability", "studies", "diaries")
     | _named("solvers", "hidden_sweep", "global_sweep")
     | _named("paper", "global_minimum")
 )
@@ -29,7 +29,7 @@ BENCHMARKS = (
     | _named("speed", "large", "scale", "reading", "learning_time", "hidden", "exact", "collinear")
     | _named("solvers", "scoreboard", "certificate_mutants", "solver_mutants")
     | _named("statistics", "choosing", "learning", "items", "questionnaire")
-    | _named("statistics", "prediction", "public_tables")
+    | _named("statistics", "prediction", "public_tables", "borrowing")
 )
 
 
