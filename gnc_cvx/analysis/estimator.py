@@ -36,8 +36,8 @@ class GraphicalNonconvex(EmpiricalCovariance):
     """Stands where `GraphicalLasso` stood, or with `alpha=None` where `GraphicalLassoCV` did.
 
     `alpha` is on the correlation scale, so it does not depend on the columns' units. The
-    parameters are those of `gnc_cvx.fit`, but for `most_variable` and `lags`, since `precision_`
-    must be for every column and row. With `covariance="precomputed"`, `fit` takes a
+    parameters are those of `gnc_cvx.fit`, but for `most_variable`, since `precision_` must have
+    every column. With `covariance="precomputed"`, `fit` takes a
     covariance matrix, and needs `alpha` or `n_samples`. With `search=True, criterion="quick",
     remedies=True, correlation="auto"` it does what `gnc_cvx.learn` does. For the best
     held-out `score`, set `goal="prediction"`.
@@ -109,6 +109,7 @@ class GraphicalNonconvex(EmpiricalCovariance):
         categorical: Any = None,
         ordinal: Any = None,
         continuous: Any = None,
+        lags: int | None = None,
     ) -> None:
         parameters = dict(locals())
         for name in parameters.keys() - {"self"}:
@@ -156,7 +157,7 @@ class GraphicalNonconvex(EmpiricalCovariance):
                 )
             self.location_ = standardise(data.values, centred, data.study.weights)[1]
             deviations = standardise(data.residuals.values, centred, data.study.weights)[2]
-            if data.encodings and data.design is not None:
+            if data.encodings and data.design is not None and not options["lags"]:
                 B = coefficients(data.values, data.design, data.study)
                 self.effects_ = data.encodings, B[1:]
                 self.location_ = B[0] if data.study.subjects is None else self.location_
@@ -198,6 +199,11 @@ class GraphicalNonconvex(EmpiricalCovariance):
     def _centre(self, X: Any) -> tuple[np.ndarray, np.ndarray | None]:
         """The variables, less the means that covariates and subjects give them; and weights."""
         check_is_fitted(self)
+        if getattr(self, "lags", None):
+            raise InputError(
+                "With lags, precision_ is that of each row given the rows before it, so single "
+                "rows cannot be scored. Leave out lags, or read the graphs in result_."
+            )
         given = {name: getattr(self, name, None) for name in OF_ROWS + TYPES}
         if getattr(self, "covariance", None) is not None and given["covariates"] is not None:
             raise InputError("A matrix has no means, so rows cannot be adjusted for covariates.")

@@ -8,6 +8,7 @@ import numpy as np
 
 from gnc_cvx.analysis.linalg.repair import nearby_definite
 from gnc_cvx.analysis.linalg.streamed import Streamed
+from gnc_cvx.analysis.study.regression import centring_attenuation
 from gnc_cvx.base.errors import InputError, listing
 from gnc_cvx.base.notes import Note
 from gnc_cvx.core.linalg.entries import Entries, Stored
@@ -86,7 +87,7 @@ def moments_of_data(
     if isinstance(estimate, Streamed):
         C = estimate if streamed else Stored(estimate.dense())
     else:
-        C = _check_defined(estimate, data, lenient)
+        C = _check_defined(without_attenuation(estimate, data), data, lenient)
     if kind.ranks:
         scale = np.ones(d)  # section 4: ranks carry no scale
     else:
@@ -110,6 +111,13 @@ def moments_of_data(
         covariates=tuple(encoding.name for encoding in data.encodings),
         n_terms=data.n_terms,
     )
+
+
+def without_attenuation(C: Array, data: Data) -> Array:
+    """For a table with missing values from which the subjects' means have been removed."""
+    if data.study.subjects is None or data.design is not None or not data.has_missing:
+        return C
+    return np.clip(C / centring_attenuation(data.study, ~np.isnan(data.values)), -1, 1)
 
 
 def _check_defined(C: Array, data: Data, lenient: bool) -> Stored:

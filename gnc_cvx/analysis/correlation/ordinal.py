@@ -22,9 +22,12 @@ def from_polychoric(data: Data) -> Array:
     if data.design is None:
         return C
     effects, left = _effects(data, data.design)[1:]
-    return (C - gram(effects.T * np.sqrt(data.study.row_weights)) / len(effects)) / np.outer(
+    C = (C - gram(effects.T * np.sqrt(data.study.row_weights)) / len(effects)) / np.outer(
         left, left
     )
+    if data.study.subjects is not None and data.has_missing:
+        C /= regression.means_attenuation(data.study, ~np.isnan(data.values))
+    return C
 
 
 def latent_scores(data: Data) -> Array:

@@ -45,10 +45,9 @@ _FEW_MISSING = 0.02
 
 _MOST_RESAMPLED = 500
 
-# The limits under which the tests miss their size, as docs/calibration.md measures it. They are the
-# rows for the sandwich estimator, and what the rows must be worth for the bootstrap and for the
-# jackknife, after missing values, the noise of items and the dependence in a series.
-_LEAST_ROWS, _LEAST_RESAMPLED, _LEAST_EFFECTIVE = 40, 150, 60
+# Under these limits the tests miss their size. The first is for the sandwich estimator. The others
+# are what the rows must be worth: for the bootstrap, after blanks or weights, and in a series.
+_LEAST_ROWS, _LEAST_RESAMPLED, _LEAST_EFFECTIVE, _LEAST_SERIAL = 40, 150, 60, 25
 
 # These remedies are applied for the tests, even if the fit went without them.
 _NEEDED = frozenset({"blank_codes", "near_constant", "dependent_columns", "dependent_rows"})
@@ -100,8 +99,8 @@ class PairTests:
             beside = self.graph[[k]].toarray()[0][pairs].all(axis=1) & (reasons == "")
             reasons[beside] = f"{own[k]}, and both are its neighbours"
         if self.series is not None:
-            reasons[(_serial_rows(self.series)[*pairs.T] < _LEAST_EFFECTIVE) & (reasons == "")] = (
-                f"the pair's dependent rows are worth under {_LEAST_EFFECTIVE} independent ones"
+            reasons[(_serial_rows(self.series)[*pairs.T] < _LEAST_SERIAL) & (reasons == "")] = (
+                f"the pair's dependent rows are worth under {_LEAST_SERIAL} independent ones"
             )
         return reasons
 
@@ -315,7 +314,7 @@ def _check_blocks(study: Study) -> str:
         rows = _serial_rows(study)
         if len(rows) > 1:  # A third of the pairs must have enough.
             effective = float(np.quantile(rows[np.triu_indices(len(rows), 1)], 2 / 3))
-            _require(effective, _LEAST_EFFECTIVE, len(study), "their dependence")
+            _require(effective, _LEAST_SERIAL, len(study), "their dependence")
         return "blocks of dependent rows"
     if round(study.effective_units) < LEAST_UNITS:
         raise NoTests(

@@ -16,6 +16,7 @@ from gnc_cvx.analysis.result.fit import Fit
 from gnc_cvx.base.errors import InputError, NoSolutionError, listing, prefixing_warnings, warn
 
 from .assumptions import NoTests
+from .tables import for_table
 
 # Of a group; the second is for polychoric correlations, after the noise of the items.
 _LEAST_ROWS, _LEAST_EFFECTIVE = 10, 50
@@ -35,6 +36,12 @@ def fit_alike(
         return [fit for fit, _ in results], [sample for _, sample in results]
 
     fits, samples = fit_each()
+    if len({fit.names for fit in fits}) > 1:  # a column may vary within the subjects of only one
+        common = [name for name in fits[0].names if all(name in fit.names for fit in fits)]
+        notes.append("A column that does not vary within one group's subjects was left out of all.")
+        tables = [X[common] for X in tables]
+        options = [for_table(own, X, None) for own, X in zip(options, tables, strict=True)]
+        fits, samples = fit_each()
     groups, every = [sample.data for sample in samples], "both" if len(fits) == 2 else "all"
     if len({group.study.differenced for group in groups}) > 1:
         raise InputError(

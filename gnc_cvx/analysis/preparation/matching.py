@@ -132,10 +132,16 @@ def _as_table(X: Any) -> Any:
 def _take(
     X: pd.DataFrame, given: Any, option: str, labelled: bool, some_rows: bool
 ) -> tuple[pd.DataFrame, list[int]]:
-    """One option's table, and the places of its columns in X."""
+    """One option's table, and the places of its columns in X. It may name levels of X's index."""
     if option != "covariates" and are_values(given) and not is_table(given):
         given = pd.Series(given).array
     if not is_table(given):
+        wanted = [given] if isinstance(given, str) else given
+        levels = [name for name in X.index.names if isinstance(name, str) and name not in X]
+        if isinstance(wanted, list | tuple) and any(name in levels for name in wanted):
+            from_index = {name: X.index.get_level_values(name) for name in levels}
+            table, places = _take(X.assign(**from_index), wanted, option, labelled, some_rows)
+            return table, [j for j in places if j < X.shape[1]]
         places = find_columns(given, list(X.columns), option)
         return _as_frame(X.iloc[:, places], option), places
     by_label = labelled and isinstance(given, pd.DataFrame | pd.Series)

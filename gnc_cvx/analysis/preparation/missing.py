@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from gnc_cvx.analysis.correlation import Data, Moments, moments_of_data
-from gnc_cvx.analysis.correlation.moments import PAIR_ROWS, shared_rows
+from gnc_cvx.analysis.correlation.moments import PAIR_ROWS, shared_rows, without_attenuation
 from gnc_cvx.analysis.correlation.ranks import with_normal_scores
 from gnc_cvx.analysis.linalg.tiles import by_tiles
 from gnc_cvx.base.deadline import Deadline
@@ -29,14 +29,18 @@ def with_em(
     X, scale, rows = part.values, moments.scale.copy(), np.zeros(C.shape)
     if linear:
         model = estimate_by_em(part, moments, centred, deadline)
-        C[block], scale[used] = model.C.dense(), model.scale
+        C[block], scale[used] = without_attenuation(model.C.dense(), part), model.scale
     else:
         # Ranks and items are moved by as much as EM moves their normal scores.
         shared = shared_rows(X)
         thin = _thin(shared, shared.mean()) & ~np.eye(len(shared), dtype=bool)
         model = estimate_by_em(with_normal_scores(part), moments, False, deadline)
         pairwise = moments_of_data(part, "normal_scores", False, lenient=True).C.dense()
-        C[block] = np.clip(model.C.dense() + np.where(thin, 0.0, C[block] - pairwise), -1, 1)
+        C[block] = np.clip(
+            without_attenuation(model.C.dense(), part) + np.where(thin, 0.0, C[block] - pairwise),
+            -1,
+            1,
+        )
     rows[block] = model.pair_rows
     return replace(moments, C=Stored(C), scale=scale, pair_rows=rows)
 

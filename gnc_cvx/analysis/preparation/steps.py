@@ -26,6 +26,7 @@ from .skew import far_from_gaussian
 from .traps.depth import sequencing_depth
 from .traps.inspection import inspect_correlations, inspect_table
 from .traps.screening import closely_tied
+from .traps.spreads import concentrated_weights, unequal_spreads
 from .traps.tails import has_multivariate_tails
 from .traps.time import with_check_for_change, with_proposed_lags
 
@@ -76,6 +77,9 @@ def prepare_table(
             moments = adjust(moments, sample := replace(sample, em_timed_out=True))
     warnings = _with_treatment(sample, options.search)
     depth = [*filter(None, [sequencing_depth(data)])] if options.looks_for_causes else []
+    warnings += (*concentrated_weights(data.study),)
+    if data.study.subjects is not None:
+        warnings += (*unequal_spreads(sample.scores, moments),)
     for note in (*warnings, *depth):
         warn(note)
     heavy = tuple(compress(data.names, sample.heavy))

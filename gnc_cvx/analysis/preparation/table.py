@@ -80,6 +80,9 @@ def check_table(X: Any, options: Options, unused: pd.DataFrame | None = None) ->
 def _variables(X: Any, options: Options) -> tuple[Array, tuple[str, ...], Mask]:
     """The values, their names, and which columns are ordinal by their type or by declaration."""
     if isinstance(X, pd.DataFrame):
+        for label in (label for label in X if str(label) in (options.ordinal or ())):
+            if X[label].dtype.kind == "O" and X[label].nunique() == 2:  # two need no given order
+                X = X.astype({label: pd.Categorical(X[label]).as_ordered().dtype})
         values = frame_values(X, "auto" if options.ordinal else options.correlation)
         typed = [*map(_is_item, X.dtypes)]
     else:

@@ -12,7 +12,7 @@ from gnc_cvx.analysis.correlation.scores import normal_scores, normal_scores_amo
 from gnc_cvx.analysis.preparation import Sample
 from gnc_cvx.analysis.splits import Splits
 from gnc_cvx.analysis.study import draws, regression
-from gnc_cvx.base.errors import InputError
+from gnc_cvx.base.errors import InputError, warn
 from gnc_cvx.core.linalg.matrices import Array, Indices
 
 
@@ -25,7 +25,13 @@ def split_rows(
         return cv.among(data.study.row_numbers)
     if hasattr(cv, "split"):
         units = data.study.units
-        return list(cv.split(X) if units is None else cv.split(X, None, units))
+        splits = list(cv.split(X) if units is None else cv.split(X, None, units))
+        if units is not None and any(np.isin(units[b], units[a]).any() for a, b in splits):
+            warn(
+                "cv puts rows of one subject or cluster on both sides of a split, which favours "
+                "too many edges. Use GroupKFold, or a number of folds."
+            )
+        return splits
     if data.study.units is not None and (count := data.study.units.max() + 1) < cv:
         raise InputError(
             f"Each fold holds out whole clusters or subjects, and there are only {count}. Set cv "

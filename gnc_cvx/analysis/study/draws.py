@@ -20,7 +20,7 @@ _MOST_BLOCKS = 200
 
 # A series is cut into blocks that are each worth about so many independent rows, and so are nearly
 # independent of each other; but into no fewer blocks than this.
-_ROWS_IN_A_BLOCK, _LEAST_BLOCKS = 8, 15
+_ROWS_IN_A_BLOCK, _LEAST_BLOCKS = 8, 6
 
 
 def resample(study: Study, random: np.random.Generator) -> Indices:

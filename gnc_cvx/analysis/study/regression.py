@@ -9,9 +9,10 @@ from __future__ import annotations
 import numpy as np
 
 from gnc_cvx.analysis.linalg import least_squares
-from gnc_cvx.core.linalg.matrices import Array
+from gnc_cvx.core.linalg.matrices import Array, Mask
 
 from .rows import Study
+from .variance import squared_sums
 
 
 def coefficients(Y: Array, design: Array, study: Study) -> Array:
@@ -51,6 +52,47 @@ def residuals(Y: Array, design: Array, study: Study) -> Array:
         counts = Study(study.row_numbers).sums_by(study.subjects) @ (1.0 - absent)
         left[counts[study.subjects] < 2] = np.nan
     return left
+
+
+def centring_attenuation(study: Study, present: Mask) -> Array:
+    """The factor by which centring weakens each correlation, where values are missing.
+
+    Each column is centred on the rows that it has, so two columns' means are of different rows. If
+    a subject has m_i and m_j values, in m_ij shared rows, then each shared row's product has the
+    expectation σ_ij·(1 − 1/m_i − 1/m_j + m_ij / (m_i·m_j)), and its square σ_ii·(1 − 1/m_i).
+    """
+    assert study.subjects is not None
+    P, shares = present.astype(float), _shares_of_means(study, present)
+    zeros = np.zeros((P.shape[1], P.shape[1]))
+    squares = (P - shares).T @ P
+    products = squares - P.T @ shares
+    products += squared_sums(np.sqrt(shares), np.ones(len(P)), study.subjects, zeros)
+    return _ratio(products, squares * squares.T)
+
+
+def means_attenuation(study: Study, present: Mask) -> Array:
+    """The same, if the covariance of the subjects' means is taken off that of all the rows.
+
+    What is left of a covariance is then σ_ij·(1 − m_ij / (m_i·m_j)), for each of a subject's rows.
+    """
+    assert study.subjects is not None
+    shares, sizes = _shares_of_means(study, present), np.bincount(study.subjects)[study.subjects]
+    left = 1 - shares.T @ (sizes[:, None] * shares) / len(study)
+    return _ratio(left, np.outer(left.diagonal(), left.diagonal()))
+
+
+def _shares_of_means(study: Study, present: Mask) -> Array:
+    """1/m for each value, where its subject has m values in that column; 0 if it is missing."""
+    assert study.subjects is not None
+    counts = Study(study.row_numbers).sums_by(study.subjects) @ present.astype(float)
+    return present / np.maximum(counts[study.subjects], 1)
+
+
+def _ratio(covariances: Array, products_of_variances: Array) -> Array:
+    known = (covariances > 0) & (products_of_variances > 0)
+    ratio = np.where(known, covariances, 1.0) / np.sqrt(np.where(known, products_of_variances, 1.0))
+    np.fill_diagonal(ratio, 1.0)
+    return (ratio + ratio.T) / 2
 
 
 def n_terms(design: Array, study: Study) -> int:

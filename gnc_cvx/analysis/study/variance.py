@@ -63,20 +63,26 @@ def sandwich_effect(study: Study, Z: Array) -> Array:
     Let x and y be the pair's residuals, with correlation r. A row's influence on Fisher's z is
     ψ = (xy − r(x² + y²)/2) / (1 − r²), and the design effect is Σ_g (Σ_{t in g} w_t ψ_t)² / n.
     """
-    (n, d), weights = Z.shape, study.row_weights
+    n, weights = len(Z), study.row_weights
     count = study.effective_units
     E = _residuals(Z, weights, int(np.clip(count / _UNITS_FOR_A_CORRELATE, 1, _MOST_CORRELATES)))
     R = np.clip(E.T @ (weights[:, None] * E) / n, -0.999, 0.999)
-    units = study.row_units
-    order, starts = np.argsort(units, kind="stable"), np.append(0, np.bincount(units).cumsum())
-    given = np.ascontiguousarray(E[order]), weights[order], starts, study.sums_by(units) @ E**2, R
-    effect, n_tasks = np.zeros((d, d)), min(math.ceil(n * d * d / _TASK), d)
-    in_threads(_add_squared_sums, [(*given, first, n_tasks, effect) for first in range(n_tasks)])
-    effect += effect.T
+    effect = squared_sums(E, weights, study.row_units, R)
     # The first factor is the usual one for few units. The second takes out the cost of the
     # subjects' means, which is already counted among the rows.
     effect *= count / max(count - 1, 1) * (1 - study.n_subjects / n) / n / (1 - R**2) ** 2
-    return _smoothed(effect, np.count_nonzero(E, axis=0) > 0)
+    # A row with much of the weight fits itself, and shows no influence. Kish's factor is a floor.
+    return np.maximum(_smoothed(effect, np.count_nonzero(E, axis=0) > 0), weights @ weights / n)
+
+
+def squared_sums(E: Array, weights: Array, units: Indices, R: Array) -> Array:
+    """Σ_g (Σ_{t in g} w_t (x_t y_t − r (x_t² + y_t²)/2))² for each two columns x and y of E."""
+    (n, d), squares = E.shape, Study(np.arange(len(E)), weights).sums_by(units) @ E**2
+    order, starts = np.argsort(units, kind="stable"), np.append(0, np.bincount(units).cumsum())
+    given = np.ascontiguousarray(E[order]), weights[order], starts, squares, R
+    effect, n_tasks = np.zeros((d, d)), min(math.ceil(n * d * d / _TASK), d)
+    in_threads(_add_squared_sums, [(*given, first, n_tasks, effect) for first in range(n_tasks)])
+    return effect + effect.T
 
 
 def _residuals(Z: Array, weights: Array, k: int) -> Array:
@@ -96,10 +102,10 @@ def _add_squared_sums(
     E: Array, weights: Array, starts: Indices, squares: Array, R: Array, first: int, stride: int,
     total: Array,
 ) -> None:  # fmt: skip
-    """Add Σ_g (Σ_{t in g} w_t (x_t y_t − r (x_t² + y_t²)/2))² to `total`, below its diagonal.
+    """Add the terms of `squared_sums` to `total`, below its diagonal, in every `stride`th row.
 
-    The columns x and y are in E. Unit g has the rows from `starts[g]` to `starts[g + 1]`, and
-    `squares[g]` has its sums of w x². Only every `stride`th row of `total` is filled.
+    Unit g has the rows of E from `starts[g]` to `starts[g + 1]`, and `squares[g]` has its sums of
+    w x².
     """
     products = np.empty(len(R))
     for i in range(first, len(R), stride):

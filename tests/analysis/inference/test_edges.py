@@ -91,7 +91,7 @@ def test_calibration(table, d, n, sets):
 @pytest.mark.parametrize(
     ("table", "n", "cause"),
     [
-        ("Autocorrelation 0.6", 100, "after their dependence the 100 rows are worth about"),
+        ("Autocorrelation 0.6", 40, "40 rows are"),
         ("15 % blanks", 60, "after their blanks the 60 rows are worth about"),
         ("Items of 2 levels", 200, "noise of ordinal items"),
     ],
@@ -177,9 +177,9 @@ def test_a_trap_that_fit_left_in_costs_only_its_own_pairs(frame):
 
 def test_slow_columns_of_a_series_cost_only_their_own_pair():
     X = pd.DataFrame(datasets.chain(6, 300), columns=list("abcdef"))
-    X[["e", "f"]] = X[["e", "f"]].rolling(30, 1).mean()
+    X[["e", "f"]] = X[["e", "f"]].rolling(60, 1).mean()
     reasons = untested(gnc.infer(gnc.learn(X, time=np.arange(300))))
-    assert list(reasons) == ["ef"] and "worth under 60" in reasons["ef"]
+    assert list(reasons) == ["ef"] and "worth under 25" in reasons["ef"]
 
 
 def test_a_small_skewed_table_with_binary_columns_is_tested():

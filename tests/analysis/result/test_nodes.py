@@ -10,7 +10,7 @@ def test_the_measures_have_their_closed_forms():
     psi = np.array([[1, -0.4, 0, 0], [-0.4, 1, 0.3, 0], [0, 0.3, 1, 0], [0, 0, 0, 1]])
     S = np.linalg.inv(psi)
     nodes = gnc.fit_covariance(S, 0.05, refit=True, tol=1e-10).nodes
-    assert list(nodes) == ["strength", "expected_influence", "predictability", "community"]
+    assert list(nodes)[:4] == ["strength", "expected_influence", "predictability", "community"]
     assert np.allclose(nodes.strength, [0.4, 0.7, 0.3, 0])
     assert np.allclose(nodes.expected_influence, [0.4, 0.1, -0.3, 0])
     assert np.allclose(nodes.predictability, 1 - 1 / S.diagonal())

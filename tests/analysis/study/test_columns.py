@@ -164,3 +164,9 @@ def test_a_scales_common_factor_is_only_a_note():
     assert any("share a common factor" in note for note in fit.notes)
     with pytest.warns(gnc.DataWarning, match="hidden factor fits much better"):
         gnc.learn(Z)
+
+
+def test_two_words_can_be_declared_ordinal():
+    words = CLEAN.assign(v0=np.where(CLEAN.v0 > 0, "yes", "no"))
+    expected = gnc.learn(CLEAN.assign(v0=CLEAN.v0 > 0), ordinal="v0")
+    assert_allclose(gnc.learn(words, ordinal="v0").precision, expected.precision)

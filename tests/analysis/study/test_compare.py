@@ -75,3 +75,11 @@ def test_series_are_permuted_in_blocks():
     one, other = (studies.series(300, 0.5)(np.random.default_rng(s))[0].iloc[:, 6:] for s in (0, 1))
     found = gnc.compare(one, other, time="t", n_permutations=19, n_jobs=1)
     assert "Blocks of consecutive rows" in found.notes[0] and found.edges.p_value.notna().all()
+
+
+def test_a_column_that_varies_within_only_one_groups_subjects_is_left_out_of_both():
+    one, other = people(12, 0), people(12, 1, 12)
+    one, other = one.assign(dose=one.person % 2), other.assign(dose=other.v0[::-1].to_numpy())
+    with pytest.warns(gnc.DataWarning, match="'dose' does not vary"):
+        found = gnc.compare(one, other, subject="person", n_permutations=1)
+    assert [fit.names for fit in found.fits] == [("v0", "v1", "v2")] * 2

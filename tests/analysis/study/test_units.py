@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.model_selection import GroupKFold, KFold
 
 import gnc_cvx as gnc
 from gnc_cvx.analysis.study import Study, draws
@@ -31,7 +32,8 @@ def test_a_subject_is_a_covariate_with_an_indicator_for_each(share):
     table = DIARY.assign(**values.mask(np.random.default_rng(0).random(values.shape) < share))
     within = gnc.fit(table, 0.1, subject="person", covariates="beep", continuous="beep")
     dummies = gnc.fit(table, 0.1, covariates="beep", categorical="person", continuous="beep")
-    assert_allclose(within.precision, dummies.precision, atol=1e-6)
+    # Only `subject` corrects for the means' being of different rows, where values are missing.
+    assert_allclose(within.precision, dummies.precision, atol=share / 2 + 1e-6)
     assert within.moments.n_terms == dummies.moments.n_terms == 30
 
 
@@ -195,3 +197,38 @@ def test_the_estimator_scores_rows_within_their_subjects():
 def test_bad_declarations(options, message):
     with pytest.raises(gnc.InputError, match=message):
         gnc.learn(DIARY.cov() if "n_samples" in options else DIARY, **options)
+
+
+@pytest.mark.filterwarnings("ignore::gnc_cvx.DataWarning")
+@pytest.mark.parametrize("method", [gnc.fit, gnc.learn])
+@pytest.mark.parametrize("correlation", ["pearson", "normal_scores", "polychoric"])
+def test_missing_values_in_short_panels_do_not_weaken_the_correlations(method, correlation):
+    random = np.random.default_rng(0)
+    Z = studies.chain(24_000, random, 0.7, 4)
+    X = Z + 0.5 * random.standard_normal((6000, 4)).repeat(4, axis=0)
+    options = {"alpha": 0.1, "subject": np.arange(24_000) // 4, "correlation": correlation}
+    whole = gnc.fit(X, **options).correlation_matrix
+    X[random.random(X.shape) < 0.2] = np.nan
+    assert_allclose(method(X, **options).correlation_matrix, whole, atol=0.015)
+
+
+def test_subjects_who_vary_in_different_columns_draw_a_warning():
+    random, person = np.random.default_rng(0), np.arange(6000) // 60
+    X = studies.chain(6000, random, 0.7, 6)
+    assert gnc.learn(X * random.lognormal(0, 0.3, (100, 1))[person], subject=person).certified
+    with pytest.warns(gnc.DataWarning, match="differ in which columns vary most"):
+        gnc.learn(X * random.lognormal(0, 0.3, (100, 6))[person], subject=person)
+
+
+def test_levels_of_the_index_can_be_declared():
+    declared = {"subject": "person", "time": "beep"}
+    indexed = gnc.learn(DIARY.set_index(["person", "beep"]), **declared)
+    assert_allclose(indexed.precision, gnc.learn(DIARY, **declared).precision)
+
+
+@pytest.mark.filterwarnings("ignore:The groups parameter")
+def test_a_splitter_that_divides_subjects_draws_a_warning():
+    options = {"subject": "person", "time": "beep", "criterion": "cv"}
+    assert gnc.fit(DIARY, cv=GroupKFold(2), **options).certified
+    with pytest.warns(gnc.DataWarning, match="both sides of a split"):
+        gnc.fit(DIARY, cv=KFold(2, shuffle=True, random_state=0), **options)

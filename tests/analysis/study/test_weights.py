@@ -82,3 +82,9 @@ def test_the_schools_match_rs_survey(shared):
 def test_bad_weights(options, message):
     with pytest.raises(gnc.InputError, match=message):
         gnc.learn(X, **options)
+
+
+def test_one_huge_weight_leaves_few_effective_rows_and_is_named():
+    fit = gnc.learn(datasets.chain(8, 200), sample_weight=np.r_[np.ones(199), 100])
+    assert fit.moments.n_effective <= 299**2 / (199 + 100**2) * 1.001
+    assert "Row 199 (counting from 0) has 33% of the weight" in fit.notes[0]

@@ -86,7 +86,8 @@ class Counter(Note):
     may_be_time: bool
 
     def words(self, spell: Spell) -> str:
-        remedy = f"declare it, for instance in {spell('subject')} or {spell('time')}"
+        first = self.columns[0]
+        remedy = f"declare what it is, as in {spell('subject', first)} or {spell('time', first)}"
         if self.may_be_time:
             remedy = f"if it gives the order of the rows, use {spell('time', list(self.columns))}"
         return (
