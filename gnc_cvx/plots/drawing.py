@@ -38,6 +38,8 @@ class Drawing:
     group: Indices  # of each node; −1 for none
     legend: list[str]  # the groups' names
     shaped: bool  # whether the groups differ in shape as well as in colour
+    key: list[str] | None = None  # the names, if the nodes show numbers
+    is_directed: bool = False  # whether each edge is an arrow, from its row to its column
 
     @classmethod
     def of(
@@ -80,7 +82,7 @@ class Drawing:
     @property
     def names_inside(self) -> bool:
         """That needs circles, so not where only shapes can tell some groups apart."""
-        few = len(self.legend) <= len(style.GROUP_COLOURS)
+        few = self.key is not None or len(self.legend) <= len(style.GROUP_COLOURS)
         return self.labelled and few and max(map(len, self.names)) <= _SHORT
 
     @property
@@ -103,18 +105,17 @@ class Drawing:
     @property
     def opacities(self) -> Array:
         """In a crowd, weak edges must recede."""
-        crowding = len(self.edges.values) / min(len(self.nodes), 100)
+        n_lines = len(self.edges.values) / (3 if self.is_directed else 1)  # loops, and both ways
+        crowding = n_lines / min(len(self.nodes), 100)
         faintest, strength = (0.55 if crowding < 2 else 0.1), self._strength
         if crowding >= 2 and self.labelled:
             strength = np.minimum(strength / np.quantile(strength, 0.9), 1) ** 2
         return faintest + (1 - faintest) * strength
 
-    @property
-    def sides(self) -> Indices:
-        """1 if a name goes above its node; −1 if that is where most of the node's edges leave."""
-        i, j, d = self.edges.rows, self.edges.cols, len(self.nodes)
-        rising = np.sign(self.xy[j, 1] - self.xy[i, 1]) * np.abs(self.edges.values)
-        return np.where(np.bincount(i, rising, d) > np.bincount(j, rising, d), -1, 1)
+    def numbered(self) -> Drawing:
+        """With a number in each node, and the names in a key. That is for names that do not fit."""
+        numbers = [str(k) for k in range(1, len(self.names) + 1)]
+        return replace(self, names=numbers, key=self.names)
 
     def marker(self, group: int) -> tuple[str, str]:
         """A group's colour, and its matplotlib marker."""

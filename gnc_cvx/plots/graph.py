@@ -17,6 +17,7 @@ from gnc_cvx.core.linalg.matrices import Array
 
 from . import style
 from .drawing import Drawing
+from .labels import place_names
 from .positions import find_positions
 
 
@@ -77,8 +78,6 @@ def network(
         if 0 <= group < len(drawing.legend):
             text = drawing.legend[group]
             keys.append(Line2D([], [], color=colour, marker=shape, ls="", ms=9, label=text))
-    if drawing.labelled if labels is None else labels:
-        _draw_names(ax, drawing)
     if keys:
         legend = ax.legend(
             keys,
@@ -92,6 +91,8 @@ def network(
         for entry, key in zip(legend.get_texts(), keys, strict=True):
             entry.set(text=key.get_label(), **style.as_text())
     ax.margins(*((0.1, 0.08) if drawing.labelled else (0.02, 0.02)))
+    if drawing.labelled if labels is None else labels:
+        _draw_names(ax, drawing)
     ax.set_axis_off()
     return ax
 
@@ -119,14 +120,25 @@ def _draw_edges(ax: Axes, drawing: Drawing) -> list[Line2D]:
 def _draw_names(ax: Axes, drawing: Drawing) -> None:
     backing = {"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none", "alpha": 0.8}
     inside = drawing.names_inside
-    for k, side in enumerate(drawing.sides * (not inside)):
+    offsets = np.zeros(drawing.xy.shape)
+    if not inside and drawing.labelled:
+        ax.autoscale_view()
+        width, height = np.array(ax.bbox.size) * 72 / ax.figure.dpi  # in points
+        xy, sizes = (
+            ax.transLimits.transform(drawing.xy) * (width, height),
+            (drawing.font_size, drawing.radius),
+        )
+        offsets = place_names(xy, drawing.names, *sizes, drawing.edges, (width, height))[0]
+    elif not inside:
+        offsets[:, 1] = drawing.radius + drawing.font_size
+    for k, offset in enumerate(offsets):
         ax.annotate(
             drawing.names[k],
             tuple(drawing.xy[k]),
-            (0, side * (drawing.radius + 2)),
+            tuple(offset),
             textcoords="offset points",
             ha="center",
-            va=("center_baseline", "bottom", "top")[side],
+            va="center_baseline",
             fontsize=drawing.font_size,
             color=style.ink_on(drawing.marker(drawing.group[k])[0]) if inside else "black",
             bbox=None if inside else backing,

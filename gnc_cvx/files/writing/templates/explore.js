@@ -29,7 +29,8 @@ function highlight(keys) {
     }
     for (const node of all(".node", picture)) node.classList.toggle("near", near.has(node.dataset.k));
     picture.classList.toggle("focused", keys.size > 0);
-    const listed = edges.map(({ a, b, value }) => `${names.get(a === only ? b : a)} ${(+value).toFixed(2)}`);
+    const way = (a) => (picture.dataset.directed ? (a === only ? "to " : "from ") : "");
+    const listed = edges.map(({ a, b, value }) => `${way(a)}${names.get(a === only ? b : a)} ${(+value).toFixed(2)}`);
     lists.push(picture.dataset.label + (listed.join(", ") || "no edges shown"));
   }
   about.textContent =
