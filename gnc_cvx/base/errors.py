@@ -118,6 +118,17 @@ def listing(names: Iterable[object], most: int = 12) -> str:
     return ", ".join(quoted[:most]) + rest
 
 
+def each_once(texts: Mapping[str, Iterable[str]]) -> list[str]:
+    """From the texts of each group. Those that all have come first, and the others say whose."""
+    labels: dict[str, list[str]] = {}
+    for label, own in texts.items():
+        for text in dict.fromkeys(own):
+            labels.setdefault(text, []).append(label)
+    shared = [text for text, whose in labels.items() if len(whose) == len(texts)]
+    rest = (text for text, whose in labels.items() if len(whose) < len(texts))
+    return shared + [f"In {listing(labels[text], 6)}: {text}" for text in rest]
+
+
 def warn(message: str | Note, category: type[Warning] = DataWarning) -> None:
     """Issue a warning, attributed to the first calling line outside this package.
 

@@ -33,6 +33,7 @@ from gnc_cvx.files.writing.results import RESULT_FILES, result_files, write_resu
 from gnc_cvx.verify import compare_with_oracle
 
 from . import flags
+from .groups import learn_by
 from .output import FAILED, SUCCESS, finish, print_json, say, say_notices
 from .precompile import compiling_the_rest
 
@@ -55,6 +56,8 @@ def register(commands: Any) -> None:
         add = flags.add_shape(parser)
         add("--covariance", action="store_true", help="it is a covariance or correlation matrix")
         add("--n-samples", type=int, metavar="N", help="the same, and the rows behind it")
+        if name == "learn":
+            add("--by", metavar="COLUMN", help="learn a graph for each of this column's values")
         flags.add_dialect(parser)
 
 
@@ -81,6 +84,8 @@ def _demo(arguments: argparse.Namespace) -> int:
 
 def _fit_file(arguments: argparse.Namespace) -> int:
     options = _checked_options(arguments)
+    if arguments.learn and arguments.by is not None:
+        return learn_by(arguments, options)
     if arguments.covariance or arguments.n_samples is not None:
         table, arguments.covariance = _read_matrix(arguments), True
         for name in (*(arguments.columns or ()), *(arguments.exclude or ())):
@@ -149,7 +154,10 @@ def _fit(table: Table, options: dict[str, Any], arguments: argparse.Namespace) -
         untested = arguments.no_tests or result.for_prediction
         tests = (None, ()) if untested else _tests(result, arguments.n_jobs)
         arguments.warnings += tests[1]
-        write_results(arguments.out, Findings(result, table, check, groups, *tests, proof))
+        between = None if untested else result.between_fit
+        between_tests = None if between is None else _tests(between, arguments.n_jobs)[0]
+        findings = Findings(result, table, check, groups, *tests, proof, between_tests)
+        write_results(arguments.out, findings)
     if arguments.json:
         record = summary(result) | {"objective": result.objective, "left_out": dict(table.left_out)}
         record["columns"] = result.columns.reset_index().to_dict("records")

@@ -178,10 +178,10 @@ def declarations(
     return options | tables | {"covariates": available[adjusted] if adjusted else None}
 
 
-def read(path: str, arguments: argparse.Namespace) -> tuple[Table, dict[str, Any]]:
+def read(path: str, arguments: argparse.Namespace, *apart: str) -> tuple[Table, dict[str, Any]]:
     """The table, and the options that name its columns."""
     form = Dialect(**dialect(arguments))
-    table, covariates, _ = read_with_covariates(path, form, None, **shape(arguments))
+    table, covariates, _ = read_with_covariates(path, form, None, **shape(arguments, *apart))
     return table, declarations(arguments, table.data, covariates, table.others)
 
 

@@ -86,7 +86,7 @@ def test_out_keeps_full_precision_and_replaces_only_with_force(command, file, fr
     assert np.array_equal(gnc.read_matrix(folder / "precision.csv").data, fit.precision)
     assert np.array_equal(gnc.load(folder / "fit.json").precision, fit.precision)
     assert pd.read_csv(folder / "edges.csv", converters=dict.fromkeys(range(2, 6), float)).equals(
-        fit.edges
+        fit.edges.assign(evidence=fit.evidence)
     )
     graph = nx.read_graphml(folder / "graph.graphml")
     assert graph["a"]["b"]["partial_correlation"] == fit.partial_correlation[0, 1]

@@ -6,6 +6,7 @@ import shlex
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from validation import datasets
@@ -88,3 +89,42 @@ def test_the_shared_types(command, shared):
     file = CASES / "total_as_covariate.csv"
     assert "--covariates total" not in command("learn", file, "--exclude", "total")[2]
     assert "is a total or mean" in command("learn", file, "--covariates", "total")[2]
+
+
+def test_a_diary_gets_one_report_with_three_graphs(command, diary):
+    flags = "--subject person --time beep --lags 1 --exclude arm --out out"
+    assert command("learn", diary, *flags.split())[0] == 0
+    report = Path("out/report.html").read_text("utf-8")
+    titles = re.findall(r"<h3>(.*?):", report)
+    assert titles == ["Within subjects", "Temporal", "Between subjects"]
+    places = re.findall(r'class="node" data-k="0" transform="(.*?)"', report)
+    assert len(places) == 3 and len(set(places)) == 1
+    assert len(pd.read_csv("out/temporal.csv")) == 25 and Path("out/between_edges.csv").exists()
+    assert list(pd.read_csv("out/edges.csv"))[-1] == "evidence"
+    methods = report.split('id="methods">')[1].split("</p>")[0].split(". ")
+    assert len(methods) == len(set(methods))
+
+
+def test_learn_by_writes_each_group_and_replaces_earlier_ones(command, diary):
+    table = pd.read_csv(diary).assign(site=lambda t: t.arm.map({0: "=1+1", 1: "<b>"}))
+    table.to_csv(diary, index=False)
+    assert (
+        command("learn", diary, "--by", "person", "--exclude", "arm,beep", "--out", "out")[0] == 0
+    )
+    flags = "--by site --subject person --time beep --exclude arm --out out --force"
+    code, out, _ = command("learn", diary, *flags.split())
+    assert code == 0 and "2 graphs, all certified" in out
+    assert sorted(path.name for path in Path("out").glob("*.json")) == [
+        "group_1.json",
+        "group_2.json",
+    ]
+    assert set(pd.read_csv("out/edges.csv").group) == {"<b>", "'=1+1"}
+    assert "&lt;b&gt;: " in Path("out/report.html").read_text("utf-8")
+    assert "for one graph" in command("learn", diary, "--by", "site", "--check")[2]
+
+
+def test_the_shared_lags_and_change(command, shared, tmp_path):
+    assert "--lags 1" in command("learn", file := CASES / "lagged_effects.csv")[2]
+    assert edges_off_the_chain(command, file, "--lags", 1) <= 2
+    pd.read_csv(CASES / "regime_change.csv").to_csv(file := tmp_path / "timed.csv", index_label="t")
+    assert "correlations change over time" in command("learn", file, "--time", "t")[2]

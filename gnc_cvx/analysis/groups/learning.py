@@ -135,6 +135,8 @@ def _split(
     table, options, labels = split_by(X, by, options)
     table = table.rename(columns=str)
     codes, found = pd.factorize(labels, sort=True)
+    if found.dtype.kind == "f" and (found % 1 == 0).all():  # whole numbers, with some missing
+        found = found.astype(np.int64)
     if len(found) < 2 or np.median(np.bincount(codes[codes >= 0])) < _LEAST_ROWS:
         raise InputError(
             f"by has {counted(len(found), 'value')} in {len(table):,} rows. It must divide them "
@@ -229,7 +231,8 @@ def _warn_of_each(held: dict[Hashable, Held]) -> None:
             labels.setdefault(warning, []).append(label)
     left_out_first = sorted(labels, key=lambda warning: "group was left out" not in warning[0])
     for text, category in left_out_first[:_MOST_WARNINGS]:
-        warn(f"In {listing(labels[text, category], 6)}: {text}", category)
+        words = text.replace("(counting from 0)", "(counting the group's rows from 0)")
+        warn(f"In group {listing(labels[text, category], 6)}: {words}", category)
     if rest := left_out_first[_MOST_WARNINGS:]:
         whose = dict.fromkeys(label for warning in rest for label in labels[warning])
         warn(f"There are {len(rest):,} more warnings, about {listing(whose, 6)}. See their notes.")

@@ -99,8 +99,10 @@ def mostly_items(data: Data) -> bool:
 
 
 def is_scale(data: Data) -> bool:
-    """Whether nearly all the columns are items, as in a questionnaire."""
-    return share_of_items(data) >= 0.8
+    """Whether nearly all the columns are items, or are sliders with the same two ends."""
+    least, most = data.summary.least[data.used], data.summary.most[data.used]
+    is_slider = (least == np.median(least)) & (most == np.median(most))
+    return bool(max(share_of_items(data), is_slider.mean()) >= 0.8)
 
 
 def effective_sample_size(data: Data) -> float:

@@ -22,8 +22,16 @@ class Findings:
     tests: pd.DataFrame | None
     notes: tuple[str, ...]  # why tests are lacking
     proof: Proof | None = None
+    between_tests: pd.DataFrame | None = None
 
     @property
     def nodes(self) -> pd.DataFrame:
-        nodes = self.fit.nodes
-        return nodes if self.groups is None else nodes.assign(group=nodes.index.map(self.groups))
+        return nodes_in_groups(self.fit, self.groups)
+
+
+def nodes_in_groups(fit: Fit, groups: Mapping[str, str] | None) -> pd.DataFrame:
+    """If the user has grouped the variables, the bridges are those between these groups."""
+    if groups is None:
+        return fit.nodes
+    nodes = fit.nodes_for(groups)
+    return nodes.assign(community=fit.nodes.community, group=nodes.community)

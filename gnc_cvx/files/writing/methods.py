@@ -5,7 +5,9 @@ Each sentence comes from a note, or from a field of the fit; none from what was 
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
@@ -14,7 +16,7 @@ from gnc_cvx.analysis.inference import GroupDifference
 from gnc_cvx.analysis.inference.permutation import FOLDS
 from gnc_cvx.analysis.result.fit import Fit
 from gnc_cvx.analysis.result.optimality import global_claim, why_not_converged
-from gnc_cvx.base.errors import counted, listing
+from gnc_cvx.base.errors import counted, each_once, listing
 from gnc_cvx.base.notes import Note
 from gnc_cvx.base.version import __version__
 from gnc_cvx.core.algorithm import CONVERGE
@@ -29,6 +31,15 @@ _CRITERIA = {
 }
 
 
+_TEMPORAL = (
+    "The temporal effects were estimated from the complete rows by least squares, corrected by the "
+    "method of moments for the bias that centring causes, and standardised. Their standard errors "
+    "came from the jackknife, and their q-values from the Benjamini–Hochberg procedure."
+)
+
+_MOST_DESCRIBED = 10  # A step is told if at least one group in so many had it.
+
+
 def of_fit(fit: Fit, tests: pd.DataFrame | None) -> str:
     rows = f" from {counted(fit.n_samples, 'observation')}" if fit.n_samples else ""
     sentences = [
@@ -39,6 +50,15 @@ def of_fit(fit: Fit, tests: pd.DataFrame | None) -> str:
     ]
     if tests is not None:
         sentences += _tests("partial correlation", tests)
+    if fit.temporal_effects is not None:
+        sentences.append(_TEMPORAL)
+    if (between := fit.between_fit) is not None:
+        said, own = set(_sentences(fit)), _sentences(between)
+        sentences.append(
+            f"The graph between subjects was estimated in the same way from the means of the "
+            f"{between.n_samples:,} subjects, and has {counted(between.n_edges, 'edge')}."
+        )
+        sentences += [f"For that graph: {text}" for text in own if text not in said]
     if fit.n_edges:
         sentences.append(
             "Communities were found by the Louvain method on the edges' absolute sizes."
@@ -55,12 +75,7 @@ def of_difference(difference: GroupDifference) -> str:
         f"{'at each of two visits' if difference.paired else where}, of {', '.join(sizes)} and "
         f"{last} observations, with gnc_cvx {__version__}."
     ]
-    each = [_estimation(fit) for fit in difference.fits]
-    if each == each[:1] * k:
-        sentences += ["Each group was treated as follows.", *each[0]]
-    else:
-        for label, own in zip(difference.labels, each, strict=True):
-            sentences += [f"Group {label!r} was treated as follows.", *own]
+    sentences += _of_each(dict(zip(difference.labels, difference.fits, strict=True)))
     count = counted(difference.n_permutations, "permutation")
     sentences += [
         f"The equality of the networks was tested by {count} of the group labels"
@@ -81,6 +96,35 @@ def of_difference(difference: GroupDifference) -> str:
     return " ".join([*sentences, *tests])
 
 
+def of_groups(fits: Mapping[str, Fit]) -> str:
+    sizes, names = (
+        [fit.n_samples or 0 for fit in fits.values()],
+        {n for f in fits.values() for n in f.names},
+    )
+    rows = f"{min(sizes):,} to {max(sizes):,}" if min(sizes) < max(sizes) else f"{sizes[0]:,}"
+    first = (
+        f"We estimated a Gaussian graphical model of {counted(len(names), 'variable')} in each of "
+        f"{len(fits):,} groups, of {rows} observations, with gnc_cvx {__version__}."
+    )
+    has_lags = next(iter(fits.values())).temporal_effects is not None
+    return " ".join([first, *_of_each(fits), *([_TEMPORAL] if has_lags else [])])
+
+
+def _of_each(fits: Mapping[str, Fit]) -> list[str]:
+    """What was done to several groups. A step that all of them had is told once."""
+    each = {label: _sentences(fit) for label, fit in fits.items()}
+    counts = Counter(text for own in each.values() for text in set(own))
+    rare = {text for text, count in counts.items() if count * _MOST_DESCRIBED < len(fits)}
+    told = each_once({label: [t for t in own if t not in rare] for label, own in each.items()})
+    return [*told, "Each fit's notes give the steps that only a few groups had."] if rare else told
+
+
+def _sentences(fit: Fit) -> list[str]:
+    """The steps of the estimation, without the figures that differ from one fit to the next."""
+    steps = _estimation(fit, with_figures=False)
+    return [sentence for step in steps for sentence in re.split(r"(?<=\.) (?=[A-Z])", step)]
+
+
 def _permuted_units(difference: GroupDifference) -> str:
     options = difference.fits[0].options
     noun = "cluster" if options["cluster"] else "subject"
@@ -99,7 +143,7 @@ def _of_notes(notes: Iterable[Note]) -> list[str]:
     return [note.methods for note in notes if note.methods]
 
 
-def _estimation(fit: Fit) -> list[str]:
+def _estimation(fit: Fit, with_figures: bool = True) -> list[str]:
     moments, options = fit.moments, fit.options
     sentences = _of_notes(moments.notes)
     if moments.isolated:
@@ -110,10 +154,15 @@ def _estimation(fit: Fit) -> list[str]:
             "The correlation matrix was first moved to a nearby one whose least eigenvalue is at "
             f"least {options['min_eigenvalue']:g}."
         )
-    sentences.append(
-        f"We applied {_method(fit)} to {_matrix(fit)}, with the penalty {_choice(fit)}."
-    )
-    sentences += _of_notes((*fit.model.notes, *fit.remarks))
+    choice, remarks = _choice(fit), _of_notes((*fit.model.notes, *fit.remarks))
+    if fit.searched and not with_figures:
+        choice = choice.split(" (λ")[0]
+        remarks = [
+            re.sub(r"added [\d,]+ edges? and removed [\d,]+", "added and removed edges", text)
+            for text in remarks
+        ]
+    sentences.append(f"We applied {_method(fit)} to {_matrix(fit)}, with the penalty {choice}.")
+    sentences += remarks
     sentences += filter(None, [global_claim(fit)])
     if fit.refit is not None:
         sentences.append("The estimates are those of maximum likelihood on the selected graph.")

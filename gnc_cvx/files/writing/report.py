@@ -1,11 +1,11 @@
-"""`report.html`, of a fit or of a comparison: one file that needs no network."""
+"""`report.html`, of a fit, of several groups or of a comparison: one file that needs no network."""
 
 from __future__ import annotations
 
 import base64
 import io
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import matplotlib
@@ -22,18 +22,19 @@ from gnc_cvx.analysis.result.firmness import on_evidence, with_evidence
 from gnc_cvx.analysis.result.fit import Fit
 from gnc_cvx.analysis.result.notes import notes_of
 from gnc_cvx.analysis.result.optimality import optimality
+from gnc_cvx.analysis.result.temporal import LEVEL
+from gnc_cvx.base.errors import each_once
 from gnc_cvx.base.notes import as_flags, flag, in_words
-from gnc_cvx.core.linalg.matrices import SparseSymmetric
+from gnc_cvx.files.reading.table import Table
 from gnc_cvx.plots import style
-from gnc_cvx.plots.drawing import Drawing
 from gnc_cvx.plots.matrix import loadings_size
 
 from . import methods
 from .findings import Findings
 from .pages import page
-from .svg import network_svg
+from .panels import diary_panels, edges_among, group_panels, mean_graph
 
-_MOST_ROWS = 1000
+_MOST_ROWS, _MOST_PANELS = 1000, 11
 
 
 def report_html(findings: Findings, network: Markup) -> str:
@@ -44,12 +45,14 @@ def report_html(findings: Findings, network: Markup) -> str:
         "loadings": _picture(plots.loadings, fit, loadings_size(fit)) if fit.final.rank else None,
         "path": _picture(plots.path, fit, (8, 3.6)) if has_path else None,
     }
-    edges, n_significant, n_others = _with_indices(with_evidence(fit), fit.names), 0, 0
+    edges, n_significant, n_others = _edge_table(fit, tests), 0, 0
     if tests is not None:
-        tests = tests.rename(columns={"lower": "tested_lower", "upper": "tested_upper"})
-        edges = edges.merge(tests, "left", ["source", "target"])
         n_significant = int((edges.q_value <= 0.05).sum())
         n_others = int((tests.q_value <= 0.05).sum()) - n_significant
+    effects, between = fit.temporal, fit.between_fit
+    arrows = (
+        None if effects is None else _with_indices(effects[effects.q_value <= LEVEL], fit.names)
+    )
     nodes = findings.nodes.sort_values("strength", ascending=False, kind="stable").reset_index()
     notes = [*findings.table.notices, *notes_of(fit, flag), *findings.notes]
     cautions = in_words((note for note in fit.moments.notes if note.caution), flag)
@@ -62,6 +65,12 @@ def report_html(findings: Findings, network: Markup) -> str:
         check=findings.check,
         first_difference=findings.check and where(findings.check),
         network=network,
+        panels=diary_panels(fit, findings.groups),
+        arrows=[] if arrows is None else _rows(arrows),
+        n_arrows=0 if arrows is None else len(arrows),
+        n_effects=0 if effects is None else len(effects),
+        between_edges=between and _rows(_edge_table(between, findings.between_tests)),
+        between_notes=between and in_words(between.moments.notes, flag),
         pictures=pictures,
         edges=_rows(edges),
         on_evidence=on_evidence(edges),
@@ -78,44 +87,70 @@ def report_html(findings: Findings, network: Markup) -> str:
     )
 
 
+def _edge_table(fit: Fit, tests: pd.DataFrame | None) -> pd.DataFrame:
+    edges = _with_indices(with_evidence(fit), fit.names)
+    if tests is None:
+        return edges
+    tests = tests.rename(columns={"lower": "tested_lower", "upper": "tested_upper"})
+    return edges.merge(tests, "left", ["source", "target"])
+
+
+def groups_html(
+    fits: Mapping[str, Fit], summary: pd.DataFrame, table: Table, groups: style.Groups | None
+) -> str:
+    """`summary` has a row for each group."""
+    used = {name for fit in fits.values() for name in fit.names}
+    names = [name for name in table.data if name in used]
+    edges = pd.concat([fit.edges for fit in fits.values()])
+    pairs = edges.groupby(["source", "target"], as_index=False).partial_correlation.agg(
+        groups="count", mean="mean", lowest="min", highest="max"
+    )
+    mean = mean_graph(
+        [edges_among(fit.edges, "partial_correlation", names) for fit in fits.values()]
+    )
+    largest = sorted(fits, key=lambda label: -(fits[label].n_samples or 0))[:_MOST_PANELS]
+    shown = [label for label in fits if label in largest]
+    groups = groups and [dict(groups)[name] for name in names]
+    panels = group_panels([fits[label] for label in shown], shown, names, groups, mean)
+    notes = each_once({label: in_words(fit.moments.notes, flag) for label, fit in fits.items()})
+    return page(
+        "groups.html.jinja",
+        table=table,
+        certified=all(fit.certified for fit in fits.values()),
+        groups=summary.to_dict("records"),
+        panels=panels,
+        pairs=_rows(
+            _with_indices(pairs.sort_values("groups", ascending=False, kind="stable"), names)
+        ),
+        notes=[*table.notices, *notes[:_MOST_ROWS]],
+        methods=methods.of_groups(fits),
+    )
+
+
 def comparison_html(
     difference: GroupDifference, notices: Sequence[str], groups: style.Groups | None
 ) -> str:
     names, labels = difference.fits[0].names, [*map(style.label, difference.labels)]
+    panels = group_panels(difference.fits, labels, names, groups)
     pairs = _with_indices(difference.edges, names)
-    a, b, ones = pairs.a.to_numpy(), pairs.b.to_numpy(), np.ones(len(names))
-    partials = [fit.final.partial for fit in difference.fits]
-    sizes = np.abs([partial.at(a, b) for partial in partials])
-    either, strongest = sizes.sum(axis=0) > 0, float(sizes.max())
-    shared = Drawing.of(
-        SparseSymmetric(ones, a, b, sizes.mean(axis=0)).where(either), names, groups
+    changes = edges_among(pairs.fillna({"estimate": 0}), "estimate", names)
+    either = np.any(
+        [fit.final.partial.at(changes.rows, changes.cols) for fit in difference.fits], 0
     )
-    pictures = [
-        network_svg(shared.with_edges(partial, strongest), names, label=f"in {label}: ")
-        for label, partial in zip(labels, partials, strict=True)
-    ]
-
-    change = pairs.estimate.fillna(0).to_numpy()
     significant = pairs.q_value.to_numpy() <= 0.05
-    changes = SparseSymmetric(ones, a, b, change)
-    drawing = shared.with_edges(changes.where((either | significant) & (change != 0)))
-    opacities = np.where(
-        np.isin(drawing.edges.flat_indices(), changes.flat_indices()[significant]), 1.0, 0.14
-    )
+    shown = panels.page.showing(changes.where((either | significant) & (changes.values != 0)))
+    is_sure = np.isin(shown.drawing.edges.flat_indices(), changes.flat_indices()[significant])
     signs = f"higher in {labels[0]}", f"higher in {labels[1]}"
     signs = signs if len(labels) == 2 else ("apart", "apart")
-    pictures.append(
-        network_svg(drawing, names, label="Difference: ", opacities=opacities, signs=signs)
-    )
-
+    panels.add("Difference", shown, opacities=np.where(is_sure, 1.0, 0.14), signs=signs)
     own = zip(difference.labels, difference.fits, strict=True)
-    notes = [f"In {label!r}: {note}" for label, fit in own for note in notes_of(fit, flag)]
+    notes = each_once({label: notes_of(fit, flag) for label, fit in own})
     return page(
         "comparison.html.jinja",
         difference=difference,
         labels=difference.labels,
         certified=all(fit.certified for fit in difference.fits),
-        pictures=pictures,
+        panels=panels,
         pairs=_rows(pairs),
         n_pairs=len(pairs),
         nodes=_rows(difference.nodes.sort_values("p_value", kind="stable").reset_index()),

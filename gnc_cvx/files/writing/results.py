@@ -6,9 +6,11 @@ import csv
 import io
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 from scipy import sparse
 
@@ -21,17 +23,23 @@ from gnc_cvx.base.terminal import printable
 from gnc_cvx.core.linalg import matrices
 from gnc_cvx.core.linalg.matrices import Array
 from gnc_cvx.core.proof.result import proof_record
+from gnc_cvx.files.reading.table import Table
 
-from .findings import Findings
+from .findings import Findings, nodes_in_groups
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 _DENSE = ("precision.csv", "partial_correlation.csv")
 _SPARSE = ("precision.mtx", "partial_correlation.mtx", "variables.csv")
 
-_OPTIONAL = ("factors.csv", "proof.json")
+_BETWEEN = ("between_edges.csv", "between_nodes.csv", "between_tests.csv", "between.svg")
+_OPTIONAL = ("factors.csv", "proof.json", "temporal.csv", "temporal.svg", *_BETWEEN)
 _TABLES = ("edges.csv", "nodes.csv", "tests.csv", *_DENSE)
 RESULT_FILES = (*_TABLES, "graph.graphml", "network.svg", "fit.json", "report.html")
+
+GROUP_FILES = ("groups.csv", "edges.csv", "nodes.csv", "temporal.csv", "report.html")
+
+_USERS_TEXT = ["source", "target", "name", "group", "variable_group", "first", "second"]
 
 # Of more pairs than this, tests.csv keeps the edges and the significant ones.
 _MOST_TESTS = 200_000
@@ -51,19 +59,27 @@ def write_results(folder: Path, findings: Findings) -> None:
     # These load matplotlib, which a run that writes nothing should not wait for.
     from gnc_cvx.plots.graph import drawing_of
 
+    from .panels import diary_pages
     from .report import report_html
-    from .svg import network_svg
+    from .svg import Page, network_svg
 
-    fit = findings.fit
-    network = network_svg(drawing_of(fit, findings.groups), fit.names)
+    fit, between = findings.fit, findings.fit.between_fit
+    pages = diary_pages(fit, Page.of(drawing_of(fit, findings.groups)))
+    pictures = {f"{stem}.svg": network_svg(page, fit.names) for stem, (_, page) in pages.items()}
     files = {
-        "edges.csv": _table_csv(fit.edges),
+        "edges.csv": _table_csv(_edges(fit)),
         "nodes.csv": _table_csv(findings.nodes.reset_index()),
         "graph.graphml": _graphml(fit),
-        "network.svg": f"{network}\n",
         "fit.json": as_json(fit),
-        "report.html": report_html(findings, network),
+        "report.html": report_html(findings, pictures["network.svg"]),
     }
+    files |= {name: f"{picture}\n" for name, picture in pictures.items() if name in result_files(0)}
+    if (effects := fit.temporal) is not None:
+        files["temporal.csv"] = _table_csv(effects)
+    if between is not None:
+        tables = _edges(between), nodes_in_groups(between, findings.groups).reset_index()
+        both = zip(_BETWEEN, (*tables, findings.between_tests), strict=False)
+        files |= {name: _table_csv(table) for name, table in both if table is not None}
     if len(fit.names) > matrices.LARGE:
         variables = pd.DataFrame({"index": range(1, len(fit.names) + 1), "name": fit.names})
         texts = [*map(_matrix_market, (fit.sparse_precision, fit.final.partial.csr()))]
@@ -81,6 +97,46 @@ def write_results(folder: Path, findings: Findings) -> None:
     if findings.proof is not None:
         record = {"names": fit.names} | proof_record(findings.proof)
         files["proof.json"] = json.dumps(plain(record), indent=1) + "\n"
+    write_files(folder, files, _earlier_results(folder) - files.keys())
+
+
+def _edges(fit: Fit) -> pd.DataFrame:
+    return fit.edges.assign(evidence=fit.evidence)
+
+
+def group_summary(fits: Mapping[str, Fit]) -> pd.DataFrame:
+    rows = [
+        (label, fit.n_samples, fit.n_edges, np.abs(fit.final.partial.values).sum(), fit.certified)
+        for label, fit in fits.items()
+    ]
+    return pd.DataFrame(rows, columns=["group", "rows", "edges", "global_strength", "certified"])
+
+
+def group_fit_files(count: int) -> list[str]:
+    """The groups go by number, since a label may be no name for a file."""
+    return [f"group_{k}.json" for k in range(1, count + 1)]
+
+
+def write_groups(
+    folder: Path, fits: Mapping[str, Fit], table: Table, groups: Mapping[str, str] | None
+) -> None:
+    from .report import groups_html
+
+    def stacked(table_of: Callable[[Fit], Any]) -> str:
+        tables = {label: table_of(fit) for label, fit in fits.items()}
+        return _table_csv(pd.concat(tables, names=["group"]).reset_index("group"))
+
+    def nodes(fit: Fit) -> pd.DataFrame:
+        return (
+            nodes_in_groups(fit, groups).rename(columns={"group": "variable_group"}).reset_index()
+        )
+
+    summary = group_summary(fits).assign(file=group_fit_files(len(fits)))
+    files = dict(zip(summary.file, map(as_json, fits.values()), strict=True))
+    files |= {"groups.csv": _table_csv(summary), "edges.csv": stacked(_edges)}
+    files |= {"nodes.csv": stacked(nodes), "report.html": groups_html(fits, summary, table, groups)}
+    if next(iter(fits.values())).temporal_effects is not None:
+        files["temporal.csv"] = stacked(lambda fit: fit.temporal)
     write_files(folder, files, _earlier_results(folder) - files.keys())
 
 
@@ -103,9 +159,15 @@ def _earlier_results(folder: Path) -> set[str]:
         ("fit.json", "report.html"): (*RESULT_FILES, *_OPTIONAL),
         ("fit.json", *_SPARSE): _SPARSE,
         ("differences.csv", "first.json"): comparison_files(len(ORDINALS)),
+        ("groups.csv", "group_1.json"): (*GROUP_FILES, *_earlier_groups(folder)),
     }
     found = (own for marks, own in sets.items() if all((folder / m).is_file() for m in marks))
     return set().union(*found)
+
+
+def _earlier_groups(folder: Path) -> list[str]:
+    files = (path.name for path in folder.glob("group_*.json"))
+    return [name for name in files if re.fullmatch(r"group_\d+\.json", name)]
 
 
 def _matrix_market(matrix: sparse.csr_array) -> str:
@@ -122,7 +184,7 @@ def _escape_formula(name: str) -> str:
 
 
 def _table_csv(table: pd.DataFrame) -> str:
-    texts = table.columns.intersection(["source", "target", "name", "group", "first", "second"])
+    texts = table.columns.intersection(_USERS_TEXT)
     escaped = {name: table[name].map(_escape_formula) for name in texts}
     return _csv(table.assign(**escaped), index=False)
 

@@ -69,8 +69,9 @@ def test_each_group_has_its_own_treatment(command, tmp_path):
     changed(1, 500)[:200].to_csv(one := tmp_path / "one.csv", index=False)
     X[200:].to_csv(other := tmp_path / "other.csv", index=False)
     assert command("compare", one, other, "--permutations", 3, "--out", tmp_path / "out")[0] == 0
-    first, second = methods(tmp_path / "out").split("Group 'other.csv'")
-    assert "1 extreme value" in first and "extreme" not in second
+    text = methods(tmp_path / "out")
+    assert "In 'one.csv': We left 1 extreme value" in text
+    assert text.count("extreme") == text.count("We applied") == text.count("local search") == 1
 
 
 def test_a_name_that_reads_like_a_remedy_changes_nothing(command, tmp_path):

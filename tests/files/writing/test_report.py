@@ -107,3 +107,26 @@ def test_exploring_a_comparison(command, file, frame, visit):
     page.fill("#search", "b")
     assert page.locator("svg.focused").count() == 3 and shown(page, "#edges tbody tr") == 4
     assert HOSTILE in page.inner_text("h1")
+
+
+@pytest.mark.parametrize("length", [20, 30])
+def test_long_names_do_not_overprint(command, tmp_path, open_page, length):
+    X = pd.DataFrame(
+        gnc.simulate.graph("random", 28, probability=0.1, random_state=0).sample(
+            600, random_state=0
+        )
+    )
+    X = X.rename(columns=lambda j: f"{j} mean concave points of the worst"[:length])
+    X.assign(half=np.arange(600) % 2).to_csv(file := tmp_path / "data.csv", index=False)
+    command("compare", file, "--by", "half", "--permutations", 1, "--out", tmp_path / "out")
+    page = open_page(tmp_path / "out" / "report.html")
+    script = (
+        "items => items.map(e => e.getBoundingClientRect()).map(r => [r.x, r.y, r.right, r.bottom])"
+    )
+    boxes = np.array(page.eval_on_selector_all(".node text", script))
+    shared = np.minimum(boxes[:, None, 2:], boxes[:, 2:]) - np.maximum(
+        boxes[:, None, :2], boxes[:, :2]
+    )
+    assert len(boxes) == 84 and (shared > 3).all(axis=2).sum() == 84  # each with itself
+    assert np.ptp(np.array(page.eval_on_selector_all("svg.network", script))[:, 1]) < 30
+    assert page.get_by_text(X.columns[27]).count() > 0

@@ -136,6 +136,8 @@ def with_check_for_change(data: Data) -> Data:
         z *= (np.abs(before - after) >= _LEAST_CHANGE) & (
             rows * min(share, 1 - share) >= _LEAST_ROWS
         )
+        varies = (np.ptp(Z[is_early], axis=0) > 0) & (np.ptp(Z[~is_early], axis=0) > 0)
+        z *= np.outer(varies, varies)
         i, j = divmod(int(z.argmax()), d)
         if z[i, j] > least:
             least = z[i, j]
