@@ -21,3 +21,12 @@ def test_an_edge_is_judged_by_the_rows_that_show_it():
     X[25:, 3] = np.nan
     edges = with_evidence(gnc.fit(X, 0.1)).set_index(["source", "target"]).evidence
     assert (edges["x0", "x1"], edges["x2", "x3"]) == ("firm", "marginal")
+
+
+@pytest.mark.filterwarnings("ignore::gnc_cvx.DataWarning")
+def test_the_evidence_is_aligned_with_the_edges_and_is_saved(frame, tmp_path):
+    fit = gnc.learn(frame.assign(e=frame.e[:25]))
+    assert fit.evidence[fit.edges.target == "e"].tolist() == ["marginal"]
+    fit.save(tmp_path / "fit.json")
+    assert gnc.load(tmp_path / "fit.json").evidence.equals(fit.evidence)
+    assert gnc.fit_covariance(frame.cov(), 0.2).evidence.isna().all()

@@ -51,3 +51,14 @@ def test_equal_strengths_are_not_stable():
     ring = np.eye(12) - 0.35 * (np.roll(np.eye(12), 1, 0) + np.roll(np.eye(12), 1, 1))
     fit = gnc.learn(gnc.simulate.Model(ring).sample(400, random_state=0), n_resamples=40)
     assert fit.stability.cs_coefficient < 0.5
+
+
+def test_bridges_are_the_edges_to_other_communities(frame):
+    fit = gnc.learn(frame)
+    nodes, r = (
+        fit.nodes_for(dict(zip("abcde", "xxyyy", strict=True))),
+        fit.partial_correlation[1, 2],
+    )
+    assert r < 0 and nodes.bridge_expected_influence.tolist() == [0, r, r, 0, 0]
+    assert nodes.bridge_strength.tolist() == [0, -r, -r, 0, 0]
+    assert fit.nodes.equals(fit.nodes_for(fit.nodes.community).astype({"community": int}))

@@ -91,7 +91,8 @@ def test_the_study_is_saved(table, declared, tmp_path):
 
 def test_the_stored_file_of_version_6_opens():
     fit = gnc.load(datasets.ROOT / "tests/data/fit-format-6.json")
-    assert fit.certified and fit.n_edges == 4 and fit.options["subject"] == ("person",)
+    assert fit.certified and fit.between.certified and fit.options["subject"] == ("person",)
+    assert len(fit.temporal) == 25 and fit.temporal.source[0] == fit.temporal.target[0]
     assert fit.columns.role.tolist() == ["variable"] * 5 + ["subject", "time"]
 
 
