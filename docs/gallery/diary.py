@@ -1,0 +1,69 @@
+# %% [markdown]
+# # The three graphs of a diary
+#
+# Eighty simulated people rate five feelings six times a day for a week, and miss some of the beeps.
+# We build in a different graph at each level, and see whether each one is found.
+
+# %%
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+
+import gnc_cvx as gnc
+
+names = ["stressed", "tense", "sad", "tired", "lonely"]
+random, n_people, n_beeps = np.random.default_rng(0), 80, 42
+chain = gnc.simulate.graph("band", 5)
+
+# At one moment, each feeling depends on the next in the list.
+X = chain.sample(n_beeps * n_people, random_state=1).reshape(n_beeps, n_people, 5)
+
+# Every feeling lingers, and stress makes people tired and lonely at the next beep.
+effects = 0.3 * np.eye(5)
+effects[0, [3, 4]] = 0.45
+for t in range(1, n_beeps):
+    X[t] += X[t - 1] @ effects
+
+# The people's averages follow a chain in another order.
+X += 2 * chain.sample(n_people, random_state=2)[:, [0, 2, 4, 1, 3]]
+
+moment, person = np.divmod(np.arange(n_beeps * n_people), n_people)
+diary = pd.DataFrame(X.reshape(-1, 5), columns=names)
+diary = diary.assign(person=person, day=moment // 6, beep=moment % 6)
+diary = diary[random.random(len(diary)) > 0.15]
+
+# %% [markdown]
+# Declare the subjects and the time, and ask for one lag. No lag then crosses a night or a missed
+# beep.
+
+# %%
+fit = gnc.learn(diary, subject="person", time=["day", "beep"], lags=1)
+arrows = fit.temporal.query("q_value <= 0.01 and source != target")
+assert fit.n_edges == 4 and set(arrows.source + " " + arrows.target) == {
+    "stressed tired",
+    "stressed lonely",
+}
+print(fit)
+
+# %% [markdown]
+# The two undirected graphs share no edge, just as we built them. One graph of all the rows would
+# have mixed them. In the middle are the effects of each feeling on the next beep.
+
+# %%
+_, (left, middle, right) = plt.subplots(1, 3, figsize=(13, 4.2), layout="constrained")
+angles = np.linspace(0, 2 * np.pi, 5, endpoint=False)
+circle = np.c_[np.sin(angles), np.cos(angles)]
+for ax, each, title in ((left, fit, "Within people"), (right, fit.between, "Between people")):
+    gnc.plots.network(each, ax, positions=circle, groups=["feeling"] * 5).set(title=title)
+
+matrix = fit.temporal.pivot(index="source", columns="target", values="estimate").loc[names, names]
+plt.colorbar(middle.imshow(matrix, cmap="RdBu", vmin=-0.5, vmax=0.5), label="standardised effect")
+middle.set(title="Temporal", xlabel="later", ylabel="earlier")
+middle.set_xticks(range(5), names)
+middle.set_yticks(range(5), names)
+plt.show()
+
+# %% [markdown]
+# The command does the same, and its report draws the temporal graph with arrows:
+#
+#     gnc-cvx learn diary.csv --subject person --time day,beep --lags 1 --out results
