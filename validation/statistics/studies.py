@@ -249,4 +249,4 @@ def main(run: Run) -> None:
     declared_studies(run, range(FIRST_SEED, FIRST_SEED + run.size(150, 2)))
     proposals(run, range(FIRST_SEED, FIRST_SEED + run.size(600, 6)))
     if datasets.available():
-        splits_of_the_diary(run, range(FIRST_SEED, FIRST_SEED + run.size(300, 2)))
+        splits_of_the_diary(run, range(FIRST_SEED, FIRST_SEED + run.size(1000, 2)))
