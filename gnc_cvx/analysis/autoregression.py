@@ -9,16 +9,23 @@ the errors, and least squares is biased by about (1 + A)/T for T rows a subject.
 for the coefficients B, as Breitung, Kripfganz and Hayakawa's bias-corrected method of moments does.
 For the predictors at lag k, the right side is −Σ_h c_h·Φ_(h−k)·Σ. Here Σ is the errors' covariance,
 Φ_j is the effect of an error j steps later, and c_h adds 1/T for each two rows that lie h apart.
+
+An ordinal answer is a rounded measurement. Noise in a predictor weakens its own effects and lends
+them to its neighbours in the graph, which makes false arrows. So the rounding's expected share of
+the sums of products is removed first, as in a regression with errors in the variables.
 """
 
 from __future__ import annotations
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from gnc_cvx.core.linalg.matrices import Array, Indices
 
+from .correlation import Data
 from .preparation import Sample
 from .preparation.lags import lagged_values
 from .result.temporal import Temporal
@@ -26,6 +33,10 @@ from .study import Study, draws
 
 _HORIZON = 30  # the most steps over which an error's effect is followed
 _MOST_ITERATIONS, _SETTLED = 100, 1e-7
+
+# In no direction is more than this share of the variance removed as noise from rounding. That keeps
+# the sums of products positive definite, as in Fuller's estimator.
+_MOST_NOISE = 0.7
 
 
 class _Sums(NamedTuple):
@@ -59,13 +70,15 @@ def temporal_effects(sample: Sample, lags: int, seed: int | None) -> Temporal:
         )
 
     whole, labels = sums_over(np.arange(len(Z))), draws.blocks(study, seed)
-    A, variance = _estimate(whole, lags, d), np.zeros((lags, d, d))
+    within = whole.products.diagonal()[-d:] / whole.dof
+    noise = _limited(_rounding_variances(data, Y), whole, lags)
+    A, variance = _estimate(whole, lags, noise), np.zeros((lags, d, d))
     shares = np.bincount(labels, weights) / len(Z)
     for block, share in enumerate(shares):
         part = sums_over(np.flatnonzero(labels == block))
         rest = _Sums(whole.products - part.products, whole.pairs - part.pairs, whole.dof - part.dof)
-        variance += (1 - share) * (_estimate(rest, lags, d) - A) ** 2
-    deviations = np.sqrt(whole.products.diagonal()[-d:])
+        variance += (1 - share) * (_estimate(rest, lags, noise) - A) ** 2
+    deviations = np.sqrt(within - noise)
     units = np.outer(deviations, 1 / deviations)
     return Temporal(data.used, A * units, np.sqrt(variance) * units, 1 / float(shares @ shares) - 1)
 
@@ -79,13 +92,53 @@ def _shares_of_rows(study: Study) -> tuple[Array, Array]:
     return in_mean[:, None] * np.append(weights, 0.0)[earlier], weights * (1 - in_mean)
 
 
-def _estimate(sums: _Sums, lags: int, d: int) -> Array:
+def _rounding_variances(data: Data, Y: Array) -> Array:
+    """For each used column, the variance that rounding gives it; 0 unless it is an item.
+
+    An item is a step function of a standard Gaussian z, with steps Δ_k at the thresholds τ_k. Its
+    parts that are linear and quadratic in z have the variances (Σ Δ_k·φ(τ_k))² and
+    (Σ Δ_k·τ_k·φ(τ_k))² / 2. Those persist from row to row as z does. The rest hardly does.
+    """
+    variances = np.zeros(Y.shape[1])
+    for j in np.flatnonzero(data.with_items().items[data.used]):
+        values = Y[~np.isnan(Y[:, j]), j]
+        levels, counts = np.unique(values, return_counts=True)
+        tau = ndtri(counts.cumsum()[:-1] / len(values))
+        steps = np.diff(levels) * np.exp(-(tau**2) / 2) / np.sqrt(2 * np.pi)
+        variances[j] = values.var() - steps.sum() ** 2 - (steps @ tau) ** 2 / 2
+    return np.maximum(variances, 0)
+
+
+def _limited(noise: Array, sums: _Sums, lags: int) -> Array:
+    if not noise.any():
+        return noise
+    inverse = np.linalg.pinv(sums.products, 1e-10, hermitian=True)
+    share = np.linalg.eigvals(inverse @ _noise_products(sums, lags, noise)).real.max()
+    return noise * _MOST_NOISE / max(share, _MOST_NOISE)
+
+
+def _noise_products(sums: _Sums, lags: int, noise: Array) -> Array:
+    """The expected products of independent noise with these variances.
+
+    After centring, noise adds `dof` times its variance to a sum of squares, and −c_h times it to
+    the products of the same column h steps apart.
+    """
+    d, M = len(noise), np.zeros(sums.products.shape)
+    starts = {0: len(M) - d} | {lag: (lag - 1) * d for lag in range(1, lags + 1)}
+    shares = np.r_[sums.dof, -sums.pairs, np.zeros(lags)]
+    for (a, row), (b, column) in product(starts.items(), repeat=2):
+        M[row : row + d, column : column + d] = shares[abs(a - b)] * np.diag(noise)
+    return M
+
+
+def _estimate(sums: _Sums, lags: int, noise: Array) -> Array:
     """The effects by lag, source and target. The iteration starts from least squares.
 
     It has no fixed point if the series is close to a random walk. It is then stopped where its
     steps begin to grow, which is where the equation is most nearly met.
     """
-    M, k = sums.products, lags * d
+    M, d = sums.products - _noise_products(sums, lags, noise), len(noise)
+    k = lags * d
     inverse, cross = np.linalg.pinv(M[:-d, :-d], 1e-10, hermitian=True), M[:-d, -d:]
     B = plain = inverse @ cross
     last_step = np.inf

@@ -12,6 +12,12 @@ import gnc_cvx as gnc
 from ..output import Run, mean_and_error
 from .studies import ABSENT, FIRST_SEED, D, chain, f1, frame, quiet
 
+SCALES = {
+    "Five, symmetric": [-1.5, -0.5, 0.5, 1.5],
+    "Five, with half at the lowest": [0.0, 0.7, 1.3, 1.9],
+    "Two": [0.0],
+}
+
 
 class Diary(NamedTuple):
     table: pd.DataFrame
@@ -65,6 +71,16 @@ def autoregression(seed: int, size: int, phi: float) -> tuple[float, float, floa
     return plain - phi, own.estimate.mean() - phi, np.mean((own.lower < phi) & (phi < own.upper))
 
 
+def rounded(seed: int, thresholds: list[float]) -> tuple[float, float]:
+    """The false discovery rate of the arrows at q ≤ 0.1, and the bias of the autoregression."""
+    made = diary(seed, phi=0.5)
+    items = made.table.columns.difference(["person", "beep"])
+    made.table[items] = np.digitize(made.table[items] / made.table[items].std(), thresholds)
+    effects = learnt(made)[1]
+    own = effects[effects.source == effects.target]
+    return np.mean(effects.true[effects.q_value <= 0.1] == 0), own.estimate.mean() - 0.5
+
+
 def warns_of_change(seed: int) -> bool:
     """On a stationary series or diary. A third have heavy tails or bursts of variance."""
     random = np.random.default_rng(seed)
@@ -96,6 +112,12 @@ def main(run: Run) -> None:
             | {"Corrected": mean_and_error(corrected, 3), "Coverage": f"{covered.mean():.2f}"}
         )
     run.table("diary-bias", rows)
+    rows = []
+    for name, thresholds in SCALES.items():
+        tasks = [(rounded, seed, thresholds) for seed in seeds[: run.size(30, 2)]]
+        false, bias = map(mean_and_error, np.array(run.map("Items", quiet, tasks)).T)
+        rows.append({"Answers": name, "FDR": false, "Bias of the autoregression": bias})
+    run.table("diary-items", rows)
     seeds = range(FIRST_SEED, FIRST_SEED + run.size(600, 4))
     alarms = sum(run.map("Change", quiet, [(warns_of_change, seed) for seed in seeds]))
     run.text("diary-change", f"The warning of change came on {alarms} of {len(seeds)} of them.")
