@@ -152,6 +152,7 @@ def shape(arguments: argparse.Namespace, *apart: str) -> dict[str, Any]:
     return given(arguments, SHAPE) | {
         "apart": [*named(*STUDY, "categorical"), *apart],
         "variables": named("ordinal", "continuous"),
+        "identifiers": [*named("subject", "cluster"), *apart],
     }
 
 

@@ -46,7 +46,7 @@ def text_grid(
     words = [j for j in used if not any(is_number(r.cells[j]) for r in rows)]
     # Labels such as 007 and NA must stay as they were written.
     verbatim = {*used[:1], *words} if expected.square or expected.transposed else set()
-    verbatim |= {j for j, name in enumerate(layout.names or ()) if name == expected.by}
+    verbatim |= {j for j, name in enumerate(layout.names or ()) if name in expected.labels}
     n_cells = max(len(rows[0].cells) if rows else 0, width)  # trailing separators add to them
 
     def blocks() -> Iterator[tuple[pd.DataFrame, Indices]]:

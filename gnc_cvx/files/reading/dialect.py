@@ -39,7 +39,7 @@ class Expected(NamedTuple):
 
     square: bool = False
     transposed: bool = False
-    by: str | None = None  # a column of labels, to be kept as it was written
+    labels: frozenset[str | None] = frozenset()  # columns to be kept as they were written
     answers: frozenset[str] = frozenset()  # in lower case
 
 

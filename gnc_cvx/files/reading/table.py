@@ -117,17 +117,20 @@ def read_labelled(
     source: Source, dialect: Dialect, by: str | None, columns: Sequence[str] | None = None,
     exclude: Sequence[str] = (), transpose: bool = False, order: Sequence[Any] = (),
     covariates: Collection[str] = (), variables: Collection[str] = (),
+    identifiers: Collection[str] = (),
 ) -> tuple[Table, np.ndarray]:  # fmt: skip
     """The table without the column `by`, and that column as text, in which "" is missing.
 
     Those of `covariates` that the table has go among its `others`. The columns in `variables` are
-    declared to be such, so they are never taken for dates, counters or categories.
+    declared to be such, so they are never taken for dates, counters or categories. Those in
+    `identifiers` stay as they were written, so that 1.1 and 1.10 are different subjects.
     """
     columns, exclude = None if columns is None else as_names(columns), as_names(exclude)
     orders = [*map(as_names, order if all(isinstance(x, list | tuple) for x in order) else [order])]
     notices: list[str] = []
     answers = frozenset(word.casefold() for words in orders for word in words)
-    grid = read_grid(source, dialect, Expected(False, transpose, by, answers), notices)
+    expected = Expected(False, transpose, frozenset((by, *identifiers)), answers)
+    grid = read_grid(source, dialect, expected, notices)
     grid, left_out = trim_rows(grid, notices, observations=not transpose), dict[str, str]()
     if transpose:
         grid, left_out, columns, exclude = transpose_grid(grid, columns, exclude, notices)
@@ -164,6 +167,10 @@ def read_labelled(
             + " ".join(notices[-12:])
         )
     others = _other_columns(grid, named, reasons, kept)
+    for name in (name for name in identifiers if name in others and not transpose):
+        written = pd.Series(grid.texts(position[name]), dtype=object).where(others[name].notna())
+        if written.nunique() > others[name].nunique():
+            others[name] = written
     notices += [
         category_notice(names[j], grid.categories[names[j]])
         for j in kept
