@@ -14,9 +14,10 @@ import gnc_cvx as gnc
 names = ["stressed", "tense", "sad", "tired", "lonely"]
 random, n_people, n_beeps = np.random.default_rng(0), 80, 42
 chain = gnc.simulate.graph("band", 5)
+signs = [1, -1, 1, -1, 1]  # reversing every other variable makes the chain's edges positive
 
 # At one moment, each feeling depends on the next in the list.
-X = chain.sample(n_beeps * n_people, random_state=1).reshape(n_beeps, n_people, 5)
+X = chain.sample(n_beeps * n_people, random_state=1).reshape(n_beeps, n_people, 5) * signs
 
 # Every feeling lingers, and stress makes people tired and lonely at the next beep.
 effects = 0.3 * np.eye(5)
@@ -25,7 +26,7 @@ for t in range(1, n_beeps):
     X[t] += X[t - 1] @ effects
 
 # The people's averages follow a chain in another order.
-X += 2 * chain.sample(n_people, random_state=2)[:, [0, 2, 4, 1, 3]]
+X += 2 * (chain.sample(n_people, random_state=2) * signs)[:, [0, 2, 4, 1, 3]]
 
 moment, person = np.divmod(np.arange(n_beeps * n_people), n_people)
 diary = pd.DataFrame(X.reshape(-1, 5), columns=names)

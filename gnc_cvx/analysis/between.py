@@ -51,6 +51,7 @@ def _subjects_as_rows(data: Data, options: Options) -> tuple[pd.DataFrame, Optio
     has_values = study.subject_means(1.0 - np.isnan(data.values))[first] > 0
     means = np.where(has_values, study.subject_means(data.values)[first], np.nan)
     changes: dict[str, Any] = dict.fromkeys((*OF_ROWS, *TYPES, "lags", "most_variable"))
+    changes |= dict.fromkeys(("penalty_factor", "constraints", "start"))  # of the graph within
     changes |= {"n_resamples": 0, "exact": False, "cv": None, "continuous": data.names}
     if options.correlation != "auto" and CORRELATIONS[options.correlation].ordinal:
         changes["correlation"] = "pearson"  # the mean of an item is no item

@@ -43,7 +43,7 @@ def group_of_each(names: tuple[str, ...], groups: Any, keyword: str = "groups") 
                 raise InputError(f"{keyword} has no entry for {listing(absent)}. Add them.")
         else:
             groups = [by_name[name] for name in names]
-    values = np.array([str(group) for group in groups])
-    if len(values) != len(names):
+    entries = list(groups) if np.iterable(groups) else []
+    if len(entries) != len(names):
         raise InputError(f"{keyword} needs one entry for each of the {len(names)} variables.")
-    return values
+    return np.array([str(group) for group in entries])

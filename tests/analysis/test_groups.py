@@ -7,8 +7,9 @@ from numpy.testing import assert_allclose
 
 import gnc_cvx as gnc
 from gnc_cvx.analysis.groups.sharing import estimate_sharing
+from gnc_cvx.files.writing import methods
 from validation import datasets
-from validation.statistics import borrowing, studies
+from validation.statistics import borrowing, diaries, studies
 
 TABLE = studies.frame(datasets.chain(5, 240), site=np.tile(["b", "c", "a"], 80))
 
@@ -29,7 +30,7 @@ def test_an_edge_of_the_others_is_cheaper_and_one_that_they_lack_is_dearer():
     assert sharing.n_common == pytest.approx(20, abs=1) and sharing.kept > 0.9
 
 
-def test_each_fit_is_an_ordinary_one_whose_tests_borrow_nothing(tmp_path):
+def test_each_fit_is_an_ordinary_one_whose_tests_use_its_own_rows(tmp_path):
     fits = gnc.learn_groups(TABLE, by="site")
     assert list(fits) == ["a", "b", "c"] and all(fit.certified for fit in fits.values())
     rows = TABLE[TABLE.site == "a"].drop(columns="site")
@@ -53,7 +54,36 @@ def test_an_awkward_group_costs_only_itself():
     with pytest.warns(gnc.DataWarning) as caught:
         fits = gnc.learn_groups(table, "site")
     assert [len(fit.names) for fit in fits.values()] == [5, 4, 5]
-    assert "In group 'tiny': This group was left out" in str(caught[1].message)
+    assert "Left out 1 of the 4 groups, which could not be fitted: 'tiny'" in str(caught[1].message)
+    assert "We left out 1 of the 4 groups" in methods.of_groups(fits)
+
+
+def test_many_tiny_groups_missing_labels_and_a_penalty_factor():
+    table = TABLE.assign(wave=[0.0] * 237 + [np.nan, 1, 2], site=[*TABLE.site[:234], *"defghi"])
+    table.loc[table.site == "b", "v0"] = 1.0
+    factors = np.ones((5, 5))
+    factors[3, 4] = factors[4, 3] = np.inf
+    with pytest.warns(gnc.DataWarning) as caught:
+        fits = gnc.learn_groups(table, ["site", "wave"], penalty_factor=factors)
+    assert list(fits) == [("a", 0), ("b", 0), ("c", 0)]
+    assert any("1 row with no group" in str(each.message) for each in caught)
+    assert all(fit.precision[-1, -2] == 0 for fit in fits.values())
+
+
+def test_the_graph_between_subjects_borrows_nothing():
+    table = diaries.diary(0, 120, 12).table.assign(arm=lambda t: t.person % 2)
+    study = {"subject": "person", "time": "beep"}
+    fits = studies.quiet(lambda: gnc.learn_groups(table, "arm", **study))
+    alone = studies.quiet(lambda: gnc.learn(table[table.arm == 0].drop(columns="arm"), **study))
+    assert_allclose(fits[0].between_fit.precision, alone.between_fit.precision)
+
+
+def test_the_methods_give_each_step_once_with_ranges():
+    fits = gnc.learn_groups(TABLE, np.repeat([*"abc"], [60, 80, 100]), time=range(240), lags=1,
+                            covariates="site")  # fmt: skip
+    text = methods.of_groups(fits)
+    assert "which left 59 to 99 of the 60 to 100 rows." in text
+    assert text.count("No lag crossed") == text.count("effective sample size was") == 1
 
 
 @pytest.mark.parametrize(

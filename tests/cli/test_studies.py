@@ -123,6 +123,23 @@ def test_learn_by_writes_each_group_and_replaces_earlier_ones(command, diary):
     assert "for one graph" in command("learn", diary, "--by", "site", "--check")[2]
 
 
+def test_labels_stay_as_they_were_written(command, diary):
+    table = pd.read_csv(diary).drop(columns="arm")
+    table.assign(person=[f"1.{k + 1}" for k in table.person.factorize()[0]]).to_csv(diary, index=False)
+    count = table.person.nunique()
+    out = command("learn", diary, "--subject", "person", "--time", "beep")[1]
+    assert f"each of the {count} subjects" in out
+    assert f"{count} graphs" in command("learn", diary, "--by", "person", "--time", "beep")[1]
+
+
+def test_the_report_of_groups_has_all_their_graphs(command, diary):
+    flags = "--by arm --subject person --time beep --lags 1 --out out"
+    assert command("learn", diary, *flags.split())[0] == 0
+    report = Path("out/report.html").read_text("utf-8")
+    assert "Group 1. Temporal: " in report and "Group 0. Between subjects: " in report
+    assert list(pd.read_csv("out/between_edges.csv"))[:2] == ["group", "source"]
+
+
 def test_the_shared_lags_and_change(command, shared, tmp_path):
     assert "--lags 1" in command("learn", file := CASES / "lagged_effects.csv")[2]
     assert edges_off_the_chain(command, file, "--lags", 1) <= 2

@@ -19,7 +19,6 @@ from gnc_cvx.analysis.preparation.table import column_variances, frame_values, m
 from gnc_cvx.analysis.result.fit import Fit
 from gnc_cvx.analysis.search.factors import given_factors
 from gnc_cvx.base.errors import (
-    DataWarning,
     Held,
     InputError,
     NoSolutionError,
@@ -92,22 +91,25 @@ def learn_each_group(
     options.require_graph("learn_groups")
     if not options.search:
         raise InputError("The groups borrow from each other in the search. Leave the search on.")
-    names, groups = _split(X, by, options, unused)
+    left_out: list[Remark] = []
+    names, groups = _split(X, by, options, unused, left_out)
     check_bytes(4.0 * MATRICES * len(groups) * len(names) ** 2, "These groups' pairs", _FEWER)
     held: dict[Hashable, Held] = {label: [] for label in groups}
     with showing_progress(options.progress), progress_bar("Fitting", "fit", 2 * len(groups)) as bar:
-        alone = {}
+        alone, causes = {}, {}
         for label, group in groups.items():
             try:
                 alone[label] = _fit(group, replace(group.options, n_resamples=0, exact=False), [])
             except (InputError, NoSolutionError) as error:
-                held[label].append((f"This group was left out. {error}", DataWarning))
+                causes[label] = str(error)
             bar.update()
         if len(alone) < 2:
-            label = next(label for label in groups if label not in alone)
-            raise InputError(
-                f"Fewer than two groups can be fitted. In {label!r}: {held[label][0][0]}"
-            )
+            label, cause = next(iter(causes.items()))
+            raise InputError(f"Fewer than two groups can be fitted. In {label!r}: {cause}")
+        if causes:
+            left_out.append(_groups_left_out(causes, len(groups)))
+        for remark in left_out:
+            warn(remark)
         sharing = estimate_sharing(*_scores(list(alone.values()), names))
         note, fits = _note(sharing, len(alone)), {}
         for (label, first), factors in zip(alone.items(), sharing.factors, strict=True):
@@ -122,14 +124,14 @@ def learn_each_group(
             with collecting_warnings(held[label]):
                 for each in lost:
                     warn(each)
-            fits[label] = fit.with_notes(*lost, note)
+            fits[label] = fit.with_notes(*lost, *left_out, note)
             bar.update()
     _warn_of_each(held)
     return fits
 
 
 def _split(
-    X: Any, by: Any, options: Options, unused: pd.DataFrame | None
+    X: Any, by: Any, options: Options, unused: pd.DataFrame | None, notes: list[Remark]
 ) -> tuple[pd.Index, dict[Hashable, _Group]]:
     """The variables' names, and each group's rows with the options for them."""
     table, options, labels = split_by(X, by, options)
@@ -137,13 +139,14 @@ def _split(
     codes, found = pd.factorize(labels, sort=True)
     if found.dtype.kind == "f" and (found % 1 == 0).all():  # whole numbers, with some missing
         found = found.astype(np.int64)
-    if len(found) < 2 or np.median(np.bincount(codes[codes >= 0])) < _LEAST_ROWS:
+    if np.sum(np.bincount(codes[codes >= 0]) >= _LEAST_ROWS) < 2:
         raise InputError(
             f"by has {counted(len(found), 'value')} in {len(table):,} rows. It must divide them "
             f"into two or more groups, of at least {_LEAST_ROWS} rows."
         )
     if lacking := int(np.sum(codes < 0)):
-        warn(f"Left out {counted(lacking, 'row')} with no value for by.")
+        what = f"{counted(lacking, 'row')} with no group"
+        notes.append(Remark(f"Left out {what}.", f"We left out {what}."))
     values = frame_values(table, options.correlation)
     if options.most_variable and options.most_variable < table.shape[1]:
         means = pd.DataFrame(values).groupby(codes).transform("mean").to_numpy()
@@ -155,10 +158,22 @@ def _split(
         varies = np.fmax.reduce(values[rows]) > np.fmin.reduce(values[rows])
         own = table.iloc[rows, np.flatnonzero(varies) if varies.any() else slice(None)]
         others = None if unused is None else unused.iloc[rows]
-        groups[label] = _Group(own, for_table(options, own, rows), others)
+        for_group = for_table(options, own, rows)
+        if np.shape(options.penalty_factor) == (table.shape[1],) * 2:
+            places = table.columns.get_indexer(own.columns)
+            factors = np.asarray(options.penalty_factor)[np.ix_(places, places)]
+            for_group = replace(for_group, penalty_factor=factors)
+        groups[label] = _Group(own, for_group, others)
     if short := [label for label, group in groups.items() if group.table.shape[1] < table.shape[1]]:
         warn(f"In group {listing(short, 6)}, a constant or empty column was left out of the fit.")
     return table.columns, groups
+
+
+def _groups_left_out(causes: dict[Hashable, str], n_groups: int) -> Remark:
+    what = f"{len(causes):,} of the {n_groups:,} groups, which could not be fitted"
+    label, cause = next(iter(causes.items()))
+    text = f"Left out {what}: {listing(causes, 20)}. In {label!r}: {cause}"
+    return Remark(text, f"We left out {what}.")
 
 
 def _fit(group: _Group, options: Options, held: Held) -> Fit:
@@ -229,10 +244,9 @@ def _warn_of_each(held: dict[Hashable, Held]) -> None:
     for label, own in held.items():
         for warning in own:
             labels.setdefault(warning, []).append(label)
-    left_out_first = sorted(labels, key=lambda warning: "group was left out" not in warning[0])
-    for text, category in left_out_first[:_MOST_WARNINGS]:
+    for text, category in list(labels)[:_MOST_WARNINGS]:
         words = text.replace("(counting from 0)", "(counting the group's rows from 0)")
         warn(f"In group {listing(labels[text, category], 6)}: {words}", category)
-    if rest := left_out_first[_MOST_WARNINGS:]:
+    if rest := list(labels)[_MOST_WARNINGS:]:
         whose = dict.fromkeys(label for warning in rest for label in labels[warning])
         warn(f"There are {len(rest):,} more warnings, about {listing(whose, 6)}. See their notes.")

@@ -198,7 +198,7 @@ class StudyNote(Note):
         named = {option: listing(names) for option, names in data.columns.declarations.items()}
         if "subject" in named:
             steps.append(
-                f"The graph is that within subjects: the mean of each of the "
+                f"The graph describes variation within subjects: the mean of each of the "
                 f"{counted(study.n_subjects, 'subject')} ({named['subject']}) was removed."
             )
         if study.units is not None and "cluster" in named:

@@ -40,7 +40,7 @@ def with_lags(data: Data, kind: Correlation, lags: int) -> Data:
     rows = np.flatnonzero(~np.isnan(before).any(axis=1))
     n_subjects = 0 if data.study.subjects is None else len(np.unique(data.study.subjects[rows]))
     if 2 * count + _SPARE_ROWS > len(rows) - n_subjects:
-        raise _too_few_rows(lags, d, count, len(rows) - n_subjects)
+        raise _too_few_rows(lags, d, count, len(rows), n_subjects)
     design = np.ones((n, 1)) if data.design is None else data.design
     lagged = replace(data, design=np.hstack((design, before))).of_rows(rows)
     if flat := [data.names[j] for j in data.used if lagged.residuals.summary.distinct[j] < 2]:
@@ -50,8 +50,8 @@ def with_lags(data: Data, kind: Correlation, lags: int) -> Data:
         )
     which = "the row" if lags == 1 else f"the {lags} rows"
     note = Remark(
-        f"The graph is that given {which} before, whose effects are in the temporal graph. Of "
-        f"{n:,} rows, {n - len(rows):,} served only as such earlier rows, since they follow a gap, "
+        f"Each row was adjusted for {which} before it, and the temporal graph shows those effects. "
+        f"Of {n:,} rows, {n - len(rows):,} served only as earlier rows, since they follow a gap, "
         "a missing value, or the start of a day or series.",
         f"Each row was regressed on {which} before it (a vector autoregression of order {lags}), "
         f"and the graph is that of the residuals. No lag crossed a gap in the time, which left "
@@ -62,10 +62,14 @@ def with_lags(data: Data, kind: Correlation, lags: int) -> Data:
     return with_autocorrelation(lagged) if lagged.study.is_series else lagged
 
 
-def _too_few_rows(lags: int, d: int, count: int, n: int) -> InputError:
+def _too_few_rows(lags: int, d: int, count: int, n: int, n_subjects: int = 0) -> InputError:
+    means = f", and one more for each of the {n_subjects:,} subjects" if n_subjects else ""
+    remedy = "Keep fewer columns or lags."
+    if n == n_subjects > 0:
+        remedy = f"A subject needs at least {lags + 2} rows in a run. Leave out lags."
     return InputError(
         f"With lags={lags}, each of the {counted(d, 'variable')} is regressed on {count:,} earlier "
         f"values. That needs {2 * count + _SPARE_ROWS:,} rows that follow complete ones with no "
-        f"gap, and there are only {max(n, 0):,}. Keep fewer columns or lags. If the times are "
-        "irregular, give the number of each occasion as the time."
+        f"gap{means}, and there are only {n:,}. {remedy} If the times are irregular, give the "
+        "number of each occasion as the time."
     )

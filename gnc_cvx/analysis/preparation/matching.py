@@ -115,7 +115,7 @@ def split_by(X: Any, by: Any, options: Options) -> tuple[pd.DataFrame, Options, 
     if options.subject is not None and options.subject.equals(labels):
         options = replace(options, subject=None)
     index = pd.MultiIndex.from_frame(labels) if labels.shape[1] > 1 else pd.Index(labels.iloc[:, 0])
-    return variables, options, index.to_flat_index()
+    return variables, options, index.to_flat_index().where(labels.notna().all(axis=1).to_numpy())
 
 
 def _as_table(X: Any) -> Any:

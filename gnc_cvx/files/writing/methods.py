@@ -8,6 +8,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from itertools import chain, zip_longest
 
 import pandas as pd
 
@@ -33,9 +34,12 @@ _CRITERIA = {
 
 _TEMPORAL = (
     "The temporal effects were estimated from the complete rows by least squares, corrected by the "
-    "method of moments for the bias that centring causes, and standardised. Their standard errors "
-    "came from the jackknife, and their q-values from the Benjamini–Hochberg procedure."
+    "method of moments for the bias that centring causes and for the rounding of any ordinal "
+    "items, and standardised. Their standard errors came from the jackknife, and their q-values "
+    "from the Benjamini–Hochberg procedure."
 )
+
+_NUMBER = re.compile(r"(?<= )(\d+(?:,\d{3})*(?:\.\d+)?%?)(?=[ ,)]|\.$)")
 
 _MOST_DESCRIBED = 10  # A step is told if at least one group in so many had it.
 
@@ -112,11 +116,32 @@ def of_groups(fits: Mapping[str, Fit]) -> str:
 
 def _of_each(fits: Mapping[str, Fit]) -> list[str]:
     """What was done to several groups. A step that all of them had is told once."""
-    each = {label: _sentences(fit) for label, fit in fits.items()}
+    each = _with_ranges({label: _sentences(fit) for label, fit in fits.items()})
     counts = Counter(text for own in each.values() for text in set(own))
     rare = {text for text, count in counts.items() if count * _MOST_DESCRIBED < len(fits)}
     told = each_once({label: [t for t in own if t not in rare] for label, own in each.items()})
     return [*told, "Each fit's notes give the steps that only a few groups had."] if rare else told
+
+
+def _with_ranges(each: Mapping[str, list[str]]) -> dict[str, list[str]]:
+    """Sentences that differ only in their numbers become one, which gives each number's range."""
+    parts = {text: _NUMBER.split(text) for own in each.values() for text in own}
+    alike: dict[tuple[str, ...], list[list[str]]] = {}
+    for split in parts.values():
+        alike.setdefault(tuple(split[::2]), []).append(split[1::2])
+
+    def span(numbers: Iterable[str]) -> str:
+        ordered = sorted(set(numbers), key=lambda number: float(number.strip("%").replace(",", "")))
+        return " to ".join(dict.fromkeys((ordered[0], ordered[-1])))
+
+    def merged(text: str) -> str:
+        words = tuple(parts[text][::2])
+        if "'" in text:  # its numbers may be parts of the names that it quotes
+            return text
+        spans = map(span, zip(*alike[words], strict=True))
+        return "".join(chain(*zip_longest(words, spans, fillvalue="")))
+
+    return {label: [*map(merged, own)] for label, own in each.items()}
 
 
 def _sentences(fit: Fit) -> list[str]:
@@ -216,7 +241,7 @@ def _tests(what: str, tests: pd.DataFrame) -> list[str]:
         f"Each pair's {what} was tested given the neighbours of both variables, on Fisher's z "
         "scale, and the false discovery rate over all pairs was controlled by the "
         "Benjamini–Hochberg procedure."
-        + f" The data allowed no test for {counted(untested, 'pair')}."
+        + f" There was no test for {counted(untested, 'pair')}; the table of tests says why."
         * bool(untested),
         *filter(None, [tests.attrs.get("methods")]),
     ]

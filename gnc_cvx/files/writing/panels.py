@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,21 +58,28 @@ def edges_among(edges: pd.DataFrame, column: str, names: Sequence[str]) -> Spars
     return SparseSymmetric(np.ones(len(names)), i, j, edges[column].to_numpy(float))
 
 
-def diary_pages(fit: Fit, page: Page) -> dict[str, tuple[str, Page]]:
-    """By the stem of its file's name, the title and the page of each of the fit's graphs."""
+def diary_pages(fit: Fit, page: Page, names: Sequence[str] = ()) -> dict[str, tuple[str, Page]]:
+    """By the stem of its file's name, the title and the page of each of the fit's graphs.
+
+    `names` are the page's variables, if they are not the fit's.
+    """
+    names = names or fit.names
     first = "Within subjects" if fit.options["subject"] else "At one time"
     pages = {"network": (f"{first}: {counted(fit.n_edges, 'edge')}", page)}
     if (effects := fit.temporal) is not None:
         for lag in range(1, fit.options["lags"] + 1):
             arrows = effects[(effects.q_value <= LEVEL) & (effects.lag == lag)]
             title = "Temporal" if fit.options["lags"] == 1 else f"Temporal, lag {lag}"
-            shown = page.showing(edges_among(arrows, "estimate", fit.names), arrows=True)
+            shown = page.showing(edges_among(arrows, "estimate", names), arrows=True)
             stem = "temporal" if lag == 1 else f"temporal_{lag}"
             if lag == 1 or len(arrows):
                 pages[stem] = f"{title}: {counted(len(arrows), 'arrow')}", shown
     if (between := fit.between_fit) is not None:
         title = f"Between subjects: {counted(between.n_edges, 'edge')}"
-        pages["between"] = title, page.showing(between.final.partial)
+        pages["between"] = (
+            title,
+            page.showing(edges_among(between.edges, "partial_correlation", names)),
+        )
     return pages
 
 
@@ -96,9 +103,23 @@ def group_panels(
     panels = Panels.of(Drawing.of(layout, tuple(names), groups), names)
     strongest = max(np.abs(each.values).max(initial=0.0) for each in partials)
     for label, fit, partial in zip(labels, fits, partials, strict=True):
-        name = f"Group {label}" if label.isdigit() else style.label(label)
-        title = f"{name}: {fit.n_samples:,} rows, {counted(fit.n_edges, 'edge')}"
+        title = f"{_group_name(label)}: {fit.n_samples:,} rows, {counted(fit.n_edges, 'edge')}"
         panels.add(title, panels.page.showing(partial, strongest))
     if mean is not None:
         panels.add("The mean of all groups", panels.page.showing(mean, strongest))
     return panels
+
+
+def further_panels(first: Panels, fits: Mapping[str, Fit]) -> list[Panels]:
+    """On the layout of `first`: the groups' temporal graphs, and their graphs between subjects."""
+    kinds: dict[str, Panels] = {}
+    for label, fit in fits.items():
+        for stem, (title, page) in diary_pages(fit, first.page, first.names).items():
+            if stem != "network":
+                panels = kinds.setdefault(stem, first._replace(pictures=[]))
+                panels.add(f"{_group_name(label)}. {title}", page)
+    return list(kinds.values())
+
+
+def _group_name(label: str) -> str:
+    return f"Group {label}" if label.isdigit() else style.label(label)

@@ -32,7 +32,7 @@ from gnc_cvx.plots.matrix import loadings_size
 from . import methods
 from .findings import Findings
 from .pages import page
-from .panels import diary_panels, edges_among, group_panels, mean_graph
+from .panels import diary_panels, edges_among, further_panels, group_panels, mean_graph
 
 _MOST_ROWS, _MOST_PANELS = 1000, 11
 
@@ -119,6 +119,7 @@ def groups_html(
         certified=all(fit.certified for fit in fits.values()),
         groups=summary.to_dict("records"),
         panels=panels,
+        further=further_panels(panels, {label: fits[label] for label in shown}),
         pairs=_rows(
             _with_indices(pairs.sort_values("groups", ascending=False, kind="stable"), names)
         ),

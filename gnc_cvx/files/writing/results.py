@@ -37,7 +37,7 @@ _OPTIONAL = ("factors.csv", "proof.json", "temporal.csv", "temporal.svg", *_BETW
 _TABLES = ("edges.csv", "nodes.csv", "tests.csv", *_DENSE)
 RESULT_FILES = (*_TABLES, "graph.graphml", "network.svg", "fit.json", "report.html")
 
-GROUP_FILES = ("groups.csv", "edges.csv", "nodes.csv", "temporal.csv", "report.html")
+GROUP_FILES = ("groups.csv", "edges.csv", "nodes.csv", "temporal.csv", _BETWEEN[0], "report.html")
 
 _USERS_TEXT = ["source", "target", "name", "group", "variable_group", "first", "second"]
 
@@ -122,8 +122,8 @@ def write_groups(
 ) -> None:
     from .report import groups_html
 
-    def stacked(table_of: Callable[[Fit], Any]) -> str:
-        tables = {label: table_of(fit) for label, fit in fits.items()}
+    def stacked(table_of: Callable[[Fit], Any], each: Mapping[str, Fit] = fits) -> str:
+        tables = {label: table_of(fit) for label, fit in each.items()}
         return _table_csv(pd.concat(tables, names=["group"]).reset_index("group"))
 
     def nodes(fit: Fit) -> pd.DataFrame:
@@ -137,6 +137,8 @@ def write_groups(
     files |= {"nodes.csv": stacked(nodes), "report.html": groups_html(fits, summary, table, groups)}
     if next(iter(fits.values())).temporal_effects is not None:
         files["temporal.csv"] = stacked(lambda fit: fit.temporal)
+    if between := {label: fit.between_fit for label, fit in fits.items() if fit.between_fit}:
+        files[_BETWEEN[0]] = stacked(_edges, between)
     write_files(folder, files, _earlier_results(folder) - files.keys())
 
 

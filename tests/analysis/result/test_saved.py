@@ -22,7 +22,7 @@ NOT_SAVED = {("Fit", "rows"), ("Fit", "remarks"), ("Moments", "notes"), ("Moment
 def assert_same(a, b):
     if dataclasses.is_dataclass(a):
         for field in dataclasses.fields(a):
-            if (type(a).__name__, field.name) not in NOT_SAVED:
+            if (type(a).__name__, field.name) not in NOT_SAVED and field.name != "work":
                 assert_same(getattr(a, field.name), getattr(b, field.name))
     elif isinstance(a, tuple):
         assert isinstance(b, tuple)

@@ -120,7 +120,7 @@ def test_lags_are_proposed_only_where_they_change_the_graph():
 def test_a_change_of_the_correlations_is_named():
     X = datasets.chain(4, 400)
     X[300:, 1] *= -1
-    with pytest.warns(gnc.DataWarning, match="change over time.*first 75% of the rows.*compare"):
+    with pytest.warns(gnc.DataWarning, match="change over time.*earliest 75% of the rows.*compare"):
         gnc.fit(X[::-1], 0.2, time=np.arange(400)[::-1])
 
 
@@ -137,3 +137,21 @@ def test_a_change_of_the_correlations_is_named():
 def test_bad_lags(X, options, message):
     with pytest.raises(gnc.InputError, match=message):
         gnc.learn(X, **options)
+
+
+def test_rounded_answers_make_no_false_arrows():
+    false, bias = studies.quiet(diaries.rounded, 0, diaries.SCALES["Five, symmetric"])
+    assert false < 0.2 and abs(bias) < 0.05
+
+
+def test_a_change_is_found_when_subjects_start_at_different_times():
+    table = diaries.diary(0, 30, 40).table
+    table.loc[table.beep >= 20, "v0"] *= -1
+    table["beep"] += 100 * table.person
+    fit = studies.quiet(lambda: gnc.learn(table, subject="person", time="beep"))
+    assert any("of each subject's rows" in note for note in fit.notes)
+
+
+def test_two_waves_are_too_few_for_a_lag():
+    with pytest.raises(gnc.InputError, match=r"there are only \d+\. A subject needs at least 3"):
+        gnc.learn(diaries.diary(0, 300, 2).table, subject="person", time="beep", lags=1)

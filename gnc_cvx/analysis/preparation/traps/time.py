@@ -6,13 +6,15 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from scipy.special import chdtri, ndtri
 
 from gnc_cvx.analysis.correlation import Data
 from gnc_cvx.analysis.correlation.ranks import with_normal_scores
+from gnc_cvx.analysis.study import Study
 from gnc_cvx.analysis.study.variance import design_effect
 from gnc_cvx.base.notes import FALSE_ALARMS, Note, Spell
-from gnc_cvx.core.linalg.matrices import Array, Indices
+from gnc_cvx.core.linalg.matrices import Array, Indices, Mask
 
 from .finding import by_name
 
@@ -25,6 +27,8 @@ _LEAST_SHIFT, _SHIFT_IN_ERRORS = 0.05, 3.0
 # A correlation clearly changes if it differs by this much before and after some time. The times
 # that are tried cut the rows into so many parts, and each side must be worth so many rows.
 _LEAST_CHANGE, _PARTS, _LEAST_ROWS = 0.3, 8, 15
+
+_SAME_CLOCK = 0.9  # two orders of the rows that correlate so strongly need only one check
 
 
 @dataclass(frozen=True)
@@ -50,15 +54,16 @@ class Change(Note):
     before: float
     after: float
     share: float  # of the rows that come before
+    whose: str  # the rows that this is a share of
 
     caution = True
 
     def words(self, spell: Spell) -> str:
         return (
             f"The correlations change over time: that of {self.pair[0]!r} and {self.pair[1]!r} is "
-            f"{self.before:.2f} in the first {self.share:.0%} of the rows, and {self.after:.2f} "
-            "afterwards. One graph of all the rows may fit neither period. Split the rows there, "
-            "and use compare to fit and test both parts."
+            f"{self.before:.2f} in the earliest {self.share:.0%} of {self.whose}, and "
+            f"{self.after:.2f} afterwards. One graph of all the rows may fit neither period. Split "
+            "the rows at that time, and use compare to fit and test both parts."
         )
 
 
@@ -113,7 +118,7 @@ def _partial_correlations(S: Array) -> Array:
 
 def with_check_for_change(data: Data) -> Data:
     """With a note, if some correlation clearly differs before and after some declared time."""
-    if (ranks := data.study.time_ranks) is None or len(data.used) < 2:
+    if not data.study.is_timed or len(data.used) < 2:
         return data
     some = data.used[by_name([data.names[j] for j in data.used])]
     part = data.residuals.of_columns(np.sort(some[:: math.ceil(len(some) / _MOST_COLUMNS)]))
@@ -123,10 +128,9 @@ def with_check_for_change(data: Data) -> Data:
     rows = data.less_terms(np.minimum.outer(*[part.summary.rows] * 2)) / effect
     Z = Z * np.sqrt(part.study.row_weights)[:, None]
     # Each of the times has a test for each pair.
-    least, found = -ndtri(FALSE_ALARMS / (_PARTS - 1) / (d * (d - 1))), None
-    for time in np.unique(np.quantile(ranks, np.arange(1, _PARTS) / _PARTS)):
-        if (is_early := ranks <= time).all():
-            continue
+    splits = _splits_in_time(data.study)
+    least, found = -ndtri(FALSE_ALARMS / max(len(splits), 1) / (d * (d - 1))), None
+    for whose, is_early in splits:
         before, after, share = (
             _correlations(Z[is_early]),
             _correlations(Z[~is_early]),
@@ -141,8 +145,25 @@ def with_check_for_change(data: Data) -> Data:
         i, j = divmod(int(z.argmax()), d)
         if z[i, j] > least:
             least = z[i, j]
-            found = Change((part.names[i], part.names[j]), before[i, j], after[i, j], share)
+            found = Change((part.names[i], part.names[j]), before[i, j], after[i, j], share, whose)
     return data if found is None else replace(data, notes=(*data.notes, found))
+
+
+def _splits_in_time(study: Study) -> list[tuple[str, Mask]]:
+    """The earlier rows, for several times. If subjects start at different times, each one's own
+    clock is tried too."""
+    assert study.time_ranks is not None
+    clocks = {"the rows": pd.Series(study.time_ranks).rank(pct=True)}
+    if study.subjects is not None:
+        own = clocks["the rows"].groupby(study.subjects).rank(pct=True)
+        if own.corr(clocks["the rows"]) < _SAME_CLOCK:
+            clocks["each subject's rows"] = own
+    splits = [
+        (whose, clock.to_numpy() <= time)
+        for whose, clock in clocks.items()
+        for time in np.unique(np.quantile(clock, np.arange(1, _PARTS) / _PARTS))
+    ]
+    return [(whose, is_early) for whose, is_early in splits if not is_early.all()]
 
 
 def _correlations(Z: Array) -> Array:

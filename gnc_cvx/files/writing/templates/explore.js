@@ -44,8 +44,8 @@ function update() {
   const keys = sought(), edges = all(".edge");
   for (const item of [...edges, ...rows]) item.classList.toggle("weak", size(item) < slider.value);
   for (const row of rows) row.classList.toggle("other", keys.size > 0 && !touches(row, keys));
-  const counts = pictures.map((p) => `${all(".edge:not(.weak)", p).length} of ${all(".edge", p).length}`);
-  shown.textContent = `${(+slider.value).toFixed(2)} (${counts.join(", ")} shown)`;
+  const count = `${all(".edge:not(.weak)").length} of ${edges.length}`;
+  shown.textContent = `${(+slider.value).toFixed(2)} (${count} shown)`;
   highlight(keys);
 }
 
