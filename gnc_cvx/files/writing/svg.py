@@ -142,7 +142,7 @@ def _arrow(page: Page, i: int, j: int) -> str:
     if i == j:
         angles = np.linspace(0, 2 * np.pi, 16, endpoint=False)
         ways = np.column_stack((np.cos(angles), np.sin(angles)))
-        is_clear = ways @ unit(page.offsets[i]) < 0.01
+        is_clear = ways @ page.offsets[i] <= -0.6 * np.linalg.norm(page.offsets[i])
         away = ways[is_clear][np.argmax(ways[is_clear] @ (start - page.xy.mean(axis=0)))]
         left, right = (unit(away + side * away[::-1] * (1, -1)) for side in (0.8, -0.8))
         reach = radius + 26
