@@ -16,7 +16,7 @@ from .body import text_grid
 from .categories import unordered_labels
 from .cells import decimal_mark
 from .dialect import Dialect, Expected, shell_flag
-from .frames import FORMATS, Tables
+from .frames import FORMATS, Tables, Unread
 from .grid import Grid
 from .records import find_delimiter, pad_triangle
 from .source import Source, as_utf8, read_bytes
@@ -37,11 +37,9 @@ _UNSUPPORTED = {
         "Save its matrix with numpy.save, from h5py.File(name)[key][:] or, for h5ad, from "
         f"anndata.read_h5ad(name).X. If it is a BIOM table, run {_FROM_BIOM}",
     ),
-    rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}": ("a SAS file", _AS_CSV),
     rb"ARROW1\0|FEA1\0": ("a Feather or Arrow file", "Save it as Parquet."),
     rb"SQLite format 3": ("an SQLite database", _AS_CSV),
     rb"\x80[\x02-\x05]": ("a pickle", _AS_CSV),
-    rb'\s*(\{\s*"|\[\s*[{\[])': ("JSON", _AS_CSV),
     rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)": ("HTML or XML", _AS_CSV),
     rb"%PDF-": ("a PDF", _AS_CSV),
     rb"\x89PNG|\xff\xd8\xff": ("a picture", _AS_CSV),
@@ -52,6 +50,9 @@ _NO_SHEETS = "--sheet is for workbooks and for files of several objects, and thi
 
 # A GCT file's second line counts its rows, its samples, and the annotations of each.
 _GCT = re.compile(rb"(?:\xef\xbb\xbf)?#1\.3\s*\n\d+\t\d+\t(\d+)\t(\d+)\s*?\n(.*\n)")
+
+# The first columns of a "shared" file of the program mothur.
+_MOTHUR = ["label", "Group", "numOtus"]
 
 
 def read_grid(source: Source, dialect: Dialect, expected: Expected, notices: list[str]) -> Grid:
@@ -66,6 +67,8 @@ def read_grid(source: Source, dialect: Dialect, expected: Expected, notices: lis
         if expected.square:
             data, delimiter = pad_triangle(data, delimiter)
         grid = text_grid(data, delimiter, dialect, expected, notices)
+    if grid.header[:3] == _MOTHUR:
+        _declare_mothur(grid)
     used = ~np.isnan(np.fmax.reduce(grid.values, initial=np.nan))
     used[grid.cells.column] = True
     used |= np.array(grid.header, object) != ""
@@ -105,6 +108,15 @@ def _gct_grid(
     return grid
 
 
+def _declare_mothur(grid: Grid) -> None:
+    if len(labels := dict.fromkeys(grid.texts(0))) > 1:
+        raise InputError(
+            f"The file holds the same samples under each of the labels {listing(labels)}. Keep the "
+            "lines of one label."
+        )
+    grid.roles = dict.fromkeys(_MOTHUR, "it describes the samples")
+
+
 def _read_frame(data: bytes, kind: str, dialect: Dialect, notices: list[str]) -> pd.DataFrame:
     try:
         tables = FORMATS[kind].read(io.BytesIO(data), dialect)
@@ -120,9 +132,20 @@ def _read_frame(data: bytes, kind: str, dialect: Dialect, notices: list[str]) ->
     return _choose(tables, dialect.sheet, notices)[: dialect.last_line]
 
 
-def _choose(tables: Tables, wanted: str | int | None, notices: list[str]) -> pd.DataFrame:
+def _choose(objects: Tables, wanted: str | int | None, notices: list[str]) -> pd.DataFrame:
+    tables = {name: each for name, each in objects.items() if not isinstance(each, Unread)}
+    unread: dict[str, list[str]] = {}
+    for name, each in objects.items():
+        if isinstance(each, Unread):
+            unread.setdefault(each.reason, []).append(name)
+    left_out = [
+        f"Left out {listing(names) if any(names) else 'its object'}: {reason}."
+        for reason, names in islice(unread.items(), 10)
+    ]
     if not tables:
-        raise InputError("The file holds no data frame and no matrix of numbers. Save one in it.")
+        advice = "The file holds no data frame and no matrix of numbers. Save one in it."
+        raise InputError(" ".join([advice, *left_out]))
+    notices += left_out
     names = list(tables)
     if wanted is not None and names == [""]:
         raise InputError(_NO_SHEETS)
@@ -130,6 +153,11 @@ def _choose(tables: Tables, wanted: str | int | None, notices: list[str]) -> pd.
         choices = {str(k): table for k, table in enumerate(tables.values(), 1)} | dict(tables)
         checks.choice("table", str(wanted), choices if str(wanted) in choices else names)
         return choices[str(wanted)]
+    main = [name for name in names if not tables[name].attrs.get("is_summary")]
+    if len(main) == 1 < len(names):
+        others = listing(name for name in names if name not in main)
+        notices.append(f"Read {main[0]!r}, and not the counts in {others}; --sheet picks another.")
+        return tables[main[0]]
     if len(names) > 1:
         likeliest = max(names, key=lambda n: (tables[n].columns.dtype.kind != "i", tables[n].size))
         shapes = (f"{name!r} ({len(X):,} × {X.shape[1]:,})" for name, X in tables.items())

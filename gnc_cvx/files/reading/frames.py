@@ -9,6 +9,8 @@ from __future__ import annotations
 import io
 import re
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,12 +20,22 @@ from scipy import sparse
 from gnc_cvx.base import checks
 
 from .dialect import Dialect
+from .json_tables import read_json
 from .source import check_size
 
-Tables = Mapping[str, pd.DataFrame]
 
-# How SPSS and Stata say that a number is a date or a time.
+@dataclass(frozen=True)
+class Unread:
+    """An object in a file that is not understood, and so is left out."""
+
+    reason: str
+
+
+Tables = Mapping[str, pd.DataFrame | Unread]
+
+# How SPSS, SAS and Stata say that a number is a date or a time.
 _SPSS_DATE = re.compile(r"[AEJS]?DATE|[MQ]O?YR|WKYR|WKDAY|MONTH|[DM]?TIME|YMDHMS")
+_SAS_DATE = re.compile(r".*(DATE|TIME|YY|8601)|JUL|MON|WEEK|DOWNAME|QTR|YEAR|HHMM|MMSS|HOUR|TOD")
 _STATA_DATE = re.compile(r"%-?[td]")
 
 
@@ -50,13 +62,27 @@ def _spss(file: io.BytesIO, dialect: Dialect) -> Tables:
     return {"": frame}
 
 
+def _sas(file: io.BytesIO, dialect: Dialect) -> Tables:
+    import pyreadstat
+
+    is_transport = file.getvalue().startswith(b"HEADER")
+    read: Any = pyreadstat.read_xport if is_transport else pyreadstat.read_sas7bdat
+    _, about = read(file, metadataonly=True)
+    check_size(8.0 * (about.number_rows or 0) * (about.number_columns or 0), dialect)
+    content = io.BytesIO(file.getvalue())
+    frame = read(content, encoding=dialect.encoding)[0]
+    forms = about.original_variable_types
+    frame.attrs["roles"] = {name: "dates" for name in forms if _SAS_DATE.match(forms[name] or "")}
+    return {"": frame}
+
+
 def _stata(file: io.BytesIO, dialect: Dialect) -> Tables:
     with pd.read_stata(file, convert_categoricals=False, iterator=True) as reader:
         frame, labels = reader.read(), reader.value_labels()
-        # pandas converts only some formats of dates, and has no public way to tell them all.
+        # pandas has no public way to tell each column's format, or the name of its set of labels.
         forms = zip(frame, vars(reader).get("_fmtlist", ()), strict=False)
-    # It tells only the names of the sets of labels, which by custom are those of their columns.
-    frame.attrs["labels"] = {name: labels[name] for name in frame if name in labels}
+        sets = zip(frame, vars(reader).get("_lbllist", frame), strict=False)
+    frame.attrs["labels"] = {name: labels[own] for name, own in sets if own in labels}
     frame.attrs["roles"] = {name: "dates" for name, form in forms if _STATA_DATE.match(form)}
     return {"": frame}
 
@@ -66,7 +92,16 @@ def _parquet(file: io.BytesIO, dialect: Dialect) -> Tables:
 
     table = parquet.ParquetFile(file)
     check_size(8.0 * table.metadata.num_rows * table.metadata.num_columns, dialect)
-    return {"": table.read(use_pandas_metadata=True).to_pandas()}
+    frame = table.read(use_pandas_metadata=True).to_pandas()
+    # The order of a category is stored only in its dictionary. Without one, pyarrow would take the
+    # order in which the values first appear.
+    groups = map(table.metadata.row_group, range(table.metadata.num_row_groups))
+    chunks = (group.column(j) for group in groups for j in range(group.num_columns))
+    plain = {each.path_in_schema for each in chunks if "DICTIONARY" not in str(each.encodings)}
+    for name, kind in frame.dtypes.items():
+        if str(name) in plain and getattr(kind, "ordered", False):
+            frame[name] = np.asarray(frame[name])
+    return {"": frame}
 
 
 def _matrix_market(file: io.BytesIO, dialect: Dialect) -> Tables:
@@ -78,10 +113,25 @@ def _matrix_market(file: io.BytesIO, dialect: Dialect) -> Tables:
 
 
 def _matlab(file: io.BytesIO, dialect: Dialect) -> Tables:
-    from scipy.io import loadmat, whosmat
+    from scipy.io import matlab
 
-    check_size(8.0 * sum(np.prod(shape, dtype=float) for _, shape, _ in whosmat(file)), dialect)
-    return dict(tables_in(loadmat(file, simplify_cells=True), "", dialect))
+    size, variables = 0.0, dict[str, Any]()
+    for name, part in matlab.varmats_from_mat(file):
+        if not name or name.startswith("__"):  # the raw storage of MATLAB's objects
+            continue
+        with suppress(TypeError):  # an object has no shape
+            size += sum(np.prod(shape, dtype=float) for _, shape, _ in matlab.whosmat(part))
+        check_size(8.0 * size, dialect)
+        value = matlab.loadmat(part, simplify_cells=True)[name]
+        if isinstance(value, matlab.MatlabOpaque):  # such as a string or a table
+            name = value.item()[0].decode() if name == "None" else name
+            value = Unread("it is a MATLAB object; save its numbers as a matrix")
+        variables[name] = value
+    return dict(tables_in(variables, "", dialect))
+
+
+def _json(file: io.BytesIO, dialect: Dialect) -> Tables:
+    return dict(tables_in(read_json(file.getvalue(), dialect), "", dialect))
 
 
 def _r(file: io.BytesIO, dialect: Dialect) -> Tables:
@@ -90,7 +140,9 @@ def _r(file: io.BytesIO, dialect: Dialect) -> Tables:
     return dict(tables_in(read_r(file.getvalue(), dialect), "", dialect))
 
 
-def tables_in(value: Any, name: str, dialect: Dialect) -> Iterator[tuple[str, pd.DataFrame]]:
+def tables_in(
+    value: Any, name: str, dialect: Dialect
+) -> Iterator[tuple[str, pd.DataFrame | Unread]]:
     """The data frames and the matrices of numbers, also those inside lists and structures."""
     if sparse.issparse(value):
         check_size(8.0 * value.shape[0] * value.shape[1], dialect)
@@ -101,6 +153,8 @@ def tables_in(value: Any, name: str, dialect: Dialect) -> Iterator[tuple[str, pd
         value = list(value.flat)
     if isinstance(value, pd.DataFrame):
         yield from [(name, value)] if value.size else ()
+    elif isinstance(value, Unread):
+        yield name, value
     elif isinstance(value, dict | list):
         for key, part in value.items() if isinstance(value, dict) else enumerate(value, 1):
             yield from tables_in(part, f"{name}.{key}" if name else str(key), dialect)
@@ -115,6 +169,7 @@ class Format(NamedTuple):
 FORMATS = {
     "npy": Format(rb"\x93NUMPY", _npy),
     "SPSS": Format(rb"\$FL[23]", _spss),
+    "SAS": Format(rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}", _sas),
     "Stata": Format(rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\0", _stata),
     "Parquet": Format(rb"PAR1[\0-\x1f]", _parquet),
     "R": Format(
@@ -124,4 +179,10 @@ FORMATS = {
     ),
     "MATLAB": Format(rb"MATLAB 5\.0 MAT-file", _matlab),
     "Matrix Market": Format(rb"%%MatrixMarket", _matrix_market),
+    "JSON": Format(
+        rb"(?!(?s:.{,2000}?)Biological Observation Matrix)"
+        rb'(\xef\xbb\xbf)?\s*(\{\s*"|\[\s*[{\[])',
+        _json,
+        "Write it as a list of records, one for each row.",
+    ),
 }

@@ -101,7 +101,7 @@ def test_a_far_cell_does_not_exhaust_the_memory(frame):
         (b'{"id": null, "format": "Biological Observation Matrix 1.0.0"}', "biom convert"),
         (b"MATLAB 7.3 MAT-file", "-v7"),
         (pickle.dumps([1.5]), "pickle"),
-        (b'[{"a": 1, "b": 2}]', "JSON"),
+        (b'[{"a": 1, "a": 2}]', "JSON.*two values under one name"),
         (b"RDX3\nX\n\0\0\0\3", "as R"),
         (b"\x89HDF\r\n\x1a\n\0", "HDF5"),
         (written(pd.DataFrame({"a": [1]}).to_feather), "Feather"),
