@@ -21,7 +21,7 @@ from gnc_cvx.analysis.result.fit import Fit
 from gnc_cvx.analysis.result.notes import notes_of
 from gnc_cvx.analysis.result.saving import summary
 from gnc_cvx.base import checks
-from gnc_cvx.base.errors import InputError, counted
+from gnc_cvx.base.errors import InputError, counted, listing
 from gnc_cvx.base.notes import as_flags, flag
 from gnc_cvx.base.parallel import using
 from gnc_cvx.base.terminal import printable
@@ -117,7 +117,8 @@ def _read_matrix(arguments: argparse.Namespace) -> Table:
 def _what_was_read(table: Table, arguments: argparse.Namespace) -> str:
     n, d = table.data.shape
     what = "a matrix" if arguments.covariance else counted(n, "row")
-    return printable(f"Read {what} of {counted(d, 'variable')} from {table.source}.")
+    names = listing(table.data.columns, 3)
+    return printable(f"Read {what} of {counted(d, 'variable')} from {table.source}: {names}.")
 
 
 def _checked_options(arguments: argparse.Namespace) -> dict[str, Any]:

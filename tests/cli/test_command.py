@@ -187,7 +187,7 @@ def test_learn_leads_with_the_answer_and_says_each_thing_once(command, file, fra
     _, out, err = command("learn", file)
     lines = out.splitlines()
     assert lines[:2] == [
-        "Read 120 rows of 5 variables from data.csv.",
+        "Read 120 rows of 5 variables from data.csv: 'a', 'b', 'c' and 2 more.",
         "4 edges among 5 variables, certified",
     ]
     assert lines[-3] == "Columns: 5 continuous variables." and lines[-2].startswith("Certificate:")

@@ -26,6 +26,8 @@ LABELS = re.compile(
 # These stand where a value should, and never for a name.
 _NO_VALUE = re.compile(r"[<>≤≥].*\d|[?.*–—-]+|n\.?d\.?|b[dq]l|#.*[!?]", re.IGNORECASE)
 
+_MOST_LEVELS = 8  # the lines of a header
+
 
 class Layout(NamedTuple):
     names: list[str] | None  # "" over a column of row names
@@ -50,10 +52,13 @@ def find_layout(
     if not headers:
         return Layout(None, body[0].line, max(table.width, body[0].width))
 
-    if headers[0].is_comment or (table.count(headers[0]).values and not dialect.header_line):
+    has_numbers = any(table.count(header).values for header in headers)
+    if headers[0].is_comment or (has_numbers and len(headers) == 1 and not dialect.header_line):
         kind = "is a comment" if headers[0].is_comment else "holds numbers"
         notices.append(f"Line {headers[0].line} was taken as the header, though it {kind}.")
     names, first = _names(headers, table.width, notices), last + 1
+    if has_numbers and len(headers) > 1:  # the first cells name those lines, and not a column
+        names[0] = ""
     under = [r for r in sample if r.line > last and not expected.square][:-1]
     for record in under:  # units, or the wording of the questions
         values, text = table.count(record)
@@ -206,6 +211,8 @@ class _Sample:
         if given == 0:
             self.body = [*(record for record in found if self.count(record).values), *body]
             return []
+        if not found and (levels := self._levels_with_numbers()):
+            return levels
         if len(found) > 1 and found[-2].line == found[-1].line - 1 and self.count(found[-1]).values:
             return [found[-2]]  # the other is a first row of data, with faults in it
         if found:
@@ -241,6 +248,29 @@ class _Sample:
             if not self.is_data(comment):
                 return [comment] * (comment.width == self.width > 1)
         return []
+
+    def _levels_with_numbers(self) -> list[Record]:
+        """A line of words, with the labelled lines of numbers above it, if that is how it starts.
+
+        If the words tell the columns apart, the lines above them only describe the columns.
+        """
+        first = self.body[:_MOST_LEVELS]
+        last = next((k for k, r in enumerate(first) if self.count(r) == (0, len(self.numeric))), 0)
+        labels = [next(filter(None, record.cells), "0") for record in first[:last]]
+        if not last or self.expected.square or any(map(is_number, labels)):
+            return []
+        if len({*(names := self.value_cells(first[last]))}) < len(names):
+            levels = [self.value_cells(record) for record in first[: last + 1]]
+            do_repeat = all(1 < len({*cells}) < len(cells) for cells in levels)
+            return first[: last + 1] * (
+                do_repeat and len({*zip(*levels, strict=False)}) == len(names)
+            )
+        line = first[last].line
+        raise InputError(
+            f"Line {line} looks like the header, and the lines above it ({listing(labels)}) seem "
+            f"to describe the columns. If the columns are samples, give --header-line {line} "
+            f"--transpose; if they are variables, give --header-line {line} alone."
+        )
 
     def _names_are_numbers(self) -> bool:
         """Whether a first row such as 0,1,2 or 2019,2020,2021 is a header; an error if unclear."""

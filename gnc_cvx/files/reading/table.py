@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import combinations, islice
 from types import MappingProxyType
 from typing import Any
 
@@ -21,13 +21,13 @@ from .formats import read_grid
 from .grid import UNNAMED, Grid, unique_names
 from .rows import nonempty_rows, trim_rows
 from .source import Source, name_of
-from .transposing import looks_transposed, transpose_grid
+from .transposing import sign_of_transposition, transpose_grid
 from .typed import typed_columns
 
 # With variables in rows, the column of `others` that has the names from the file's header.
 OBSERVATION = "observation"
 
-_MOST_OTHERS = 50
+_MOST_OTHERS, _MOST_KEYS = 50, 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +73,8 @@ def read_table(
 ) -> Table:
     """Read a table from a path, a stream or "-".
 
-    The content decides the format: delimited text, a workbook, SPSS, Stata, R, MATLAB, Matrix
-    Market, Parquet or npy. Messages name each option by its flag: `--header-line` is
+    The content decides the format: delimited text, a workbook, SPSS, SAS, Stata, R, MATLAB, Matrix
+    Market, Parquet, JSON or npy. Messages name each option by its flag: `--header-line` is
     `header_line`.
 
     Parameters
@@ -171,6 +171,8 @@ def read_labelled(
         written = pd.Series(grid.texts(position[name]), dtype=object).where(others[name].notna())
         if written.nunique() > others[name].nunique():
             others[name] = written
+    if len(kept) == 1 and columns is None and not (transpose or exclude or named or by):
+        _refuse_long_form(others, names[kept[0]])
     notices += [
         category_notice(names[j], grid.categories[names[j]])
         for j in kept
@@ -189,11 +191,11 @@ def read_labelled(
             "The table is square and symmetric, but was read as observations. If it is a "
             "covariance or correlation matrix, use --covariance with --n-samples."
         )
-    if not transpose and reasons.get(0) in ("text", "row names") and looks_transposed(values):
+    has_names = not transpose and reasons.get(0) in ("text", "row names")
+    if has_names and (sign := sign_of_transposition(values)):
         notices.append(
-            f"The variables may be in rows: the {len(data):,} rows have names, and the "
-            f"{data.shape[1]} columns are nearly copies of each other, as samples of the same "
-            "genes are. The columns were taken as the variables; --transpose takes the rows."
+            f"The variables may be in rows: the {len(data):,} rows have names, and {sign}. The "
+            "columns were taken as the variables; --transpose takes the rows."
         )
         warn(notices[-1])
     table = Table(
@@ -223,6 +225,19 @@ def _other_columns(
     if grid.across is not None and OBSERVATION not in others:
         others.insert(0, OBSERVATION, grid.across)
     return others
+
+
+def _refuse_long_form(labels: pd.DataFrame, values: str) -> None:
+    """In long form, two columns of repeated labels together tell each row from the others."""
+    counts = labels.iloc[:, :_MOST_KEYS].nunique().sort_values(kind="stable")
+    for variable, row in combinations(counts.index[2 * counts <= len(labels)], 2):
+        is_full = counts[variable] * counts[row] <= 2 * len(labels)
+        if is_full and not labels.duplicated([variable, row]).any():
+            raise InputError(
+                f"The table is in long form: its only numbers are in {values!r}, with one for each "
+                f"{variable!r} and {row!r}. Give each variable its own column, as pandas does with "
+                f"table.pivot(index={row!r}, columns={variable!r}, values={values!r})."
+            )
 
 
 def _has_row_names(grid: Grid) -> bool:

@@ -28,6 +28,12 @@ _ANNOTATION = re.compile(
 # A sample could also be called one of these.
 _PERHAPS = re.compile(r"start|end|stop|pos|len|width|rt|mass|mw|index", re.IGNORECASE)
 
+_MOST_ANSWERS = 30  # a table with no more distinct values than this may be a questionnaire
+
+# The variance of the logarithms of the rows' means must be this large, and so many times that of
+# the columns' means.
+_LEAST_VARIANCE, _LEAST_RATIO = 1.0, 5.0
+
 
 def transpose_grid(
     grid: Grid, columns: Sequence[str] | None, exclude: Sequence[str], notices: list[str]
@@ -35,7 +41,9 @@ def transpose_grid(
     """The grid, the file's columns that are left out, and what remains of the two choices."""
     names, text = unique_names(grid, []), _text_columns(grid)
     reasons = _annotations(grid, text) | grid.declared() | dict.fromkeys(text, "text")
-    labels = (j for j in (0, *text) if 2 * len(set(grid.texts(j))) > len(grid.values))
+    is_id = reasons.get(0) in ("names", "row names") or LABELS.fullmatch(names[0])
+    candidates = (0, *text) if is_id else (*text, 0)
+    labels = (j for j in candidates if 2 * len(set(grid.texts(j))) > len(grid.values))
     own = {name: j for j, name in enumerate(names)} if grid.names else {}
     chosen, refused = ([own[n] for n in some or () if n in own] for some in (columns, exclude))
     # Naming only columns that would go brings them back; naming others keeps just those.
@@ -81,13 +89,31 @@ def transpose_grid(
     return turned, left_out, rest or None, [name for name in exclude if name not in own]
 
 
-def looks_transposed(values: Array) -> bool:
-    """Whether a long table's few columns rank its rows almost alike."""
+def sign_of_transposition(values: Array) -> str:
+    """What suggests that the variables are in the rows; "" if nothing does."""
     n, d = values.shape
-    if d < 4 or n < max(10 * d, 100):
-        return False
+    if d < 4 or n < 50:
+        return ""
     some = values[:: max(n // 500, 1), :: max(d // 20, 1)]
-    return bool(np.median(_agreement(some, list(range(some.shape[1])))) > 0.95)
+    if n >= max(10 * d, 100) and np.median(_agreement(some, [*range(some.shape[1])])) > 0.95:
+        return f"the {d} columns are nearly copies of each other, as samples of the same genes are"
+    if _rows_differ_in_size(values[:: max(n // 2000, 1), :: max(d // 200, 1)]):
+        return "their means differ far more than the columns' do, as those of genes or taxa would"
+    return ""
+
+
+def _rows_differ_in_size(amounts: Array) -> bool:
+    """Whether the logarithms of the rows' means vary widely, and far more than the columns'.
+
+    The covariance between two halves of the columns measures that variance without the noise.
+    """
+    amounts = np.nan_to_num(amounts)
+    if amounts.min() < 0 or len(np.unique(amounts)) <= _MOST_ANSWERS:
+        return False
+    floor = np.quantile(amounts[amounts > 0], 0.1) / amounts.shape[1]  # for the means that are 0
+    halves = [np.log(amounts[:, k::2].mean(axis=1) + floor) for k in (0, 1)]
+    of_rows, of_columns = np.cov(halves)[0, 1], np.log(amounts.mean(axis=0) + floor).var()
+    return bool(of_rows > max(_LEAST_VARIANCE, _LEAST_RATIO * of_columns))
 
 
 def _text_columns(grid: Grid) -> list[int]:
@@ -123,7 +149,7 @@ def _annotations(grid: Grid, text: list[int]) -> dict[int, str]:
         perhaps = leading and (j > 1 or unlike or not bulk / 2 < size[j] < 2 * bulk)
         if SUMMARY.fullmatch(names[j]) or (is_statistic(names[j]) and family and not leading):
             reasons[j] = "a summary, not an observation"
-        elif any(j < k < first_alike for k in known):
+        elif any(j < k < first_alike for k in (*known, *text)):
             reasons[j] = f"it stands among columns that describe the variables{override}"
         elif (j in known and (leading or trailing or family)) or (
             perhaps and _PERHAPS.fullmatch(names[j])
