@@ -109,7 +109,7 @@ class FactorSearch:
         return self._fit_from(model.psi, model.space, model.graph, model.rank, _FINAL) or model
 
     def choose(self, plain: Graph) -> FactorModel | None:
-        """Add factors while the score improves. None if the plain graph has the best."""
+        """Add factors until two in a row do not help. None if the plain graph scores best."""
         fit = GraphFit.of(self.moments.C, plain, self.deadline)
         bar = self.score(fit.loss, plain.n_edges, 0) if fit else math.inf
         best = last = None
@@ -118,7 +118,7 @@ class FactorSearch:
                 break
             if last.score < bar:
                 best, bar = last, last.score
-            elif rank > (best.rank if best else 1):  # one may fail where two succeed
+            elif rank > (best.rank if best else 0) + 1:  # one more may fail where two succeed
                 break
         # A graph that was found with a factor to spare can lead out of a local minimum.
         while best and best.rank > 1:

@@ -2,14 +2,18 @@
 
 import re
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import gnc_cvx as gnc
+from gnc_cvx.analysis.linalg.graph import Graph
+from gnc_cvx.analysis.options import Options
+from gnc_cvx.analysis.plan import Plan
 from gnc_cvx.analysis.search.factors import FactorSearch
-from gnc_cvx.base.deadline import Deadline
+from gnc_cvx.base.deadline import NEVER, Deadline
 from gnc_cvx.core.solvers import solve_once
 from gnc_cvx.core.stage import Status
 from tests.problems import autoregressive, sample
@@ -204,3 +208,14 @@ def test_a_factor_among_few_variables_is_not_absorbed_by_edges():
     assert errors(gnc.learn(X, hidden=1))[1] <= 1
     with pytest.warns(gnc.DataWarning, match=WARNING):
         assert errors(gnc.learn(X))[1] > 15
+
+
+@pytest.mark.parametrize(("scores", "rank"), [([1, -2, 0, 0], 2), ([-1, 0, -2, 0, 0], 3)])
+def test_auto_looks_past_a_number_of_factors_that_does_not_help(scores, rank, monkeypatch):
+    def fit(self, rank, other):
+        return SimpleNamespace(rank=rank, score=1e9 * scores[rank - 1], space=None, graph=None)
+
+    monkeypatch.setattr(FactorSearch, "fit", fit)
+    monkeypatch.setattr(FactorSearch, "fit_on", lambda *arguments: None)
+    search = FactorSearch(gnc.fit(sample(24, 500, 0), 0.5).moments, Plan.of(Options(), ()), NEVER)
+    assert search.choose(Graph.of(np.zeros((24, 24), bool))).rank == rank
