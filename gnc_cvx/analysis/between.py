@@ -38,7 +38,7 @@ def with_between(fit: Fit, sample: Sample, alpha: float | None, options: Options
         with collecting_warnings([]):
             between = run(check_table(means, own), alpha, own)[0]
     except (InputError, NoSolutionError) as error:
-        return fit.with_notes(Remark(f"There is no graph between subjects. {error}"))
+        return fit.with_notes(Remark(f"There is no graph between subjects. {error}", routine=True))
     if warning := _leak(fit, data, means.to_numpy()):
         between = between.with_notes(Remark(warning, caution=True))
     return replace(fit, between_fit=between)

@@ -10,15 +10,19 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from itertools import chain, zip_longest
 
+import numpy as np
 import pandas as pd
 
 from gnc_cvx.analysis.correlation import CORRELATIONS
 from gnc_cvx.analysis.inference import GroupDifference
 from gnc_cvx.analysis.inference.permutation import FOLDS
+from gnc_cvx.analysis.preparation.notes import NearSingular, Trap, UnorderedType
+from gnc_cvx.analysis.preparation.traps import identifiers
 from gnc_cvx.analysis.result.fit import Fit
 from gnc_cvx.analysis.result.optimality import global_claim, why_not_converged
+from gnc_cvx.analysis.selection.prediction import Prediction
 from gnc_cvx.base.errors import counted, each_once, listing
-from gnc_cvx.base.notes import Note
+from gnc_cvx.base.notes import Note, Remark, keyword
 from gnc_cvx.base.version import __version__
 from gnc_cvx.core.algorithm import CONVERGE
 from gnc_cvx.core.penalties import WITH_L0
@@ -40,6 +44,8 @@ _TEMPORAL = (
 )
 
 _NUMBER = re.compile(r"(?<= )(\d+(?:,\d{3})*(?:\.\d+)?%?)(?=[ ,)]|\.$)")
+
+_SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z])")
 
 _MOST_DESCRIBED = 10  # A step is told if at least one group in so many had it.
 
@@ -147,7 +153,7 @@ def _with_ranges(each: Mapping[str, list[str]]) -> dict[str, list[str]]:
 def _sentences(fit: Fit) -> list[str]:
     """The steps of the estimation, without the figures that differ from one fit to the next."""
     steps = _estimation(fit, with_figures=False)
-    return [sentence for step in steps for sentence in re.split(r"(?<=\.) (?=[A-Z])", step)]
+    return [sentence for step in steps for sentence in _SENTENCE_END.split(step)]
 
 
 def _permuted_units(difference: GroupDifference) -> str:
@@ -170,7 +176,7 @@ def _of_notes(notes: Iterable[Note]) -> list[str]:
 
 def _estimation(fit: Fit, with_figures: bool = True) -> list[str]:
     moments, options = fit.moments, fit.options
-    sentences = _of_notes(moments.notes)
+    sentences = _of_notes(moments.notes) + _ordinal_columns(fit)
     if moments.isolated:
         names = listing(fit.names[j] for j in moments.isolated)
         sentences.append(f"As nearly constant or dependent on others, {names} had no edges.")
@@ -187,7 +193,7 @@ def _estimation(fit: Fit, with_figures: bool = True) -> list[str]:
             for text in remarks
         ]
     sentences.append(f"We applied {_method(fit)} to {_matrix(fit)}, with the penalty {choice}.")
-    sentences += remarks
+    sentences += _penalty_factor(fit, with_figures) + remarks
     sentences += filter(None, [global_claim(fit)])
     if fit.refit is not None:
         sentences.append("The estimates are those of maximum likelihood on the selected graph.")
@@ -195,7 +201,61 @@ def _estimation(fit: Fit, with_figures: bool = True) -> list[str]:
         sentences.append(f"Each stage was solved to a verified KKT residual of {options['tol']:g}.")
     else:
         sentences.append("The solver stopped before its tolerance was reached.")
-    return sentences
+    return sentences + _warnings(fit)
+
+
+def _ordinal_columns(fit: Fit) -> list[str]:
+    kind = CORRELATIONS.get(fit.moments.correlation or "")
+    roles = fit.column_roles
+    items = [name for name in fit.names if roles[name].type == "ordinal"]
+    if not (items and kind and kind.ordinal):
+        return []
+    if len(items) == len(fit.names):
+        return ["All variables were treated as ordinal."]
+    return [f"We treated {listing(items, len(items))} as ordinal."]
+
+
+def _penalty_factor(fit: Fit, with_figures: bool) -> list[str]:
+    if (matrix := fit.options["penalty_factor"]) is None:
+        return []
+    factors = matrix[np.triu_indices(len(matrix), 1)]
+    factors = factors[factors != 1]
+    # A fit for prediction sets the factors of the search's edges, and its note says so.
+    own = [note for note in fit.remarks if isinstance(note, Prediction) and note.chosen.theta != 1]
+    is_told = own and len(factors) == own[0].n_edges and np.all(factors == own[0].chosen.theta)
+    if is_told or not len(factors):
+        return []
+    lead = "The penalty was multiplied by a factor for each pair"
+    if not with_figures:
+        return [f"{lead}."]
+    parts = [
+        f"{effect} {counted(count, 'pair')}"
+        for value, effect in ((0, "left unpenalised"), (np.inf, "ruled out an edge in"))
+        if (count := int(np.sum(factors == value)))
+    ]
+    if len(others := factors[(factors > 0) & (factors < np.inf)]):
+        span = " to ".join(dict.fromkeys(f"{x:.3g}" for x in (others.min(), others.max())))
+        parts.append(f"was {span} for {counted(len(others), 'pair')}")
+    return [f"{lead}, which {' and '.join(parts)}."]
+
+
+def _warnings(fit: Fit) -> list[str]:
+    """What each warning found, unless another sentence tells what was done about it."""
+    texts = [
+        note.problem if isinstance(note, Trap) else note.words(keyword)
+        for note in (*fit.moments.notes, *fit.remarks)
+        if _is_warning(note) and not note.methods
+    ]
+    # The sentences after the first advise the user, and are not for a paper.
+    found = (_SENTENCE_END.split(text)[0] for text in (*texts, why_not_converged(fit)) if text)
+    return [f"The software warned: {text}" for text in dict.fromkeys(found)]
+
+
+def _is_warning(note: Note) -> bool:
+    if isinstance(note, Trap):
+        return not note.applied
+    is_warned = isinstance(note, Remark | NearSingular | UnorderedType | identifiers.Counter)
+    return note.caution or note.shortfall or (is_warned and not note.routine)
 
 
 def _method(fit: Fit) -> str:

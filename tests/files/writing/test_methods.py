@@ -117,3 +117,31 @@ def test_the_tests_say_what_they_used_that_the_fit_did_not():
     assert "Pearson correlations of the normal scores" in text and "search of their own" in text
     learnt = gnc.learn(X)
     assert "The tests" not in paragraph(learnt, gnc.infer(learnt))
+
+
+def test_the_ordinal_columns_are_named():
+    items = (X / X.std()).round().clip(-2, 2)
+    assert "We treated 'a', 'c' as ordinal." in of_fit(
+        gnc.learn(X.assign(a=items.a, c=items.c)), None
+    )
+    assert "All variables were treated as ordinal." in of_fit(gnc.learn(items), None)
+    assert "ordinal" not in of_fit(gnc.fit(items), None)
+
+
+def test_the_penalty_factors_are_described():
+    factor = np.ones((6, 6))
+    for j, value in enumerate([0, np.inf, np.inf, 0.5, 2], 1):
+        factor[0, j] = factor[j, 0] = value
+    said = "left unpenalised 1 pair and ruled out an edge in 2 pairs and was 0.5 to 2 for 2 pairs."
+    assert said in of_fit(gnc.fit(X, 0.1, penalty_factor=factor), None)
+    assert "ruled out" in of_fit(gnc.learn(X, goal="prediction", penalty_factor=factor), None)
+    assert "multiplied" not in of_fit(gnc.learn(X, goal="prediction"), None)
+
+
+@pytest.mark.parametrize("table", [changed(1, 500), changed(9, -99), SERIES])
+def test_each_warning_is_told_without_its_advice(table):
+    with pytest.warns(gnc.DataWarning) as caught:
+        text = of_fit(gnc.fit(table, 0.2), None)
+    for warning in caught:
+        assert f"The software warned: {str(warning.message).split('. ')[0]}" in text
+    assert "use learn" not in text and "warned" not in of_fit(gnc.fit(X, 0.2), None)
