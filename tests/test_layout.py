@@ -40,7 +40,7 @@ LAYERS = {
         "study",
         "correlation",
         "options",
-        "plan result",
+        "plan result unused",
         "fixed_alpha search",
         "preparation",
         "selection autoregression",

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from gnc_cvx.base import checks
-from gnc_cvx.base.errors import InputError, warn
+from gnc_cvx.base.errors import InputError
 from gnc_cvx.core.penalties import WeightFunction
 from gnc_cvx.core.solvers import ConstraintFunction, SolverFunction
 
@@ -19,6 +19,7 @@ from .pipeline import run, run_path
 from .preparation import Sample, check_covariance, check_table, looks_like_covariance
 from .result.fit import Fit
 from .selection import Path
+from .unused import warn_of_unused
 
 
 def fit(
@@ -76,7 +77,8 @@ def fit(
     alpha : float, optional
         The paper's λ, on the correlation scale. If None, `criterion` chooses it.
     penalty : {"scad", "mcp", "capped_l1", "l1", "log", "arctan"} or function
-        A function is w(t) or w(t, alpha): nonincreasing, within [0, 1], with w(0) = 1. With
+        A function is w(t) or w(t, alpha): nonincreasing, within [0, 1], with w(0) = 1. A
+        parameter named alpha, lam or lambda_ gets the fit's alpha even if it has a default. With
         `exact`, it may also be "l0", which charges alpha for each nonzero entry.
     gamma : float, optional
         The penalty's shape: by default 2.1 for SCAD, 3 for MCP, 2 for capped ℓ1, otherwise 1.
@@ -101,11 +103,12 @@ def fit(
         Algorithm 1.
     constraints : function, optional
         As in `solve_stage`, for every stage and the refit. They are on Ψ, the inverse of the
-        correlation matrix, and they need `alpha` and `solver="cvxpy"`.
+        correlation matrix, and they need `alpha` and `solver="cvxpy"`. Ψ is numbered as
+        `Fit.names` is, without covariates and other declared columns. `most_variable` is refused.
     hidden_weight : float or array, optional
         As in `solve_stage`; it needs `alpha`. The later stages reweight both parts.
     assume_centered : bool
-        Take the means to be zero, as the paper does. Rank correlations ignore it.
+        Take the means to be zero, as the paper does. It is for Pearson's correlations.
     covariates : list of columns of X, or a table with X's rows, optional
         Known causes, such as age or a batch. They are not variables, and every result is that
         given them. Numbers and dates enter as they are, and categories and text as indicators. Two
@@ -170,6 +173,11 @@ def fit(
     Raises
     ------
     InputError, NoSolutionError
+
+    Warns
+    -----
+    UserWarning
+        If an option was given that this call has no use for.
 
     Examples
     --------
@@ -247,7 +255,9 @@ def fit_covariance(
     checked = Options.of(options)
     checked.require_graph("a covariance matrix, which has no rows to hold out", "Give the table.")
     alpha = _check_alpha(alpha, checked)
-    return run(check_covariance(S, n_samples, checked), alpha, checked)[0]
+    result = run(check_covariance(S, n_samples, checked), alpha, checked)[0]
+    warn_of_unused(checked, alpha, result.moments)
+    return result
 
 
 def fit_path(X: ArrayLike, alphas: ArrayLike | None = None, **options: Any) -> Path:
@@ -277,7 +287,9 @@ def fit_path(X: ArrayLike, alphas: ArrayLike | None = None, **options: Any) -> P
         if given.ndim != 1 or not given.size:
             raise InputError("alphas must be a list of one or more numbers.")
         grid = [checks.number("Each of alphas", alpha, closed=True) for alpha in given.tolist()]
-    return run_path(check_table(X, checked), grid, checked)
+    path, moments = run_path(check_table(X, checked), grid, checked)
+    warn_of_unused(checked, None, moments)
+    return path
 
 
 def fit_table(
@@ -288,6 +300,19 @@ def fit_table(
     unused: pd.DataFrame | None = None,
 ) -> tuple[Fit, Sample]:
     """`fit`, with the table as it was used. `unused` has the columns of X's file that X lacks."""
+    result, sample = fit_part(X, alpha, options, correlation, unused)
+    warn_of_unused(options, alpha, result.moments)
+    return result, sample
+
+
+def fit_part(
+    X: ArrayLike,
+    alpha: float | None,
+    options: Options,
+    correlation: str | None = None,
+    unused: pd.DataFrame | None = None,
+) -> tuple[Fit, Sample]:
+    """`fit_table` for one of a call's several tables. The caller warns of unused options."""
     alpha = _check_alpha(alpha, options)
     result, sample = run(check_table(X, options, unused), alpha, options, correlation)
     assert sample is not None
@@ -306,9 +331,5 @@ def _check_alpha(alpha: float | None, options: Options) -> float | None:
         raise InputError(
             "The penalty 'l0' needs alpha. For n rows, log(n) / (2n) gives the least BIC, and 1/n "
             "the least AIC."
-        )
-    if options.cv != Options.cv and (alpha is not None or not options.cross_validates):
-        warn(
-            "cv was not used. To cross-validate, set criterion='cv' and give no alpha.", UserWarning
         )
     return alpha

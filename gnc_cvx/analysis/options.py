@@ -140,6 +140,12 @@ class Options(SolverOptions):
         self._check_study()
         if self.most_variable is not None:
             checks.count("most_variable", self.most_variable, 2)
+            if self.constraints is not None:
+                raise InputError(
+                    "constraints cannot be used with most_variable, which renumbers the columns, "
+                    "so that they would apply to other pairs. Select the columns yourself, and "
+                    "write the constraints for that table."
+                )
         if self.min_eigenvalue is not None:
             checks.number("min_eigenvalue", self.min_eigenvalue, 0, 1)
         if self.cv is None:
@@ -195,7 +201,10 @@ class Options(SolverOptions):
         if not (isinstance(self.hidden, str) and self.hidden == "auto"):
             checks.count("hidden, if it is not 'auto',", self.hidden, 0)
         if self.hidden and not self.searches:
-            raise InputError("Hidden factors are found by the search. Use learn, or search=True.")
+            raise InputError(
+                "Hidden factors are found by the search, which is off. Set search=True, or ask for "
+                "no factors."
+            )
         if self.hidden and callable(self.solver):
             raise InputError("Your own solver cannot fit hidden factors. Leave out one of the two.")
 

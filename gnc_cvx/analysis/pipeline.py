@@ -58,7 +58,7 @@ def run(
             warn(note)
             fit = fit.with_notes(note)
         _warn_of_shortfalls(fit)
-        warn_if_uncertified(fit.all_stages, options.tol)
+        warn_if_uncertified(fit.stages, options.tol, fit.refit)
         if fit.global_minimum is not None:
             warn_if_unproved(fit.global_minimum)
         if reason := why_not_converged(fit):
@@ -96,7 +96,7 @@ def find_graph(
     return fit, sample
 
 
-def run_path(data: Data, alphas: Sequence[float] | None, options: Options) -> Path:
+def run_path(data: Data, alphas: Sequence[float] | None, options: Options) -> tuple[Path, Moments]:
     plan, first = _plan(options, data), min(alphas) if alphas else None
     with using(options.n_jobs), showing_progress(options.progress):
         sample, moments = prepare(data, options.correlation, first, options, NEVER)
@@ -104,9 +104,8 @@ def run_path(data: Data, alphas: Sequence[float] | None, options: Options) -> Pa
     if (best := path.best) is not None:
         _warn_of_shortfalls(best)
     about = _about_the_table(sample, moments, options)
-    return replace(
-        path, fits=tuple(fit and with_rows_of_edges(replace(fit, **about)) for fit in path.fits)
-    )
+    fits = tuple(fit and with_rows_of_edges(replace(fit, **about)) for fit in path.fits)
+    return replace(path, fits=fits), moments
 
 
 def _plan(options: Options, source: Source) -> Plan:

@@ -271,21 +271,21 @@ def _checked_weights(function: WeightFunction, t: Array, alpha: float) -> Array:
 def _evaluate(function: WeightFunction, t: Array, alpha: float) -> Array:
     """Call a user's w on the array t, or on one number at a time if it cannot take an array.
 
-    It is also given alpha if it has more than one required parameter.
+    It is also given alpha, as its second required parameter or as one that is named for it.
     """
     try:
-        parameters = inspect.signature(function).parameters.values()
-        required = [
-            p for p in parameters if p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD
-        ]
+        others = list(inspect.signature(function).parameters.values())[1:]
     except ValueError:  # some built-in functions have no signature
-        required = []
-    extra = (alpha,) if len(required) > 1 else ()
+        others = []
+    named = {p.name: alpha for p in others if p.name in ("alpha", "lam", "lambda_")}
+    by_place = [p for p in others[:1] if p.kind <= p.POSITIONAL_OR_KEYWORD]
+    extra = [alpha for p in by_place if p.default is p.empty or p.name in named]
+    w = (lambda x: function(x, alpha)) if extra else (lambda x: function(x, **named))
     try:
-        return np.broadcast_to(np.asarray(function(t.copy(), *extra), dtype=float), t.shape)
+        return np.broadcast_to(np.asarray(w(t.copy()), dtype=float), t.shape)
     except (TypeError, ValueError):
         try:
-            return np.array([float(function(float(x), *extra)) for x in t])
+            return np.array([float(w(float(x))) for x in t])
         except (TypeError, ValueError, ArithmeticError) as error:
             raise InputError(
                 f"The penalty function failed: {error}. Write it as w(t) or w(t, alpha), "

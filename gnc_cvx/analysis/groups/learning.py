@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gnc_cvx.analysis.fitting import fit_covariance, fit_table, learn_options
+from gnc_cvx.analysis.fitting import fit_covariance, fit_part, learn_options
 from gnc_cvx.analysis.inference.regressions import neighbours, regressions
 from gnc_cvx.analysis.inference.tables import for_table
 from gnc_cvx.analysis.options import Options
@@ -18,6 +18,7 @@ from gnc_cvx.analysis.preparation.matching import split_by
 from gnc_cvx.analysis.preparation.table import column_variances, frame_values, most_variable
 from gnc_cvx.analysis.result.fit import Fit
 from gnc_cvx.analysis.search.factors import given_factors
+from gnc_cvx.analysis.unused import warn_of_unused
 from gnc_cvx.base.errors import (
     Held,
     InputError,
@@ -108,6 +109,7 @@ def learn_each_group(
             raise InputError(f"Fewer than two groups can be fitted. In {label!r}: {cause}")
         if causes:
             left_out.append(_groups_left_out(causes, len(groups)))
+        warn_of_unused(options, None, next(iter(alone.values())).moments)
         for remark in left_out:
             warn(remark)
         sharing = estimate_sharing(*_scores(list(alone.values()), names))
@@ -180,7 +182,7 @@ def _fit(group: _Group, options: Options, held: Held) -> Fit:
     if len(group.table) < _LEAST_ROWS:
         raise InputError(f"It has {counted(len(group.table), 'row')}, and needs {_LEAST_ROWS}.")
     with collecting_warnings(held):
-        return fit_table(group.table, None, replace(options, progress=False), None, group.unused)[0]
+        return fit_part(group.table, None, replace(options, progress=False), None, group.unused)[0]
 
 
 def _scores(fits: Sequence[Fit], names: pd.Index) -> tuple[Array, Array]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gnc_cvx.analysis.correlation import Data
-from gnc_cvx.analysis.fitting import fit_table
+from gnc_cvx.analysis.fitting import fit_part
 from gnc_cvx.analysis.options import Options
 from gnc_cvx.analysis.preparation import Sample, looks_like_covariance
 from gnc_cvx.analysis.preparation.items import attenuation, effective_sample_size
@@ -81,7 +81,7 @@ def _fit_group(
         if len(X) < _LEAST_ROWS:
             raise InputError(f"a group needs {_LEAST_ROWS} rows, and this has {len(X)}.")
         with prefixing_warnings(f"In {label!r}: "):
-            fit, sample = fit_table(X, alpha, options, correlation, unused)
+            fit, sample = fit_part(X, alpha, options, correlation, unused)
     except (InputError, NoSolutionError) as error:
         error.args = (f"In {label!r}: {error}",)
         raise

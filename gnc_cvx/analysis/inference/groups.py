@@ -16,6 +16,7 @@ from gnc_cvx.analysis.plan import Plan
 from gnc_cvx.analysis.result.fit import Fit
 from gnc_cvx.analysis.result.nodes import measures
 from gnc_cvx.analysis.study.rows import LEAST_UNITS
+from gnc_cvx.analysis.unused import warn_of_unused
 from gnc_cvx.base import checks
 from gnc_cvx.base.errors import InputError, counted, warn
 from gnc_cvx.base.parallel import using
@@ -110,6 +111,7 @@ def compare_tables(
         tables = [X.take(own, axis=0) for X, own in zip(tables, rows, strict=True)]
         unused = [None] * len(tables)
     fits, samples = fit_alike(tables, unused, labels, alpha, each, notes)
+    warn_of_unused(checked, alpha, fits[0].moments)
     owners = owners_of_rows(each)
     if not paired and owners is None:
         for warning in filter(

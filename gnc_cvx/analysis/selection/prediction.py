@@ -23,7 +23,7 @@ from gnc_cvx.analysis.result.fit import Fit
 from gnc_cvx.analysis.result.selection import Selection
 from gnc_cvx.analysis.search import ranked_edges
 from gnc_cvx.base.deadline import Deadline
-from gnc_cvx.base.errors import InputError
+from gnc_cvx.base.errors import InputError, counted
 from gnc_cvx.base.memory import check_memory
 from gnc_cvx.base.notes import Note, Spell
 from gnc_cvx.base.progress import progress_bar
@@ -115,6 +115,22 @@ class Prediction(Note):
 
 
 @dataclass(frozen=True)
+class OtherRank(Note):
+    """The matrix has no factor, or another number than was asked for."""
+
+    hidden: int | str
+    rank: int
+
+    def words(self, spell: Spell) -> str:
+        return (
+            f"This matrix has {counted(self.rank, 'hidden factor')}. For prediction, "
+            f"{spell('hidden', self.hidden)} applies only to the search for edges, and the "
+            f"held-out rows choose the matrix's factors. {spell('goal', 'graph')} keeps the "
+            "search's factors."
+        )
+
+
+@dataclass(frozen=True)
 class WeightsCutShort(Note):
     limit: str  # the option that stopped the comparison
 
@@ -169,7 +185,11 @@ def best_predictor(
         tried.index(chosen),
         note.explanation,
     )
-    return replace(fit, selection=selection, remarks=(note, *shortfalls))
+    remarks: list[Note] = [note]
+    rank = fit.final.rank
+    if plan.hidden and (not rank if plan.hidden == "auto" else rank != plan.hidden):
+        remarks.append(OtherRank(plan.hidden, rank))
+    return replace(fit, selection=selection, remarks=(*remarks, *shortfalls))
 
 
 @dataclass(eq=False)

@@ -56,14 +56,15 @@ def work_limit(d: int) -> float:
     return 1e10 + 5000.0 * d * d
 
 
-def warn_if_uncertified(stages: Sequence[Stage], tol: float) -> None:
+def warn_if_uncertified(stages: Sequence[Stage], tol: float, refit: Stage | None = None) -> None:
     """Give a `ConvergenceWarning`, with a remedy, for each stage that is not optimal."""
     remedies = {
         Status.ITERATION_LIMIT: "Raise max_iter, or use a larger alpha.",
         Status.TIME_LIMIT: "Raise max_seconds.",
         Status.INACCURATE: "Use a larger tol or alpha; or, for your own solver, verify_solver.",
     }
-    for number, stage in enumerate(stages, 1):
+    for number, stage in enumerate([*stages, refit] if refit else stages, 1):
+        name = "The refit" if number > len(stages) else f"Stage {number}"
         if stage.status is not Status.OPTIMAL:
             certificate, remedy = stage.certificate, remedies[stage.status]
             if stage.status is Status.INACCURATE and certificate.kkt <= tol:
@@ -73,7 +74,7 @@ def warn_if_uncertified(stages: Sequence[Stage], tol: float) -> None:
                     "alpha, or min_eigenvalue=0.01."
                 )
             warn(
-                f"Stage {number} is not certified ({stage.status}): it reached kkt = "
+                f"{name} is not certified ({stage.status}): it reached kkt = "
                 f"{certificate.kkt:.2g} for tol = {tol:.2g}, with gap {certificate.gap:.2g} and "
                 f"error bound {certificate.error_bound:.2g}. {remedy}",
                 ConvergenceWarning,
