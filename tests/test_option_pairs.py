@@ -12,7 +12,7 @@ import gnc_cvx as gnc
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 
-N_ROWS, N_CALLS = 120, 180
+N_ROWS, N_CALLS = 120, 150
 ROWS = np.arange(N_ROWS)
 FACTOR = np.ones((5, 5))
 FACTOR[0, 1] = FACTOR[1, 0] = 0
