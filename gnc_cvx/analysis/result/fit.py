@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from copy import deepcopy
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +15,7 @@ from gnc_cvx.base.errors import prefixing_warnings, warn
 from gnc_cvx.base.labels import group_of_each
 from gnc_cvx.base.notes import keyword
 from gnc_cvx.base.terminal import encodable
+from gnc_cvx.core.linalg.matrices import fields_only
 
 from .data import FitData
 from .display import fit_as_html, fit_as_text, headline
@@ -89,6 +91,13 @@ class Fit(FitData):
     notes : tuple of str
         What was found and done on the way, warnings included.
     """
+
+    def __copy__(self) -> Fit:
+        """Unlike a pickle, a copy keeps the rows that `infer` needs."""
+        return replace(self)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Fit:
+        return replace(self, **deepcopy(fields_only(self), memo))
 
     @property
     def notes(self) -> tuple[str, ...]:

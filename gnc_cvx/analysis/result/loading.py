@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 import os
+import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -43,6 +44,8 @@ from .temporal import Temporal
 
 _SIZES: dict[str, Any] = {"low": 0, "high": math.inf}
 _ANY: dict[str, Any] = {"low": -math.inf, "high": math.inf, "nan": True}
+# A scale is the root of a variance, which may be any positive floating-point number.
+_SCALES: dict[str, Any] = {"low": math.sqrt(math.ulp(0)), "high": math.sqrt(sys.float_info.max)}
 
 # The options that every file has. A later option is absent from the files before it.
 _FIRST_OPTIONS = (
@@ -155,7 +158,7 @@ def _base_version(record: dict[str, Any]) -> int:
 def _moments(record: dict[str, Any]) -> Moments:
     names = saved.texts(record["names"])
     require(len(set(names)) == len(names) > 0, "the names are absent or repeated")
-    scale, C = saved.floats(record["scale"], d := len(names), low=1e-145, high=1e145), None
+    scale, C = saved.floats(record["scale"], d := len(names), **_SCALES), None
     if _base_version(record) != WITHOUT_C:
         values = saved.floats(record["correlation"], d * (d + 1) // 2)
         C, upper = np.empty((d, d)), np.triu_indices(d)
