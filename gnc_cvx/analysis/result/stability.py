@@ -12,7 +12,7 @@ class Stability:
     """Bootstrap results. Resamples with no solution or no certificate are counted, and left out.
 
     `cs_coefficient` is bootnet's case-dropping stability of strength: the largest share of the
-    rows that can go while, in 95 % of draws, the strengths still correlate at 0.7 with the fit's.
+    rows that can go while, in over 95 % of draws, the strengths correlate at 0.7 with the fit's.
     """
 
     n_resamples: int

@@ -44,7 +44,7 @@ def bootstrap(sample: Sample, fit: Fit, plan: Plan, total: int) -> Stability:
     tasks = [(_resample if k < total else _most_dropped, seed) for k, seed in enumerate(seeds)]
     with progress_bar("Resampling", "resample", len(tasks)) as bar:
         results = Workers(source, plan, sample).run(_apply, tasks, bar)
-    results, limits = results[:total], sorted(results[total:])
+    results, limits = results[:total], results[total:]
     statuses = [status for *_, status in results]
     solved = [partial for partial, *_ in results if partial is not None]
     if len(solved) < total:
@@ -69,7 +69,12 @@ def bootstrap(sample: Sample, fit: Fit, plan: Plan, total: int) -> Stability:
         interval = np.full((2, fit.n_edges), np.nan)
         nodes = np.full((2, len(MEASURES), d), np.nan)
     tally = total, statuses.count(NO_SOLUTION), statuses.count(UNCERTIFIED)
-    return Stability(*tally, frequency, interval, nodes, limits[dropping // 20] if limits else None)
+    return Stability(*tally, frequency, interval, nodes, cs_coefficient(limits))
+
+
+def cs_coefficient(limits: list[float]) -> float | None:
+    """The largest share that more than 95 % of the draws reach; 19 in 20 are not enough."""
+    return sorted(limits)[(len(limits) - 1) // 20] if limits else None
 
 
 def _centred_interval(values: Array, fit: Fit) -> Array:

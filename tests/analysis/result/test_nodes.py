@@ -4,6 +4,7 @@ import pytest
 from scipy.linalg import block_diag
 
 import gnc_cvx as gnc
+from gnc_cvx.analysis.selection.stability import cs_coefficient
 
 
 def test_the_measures_have_their_closed_forms():
@@ -62,3 +63,9 @@ def test_bridges_are_the_edges_to_other_communities(frame):
     assert r < 0 and nodes.bridge_expected_influence.tolist() == [0, r, r, 0, 0]
     assert nodes.bridge_strength.tolist() == [0, -r, -r, 0, 0]
     assert fit.nodes.equals(fit.nodes_for(fit.nodes.community).astype({"community": int}))
+
+
+@pytest.mark.parametrize(("draws", "allowed"), [(1, 0), (20, 0), (21, 1), (40, 1), (100, 4)])
+def test_more_than_95_percent_of_the_draws_must_pass(draws, allowed):
+    for failures, expected in ((allowed, 0.75), (allowed + 1, 0.05)):
+        assert cs_coefficient([0.75] * (draws - failures) + [0.05] * failures) == expected
