@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import numbers
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from sklearn.model_selection import GroupKFold, check_cv
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from gnc_cvx.base import checks
-from gnc_cvx.base.errors import InputError, warn
+from gnc_cvx.base.errors import InputError, listing, warn
 from gnc_cvx.base.frames import as_pandas
 from gnc_cvx.base.memory import check_memory
 from gnc_cvx.core.penalties import WeightFunction
@@ -51,6 +51,9 @@ class GraphicalNonconvex(EmpiricalCovariance):
         With `covariates`, at their average. `score` and `mahalanobis` then need them too: as
         columns of X, or as rows of their table that have X's labels. The same holds for `subject`,
         with which they centre each subject's rows by their own mean.
+    categories_ : dict
+        For each ordered categorical that was counted from 0, its levels in order. `score` and
+        `mahalanobis` number the values of a DataFrame by these, whatever its own categories are.
     alpha_ : float
     n_iter_ : int
         Over all the stages.
@@ -64,6 +67,9 @@ class GraphicalNonconvex(EmpiricalCovariance):
     >>> gnc.GraphicalNonconvex(alpha=0.2).fit(X).result_.n_edges
     3
     """
+
+    # With metadata routing, `groups` is for the outer splitter alone, as it is without routing.
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": False}
 
     def __init__(
         self,
@@ -234,11 +240,16 @@ class GraphicalNonconvex(EmpiricalCovariance):
 
     def _values(self, X: Any, *, reset: bool) -> np.ndarray:
         """scikit-learn's checks would drop a mask, and refuse answers in words."""
-        if np.ma.isMaskedArray(X := as_pandas(X)):
-            X = checks.floats("X", X)
-        elif isinstance(X, pd.DataFrame) and any(getattr(t, "ordered", False) for t in X.dtypes):
+        X = as_pandas(X)
+        if reset:
             correlation = getattr(self, "correlation", Options.correlation)
-            X = pd.DataFrame(frame_values(X, correlation), columns=X.columns)
+            has_items = getattr(self, "ordinal", None) is not None
+            self.categories_ = _counted_levels(X, "auto" if has_items else correlation)
+        levels = getattr(self, "categories_", {})
+        if np.ma.isMaskedArray(X):
+            X = checks.floats("X", X)
+        elif isinstance(X, pd.DataFrame) and (levels or any(map(_is_ordered, X.dtypes))):
+            X = _numbered(X, levels)
         return validate_data(self, X, reset=reset, dtype=np.float64, ensure_all_finite="allow-nan")
 
     def get_precision(self) -> np.ndarray:
@@ -252,6 +263,41 @@ class GraphicalNonconvex(EmpiricalCovariance):
 
 
 _PARAMETERS = dict(inspect.signature(GraphicalNonconvex).parameters)
+
+
+def _is_ordered(dtype: Any) -> bool:
+    return bool(getattr(dtype, "ordered", False))
+
+
+def _counted_levels(X: Any, correlation: str) -> dict[Any, pd.Index]:
+    """The levels of each ordered categorical that the fit numbers by their positions."""
+    found = {}
+    for name, dtype in X.dtypes.items() if isinstance(X, pd.DataFrame) else ():
+        if _is_ordered(dtype):
+            levels = pd.DataFrame({name: pd.Categorical(dtype.categories, dtype=dtype)})
+            own = pd.to_numeric(dtype.categories.astype(str), errors="coerce")
+            values = frame_values(levels, correlation)[:, 0]
+            if np.array_equal(values, np.arange(len(values))) and not np.array_equal(values, own):
+                found[name] = dtype.categories
+    return found
+
+
+def _numbered(X: pd.DataFrame, levels: dict[Any, pd.Index]) -> pd.DataFrame:
+    """X as numbers. Its own categories play no part, since they may differ from the fit's."""
+    plain = X.copy(deep=False)
+    for j, (name, column) in enumerate(X.items()):
+        if name in levels:
+            codes = levels[name].astype(object).get_indexer(pd.Index(column, dtype=object))
+            if len(unknown := column[(codes < 0) & column.notna().to_numpy()].unique()):
+                raise InputError(
+                    f"Column {name!r} has {listing(map(str, unknown))}, but its levels in the fit "
+                    f"were {listing(map(str, levels[name]))}. Use those, or fit again with every "
+                    "level among the column's categories."
+                )
+            plain.isetitem(j, np.where(codes < 0, np.nan, codes))
+        elif _is_ordered(column.dtype):
+            plain.isetitem(j, column.to_numpy(object))
+    return pd.DataFrame(frame_values(plain, Options.correlation), columns=X.columns)
 
 
 def _split(X: Any, options: dict[str, Any]) -> tuple[Any, Options]:

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn
 from numpy.testing import assert_allclose
 from scipy.stats import multivariate_normal
 from sklearn.covariance import GraphicalLasso
@@ -119,3 +120,35 @@ def test_answers_in_words(frame):
     model = GraphicalNonconvex(0.2, correlation="polychoric").fit(words)
     assert_allclose(model.precision_, gnc.fit(words, 0.2, correlation="polychoric").precision)
     assert np.isfinite(model.score(words))
+
+
+@pytest.mark.filterwarnings("ignore::gnc_cvx.DataWarning")
+@pytest.mark.parametrize("levels", [["low", "mid", "high"], [1, 5, 9], [9, 1, 5]])
+@pytest.mark.parametrize("correlation", ["pearson", "polychoric"])
+def test_rows_are_scored_by_the_categories_of_the_fit(frame, levels, correlation):
+    X = frame.assign(a=pd.qcut(frame.a, 3, labels=levels))
+    model = GraphicalNonconvex(0.2, correlation=correlation).fit(X)
+    assert_allclose(model._centre(X)[0].mean(axis=0), 0, atol=1e-9)
+    kept = (X.a != levels[0]).to_numpy()
+    a = X.a[kept]
+    for same in (
+        a.cat.remove_unused_categories(),
+        a.cat.reorder_categories(levels[::-1]),
+        a.cat.as_unordered(),
+        a.astype(object),
+    ):
+        assert_allclose(model.mahalanobis(X[kept].assign(a=same)), model.mahalanobis(X)[kept])
+    if model.categories_:
+        with pytest.raises(gnc.InputError, match="'other', but its levels in the fit"):
+            model.score(X.assign(a="other"))
+
+
+def test_groups_go_to_the_splitter_with_metadata_routing(frame):
+    def scores():
+        search = GridSearchCV(GraphicalNonconvex(), {"alpha": [0.1, 0.3]}, cv=GroupKFold(2))
+        return search.fit(frame, groups=np.arange(120) % 6).cv_results_["mean_test_score"]
+
+    plain = scores()
+    with sklearn.config_context(enable_metadata_routing=True):
+        assert_allclose(scores(), plain)
+        GraphicalNonconvex().set_fit_request(groups=True)
