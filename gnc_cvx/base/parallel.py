@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -55,7 +56,14 @@ def n_workers() -> int:
     threaded = (
         b for b in _blas().lib_controllers if getattr(b, "threading_layer", "") != "disabled"
     )
-    return min([_cores(), *(library.num_threads for library in threaded)])
+    return min([_cores(), *([library.num_threads for library in threaded] or _limits_by_name())])
+
+
+def _limits_by_name() -> list[int]:
+    """The environment's thread limits, for a BLAS that cannot be asked, such as Apple's."""
+    names = "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"
+    outermost = (os.environ.get(name, "").split(",")[0].strip() for name in names)
+    return [int(text) for text in outermost if text.isdecimal() and int(text)]
 
 
 def _was_asked() -> bool:
@@ -155,21 +163,21 @@ def _through_joblib(
     call, packed = joblib.delayed(_unpack_and_call), parcel.packed
     streams = get_active_backend()[0].supports_return_generator
     parallel = joblib.Parallel(count, return_as="generator" if streams else "list")
-    results = []
+    results, code = [], cloudpickle.dumps(function)  # some backends cannot send a closure
     size = max(len(tasks) // (_BATCHES_PER_WORKER * count), 1)
-    batches = (tasks[k : k + size] for k in range(0, len(tasks), size))
-    for batch in parallel(call(function, packed, some) for some in batches):
-        for result in batch:
+    batches = (cloudpickle.dumps(tasks[k : k + size]) for k in range(0, len(tasks), size))
+    for batch in parallel(call(code, packed, some) for some in batches):
+        for result in cloudpickle.loads(batch):
             results.append(result)
             done()
     return results
 
 
-def _unpack_and_call(function: Callable[..., T], packed: Any, tasks: Sequence[Task]) -> list[T]:
-    """Run one batch in a worker: unpickle the shared data, and call `function` for each task."""
-    shared = cloudpickle.loads(packed.data)
+def _unpack_and_call(code: bytes, packed: Any, tasks: bytes) -> bytes:
+    """Run one batch in a worker: unpickle the function and the shared data, and do each task."""
+    function, shared = cloudpickle.loads(code), cloudpickle.loads(packed.data)
     with _one_blas_thread(), using(1):
-        return [function(shared, *task) for task in tasks]
+        return bytes(cloudpickle.dumps([function(shared, *t) for t in cloudpickle.loads(tasks)]))
 
 
 @cache

@@ -2,6 +2,8 @@
 
 import contextlib
 import importlib
+import subprocess
+import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -195,3 +197,25 @@ def test_a_dask_worker_keeps_to_its_own_core():
     with Client(processes=False, n_workers=1, protocol="inproc", dashboard_address=None) as client:
         assert client.submit(parallel.n_workers).result() == 1
         assert not parallel._in_dask_worker()
+
+
+@pytest.mark.parametrize(("text", "count"), [("1", 1), ("3,1", 3), ("99", 8), ("0", 8), ("x", 8)])
+def test_the_environment_limits_the_workers_where_no_blas_is_seen(monkeypatch, text, count):
+    monkeypatch.setattr(parallel, "_cores", lambda: 8)
+    monkeypatch.setattr(parallel, "_blas", lambda: mock.Mock(lib_controllers=[]))
+    monkeypatch.delenv("VECLIB_MAXIMUM_THREADS", raising=False)
+    monkeypatch.setenv("OMP_NUM_THREADS", text)
+    assert parallel.n_workers() == count
+
+
+@pytest.mark.slow
+def test_closures_cross_the_multiprocessing_backend():
+    """In a new process, since that backend forks, which is unsafe beside other tests' threads."""
+    program = """
+import joblib
+from gnc_cvx.base.parallel import distribute
+with joblib.parallel_config("multiprocessing", n_jobs=2):
+    found = distribute(lambda a, f: lambda: a + f(), 1, [(lambda: 2,), (lambda: 3,)])
+print([f() for f in found])
+"""
+    assert subprocess.check_output([sys.executable, "-c", program]).strip() == b"[3, 4]"
