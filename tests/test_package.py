@@ -45,7 +45,7 @@ def test_with_no_writable_cache_it_compiles_and_says_so(tmp_path):
         text=True,
     )
     assert done.stdout.split() == [str(tmp_path / "gnc_cvx" / "__init__.py"), "True"]
-    assert done.stderr.count("is compiling") == 1
+    assert done.stderr.count("is compiling") == 1 and "every run will" in done.stderr
 
 
 @pytest.mark.slow

@@ -13,9 +13,9 @@ def unused_name(folder: Path) -> Path:
     return folder / f".{uuid.uuid4().hex}.draft"
 
 
-def probe(folder: Path) -> None:
-    """Raise OSError unless a file can be made there. On Windows, `tempfile` would try for ever."""
-    (trial := unused_name(folder)).touch(exist_ok=False)
+def probe(folder: Path, length: int = 0) -> None:
+    """Raise OSError unless a file with a name that long can be made. `tempfile` may never stop."""
+    (trial := folder / unused_name(folder).name.ljust(length, "_")).touch(exist_ok=False)
     trial.unlink()
 
 

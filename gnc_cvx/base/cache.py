@@ -20,6 +20,7 @@ import platformdirs
 from .atomic import probe
 
 _IMPORTS_COMPILER = re.compile(rb"\nfrom (numba|[.\w]*\.compiled)\b")
+LONGEST_PATH = 125  # of numba's files in our folder. Windows allows 260 characters in all.
 
 
 @cache
@@ -27,7 +28,7 @@ def cache_folder(preferred: str) -> Path | None:
     """Create the cache folder for the current sources, and delete this installation's older ones.
 
     It goes under the first writable one of `preferred`, the package's `__pycache__` and the user's
-    cache. The result is None if none is writable.
+    cache. The result is None if none is writable, or short enough to leave room for numba's names.
     """
     package = resources.files("gnc_cvx")
     installation = f"gnc_cvx-{_digest(str(package).encode())}"
@@ -36,15 +37,15 @@ def cache_folder(preferred: str) -> Path | None:
     for root in map(Path, filter(None, roots)):
         with suppress(OSError):
             (root / name).mkdir(parents=True, exist_ok=True)
-            probe(root / name)
-            for outdated in set(root.glob(f"{installation}-*")) - {root / name}:
+            probe(root / name, LONGEST_PATH)
+            for outdated in set(root.glob(f"{installation}*")) - {root / name}:
                 shutil.rmtree(outdated, ignore_errors=True)
             return root / name
     return None
 
 
 def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:12]
+    return hashlib.sha256(content).hexdigest()[:8]
 
 
 def _compiled_sources(folder: Any) -> Iterator[bytes]:

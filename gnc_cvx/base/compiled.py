@@ -30,6 +30,8 @@ _FLAGS: dict[str, Any] = {
 }
 _LEAN: dict[str, Any] = _FLAGS | {"_nrt": False}
 _INNER: dict[str, Any] = _LEAN | {"no_cpython_wrapper": True}
+_CACHED = "later runs load them from a cache."
+_NOT_CACHED = "every run will, until NUMBA_CACHE_DIR names a writable folder with a short path."
 
 
 def kernel(function: F) -> F:
@@ -92,9 +94,8 @@ class _CompileNotice(event.Listener):
         module = event.data["dispatcher"].py_func.__module__ or ""
         if not self.said and module.startswith("gnc_cvx."):
             self.said = True
-            logging.getLogger("gnc_cvx").warning(
-                "gnc_cvx is compiling its inner loops; later runs load them from a cache."
-            )
+            later = _CACHED if event.data["dispatcher"].stats.cache_path else _NOT_CACHED
+            logging.getLogger("gnc_cvx").warning(f"gnc_cvx is compiling its inner loops; {later}")
 
     def on_end(self, event: Any) -> None:
         pass

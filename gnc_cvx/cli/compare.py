@@ -63,7 +63,7 @@ def _run(arguments: argparse.Namespace) -> int:
         tables, unused, paired, n_permutations, list(groups), LEVEL, options
     )
     if arguments.out is not None:
-        write_comparison(arguments.out, difference, notices, colours)
+        write_comparison(arguments.out, difference, notices, colours, force=arguments.force)
     if arguments.json:
         print_json(_record(difference))
     else:

@@ -158,7 +158,7 @@ def _fit(table: Table, options: dict[str, Any], arguments: argparse.Namespace) -
         between = None if untested else result.between_fit
         between_tests = None if between is None else _tests(between, arguments.n_jobs)[0]
         findings = Findings(result, table, check, groups, *tests, proof, between_tests)
-        write_results(arguments.out, findings)
+        write_results(arguments.out, findings, force=arguments.force)
     if arguments.json:
         record = summary(result) | {"objective": result.objective, "left_out": dict(table.left_out)}
         record["columns"] = result.columns.reset_index().to_dict("records")

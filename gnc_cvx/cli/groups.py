@@ -41,7 +41,7 @@ def learn_by(arguments: argparse.Namespace, options: dict[str, Any]) -> int:
     learnt = learn_each_group(table.data, by, Options.of(options | declared), unused)
     fits = {str(label): fit for label, fit in learnt.items()}
     if arguments.out is not None:
-        write_groups(arguments.out, fits, table, colours)
+        write_groups(arguments.out, fits, table, colours, force=arguments.force)
     certified = all(fit.certified for fit in fits.values())
     if arguments.json:
         print_json({"fits": {label: summary(fit) for label, fit in fits.items()}})

@@ -84,7 +84,9 @@ def _global_minimum(arguments: argparse.Namespace) -> int:
     found = global_minimum(C, arguments.alpha, **_options(arguments, C))
     names = [str(name) for name in C]
     if out is not None:
-        write_files(out.parent, {out.name: matrix_csv(found.solution, names)}, set())
+        write_files(
+            out.parent, {out.name: matrix_csv(found.solution, names)}, force=arguments.force
+        )
         say(f"Wrote the solution to {out}")
     if arguments.json:
         print_json(minimum_summary(found) | {"names": names, "solution": found.solution})

@@ -4,7 +4,9 @@ import errno
 import io
 import os
 import pickle
+import shutil
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numba
@@ -13,6 +15,7 @@ import pytest
 from numba.core.dispatcher import Dispatcher
 
 import gnc_cvx as gnc
+from gnc_cvx.base.cache import LONGEST_PATH, cache_folder
 from gnc_cvx.base.compiled import kernel
 from gnc_cvx.base.folder import check_folder, write_files
 
@@ -44,7 +47,7 @@ def test_a_full_disk_only_costs_a_compilation(tmp_path, monkeypatch):
 def test_tempfile_is_not_tried_on_a_folder_that_may_be_closed(tmp_path, monkeypatch):
     """On Windows it tries two billion names in a folder that it may not write to."""
 
-    def closed(folder):
+    def closed(*_):
         raise PermissionError
 
     monkeypatch.setattr("tempfile.TemporaryFile", pytest.fail)
@@ -108,11 +111,11 @@ def test_printing_under_a_windows_code_page(frame, monkeypatch):
     assert rb"IFN-\u03b3" in sys.stdout.buffer.getvalue()
 
 
-@pytest.mark.parametrize("failing", range(6))
+@pytest.mark.parametrize("failing", range(7))
 def test_results_are_replaced_all_or_not_at_all(tmp_path, monkeypatch, failing):
     """Windows refuses to move a file that Excel has open."""
     old, moves, replace = {"a": "1", "b": "2", "stale": "3"}, iter(range(99)), Path.replace
-    write_files(tmp_path, old)
+    write_files(tmp_path, old, force=False)
 
     def locked(path, target):
         if next(moves) == failing:
@@ -121,7 +124,7 @@ def test_results_are_replaced_all_or_not_at_all(tmp_path, monkeypatch, failing):
 
     monkeypatch.setattr(Path, "replace", locked)
     with pytest.raises(gnc.InputError, match="Nothing was replaced"):
-        write_files(tmp_path, {"a": "4", "b": "5", "c": "6"}, ["stale"])
+        write_files(tmp_path, {"a": "4", "b": "5", "c": "6"}, ["stale"], force=True)
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == old
 
 
@@ -133,3 +136,63 @@ def test_a_closed_pipe_on_windows(command, file, monkeypatch):
         patch.setattr(sys, "stdout", sink)
         patch.setattr("gnc_cvx.cli.fit.print_json", closed)
         assert command("fit", file, "--alpha", 0.3, "--json")[0] == 141
+
+
+def contents(folder):
+    return {path.name: path.read_text() for path in folder.iterdir()}
+
+
+def test_the_next_run_undoes_one_that_was_killed(tmp_path, monkeypatch):
+    """A copy of the folder after each rename is what a kill at that moment would leave."""
+    old, out, killed, replace = (
+        {"a": "1", "b": "2", "stale": "3"},
+        tmp_path / "out",
+        [],
+        Path.replace,
+    )
+    write_files(out, old, force=False)
+
+    def copying(path, target):
+        replace(path, target)
+        killed.append(shutil.copytree(out, tmp_path / str(len(killed))))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", copying)
+        write_files(out, {"a": "1", "b": "5", "c": "6"}, ["stale"], force=True)
+    assert contents(out) == {"a": "1", "b": "5", "c": "6"} and len(killed) == 7
+    (edited := killed.pop()).joinpath("b").write_text("mine")
+    check_folder(edited, [], force=False)
+    assert sorted(contents(edited).values()) == ["1", "2", "3", "mine"]
+    for folder in killed:
+        with pytest.raises(gnc.InputError, match="already holds"):
+            check_folder(folder, ["a"], force=False)
+        assert contents(folder) == old
+
+
+def test_of_several_runs_into_one_folder_one_succeeds_and_none_is_lost(tmp_path):
+    with ThreadPoolExecutor(4) as pool:
+        runs = [pool.submit(write_files, tmp_path, {"a": k, "b": k}, force=False) for k in "0123"]
+    errors = [str(run.exception()) for run in runs if run.exception()]
+    assert len(errors) == 3 and all("this run's files are in" in text for text in errors)
+    pairs = [a.read_text() + a.with_name("b").read_text() for a in tmp_path.rglob("a")]
+    assert sorted(pairs) == ["00", "11", "22", "33"]
+
+
+def test_a_cache_folder_with_no_room_for_numbas_names_is_passed_over(tmp_path, monkeypatch):
+    def limited(path, **options):
+        if path.is_relative_to(tmp_path) and len(str(path)) > len(str(tmp_path)) + 160:
+            raise OSError(errno.ENOENT, "The path is too long")
+        touch(path, **options)
+
+    touch = Path.touch
+    monkeypatch.setattr(Path, "touch", limited)
+    assert cache_folder(str(tmp_path / "a")).is_relative_to(tmp_path)
+    assert not (cache_folder(str(tmp_path / ("a" * 20))) or Path()).is_relative_to(tmp_path)
+
+
+def test_every_kernel_has_a_short_enough_name():
+    modules = [m for name, m in list(sys.modules.items()) if name.startswith("gnc_cvx")]
+    for function in (f for m in modules for f in vars(m).values() if isinstance(f, Dispatcher)):
+        if function.stats.cache_path:
+            name = f"{Path(function.stats.cache_path).name}/{function._cache._impl.filename_base}"
+            assert len(f"{name}.10.nbc.tmp.0123456789abcdef") <= LONGEST_PATH, name

@@ -81,7 +81,7 @@ def export_problems(folder: Path, problems: Sequence[Problem], *, force: bool) -
     check_folder(folder, files, force=force)
     # What an earlier export left in these folders would be read as part of the problem.
     optional = [f"{name}/{file}" for name in names for file in _FURTHER if file.endswith(".csv")]
-    write_files(folder, files, stale=[file for file in optional if force and file not in files])
+    write_files(folder, files, [file for file in optional if file not in files], force=force)
 
 
 def _index_row(name: str, problem: Problem) -> dict[str, object]:

@@ -55,7 +55,7 @@ def comparison_files(n_groups: int) -> tuple[str, ...]:
     return (*tables, *(f"{ordinal}.json" for ordinal in ORDINALS[:n_groups]), "report.html")
 
 
-def write_results(folder: Path, findings: Findings) -> None:
+def write_results(folder: Path, findings: Findings, *, force: bool) -> None:
     # These load matplotlib, which a run that writes nothing should not wait for.
     from gnc_cvx.plots.graph import drawing_of
 
@@ -97,7 +97,7 @@ def write_results(folder: Path, findings: Findings) -> None:
     if findings.proof is not None:
         record = {"names": fit.names} | proof_record(findings.proof)
         files["proof.json"] = json.dumps(plain(record), indent=1) + "\n"
-    write_files(folder, files, _earlier_results(folder) - files.keys())
+    write_files(folder, files, _earlier_results(folder) - files.keys(), force=force)
 
 
 def _edges(fit: Fit) -> pd.DataFrame:
@@ -118,8 +118,9 @@ def group_fit_files(count: int) -> list[str]:
 
 
 def write_groups(
-    folder: Path, fits: Mapping[str, Fit], table: Table, groups: Mapping[str, str] | None
-) -> None:
+    folder: Path, fits: Mapping[str, Fit], table: Table, groups: Mapping[str, str] | None,
+    *, force: bool,
+) -> None:  # fmt: skip
     from .report import groups_html
 
     def stacked(table_of: Callable[[Fit], Any], each: Mapping[str, Fit] = fits) -> str:
@@ -139,12 +140,12 @@ def write_groups(
         files["temporal.csv"] = stacked(lambda fit: fit.temporal)
     if between := {label: fit.between_fit for label, fit in fits.items() if fit.between_fit}:
         files[_BETWEEN[0]] = stacked(_edges, between)
-    write_files(folder, files, _earlier_results(folder) - files.keys())
+    write_files(folder, files, _earlier_results(folder) - files.keys(), force=force)
 
 
 def write_comparison(
     folder: Path, difference: GroupDifference, notices: Sequence[str],
-    groups: Mapping[str, str] | None,
+    groups: Mapping[str, str] | None, *, force: bool,
 ) -> None:  # fmt: skip
     from .report import comparison_html
 
@@ -152,7 +153,7 @@ def write_comparison(
     texts = [*(_table_csv(table) for table in tables if len(table)), *map(as_json, difference.fits)]
     texts.append(comparison_html(difference, notices, groups))
     files = dict(zip(comparison_files(len(difference.fits)), texts, strict=True))
-    write_files(folder, files, _earlier_results(folder) - files.keys())
+    write_files(folder, files, _earlier_results(folder) - files.keys(), force=force)
 
 
 def _earlier_results(folder: Path) -> set[str]:
