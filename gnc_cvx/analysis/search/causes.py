@@ -38,6 +38,7 @@ _POWER_STEPS = 25
 
 # A second factor is tried unless the first worsened the score by between these shares of its price.
 _NEEDLESS = 0.5, 1.3
+_EDGES_KEPT = 0.85  # It is tried in any case if the first left at most this share of the edges.
 
 # The components that are tried, the variables that are regressed, and each one's candidates.
 _COMPONENTS, _VARIABLES, _CANDIDATES = 3, 60, 40
@@ -61,13 +62,13 @@ def shared_cause(fit: Fit, moments: Moments, plan: Plan, deadline: Deadline) -> 
         return SharedCause(direction[:, None])
     # A strong one does not, since false edges absorb it. So let it take their place.
     if search.d <= _MOST_FOR_SEARCH:
-        return _by_search(search, plain, min(search.most, 2))
+        return _by_search(search, plain, refit.n_edges, min(search.most, 2))
     values, V = _principal_components(moments.C, strength)
     variables = np.argsort(strength)[len(moments.isolated) :]
     if _mean_gain(moments.C, search.n, values, V, variables) > _BETTER_REGRESSION:
         return SharedCause(V)
     if search.d <= _MOST_FOR_SPIKE and _has_unexplained_spike(refit.psi, values, V[:, -1]):
-        return _by_search(search, plain, 1)
+        return _by_search(search, plain, refit.n_edges, 1)
     return None
 
 
@@ -88,16 +89,17 @@ def _largest_residual(C: Entries, psi: SparseSymmetric, start: Array) -> tuple[f
     return max(float(v @ C.times(v) / (u @ v)), 1.0), v  # Ψ gives vᵀx the variance uᵀΨu
 
 
-def _by_search(search: FactorSearch, plain: float, most: int) -> Note | None:
-    """One of several factors may not pay for itself alone."""
+def _by_search(search: FactorSearch, plain: float, n_edges: int, most: int) -> Note | None:
+    """`plain` and `n_edges` are the fit's. One of several factors may not pay for itself alone."""
     for rank in range(1, most + 1):
         if (model := search.start(rank)) is None:
             break
         model = search.alternate(model, enough=plain - _BETTER_FIT)
-        if model.rank and model.score < plain - _BETTER_FIT:
+        if model.rank and search.merit(model) < plain - _BETTER_FIT:
             return SharedCause(model.profile.A)
         # A needless factor costs about its price. Far more than that shows a poor local minimum.
-        if _NEEDLESS[0] < (model.score - plain) / search.price(rank) < _NEEDLESS[1]:
+        is_needless = _NEEDLESS[0] < (model.score - plain) / search.price(rank) < _NEEDLESS[1]
+        if is_needless and model.graph.n_edges > _EDGES_KEPT * n_edges:
             break
     return UnfinishedCheck() if search.deadline.passed else None
 

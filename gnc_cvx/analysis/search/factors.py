@@ -13,6 +13,7 @@ from functools import cached_property, partial
 from operator import attrgetter
 
 import numpy as np
+from scipy.cluster.hierarchy import fcluster, linkage
 
 from gnc_cvx.analysis.correlation import Moments
 from gnc_cvx.analysis.linalg.graph import Graph
@@ -96,6 +97,24 @@ class FactorSearch:
         """What BIC charges for the loadings, less those that a rotation takes up."""
         return math.log(self.n) * (self.d * rank - math.comb(rank, 2))
 
+    def merit(self, model: FactorModel) -> float:
+        """The model's score, or that of its simpler form with equal loadings, if that is lower.
+
+        In the simpler form the variables fall into as many blocks as there are factors, as joined
+        tables of counts do. It pays for each variable's block, and for each block's loadings.
+        """
+        if (k := model.rank) < 2:
+            return model.score
+        loadings = model.profile.loadings
+        tree = linkage(loadings, "ward")
+        in_block = np.eye(k)[fcluster(tree, k, "maxclust") - 1]
+        means = in_block @ np.linalg.lstsq(in_block, loadings)[0]
+        sigma = np.linalg.inv(model.psi) + gram(means)
+        loss = np.trace(np.linalg.solve(sigma, self.C)) + np.linalg.slogdet(sigma)[1]
+        price = 2 * self.d * math.log(k) + math.log(self.n) * math.comb(k + 1, 2)
+        in_blocks = self.score(float(loss), model.graph.n_edges, k) - self.price(k) + price
+        return min(model.score, in_blocks)
+
     def run(self, plain: Graph) -> FactorModel | None:
         """The model that the plan asks for. None if it has no factors."""
         if isinstance(rank := self.plan.hidden, int):
@@ -116,14 +135,14 @@ class FactorSearch:
         for rank in range(1, self.most + 1):
             if (last := self.fit(rank, last)) is None or last.rank < rank:
                 break
-            if last.score < bar:
-                best, bar = last, last.score
+            if (merit := self.merit(last)) < bar:
+                best, bar = last, merit
             elif rank > (best.rank if best else 0) + 1:  # one more may fail where two succeed
                 break
         # A graph that was found with a factor to spare can lead out of a local minimum.
         while best and best.rank > 1:
             fewer = self.improve(self.fit_on(best.space, best.graph, best.rank - 1))
-            if fewer is None or fewer.score >= best.score:
+            if fewer is None or self.merit(fewer) >= self.merit(best):
                 break
             best = fewer
         return best

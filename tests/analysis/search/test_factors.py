@@ -17,6 +17,7 @@ from gnc_cvx.base.deadline import NEVER, Deadline
 from gnc_cvx.core.solvers import solve_once
 from gnc_cvx.core.stage import Status
 from tests.problems import autoregressive, sample
+from validation.datasets import SHARED
 from validation.statistics.causes import add_cause
 
 WARNING = "hidden factor fits much better.*covariates.*hidden='auto'"
@@ -216,6 +217,15 @@ def test_auto_looks_past_a_number_of_factors_that_does_not_help(scores, rank, mo
         return SimpleNamespace(rank=rank, score=1e9 * scores[rank - 1], space=None, graph=None)
 
     monkeypatch.setattr(FactorSearch, "fit", fit)
+    monkeypatch.setattr(FactorSearch, "merit", lambda self, model: model.score)
     monkeypatch.setattr(FactorSearch, "fit_on", lambda *arguments: None)
     search = FactorSearch(gnc.fit(sample(24, 500, 0), 0.5).moments, Plan.of(Options(), ()), NEVER)
     assert search.choose(Graph.of(np.zeros((24, 24), bool))).rank == rank
+
+
+def test_two_joined_tables_of_counts_each_have_a_depth(shared):
+    X = gnc.read_table(SHARED / "cases" / "causes" / "two_domains.csv").data
+    with pytest.warns(gnc.DataWarning, match=WARNING):
+        gnc.learn(X)
+    fit = gnc.learn(X, hidden="auto")
+    assert fit.final.rank == 2 and np.sum(fit.final.psi.cols - fit.final.psi.rows > 1) <= 4
