@@ -63,7 +63,8 @@ def compare_with_oracle(
             stages += (refit_graph(truth, plan.solver),)
     except NoSolutionError as error:
         stages = stages or error.stages
-    warn_if_uncertified(stages, options.tol)
+    count = len(fit.stages)
+    warn_if_uncertified(stages[:count], options.tol, *stages[count:])
     pairs = [(a.solution, b.solution) for a, b in zip(own, stages, strict=False)]
     beyond = (math.inf,) * (len(own) - len(pairs))
     differences = tuple(float(np.abs(mine - truth).max()) for mine, truth in pairs)

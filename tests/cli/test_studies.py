@@ -125,7 +125,9 @@ def test_learn_by_writes_each_group_and_replaces_earlier_ones(command, diary):
 
 def test_labels_stay_as_they_were_written(command, diary):
     table = pd.read_csv(diary).drop(columns="arm")
-    table.assign(person=[f"1.{k + 1}" for k in table.person.factorize()[0]]).to_csv(diary, index=False)
+    table.assign(person=[f"1.{k + 1}" for k in table.person.factorize()[0]]).to_csv(
+        diary, index=False
+    )
     count = table.person.nunique()
     out = command("learn", diary, "--subject", "person", "--time", "beep")[1]
     assert f"each of the {count} subjects" in out

@@ -16,10 +16,10 @@ from .body import text_grid
 from .categories import unordered_labels
 from .cells import decimal_mark
 from .dialect import Dialect, Expected, shell_flag
-from .frames import FORMATS, Tables, Unread
+from .frames import FORMATS, Tables
 from .grid import Grid
 from .records import find_delimiter, pad_triangle
-from .source import Source, as_utf8, read_bytes
+from .source import Source, Unread, as_utf8, read_bytes
 from .workbook import WORKBOOK, sheet_as_text
 
 _AS_CSV = "Get its table out as CSV."

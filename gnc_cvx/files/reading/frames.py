@@ -10,7 +10,6 @@ import io
 import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,15 +20,7 @@ from gnc_cvx.base import checks
 
 from .dialect import Dialect
 from .json_tables import read_json
-from .source import check_size
-
-
-@dataclass(frozen=True)
-class Unread:
-    """An object in a file that is not understood, and so is left out."""
-
-    reason: str
-
+from .source import Unread, check_size
 
 Tables = Mapping[str, pd.DataFrame | Unread]
 

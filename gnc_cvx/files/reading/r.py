@@ -19,8 +19,7 @@ from scipy import sparse
 from gnc_cvx.base.errors import InputError
 
 from .dialect import Dialect
-from .frames import Unread
-from .source import check_size
+from .source import Unread, check_size
 
 Attributes = Mapping[str, Any]
 

@@ -12,6 +12,7 @@ import re
 import sys
 import unicodedata
 import zlib
+from dataclasses import dataclass
 from typing import IO, Any
 
 import charset_normalizer
@@ -28,6 +29,13 @@ _BYTE_ORDER_MARKS = {
 }
 _COMPRESSIONS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}
 _CODE_PAGES = [f"cp{n}" for n in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 932, 949, 950)]
+
+
+@dataclass(frozen=True)
+class Unread:
+    """An object in a file that is not understood, and so is left out."""
+
+    reason: str
 
 
 def name_of(source: Source) -> str:
