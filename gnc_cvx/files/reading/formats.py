@@ -129,7 +129,9 @@ def _read_frame(data: bytes, kind: str, dialect: Dialect, notices: list[str]) ->
     except Exception as error:  # each library has its own, and lets others through
         cause, remedy = str(error) or "an object is not known", FORMATS[kind].remedy
         raise InputError(f"Cannot read the file as {kind} ({cause}). {remedy}") from None
-    return _choose(tables, dialect.sheet, notices)[: dialect.last_line]
+    frame = _choose(tables, dialect.sheet, notices)
+    notices += filter(None, [frame.attrs.get("notice")])
+    return frame[: dialect.last_line]
 
 
 def _choose(objects: Tables, wanted: str | int | None, notices: list[str]) -> pd.DataFrame:

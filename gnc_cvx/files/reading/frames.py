@@ -26,7 +26,10 @@ Tables = Mapping[str, pd.DataFrame | Unread]
 
 # How SPSS, SAS and Stata say that a number is a date or a time.
 _SPSS_DATE = re.compile(r"[AEJS]?DATE|[MQ]O?YR|WKYR|WKDAY|MONTH|[DM]?TIME|YMDHMS")
-_SAS_DATE = re.compile(r".*(DATE|TIME|YY|8601)|JUL|MON|WEEK|DOWNAME|QTR|YEAR|HHMM|MMSS|HOUR|TOD")
+_SAS_DATE = re.compile(
+    r"((NL)?DATE(TIME|AMPM)?|NLDATM|(DDMM|MMDD|MM|MON)YY[BCDNPS]?|YY(MM(DD)?|MON|Q)[BCDNPS]?"
+    r"|(WEEK|WORD)DAT[EX]|(E|B|IS)8601[A-Z]+|JULIAN|YEAR|TIME(AMPM)?|HHMM|MMSS|TOD)[\d.]*$"
+)
 _STATA_DATE = re.compile(r"%-?[td]")
 
 

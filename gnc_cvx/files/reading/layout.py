@@ -259,6 +259,9 @@ class _Sample:
         labels = [next(filter(None, record.cells), "0") for record in first[:last]]
         if not last or self.expected.square or any(map(is_number, labels)):
             return []
+        top = self.value_cells(first[0])
+        if first[0].cells[0] and len({*top}) == len(top):  # the first line can be the header
+            return []
         if len({*(names := self.value_cells(first[last]))}) < len(names):
             levels = [self.value_cells(record) for record in first[: last + 1]]
             do_repeat = all(1 < len({*cells}) < len(cells) for cells in levels)

@@ -27,7 +27,8 @@ Attributes = Mapping[str, Any]
 # The classes of vectors and matrices that are stored as the numbers that they stand for.
 _PLAIN_NUMBERS = (
     *("AsIs", "array", "avector", "difftime", "double", "haven_labelled", "hms", "integer"),
-    *("labelled", "logical", "matrix", "mts", "numeric", "ts", "units", "xts", "zoo"),
+    *("labelled", "loadings", "logical", "matrix", "mts", "noquote", "numeric", "ts", "units"),
+    *("xts", "zoo"),
 )
 
 _GENERAL = ("dgeMatrix", "dgCMatrix", "dgTMatrix")
@@ -81,7 +82,7 @@ class _Converter(rdata.conversion.SimpleConverter):
         # An S4 object may hold tables in its slots, unless it is itself a kind of matrix.
         holds_numbers = kind != "S4" or re.search(r"Matrix$|^float32$", classes[0])
         if classes and holds_numbers and not is_known:
-            return Unread(f"its R class {classes[0]!r} is not known; convert it with as.numeric")
+            return Unread(f"its R class {classes[0]!r} is not known; save it as plain numbers")
         return super()._convert_next(obj)
 
 

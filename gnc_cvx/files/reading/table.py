@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import combinations, islice
+from itertools import islice
 from types import MappingProxyType
 from typing import Any
 
@@ -19,6 +19,7 @@ from .columns import convert_columns, row_counters, unusable_columns
 from .dialect import MAX_MEGABYTES, Dialect, Expected, as_names
 from .formats import read_grid
 from .grid import UNNAMED, Grid, unique_names
+from .long_form import long_form
 from .rows import nonempty_rows, trim_rows
 from .source import Source, name_of
 from .transposing import sign_of_transposition, transpose_grid
@@ -27,7 +28,7 @@ from .typed import typed_columns
 # With variables in rows, the column of `others` that has the names from the file's header.
 OBSERVATION = "observation"
 
-_MOST_OTHERS, _MOST_KEYS = 50, 10
+_MOST_OTHERS = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,8 +172,13 @@ def read_labelled(
         written = pd.Series(grid.texts(position[name]), dtype=object).where(others[name].notna())
         if written.nunique() > others[name].nunique():
             others[name] = written
-    if len(kept) == 1 and columns is None and not (transpose or exclude or named or by):
-        _refuse_long_form(others, names[kept[0]])
+    if len(kept) <= 2 and columns is None and not (transpose or exclude or named or by):
+        numbers = {names[j]: grid.values[:, j] for j in kept}
+        if advice_to_pivot := long_form(others, pd.DataFrame(numbers)):
+            if len(kept) == 1:
+                raise InputError(advice_to_pivot)
+            notices.append(advice_to_pivot)
+            warn(advice_to_pivot)
     notices += [
         category_notice(names[j], grid.categories[names[j]])
         for j in kept
@@ -225,19 +231,6 @@ def _other_columns(
     if grid.across is not None and OBSERVATION not in others:
         others.insert(0, OBSERVATION, grid.across)
     return others
-
-
-def _refuse_long_form(labels: pd.DataFrame, values: str) -> None:
-    """In long form, two columns of repeated labels together tell each row from the others."""
-    counts = labels.iloc[:, :_MOST_KEYS].nunique().sort_values(kind="stable")
-    for variable, row in combinations(counts.index[2 * counts <= len(labels)], 2):
-        is_full = counts[variable] * counts[row] <= 2 * len(labels)
-        if is_full and not labels.duplicated([variable, row]).any():
-            raise InputError(
-                f"The table is in long form: its only numbers are in {values!r}, with one for each "
-                f"{variable!r} and {row!r}. Give each variable its own column, as pandas does with "
-                f"table.pivot(index={row!r}, columns={variable!r}, values={values!r})."
-            )
 
 
 def _has_row_names(grid: Grid) -> bool:

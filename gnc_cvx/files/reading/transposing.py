@@ -26,7 +26,7 @@ _ANNOTATION = re.compile(
 )
 
 # A sample could also be called one of these.
-_PERHAPS = re.compile(r"start|end|stop|pos|len|width|rt|mass|mw|index", re.IGNORECASE)
+_PERHAPS = re.compile(r"start|end|stop|pos|len|width|rt|mass|mw|index|order", re.IGNORECASE)
 
 _MOST_ANSWERS = 30  # a table with no more distinct values than this may be a questionnaire
 
@@ -107,12 +107,13 @@ def _rows_differ_in_size(amounts: Array) -> bool:
 
     The covariance between two halves of the columns measures that variance without the noise.
     """
-    amounts = np.nan_to_num(amounts)
-    if amounts.min() < 0 or len(np.unique(amounts)) <= _MOST_ANSWERS:
+    known = amounts[~np.isnan(amounts)]
+    if known.min(initial=0) < 0 or len(np.unique(known)) <= _MOST_ANSWERS:
         return False
-    floor = np.quantile(amounts[amounts > 0], 0.1) / amounts.shape[1]  # for the means that are 0
-    halves = [np.log(amounts[:, k::2].mean(axis=1) + floor) for k in (0, 1)]
-    of_rows, of_columns = np.cov(halves)[0, 1], np.log(amounts.mean(axis=0) + floor).var()
+    floor = np.quantile(known[known > 0], 0.1) / amounts.shape[1]  # for the means that are 0
+    table = pd.DataFrame(amounts) + floor
+    odd, even = (table.iloc[:, k::2].mean(axis=1).map(np.log) for k in (0, 1))
+    of_rows, of_columns = odd.cov(even, min_periods=2), np.nanvar(np.log(table.mean()))
     return bool(of_rows > max(_LEAST_VARIANCE, _LEAST_RATIO * of_columns))
 
 
@@ -146,10 +147,11 @@ def _annotations(grid: Grid, text: list[int]) -> dict[int, str]:
         trailing = all(k in known or k in text for k in range(j + 1, d))
         leading = all(k in reasons or k in text for k in range(j))
         unlike = size[j] > (5 if family else 20) * bulk > 0 or alike[j] < 0.4
+        may_describe = bool(_PERHAPS.fullmatch(names[j]))
         perhaps = leading and (j > 1 or unlike or not bulk / 2 < size[j] < 2 * bulk)
         if SUMMARY.fullmatch(names[j]) or (is_statistic(names[j]) and family and not leading):
             reasons[j] = "a summary, not an observation"
-        elif any(j < k < first_alike for k in (*known, *text)):
+        elif any(j < k < first_alike for k in (*known, *text * may_describe)):
             reasons[j] = f"it stands among columns that describe the variables{override}"
         elif (j in known and (leading or trailing or family)) or (
             perhaps and _PERHAPS.fullmatch(names[j])

@@ -120,3 +120,38 @@ def test_a_row_of_words_among_rows_without_a_header_is_no_header():
     ]
     with pytest.raises(gnc.InputError, match="may be a header or data"):
         read("\n".join(rows))
+
+
+@pytest.mark.parametrize("orient", ["index", "columns"])
+def test_json_keyed_both_ways_and_its_dates(frame, orient):
+    full = frame.assign(day=np.arange(120) * 86_400_000 + 1_704_067_200_000)
+    table = read(
+        json.dumps(full.add_prefix("s", axis=0).to_dict(orient.replace("columns", "dict")))
+    )
+    assert_frame_equal(table.data, frame)
+    assert table.left_out["day"] == "dates" and "--transpose" in table.notices[0]
+
+
+def test_the_header_of_json_rows():
+    assert len(read('[["1.5","2.5"],["3.1","4.2"],["1.1","0.2"]]').data) == 3
+    table = read('[["id",2019,2020],["p",0.3,0.7],["q",0.1,0.2]]', header_line=1)
+    assert list(table.data) == ["2019", "2020"]
+
+
+def test_long_form_with_numbered_subjects_and_what_only_resembles_it(frame):
+    with pytest.warns(gnc.DataWarning, match="pivot.index='id', columns='variable'"):
+        read(frame.reset_index(names="id").melt("id").to_csv(index=False))
+    rows = [f"p{k // 2},w{k % 2},{20 + k // 2},{['low', 'mid', 'high'][k % 3]}" for k in range(40)]
+    assert "--order" in " ".join(read("\n".join(["id,wave,age,q1", *rows])).notices)
+
+
+def test_ordinary_tables_keep_their_readings(frame):
+    lines = frame.round(2).add_prefix("p", axis=0).to_csv(header=False)
+    items = read("id,1,2,3,4,5\ntext,I am sad,I am glad,I am calm,I am ill,I am well\n" + lines)
+    assert list(items.data) == [*"12345"]
+    values = pd.DataFrame(np.random.default_rng(0).normal(50, 5, (200, 40))).add_prefix("s")
+    genes = values.iloc[:9, :7].rename(columns={"s0": "liver", "s1": "brain"})
+    genes.insert(2, "note", "checked")
+    assert len(read(genes.add_prefix("g", axis=0).to_csv(), transpose=True).data) == 7
+    values.iloc[:60, 2:] = np.nan
+    assert "--transpose" not in " ".join(read(values.add_prefix("p", axis=0).to_csv()).notices)
