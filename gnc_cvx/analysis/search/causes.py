@@ -95,7 +95,8 @@ def _by_search(search: FactorSearch, plain: float, n_edges: int, most: int) -> N
         if (model := search.start(rank)) is None:
             break
         model = search.alternate(model, enough=plain - _BETTER_FIT)
-        if model.rank and search.merit(model) < plain - _BETTER_FIT:
+        score = search.score_with_blocks(model) if model.rank > 1 else model.score
+        if model.rank and score < plain - _BETTER_FIT:
             return SharedCause(model.profile.A)
         # A needless factor costs about its price. Far more than that shows a poor local minimum.
         is_needless = _NEEDLESS[0] < (model.score - plain) / search.price(rank) < _NEEDLESS[1]

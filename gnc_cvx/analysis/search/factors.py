@@ -7,6 +7,7 @@ EM does: the best graph given the factors, and then the best factors on that gra
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -97,17 +98,16 @@ class FactorSearch:
         """What BIC charges for the loadings, less those that a rotation takes up."""
         return math.log(self.n) * (self.d * rank - math.comb(rank, 2))
 
-    def merit(self, model: FactorModel) -> float:
+    def score_with_blocks(self, model: FactorModel) -> float:
         """The model's score, or that of its simpler form with equal loadings, if that is lower.
 
         In the simpler form the variables fall into as many blocks as there are factors, as joined
         tables of counts do. It pays for each variable's block, and for each block's loadings.
         """
-        if (k := model.rank) < 2:
+        if not (k := model.rank):
             return model.score
         loadings = model.profile.loadings
-        tree = linkage(loadings, "ward")
-        in_block = np.eye(k)[fcluster(tree, k, "maxclust") - 1]
+        in_block = np.eye(k)[fcluster(linkage(loadings, "ward"), k, "maxclust") - 1]
         means = in_block @ np.linalg.lstsq(in_block, loadings)[0]
         sigma = np.linalg.inv(model.psi) + gram(means)
         loss = np.trace(np.linalg.solve(sigma, self.C)) + np.linalg.slogdet(sigma)[1]
@@ -128,21 +128,33 @@ class FactorSearch:
         return self._fit_from(model.psi, model.space, model.graph, model.rank, _FINAL) or model
 
     def choose(self, plain: Graph) -> FactorModel | None:
-        """Add factors until two in a row do not help. None if the plain graph scores best."""
+        """None if the plain graph scores best. Blocks are tried only if free loadings fail."""
         fit = GraphFit.of(self.moments.C, plain, self.deadline)
         bar = self.score(fit.loss, plain.n_edges, 0) if fit else math.inf
-        best = last = None
+        models: list[FactorModel | None] = [None]  # by rank
+        return self._best(models, attrgetter("score"), bar, 1) or self._best(
+            models, self.score_with_blocks, bar, 2
+        )
+
+    def _best(
+        self, models: list[FactorModel | None], score: Callable[[FactorModel], float], bar: float,
+        least: int,
+    ) -> FactorModel | None:  # fmt: skip
+        """Add factors, from the `least` number, until two in a row do not help."""
+        best = None
         for rank in range(1, self.most + 1):
-            if (last := self.fit(rank, last)) is None or last.rank < rank:
+            if rank == len(models):
+                models.append(self.fit(rank, models[-1]))
+            if (last := models[rank]) is None or last.rank < rank:
                 break
-            if (merit := self.merit(last)) < bar:
-                best, bar = last, merit
+            if rank >= least and score(last) < bar:
+                best, bar = last, score(last)
             elif rank > (best.rank if best else 0) + 1:  # one more may fail where two succeed
                 break
         # A graph that was found with a factor to spare can lead out of a local minimum.
         while best and best.rank > 1:
             fewer = self.improve(self.fit_on(best.space, best.graph, best.rank - 1))
-            if fewer is None or self.merit(fewer) >= self.merit(best):
+            if fewer is None or score(fewer) >= score(best):
                 break
             best = fewer
         return best

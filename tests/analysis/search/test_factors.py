@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.linalg import toeplitz
 
 import gnc_cvx as gnc
 from gnc_cvx.analysis.linalg.graph import Graph
@@ -217,7 +218,6 @@ def test_auto_looks_past_a_number_of_factors_that_does_not_help(scores, rank, mo
         return SimpleNamespace(rank=rank, score=1e9 * scores[rank - 1], space=None, graph=None)
 
     monkeypatch.setattr(FactorSearch, "fit", fit)
-    monkeypatch.setattr(FactorSearch, "merit", lambda self, model: model.score)
     monkeypatch.setattr(FactorSearch, "fit_on", lambda *arguments: None)
     search = FactorSearch(gnc.fit(sample(24, 500, 0), 0.5).moments, Plan.of(Options(), ()), NEVER)
     assert search.choose(Graph.of(np.zeros((24, 24), bool))).rank == rank
@@ -229,3 +229,9 @@ def test_two_joined_tables_of_counts_each_have_a_depth(shared):
         gnc.learn(X)
     fit = gnc.learn(X, hidden="auto")
     assert fit.final.rank == 2 and np.sum(fit.final.psi.cols - fit.final.psi.rows > 1) <= 4
+
+
+def test_one_baseline_is_not_taken_for_two_blocks():
+    random = np.random.default_rng(0)
+    X = random.multivariate_normal(np.zeros(40), toeplitz(0.3 ** np.arange(40)), 300)
+    assert gnc.learn(X + 0.6 * random.standard_normal((300, 1)), hidden="auto").final.rank == 1
