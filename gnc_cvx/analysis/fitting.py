@@ -78,7 +78,7 @@ def fit(
         The paper's λ, on the correlation scale. If None, `criterion` chooses it.
     penalty : {"scad", "mcp", "capped_l1", "l1", "log", "arctan"} or function
         A function is w(t) or w(t, alpha): nonincreasing, within [0, 1], with w(0) = 1. A
-        parameter named alpha, lam or lambda_ gets the fit's alpha even if it has a default. With
+        parameter named alpha, lam or `lambda_` gets the fit's alpha even if it has a default. With
         `exact`, it may also be "l0", which charges alpha for each nonzero entry.
     gamma : float, optional
         The penalty's shape: by default 2.1 for SCAD, 3 for MCP, 2 for capped ℓ1, otherwise 1.
