@@ -35,12 +35,13 @@ def test_whole_subjects_are_permuted_and_shared_ones_within_themselves():
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::gnc_cvx.DataWarning")
 def test_people_who_differ_make_no_difference_between_groups():
-    def p_values(**options):
-        pairs = ((people(20, s), people(20, 100 + s, 20)) for s in range(24))
+    def p_values(count, **options):
+        pairs = ((people(20, s), people(20, 100 + s, 20)) for s in range(count))
         found = (gnc.compare(*two, n_permutations=19, n_jobs=1, **options) for two in pairs)
         return np.mean([(each.p_value, each.edges.p_value.min()) for each in found], axis=0)
 
-    declared, undeclared = p_values(subject="person"), p_values(categorical="person")
+    # The mean of 72 uniform p-values is 0.525, with a standard error of 0.034.
+    declared, undeclared = p_values(72, subject="person"), p_values(24, categorical="person")
     assert declared[0] > 0.4 > undeclared[0] and declared[1] > 0.15
 
 

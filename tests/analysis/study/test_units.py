@@ -143,7 +143,7 @@ def test_draws_move_whole_units():
 @pytest.mark.parametrize("name", [*studies.studies()][1::4])
 def test_the_tests_keep_their_size(name):
     plain, declared = np.mean([studies.quiet(studies.sizes, name, s) for s in range(40)], axis=0)
-    assert 0.025 < declared < 0.08 < plain
+    assert 0.03 < declared < 0.07 < plain
 
 
 def test_an_undeclared_series_gets_the_tests_of_a_declared_one():
