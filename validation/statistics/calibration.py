@@ -95,10 +95,9 @@ def trial(method: Callable, table: str, kind: str, d: int, n: int, seed: int) ->
     truth = -(model.precision * np.outer(unit, unit))[np.triu_indices(d, 1)]
     edge, null, found = (truth != 0) & (p >= 0), (truth == 0) & (p >= 0), q <= FDR_LEVEL
     size, false = np.mean(p[null] < 0.05), np.sum(found & null) / max(found.sum(), 1)
-    if not edge.any():
-        return np.array([size, false, np.nan, np.nan])
-    covered = (lower <= truth) & (truth <= upper)
-    return np.array([size, false, covered[edge].mean(), found[truth != 0].mean()])
+    covered = ((lower <= truth) & (truth <= upper))[edge & ~np.isnan(lower)]
+    coverage = covered.mean() if len(covered) else np.nan
+    return np.array([size, false, coverage, found[truth != 0].mean() if edge.any() else np.nan])
 
 
 def row(run: Run, method: Callable, table: str, d: int, n: int, sets: int) -> dict[str, str]:

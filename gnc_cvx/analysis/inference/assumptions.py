@@ -104,6 +104,18 @@ class PairTests:
             )
         return reasons
 
+    def biased_estimates(self, pairs: Indices) -> np.ndarray:
+        """Why each pair's estimate is biased, though its test of a zero may be valid; or "".
+
+        A pair is adjusted for the neighbours of both its ends. A biased neighbour of one end moves
+        the size of a real edge, but it does not make an edge where there is none.
+        """
+        reasons = np.full(len(pairs), "", object)
+        for k in self.biased:
+            is_adjusted_for_k = self.graph[[k]].toarray()[0][pairs].any(axis=1)
+            reasons[is_adjusted_for_k] = f"{self.untested[k]}, which biases this pair's estimate"
+        return reasons
+
 
 def _serial_rows(study: Study) -> Array:
     """The effective number of rows of each pair in a series."""

@@ -41,7 +41,8 @@ def edge_differences(
         plain = _difference([fit.final.partial.at(*pairs.T) for fit in fits])
         return pair_table(names, pairs, plain, unknown[0], unknown[1:], unknown[0])
     graph = sum((tests.graph for tests in each[1:]), each[0].graph)
-    found = [replace(tests, graph=graph).fisher_z(pairs) for tests in each]
+    each = [replace(tests, graph=graph) for tests in each]
+    found = [tests.fisher_z(pairs) for tests in each]
     if len(fits) > 2:
         error, interval, p = unknown[0], unknown[1:], _welch_anova(found)
     elif visits is None:
@@ -55,6 +56,10 @@ def edge_differences(
     estimate = _difference([np.tanh(group.z) for group in found])
     methods = max((tests.methods for tests in each), key=len)
     reasons = np.max([tests.reasons(pairs) for tests in each], axis=0)
+    # A bias in one group's estimate would pass for a difference between the groups.
+    biased = np.max([tests.biased_estimates(pairs) for tests in each], axis=0)
+    error, interval, p = (np.where(biased == "", values, np.nan) for values in (error, interval, p))
+    reasons = np.where(reasons == "", biased, reasons)
     return pair_table(names, pairs, estimate, error, interval, p, 0, methods, reasons)
 
 

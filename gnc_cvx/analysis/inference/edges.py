@@ -49,8 +49,9 @@ def infer(fit: Fit, *, level: float = 0.05) -> pd.DataFrame:
         A row for each pair, the surest first: `source`, `target`, `estimate` (a debiased partial
         correlation), `standard_error`, `lower`, `upper`, `p_value` and `q_value` (Benjamini and
         Hochberg's). They are NaN for a pair that has no test, and a last column, `reason`, is then
-        added to say why. Past 2,000 variables the table has only the fit's edges and the pairs
-        with a q-value up to `level`.
+        added to say why. A pair that is adjusted for a column with biased correlations has a
+        p-value and a reason, but no interval. Past 2,000 variables the table has only the fit's
+        edges and the pairs with a q-value up to `level`.
 
     Raises
     ------
@@ -90,7 +91,10 @@ def infer(fit: Fit, *, level: float = 0.05) -> pd.DataFrame:
             "variables, set correlation='polychoric'."
         )
         found.error[doubtful], reasons[doubtful] = np.nan, _COARSE
-    numbers = np.tanh(found.z), found.standard_error, found.interval(level), found.p
+    biased = np.where(np.isnan(found.p), "", tests.biased_estimates(pairs))
+    interval = np.where(biased == "", found.interval(level), np.nan)
+    reasons = np.where(biased == "", reasons, biased)
+    numbers = np.tanh(found.z), found.standard_error, interval, found.p
     return pair_table(fit.names, pairs, *numbers, unlisted, tests.methods, reasons)
 
 

@@ -155,7 +155,7 @@ def test_bad_arguments(frame):
 
 
 def untested(tests):
-    assert (tests.p_value.isna() == (tests.reason != "")).all()
+    assert (tests.lower.isna() == (tests.reason != "")).all()
     lacking = tests[tests.p_value.isna()]
     return dict(zip(lacking.source + lacking.target, lacking.reason, strict=True))
 
@@ -166,6 +166,19 @@ def test_informative_blanks_cost_a_column_its_pairs_and_that_of_its_neighbours(m
     fit = method(X.assign(c=X.c.mask(X.b > 0.3)))
     with pytest.warns(gnc.DataWarning, match="6 pairs, since whether 'c' is blank depends"):
         assert untested(gnc.infer(fit)).keys() == {"ac", "bc", "cd", "ce", "cf", "bd"}
+
+
+def test_a_pair_that_is_adjusted_for_a_biased_column_has_a_test_but_no_interval():
+    X = pd.DataFrame(datasets.chain(7, 4000), columns=list("abcdefg"))
+    spoilt = X.assign(c=X.c.mask(X.b > 0.3))
+    with pytest.warns(gnc.DataWarning):
+        tests = gnc.infer(gnc.learn(spoilt)).set_index(["source", "target"])
+        differences = gnc.compare(spoilt[:2000], X[2000:], n_permutations=9).edges
+    biased, clean = tests.loc["a", "b"], tests.loc["f", "g"]
+    assert biased.p_value < 1e-6 and np.isnan(biased.lower) and "biases" in biased.reason
+    assert clean.lower < clean.estimate < clean.upper and clean.reason == ""
+    p_values = differences.set_index(["source", "target"]).p_value
+    assert np.isnan(p_values["a", "b"]) and p_values["f", "g"] > 0.01
 
 
 def test_a_trap_that_fit_left_in_costs_only_its_own_pairs(frame):
