@@ -142,7 +142,7 @@ def rule_out_infeasible(
     conditions = [Psi >> least * np.eye(d), least <= 1, *to_cvxpy(constraints, Psi), *zeros]
     problem = cp.Problem(cp.Maximize(least), conditions)
     solved = conic.run(problem, d, backend, conic.PROOF_ACCURACY, budget)
-    if problem.status == cp.INFEASIBLE or (solved and problem.value < 1e-8):
+    if problem.status == cp.INFEASIBLE or (solved and np.asarray(problem.value) < 1e-8):
         others = ", with the entries that infinite weights force to zero" if zeros else ""
         raise InputError(
             f"The constraints are infeasible: no matrix with eigenvalues over 1e-8 meets them "

@@ -46,8 +46,8 @@ def rule_out_unbounded(
     allowed = to_cvxpy(constraints, V, offset=0.0)
     problem = cp.Problem(cp.Minimize(slope), [cp.trace(V) == 1, *zeros, *allowed])
     solved = conic.run(problem, len(C), backend, conic.PROOF_ACCURACY, budget)
-    if not solved or problem.value > 1e-3:  # that slope is too far above 0 to be the solver's error
-        return
+    if not solved or np.asarray(problem.value) > 1e-3:
+        return  # such a slope is too far above 0 to be the solver's error
     guess = np.asarray(V.value)
 
     def is_allowed(V: Array) -> bool:
