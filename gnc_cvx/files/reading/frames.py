@@ -110,8 +110,7 @@ def _matlab(file: io.BytesIO, dialect: Dialect) -> Tables:
     from scipy.io import matlab
 
     size, variables = 0.0, dict[str, Any]()
-    module = matlab if hasattr(matlab, "varmats_from_mat") else matlab._mio5  # before SciPy 1.15
-    for name, part in module.varmats_from_mat(file):
+    for name, part in matlab.varmats_from_mat(file):
         if not name or name.startswith("__"):  # the raw storage of MATLAB's objects
             continue
         with suppress(TypeError):  # an object has no shape
