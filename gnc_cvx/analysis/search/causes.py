@@ -1,4 +1,17 @@
-"""The check, after a search without hidden factors, of whether one would fit much better."""
+"""The check, after a search without hidden factors, of whether one would fit much better.
+
+A weak factor shows in the largest eigenvalue of the whitened correlations. A strong one is absorbed
+by false edges, so it needs another test. With few variables, the search is run roughly with one
+factor, and perhaps more. With many variables, a sample of them is regressed on their strongest
+correlates, with and without the first principal components.
+
+If factors with free loadings do not improve the extended BIC, two or more are also scored in a form
+with far fewer parameters: the variables fall into blocks with equal loadings. That finds the two
+sequencing depths in two tables of counts that have been joined.
+
+The check is skipped if the search was cut short or a `penalty_factor` exceeds 1, since a factor
+would then stand in for the missing edges. It is also skipped if a warning already names the cause.
+"""
 
 from __future__ import annotations
 
@@ -62,7 +75,7 @@ def shared_cause(fit: Fit, moments: Moments, plan: Plan, deadline: Deadline) -> 
         return SharedCause(direction[:, None])
     # A strong one does not, since false edges absorb it. So let it take their place.
     if search.d <= _MOST_FOR_SEARCH:
-        return _by_search(search, plain, refit.n_edges, min(search.most, 2))
+        return _by_search(search, plain, refit.n_edges, search.most)
     values, V = _principal_components(moments.C, strength)
     variables = np.argsort(strength)[len(moments.isolated) :]
     if _mean_gain(moments.C, search.n, values, V, variables) > _BETTER_REGRESSION:
@@ -100,8 +113,11 @@ def _by_search(search: FactorSearch, plain: float, n_edges: int, most: int) -> N
             return SharedCause(model.profile.A)
         # A needless factor costs about its price. Far more than that shows a poor local minimum.
         is_needless = _NEEDLESS[0] < (model.score - plain) / search.price(rank) < _NEEDLESS[1]
-        if is_needless and model.graph.n_edges > _EDGES_KEPT * n_edges:
+        if rank == 1 and is_needless and model.graph.n_edges > _EDGES_KEPT * n_edges:
             break
+        if rank > 1 and not model.replaces_edges(n_edges):
+            break
+        n_edges = model.graph.n_edges
     return UnfinishedCheck() if search.deadline.passed else None
 
 

@@ -1,7 +1,15 @@
-"""The graph given a few hidden factors, and whether a table has any.
+"""The graph given a few hidden factors, and the choice of their number.
 
-The likelihood is not convex at a fixed number of factors. So the search alternates, as structural
-EM does: the best graph given the factors, and then the best factors on that graph.
+The likelihood is not convex at a fixed number of factors, so this is a local search.
+
+1. A penalised fit of that rank gives the factors a start. With few variables, the fit on the
+   strongest partial correlations is tried as a second start.
+2. The search alternates, as structural EM does: it finds the best graph given the factors, and then
+   the maximum likelihood factors on that graph.
+3. "auto" takes the number with the least extended BIC, which charges log n for each free loading.
+   It adds factors until two in a row do not help, up to d/4, n/10 or `_MOST_FACTORS`.
+4. The answer is a convex stage with no penalty on that graph, or in those factors' directions. The
+   certificate covers this stage. The loadings are reported on their principal axes.
 """
 
 from __future__ import annotations
@@ -49,6 +57,9 @@ _MOST_ROUNDS, _MOST_FACTORS = 10, 20
 
 # In the score, for which another round is run.
 _LEAST_GAIN = 2.0
+# A factor that leaves at most this share of the edges has replaced many false ones. More factors
+# are then tried, since several blocks may improve the score only when each has its own.
+_EDGES_LEFT = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +74,10 @@ class FactorModel(GraphFit):
     @property
     def rank(self) -> int:
         return self.profile.rank
+
+    def replaces_edges(self, n_edges: int) -> bool:
+        """Whether it has clearly fewer than the `n_edges` of the model with one factor less."""
+        return self.graph.n_edges <= _EDGES_LEFT * n_edges
 
     def derivatives(self, C: Array) -> tuple[Array, Array]:
         """What the loadings could take up is no information about an edge."""
@@ -140,7 +155,7 @@ class FactorSearch:
         self, models: list[FactorModel | None], score: Callable[[FactorModel], float], bar: float,
         least: int,
     ) -> FactorModel | None:  # fmt: skip
-        """Add factors, from the `least` number, until two in a row do not help."""
+        """Add factors until two in a row do not help. Fewer than `least` cannot be the answer."""
         best = None
         for rank in range(1, self.most + 1):
             if rank == len(models):
@@ -150,7 +165,10 @@ class FactorSearch:
             if rank >= least and score(last) < bar:
                 best, bar = last, score(last)
             elif rank > (best.rank if best else 0) + 1:  # one more may fail where two succeed
-                break
+                before = models[rank - 1]
+                seeks_blocks = least > 1 and best is None
+                if not (seeks_blocks and before and last.replaces_edges(before.graph.n_edges)):
+                    break
         # A graph that was found with a factor to spare can lead out of a local minimum.
         while best and best.rank > 1:
             fewer = self.improve(self.fit_on(best.space, best.graph, best.rank - 1))

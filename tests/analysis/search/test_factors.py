@@ -235,3 +235,13 @@ def test_one_baseline_is_not_taken_for_two_blocks():
     random = np.random.default_rng(0)
     X = random.multivariate_normal(np.zeros(40), toeplitz(0.3 ** np.arange(40)), 300)
     assert gnc.learn(X + 0.6 * random.standard_normal((300, 1)), hidden="auto").final.rank == 1
+
+
+def test_three_blocks_are_found_though_one_and_two_factors_do_not_help():
+    random = np.random.default_rng(0)
+    X = random.multivariate_normal(np.zeros(45), toeplitz(0.5 ** np.arange(45)), 1000)
+    X += random.standard_normal((1000, 3)).repeat(15, axis=1)
+    with pytest.warns(gnc.DataWarning, match=WARNING):
+        gnc.learn(X)
+    fit = gnc.learn(X, hidden="auto")
+    assert fit.final.rank == 3 and np.sum(fit.final.psi.cols - fit.final.psi.rows > 1) <= 2
