@@ -53,6 +53,7 @@ def _subjects_as_rows(data: Data, options: Options) -> tuple[pd.DataFrame, Optio
     changes: dict[str, Any] = dict.fromkeys((*OF_ROWS, *TYPES, "lags", "most_variable"))
     changes |= dict.fromkeys(("penalty_factor", "constraints", "start"))  # of the graph within
     changes |= {"n_resamples": 0, "exact": False, "cv": None, "continuous": data.names}
+    changes["assume_centered"] = False  # as within subjects, where it is reported as not used
     if options.correlation != "auto" and CORRELATIONS[options.correlation].ordinal:
         changes["correlation"] = "pearson"  # the mean of an item is no item
     if data.subject_covariates is not None:

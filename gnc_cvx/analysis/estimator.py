@@ -243,7 +243,8 @@ class GraphicalNonconvex(EmpiricalCovariance):
         X = as_pandas(X)
         if reset:
             correlation = getattr(self, "correlation", Options.correlation)
-            has_items = getattr(self, "ordinal", None) is not None
+            ordinal = getattr(self, "ordinal", None)
+            has_items = ordinal is not None and np.size(ordinal) > 0
             self.categories_ = _counted_levels(X, "auto" if has_items else correlation)
         levels = getattr(self, "categories_", {})
         if np.ma.isMaskedArray(X):

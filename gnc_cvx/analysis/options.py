@@ -38,7 +38,7 @@ CRITERIA = ("ebic", "bic", "cv", "stars", "quick")
 MISSING = ("pairwise", "drop", "error")
 _CORRELATIONS = ChainMap[str, Any]({"auto": None}, CORRELATIONS)  # a view of the table, and "auto"
 
-# docs/accuracy.md has the experiment behind this value.
+# `python -m validation ebic` compares this value with others.
 EBIC_GAMMA = 0.6
 
 
@@ -202,8 +202,8 @@ class Options(SolverOptions):
             checks.count("hidden, if it is not 'auto',", self.hidden, 0)
         if self.hidden and not self.searches:
             raise InputError(
-                "Hidden factors are found by the search, which is off. Set search=True, or ask for "
-                "no factors."
+                "Hidden factors are found by the search, which is off. Set search=True, or leave "
+                "out hidden."
             )
         if self.hidden and callable(self.solver):
             raise InputError("Your own solver cannot fit hidden factors. Leave out one of the two.")

@@ -14,7 +14,10 @@ def unused_name(folder: Path) -> Path:
 
 
 def probe(folder: Path, length: int = 0) -> None:
-    """Raise OSError unless a file with a name that long can be made. `tempfile` may never stop."""
+    """Raise OSError unless a file with a name of that length can be made in the folder.
+
+    It does not use `tempfile`, which on Windows retries almost for ever in a read-only folder.
+    """
     (trial := folder / unused_name(folder).name.ljust(length, "_")).touch(exist_ok=False)
     trial.unlink()
 

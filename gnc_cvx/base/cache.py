@@ -20,7 +20,9 @@ import platformdirs
 from .atomic import probe
 
 _IMPORTS_COMPILER = re.compile(rb"\nfrom (numba|[.\w]*\.compiled)\b")
-LONGEST_PATH = 125  # of numba's files in our folder. Windows allows 260 characters in all.
+# The most characters in the path of one of numba's files, counted from our cache folder. Windows
+# allows 260 in the whole path.
+LONGEST_PATH = 125
 
 
 @cache

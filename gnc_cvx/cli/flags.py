@@ -20,7 +20,7 @@ from gnc_cvx.analysis.fitting import learn_options
 from gnc_cvx.analysis.options import OF_ROWS, STUDY, TYPES, Options
 from gnc_cvx.analysis.result.display import EDGES_SHOWN
 from gnc_cvx.base import checks
-from gnc_cvx.base.errors import InputError
+from gnc_cvx.base.errors import InputError, warn
 from gnc_cvx.base.folder import check_folder
 from gnc_cvx.core.solvers import SolverOptions
 from gnc_cvx.files.reading import Table
@@ -95,6 +95,8 @@ def add_results(parser: argparse.ArgumentParser) -> Any:
 def check_out(arguments: argparse.Namespace, files: Iterable[str]) -> None:
     if arguments.out is not None:
         check_folder(arguments.out, files, force=arguments.force)
+    elif arguments.force:
+        warn("--force was not used, since nothing is written without --out.", UserWarning)
 
 
 def colours(arguments: argparse.Namespace, variables: Sequence[str]) -> dict[str, str] | None:

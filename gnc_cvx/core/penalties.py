@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
 from collections import ChainMap
 from collections.abc import Callable, Mapping
@@ -272,9 +273,13 @@ def _evaluate(function: WeightFunction, t: Array, alpha: float) -> Array:
     """Call a user's w on the array t, or on one number at a time if it cannot take an array.
 
     It is also given alpha, as its second required parameter or as one that is named for it.
+    A value that the user has bound with `functools.partial` is kept.
     """
+    bound = function.keywords if isinstance(function, functools.partial) else {}
+    inner = function.pyfunc if isinstance(function, np.vectorize) else function
     try:
-        others = list(inspect.signature(function).parameters.values())[1:]
+        parameters = list(inspect.signature(inner).parameters.values())
+        others = [p for p in parameters[1:] if p.name not in bound]
     except ValueError:  # some built-in functions have no signature
         others = []
     named = {p.name: alpha for p in others if p.name in ("alpha", "lam", "lambda_")}

@@ -152,3 +152,10 @@ def test_groups_go_to_the_splitter_with_metadata_routing(frame):
     with sklearn.config_context(enable_metadata_routing=True):
         assert_allclose(scores(), plain)
         GraphicalNonconvex().set_fit_request(groups=True)
+
+
+@pytest.mark.filterwarnings("ignore::gnc_cvx.DataWarning")
+def test_an_empty_list_of_ordinal_columns_is_the_same_as_none(frame):
+    X = frame.assign(a=pd.qcut(frame.a, 4, labels=[10, 5, 2, 1]))
+    scores = [GraphicalNonconvex(0.2, ordinal=each).fit(X).score(X) for each in ([], None)]
+    assert scores[0] == pytest.approx(scores[1])

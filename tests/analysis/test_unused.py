@@ -51,7 +51,8 @@ def own_solver(C, weights):
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_an_unused_option_is_named_once_and_changes_nothing(frame, given, others):
     (message,) = unused(gnc.fit, frame, **given, **others)
-    assert message.startswith(f"{next(iter(given))} was not used. ")
+    assert message.startswith(f"{next(iter(given))} was not used")
+    assert ("except to start the search" in message) == ("goal" in others)
     assert not unused(gnc.fit, frame, **others)
     with_it, without = gnc.fit(frame, **given, **others), gnc.fit(frame, **others)
     assert_allclose(with_it.inverse_correlation, without.inverse_correlation, atol=1e-5)
@@ -121,6 +122,8 @@ def test_constraints_are_refused_where_columns_would_be_renumbered(frame):
         lambda t, shape=1.0, alpha=0.3: np.exp(-shape * t / alpha),
         lambda t, scale=0.1: np.exp(-t / scale),
         lambda t, a: np.exp(-t / a),
+        np.vectorize(lambda t, alpha=0.3: np.exp(-t / alpha)),
+        partial(lambda t, alpha: np.exp(-7 * t / alpha), alpha=0.7),
     ],
 )
 def test_a_penalty_gets_the_real_alpha_and_keeps_its_other_defaults(penalty):
@@ -139,3 +142,24 @@ def test_an_uncertified_refit_is_not_called_a_stage(frame):
         gnc.learn(frame, tol=1e-30)
     messages = " ".join(str(warning.message) for warning in caught)
     assert "The refit is not certified" in messages and "Stage 5" not in messages
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_an_unused_option_does_not_reach_the_graph_between_subjects(frame):
+    with_it, without = (
+        gnc.fit(frame + 5, 0.1, subject=np.arange(120) // 6, assume_centered=value).between
+        for value in (True, False)
+    )
+    assert_allclose(with_it.precision, without.precision)
+
+
+@pytest.mark.parametrize("option", ["penalty_factor", "start"])
+def test_a_matrix_without_labels_is_not_renumbered_in_silence(frame, option):
+    with pytest.warns(UserWarning, match=f"rows of {option} were taken to be 'b', 'd', 'e'"):
+        gnc.fit(frame, 0.1, most_variable=3, **{option: np.eye(3)})
+    assert gnc.fit(frame, 0.1, most_variable=3, **{option: frame.corr().abs()}).certified
+
+
+def test_force_without_a_folder_is_named(command, file):
+    code, _, errors = command("fit", file, "--alpha", 0.2, "--force")
+    assert code == 0 and errors.count("--force was not used") == 1
