@@ -45,7 +45,9 @@ _TEMPORAL = (
 
 _NUMBER = re.compile(r"(?<= )(\d+(?:,\d{3})*(?:\.\d+)?%?)(?=[ ,)]|\.$)")
 
-_SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z])")
+# A column's name is quoted, and may hold a full stop that ends no sentence.
+_QUOTED = r"""(?<!\w)'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*\""""
+_SENTENCE = re.compile(rf"(?=\S)(?:{_QUOTED}|.)+?(?:(?<=\.)(?= [A-Z])|\Z)", re.DOTALL)
 
 _MOST_DESCRIBED = 10  # A step is told if at least one group in so many had it.
 
@@ -153,7 +155,7 @@ def _with_ranges(each: Mapping[str, list[str]]) -> dict[str, list[str]]:
 def _sentences(fit: Fit) -> list[str]:
     """The steps of the estimation, without the figures that differ from one fit to the next."""
     steps = _estimation(fit, with_figures=False)
-    return [sentence for step in steps for sentence in _SENTENCE_END.split(step)]
+    return [sentence for step in steps for sentence in _SENTENCE.findall(step)]
 
 
 def _permuted_units(difference: GroupDifference) -> str:
@@ -212,7 +214,7 @@ def _ordinal_columns(fit: Fit) -> list[str]:
         return []
     if len(items) == len(fit.names):
         return ["All variables were treated as ordinal."]
-    return [f"We treated {listing(items, len(items))} as ordinal."]
+    return [f"We treated these variables as ordinal: {listing(items, len(items))}."]
 
 
 def _penalty_factor(fit: Fit, with_figures: bool) -> list[str]:
@@ -228,15 +230,16 @@ def _penalty_factor(fit: Fit, with_figures: bool) -> list[str]:
     lead = "The penalty was multiplied by a factor for each pair"
     if not with_figures:
         return [f"{lead}."]
-    parts = [
-        f"{effect} {counted(count, 'pair')}"
-        for value, effect in ((0, "left unpenalised"), (np.inf, "ruled out an edge in"))
-        if (count := int(np.sum(factors == value)))
-    ]
-    if len(others := factors[(factors > 0) & (factors < np.inf)]):
+    parts = []
+    if n_forbidden := int(np.sum(factors == np.inf)):
+        parts.append(f"infinite (no edge) for {counted(n_forbidden, 'pair')}")
+    # For prediction, the user's finite factors are mixed with the search's and cannot be counted.
+    if not own and (n_free := int(np.sum(factors == 0))):
+        parts.append(f"0 (no penalty) for {counted(n_free, 'pair')}")
+    if not own and len(others := factors[(factors > 0) & (factors < np.inf)]):
         span = " to ".join(dict.fromkeys(f"{x:.3g}" for x in (others.min(), others.max())))
-        parts.append(f"was {span} for {counted(len(others), 'pair')}")
-    return [f"{lead}, which {' and '.join(parts)}."]
+        parts.append(f"{span} for {counted(len(others), 'pair')}")
+    return [f"{lead}, which was {', and '.join(parts)}." if parts else f"{lead}."]
 
 
 def _warnings(fit: Fit) -> list[str]:
@@ -247,7 +250,7 @@ def _warnings(fit: Fit) -> list[str]:
         if _is_warning(note) and not note.methods
     ]
     # The sentences after the first advise the user, and are not for a paper.
-    found = (_SENTENCE_END.split(text)[0] for text in (*texts, why_not_converged(fit)) if text)
+    found = (_SENTENCE.findall(text)[0] for text in (*texts, why_not_converged(fit)) if text)
     return [f"The software warned: {text}" for text in dict.fromkeys(found)]
 
 
@@ -278,7 +281,10 @@ def _matrix(fit: Fit) -> str:
     if fit.moments.correlation is None:
         return "the correlations of a given matrix"
     kind = CORRELATIONS[fit.moments.correlation]
-    return kind.description + " about zero" * (kind.linear and fit.options["assume_centered"])
+    is_centred = fit.moments.covariates or fit.options.get("subject") or fit.options.get("lags")
+    if kind.linear and fit.options["assume_centered"] and not is_centred:
+        return f"{kind.description} about zero"
+    return kind.description
 
 
 def _choice(fit: Fit) -> str:

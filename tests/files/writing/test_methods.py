@@ -121,9 +121,7 @@ def test_the_tests_say_what_they_used_that_the_fit_did_not():
 
 def test_the_ordinal_columns_are_named():
     items = (X / X.std()).round().clip(-2, 2)
-    assert "We treated 'a', 'c' as ordinal." in of_fit(
-        gnc.learn(X.assign(a=items.a, c=items.c)), None
-    )
+    assert "as ordinal: 'a', 'c'." in of_fit(gnc.learn(X.assign(a=items.a, c=items.c)), None)
     assert "All variables were treated as ordinal." in of_fit(gnc.learn(items), None)
     assert "ordinal" not in of_fit(gnc.fit(items), None)
 
@@ -132,9 +130,10 @@ def test_the_penalty_factors_are_described():
     factor = np.ones((6, 6))
     for j, value in enumerate([0, np.inf, np.inf, 0.5, 2], 1):
         factor[0, j] = factor[j, 0] = value
-    said = "left unpenalised 1 pair and ruled out an edge in 2 pairs and was 0.5 to 2 for 2 pairs."
+    said = "(no edge) for 2 pairs, and 0 (no penalty) for 1 pair, and 0.5 to 2 for 2 pairs."
     assert said in of_fit(gnc.fit(X, 0.1, penalty_factor=factor), None)
-    assert "ruled out" in of_fit(gnc.learn(X, goal="prediction", penalty_factor=factor), None)
+    predicting = of_fit(gnc.learn(X, goal="prediction", penalty_factor=factor), None)
+    assert "which was infinite (no edge) for 2 pairs." in predicting
     assert "multiplied" not in of_fit(gnc.learn(X, goal="prediction"), None)
 
 
@@ -145,3 +144,19 @@ def test_each_warning_is_told_without_its_advice(table):
     for warning in caught:
         assert f"The software warned: {str(warning.message).split('. ')[0]}" in text
     assert "use learn" not in text and "warned" not in of_fit(gnc.fit(X, 0.2), None)
+
+
+@pytest.mark.parametrize("name", ["Dr. Visits", "Q1. How's work?"])
+def test_a_warning_is_not_cut_inside_a_name(name):
+    with pytest.warns(gnc.DataWarning):
+        text = of_fit(gnc.fit(changed(1, 500).rename(columns={"a": name}), 0.2), None)
+    assert repr(name) in text and "use learn" not in text
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    "options", [{}, {"covariates": ["a"]}, {"subject": np.arange(400) // 10}, {"lags": 1}]
+)
+def test_means_are_said_to_be_zero_only_where_they_were_taken_so(options):
+    text = of_fit(gnc.fit(X, 0.1, assume_centered=True, **options), None)
+    assert ("about zero" in text) == (not options)
