@@ -1,4 +1,9 @@
-"""Which faults explain a solver's wrong answers, and what do they leave unexplained?"""
+"""Which faults explain a solver's wrong answers, and what do they leave unexplained?
+
+A fault is named if it fits at least half of the wrong answers in which it would show, and no right
+answer contradicts it. It is then allowed for, and what remains is examined in the same way. Two
+faults that fit only together are found too.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,14 @@
-"""Is the method right, and only short of digits?"""
+"""Is the method right, and only short of digits?
+
+A solver is said to have stopped early only if three things hold.
+
+1. In most wrong answers, the error and the KKT residual are spread over the diagonal and the edges.
+2. It fails in that way on an ordinary problem with equal weights, where no mix-up of weights shows.
+3. It solves an easy chain exactly; or its residuals have similar sizes and it is exact for C = I.
+
+It is said to work in single precision only if every entry is a 32-bit number, and most errors are
+no larger than rounding to 32 bits would cause.
+"""
 
 from __future__ import annotations
 

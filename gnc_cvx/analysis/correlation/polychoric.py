@@ -1,7 +1,11 @@
 """Correlations of the normal variables behind ordinal items, by Olsson's two steps.
 
 Each column alone gives its thresholds, or its mean and deviation. Each pair's ρ then maximises
-the likelihood of the rows that have both. docs/questionnaires.md says what empty cells do.
+the likelihood of the rows that have both.
+
+In a 2 × 2 table with one empty cell, that cell gets half a row and the margins are kept, as in
+lavaan. Nothing is added to a larger table. If no two rows are in opposite order, the likelihood
+rises all the way to ±1, and the answer is ±0.999; lavaan may stop sooner.
 """
 
 from __future__ import annotations

@@ -1,4 +1,18 @@
-"""What a fit's tests rest on: correlations, a graph and a variance; or why there are none."""
+"""What a fit's tests rest on: correlations, a graph and a variance; or why there are none.
+
+The variance of a pair's Fisher's z depends on the table:
+
+    complete rows that look Gaussian, or a matrix   the Gaussian formula
+    long tails, weights, or a few missing values    the sandwich estimator
+    more missing values, or ordinal items           the bootstrap; the jackknife if rows are few
+    dependent rows, declared or detected            the jackknife, with Student's t
+
+A fit by ranks is tested through normal scores, or through polychoric correlations for its items.
+
+A column's correlations count as biased if its missing values depend on other columns, if it holds
+a code such as −99, or if its polychoric correlations are nearly singular. Its pairs get no test.
+Nor do the pairs among its neighbours, since they share whatever the adjustment for it misses.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""Does this pair's partial correlation differ between the groups?"""
+"""Does this pair's partial correlation differ between the groups?
+
+Every group's estimate is adjusted for the pair's neighbours in any of the graphs, so that a missed
+edge biases them all alike. For two groups, the test is Welch's on Fisher's z, and the interval is
+Zou's. For more, it is Welch's analysis of variance.
+"""
 
 from __future__ import annotations
 

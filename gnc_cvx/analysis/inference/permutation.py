@@ -1,4 +1,18 @@
-"""The tests of the whole network and of strength: permute the rows, and repeat the estimation."""
+"""The tests of the whole network and of strength: permute the rows, and repeat the estimation.
+
+Each permutation repeats the correlations and the first greedy ascent of the search. That starts
+from the graph of all the rows together, which no permutation changes. Without the search, it
+repeats the choice of alpha and Algorithm 1. The real groups go through the same steps, so the test
+is exact if the rows are exchangeable.
+
+The statistic for the network is log Σ exp(χ²/4), summed over the pairs' differences. It responds
+both to one large difference and to many small ones. Unless all the groups look Gaussian, each χ²
+uses the groups' own variances.
+
+The statistics for strength sum the absolute partial correlations over the edges of any group, so
+that an edge which one group just misses causes no jump. They allow for the noise that raises a
+small group's strength.
+"""
 
 from __future__ import annotations
 

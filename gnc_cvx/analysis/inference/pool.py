@@ -1,4 +1,9 @@
-"""The groups' rows in one table, where under the null hypothesis they are exchangeable."""
+"""The groups' rows in one table, where under the null hypothesis they are exchangeable.
+
+Each group's measurements are standardised, since the network does not depend on means or units. If
+some rows are far out in many columns at once, each row is also divided by its Mahalanobis length,
+so that a difference in the tails alone is not taken for a difference in the network.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""A correlation matrix that is computed from the data a tile at a time, and never stored."""
+"""A correlation matrix that is computed from the data a tile at a time, and never stored.
+
+The tiles are computed in single precision. A pair that comes within rounding of the threshold is
+computed again in double precision, and listed. Any other entry is computed when it is needed. A fit
+then holds the standardised table in place of C.
+"""
 
 from __future__ import annotations
 

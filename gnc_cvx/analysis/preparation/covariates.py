@@ -1,4 +1,10 @@
-"""Known causes: which covariates can be adjusted for, and what they cost."""
+"""Known causes: which covariates can be adjusted for, and what they cost.
+
+Each column is regressed on the covariates, on the rows that it has, and the residuals are
+correlated. For a rank correlation, the normal scores are regressed, so the result still depends on
+the ranks alone. Ordinal items must keep their levels, so for them the part that the covariates
+explain is subtracted from the polychoric matrix. A covariance matrix gives its Schur complement.
+"""
 
 from __future__ import annotations
 

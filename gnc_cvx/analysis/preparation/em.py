@@ -2,6 +2,9 @@
 
 Correlations of different rows do not fit together: their errors fail to cancel in a partial
 correlation, and pass for edges. EM gives one consistent matrix, even where a pair shares no rows.
+
+EM works on normal scores if the correlation is by ranks. Each rank correlation is then moved by as
+much as EM moves that of the scores.
 """
 
 from __future__ import annotations

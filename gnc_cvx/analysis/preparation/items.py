@@ -2,7 +2,7 @@
 
 An item's score is its latent variable plus noise. That noise does not cancel in a partial
 correlation as shared variance does, so a pair rests on fewer rows than the table has, and on fewer
-still where its neighbours explain much. docs/calibration.md has the experiment.
+still where its neighbours explain much. `python -m validation items` tests this.
 """
 
 from __future__ import annotations

@@ -1,4 +1,9 @@
-"""What takes the place of pairwise correlations where values are missing."""
+"""What takes the place of pairwise correlations where values are missing.
+
+That is EM, unless there are too many variables or too little time. The correlations then stay
+pairwise. A pair with too few rows gets no edge, and is given the correlation that its strongest
+common neighbour implies.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,11 @@
-"""Are the columns so far from Gaussian that normal scores find the graph better than they do?"""
+"""Are the columns so far from Gaussian that normal scores find the graph better than they do?
+
+A column's departure is the share of its variance that a straight line in its normal scores leaves
+unexplained, which is 1 minus Shapiro and Francia's statistic. The mean over the columns must exceed
+its value for Gaussian data, both by `_LEAST_DEPARTURE` and by six standard errors. Outliers and
+items are not counted. If covariates add to the skewed columns and do not multiply them, Pearson's
+correlations are kept, because ranking would make their effect nonlinear.
+"""
 
 from __future__ import annotations
 

@@ -35,7 +35,7 @@ def with_evidence(fit: FitData) -> pd.DataFrame:
     """`Fit.edges`, with each called firm or marginal where that can be judged.
 
     An edge is found once its Fisher's z passes about √(2 log d) standard errors, so it is firm if
-    it would pass in 19 samples of 20. docs/accuracy.md has how often such edges do come back.
+    it would pass in 19 samples of 20. `python -m validation repeatability` tests that.
     """
     edges, n = fit.edges, fit.moments.n_effective
     if n is None or fit.for_prediction or not len(edges):

@@ -1,4 +1,4 @@
-"""`fit.json`: a fit, exactly, as plain JSON. docs/files.md describes the format."""
+"""`fit.json`: a fit, exactly, as plain JSON. docs/formats.md describes the format."""
 
 from __future__ import annotations
 

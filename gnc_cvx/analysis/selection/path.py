@@ -1,4 +1,8 @@
-"""Algorithm 1 along a falling grid of alphas, until the score has turned."""
+"""Algorithm 1 along a falling grid of alphas, until the score has turned.
+
+The path also ends if the graph is complete and unshrunk, or if the next point would not fit in
+memory. Each point is solved from a cold start, so that it is exactly `fit` at that alpha.
+"""
 
 from __future__ import annotations
 

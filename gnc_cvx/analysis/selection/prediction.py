@@ -3,6 +3,15 @@
 Its weights are θ·α on the edges that the search finds, and α on all other pairs. So θ = 1 is the
 graphical lasso, and θ = 0 with a large α is the unpenalised fit on the graph. It may also have a
 low-rank part, of weight m. Cross-validation chooses the three.
+
+The choice walks downhill on a grid, and factors must win by a standard error.
+Each fold estimates the means, scales, covariates' effects, correlations and graph from its own
+training rows. Only the traps are sought once, in the whole table. Totals and repeated columns are
+kept, since they help to predict.
+
+The option `hidden` applies only to the search for edges, except that 0 also rules out the low-rank
+part. To repeat the result with `fit`, give it `Fit.alpha`, n_stages=1, and the `penalty_factor` and
+`hidden_weight` in `Fit.options`.
 """
 
 from __future__ import annotations

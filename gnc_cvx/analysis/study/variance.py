@@ -1,6 +1,15 @@
 """The design effect: how many times more a correlation varies than on independent Gaussian rows.
 
 A pair's effective sample size is its number of rows divided by its design effect.
+
+With independent units g, such as subjects or clusters, the design effect is
+
+    (1/n)·Σ_g (Σ_{t in g} w_t·ψ_t)²,
+
+where ψ_t is row t's influence on the pair's partial correlation, and w_t is its weight, scaled to
+mean 1. These estimates are noisy, so they are smoothed across the pairs. For a time series, it is
+Bartlett's 1 + 2·Σ_k ρ_i(k)·ρ_j(k), from the two columns' autocorrelations. Heavy tails multiply it
+by the mean of z_i²·z_j², relative to the value of that mean for Gaussian columns.
 """
 
 from __future__ import annotations

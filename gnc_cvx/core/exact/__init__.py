@@ -1,7 +1,13 @@
 """The global minimum of the paper's problem (1.1), by branch and bound.
 
-docs/exact.md has the method. `core/oracle/global_search.py` is a plain version of it, which is the
-easier one to read first.
+`core/oracle/global_search.py` is a plain version of the method, and is easier to read first.
+
+A node gives each pair an interval for Ψ_ij, and the incumbent is the best matrix found so far. A
+node is closed if its lower bound on F reaches the incumbent's F. Otherwise its intervals are
+tightened, which makes the penalty's chords steeper, and it is solved again. When that stops
+helping, one pair's interval is split in two. The first split is at the size p(γλ)/λ, where SCAD's
+tangent at 0 meets its constant part, and later ones are near the node's answer. Under ℓ0, the two
+parts are "zero, or of the other sign" and "an edge of this sign".
 
     interface.py  is the public function
     minimise.py   finds out whether a minimum exists, and makes the first incumbent

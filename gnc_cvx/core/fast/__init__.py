@@ -1,5 +1,16 @@
 """The fast solver of a stage. `gnc_cvx.textbook` states the same problem in plain NumPy.
 
+Most stages are solved by block coordinate ascent on the dual: each sweep updates every column of
+W = Ψ⁻¹ by a small lasso. A stage starts from the W of the stage before. For the first few sweeps,
+the diagonal of W is allowed to exceed that of C, which keeps W positive definite.
+
+The sweeps stall on collinear variables. If two variables correlate at 0.999, their rows of W must
+stay close together, so a sweep can barely move either. Proximal Newton's method then takes over. It
+needs few steps whatever the conditioning, because each step is exact, the first steps are
+primal-dual, and the start has a closed form. But a step's cost is cubic in the number of edges. So
+if only some variables are collinear, it can be cheaper to continue the sweeps with each group of
+them as one block. The solver chooses between the two by their estimated work.
+
 Read the files in this order. `route` chooses among the first three groups for each component.
 
 Small problems

@@ -1,4 +1,9 @@
-"""Proximal Newton on a working set of pairs, through a sparse factor."""
+"""Proximal Newton on a working set of pairs, through a sparse factor.
+
+Ψ is factorised in minimum-degree order. Takahashi's recurrence gives W on the factor's pattern, and
+its derivative gives the Hessian's products for conjugate gradients. Run backwards, the recurrence
+inverts the Hessian on that pattern exactly. That is the preconditioner, and on a tree it is exact.
+"""
 
 from __future__ import annotations
 

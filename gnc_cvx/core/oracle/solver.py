@@ -1,4 +1,8 @@
-"""The oracle's main loop: solve the conic problem, refine the answer, certify it."""
+"""The oracle's main loop: solve the conic problem, refine the answer, certify it.
+
+The zeros are read from complementary slackness, and Newton's method supplies the last digits. So
+SCS is first asked only for a rough answer, and for a better one only if the refinement fails.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""One problem as CSV files in a folder, and back. docs/verifying.md has the format."""
+"""One problem as CSV files in a folder, and back. docs/formats.md has the format."""
 
 from __future__ import annotations
 

@@ -1,4 +1,14 @@
-"""Variables in rows: which of the file's columns name them, describe them, or observe them."""
+"""Variables in rows: which of the file's columns name them, describe them, or observe them.
+
+The first column names the variables if it holds text, or distinct whole numbers that do not
+resemble the other columns, such as gene IDs. Otherwise the first column of distinct texts does.
+Excluding the first column also makes it the names.
+
+Other text columns are left out. So is a column whose name says that it describes the variables,
+such as Length or Chr. So is a column at either end whose name is unlike the others', if its values
+are many times theirs or unrelated to theirs. `columns` brings such a column back. If it also names
+columns that were not left out, then only the named columns are observations.
+"""
 
 from __future__ import annotations
 

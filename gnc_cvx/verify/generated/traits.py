@@ -2,6 +2,9 @@
 
 A trait's scale maps a uniform number u in [0, 1] to its value. So a problem is a point in a cube,
 and a nearby point gives a similar problem.
+
+The ranges below are what may be drawn. A draw is dropped if its answer cannot be certified or is
+too ill-conditioned, so each report states the ranges that its run really covered.
 """
 
 from __future__ import annotations

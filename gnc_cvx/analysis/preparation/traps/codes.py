@@ -1,4 +1,10 @@
-"""Numbers such as −99 that stand for a missing value."""
+"""Numbers such as −99 that stand for a missing value.
+
+A code lies apart from the rest of its column, and is either a customary number or a repeated one. A
+single digit must lie past the end of a scale, in three columns unless it is a distant 9. A number
+in only one or two cells, such as a count of 97, may be real. It is only named, unless chance would
+give that very number in under one table in a thousand.
+"""
 
 from __future__ import annotations
 

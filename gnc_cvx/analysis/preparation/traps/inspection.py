@@ -1,4 +1,8 @@
-"""Looks for each trap in turn, and applies the remedies that are wanted."""
+"""Looks for each trap in turn, and applies the remedies that are wanted.
+
+Each test sees the table as if the earlier traps had been dealt with. Each is set to raise a false
+alarm on about one clean table in a thousand.
+"""
 
 from __future__ import annotations
 

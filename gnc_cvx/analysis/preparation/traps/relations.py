@@ -1,4 +1,8 @@
-"""Finds small sets of columns that satisfy a linear equation, exactly or up to rounding."""
+"""Finds small sets of columns that satisfy a linear equation, exactly or up to rounding.
+
+Forward selection proposes a few columns, and their equation is then checked on the rows that have
+all of them. It must fit too well to be due to chance among so many columns.
+"""
 
 from __future__ import annotations
 

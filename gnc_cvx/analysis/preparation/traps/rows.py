@@ -1,4 +1,11 @@
-"""Rows that are not independent: copies, time series and repeated measures."""
+"""Rows that are not independent: copies, time series and repeated measures.
+
+For serial dependence, neighbouring rows are compared with rows a little further apart, in the
+whitened data. Sorting a table by a column makes neighbours more alike in only one direction. Time
+does so in all directions, or makes some columns wander both up and down. So a sorted table of
+independent rows is not mistaken for a series. The test is skipped if no column correlates much with
+its own previous row, which can miss a series at the very limit of detection.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Rows and cells so far out that they decide the correlations by themselves."""
+"""Rows and cells so far out that they decide the correlations by themselves.
+
+A cell is an outlier if it lies over six robust standard deviations from the centre of its column.
+That limit is wider if the rows are few or the tail is long. Rank correlations skip this test.
+"""
 
 from __future__ import annotations
 
