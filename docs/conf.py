@@ -1,7 +1,9 @@
 """Builds the manual: `sphinx-build -W docs build/manual`. It uses no network."""
 
+import os
 import re
 import shutil
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
@@ -17,7 +19,8 @@ import gnc_cvx
 project = "gnc_cvx"
 release = gnc_cvx.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
-exclude_patterns = ["conf.py", "**.ipynb"]  # a reader's notebook would clash with its script
+# A reader's notebook would clash with its script.
+exclude_patterns = ["conf.py", "_extensions", "**.ipynb"]
 
 html_theme = "furo"
 html_title = f"{project} {release}"
@@ -32,7 +35,10 @@ myst_heading_anchors = 3
 smartquotes_action = "D"  # dashes only, since quotation marks are often code
 
 # The lessons are plain scripts, and each assertion in them must hold.
-nb_custom_formats = {".py": ["jupytext.reads", {"fmt": "py:percent"}]}
+sys.path.insert(0, str(Path(__file__).with_name("_extensions")))
+nb_custom_formats = {".py": "lessons.read"}
+# Their kernels inherit this. With any other backend, the pictures would be dropped in silence.
+os.environ["MPLBACKEND"] = "module://matplotlib_inline.backend_inline"
 nb_execution_mode = "force"
 nb_execution_timeout = 120
 nb_execution_raise_on_error = True
@@ -43,6 +49,9 @@ default_role = "literal"
 autodoc_typehints = "none"
 napoleon_use_param = napoleon_use_rtype = False
 napoleon_custom_sections = [("Attributes", "params_style")]
+
+# After a symbol of one letter: one or two indices, or anything in braces.
+SUBSCRIPT = re.compile(r"(?<=\b[^\W_])_(?:([ijkt]{1,2})\b|\{([^}]*)\})")
 
 
 def write_api_pages(app: Sphinx) -> None:
@@ -78,6 +87,17 @@ def write_api_pages(app: Sphinx) -> None:
     write(gnc_cvx)
 
 
+def write_result_pages(app: Sphinx) -> None:
+    """Copy the validation's tables to docs/results/. Pages link to them, but the menu does not."""
+    folder = Path(app.srcdir, "results")
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir()
+    for page in Path(app.srcdir).parent.glob("validation/results/*.md"):
+        text = re.sub(r"\]\(\.\./(?=\w)", "](../../validation/", page.read_text("utf-8"))
+        text = text.replace("](../../docs/", "](../")
+        (folder / page.name).write_text(f"---\norphan: true\n---\n{text}", "utf-8")
+
+
 def released_methods(value: Callable) -> list[str]:
     """Those that stand as `name(` in its rows of the reference, which says what is public."""
     reference = Path(__file__).with_name("reference.md").read_text("utf-8")
@@ -86,14 +106,18 @@ def released_methods(value: Callable) -> list[str]:
     return sorted({name for name in called if callable(getattr(value, name, None))})
 
 
-def escape_mathematics(
+def typeset_docstring(
     app: Sphinx, kind: str, name: str, value: object, options: object, lines: list[str]
 ) -> None:
-    """In a docstring, |Ψ_ij| and Ψ* are mathematics and not markup."""
+    """Outside backquotes, |x| and Ψ* in a docstring are not markup, and L_ij has a subscript."""
     for k, line in enumerate(lines):
         if line.startswith(">>>"):
             break
-        lines[k] = re.sub(r"(`[^`]*`)|(\||(?<=[ΨΘ])\*)", lambda m: m[1] or "\\" + m[2], line)
+        parts = re.split(r"(`[^`]*`)", line)
+        for place in range(0, len(parts), 2):
+            escaped = re.sub(r"\||(?<=[ΨΘ])\*", r"\\\g<0>", parts[place])
+            parts[place] = SUBSCRIPT.sub(lambda m: rf"\ :sub:`{m[1] or m[2]}`\ ", escaped)
+        lines[k] = "".join(parts)
 
 
 def hide_constructors(
@@ -106,9 +130,10 @@ def hide_constructors(
 
 
 def link_to_source(app: Sphinx, name: str, source: list[str]) -> None:
-    """A script outside this folder is no page of the manual, so it is offered as a file."""
+    """Source code is no page of the manual, so it is offered for download."""
     if (Path(app.srcdir) / f"{name}.md").exists():
-        source[0] = re.sub(r"\]\((\.\./[\w/]+\.py)\)", r"](path:\1)", source[0])
+        text = source[0].replace("](../validation/results/", "](results/")
+        source[0] = re.sub(r"\]\(([./]+/(?:gnc_cvx|validation)/[\w/]+\.py)\)", r"](path:\1)", text)
 
 
 def link_readme_to_source(app: Sphinx, path: Path, parent: str, source: list[str]) -> None:
@@ -129,8 +154,9 @@ def as_mathml(translator: HTML5Translator, node: nodes.Element) -> None:
 
 def setup(app: Sphinx) -> None:
     app.connect("builder-inited", write_api_pages)
+    app.connect("builder-inited", write_result_pages)
     app.connect("source-read", link_to_source)
     app.connect("include-read", link_readme_to_source)
-    app.connect("autodoc-process-docstring", escape_mathematics, priority=100)
+    app.connect("autodoc-process-docstring", typeset_docstring, priority=100)
     app.connect("autodoc-process-signature", hide_constructors)
     app.add_html_math_renderer("mathml", (as_mathml, None), (as_mathml, None))
