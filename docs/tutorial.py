@@ -1,29 +1,89 @@
 # %% [markdown]
 # # A first tour
 #
-# This and the six lessons after it are scripts: run this one with `python docs/tutorial.py`, and
-# close each picture to go on. For a notebook, run `pip install jupytext jupyterlab` and then
-# `jupytext --to ipynb docs/tutorial.py`. What the text claims, the code beside it asserts. Some
-# claims hold only for these numbers, so an assertion may fail when you change them.
+# This course teaches the method of the paper *Graphical Nonconvex Optimization for Optimal
+# Estimation in Gaussian Graphical Models*, by Qiang Sun, Kean Ming Tan, Han Liu and Tong Zhang.
+# It assumes some linear algebra and basic statistics, but you do not need the paper at hand.
 #
-# For Gaussian variables with correlation matrix C, two variables are independent given all the
-# others exactly where Ψ = C⁻¹ has a zero. So a graph of direct dependencies is a sparse inverse.
-# The graphical lasso finds one by minimising
+# The tour explains what the graphical lasso estimates, why that estimate is biased, and how the
+# paper removes the bias. It then shows how to check that a computed answer is correct.
 #
-# $$ \langle C, \Psi \rangle - \log\det\Psi + \sum_{ij} L_{ij} |\Psi_{ij}| $$
+# ## Direct dependence
 #
-# where ⟨C, Ψ⟩ sums the products of their entries ([the symbols](method.md#notation) are listed),
-# with every weight L_ij off the diagonal equal to one number, λ, which the code calls `alpha`.
+# Suppose that we measure $d$ variables on $n$ independent subjects. Two variables can be correlated
+# merely because both depend on a third. We want a graph that has a node for each variable, and an
+# edge only between variables that depend on each other *directly*.
 #
-# ## 1. Why the lasso is biased
+# The **partial correlation** measures direct dependence. It is the correlation that remains between
+# two variables after both have been regressed on all the others. It can be read from the inverse of
+# the correlation matrix, which we call $\Psi$:
 #
-# Take a chain x₀ – x₁ – x₂ with neighbours correlated by ρ, so that the ends are correlated by ρ².
-# Give the lasso the exact C, with no sampling noise at all.
+# $$ \text{partial correlation of } i \text{ and } j
+#    = -\frac{\Psi_{ij}}{\sqrt{\Psi_{ii} \Psi_{jj}}} $$
 #
-# Setting the gradient to zero says that W = Ψ⁻¹ has W_ij = C_ij − λ where the partial
-# correlation is positive, which is where Ψ_ij < 0. So the lasso fits a chain with correlation
-# r = ρ − λ. The ends stay apart if |ρ² − r²| ≤ λ, which holds when 2ρ − λ ≤ 1. A
-# chain's inverse has −r / (1 − r²) between neighbours.
+# For Gaussian variables, a partial correlation of zero means that the two variables are independent
+# given all the others. So the edges of the graph are the nonzero entries of $\Psi$, and learning
+# the graph means estimating an inverse correlation matrix in which many entries are zero. This is
+# called a sparse **Gaussian graphical model**. Note the minus sign: a negative entry of $\Psi$ is a
+# positive partial correlation.
+#
+# ## The graphical lasso
+#
+# Let $C$ be the correlation matrix of the sample. If the standardised rows are Gaussian with
+# inverse correlation matrix $\Psi$, then their **negative log-likelihood** is, apart from a
+# constant and a factor of $n/2$,
+#
+# $$ \langle C, \Psi \rangle - \log\det\Psi,
+#    \qquad \text{where } \langle C, \Psi \rangle = \sum_{ij} C_{ij} \Psi_{ij}. $$
+#
+# Its minimiser is $C^{-1}$. Because of sampling noise, no entry of that matrix is exactly zero, so
+# it joins every pair of variables. The **graphical lasso**, or *the lasso* for short, obtains zeros
+# by adding a penalty on the absolute value of each entry. Over positive definite matrices $\Psi$,
+# it minimises
+#
+# $$ f(\Psi) = \langle C, \Psi \rangle - \log\det\Psi + \sum_{ij} L_{ij} |\Psi_{ij}|. $$
+#
+# We call $L_{ij}$ the **weight** of an entry. The lasso gives the diagonal a weight of zero, and
+# every other entry the same weight $\lambda$. A larger $\lambda$ gives fewer edges. In the code,
+# $\lambda$ is called `alpha`.
+#
+# ## Why the lasso is biased
+#
+# To see what the penalty does, we set the derivative of $f$ to zero. Write $W = \Psi^{-1}$ for the
+# fitted correlation matrix. The derivative of the negative log-likelihood with respect to
+# $\Psi_{ij}$ is $C_{ij} - W_{ij}$.
+#
+# The derivative of $|\Psi_{ij}|$ is the sign of $\Psi_{ij}$, except at zero. There the absolute
+# value has a corner, and any slope between $-1$ and $1$ can take the place of the derivative. Such
+# a slope is called a **subgradient**. So $\Psi$ minimises $f$ if and only if every entry satisfies
+# one of these two **optimality conditions**:
+#
+# $$ W_{ij} = C_{ij} + L_{ij} \operatorname{sign}(\Psi_{ij}) \qquad \text{if } \Psi_{ij} \ne 0, $$
+#
+# $$ |W_{ij} - C_{ij}| \le L_{ij} \qquad \text{if } \Psi_{ij} = 0. $$
+#
+# The second condition is the useful one. It lets the lasso leave out an edge whenever the fitted
+# correlation is within $\lambda$ of the observed one without that edge. The first condition is the
+# price. On every edge that is kept, the fitted correlation misses the observed one by exactly
+# $\lambda$, in the direction that weakens the edge. That systematic error is the bias.
+#
+# ### An example by hand
+#
+# Take three variables in a chain, $x_0 - x_1 - x_2$. Neighbours have correlation $\rho$, and the
+# two ends are related only through $x_1$, so their correlation is $\rho^2$. We give the lasso these
+# exact correlations, with no sampling noise. We guess that its answer is also a chain, and then
+# check the guess against the conditions.
+#
+# 1. Neighbours have a positive partial correlation, so $\Psi_{01} < 0$. By the first condition,
+#    their fitted correlation is $r = \rho - \lambda$.
+# 2. In the fitted chain, the two ends then have correlation $r^2$.
+# 3. By the second condition, the lasso puts no edge between the ends as long as $r^2$ is within
+#    $\lambda$ of the observed $\rho^2$. With $\rho = 0.55$ and $\lambda = 0.15$, the difference is
+#    0.1425, so the guess is right.
+# 4. Inverting the fitted correlation matrix gives $\Psi_{01} = -r / (1 - r^2)$. The true entry is
+#    the same expression with $\rho$ in place of $r$.
+#
+# The library's function `solve_stage` minimises $f$, and agrees with this calculation.
 
 # %%
 from importlib.util import find_spec
@@ -38,144 +98,256 @@ import gnc_cvx as gnc
 rho, alpha = 0.55, 0.15
 C = np.array([[1, rho, rho**2], [rho, 1, rho], [rho**2, rho, 1]])
 r = rho - alpha
+true_entry = -rho / (1 - rho**2)
 lasso = gnc.solve_stage(C, alpha).solution
 
-print(f"true entry {-rho / (1 - rho**2):.4f}")
-print(f"by hand    {-r / (1 - r**2):.4f}")
-print(f"lasso      {lasso[0, 1]:.4f}")
-assert np.isclose(lasso[0, 1], -r / (1 - r**2)) and lasso[0, 2] == 0
-assert round(1 - lasso[0, 1] / np.linalg.inv(C)[0, 1], 2) == 0.4
+print(f"true entry        {true_entry:.4f}")
+print(f"lasso, by hand    {-r / (1 - r**2):.4f}")
+print(f"lasso, computed   {lasso[0, 1]:.4f}")
 
 # %% [markdown]
-# The graph is right, and the edge is 40 % too weak. The penalty that removes false edges pulls
-# just as hard on true ones, and more data cannot help while λ stays large enough to do its job.
+# The lasso finds the right graph, but its edges are 40 % too weak.
 #
-# ## 2. One stage in CVXPY
+# ### Does more data help?
 #
-# The remedy is to solve again with less weight on the entries that came out large. Equation (2.1)
-# of the paper is one such stage. Its weights are a `Parameter`, so it is stated only once.
+# Yes, because more data allows a smaller $\lambda$. A sample correlation has an error of about
+# $1/\sqrt{n}$. To keep out false edges, $\lambda$ must exceed the largest such error among all the
+# pairs, and that is of the order of $\sqrt{\log d / n}$. Here is the bias in our chain when
+# $\lambda = 2\sqrt{\log d / n}$:
+
+# %%
+biases = []
+for n in (200, 2_000, 20_000, 200_000):
+    alpha_n = 2 * np.sqrt(np.log(3) / n)
+    entry = gnc.solve_stage(C, alpha_n).solution[0, 1]
+    biases.append(1 - entry / true_entry)
+    print(f"n = {n:>7,}   λ = {alpha_n:.3f}   the edge is {biases[-1]:.0%} too weak")
+
+# %%
+assert np.isclose(lasso[0, 1], -r / (1 - r**2)) and lasso[0, 2] == 0
+assert np.isclose(rho**2 - r**2, 0.1425) and np.isclose(true_entry, np.linalg.inv(C)[0, 1])
+assert round(1 - lasso[0, 1] / true_entry, 2) == 0.4
+assert round(biases[0], 2) == 0.39 and round(biases[-1], 2) == 0.02
+
+# %% [markdown]
+# The bias falls from 39 % to 2 %, and it vanishes as $n$ grows. The paper's concern is the *rate*
+# at which it falls. The bias on each edge is of the order of $\sqrt{\log d / n}$, whereas the
+# unavoidable sampling error is only of the order of $\sqrt{1/n}$. At every sample size, the lasso
+# therefore loses a factor of $\sqrt{\log d}$ in accuracy. The paper's method removes that factor.
+#
+# ## Removing the bias by reweighting
+#
+# The first optimality condition also shows the cure. The error on an edge equals that edge's
+# weight $L_{ij}$, so an edge with a weight of zero has no bias. We would like to put no weight on
+# the true edges, and the full weight $\lambda$ on all the other pairs.
+#
+# We do not know the true edges, but the lasso gives a good hint: an entry that is large in spite of
+# the penalty is probably a true edge. So the paper's **Algorithm 1** proceeds in **stages**:
+#
+# 1. The first stage is the lasso.
+# 2. Each later stage minimises $f$ again, with new weights. The larger an entry was in the previous
+#    stage, the less weight it gets.
+#
+# The weight of an entry that had absolute value $t$ is
+#
+# $$ L(t) = \begin{cases}
+#    \lambda & \text{if } t \le \lambda, \\
+#    (\gamma\lambda - t) / (\gamma - 1) & \text{if } \lambda < t < \gamma\lambda, \\
+#    0 & \text{if } t \ge \gamma\lambda,
+#    \end{cases} $$
+#
+# where $\gamma = 2.1$. This rule comes from a penalty called SCAD (smoothly clipped absolute
+# deviation). The picture compares it with the lasso, whose weight never changes, and with MCP (the
+# minimax concave penalty), which is a common alternative.
+
+# %%
+ax = gnc.plots.weight_functions(alpha, penalties=["scad", "mcp", "l1"])
+ax.legend(ax.lines, ["SCAD", "MCP", "lasso"], frameon=False, loc="center right")
+ax.set(xlabel="absolute value $t$ of the entry", ylabel="its next weight, for λ = 0.15")
+plt.show()
+
+# %% [markdown]
+# The weight $L(t)$ is the slope of the SCAD penalty at $t$. Replacing a penalty by its tangent in
+# this way is known as the **local linear approximation**, and it is an example of
+# **majorisation–minimisation**. [The next lesson](course/1_nonconvex.py) explains both terms.
+#
+# ### Algorithm 1 in CVXPY
+#
+# CVXPY is a library in which you write down a convex problem, and a general solver solves it. The
+# weights are a `Parameter`, which means that we can change them without stating the problem again.
+# Here is the whole algorithm, applied to the chain of three variables.
 
 # %%
 Psi = cp.Variable((3, 3), symmetric=True)
 L = cp.Parameter((3, 3), nonneg=True)
 objective = cp.trace(C @ Psi) - cp.log_det(Psi) + cp.sum(cp.multiply(L, cp.abs(Psi)))
-stage = cp.Problem(cp.Minimize(objective))
+problem = cp.Problem(cp.Minimize(objective))
 
-# %% [markdown]
-# Algorithm 1 is a loop round it. SCAD (smoothly clipped absolute deviation) keeps the full weight λ
-# for entries up to λ, gives no weight past γλ, and falls in a straight line between; γ is 2.1.
-# The picture has the library's other penalties too.
-
-# %%
-gamma, previous = 2.1, np.zeros((3, 3))
+gamma, off_diagonal = 2.1, 1 - np.eye(3)
+estimate = np.zeros((3, 3))  # so that the first weights are all λ
 for number in (1, 2, 3):
-    L.value = np.clip((gamma * alpha - abs(previous)) / (gamma - 1), 0, alpha) * (1 - np.eye(3))
-    stage.solve(solver="CLARABEL")
-    previous = Psi.value
-    print(f"stage {number}: weight {L.value[0, 1]:.2f} on the edge, entry {previous[0, 1]:.4f}")
-assert np.allclose(previous, np.linalg.inv(C), atol=1e-3)
-
-gnc.plots.weight_functions(alpha)
-plt.show()
-
-# %% [markdown]
-# ## 3. The weights, stage by stage
-#
-# Now with noise: a chain of 12 variables and 400 rows. The top row shows the weights going into
-# two stages. The bottom row shows what came out, with a ring round each false edge. The lasso
-# shrinks the true edges, and false ones make up for that. Once the true edges lose their weight
-# they grow to full size, and the false ones vanish.
+    L.value = np.clip((gamma * alpha - abs(estimate)) / (gamma - 1), 0, alpha) * off_diagonal
+    problem.solve(solver="CLARABEL")
+    estimate = Psi.value
+    print(f"stage {number}: the edge has weight {L.value[0, 1]:.2f} and entry {estimate[0, 1]:.4f}")
 
 # %%
-model = gnc.simulate.graph("band", 12)
+assert np.allclose(estimate, np.linalg.inv(C), atol=1e-3)
+assert round(gamma * alpha, 3) == 0.315 and round(abs(lasso[0, 1]), 2) == 0.48
+
+# %% [markdown]
+# After stage 1 the edge has absolute value 0.48, which is more than $\gamma\lambda = 0.315$. It
+# therefore has no weight in stage 2, and it takes its true value.
+#
+# ### With sampling noise
+#
+# Now we simulate 400 rows from a chain of 12 variables. The function `fit` runs four stages of
+# Algorithm 1, with a solver that is much faster than CVXPY.
+
+# %%
+model = gnc.simulate.graph("band", 12)  # the paper's name for a chain
 X = model.sample(400, random_state=0)
 fit = gnc.fit(X, alpha=0.2)
 
+# %% [markdown]
+# Each panel below is a 12 × 12 matrix, and the true edges lie next to its diagonal. The top row
+# shows the weights of the first two stages. The bottom row shows their answers, with a ring around
+# each false edge.
+
+# %%
 figure, (top, bottom) = plt.subplots(2, 2, figsize=(7, 5.6), layout="constrained")
-scores = [gnc.scores.score(solved.solution, model.precision) for solved in fit.stages]
-for k, solved in enumerate(fit.stages[:2]):
-    sizes = np.abs(solved.solution) * (1 - np.eye(12))
-    weights = top[k].imshow(solved.weights, cmap="Greys", vmin=0, vmax=0.3)
+scores = [gnc.scores.score(stage.solution, model.precision) for stage in fit.stages]
+for k, stage in enumerate(fit.stages[:2]):
+    sizes = np.abs(stage.solution) * (1 - np.eye(12))
+    weights = top[k].imshow(stage.weights, cmap="Greys", vmin=0, vmax=0.3)
     entries = bottom[k].imshow(sizes, cmap="Blues", vmin=0, vmax=2)
     bottom[k].plot(*np.nonzero(sizes * ~model.adjacency), "o", color="C3", mfc="none", ms=9)
     top[k].set(title=f"Weights of stage {k + 1}", xticks=[], yticks=[])
-    bottom[k].set(title=f"{scores[k].false_positives} false edges", xticks=[], yticks=[])
+    bottom[k].set(title=f"Answer: {scores[k].false_positives} false edges", xticks=[], yticks=[])
 figure.colorbar(weights, ax=top, label="weight", ticks=[0, 0.2])
-figure.colorbar(entries, ax=bottom, label="size of the entry")
+figure.colorbar(entries, ax=bottom, label="absolute value of the entry")
 plt.show()
 
+# %% [markdown]
+# In stage 1 the true edges are too weak to explain the correlations between variables that are two
+# or three steps apart. So the lasso adds false edges between those variables. In stage 2 the true
+# edges have no weight. They grow to their full size, and the false edges are no longer needed. By
+# stage 4, the estimate is the one that we would compute if we were told the true graph.
+#
+# Reweighting needs true edges that are clearly larger than $\lambda$. An edge that stays below
+# $\lambda$ keeps its full weight, and therefore its bias.
+
+# %%
 assert scores[0].false_positives >= 5 and scores[1].f1 == 1
+rows, columns = np.nonzero(fit.stages[0].solution * ~model.adjacency * (1 - np.eye(12)))
+assert np.all(np.abs(rows - columns) <= 3)
 told = gnc.fit(X, alpha=0.2, penalty_factor=model.penalty_factor)
 assert np.allclose(fit.stages[3].solution, told.inverse_correlation, atol=1e-4)
 
 # %% [markdown]
-# Stage 2 has the true graph. By stage 4 the matrix too is the one that we would get if we were
-# told that graph.
-
-# %% [markdown]
-# ## 4. Reading a certificate
+# ## Checking an answer with a certificate
 #
-# A certificate is computed from C, the weights and a matrix, so it can judge any matrix.
+# An iterative solver can stop too early, and any solver can have a bug. We therefore check each
+# answer afterwards. The check uses only $C$, the weights and the returned matrix, so it works for
+# any solver. Its result is called a **certificate**, and has four parts:
 #
-# - `kkt` is how far the optimality conditions are from holding.
-# - `gap` bounds how far the objective is above its minimum.
-# - `error_bound` bounds the distance to the exact minimiser.
-# - Each pair is proved present in that minimiser, proved absent, or undecided.
+# - `kkt` is the largest amount by which an entry violates the two optimality conditions. The name
+#   refers to Karush, Kuhn and Tucker, after whom such conditions are named.
+# - `gap` is an upper bound on how far $f(\Psi)$ is above the minimum of $f$.
+#   [The lesson on duality](course/3_dual.py) shows how to get it without knowing the minimum.
+# - `error_bound` is an upper bound on the distance from $\Psi$ to the exact minimiser.
+# - Each pair of variables is *proved present* or *proved absent* in the graph of the exact
+#   minimiser, or is *undecided* if the answer is not accurate enough to tell.
 #
-# Watch the proof weaken as we spoil the answer to stage 1.
+# A fit is called **certified** if the certificate of every stage shows that the stage was solved
+# to the requested accuracy. To see a certificate at work, we multiply the answer of stage 1 by
+# factors that are further and further from 1. The bounds grow, and at last prove nothing.
 
 # %%
-first, bounds = fit.stages[0], []
-for spoil in (0, 1e-4, 1e-2, 0.5):
-    proof = gnc.certify(fit.correlation_matrix, first.weights, first.solution * (1 + spoil))
+first, error_bounds = fit.stages[0], []
+for factor in (1, 1.0001, 1.01, 1.5):
+    certificate = gnc.certify(fit.correlation_matrix, first.weights, factor * first.solution)
+    error_bounds.append(certificate.error_bound)
     print(
-        f"off by {spoil:<6} kkt {proof.kkt:.0e}  gap {proof.gap:.0e}  "
-        f"error bound {proof.error_bound:.0e}  undecided {proof.n_undecided}"
+        f"factor {factor:<6}  kkt {certificate.kkt:.0e}  gap {certificate.gap:.0e}  "
+        f"error bound {certificate.error_bound:<5.0e}  undecided pairs {certificate.n_undecided}"
     )
-    bounds.append(proof.error_bound)
-assert np.all(np.diff(bounds) > 0)
 
 # %% [markdown]
-# "Proved" is about one stage's optimisation problem, and not about the truth. The false edges of
-# stage 1 are proved to be in the exact answer to stage 1. The same pairs are proved absent from
-# the exact answer to stage 4, which has other weights.
+# ### What a certificate does not prove
+#
+# A certificate says that one optimisation problem was solved correctly. **It does not say that the
+# graph is the true graph.** The false edges of stage 1 above are all "proved present", because they
+# really are in the exact minimiser for the weights of stage 1. Whether an edge exists in the
+# population is a statistical question, which [`infer`](inference.md) addresses.
+#
+# A certificate also says nothing about whether $\lambda$ was well chosen, or whether the data fit
+# the model. And it covers each stage separately. It does not say that the stages together have
+# minimised the likelihood with the SCAD penalty, which is
+# [a harder problem](course/5_global_minimum.py).
 
 # %%
-false = np.triu(first.solution != 0, 1) & ~model.adjacency
-assert first.certificate.proved_present[false].all()
-assert fit.stages[3].certificate.proved_absent[false].all()
+assert np.all(np.diff(error_bounds) > 0) and error_bounds[-1] == np.inf
+false_edges = np.triu(first.solution != 0, 1) & ~model.adjacency
+assert first.certificate.proved_present[false_edges].all()
+assert fit.stages[3].certificate.proved_absent[false_edges].all()
 
 # %% [markdown]
-# ## 5. A proof that includes rounding
+# ### Allowing for rounding errors
 #
-# The certificate is itself computed in floating point. `prove` repeats all four stages in ball
-# arithmetic, where each number carries a bound on its error. When a correlation equals λ exactly,
-# no number of digits would settle whether the pair is an edge, and the proof says so.
+# A certificate is itself computed in floating-point arithmetic, so it holds only up to rounding
+# errors. The function `prove` removes that reservation. It repeats all four stages in *ball
+# arithmetic*, in which every number carries a rigorous bound on its own error. Here it gives one
+# entry of the exact answer to 40 decimal places.
 
 # %%
 if find_spec("flint"):
     proof = gnc.prove(fit, digits=40)
-    print(f"fitted {fit.inverse_correlation[0, 1]:.16f}\nexact  {proof.solution[0, 1]}")
-    tie = gnc.prove(gnc.fit_covariance([[1, 0.3], [0.3, 1]], alpha=0.3))
-    assert proof.holds and tie.undecided[0, 1]
+    print(f"fitted {fit.inverse_correlation[0, 1]:.16f}")
+    print(f"exact  {proof.solution[0, 1]}")
+    print("The fit agrees with the exact answer:", proof.holds)
 else:
     print('This part needs an extra, and is skipped. To run it: pip install ".[proof]"')
 
 # %% [markdown]
-# ## 6. Real data
+# ## Real data
 #
-# With no alpha, `fit` walks down a path and chooses. The bootstrap shows which edges another
-# sample of wines would probably give again. The CVXPY solver agrees with the fast one.
+# Finally we fit 13 measurements of 178 wines. If you give no `alpha`, `fit` tries a decreasing
+# sequence of values. It chooses among them by the extended Bayesian information criterion (EBIC),
+# which balances the likelihood against the number of edges.
+#
+# We also ask for 100 bootstrap resamples of the wines. The column `stability` is the share of the
+# resamples in which an edge was found again.
 
 # %%
 wine = gnc.fit(load_wine(as_frame=True).data, n_resamples=100)
-print(wine)
-assert wine.certified and gnc.verify.compare_with_oracle(wine).first_difference is None
-
-figure, (left, right) = plt.subplots(1, 2, figsize=(13, 5.5), layout="constrained")
-gnc.plots.path(wine, left)
-gnc.plots.network(wine, right)
-plt.show()
+print(f"{wine.n_edges} edges at alpha {wine.alpha:.3f}; certified: {wine.certified}")
+wine.edges[["source", "target", "partial_correlation", "stability"]].head().round(2)
 
 # %% [markdown]
-# Next: [the problem that the stages serve](course/1_nonconvex.py).
+# The first picture shows how `alpha` was chosen: the lowest score wins. The second shows the graph.
+
+# %%
+gnc.plots.path(wine)
+plt.show()
+gnc.plots.network(wine)
+plt.show()
+
+# %%
+assert wine.certified and gnc.verify.compare_with_oracle(wine).first_difference is None
+assert not find_spec("flint") or proof.holds
+
+# %% [markdown]
+# `fit` is the paper's method and nothing more. For your own data, use [`learn`](learning.md), which
+# also checks the table for common problems and improves the graph further.
+#
+# ## Running the lessons
+#
+# Every lesson is a Python script. Run this one with `python docs/tutorial.py`, and close each
+# picture to continue. To get a notebook instead, run `pip install jupytext jupyterlab` and then
+# `jupytext --to ipynb docs/tutorial.py`.
+#
+# Each script has assertions that check the claims in its text. Some claims hold only for the
+# numbers that we chose, so an assertion may fail when you change them.
+#
+# Next: [the nonconvex problem behind the stages](course/1_nonconvex.py).
