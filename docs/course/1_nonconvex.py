@@ -1,22 +1,34 @@
 # %% [markdown]
 # # The nonconvex problem
 #
-# The stages serve one goal, the paper's problem (1.1). We put it on the correlation scale, where
-# the paper has the covariance. Over positive definite matrices, minimise
+# [The tour](../tutorial.py) presented reweighting as a sensible rule of thumb. This lesson shows
+# that it is also an optimisation algorithm: every stage lowers one fixed objective.
 #
-# $$ F(\Psi) = \langle C, \Psi \rangle - \log\det\Psi + \sum_{i \ne j} p(|\Psi_{ij}|) $$
+# As before, $C$ is the sample correlation matrix, and $\Psi$ is the inverse correlation matrix that
+# we estimate. The objective is the Gaussian negative log-likelihood, plus a penalty $p$ on the
+# absolute value of each entry off the diagonal:
 #
-# The lasso has p(t) = λt, which pulls on an entry however large it is. SCAD starts the same way
-# and then levels off, so a large entry pays a fixed fee and feels no pull. That removes the bias,
-# and it also makes F nonconvex.
+# $$ F(\Psi) = \langle C, \Psi \rangle - \log\det\Psi + \sum_{i \ne j} p(|\Psi_{ij}|). $$
 #
-# ## A tangent lies above the penalty
+# This is the paper's problem (1.1), stated for correlations instead of covariances.
 #
-# SCAD is concave in t = |Ψ_ij|, so its tangent at any point t₀ lies above it:
+# The lasso has $p(t) = \lambda t$. Its slope is $\lambda$ everywhere, so it shrinks every entry,
+# however large. The SCAD penalty starts with the same slope, bends between $t = \lambda$ and
+# $t = \gamma\lambda$, and is constant after that. A large entry then adds a fixed cost to $F$, and
+# shrinking that entry a little saves nothing. That is why SCAD does not bias large entries.
 #
-# $$ p(t) \le p(t_0) + p'(t_0) (t - t_0) $$
+# The drawback is that a penalty that levels off is concave, which makes $F$ nonconvex. Convex
+# solvers cannot minimise $F$ directly.
 #
-# The right side is a lasso penalty with the weight p′(t₀), plus a constant.
+# ## The local linear approximation
+#
+# A concave function lies below each of its tangents. So for any point $t_0$,
+#
+# $$ p(t) \le p(t_0) + p'(t_0) \, (t - t_0), $$
+#
+# with equality at $t = t_0$. As a function of $t$, the right side is a constant plus a lasso
+# penalty with the weight $p'(t_0)$. Using it in place of $p$ is called the **local linear
+# approximation**.
 
 # %%
 import matplotlib.pyplot as plt
@@ -26,10 +38,12 @@ import gnc_cvx as gnc
 
 
 def scad(t, alpha, gamma=2.1):
+    """The SCAD penalty p(t), for t ≥ 0."""
     t = np.minimum(t, gamma * alpha)
     return alpha * t - np.maximum(t - alpha, 0) ** 2 / (2 * (gamma - 1))
 
 
+# %%
 alpha, t0, t = 0.2, 0.32, np.linspace(0, 0.7, 200)
 tangent = scad(t0, alpha) + gnc.penalty_weights(t0, alpha) * (t - t0)
 assert np.all(tangent >= scad(t, alpha))
@@ -37,98 +51,85 @@ assert np.all(tangent >= scad(t, alpha))
 _, ax = plt.subplots(figsize=(6, 3.6), layout="constrained")
 ax.plot(t, alpha * t, ":", color="grey", label="lasso")
 ax.plot(t, scad(t, alpha), lw=2.5, label="SCAD")
-ax.plot(t, tangent, "--", label="tangent at t₀")
+ax.plot(t, tangent, "--", label="tangent to SCAD at $t_0$")
 ax.plot(t0, scad(t0, alpha), "ko")
-ax.set(xlabel="size t of an entry", ylabel="penalty", xticks=[0, 0.2, t0, 0.42])
-ax.set_xticklabels(["0", "λ", "t₀", "γλ"])
+ax.set(xlabel="absolute value $t$ of an entry", ylabel="penalty", xticks=[0, 0.2, t0, 0.42])
+ax.set_xticklabels(["0", "λ", "$t_0$", "γλ"])
 ax.legend(frameon=False)
 plt.show()
 
 # %% [markdown]
-# ## So each stage goes downhill
+# ## Every stage lowers the objective
 #
-# Put the tangents at the last answer in the place of the penalty. The result is convex, it is
-# nowhere below F, and it equals F at the last answer. It is the next stage, up to a constant. So
+# Let $\Psi^\text{old}$ be the answer of the previous stage. Replace the penalty of each entry by
+# its tangent at $t_0 = |\Psi^\text{old}_{ij}|$, and call the resulting function $Q$:
 #
-#     F(new) ≤ bound(new) ≤ bound(last) = F(last)
+# $$ Q(\Psi) = \langle C, \Psi \rangle - \log\det\Psi
+#    + \sum_{i \ne j} p'(|\Psi^\text{old}_{ij}|) \, |\Psi_{ij}| + \text{constant}. $$
 #
-# where the middle step holds because the stage minimises the bound. `stationarity` gives F for any
-# matrix, and the residual `kkt` of F's own first-order conditions.
+# This is a graphical lasso with the weights $L_{ij} = p'(|\Psi^\text{old}_{ij}|)$, so minimising
+# $Q$ is exactly the next stage of Algorithm 1. Let $\Psi^\text{new}$ be its answer. Then
+#
+# $$ F(\Psi^\text{new}) \le Q(\Psi^\text{new}) \le Q(\Psi^\text{old}) = F(\Psi^\text{old}). $$
+#
+# The three steps hold for these reasons:
+#
+# 1. The tangents lie above the penalty, so $F \le Q$ everywhere.
+# 2. $\Psi^\text{new}$ is the minimiser of $Q$.
+# 3. The tangents touch the penalty at $\Psi^\text{old}$.
+#
+# So $F$ never increases from one stage to the next. Repeatedly minimising an upper bound that
+# touches the objective at the current point is called **majorisation–minimisation**.
+#
+# ## Where the stages end
+#
+# The stages stop changing when the answer reproduces its own weights. Such a matrix satisfies the
+# optimality conditions of $F$ itself, and is called a **stationary point**. The function
+# `stationarity` takes any matrix. It returns $F$ as `objective`, and the largest violation of those
+# conditions as `kkt`. We apply it to 14 stages on a simulated chain.
 
 # %%
 X = gnc.simulate.graph("band", 30).sample(100, random_state=0)
-fit = gnc.fit(X, 0.3, n_stages=14, tol=1e-10)
+fit = gnc.fit(X, alpha=0.3, n_stages=14, tol=1e-10)
 C = fit.correlation_matrix
-judged = [gnc.stationarity(C, 0.3, stage.solution) for stage in fit.stages]
-F, residual = np.array([(each.objective, each.kkt) for each in judged]).T
+results = [gnc.stationarity(C, 0.3, stage.solution) for stage in fit.stages]
 
-# Each stage's bound, at that stage's answer.
-bound = []
-for last, stage in zip(fit.stages, fit.stages[1:], strict=False):
-    t0 = np.abs(last.solution) * (1 - np.eye(30))
-    bound.append(stage.certificate.objective + np.sum(scad(t0, 0.3) - stage.weights * t0))
-assert np.all(F[1:] <= np.add(bound, 1e-9)) and np.all(bound <= F[:-1] + 1e-9)
+F = np.array([result.objective for result in results])
+violation = np.array([result.kkt for result in results])
+print(results[-1].explanation)
+
+# %%
+Q = []  # of each stage after the first, at that stage's answer
+for old, new in zip(fit.stages, fit.stages[1:], strict=False):
+    t0 = np.abs(old.solution) * (1 - np.eye(30))
+    Q.append(new.certificate.objective + np.sum(scad(t0, 0.3) - new.weights * t0))
 
 numbers = np.arange(1, len(F) + 1)
-_, (left, right) = plt.subplots(1, 2, figsize=(10, 3.6), layout="constrained")
-left.plot(numbers, F, "o-", label="F")
-left.plot(numbers[1:], bound, "_", ms=14, mew=2, label="the least of the stage's bound")
+_, (left, right) = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
+left.plot(numbers, F, "o-", label="$F$ at the stage's answer")
+left.plot(numbers[1:], Q, "_", ms=14, mew=2, label="its upper bound $Q$")
 left.set(xlabel="stage", ylabel="objective", xticks=numbers)
 left.legend(frameon=False)
-right.semilogy(numbers, np.maximum(residual, 1e-10), "o-")
-right.set(xlabel="stage", ylabel="residual, cut off at 1e-10", xticks=numbers)
+right.semilogy(numbers, np.maximum(violation, 1e-10), "o-")
+right.set(xlabel="stage", ylabel="violation, drawn down to $10^{-10}$", xticks=numbers)
 plt.show()
 
 # %% [markdown]
-# F never rises, but its residual stays up while any entry is on its way through SCAD's bend. Four
-# stages, the default, take most of the fall and are not yet at rest. By stage 14 they have reached
-# a local minimum.
-
-# %%
-assert F[0] - F[3] > 0.5 * (F[0] - F[-1]) and residual[3] > 1e-3
-assert judged[-1].is_local_minimum
-print(judged[-1].explanation)
-
-# %% [markdown]
-# ## Downhill need not lead to the lowest point
+# On the left, $F$ falls at every stage until it settles. On the right, the violation stays large
+# for as long as some entry is still moving through the curved part of SCAD, where its weight
+# changes from stage to stage.
 #
-# Take two variables with correlation ρ, and call the edge Ψ₁₂ = −t. For each t the best diagonal
-# entry is (1 + √(1 + 4t²))/2, which leaves F a function of t alone.
+# The default of four stages, which is the paper's choice, achieves most of the decrease here, but
+# it does not reach a stationary point. Fourteen stages do, and that point is a local minimum of
+# $F$. To continue until that happens, pass `n_stages="converge"`.
 
 # %%
-rho, alpha = 0.9, 0.7
-C = np.array([[1, rho], [rho, 1]])
-
-
-def with_edge(t):
-    a = (1 + np.sqrt(1 + 4 * t**2)) / 2
-    return np.array([[a, -t], [-t, a]])
-
-
-ours = gnc.fit_covariance(C, alpha).inverse_correlation
-unpenalised = np.linalg.inv(C)
-near, far = (gnc.stationarity(C, alpha, psi) for psi in (ours, unpenalised))
-assert near.is_local_minimum and far.is_local_minimum and far.objective < near.objective
-
-t = np.linspace(0, 7, 141)
-_, ax = plt.subplots(figsize=(6, 3.6), layout="constrained")
-ax.plot(t, [gnc.stationarity(C, alpha, with_edge(each)).objective for each in t], color="grey")
-ax.plot(-ours[0, 1], near.objective, "o", ms=8, label="where the stages end")
-ax.plot(-unpenalised[0, 1], far.objective, "s", ms=8, label="C⁻¹, which is lower")
-ax.set(xlabel="size t of the edge", ylabel="F")
-ax.legend(frameon=False)
-plt.show()
+assert np.all(F[1:] <= np.add(Q, 1e-9)) and np.all(F[:-1] + 1e-9 >= Q)
+assert F[0] - F[3] > 0.5 * (F[0] - F[-1]) and violation[3] > 1e-3
+assert results[-1].is_local_minimum
 
 # %% [markdown]
-# There are two local minima, and the stages stay in the higher one, since they start from zero.
-# So a certificate says that each *stage* is solved, and never that (1.1) is. For a few
-# variables, [a branch and bound](../exact.md) can find the lowest point and prove it:
-
-# %%
-lowest = gnc.global_minimum(C, alpha)
-assert abs(lowest.objective - far.objective) < 1e-6
-print(lowest)
-
-# %% [markdown]
-# The paper does not claim the lowest point. It claims that the point reached is close to the
-# truth, which is [the next lesson](2_contraction.py).
+# A nonconvex function can have several local minima, and the stages need not find the lowest.
+# [A later lesson](5_global_minimum.py) shows an example. The paper does not claim that they do. It
+# claims that their answer is close to the true $\Psi$, which is the subject of
+# [the next lesson](2_contraction.py).
