@@ -1,8 +1,9 @@
 # %% [markdown]
 # # Checking a published solver
 #
-# Does scikit-learn's `graphical_lasso` solve your problems as closely as you think? Here they are
-# the correlations of two tables that come with it.
+# A solver that reports convergence may still be far from the minimum. In this example we check how
+# accurately scikit-learn's `graphical_lasso` solves six problems. They are made from the
+# correlation matrices of two of its data sets, with three values of alpha each.
 
 # %%
 import numpy as np
@@ -19,32 +20,38 @@ problems = [
 ]
 
 # %% [markdown]
-# It takes one number for the weights, which `scalar_alpha` tells the verifier. At a loose tolerance
-# it fails, and the report finds that it stopped early on the right problem.
+# This solver takes one number, `alpha`, instead of a matrix of weights. We tell the verifier so
+# with `scalar_alpha=True`. With a loose tolerance the solver fails. The verifier's diagnosis is
+# that it works on the right problem, but stops too early.
 
 
 # %%
 def loose(C, alpha):
-    return graphical_lasso(C, alpha, tol=1e-2, enet_tol=1e-4)[1]
+    _, precision = graphical_lasso(C, alpha, tol=1e-2, enet_tol=1e-4)
+    return precision
 
 
-report = gnc.verify_solver(loose, problems=problems, scalar_alpha=True)
-assert not report.passed and "stopped early" in report.diagnoses[0]
-print(*report.diagnoses, sep="\n")
-report.table
+failed = gnc.verify_solver(loose, problems=problems, scalar_alpha=True)
+print(*failed.diagnoses, sep="\n")
+failed.table
 
 # %% [markdown]
-# At a tight one it passes.
+# With a tight tolerance, it passes.
 
 
 # %%
 def tight(C, alpha):
-    return graphical_lasso(C, alpha, tol=1e-10, enet_tol=1e-10, max_iter=1000)[1]
+    _, precision = graphical_lasso(C, alpha, tol=1e-10, enet_tol=1e-10, max_iter=1000)
+    return precision
 
 
 report = gnc.verify_solver(tight, problems=problems, scalar_alpha=True)
 print(report)
+
+# %%
+assert not failed.passed and "stopped early" in failed.diagnoses[0]
 assert report.passed
 
 # %% [markdown]
-# [Verifying a solver](../verifying.md) has the full catalogue, and the way for other languages.
+# [Verifying a solver](../verifying.md) describes the verifier's own, harder problems, and how to
+# check a solver that is not written in Python.

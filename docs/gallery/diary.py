@@ -1,8 +1,13 @@
 # %% [markdown]
 # # The three graphs of a diary
 #
-# Eighty simulated people rate five feelings six times a day for a week, and miss some of the beeps.
-# We build in a different graph at each level, and see whether each one is found.
+# In a diary study, people answer the same questions many times, each time at a signal called a
+# *beep*. We simulate 80 people who rate five feelings six times a day for a week, and who miss some
+# of the beeps.
+#
+# Such data hold [three different graphs](../diaries.md): how the feelings vary together within a
+# person, how they predict each other over time, and how people's averages are related. We build in
+# a different graph at each level, and see whether each one is found.
 
 # %%
 import matplotlib.pyplot as plt
@@ -34,21 +39,20 @@ diary = diary.assign(person=person, day=moment // 6, beep=moment % 6)
 diary = diary[random.random(len(diary)) > 0.15]
 
 # %% [markdown]
-# Declare the subjects and the time, and ask for one lag. No lag then crosses a night or a missed
-# beep.
+# We declare which columns hold the person and the time. With `lags=1`, each row is predicted from
+# the row before it. Because the time has a day and a beep, the last beep of one day is not used to
+# predict the first beep of the next.
 
 # %%
 fit = gnc.learn(diary, subject="person", time=["day", "beep"], lags=1)
-arrows = fit.temporal.query("q_value <= 0.01 and source != target")
-assert fit.n_edges == 4 and set(arrows.source + " " + arrows.target) == {
-    "stressed tired",
-    "stressed lonely",
-}
 print(fit)
 
 # %% [markdown]
-# The two undirected graphs share no edge, just as we built them. One graph of all the rows would
-# have mixed them. In the middle are the effects of each feeling on the next beep.
+# The left and right pictures show the graphs within and between people. They have no edge in
+# common, just as we built them. A single graph of all the rows would have mixed the two.
+#
+# The middle picture shows the effect of each feeling on each feeling at the next beep. Its diagonal
+# shows that every feeling lingers, and its top row shows the two effects of stress.
 
 # %%
 _, (left, middle, right) = plt.subplots(1, 3, figsize=(13, 4.2), layout="constrained")
@@ -64,7 +68,12 @@ middle.set_xticks(range(5), names)
 middle.set_yticks(range(5), names)
 plt.show()
 
+# %%
+arrows = fit.temporal.query("q_value <= 0.01 and source != target")
+assert set(arrows.source + " " + arrows.target) == {"stressed tired", "stressed lonely"}
+assert fit.n_edges == 4 and fit.edges.merge(fit.between.edges, on=["source", "target"]).empty
+
 # %% [markdown]
-# The command does the same, and its report draws the temporal graph with arrows:
+# This command does the same analysis. Its report draws the temporal graph with arrows.
 #
 #     gnc-cvx learn diary.csv --subject person --time day,beep --lags 1 --out results

@@ -1,8 +1,11 @@
 # %% [markdown]
 # # Returns, with the market hidden
 #
-# Forty simulated stocks have a few direct ties, and all of them follow a market that is not in the
-# table. The table has prices, as a download would.
+# All stocks tend to move with the market, so they all seem to depend on each other. This example
+# finds the direct dependencies when the market itself is not in the table.
+#
+# We simulate the prices of 40 stocks over 1,000 days. Successive prices are far from independent,
+# so we analyse the daily returns instead.
 
 # %%
 import warnings
@@ -22,20 +25,24 @@ prices = pd.DataFrame(100 * np.exp(daily.cumsum(axis=0))).add_prefix("s")
 returns = np.log(prices).diff().dropna()
 
 # %% [markdown]
-# Without the market most edges are false. `hidden="auto"` finds one factor, and the graph given it.
+# If the market is ignored, most of the edges are false. With `hidden="auto"`, `learn` looks for
+# hidden factors. It finds one, and returns the graph given that factor.
 
 # %%
-plain, fit = gnc.learn(returns, hidden=0), gnc.learn(returns, hidden="auto")
-before, after = (gnc.scores.score(f.partial_correlation, model.precision) for f in (plain, fit))
+plain = gnc.learn(returns, hidden=0)
+fit = gnc.learn(returns, hidden="auto")
+
+before = gnc.scores.score(plain.partial_correlation, model.precision)
+after = gnc.scores.score(fit.partial_correlation, model.precision)
 print(f"false edges: {before.false_positives} without a factor, {after.false_positives} with one")
-assert before.false_positives > plain.n_edges / 2 and after.f1 > 0.95 and fit.factors.shape[1] == 1
 
 # %% [markdown]
-# The factor is the market: its loadings are the stocks' correlations with it.
+# The first two pictures show the partial correlations. The third shows that the factor is the
+# market. A stock's *loading* is its estimated correlation with the factor, and it is close to the
+# stock's true correlation with the market.
 
 # %%
 loadings, true = fit.factors.iloc[:, 0].abs(), beta / np.hypot(beta, 1)
-assert np.abs(loadings - true).max() < 0.06
 
 _, (left, middle, right) = plt.subplots(1, 3, figsize=(13, 4.2), layout="constrained")
 gnc.plots.heatmap(plain, left).set(title="Without a factor", xticks=[], yticks=[])
@@ -46,8 +53,10 @@ right.set(xlabel="true correlation with the market", ylabel="loading")
 plt.show()
 
 # %% [markdown]
-# A portfolio needs a matrix rather than a graph. Fitted on 120 days, `goal="prediction"` gives a
-# portfolio of least variance that is calmer on the other days than the sample covariance's.
+# To choose a portfolio, we need an accurate precision matrix more than a readable graph. That is
+# what `goal="prediction"` gives. We fit it on the first 120 days, form the portfolio with the least
+# variance, and measure its risk on the remaining days. The risk is lower than if we had used the
+# inverse of the sample covariance matrix.
 
 # %%
 past, future = returns[:120], returns[120:]
@@ -56,9 +65,14 @@ with warnings.catch_warnings(action="ignore"):
 
 
 def risk(precision):
-    return (future @ (precision.sum(axis=1) / precision.sum())).std()
+    """The standard deviation of the future returns of the minimum-variance portfolio."""
+    shares = precision.sum(axis=1) / precision.sum()
+    return (future @ shares).std()
 
 
 ours, sample = risk(precision), risk(np.linalg.inv(past.cov()))
-print(f"daily deviation: {ours:.3%}, against {sample:.3%}")
-assert ours < sample
+print(f"daily risk: {ours:.3%} with our matrix, {sample:.3%} with the sample's")
+
+# %%
+assert before.false_positives > plain.n_edges / 2 and after.f1 > 0.95 and fit.factors.shape[1] == 1
+assert np.abs(loadings - true).max() < 0.06 and ours < sample
