@@ -1,4 +1,4 @@
-"""Runs the experiments, and writes their tables and figures into docs/."""
+"""Runs the experiments, and writes their tables and figures into docs/ and validation/results/."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Where results go: tables into the marked places of docs/, and figures into docs/figures/."""
+"""Writes tables into the marked places of the pages, and figures into docs/figures/."""
 
 from __future__ import annotations
 
@@ -22,10 +22,12 @@ from gnc_cvx import __version__
 
 from .datasets import ROOT
 
+PAGES = [*ROOT.glob("docs/*.md"), *ROOT.glob("validation/results/*.md")]
+
 
 @dataclass(frozen=True)
 class Run:
-    """A quick run is too small to judge anything, so it writes to build/ and never to docs/."""
+    """A quick run is too small to judge anything, so it writes only to build/."""
 
     quick: bool = False
     n_jobs: int = -1
@@ -54,12 +56,12 @@ class Run:
             (self._folder() / f"{name}.md").write_text(text + "\n", encoding="utf-8")
             return
         place = re.compile(rf"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
-        for page in (ROOT / "docs").glob("*.md"):
+        for page in PAGES:
             content = page.read_text(encoding="utf-8")
             if place.search(content):
                 page.write_text(place.sub(lambda m: f"{m[1]}{text}\n{m[2]}", content), "utf-8")
                 return
-        raise LookupError(f"No page in docs/ has a place marked <!-- {name} -->.")
+        raise LookupError(f"No page in docs/ or validation/results/ has the mark <!-- {name} -->.")
 
     def figure(self, name: str, figure: Figure) -> None:
         figure.savefig(self._folder() / f"{name}.png", dpi=110)

@@ -35,7 +35,7 @@ def against_peers(name: str, X: np.ndarray, alpha: float) -> dict[str, str]:
     assert fit.certified and stage.status == "optimal"
     return {
         "Problem": f"{name}, {len(X)} × {len(C)}, alpha {alpha}",
-        "Largest Ψ_ii": f"{fit.inverse_correlation.max():.0e}",
+        "Largest diagonal entry": f"{fit.inverse_correlation.max():.0e}",
         "Four stages": shown(seconds),
         "Stage 2, cold": shown(second),
     } | {peer: shown(tuned(peer, C, L, None, 1e-7, LIMIT).seconds) for peer in ("R glasso", "QUIC")}
