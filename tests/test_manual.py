@@ -62,6 +62,35 @@ def test_the_manual_searches_and_draws_mathematics(open_page, manual):
 
 
 @pytest.mark.slow
+def test_every_picture_of_the_lessons_is_drawn_and_the_proof_is_run(manual):
+    for script in (ROOT / "docs" / "tutorial.py", *ROOT.glob("docs/[cg]*/*.py")):
+        built = manual / script.relative_to(ROOT / "docs").with_suffix(".html")
+        page = built.read_text("utf-8")
+        n_pictures = script.read_text("utf-8").count("plt.show()")
+        assert len(re.findall(r'<img [^>]*src="[./]*_images/', page)) == n_pictures, script.name
+        outputs = re.findall(r'class="output stream.*?</pre>', page, re.DOTALL)
+        assert "needs an extra" not in "".join(outputs)
+
+
+@pytest.mark.slow
+def test_mathematics_is_typeset_and_needs_no_scrollbar(open_page, manual):
+    raw = re.compile(r".{0,20}(?:\b\w_[ijk]{1,2}\b|\w\^[({]|\$|\\[a-z]{2}).{0,20}")
+    faults = []
+    for path in (*manual.glob("*.html"), *manual.glob("[cg]*/*.html")):
+        page = open_page(path)
+        scrolling = page.evaluate(
+            """[...document.querySelectorAll('div.math, .math-wrapper')]
+            .filter(e => e.scrollWidth > e.clientWidth + 1 || (e.scrollHeight > e.clientHeight
+                && ['auto', 'scroll'].includes(getComputedStyle(e).overflowY)))
+            .map(e => e.textContent)"""
+        )
+        page.evaluate("document.querySelectorAll('pre, code').forEach(e => e.remove())")
+        unset = raw.findall(page.locator("article").inner_text())
+        faults += [(path.name, text) for text in scrolling + unset]
+    assert faults == []
+
+
+@pytest.mark.slow
 def test_each_public_name_has_a_page_and_no_page_needs_a_network(manual):
     pages = {page.name: page.read_text("utf-8") for page in manual.rglob("*.html")}
     for module in (gnc, gnc.textbook, gnc.oracle, gnc.verify, gnc.plots, gnc.simulate, gnc.scores):
