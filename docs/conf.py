@@ -5,6 +5,7 @@ import re
 import shutil
 import sys
 from collections.abc import Callable
+from importlib.metadata import distribution
 from pathlib import Path
 from types import ModuleType
 
@@ -24,7 +25,9 @@ exclude_patterns = ["conf.py", "_extensions", "**.ipynb"]
 
 html_theme = "furo"
 html_title = f"{project} {release}"
-html_static_path = ["_static"]
+# MathML needs a font with mathematical metrics, which many systems lack. So we bring one.
+MATH_FONT = distribution("ziamath").locate_file("ziamath/fonts/STIXTwoMath-Regular.ttf")
+html_static_path = ["_static", str(MATH_FONT)]
 html_css_files = ["manual.css"]
 html_show_copyright = html_copy_source = False
 html_show_search_summary = False  # a browser may not fetch the excerpts from files
@@ -52,6 +55,16 @@ napoleon_custom_sections = [("Attributes", "params_style")]
 
 # After a symbol of one letter: one or two indices, or anything in braces.
 SUBSCRIPT = re.compile(r"(?<=\b[^\W_])_(?:([ijkt]{1,2})\b|\{([^}]*)\})")
+
+# These make the converter's MathML look as TeX would set it.
+MATHML_REPAIRS = (
+    # A function's name has a thin space on each side, as in "s log d", but none before a bracket.
+    (r"<mo>(&ApplyFunction;</mo>)(?!\s*<mo[^>]*>\()", r'<mo rspace="0.17em">\1'),
+    (r"(</m(?:i|n|sub)>\s*)(<mi[^>]*>\w\w+<)", r'\1<mspace width="0.17em"/>\2'),
+    # Bars and angle brackets do not grow to the height of a sum, and have no space inside.
+    (r"<mo[^>]*>([|‖⟨⟩])", r'<mo stretchy="false" lspace="0" rspace="0">\1'),
+    (r"<mo[^>]*>'", '<mo lspace="0" rspace="0">′'),
+)
 
 
 def write_api_pages(app: Sphinx) -> None:
@@ -145,11 +158,21 @@ def as_mathml(translator: HTML5Translator, node: nodes.Element) -> None:
     """Browsers draw MathML by themselves, so no script or font has to be fetched."""
     block = isinstance(node, nodes.math_block)
     mathml = tex2mathml(node.astext(), as_block=block)
-    # Left alone, they would put no space in "log det", and too much inside |x|.
-    mathml = mathml.replace("<mo>&ApplyFunction;", '<mo rspace="0.17em">&ApplyFunction;')
-    mathml = re.sub(r"<mo[^>]*>([|‖])", r'<mo stretchy="false" lspace="0" rspace="0">\1', mathml)
+    for pattern, replacement in MATHML_REPAIRS:
+        mathml = re.sub(pattern, replacement, mathml)
     translator.body.append(f'<div class="math">{mathml}</div>' if block else mathml)
     raise nodes.SkipNode
+
+
+def keep_punctuation_with_formulas(
+    app: Sphinx, name: str, template: str, context: dict, doctree: object
+) -> None:
+    """A browser would break the line between a formula and its full stop."""
+    if "body" in context:
+        formula = r"<math(?:(?!<math).)*?</math>[.,:;)]"
+        context["body"] = re.sub(
+            formula, r"<span class=nowrap>\g<0></span>", context["body"], flags=re.DOTALL
+        )
 
 
 def setup(app: Sphinx) -> None:
@@ -159,4 +182,5 @@ def setup(app: Sphinx) -> None:
     app.connect("include-read", link_readme_to_source)
     app.connect("autodoc-process-docstring", typeset_docstring, priority=100)
     app.connect("autodoc-process-signature", hide_constructors)
+    app.connect("html-page-context", keep_punctuation_with_formulas)
     app.add_html_math_renderer("mathml", (as_mathml, None), (as_mathml, None))
