@@ -62,10 +62,10 @@
 #
 # $$ |W_{ij} - C_{ij}| \le L_{ij} \qquad \text{if } \Psi_{ij} = 0. $$
 #
-# The second condition is the useful one. It lets the lasso leave out an edge whenever the fitted
-# correlation is within $\lambda$ of the observed one without that edge. The first condition is the
-# price. On every edge that is kept, the fitted correlation misses the observed one by exactly
-# $\lambda$, in the direction that weakens the edge. That systematic error is the bias.
+# The second condition is the useful one. An entry can stay at zero as long as the pair's fitted
+# correlation is within $\lambda$ of its observed correlation. The first condition is the price. On
+# every edge that is kept, the fitted correlation misses the observed one by exactly $\lambda$, in
+# the direction that weakens the edge. That systematic error is the bias.
 #
 # ### An example by hand
 #
@@ -112,8 +112,8 @@ print(f"lasso, computed   {lasso[0, 1]:.4f}")
 #
 # Yes, because more data allows a smaller $\lambda$. A sample correlation has an error of about
 # $1/\sqrt{n}$. To keep out false edges, $\lambda$ must exceed the largest such error among all the
-# pairs, and that is of the order of $\sqrt{\log d / n}$. Here is the bias in our chain when
-# $\lambda = 2\sqrt{\log d / n}$:
+# pairs, and that is of the order of $\sqrt{\log(d) / n}$. Here is the bias in our chain when
+# $\lambda = 2\sqrt{\log(d) / n}$:
 
 # %%
 biases = []
@@ -130,16 +130,18 @@ assert round(1 - lasso[0, 1] / true_entry, 2) == 0.4
 assert round(biases[0], 2) == 0.39 and round(biases[-1], 2) == 0.02
 
 # %% [markdown]
-# The bias falls from 39 % to 2 %, and it vanishes as $n$ grows. The paper's concern is the *rate*
-# at which it falls. The bias on each edge is of the order of $\sqrt{\log d / n}$, whereas the
-# unavoidable sampling error is only of the order of $\sqrt{1/n}$. At every sample size, the lasso
-# therefore loses a factor of $\sqrt{\log d}$ in accuracy. The paper's method removes that factor.
+# The bias falls from 39 % to 2 %, and it vanishes as $n$ grows. The paper's concern is how the bias
+# compares with the sampling error, which no method can avoid. The bias on each edge is of the order
+# of $\sqrt{\log(d) / n}$, and the sampling error is of the order of $\sqrt{1/n}$. Both shrink, but
+# the bias remains about $\sqrt{\log d}$ times as large as the sampling error, however large $n$ is.
+# The paper's method aims to leave only the sampling error.
 #
 # ## Removing the bias by reweighting
 #
-# The first optimality condition also shows the cure. The error on an edge equals that edge's
-# weight $L_{ij}$, so an edge with a weight of zero has no bias. We would like to put no weight on
-# the true edges, and the full weight $\lambda$ on all the other pairs.
+# The first optimality condition also shows the cure. On an edge, the fitted correlation misses the
+# observed one by that edge's weight $L_{ij}$. So if all the true edges have a weight of zero, all
+# their correlations are fitted exactly, and the bias is gone. We would therefore like to put no
+# weight on the true edges, and the full weight $\lambda$ on all the other pairs.
 #
 # We do not know the true edges, but the lasso gives a good hint: an entry that is large in spite of
 # the penalty is probably a true edge. So the paper's **Algorithm 1** proceeds in **stages**:
@@ -156,9 +158,10 @@ assert round(biases[0], 2) == 0.39 and round(biases[-1], 2) == 0.02
 #    0 & \text{if } t \ge \gamma\lambda,
 #    \end{cases} $$
 #
-# where $\gamma = 2.1$. This rule comes from a penalty called SCAD (smoothly clipped absolute
-# deviation). The picture compares it with the lasso, whose weight never changes, and with MCP (the
-# minimax concave penalty), which is a common alternative.
+# where $\gamma$ is a constant, which the paper sets to 2.1. This rule is called SCAD (smoothly
+# clipped absolute deviation). The picture compares it with the lasso, whose weight never changes.
+# It also shows a common alternative, MCP (the minimax concave penalty), whose weight reaches zero
+# at $3\lambda$.
 
 # %%
 ax = gnc.plots.weight_functions(alpha, penalties=["scad", "mcp", "l1"])
@@ -167,9 +170,10 @@ ax.set(xlabel="absolute value $t$ of the entry", ylabel="its next weight, for λ
 plt.show()
 
 # %% [markdown]
-# The weight $L(t)$ is the slope of the SCAD penalty at $t$. Replacing a penalty by its tangent in
-# this way is known as the **local linear approximation**, and it is an example of
-# **majorisation–minimisation**. [The next lesson](course/1_nonconvex.py) explains both terms.
+# This rule is more than a heuristic. [The next lesson](course/1_nonconvex.py) shows that all the
+# stages lower one fixed objective: the negative log-likelihood plus the *SCAD penalty*, which is
+# the function whose slope is $L(t)$. That lesson also explains the standard names for this scheme,
+# **local linear approximation** and **majorisation–minimisation**.
 #
 # ### Algorithm 1 in CVXPY
 #
@@ -196,13 +200,15 @@ assert np.allclose(estimate, np.linalg.inv(C), atol=1e-3)
 assert round(gamma * alpha, 3) == 0.315 and round(abs(lasso[0, 1]), 2) == 0.48
 
 # %% [markdown]
-# After stage 1 the edge has absolute value 0.48, which is more than $\gamma\lambda = 0.315$. It
-# therefore has no weight in stage 2, and it takes its true value.
+# Stage 1 repeats the lasso's answer, to within the general solver's accuracy. The edge then has
+# absolute value 0.48, which is more than $\gamma\lambda = 0.315$. It therefore has no weight in
+# stage 2, and it takes its true value.
 #
 # ### With sampling noise
 #
-# Now we simulate 400 rows from a chain of 12 variables. The function `fit` runs four stages of
-# Algorithm 1, with a solver that is much faster than CVXPY.
+# Now we simulate 400 rows from a chain of 12 variables. In the paper's simulated chain, neighbours
+# have a negative partial correlation, so their entries of $\Psi$ are positive. The function `fit`
+# runs four stages of Algorithm 1, with a solver that is much faster than CVXPY.
 
 # %%
 model = gnc.simulate.graph("band", 12)  # the paper's name for a chain
@@ -210,9 +216,9 @@ X = model.sample(400, random_state=0)
 fit = gnc.fit(X, alpha=0.2)
 
 # %% [markdown]
-# Each panel below is a 12 × 12 matrix, and the true edges lie next to its diagonal. The top row
-# shows the weights of the first two stages. The bottom row shows their answers, with a ring around
-# each false edge.
+# Each panel below is a symmetric 12 × 12 matrix, and the true edges lie next to its diagonal. The
+# top row shows the weights of the first two stages. The bottom row shows their answers, with the
+# diagonal left blank. The false edges are faint, so a ring marks each of them above the diagonal.
 
 # %%
 figure, (top, bottom) = plt.subplots(2, 2, figsize=(7, 5.6), layout="constrained")
@@ -221,7 +227,8 @@ for k, stage in enumerate(fit.stages[:2]):
     sizes = np.abs(stage.solution) * (1 - np.eye(12))
     weights = top[k].imshow(stage.weights, cmap="Greys", vmin=0, vmax=0.3)
     entries = bottom[k].imshow(sizes, cmap="Blues", vmin=0, vmax=2)
-    bottom[k].plot(*np.nonzero(sizes * ~model.adjacency), "o", color="C3", mfc="none", ms=9)
+    rows, columns = np.nonzero(np.triu(sizes * ~model.adjacency))
+    bottom[k].plot(columns, rows, "o", color="C3", mfc="none", ms=9)
     top[k].set(title=f"Weights of stage {k + 1}", xticks=[], yticks=[])
     bottom[k].set(title=f"Answer: {scores[k].false_positives} false edges", xticks=[], yticks=[])
 figure.colorbar(weights, ax=top, label="weight", ticks=[0, 0.2])
@@ -255,13 +262,16 @@ assert np.allclose(fit.stages[3].solution, told.inverse_correlation, atol=1e-4)
 #   refers to Karush, Kuhn and Tucker, after whom such conditions are named.
 # - `gap` is an upper bound on how far $f(\Psi)$ is above the minimum of $f$.
 #   [The lesson on duality](course/3_dual.py) shows how to get it without knowing the minimum.
-# - `error_bound` is an upper bound on the distance from $\Psi$ to the exact minimiser.
+# - `error_bound` is an upper bound on how far any entry of $\Psi$ is from its value in the exact
+#   minimiser.
 # - Each pair of variables is *proved present* or *proved absent* in the graph of the exact
-#   minimiser, or is *undecided* if the answer is not accurate enough to tell.
+#   minimiser, or is *undecided* if the answer is not accurate enough to tell. An edge is proved
+#   present if it is larger than its possible error. A pair is proved absent if it meets the second
+#   condition with more room to spare than that error could use up.
 #
-# A fit is called **certified** if the certificate of every stage shows that the stage was solved
-# to the requested accuracy. To see a certificate at work, we multiply the answer of stage 1 by
-# factors that are further and further from 1. The bounds grow, and at last prove nothing.
+# A fit is called **certified** if, in every stage, `kkt` is at most $10^{-6}$ and the bound on the
+# relative error is at most about 1 %. To see a certificate at work, we multiply the answer of stage
+# 1 by factors that are further and further from 1. The bounds grow, and at last prove nothing.
 
 # %%
 first, error_bounds = fit.stages[0], []
@@ -282,8 +292,8 @@ for factor in (1, 1.0001, 1.01, 1.5):
 # population is a statistical question, which [`infer`](inference.md) addresses.
 #
 # A certificate also says nothing about whether $\lambda$ was well chosen, or whether the data fit
-# the model. And it covers each stage separately. It does not say that the stages together have
-# minimised the likelihood with the SCAD penalty, which is
+# the model. And it covers each stage separately. The stages together lower the objective with the
+# SCAD penalty, but they need not reach its minimum. Finding that minimum is
 # [a harder problem](course/5_global_minimum.py).
 
 # %%
@@ -305,7 +315,7 @@ if find_spec("flint"):
     proof = gnc.prove(fit, digits=40)
     print(f"fitted {fit.inverse_correlation[0, 1]:.16f}")
     print(f"exact  {proof.solution[0, 1]}")
-    print("The fit agrees with the exact answer:", proof.holds)
+    print("The fit has the exact graph, and its entries are within tolerance:", proof.holds)
 else:
     print('This part needs an extra, and is skipped. To run it: pip install ".[proof]"')
 
@@ -326,6 +336,8 @@ wine.edges[["source", "target", "partial_correlation", "stability"]].head().roun
 
 # %% [markdown]
 # The first picture shows how `alpha` was chosen: the lowest score wins. The second shows the graph.
+# A thicker line is a stronger partial correlation. The colours of the nodes mark *communities*,
+# which are groups of closely connected variables.
 
 # %%
 gnc.plots.path(wine)

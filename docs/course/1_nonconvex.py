@@ -111,13 +111,16 @@ left.plot(numbers[1:], Q, "_", ms=14, mew=2, label="its upper bound $Q$")
 left.set(xlabel="stage", ylabel="objective", xticks=numbers)
 left.legend(frameon=False)
 right.semilogy(numbers, np.maximum(violation, 1e-10), "o-")
-right.set(xlabel="stage", ylabel="violation, drawn down to $10^{-10}$", xticks=numbers)
+right.set(xlabel="stage", ylabel="largest violation (kkt)", xticks=numbers)
 plt.show()
 
 # %% [markdown]
-# On the left, $F$ falls at every stage until it settles. On the right, the violation stays large
-# for as long as some entry is still moving through the curved part of SCAD, where its weight
-# changes from stage to stage.
+# On the left, $F$ falls at every stage until it settles. Each orange mark is the minimum of that
+# stage's $Q$, which lies between the previous value of $F$ and the new one.
+#
+# On the right, the violation stays large for as long as some entry is still moving through the
+# curved part of SCAD, where its weight changes from stage to stage. Violations below $10^{-10}$ are
+# drawn at that value.
 #
 # The default of four stages, which is the paper's choice, achieves most of the decrease here, but
 # it does not reach a stationary point. Fourteen stages do, and that point is a local minimum of
@@ -129,7 +132,7 @@ assert F[0] - F[3] > 0.5 * (F[0] - F[-1]) and violation[3] > 1e-3
 assert results[-1].is_local_minimum
 
 # %% [markdown]
-# A nonconvex function can have several local minima, and the stages need not find the lowest.
-# [A later lesson](5_global_minimum.py) shows an example. The paper does not claim that they do. It
-# claims that their answer is close to the true $\Psi$, which is the subject of
-# [the next lesson](2_contraction.py).
+# A nonconvex function can have several local minima, and the stages need not find the lowest, as
+# [a later lesson](5_global_minimum.py) shows. The paper does not claim to find the lowest minimum.
+# Its claim is statistical: the answer of the stages is close to the true $\Psi$. That is the
+# subject of [the next lesson](2_contraction.py).

@@ -15,9 +15,9 @@
 # the true graph. It has $s$ entries to estimate, each with an error of about $1/\sqrt{n}$, so its
 # error is of the order of $\sqrt{s/n}$. That is called the **oracle rate**.
 #
-# The lasso needs a penalty $\lambda$ of the order of $\sqrt{\log d / n}$ to keep out false edges,
+# The lasso needs a penalty $\lambda$ of the order of $\sqrt{\log(d) / n}$ to keep out false edges,
 # and it biases each true edge by about $\lambda$. So its error is of the order of
-# $\sqrt{s \log d / n}$, which is larger by a factor of $\sqrt{\log d}$.
+# $\sqrt{s \log(d) / n}$, which is larger by a factor of $\sqrt{\log d}$.
 #
 # ## The theorem
 #
@@ -119,8 +119,8 @@ print(f"The weakest edge is {weakest:.2f}, which is {weakest / alpha:.1f} times 
 # worst case.
 #
 # How strong must the edges really be? To find out, we keep the same chain and vary $n$. As $n$
-# grows, $\lambda = 2\sqrt{\log d / n}$ shrinks, so the edges become stronger relative to $\lambda$.
-# Each point in the picture is a mean over five data sets.
+# grows, $\lambda = 2\sqrt{\log(d) / n}$ shrinks, so the edges become stronger relative to
+# $\lambda$. Each point in the picture is a mean over five data sets.
 
 # %%
 sizes = np.array([30, 60, 100, 150, 200, 300, 500, 1000, 3000, 10_000])
@@ -144,12 +144,12 @@ plt.show()
 
 # %% [markdown]
 # On this chain, the stages come within 5 % of the oracle estimator once the weakest edge is about
-# four times $\lambda$. The assumption asks for more than 1,000 times $\lambda$. The lasso does not
+# three times $\lambda$. The assumption asks for more than 1,000 times $\lambda$. The lasso does not
 # approach the oracle estimator at any sample size: its error falls, but so does the oracle's.
 
 # %%
 assert round((2.1 + c) * alpha) == 260 and round(weakest, 2) == 0.72 and 2.1 + c > 1000
-assert np.all(ratios[strength > 4, -1] < 1.05) and np.all(ratios[strength < 2, -1] > 1.2)
+assert np.all(ratios[strength > 3, -1] < 1.05) and np.all(ratios[strength < 2, -1] > 1.2)
 assert np.all(ratios[strength > 3, 0] > 3)
 
 # %% [markdown]

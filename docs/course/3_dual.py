@@ -15,13 +15,12 @@
 #
 # ## The lower bound
 #
-# Choose any positive definite matrix $Z$ whose entries are within the weights of the entries of
-# $C$:
+# Consider the symmetric matrices $Z$ that are close to $C$, in the sense that
 #
 # $$ |Z_{ij} - C_{ij}| \le L_{ij} \quad \text{for all } i, j. $$
 #
-# We call this set of matrices **the box**, since it confines each entry to an interval. The bound
-# follows in three steps.
+# We call this set of matrices **the box**, since it confines each entry to an interval. Any
+# positive definite $Z$ in the box gives a lower bound on $f$, in three steps.
 #
 # 1. For each entry, $L_{ij} |\Psi_{ij}| \ge (Z_{ij} - C_{ij}) \, \Psi_{ij}$. So the whole penalty
 #    is at least $\langle Z - C, \Psi \rangle$.
@@ -34,7 +33,7 @@
 #
 # $$ f(\Psi) \ge \log\det Z + d. $$
 #
-# Finding the $Z$ in the box with the highest bound is called the **dual problem**. For any $\Psi$
+# Finding the $Z$ that gives the highest bound is called the **dual problem**. For any $\Psi$
 # and any such $Z$, the difference between $f(\Psi)$ and the bound is called the **duality gap**.
 # The minimum of $f$ lies between those two numbers, so $f(\Psi)$ exceeds the minimum by at most the
 # gap.
@@ -42,13 +41,15 @@
 # ## Two variables
 #
 # Take two variables with correlation $\rho$, and put the weight $\lambda$ on their edge. The
-# diagonal has no weight, so $Z$ has ones on its diagonal. Its other entry $z$ may lie anywhere
-# between $\rho - \lambda$ and $\rho + \lambda$.
+# diagonal has no weight, so $Z$ has ones on its diagonal. Its other entry $z$ must lie between
+# $\rho - \lambda$ and $\rho + \lambda$. For $Z$ to be positive definite, we also need $|z| < 1$.
 #
-# The determinant of $Z$ is $1 - z^2$. So the best $z$ is the one in that interval that is nearest
-# to zero, and the stage's answer is the inverse of that $Z$. Try two things with the sliders:
+# The determinant of $Z$ is $1 - z^2$. So the best $z$ is the allowed value that is nearest to zero,
+# and the stage's answer is the inverse of that $Z$. In the interactive picture, the blue curve is
+# the lower bound that each $z$ gives. The orange curve is $f(Z^{-1})$, the objective that we get by
+# using the inverse of $Z$ as our answer. Try two things:
 #
-# - Move $z$ to the highest point of the lower bound, which is the blue curve. The gap closes there.
+# - Move $z$ to the highest point of the blue curve. The two curves meet there, so the gap is zero.
 # - Increase $\lambda$ until the box contains zero. The best $Z$ is then the identity matrix, and so
 #   is its inverse. This is how the lasso produces entries that are exactly zero.
 #
@@ -87,6 +88,7 @@ for ax, alpha in zip(axes, (0.2, 0.7), strict=False):
     ax.plot(best, both_sides(best, alpha)[1], "ko", label="the gap is 0")
     ax.set(title=f"ρ = {rho}, λ = {alpha}", xlabel="$z$", xlim=(-1, 1), ylim=(0.8, 3.2))
     ax.set_xticks([-1, -0.5, 0, 0.5, 1])
+axes[0].set(ylabel="objective")
 axes[0].legend(frameon=False, loc="upper left")
 
 alphas = np.linspace(0, 0.9, 46)
@@ -94,7 +96,7 @@ edges = np.array([gnc.solve_stage(C, alpha).solution[0, 1] for alpha in alphas])
 z = np.clip(0, rho - alphas, rho + alphas)
 assert np.allclose(edges, -z / (1 - z**2), atol=1e-5) and np.all(edges[alphas > abs(rho)] == 0)
 axes[2].plot(alphas, edges, color="black")
-axes[2].set(title="The edge vanishes at λ = ρ", xlabel="λ", ylabel=r"$\Psi_{12}$")
+axes[2].set(title="The edge vanishes at λ = ρ", xlabel="λ", ylabel=r"$\Psi_{01}$")
 plt.show()
 
 # %% [markdown]
@@ -132,9 +134,9 @@ ax.set(title="Each point is a pair of variables")
 plt.show()
 
 # %% [markdown]
-# Every point lies either on the horizontal axis, where there is no edge, or on a side of the box.
-# The number `kkt` in a certificate is the largest horizontal distance between a point and the place
-# where it should be.
+# Every point lies either on the horizontal line $\Psi_{ij} = 0$, where there is no edge, or on a
+# side of the box. For an inexact answer, some edges would miss their side of the box, or some zeros
+# would lie outside it. The certificate's `kkt` is the largest of those misses.
 
 # %%
 assert np.linalg.eigvalsh(Z)[0] > 0 and -1e-12 < f - bound < 1e-5
@@ -169,6 +171,7 @@ assert np.all(np.diff(objectives) < -3)
 
 # %% [markdown]
 # The gap bounds the error in the objective. [The method](../method.md#the-certificate) shows how
-# the certificate also bounds the error in each entry of $\Psi$.
+# the library computes very small gaps without subtracting two nearly equal numbers, and how it also
+# bounds the error in each entry of $\Psi$.
 #
 # Next: [the whole method in plain NumPy](4_textbook.py).

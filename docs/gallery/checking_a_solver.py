@@ -33,7 +33,7 @@ def loose(C, alpha):
 
 failed = gnc.verify_solver(loose, problems=problems, scalar_alpha=True)
 print(*failed.diagnoses, sep="\n")
-failed.table
+failed.table[["name", "verdict", "distance", "wrong_edges"]]
 
 # %% [markdown]
 # With a tight tolerance, it passes.
