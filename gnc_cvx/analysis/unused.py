@@ -25,7 +25,8 @@ def warn_of_unused(options: Options, alpha: float | None, moments: Moments) -> N
     note = Unused(options, alpha, moments)
     if note.words(keyword):
         warn(note, UserWarning)
-    for name in ("penalty_factor", "start") if options.most_variable else ():
+    was_cut = options.most_variable == len(moments.names)
+    for name in ("penalty_factor", "start") if was_cut else ():
         matrix = getattr(options, name)
         if matrix is not None and not _has_names(matrix):
             warn(

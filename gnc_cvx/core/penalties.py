@@ -275,8 +275,8 @@ def _evaluate(function: WeightFunction, t: Array, alpha: float) -> Array:
     It is also given alpha, as its second required parameter or as one that is named for it.
     A value that the user has bound with `functools.partial` is kept.
     """
-    bound = function.keywords if isinstance(function, functools.partial) else {}
     inner = function.pyfunc if isinstance(function, np.vectorize) else function
+    bound = inner.keywords if isinstance(inner, functools.partial) else {}
     try:
         parameters = list(inspect.signature(inner).parameters.values())
         others = [p for p in parameters[1:] if p.name not in bound]

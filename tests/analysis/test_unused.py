@@ -124,6 +124,7 @@ def test_constraints_are_refused_where_columns_would_be_renumbered(frame):
         lambda t, a: np.exp(-t / a),
         np.vectorize(lambda t, alpha=0.3: np.exp(-t / alpha)),
         partial(lambda t, alpha: np.exp(-7 * t / alpha), alpha=0.7),
+        np.vectorize(partial(lambda t, alpha: np.exp(-7 * t / alpha), alpha=0.7)),
     ],
 )
 def test_a_penalty_gets_the_real_alpha_and_keeps_its_other_defaults(penalty):
@@ -157,7 +158,9 @@ def test_an_unused_option_does_not_reach_the_graph_between_subjects(frame):
 def test_a_matrix_without_labels_is_not_renumbered_in_silence(frame, option):
     with pytest.warns(UserWarning, match=f"rows of {option} were taken to be 'b', 'd', 'e'"):
         gnc.fit(frame, 0.1, most_variable=3, **{option: np.eye(3)})
-    assert gnc.fit(frame, 0.1, most_variable=3, **{option: frame.corr().abs()}).certified
+    with warnings.catch_warnings(action="error"):
+        assert gnc.fit(frame, 0.1, most_variable=3, **{option: frame.corr().abs()}).certified
+        assert gnc.fit(frame, 0.1, most_variable=9, **{option: np.eye(5)}).certified
 
 
 def test_force_without_a_folder_is_named(command, file):

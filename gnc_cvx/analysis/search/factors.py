@@ -7,7 +7,8 @@ The likelihood is not convex at a fixed number of factors, so this is a local se
 2. The search alternates, as structural EM does: it finds the best graph given the factors, and then
    the maximum likelihood factors on that graph.
 3. "auto" takes the number with the least extended BIC, which charges log n for each free loading.
-   It adds factors until two in a row do not help, up to d/4, n/10 or `_MOST_FACTORS`.
+   It adds factors until two in a row do not help, up to d/4, n/10 or `_MOST_FACTORS`. If none
+   helps, factors with equal loadings in blocks are scored, for as long as each removes many edges.
 4. The answer is a convex stage with no penalty on that graph, or in those factors' directions. The
    certificate covers this stage. The loadings are reported on their principal axes.
 """
@@ -155,7 +156,7 @@ class FactorSearch:
         self, models: list[FactorModel | None], score: Callable[[FactorModel], float], bar: float,
         least: int,
     ) -> FactorModel | None:  # fmt: skip
-        """Add factors until two in a row do not help. Fewer than `least` cannot be the answer."""
+        """The best model with at least `least` factors, if its score is under `bar`."""
         best = None
         for rank in range(1, self.most + 1):
             if rank == len(models):
