@@ -36,10 +36,10 @@
 # $$ \langle C, \Psi \rangle - \log\det\Psi,
 #    \qquad \text{where } \langle C, \Psi \rangle = \sum_{ij} C_{ij} \Psi_{ij}. $$
 #
-# Its minimiser is $C^{-1}$. Because of sampling noise, no entry of that matrix is exactly zero, so
-# it joins every pair of variables. The **graphical lasso**, or *the lasso* for short, obtains zeros
-# by adding a penalty on the absolute value of each entry. Over positive definite matrices $\Psi$,
-# it minimises
+# With more rows than variables, its minimiser is $C^{-1}$. Because of sampling noise, no entry of
+# that matrix is exactly zero, so it joins every pair of variables. The **graphical lasso**, or *the
+# lasso* for short, obtains zeros by adding a penalty on the absolute value of each entry. Over
+# positive definite matrices $\Psi$, it minimises
 #
 # $$ f(\Psi) = \langle C, \Psi \rangle - \log\det\Psi + \sum_{ij} L_{ij} |\Psi_{ij}|. $$
 #
@@ -76,7 +76,8 @@
 #
 # 1. Neighbours have a positive partial correlation, so $\Psi_{01} < 0$. By the first condition,
 #    their fitted correlation is $r = \rho - \lambda$.
-# 2. In the fitted chain, the two ends then have correlation $r^2$.
+# 2. If the ends have no edge, they are related only through $x_1$. Their fitted correlation is then
+#    the product of the two correlations along the chain, which is $r^2$.
 # 3. By the second condition, the lasso puts no edge between the ends as long as $r^2$ is within
 #    $\lambda$ of the observed $\rho^2$. With $\rho = 0.55$ and $\lambda = 0.15$, the difference is
 #    0.1425, so the guess is right.
@@ -91,6 +92,7 @@ from importlib.util import find_spec
 import cvxpy as cp
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.colors import PowerNorm
 from sklearn.datasets import load_wine
 
 import gnc_cvx as gnc
@@ -111,7 +113,7 @@ print(f"lasso, computed   {lasso[0, 1]:.4f}")
 # ### Does more data help?
 #
 # Yes, because more data allows a smaller $\lambda$. A sample correlation has an error of about
-# $1/\sqrt{n}$. To keep out false edges, $\lambda$ must exceed the largest such error among all the
+# $1/\sqrt{n}$. To keep out chance edges, $\lambda$ must exceed the largest such error among all the
 # pairs, and that is of the order of $\sqrt{\log(d) / n}$. Here is the bias in our chain when
 # $\lambda = 2\sqrt{\log(d) / n}$:
 
@@ -127,6 +129,7 @@ for n in (200, 2_000, 20_000, 200_000):
 assert np.isclose(lasso[0, 1], -r / (1 - r**2)) and lasso[0, 2] == 0
 assert np.isclose(rho**2 - r**2, 0.1425) and np.isclose(true_entry, np.linalg.inv(C)[0, 1])
 assert round(1 - lasso[0, 1] / true_entry, 2) == 0.4
+assert gnc.solve_stage(C, 0.099).n_edges == 3 and gnc.solve_stage(C, 0.101).n_edges == 2
 assert round(biases[0], 2) == 0.39 and round(biases[-1], 2) == 0.02
 
 # %% [markdown]
@@ -135,6 +138,9 @@ assert round(biases[0], 2) == 0.39 and round(biases[-1], 2) == 0.02
 # of $\sqrt{\log(d) / n}$, and the sampling error is of the order of $\sqrt{1/n}$. Both shrink, but
 # the bias remains about $\sqrt{\log d}$ times as large as the sampling error, however large $n$ is.
 # The paper's method aims to leave only the sampling error.
+#
+# The bias can also change the graph. For $\lambda < 0.1$, the test in step 3 above fails, so the
+# lasso adds a weak false edge between the two ends, even with no noise at all.
 #
 # ## Removing the bias by reweighting
 #
@@ -201,8 +207,8 @@ assert round(gamma * alpha, 3) == 0.315 and round(abs(lasso[0, 1]), 2) == 0.48
 
 # %% [markdown]
 # Stage 1 repeats the lasso's answer, to within the general solver's accuracy. The edge then has
-# absolute value 0.48, which is more than $\gamma\lambda = 0.315$. It therefore has no weight in
-# stage 2, and it takes its true value.
+# absolute value 0.48, which is more than $\gamma\lambda = 0.315$. So stage 2 does not penalise it,
+# and it takes its true value.
 #
 # ### With sampling noise
 #
@@ -226,20 +232,21 @@ scores = [gnc.scores.score(stage.solution, model.precision) for stage in fit.sta
 for k, stage in enumerate(fit.stages[:2]):
     sizes = np.abs(stage.solution) * (1 - np.eye(12))
     weights = top[k].imshow(stage.weights, cmap="Greys", vmin=0, vmax=0.3)
-    entries = bottom[k].imshow(sizes, cmap="Blues", vmin=0, vmax=2)
+    entries = bottom[k].imshow(sizes, cmap="Blues", norm=PowerNorm(0.5, 0, 1.6))
     rows, columns = np.nonzero(np.triu(sizes * ~model.adjacency))
     bottom[k].plot(columns, rows, "o", color="C3", mfc="none", ms=9)
     top[k].set(title=f"Weights of stage {k + 1}", xticks=[], yticks=[])
     bottom[k].set(title=f"Answer: {scores[k].false_positives} false edges", xticks=[], yticks=[])
 figure.colorbar(weights, ax=top, label="weight", ticks=[0, 0.2])
-figure.colorbar(entries, ax=bottom, label="absolute value of the entry")
+figure.colorbar(entries, ax=bottom, label="absolute value of the entry", ticks=[0, 0.1, 0.5, 1])
 plt.show()
 
 # %% [markdown]
 # In stage 1 the true edges are too weak to explain the correlations between variables that are two
 # or three steps apart. So the lasso adds false edges between those variables. In stage 2 the true
-# edges have no weight. They grow to their full size, and the false edges are no longer needed. By
-# stage 4, the estimate is the one that we would compute if we were told the true graph.
+# edges are no longer penalised. They grow to their full size, and the false edges are not needed
+# any more. By stage 4, the estimate is the one that we would compute if we were told the true
+# graph.
 #
 # Reweighting needs true edges that are clearly larger than $\lambda$. An edge that stays below
 # $\lambda$ keeps its full weight, and therefore its bias.
@@ -265,13 +272,17 @@ assert np.allclose(fit.stages[3].solution, told.inverse_correlation, atol=1e-4)
 # - `error_bound` is an upper bound on how far any entry of $\Psi$ is from its value in the exact
 #   minimiser.
 # - Each pair of variables is *proved present* or *proved absent* in the graph of the exact
-#   minimiser, or is *undecided* if the answer is not accurate enough to tell. An edge is proved
-#   present if it is larger than its possible error. A pair is proved absent if it meets the second
-#   condition with more room to spare than that error could use up.
+#   minimiser, or is *undecided* if the answer is not accurate enough to tell.
 #
-# A fit is called **certified** if, in every stage, `kkt` is at most $10^{-6}$ and the bound on the
-# relative error is at most about 1 %. To see a certificate at work, we multiply the answer of stage
-# 1 by factors that are further and further from 1. The bounds grow, and at last prove nothing.
+# The last part follows from bounds on the errors in $\Psi$ and in $W$. If $|\Psi_{ij}|$ is larger
+# than its possible error, the exact minimiser has that edge. If $|W_{ij} - C_{ij}|$ would still be
+# below $L_{ij}$ after the largest possible error in $W$, the exact minimiser cannot have that edge,
+# because an edge needs the two to be equal.
+#
+# A fit is called **certified** if every stage passes two tests. Its `kkt` must be at most
+# $10^{-6}$, and its matrix must be proved to lie within about 1 % of the exact minimiser. Usually
+# it is far closer than that. To see a certificate at work, we multiply the answer of stage 1 by
+# factors that are further and further from 1. The bounds grow, and at last prove nothing.
 
 # %%
 first, error_bounds = fit.stages[0], []
@@ -335,12 +346,14 @@ print(f"{wine.n_edges} edges at alpha {wine.alpha:.3f}; certified: {wine.certifi
 wine.edges[["source", "target", "partial_correlation", "stability"]].head().round(2)
 
 # %% [markdown]
-# The first picture shows how `alpha` was chosen: the lowest score wins. The second shows the graph.
-# A thicker line is a stronger partial correlation. The colours of the nodes mark *communities*,
-# which are groups of closely connected variables.
+# The first picture shows how `alpha` was chosen: the lowest score wins. Its top axis counts the
+# edges, which after reweighting need not fall steadily as `alpha` grows.
+#
+# The second picture shows the graph. A thicker line is a stronger partial correlation. The colours
+# of the nodes mark *communities*, which are groups of closely connected variables.
 
 # %%
-gnc.plots.path(wine)
+gnc.plots.path(wine).legend(loc="upper left", framealpha=1)
 plt.show()
 gnc.plots.network(wine)
 plt.show()
@@ -350,8 +363,9 @@ assert wine.certified and gnc.verify.compare_with_oracle(wine).first_difference 
 assert not find_spec("flint") or proof.holds
 
 # %% [markdown]
-# `fit` is the paper's method and nothing more. For your own data, use [`learn`](learning.md), which
-# also checks the table for common problems and improves the graph further.
+# By default, `fit` runs the paper's method and nothing more. For your own data, use
+# [`learn`](learning.md), which also checks the table for common problems and improves the graph
+# further.
 #
 # ## Running the lessons
 #

@@ -83,10 +83,14 @@ plt.show()
 #
 # ## Where the stages end
 #
-# The stages stop changing when the answer reproduces its own weights. Such a matrix satisfies the
-# optimality conditions of $F$ itself, and is called a **stationary point**. The function
-# `stationarity` takes any matrix. It returns $F$ as `objective`, and the largest violation of those
-# conditions as `kkt`. We apply it to 14 stages on a simulated chain.
+# The stages stop changing when an answer gives back the weights that produced it. That answer then
+# satisfies the tour's two optimality conditions with the weights $L_{ij} = p'(|\Psi_{ij}|)$. Those
+# are the first-order conditions for $F$ itself, and a matrix that satisfies them is called a
+# **stationary point**. Every local minimum of $F$ is stationary, but a stationary point need not be
+# a minimum.
+#
+# The function `stationarity` takes any matrix. It returns $F$ as `objective`, and the largest
+# violation of those conditions as `kkt`. We apply it to 14 stages on a simulated chain.
 
 # %%
 X = gnc.simulate.graph("band", 30).sample(100, random_state=0)
@@ -124,7 +128,8 @@ plt.show()
 #
 # The default of four stages, which is the paper's choice, achieves most of the decrease here, but
 # it does not reach a stationary point. Fourteen stages do, and that point is a local minimum of
-# $F$. To continue until that happens, pass `n_stages="converge"`.
+# $F$. To continue until that happens, pass `n_stages="converge"`. For statistical accuracy, a few
+# stages are usually enough.
 
 # %%
 assert np.all(F[1:] <= np.add(Q, 1e-9)) and np.all(F[:-1] + 1e-9 >= Q)

@@ -21,7 +21,8 @@
 #
 # ## The theorem
 #
-# Let $e_k$ be the error after stage $k$. The paper's Theorem 3.5 says that, with high probability,
+# Let $\lambda$ be of the order of $\sqrt{\log(d) / n}$, and let $e_k$ be the error after stage $k$.
+# Under assumptions that we examine below, the paper's Theorem 3.5 says that, with high probability,
 #
 # $$ e_k \le a + \frac{1}{2} \, e_{k-1},
 #    \qquad \text{where } a = 8 \, \| \Psi^\ast \|_2^2 \, \| G \|_F. $$
@@ -118,6 +119,10 @@ print(f"The weakest edge is {weakest:.2f}, which is {weakest / alpha:.1f} times 
 # and yet its conclusion holds there. The proof uses generous constants, because it must cover the
 # worst case.
 #
+# The same $c$ appears in the paper's Assumption 3.2, which asks that an entry of size $c\lambda$
+# keeps at least half of its weight. With this $c$, SCAD would need $\gamma \ge 2c - 1$. So, taken
+# literally, the proof does not cover the paper's own choice of $\gamma = 2.1$ either.
+#
 # How strong must the edges really be? To find out, we keep the same chain and vary $n$. As $n$
 # grows, $\lambda = 2\sqrt{\log(d) / n}$ shrinks, so the edges become stronger relative to
 # $\lambda$. Each point in the picture is a mean over five data sets.
@@ -151,6 +156,7 @@ plt.show()
 assert round((2.1 + c) * alpha) == 260 and round(weakest, 2) == 0.72 and 2.1 + c > 1000
 assert np.all(ratios[strength > 3, -1] < 1.05) and np.all(ratios[strength < 2, -1] > 1.2)
 assert np.all(ratios[strength > 3, 0] > 3)
+assert np.isclose(gnc.penalty_weights(c * alpha, alpha, gamma=2 * c - 1), alpha / 2)
 
 # %% [markdown]
 # ## With weak edges, reweighting does not help
@@ -181,12 +187,11 @@ plt.show()
 
 # %% [markdown]
 # When $\lambda$ is too small, the stages do worse than the lasso in both pictures. False edges then
-# come out large enough to lose their weight, and their noise is no longer shrunk.
+# come out so large that the later stages stop penalising them, and their noise is no longer shrunk.
 #
 # With strong edges there is a range of $\lambda$ in which the stages do better, and their best
 # error is more than 20 % below the lasso's best. With weak edges there is no such range. Any
-# $\lambda$ that keeps out the noise also keeps the true edges small, so they never lose their
-# weight.
+# $\lambda$ that keeps out the noise also keeps the true edges small, so they stay fully penalised.
 
 # %%
 assert np.abs(weak.precision[weak.adjacency]).max() < 0.25

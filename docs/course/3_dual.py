@@ -41,7 +41,7 @@
 # ## Two variables
 #
 # Take two variables with correlation $\rho$, and put the weight $\lambda$ on their edge. The
-# diagonal has no weight, so $Z$ has ones on its diagonal. Its other entry $z$ must lie between
+# diagonal is unpenalised, so $Z$ has ones on its diagonal. Its other entry $z$ must lie between
 # $\rho - \lambda$ and $\rho + \lambda$. For $Z$ to be positive definite, we also need $|z| < 1$.
 #
 # The determinant of $Z$ is $1 - z^2$. So the best $z$ is the allowed value that is nearest to zero,
@@ -134,9 +134,10 @@ ax.set(title="Each point is a pair of variables")
 plt.show()
 
 # %% [markdown]
-# Every point lies either on the horizontal line $\Psi_{ij} = 0$, where there is no edge, or on a
-# side of the box. For an inexact answer, some edges would miss their side of the box, or some zeros
-# would lie outside it. The certificate's `kkt` is the largest of those misses.
+# A pair with no edge has $\Psi_{ij} = 0$, and lies anywhere within the shaded box. A positive entry
+# lies on the right side of the box, and a negative entry on the left side. In an inexact answer,
+# some points would be off those places. The certificate's `kkt` is the largest horizontal distance
+# by which any point is off.
 
 # %%
 assert np.linalg.eigvalsh(Z)[0] > 0 and -1e-12 < f - bound < 1e-5
@@ -146,9 +147,10 @@ assert np.all(np.abs(offset[entry == 0]) < alpha)
 # %% [markdown]
 # ## A stage with no solution
 #
-# If the box contains no positive definite matrix, then there is no lower bound, and $f$ can be made
-# as negative as we like. The stage has no solution. For example, take two identical variables
-# ($\rho = 1$) and a weight of zero. The box is then the single matrix $C$, which is singular.
+# Our bound needs a positive definite matrix in the box. It can be shown that if there is none, then
+# $f$ can be made as negative as we like, so the stage has no solution. For example, take two
+# identical variables ($\rho = 1$) and a weight of zero. The box is then the single matrix $C$,
+# which is singular.
 #
 # The library raises an error for such a stage, and the error contains a proof. The proof is a
 # matrix $V$ such that $f(I + tV)$ keeps falling as $t$ grows.

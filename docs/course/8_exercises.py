@@ -48,7 +48,7 @@ assert (just_above, just_below) == (0, 1)
 # $r = \max(|\rho| - \lambda, 0)$. Inverting the 2 × 2 matrix gives an entry of size
 # $t = r / (1 - r^2)$.
 #
-# Stage 2 gives $C^{-1}$ if the edge has no weight, and that happens if $t \ge \gamma\lambda$. With
+# Stage 2 gives $C^{-1}$ if the edge is unpenalised, and that happens if $t \ge \gamma\lambda$. With
 # $\gamma\lambda = 0.42$, the quadratic equation $0.42 \, (1 - r^2) = r$ has the positive root
 # $r = 0.364$. So the condition is $|\rho| \ge 0.564$.
 
@@ -71,7 +71,7 @@ assert is_unbiased == {0.56: False, 0.57: True}
 # the ends would have $r^2$. The ends can have no edge only if $\rho^2 - r^2 \le \lambda$. But here
 # $\rho^2 - r^2 = 0.2175$, so the lasso must add an edge to supply the missing correlation.
 #
-# In stage 2 the two true edges have no weight, so they are no longer shrunk. They then explain the
+# In stage 2 the two true edges are unpenalised, so they are not shrunk. They then explain the
 # correlation of the ends completely, and the false edge disappears.
 
 # %%
@@ -96,7 +96,7 @@ assert second.solution[0, 2] == 0 and np.allclose(second.solution, np.linalg.inv
 # a singular submatrix, and none is positive definite.
 #
 # With only three rows, any three centred columns are linearly dependent. A small $\lambda$ then
-# makes their edges strong enough to lose their weights.
+# makes their edges so strong that stage 2 does not penalise them.
 
 # %%
 few, alpha = X[:3, :4], 0.02
