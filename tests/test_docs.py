@@ -24,6 +24,7 @@ each_page = pytest.mark.parametrize(
 )
 
 
+@pytest.mark.slow
 @each_page
 def test_examples(page, command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -126,6 +126,7 @@ print(gnc_cvx.algorithm.__name__)
 """
 
 
+@pytest.mark.slow
 def test_released_import_paths_name_the_present_modules():
     printed = subprocess.check_output([sys.executable, "-c", RELEASED_PATHS])
     assert printed.strip() == b"gnc_cvx.core.algorithm"

@@ -133,6 +133,7 @@ def test_the_ranges_are_those_of_the_problems_that_counted():
     assert "ranges tried" in str(report) and report.random_state is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("attempt", "passes"),
     [

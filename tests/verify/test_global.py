@@ -34,6 +34,7 @@ def trap(problems):
     return traps[0]
 
 
+@pytest.mark.slow
 def test_a_local_solver_passes_with_its_distance_reported(trap):
     report = gnc.verify_solver(local, kind="nonconvex", problems=[trap[0]])
     assert report.passed and report.rows[0].above_minimum == pytest.approx(trap[1], abs=1e-8)

@@ -50,6 +50,7 @@ def test_a_wrong_planted_answer_is_not_believed():
     assert problem.solution[0, 1] < 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "pattern", "d"),
     [
@@ -74,6 +75,7 @@ def test_an_unnamed_fault_gets_its_pattern_and_a_small_test(fault, pattern, d, m
         exec(source, {"solver": Plain(fault)})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fault",
     [

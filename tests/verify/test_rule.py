@@ -94,6 +94,7 @@ def test_a_trait_that_the_failures_share_by_chance_is_not_named():
     assert examine(solver, problems).diagnoses == ()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "groups", "trait"),
     [

@@ -48,6 +48,7 @@ def test_our_solver_on_each_problem(problem):
         assert np.linalg.eigvalsh(problem.C)[0] < 0
 
 
+@pytest.mark.slow
 def test_a_lambda_passes_strictly_and_the_report_is_json(tmp_path):
     report = gnc.verify_solver(
         lambda C, L: print("noise") or gnc.solve_stage(C, L).solution, strict=True
@@ -94,6 +95,7 @@ FAULTS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("fault", "function"), FAULTS, ids=[fault for fault, _ in FAULTS])
 def test_each_planted_fault_is_named_alone(fault, function):
     report = judged(function)

@@ -134,6 +134,7 @@ def test_a_column_that_was_set_aside_has_no_tests(frame):
     assert (tests.p_value.isna() == (tests.target == "total")).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [gnc.learn, lambda X: gnc.fit(X, 0.3)])
 def test_a_large_table_lists_the_edges_and_the_significant_pairs(method, monkeypatch):
     X = datasets.chain(150, 200)

@@ -237,6 +237,7 @@ def test_one_baseline_is_not_taken_for_two_blocks():
     assert gnc.learn(X + 0.6 * random.standard_normal((300, 1)), hidden="auto").final.rank == 1
 
 
+@pytest.mark.slow
 def test_three_blocks_are_found_though_one_and_two_factors_do_not_help():
     random = np.random.default_rng(0)
     X = random.multivariate_normal(np.zeros(45), toeplitz(0.5 ** np.arange(45)), 1000)

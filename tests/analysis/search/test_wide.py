@@ -72,6 +72,7 @@ def test_traps_and_skew_are_dealt_with(streamed):
         streamed(X + 0.5 * cause)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n", "parts"), [(100, 4), (200, 5), (400, 8)])
 def test_totals_of_weakly_correlated_parts_are_found_among_thousands(n, parts):
     X, totals = np.random.default_rng(0).standard_normal((n, 2100)), range(0, 100, 10)

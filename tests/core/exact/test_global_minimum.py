@@ -40,6 +40,7 @@ def test_two_variables(penalty, r):
     assert found.solution[0, 1] == pytest.approx(-t[values.argmin()], abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("truth", "seed"),
     [(global_sweep.ALL_GRAPHS, seed) for seed in (5000, 5001, 5002, 5003, 5004, 5008, 5024, 5054)]

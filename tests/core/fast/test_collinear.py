@@ -119,6 +119,7 @@ def test_each_method_agrees_with_the_oracle_at_every_stage(groups, seed):
         assert_allclose(stage.solution, exact, atol=1e-5 * exact.max())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("groups", [False, True])
 def test_each_method_reaches_the_usual_outcomes_on_hard_problems(groups):
     expected = [outcome(seed, "fast", 14)["outcome"] for seed in range(40)]

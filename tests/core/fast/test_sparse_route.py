@@ -119,6 +119,7 @@ def test_it_passes_the_verifier(supernodal):
     assert report.passed, report
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["sparse", "supernodal"])
 def test_a_sample_of_the_hard_sweep(name):
     rows = [hard_sweep.outcome(seed, name, 14) for seed in range(40)]

@@ -172,6 +172,7 @@ def test_a_stage_that_only_its_factors_make_unbounded_says_so(solver):
     assert proves_unbounded_with_factors(C, *proof)
 
 
+@pytest.mark.slow
 def test_a_sample_of_the_sweep():
     rows = [hard_sweep.outcome(seed, "fast", 12, hidden=True) for seed in range(40)]
     # Where the entries are huge, rounding may leave no certificate.

@@ -206,6 +206,7 @@ def test_what_cannot_be_proved(monkeypatch):
         gnc.prove(pair(0.5, 0.1))
 
 
+@pytest.mark.slow
 def test_the_package_imports_without_flint():
     code = "import sys; sys.modules['flint'] = None; import gnc_cvx.cli"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -94,6 +94,7 @@ def test_a_cycle_can_be_unbounded_where_no_clique_is(solver):
     assert proves_unbounded(C, L, caught.value.direction)
 
 
+@pytest.mark.slow
 def test_a_sample_of_the_sweep():
     fast = [outcome(seed, "fast", 12)["outcome"] for seed in range(200)]
     assert set(fast) == {"certified", "no solution"}

@@ -65,6 +65,7 @@ def shown(page, selector):
     return page.eval_on_selector_all(selector, script)
 
 
+@pytest.mark.slow
 def test_exploring_the_report(command, file, frame, visit):
     frame.rename(columns={"c": HOSTILE}).to_csv(file, index=False)
     assert command("learn", file, "--out", "out")[0] == 0
@@ -109,6 +110,7 @@ def test_exploring_a_comparison(command, file, frame, visit):
     assert HOSTILE in page.inner_text("h1")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("length", [20, 30])
 def test_long_names_do_not_overprint(command, tmp_path, open_page, length):
     X = pd.DataFrame(
