@@ -13,14 +13,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import fdtrc, stdtr
 
+from gnc_cvx.analysis.correlation import CORRELATIONS
 from gnc_cvx.analysis.result.fit import Fit
 from gnc_cvx.analysis.study.rows import LEAST_UNITS
 from gnc_cvx.base.errors import warn
 from gnc_cvx.core.linalg.matrices import Array
 
 from . import variances
-from .assumptions import NoTests, prepare_tests
+from .assumptions import NoTests, PairTests, prepare_tests
 from .fisher import FisherZ, pair_table
+from .group_fits import unevenly_attenuated
 from .variances import Visit
 
 
@@ -47,6 +49,8 @@ def edge_differences(
         return pair_table(names, pairs, plain, unknown[0], unknown[1:], unknown[0])
     graph = sum((tests.graph for tests in each[1:]), each[0].graph)
     each = [replace(tests, graph=graph) for tests in each]
+    if not CORRELATIONS[fits[0].options["correlation"]].linear:
+        each = _with_uneven_items_as_biased(each, names)
     found = [tests.fisher_z(pairs) for tests in each]
     if len(fits) > 2:
         error, interval, p = unknown[0], unknown[1:], _welch_anova(found)
@@ -66,6 +70,22 @@ def edge_differences(
     error, interval, p = (np.where(biased == "", values, np.nan) for values in (error, interval, p))
     reasons = np.where(reasons == "", biased, reasons)
     return pair_table(names, pairs, estimate, error, interval, p, 0, methods, reasons)
+
+
+def _with_uneven_items_as_biased(each: list[PairTests], names: tuple[str, ...]) -> list[PairTests]:
+    """For fits of latent variables, whose tests use Pearson's correlations if the rows are few.
+
+    An item's coarseness then weakens its correlations. If it does so more in one group, that would
+    look like a difference between the networks.
+    """
+    factors = [np.ones(len(names)) if t.attenuation is None else t.attenuation for t in each]
+    causes = {
+        j: f"there are too few rows to allow for how differently the groups answer {names[j]!r}"
+        for j in unevenly_attenuated(factors, [tests.n for tests in each])
+    }
+    return [
+        replace(t, untested=causes | dict(t.untested), biased=(*t.biased, *causes)) for t in each
+    ]
 
 
 def _has_units(fit: Fit) -> bool:

@@ -14,6 +14,7 @@ from gnc_cvx.analysis.preparation import Sample, looks_like_covariance
 from gnc_cvx.analysis.preparation.items import attenuation, effective_sample_size
 from gnc_cvx.analysis.result.fit import Fit
 from gnc_cvx.base.errors import InputError, NoSolutionError, listing, prefixing_warnings, warn
+from gnc_cvx.core.linalg.matrices import Array
 
 from .assumptions import NoTests
 from .tables import for_table
@@ -66,10 +67,14 @@ def fit_alike(
 
 
 def _uneven_items(groups: list[Data]) -> str:
-    """Those whose coarseness weakens their correlations more in one group, beyond chance."""
-    gap = np.ptp([*map(attenuation, groups)], axis=0)
-    error = np.sqrt(sum(sorted(1 / len(group.values) for group in groups)[-2:]))
-    return listing((groups[0].names[j] for j in np.flatnonzero(gap > 1.5 * error)), 6)
+    columns = unevenly_attenuated([*map(attenuation, groups)], [len(g.values) for g in groups])
+    return listing((groups[0].names[j] for j in columns), 6)
+
+
+def unevenly_attenuated(attenuations: list[Array], n_rows: list[int]) -> list[int]:
+    """The items whose coarseness weakens their correlations more in one group, beyond chance."""
+    error = np.sqrt(sum(sorted(1 / n for n in n_rows)[-2:]))
+    return np.flatnonzero(np.ptp(attenuations, axis=0) > 1.5 * error).tolist()
 
 
 def _fit_group(

@@ -73,3 +73,14 @@ def test_matrices_and_tiny_groups_are_refused(frame):
     for X, words in ((frame.corr(), "covariance matrix"), (frame[:3], "needs 10 rows")):
         with pytest.raises(gnc.InputError, match=words):
             gnc.compare(X, frame)
+
+
+@pytest.mark.filterwarnings("ignore::gnc_cvx.DataWarning")
+def test_a_rare_item_among_measurements_is_no_difference_in_a_pair():
+    model = gnc.simulate.graph("band", 10)
+    groups = [model.sample(600, random_state=seed) for seed in (0, 1)]
+    for X, threshold in zip(groups, (1.3, 0), strict=True):
+        X[:, [2, 5]] = X[:, [2, 5]] > threshold
+    edges = gnc.compare(*groups, n_permutations=1).edges.set_index(["source", "target"])
+    assert "how differently the groups answer" in edges.reason["x2", "x3"]
+    assert edges.q_value.count() >= 3 and edges.q_value.min() > 0.05
