@@ -28,6 +28,9 @@ _MOST_GROUPINGS = 2
 # before this many sweeps have shown how slow they are.
 _GROUPS_FROM = 5e8
 _GROUPS_AFTER = 30
+# Groups need some fifty sweeps of their own, and a costly start. So they cannot gain on plain
+# sweeps that are expected to finish within this many more.
+_FEW_SWEEPS_LEFT = 150
 
 # Testing whether the free pairs leave the stage unbounded can take as long as solving it. Unless
 # they are few, or nearly all, that waits until some Ψ_ii has grown to a suspicious size.
@@ -104,6 +107,8 @@ class Block:
         if work > newton_work(d, d) and work > newton_work(d + len(self._iterate().values), d):
             return True
         if self.n_groupings or work < _GROUPS_FROM or len(self.ascent.changes) < _GROUPS_AFTER:
+            return False
+        if work < _FEW_SWEEPS_LEFT * self.ascent.work / len(self.ascent.changes):
             return False
         if self.group_work is None:
             has_room = how_many_fit(8 * _NEWTON_MATRICES * d**2) > 1

@@ -14,6 +14,7 @@ from gnc_cvx.analysis.preparation import dense
 from gnc_cvx.analysis.preparation.traps import screening
 from gnc_cvx.analysis.search import edge_penalty
 from gnc_cvx.base import memory
+from gnc_cvx.core.fast.block import Block
 from gnc_cvx.core.linalg import matrices
 from gnc_cvx.core.linalg.entries import Stored
 from tests.problems import sample
@@ -130,3 +131,18 @@ def test_the_checks_and_the_search_share_their_passes(monkeypatch):
     order = np.random.default_rng(0).permutation(d)
     assert gnc.learn(datasets.chain(d, 260)[:, order], hidden=0).n_edges > 0.99 * d
     assert len(passes) == 1 and len(rows) < 2 * d
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::gnc_cvx.DataWarning")
+def test_steady_sweeps_on_a_microarray_are_not_given_up_for_groups(shared, monkeypatch):
+    """The refit needs under a hundred sweeps. Newton's method on groups takes many minutes."""
+    change_method = Block._change_method
+
+    def only_if_small(block, *arguments):
+        assert len(block.C) < 1000
+        change_method(block, *arguments)
+
+    monkeypatch.setattr(Block, "_change_method", only_if_small)
+    fit = gnc.learn(datasets.table("riboflavin.csv.gz"))
+    assert fit.certified and not any(remark.shortfall for remark in fit.remarks)
