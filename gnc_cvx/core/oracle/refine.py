@@ -11,6 +11,7 @@ from typing import Protocol
 
 import numpy as np
 import scipy.linalg
+from scipy.optimize import brentq
 from scipy.sparse.linalg import LinearOperator, cg
 
 from gnc_cvx.core.linalg.matrices import Array, Mask
@@ -61,6 +62,8 @@ def newton_steps(C: Array, L: Array, psi: Array, term: Term | None = None) -> It
     """
     least_decrement = np.inf
     n_stalled_steps = 0
+    # Convergence is quadratic only once a term's Hessian has stopped jumping from step to step.
+    patience = 3 if term is None else 15
     for _ in range(_MAX_STEPS):
         try:
             W = np.linalg.inv(psi)
@@ -86,7 +89,7 @@ def newton_steps(C: Array, L: Array, psi: Array, term: Term | None = None) -> It
         n_stalled_steps = n_stalled_steps + 1 if least_decrement / 2 < decrement < 1e-6 else 0
         least_decrement = min(least_decrement, decrement)
         diverged = not np.isfinite(decrement) or psi.max() > 1e13
-        if n_stalled_steps >= 3 or diverged:
+        if n_stalled_steps >= patience or diverged:
             return
         following = _line_search(C, L, psi, D, decrement, term)
         if following is None:
@@ -121,7 +124,28 @@ def _line_search(
         rounding = 1e-6 if term is None else 1e-13 * (abs(before) + np.abs(psi).sum())
         if after < before or (length == safe and after < before + rounding):
             return trial
-    return None
+    if term is None or _objective(C, L, psi + safe * D, term) == np.inf:
+        return None
+    return _minimise_by_slope(C, L, psi, safe * D, term)
+
+
+def _minimise_by_slope(C: Array, L: Array, psi: Array, D: Array, term: Term) -> Array | None:
+    """The minimiser of f + `term` strictly between Ψ and Ψ + D, or None if there is none.
+
+    Just before a jump in the term's Hessian, every decrease may be smaller than the objective's
+    rounding error. The slope along D is still accurate there, so this finds its root instead.
+    No penalised entry may change sign on the way.
+    """
+    sign = np.sign(psi + D / 2)
+    linear = C + sign * np.where(sign != 0, L, 0.0)
+
+    def slope(t: float) -> float:
+        point = psi + t * D
+        return float(np.vdot(linear - np.linalg.inv(point) + term.gradient(point), D))
+
+    if not slope(0.0) < 0 < slope(1.0):
+        return None
+    return psi + float(brentq(slope, 0.0, 1.0, disp=False)) * D
 
 
 def _objective(C: Array, L: Array, psi: Array, term: Term | None) -> float:

@@ -41,11 +41,28 @@ def signed(d, n, seed=0):
     return correlation(d, n, seed) * np.outer(*[np.where(np.arange(d) % 3, 1, -1)] * 2)
 
 
-@pytest.mark.parametrize("r", [-0.999, -0.99, -1e-6])
+@pytest.mark.parametrize("r", [-0.999, -0.99, -1e-6, -2.5e-7, -1e-7])
 def test_an_entry_that_a_constraint_holds_at_zero_is_no_edge(r):
     stage = solve([[1, r], [r, 1]], 0, positive)
     assert stage.n_edges == 0
     assert_allclose(stage.solution, np.eye(2), atol=1e-10)
+
+
+@pytest.mark.parametrize("solver", ["scs", "clarabel"])
+@pytest.mark.parametrize("seed", [75, 93, 124, 132])
+def test_zeros_with_tiny_multipliers_are_exact(seed, solver):
+    """The answer is planted: C = Ψ⁻¹ − Y, with multipliers Y > 0 on the zeros of Ψ."""
+    rng = np.random.default_rng(seed)
+    d = rng.integers(2, 9)
+    A = np.triu(rng.random((d, d)) < 0.4, 1) * rng.uniform(0.2, 1, (d, d))
+    A = A + A.T
+    psi = np.diag(A.sum(axis=1) + 10 ** rng.uniform(-2, 0)) - A
+    deviations = np.sqrt(np.linalg.inv(psi).diagonal())
+    psi *= np.outer(deviations, deviations)
+    Y = np.triu((A == 0) * 10 ** rng.uniform(-10, -3, (d, d)), 1)
+    C = np.linalg.inv(psi) - Y - Y.T
+    stage = solve((C + C.T) / 2, 0, positive, solver)
+    assert_array_equal(stage.solution != 0, psi != 0)
 
 
 @pytest.mark.parametrize("solver", ["scs", "clarabel"])
