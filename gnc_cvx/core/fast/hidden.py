@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -49,7 +48,7 @@ class ProfileNewton(ProximalNewton):
     # They trade the cubic cost of a factorisation against slow convergence, as in the base class.
     max_factorised = 300
     max_factorised_after_cg_fails = 4000
-    most_work_share = math.inf  # This Hessian is far dearer to form than that count allows for.
+    most_work_share = 1.0  # This Hessian costs more to form than the base class's does.
     least_gain_share = 0.0  # Damping alone can make a step's gain small.
 
     def __init__(

@@ -158,6 +158,7 @@ def test_conjugate_gradients_alone_give_the_same_stage(monkeypatch):
     exact = gnc.solve_stage(C, 0.1, hidden_weight=0.2)
     monkeypatch.setattr(ProfileNewton, "exact_step", None)
     monkeypatch.setattr(ProfileNewton, "max_factorised", 0)
+    monkeypatch.setattr(ProfileNewton, "max_factorised_after_cg_fails", 0)
     assert_allclose(gnc.solve_stage(C, 0.1, hidden_weight=0.2).solution, exact.solution, atol=1e-5)
 
 
