@@ -41,11 +41,15 @@ class Run:
         results = Parallel(self.n_jobs, return_as="generator")(jobs)
         return list(tqdm(results, desc=title, total=len(tasks), disable=None, leave=False))
 
-    def table(self, name: str, rows: Sequence[dict[str, Any]] | pd.DataFrame) -> None:
+    def table(
+        self, name: str, rows: Sequence[dict[str, Any]] | pd.DataFrame, *, timed: bool = False
+    ) -> None:
+        """Write a table. One that is `timed` also names the machine."""
         frame = pd.DataFrame(rows, dtype=object).fillna("")
         lines = [list(frame.columns), ["---"] * frame.shape[1], *frame.to_numpy().tolist()]
         table = "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
-        self._write(name, f"{table}\n\n<sub>Measured with gnc_cvx {__version__}.</sub>")
+        machine = f" on {hardware()}" if timed else ""
+        self._write(name, f"{table}\n\n<sub>Measured with gnc_cvx {__version__}{machine}.</sub>")
 
     def text(self, name: str, text: str) -> None:
         self._write(name, f"{text} <sub>(gnc_cvx {__version__})</sub>")

@@ -51,12 +51,14 @@ def main(run: Run) -> None:
     peers.warm_up()
     with threadpool_limits(1), warnings.catch_warnings(action="ignore", category=gnc.DataWarning):
         gnc.learn(spectra(100, 40, 0.003, 0))  # loads the compiled code
-        run.table("collinear-stages", [against_peers(*problem) for problem in problems()])
+        run.table(
+            "collinear-stages", [against_peers(*problem) for problem in problems()], timed=True
+        )
         rows = [
             {"Noise": f"{noise:g}"}
             | {f"200 × {d:,}": learning(spectra(200, d, noise, SEED)) for d in (100, 300, 1000)}
             for noise in (0.03, 0.003, 0.0003)
         ]
-        run.table("collinear-learn", rows)
+        run.table("collinear-learn", rows, timed=True)
         gasoline = learning(datasets.table("gasoline.csv.gz"))
         run.text("collinear-gasoline", f"On the gasoline it takes {gasoline}.")

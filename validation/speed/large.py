@@ -142,9 +142,9 @@ def second_core(title: str, table: str, call: str, rounds: int) -> dict[str, str
 
 def main(run: Run) -> None:
     sizes = run.size([(10_000, 5), (40_000, 2), (100_000, 1)], [(3000, 1)])
-    run.table("chain", [chain(*size) for size in sizes])
+    run.table("chain", [chain(*size) for size in sizes], timed=True)
     sides = run.size([(100, 3), (200, 1)], [(20, 1)])
-    run.table("lattice", [lattice(*side) for side in sides])
+    run.table("lattice", [lattice(*side) for side in sides], timed=True)
     d, resamples = run.size((40_000, 200), (3000, 10))
     bfi, many = "table('bfi.csv')", f"n_resamples={resamples}, {{}}"
     rows = [
@@ -153,7 +153,7 @@ def main(run: Run) -> None:
         (f"{resamples} resamples of bfi, alpha 0.1", bfi, f"gnc.fit(X, 0.1, {many})", 10),
         (f"{resamples} resamples of bfi, `learn`", bfi, f"gnc.learn(X, {many})", 2),
     ]
-    run.table("second-core", [second_core(*row) for row in rows])
+    run.table("second-core", [second_core(*row) for row in rows], timed=True)
     real_tables(run)
 
 
@@ -165,4 +165,4 @@ def real_tables(run: Run) -> None:
         )
         rows.append(learning(20_000))
         rows.append(whole_command())
-    run.table("large-real", rows)
+    run.table("large-real", rows, timed=True)

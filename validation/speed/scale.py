@@ -77,4 +77,4 @@ def main(run: Run) -> None:
             kendall("100,000 × 20", long),
             interruption(),
         ]
-    run.table("scale", [*rows, compiling()])
+    run.table("scale", [*rows, compiling()], timed=True)
