@@ -61,4 +61,4 @@ def main(run: Run) -> None:
         ]
         run.table("collinear-learn", rows, timed=True)
         gasoline = learning(datasets.table("gasoline.csv.gz"))
-        run.text("collinear-gasoline", f"On the gasoline it takes {gasoline}.")
+        run.text("collinear-gasoline", f"On the gasoline spectra, `learn` takes {gasoline}.")
